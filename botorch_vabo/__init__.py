@@ -1,0 +1,3 @@
+"""Violation-aware Bayesian optimization for BoTorch."""
+
+__version__ = "0.1.0"
