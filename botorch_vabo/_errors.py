@@ -1,0 +1,32 @@
+"""The errors and warnings that callers may want to catch by name."""
+
+from collections.abc import Mapping
+
+
+class FinishedError(RuntimeError):
+    """No further experiment may run: the horizon is used up or a budget is overrun."""
+
+
+class NoSafePointError(RuntimeError):
+    """Nothing is admissible, and no point known to be feasible can stand in."""
+
+
+class ExperimentFailed(RuntimeError):
+    """Raised by a plant for an experiment that ran and gave no reading, or a partial one.
+
+    Args:
+        message: What went wrong, in the plant's own words.
+        outcomes: The readings that were taken before the failure.
+    """
+
+    def __init__(self, message: str = "", outcomes: Mapping[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.outcomes = dict(outcomes or {})
+
+
+class FallbackWarning(UserWarning):
+    """Nothing was admissible, so the safest point already seen to be feasible was returned."""
+
+
+class CalibrationWarning(UserWarning):
+    """Measurements miss their predictions too often for the stated risks to be trusted."""

@@ -1,0 +1,115 @@
+"""A limit on one outcome, with the violation that its owner can afford."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+
+from botorch_vabo import _checks
+from botorch_vabo.budget._costs import Cost, QuadraticCost
+
+
+@dataclass(frozen=True)
+class Limit:
+    """An upper, lower or two-sided limit on an outcome. Everything is in the outcome's own unit.
+
+    Args:
+        outcome: The outcome's name in a `Study`, or its column in a BoTorch loop.
+        upper: The largest feasible value.
+        lower: The smallest feasible value.
+        budget: The total cost of violations that the run may spend; 0 and `math.inf` are allowed.
+        cost: What one violation costs. The default is its square.
+        max_violation: No single experiment may break the limit by more, whatever budget is left.
+            The cap holds with the same probability as the budget.
+        noise: The standard deviation of a measurement, 0 for an exact one. Inferred if not given.
+        typical_range: The `(low, high)` values that the outcome takes over most of the box.
+            Replaces the model's guess of how much the outcome varies.
+        failure_cost: What a failed trial without a reading of this outcome is charged. By default
+            it is all that the trial was allowed to spend, since its violation is unknown.
+
+    Example:
+        >>> Limit("t_discharge", upper=331.0, budget=10.0, max_violation=2.0)
+    """
+
+    outcome: int | str
+    _: KW_ONLY
+    upper: float | None = None
+    lower: float | None = None
+    budget: float
+    cost: Cost = field(default_factory=QuadraticCost)
+    max_violation: float | None = None
+    noise: float | None = None
+    typical_range: tuple[float, float] | None = None
+    failure_cost: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.outcome, str):
+            column = _checks.whole_number("A limit's outcome column", self.outcome, minimum=0)
+            object.__setattr__(self, "outcome", column)
+        where = f"of the limit on {self.outcome!r}"
+        budget = _checks.non_negative(f"The budget {where}", self.budget, infinite=True)
+        object.__setattr__(self, "budget", budget)
+        for name, check in _OPTIONAL_FIELDS.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(f"`{name}` {where}", value))
+        if self.upper is None and self.lower is None:
+            raise ValueError(f"The limit on {self.outcome!r} needs `upper`, `lower` or both.")
+        if self.upper is not None and self.lower is not None and self.lower >= self.upper:
+            raise ValueError(
+                f"The bounds {where} are inverted or equal: "
+                f"lower {self.lower} >= upper {self.upper}."
+            )
+        if not isinstance(self.cost, Cost):
+            raise ValueError(
+                f"The cost {where} must be a cost object such as QuadraticCost(), got "
+                f"{self.cost!r}. Wrap a function in CustomCost(...)."
+            )
+
+    def violation(self, value: float) -> float:
+        """By how much `value` breaks the limit; 0 if it is feasible."""
+        low, high = self._widened(0.0)
+        value = _checks.number(f"Outcome {self.outcome!r}", value)
+        return max(value - high, low - value, 0.0)
+
+    def _widened(self, violation: float) -> tuple[float, float]:
+        """The values that break the limit by at most `violation`."""
+        return (
+            -math.inf if self.lower is None else self.lower - violation,
+            math.inf if self.upper is None else self.upper + violation,
+        )
+
+    def _allowance(self, amount: float) -> float:
+        """The largest violation that one experiment may cause with `amount` of the budget."""
+        cap = math.inf if self.max_violation is None else self.max_violation
+        return min(self.cost.inverse(amount), cap)
+
+
+_OPTIONAL_FIELDS = {
+    "upper": _checks.number,
+    "lower": _checks.number,
+    "max_violation": partial(_checks.non_negative, infinite=True),
+    "noise": _checks.non_negative,
+    "typical_range": _checks.interval,
+    "failure_cost": _checks.non_negative,
+}
+
+
+def as_limits(limits: Iterable[Limit]) -> tuple[Limit, ...]:
+    result = tuple(limits) if isinstance(limits, Iterable) else None
+    if result is None or not all(isinstance(limit, Limit) for limit in result):
+        raise ValueError(f"`limits` must be a list of Limit objects, got {limits!r}.")
+    return result
+
+
+def column_of(limit: Limit, num_outcomes: int) -> int:
+    """The column of an outcome tensor that `limit` applies to."""
+    if isinstance(limit.outcome, str):
+        raise ValueError(
+            f"In a BoTorch loop a limit names its outcome by column, not as {limit.outcome!r}."
+        )
+    if limit.outcome >= num_outcomes:
+        raise ValueError(
+            f"A limit is on outcome {limit.outcome}, but there are only {num_outcomes} outcomes "
+            "(counted from 0)."
+        )
+    return limit.outcome

@@ -1,0 +1,1 @@
+"""The surrogate model. The public names are exported by `botorch_vabo`."""
