@@ -1,1 +1,1 @@
-"""Named parameters, trials, the engine and storage. The public names are exported by `botorch_vabo`."""
+"""Parameters, trials, the engine and storage. The public names are exported by `botorch_vabo`."""
