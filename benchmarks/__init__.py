@@ -1,0 +1,1 @@
+"""Benchmarks of calibration, convergence and speed. Run ``python -m benchmarks --help``."""

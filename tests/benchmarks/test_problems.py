@@ -1,0 +1,116 @@
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from botorch.test_functions import synthetic
+from scipy import signal
+
+from benchmarks.problems import EXTRA, LISTED, Problem, get_problem, set_up
+from benchmarks.problems._listed import _gp_draw, rbf_features
+from benchmarks.problems._problem import local_optimum
+
+
+@pytest.mark.parametrize(
+    ("name", "reference"),
+    [
+        ("gramacy", synthetic.ConstrainedGramacy),
+        ("hartmann6", synthetic.ConstrainedHartmannSmooth),
+        ("reducer", synthetic.SpeedReducer),
+        ("beam", synthetic.WeldedBeamSO),
+    ],
+)
+def test_matches_botorch(name, reference):
+    problem, function = get_problem(name), reference()
+    X, Y = (torch.tensor(part[:500]) for part in problem.survey)
+    np.testing.assert_allclose(problem.bounds, function.bounds)
+    # BoTorch keeps Hartmann's constants in single precision.
+    np.testing.assert_allclose(Y[:, 0], function.evaluate_true(X), rtol=1e-5)
+    np.testing.assert_allclose(Y[:, 1:], -function.evaluate_slack_true(X), rtol=1e-8, atol=1e-10)
+    assert problem.optimum == pytest.approx(function.optimal_value, rel=1e-5)
+
+
+def test_gp3_has_the_stated_kernel():
+    x = np.linspace(0, 1, 41)
+    kernel = np.exp(-0.5 * ((x[:, None] - x) / 0.3) ** 2)
+    np.testing.assert_allclose(rbf_features(x) @ rbf_features(x).T, kernel, atol=1e-6)
+
+    rng = np.random.default_rng(0)
+    pair = np.array([[0.2, 0.5, 0.9], [0.35, 0.3, 0.75]])
+    draws = np.array([_gp_draw(rng).outcomes(pair).ravel() for _ in range(3000)])
+    near = np.exp(-0.5 * ((pair[0] - pair[1]) ** 2).sum() / 0.3**2)
+    expected = np.kron([[1, near], [near, 1]], np.eye(2))
+    np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.08)
+
+
+def test_pid_matches_its_transfer_function():
+    kp, ki, kd, dt = 2.0, 0.8, 1.0, 0.1
+    s = np.poly1d([1, -1]) / dt
+    z = np.poly1d([1, 0])
+    forward = z * (kp * s + ki * z)
+    denominator = z * s * (s + 1) ** 3 + forward + kd * s * s
+    time, (output,) = signal.dstep((forward.coeffs, denominator.coeffs, dt), n=201)
+    itae = (time * np.abs(1 - output[:, 0])).sum() * dt
+    outcomes = get_problem("pid").outcomes(np.array([kp, ki, kd]))
+    np.testing.assert_allclose(outcomes, [itae, output.max() - 1.1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["gardner", *EXTRA])
+def test_a_solver_confirms_the_optimum(name):
+    problem = get_problem(name)
+    X, Y = (part[problem.feasible] for part in problem.survey)
+    found = min(local_optimum(problem, x, problem.sigma) for x in X[Y[:, 0].argsort()[:3]])
+    assert found == pytest.approx(problem.optimum, rel=1e-3)
+
+
+def test_enumeration_confirms_the_mixed_optimum():
+    problem = get_problem("mixed")
+    X, Y = problem.survey
+    assert [len(np.unique(column)) for column in X.T[2:]] == [11, 8, 3]
+    found = []
+    for rest in itertools.product([0.4, 0.5, 0.6, 0.7], [4, 5, 6], range(3)):
+        face = Problem(problem.bounds[:, :2], lambda x, rest=rest: problem.outcomes(np.r_[x, rest]))
+        found.append(local_optimum(face, np.array([0.3, 0.3]), problem.sigma))
+    assert min(found) == pytest.approx(problem.optimum, rel=1e-4)
+    assert problem.optimum < Y[problem.feasible, 0].min()
+
+
+@pytest.mark.parametrize("name", LISTED + EXTRA)
+def test_starts_and_budgets_follow_the_protocol(name):
+    for seed in range(3):
+        setup = set_up(name, "base", seed)
+        Y = setup.problem.survey[1]
+        f, g = setup.evaluate(setup.start)
+        assert (g <= 0).all()
+        assert (Y[setup.problem.feasible, 0] <= f + 1e-9).mean() >= 0.5
+        assert (setup.gap(f), setup.gap(setup.optimum - 1)) == (1, 0)
+        sigma = (np.quantile(Y[:, 1:], 0.75, axis=0) - np.quantile(Y[:, 1:], 0.25, axis=0)) / 1.349
+        np.testing.assert_allclose(setup.budgets, sigma**2 / 16)
+
+        edge = set_up(name, "edge", seed)
+        f, g = edge.evaluate(edge.start)
+        assert -1.001e-3 < (g / sigma).max() <= 0
+        assert setup.gap(f) > 0.1
+
+
+def test_variants_change_one_thing():
+    base = set_up("gramacy", "base", 4)
+    assert (set_up("gramacy", "b0", 4).budgets == 0).all()
+    np.testing.assert_allclose(set_up("gramacy", "b10x", 4).budgets, 10 * base.budgets)
+    long = set_up("gramacy", "t100", 4)
+    assert (long.horizon, long.start.tolist()) == (100, base.start.tolist())
+    assert set_up("gramacy", "base", 5).start.tolist() != base.start.tolist()
+
+
+def test_noise_is_a_tenth_of_sigma_and_the_start_reads_feasible():
+    setup = set_up("gramacy", "noise", 0)
+    readings = [np.hstack(setup.measure(setup.start, step)) for step in range(2000)]
+    np.testing.assert_allclose(np.std(readings, axis=0), 0.1 * setup.problem.sigma, rtol=0.06)
+    assert all((set_up("beam", "noise", seed).measure_start()[1] <= 0).all() for seed in range(20))
+
+
+def test_unknown_names_are_refused():
+    with pytest.raises(ValueError, match="Unknown problem 'nope'"):
+        set_up("nope")
+    with pytest.raises(ValueError, match="no variant 'noise'"):
+        set_up("mixed", "noise")
