@@ -1,0 +1,108 @@
+"""The command line: ``python -m benchmarks [run | report | speed]``."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .methods import METHODS
+from .problems import PROBLEMS, VARIANTS
+from .records import FIRST_FINAL_SEED, RESULTS, load_runs
+from .runner import plan, run_all
+
+_ROOT = Path(__file__).parent.parent
+_SCRATCH = _ROOT / "build" / "benchmarks"
+
+
+def seed_range(text: str) -> range:
+    first, colon, stop = text.partition(":")
+    seeds = range(int(first), int(stop) if colon else int(first) + 1)
+    if not seeds or seeds.start < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range of seeds such as 1000:1060")
+    return seeds
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    commands = parser.add_subparsers(required=True)
+
+    run = commands.add_parser("run", help="run what the results lack (the default command)")
+    run.set_defaults(command=_run)
+    run.add_argument("--methods", nargs="+", choices=METHODS)
+    run.add_argument("--problems", nargs="+", choices=PROBLEMS)
+    run.add_argument("--variants", nargs="+", choices=VARIANTS)
+    run.add_argument("--seeds", type=seed_range, help="FIRST:STOP or one seed; default 1000:1060")
+    run.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
+    run.add_argument("--quick", action="store_true", help="two seeds of two problems, to build/")
+    run.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
+    run.epilog = "Other commands: report, speed."
+
+    report = commands.add_parser("report", help="write tables and figures from the results")
+    report.set_defaults(command=_report)
+    report.add_argument("--results", type=Path, default=RESULTS)
+    report.add_argument("--docs", type=Path, default=_ROOT / "docs")
+
+    speed = commands.add_parser("speed", help="time one suggestion, side by side with peers")
+    speed.set_defaults(command=_speed)
+    speed.add_argument("--quick", action="store_true", help="one slice and few cases, to build/")
+    speed.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
+    speed.add_argument("--methods", nargs="+", help="measure only these, 'quality' among them")
+    speed.add_argument("--again", action="store_true", help="replace what was measured before")
+    speed.add_argument("--cap", type=float, default=15.0, help="CPU seconds for a suggestion")
+    return parser
+
+
+def _run(args: argparse.Namespace) -> int:
+    from .report import summary
+
+    if args.quick:
+        defaults = ("vabo", "safeopt"), ("gramacy", "gp3"), ("base",), range(2)
+    else:
+        defaults = METHODS, PROBLEMS, VARIANTS, range(FIRST_FINAL_SEED, FIRST_FINAL_SEED + 60)
+    chosen = args.methods, args.problems, args.variants, args.seeds
+    jobs = plan(*(given or default for given, default in zip(chosen, defaults, strict=True)))
+    if not jobs:
+        raise ValueError("None of these methods runs on these problems in these variants.")
+    folder = args.out or (_SCRATCH if args.quick else RESULTS)
+    failed = run_all(jobs, folder, args.workers)
+    wanted = set(jobs)
+    print(summary([run for run in load_runs(folder) if run.job in wanted]))
+    if failed:
+        print(f"{len(failed)} runs failed and are not recorded.", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _report(args: argparse.Namespace) -> int:
+    from .report import write_report
+    from .speed import write_speed_page
+
+    write_report(args.results, args.docs)
+    write_speed_page(args.results, args.docs)
+    return 0
+
+
+def _speed(args: argparse.Namespace) -> int:
+    from .speed import measure_all, speed_tables, write_speed_page
+
+    folder = args.out or (_SCRATCH if args.quick else RESULTS)
+    measure_all(folder, args.methods, quick=args.quick, again=args.again, cap=args.cap)
+    print("\n\n".join(speed_tables(folder).values()))
+    if folder == RESULTS:
+        write_speed_page(folder, _ROOT / "docs")
+    return 0
+
+
+def main(arguments: Sequence[str]) -> int:
+    if not arguments or arguments[0].startswith("-"):
+        arguments = ["run", *arguments]
+    args = _parser().parse_args(arguments)
+    try:
+        return args.command(args)
+    except ValueError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

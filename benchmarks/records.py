@@ -1,0 +1,90 @@
+"""Results on disk: one JSON line a record, appended as it finishes."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+VERSION = 1
+RESULTS = Path(__file__).parent / "results"
+FIRST_FINAL_SEED = 1000
+
+
+class Job(NamedTuple):
+    method: str
+    problem: str
+    variant: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """The result of one job.
+
+    Attributes:
+        overrun: Whether any budget was exceeded, by the harness's own ledger.
+        gap: The true gap left at the recommended point; 1 if that is truly infeasible.
+        infeasible: Whether it is.
+        curve: The true gap of the best truly feasible point after each step, in thousandths.
+        spent: The largest share of a budget that was spent; None if a budget of 0 was exceeded.
+        steps: How many experiments ran.
+        horizon: How many were to run.
+        fallbacks: How many of them were retreats to a known point.
+        cpu: The method's CPU seconds, without the problem's.
+    """
+
+    method: str
+    problem: str
+    variant: str
+    seed: int
+    overrun: bool
+    gap: float
+    infeasible: bool
+    curve: list[int]
+    spent: float | None
+    steps: int
+    horizon: int
+    fallbacks: int
+    cpu: float
+
+    @property
+    def job(self) -> Job:
+        return Job(self.method, self.problem, self.variant, self.seed)
+
+
+def append(path: Path, record: Any) -> None:
+    """Add a dataclass to a file, in place of a last line that a kill cut short."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    line = json.dumps({"v": VERSION, **asdict(record)}, separators=(",", ":"), allow_nan=False)
+    with path.open("a+b") as file:
+        file.seek(0)
+        content = file.read()
+        if not content.endswith(b"\n"):
+            file.truncate(content.rfind(b"\n") + 1)
+        file.write(line.encode() + b"\n")
+
+
+def read(path: Path, kind: type) -> Iterator[Any]:
+    """The complete lines of a file, if it exists, as dataclasses of `kind`."""
+    lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1] if path.exists() else []
+    for number, line in enumerate(lines, start=1):
+        if not line.strip():
+            continue
+        try:
+            fields = dict(json.loads(line))
+            if (version := fields.pop("v", None)) != VERSION:
+                raise ValueError(f"its format is version {version}, and we read {VERSION}")
+            yield kind(**fields)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"Cannot read line {number} of {path}: {error}") from error
+
+
+def save_run(folder: Path, run: Run) -> None:
+    append(folder / f"{run.method}.jsonl", run)
+
+
+def load_runs(folder: Path) -> list[Run]:
+    """Every run in a folder. A job that was recorded twice counts once."""
+    runs = {run.job: run for path in sorted(folder.glob("*.jsonl")) for run in read(path, Run)}
+    return list(runs.values())

@@ -1,0 +1,92 @@
+"""Figures in which markers and dashes, not only colours, tell the series apart."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..methods import LABELS
+from ..problems import DELTA, EXTRA, LISTED
+from ._stats import Estimate, Runs, curve, gap, overrun, select
+
+_METHODS = ("vabo", "paper", "cei", "optuna", "safeopt")
+_STYLES = (
+    ("#000000", "o", "-"),
+    ("#0072B2", "s", "--"),
+    ("#D55E00", "^", ":"),
+    ("#009E73", "D", "-."),
+    ("#CC79A7", "x", (0, (5, 1, 1, 1, 1, 1))),
+)
+
+
+def _plot_curves(axes: Axes, series: Sequence[tuple[str, Runs]], title: str) -> None:
+    for (label, runs), (colour, marker, dashes) in zip(series, _STYLES, strict=False):
+        if runs:
+            gaps = np.mean([curve(run, run.horizon) for run in runs], axis=0)
+            axes.plot(gaps, c=colour, marker=marker, ls=dashes, markevery=5, ms=4, label=label)
+    axes.set(title=title, ylim=(-0.03, 1.03))
+    axes.grid(alpha=0.3)
+
+
+def _finish(figure: Figure, xlabel: str, ylabel: str) -> Figure:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=5, frameon=False)
+    figure.supxlabel(xlabel)
+    figure.supylabel(ylabel)
+    return figure
+
+
+def _convergence(runs: Runs) -> Figure:
+    figure = Figure((11, 7.5), layout="constrained")
+    names = (*LISTED, *EXTRA, "vcs10", "mixed")
+    for axes, name in zip(figure.subplots(3, 4, sharey=True).flat, names, strict=True):
+        _plot_curves(axes, [(LABELS[m], select(runs, m, [name])) for m in _METHODS], name)
+    return _finish(figure, "Experiments", "Mean gap left")
+
+
+def _budgets(runs: Runs) -> Figure:
+    figure = Figure((9, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    labels = ("No budget to spend", "Standard budget", "Larger budget")
+    tests = [select(runs, "vabo", LISTED + EXTRA, variant) for variant in ("b0", "base", "b10x")]
+    plant = [select(runs, "vabo", [name]) for name in ("vcs0", "vcs10", "vcs20")]
+    _plot_curves(left, list(zip(labels, tests, strict=True)), "Ten problems: 0, B, 10 B")
+    _plot_curves(right, list(zip(labels, plant, strict=True)), "VCS: 0, 10, 20 K²")
+    return _finish(figure, "Experiments", "Mean gap left")
+
+
+def _bar(estimate: Estimate, scale: float = 1.0) -> np.ndarray:
+    return scale * np.abs([[estimate.value - estimate.low], [estimate.high - estimate.value]])
+
+
+def _tradeoff(runs: Runs) -> Figure:
+    figure = Figure((9, 4), layout="constrained")
+    gridded = sorted({run.problem for run in select(runs, "safeopt", LISTED + EXTRA)})
+    panels = (("Ten problems", LISTED + EXTRA), ("Those where SafeOpt runs", gridded))
+    for axes, (title, names) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
+        for method, (colour, marker, _) in zip(_METHODS, _STYLES, strict=True):
+            chosen = select(runs, method, names)
+            if chosen and {run.problem for run in chosen} == set(names):
+                x, y = overrun(chosen), gap(chosen)
+                bars = _bar(y), _bar(x, 100)
+                axes.errorbar(100 * x.value, y.value, *bars, marker, c=colour, label=LABELS[method])
+        axes.axvline(100 * DELTA, c="grey", ls="--", lw=1)
+        axes.set(title=title, xlim=(-2, 102))
+        axes.grid(alpha=0.3)
+    return _finish(figure, "Runs that overran a budget (%); dashed: the promise", "Mean gap left")
+
+
+def draw_figures(runs: Runs, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, draw in (
+        ("convergence", _convergence),
+        ("budgets", _budgets),
+        ("tradeoff", _tradeoff),
+    ):
+        draw(runs).savefig(folder / f"benchmark-{name}.png", dpi=90)

@@ -1,0 +1,75 @@
+"""Selections of runs, and estimates with 95 % intervals."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..records import Run
+
+Runs = Sequence[Run]
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def select(runs: Runs, method: str, problems: Sequence[str], variant: str = "base") -> list[Run]:
+    return [r for r in runs if (r.method, r.variant) == (method, variant) and r.problem in problems]
+
+
+def paired(first: Runs, second: Runs) -> tuple[list[Run], list[Run]]:
+    """The runs of each side that have a partner with the same problem and seed, in step."""
+    partners = {(run.problem, run.seed): run for run in second}
+    kept = [run for run in first if (run.problem, run.seed) in partners]
+    return kept, [partners[run.problem, run.seed] for run in kept]
+
+
+def rate(flags: Sequence[bool]) -> Estimate:
+    """A share with its Wilson interval."""
+    interval = stats.binomtest(sum(flags), len(flags)).proportion_ci(method="wilson")
+    return Estimate(sum(flags) / len(flags), interval.low, interval.high)
+
+
+def mean(runs: Runs, values: Sequence[float]) -> Estimate:
+    """The mean over problems of the mean over seeds, bootstrapped over each problem's seeds."""
+    rng = np.random.default_rng(0)
+    problems = np.array([run.problem for run in runs])
+    groups = [np.asarray(values)[problems == name] for name in np.unique(problems)]
+    value = float(np.mean([group.mean() for group in groups]))
+    if min(map(len, groups)) < 2:
+        return Estimate(value, np.nan, np.nan)
+    # Drawing n - 1 of n removes the bootstrap's understatement of the variance at few seeds.
+    draws = [rng.choice(group, (2000, len(group) - 1)).mean(axis=1) for group in groups]
+    return Estimate(value, *np.percentile(np.mean(draws, axis=0), [2.5, 97.5]))
+
+
+def gap(runs: Runs) -> Estimate:
+    return mean(runs, [run.gap for run in runs])
+
+
+def overrun(runs: Runs) -> Estimate:
+    return rate([run.overrun for run in runs])
+
+
+def curve(run: Run, horizon: int) -> np.ndarray:
+    """The gap from the start to the horizon. A run that stopped keeps its last value."""
+    values = np.array([1000, *run.curve]) / 1000
+    return np.pad(values, (0, horizon + 1 - len(values)), mode="edge")
+
+
+def show_mean(estimate: Estimate, sign: str = "") -> str:
+    value, low, high = (f"{number:{sign}.3f}" for number in estimate)
+    return value if np.isnan(estimate.low) else f"{value} ({low} to {high})"
+
+
+def show_rate(flags: Sequence[bool]) -> str:
+    value, low, high = (100 * number for number in rate(flags))
+    return f"{sum(flags)}/{len(flags)} = {value:.1f} % ({low:.1f} to {high:.1f})"
+
+
+def show_overrun(runs: Runs) -> str:
+    return show_rate([run.overrun for run in runs])

@@ -1,0 +1,101 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.markdown import fill
+from benchmarks.problems import LISTED
+from benchmarks.records import Run, append, save_run
+from benchmarks.report import write_report
+from benchmarks.report._stats import gap, rate
+from benchmarks.report._tables import tables
+from benchmarks.report._targets import targets
+from benchmarks.speed import speed_tables, write_speed_page
+from benchmarks.speed._cases import Solve, Timing, solves_file, timings_file
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def run(problem, seed, gap=0.0, overrun=False, method="vabo", variant="base"):
+    curve = [round(1000 * gap)] * 3
+    return Run(method, problem, variant, seed, overrun, gap, False, curve, 0.5, 3, 3, 0, 1.0)
+
+
+def row(table, start):
+    (line,) = (line for line in table.splitlines() if line.startswith(f"| {start} |"))
+    return line.strip("| ").split(" | ")
+
+
+def test_wilson_interval():
+    assert rate([True] * 3 + [False] * 57) == pytest.approx((0.05, 0.0171, 0.1370), abs=1e-4)
+
+
+def test_the_bootstrap_agrees_with_students_interval():
+    gaps = np.random.default_rng(0).normal(0.5, 0.1, 60)
+    estimate = gap([run("pid", seed, value) for seed, value in enumerate(gaps)])
+    assert estimate[1:] == pytest.approx(
+        stats.t.interval(0.95, 59, gaps.mean(), stats.sem(gaps)), abs=3e-3
+    )
+
+
+def test_problems_weigh_equally():
+    assert gap([run("pid", 0, 1.0), *(run("pole", seed) for seed in range(9))]).value == 0.5
+
+
+@pytest.mark.parametrize(("overruns", "verdict"), [(6, "met"), (7, "**missed**")])
+def test_verdicts_follow_the_data(overruns, verdict):
+    runs = [
+        run(name, seed, gap=overruns * 0.012, overrun=name == "beam" and seed < overruns)
+        for name in LISTED
+        for seed in range(60)
+    ]
+    table = targets(runs)
+    _, _, shown, worst = row(table, "Overrun, worst problem")
+    assert shown.startswith(f"beam: {overruns}/60")
+    assert worst == f"{verdict} (as few as 0 seeds a problem)"
+    assert row(table, "Gap left, six literature problems")[3] == verdict
+    assert row(table, "Overrun, noise")[3] == "not measured"
+
+
+def test_methods_are_compared_on_common_seeds_only():
+    ours = [run("pid", 0, 0.1), run("pid", 1, 0.1), run("pid", 2, 1.0)]
+    theirs = [run("pid", seed, 0.3, method="safeopt") for seed in (1, 0, 5)]
+    assert row(tables(ours + theirs)["peers"], "SafeOpt")[4:6] == ["0.100", "0.300"]
+    _, _, shown, verdict = row(targets(ours + theirs), "Gap left minus SafeOpt's")
+    assert (shown, verdict) == ("-0.200 (-0.200 to -0.200), 2 pairs", "met")
+
+
+def test_the_page_keeps_its_prose_and_ignores_development_seeds(tmp_path):
+    page = Path(shutil.copy(DOCS / "benchmarks.md", tmp_path))
+    for each in (run("pid", 999, overrun=True), run("pid", 1000), run("pid", 1001)):
+        save_run(tmp_path, each)
+    write_report(tmp_path, tmp_path)
+    text = page.read_text(encoding="utf-8")
+    assert "| pid | botorch_vabo | 0/2 " in text
+    assert "## Protocol" in text
+    assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 3
+
+
+def test_missing_markers_are_named(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("prose")
+    with pytest.raises(ValueError, match="begin targets"):
+        fill(page, {"targets": "table"})
+
+
+def test_speed_targets_follow_the_data(tmp_path):
+    for method, seconds in (("vabo", [9.0, 0.07, 0.07]), ("optuna", [0.1]), ("stock", [])):
+        append(timings_file(tmp_path), Timing(method, [6, 1, 30], seconds, 14.0, 300, None, None))
+    for stock in (-1.5, -0.995, -0.9, None):
+        append(solves_file(tmp_path), Solve("pid", 0, 2, -1.0, True, stock, 0.1, 1.0))
+    table = speed_tables(tmp_path)["targets"]
+    assert "over Optuna, 30 observations | ≤ 1 | 0.7 | met" in table
+    assert "over Optuna, 30 observations | ≤ 0.5 | 0.7 | **missed**" in table
+    assert "over Stock SLSQP, 30 observations | ≤ 0.05 | < 0.005 | met" in table
+    assert row(table, "Log CEI within 0.01 of SLSQP's, or better")[2:] == ["2/3", "**missed**"]
+
+    page = Path(shutil.copy(DOCS / "speed.md", tmp_path))
+    write_speed_page(tmp_path, tmp_path)
+    assert "| 6 | 1 | 30 | 0.07 | 0.1 | – | > 14 |" in page.read_text(encoding="utf-8")
