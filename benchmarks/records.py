@@ -59,22 +59,27 @@ def append(path: Path, record: Any) -> None:
     line = json.dumps({"v": VERSION, **asdict(record)}, separators=(",", ":"), allow_nan=False)
     with path.open("a+b") as file:
         file.seek(0)
-        content = file.read()
-        if not content.endswith(b"\n"):
-            file.truncate(content.rfind(b"\n") + 1)
-        file.write(line.encode() + b"\n")
+        kept = _without_cut_line(file.read())
+        file.truncate(len(kept))
+        separator = b"\n" if kept.endswith(b"}") else b""
+        file.write(separator + line.encode() + b"\n")
+
+
+def _without_cut_line(content: bytes) -> bytes:
+    """A record holds one pair of braces, so a last line that lacks the closing one is cut."""
+    return content if content.endswith(b"}") else content[: content.rfind(b"\n") + 1]
 
 
 def read(path: Path, kind: type) -> Iterator[Any]:
     """The complete lines of a file, if it exists, as dataclasses of `kind`."""
-    lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1] if path.exists() else []
+    lines = _without_cut_line(path.read_bytes()).splitlines() if path.exists() else []
     for number, line in enumerate(lines, start=1):
         if not line.strip():
             continue
         try:
             fields = dict(json.loads(line))
             if (version := fields.pop("v", None)) != VERSION:
-                raise ValueError(f"its format is version {version}, and we read {VERSION}")
+                raise ValueError(f"its format is version {version!r}, and we read {VERSION}")
             yield kind(**fields)
         except (ValueError, TypeError) as error:
             raise ValueError(f"Cannot read line {number} of {path}: {error}") from error

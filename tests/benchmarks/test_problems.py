@@ -114,3 +114,25 @@ def test_unknown_names_are_refused():
         set_up("nope")
     with pytest.raises(ValueError, match="no variant 'noise'"):
         set_up("mixed", "noise")
+
+
+def test_the_vcs_cases_are_the_papers():
+    pytest.importorskip("CoolProp")
+    from botorch_vabo.plants import VCS
+
+    setup = set_up("vcs10")
+    assert (setup.start.tolist(), setup.budgets.tolist(), setup.horizon) == (
+        [280, 380, 700],
+        [10],
+        20,
+    )
+    Y = setup.problem.survey[1]
+    assert 0.98 < setup.optimum / Y[setup.problem.feasible, 0].min() <= 1
+
+    day = set_up("vcs_day")
+    assert (min(day.ambients), day.ambients[11], day.ambient()) == (27, 27, 35)
+    night = VCS(ambient=27.0)(VCS.START)
+    assert np.hstack(day.measure(day.start, 11)).tolist() == [
+        night["power"],
+        night["t_discharge"] - 331,
+    ]

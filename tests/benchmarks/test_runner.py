@@ -106,3 +106,10 @@ def test_a_newer_format_is_refused(tmp_path):
     path.write_text(path.read_text().replace('"v":1', '"v":2'))
     with pytest.raises(ValueError, match=r"line 1 of .* version 2"):
         load_runs(tmp_path)
+
+
+def test_a_whole_line_without_its_newline_is_kept(tmp_path):
+    (tmp_path / "safeopt.jsonl").write_text(FIXTURE.read_text().rstrip())
+    (run,) = load_runs(tmp_path)
+    save_run(tmp_path, replace(run, seed=8))
+    assert [each.seed for each in load_runs(tmp_path)] == [7, 8]
