@@ -15,6 +15,7 @@ _EXPORTS = {
         "FallbackWarning",
         "FinishedError",
         "NoSafePointError",
+        "StorageError",
     ],
     "budget._costs": ["CountCost", "CustomCost", "LinearCost", "QuadraticCost"],
     "budget._ledger": ["ViolationBudget"],
@@ -24,7 +25,9 @@ _EXPORTS = {
     "acquisition._violation_aware_ei": ["ViolationAwareEI"],
     "optim._optimize": ["optimize_vabo"],
     "optim._gen_candidates": ["gen_candidates_vabo"],
+    "study._calibration": ["Calibration", "Coverage"],
     "study._parameters": ["Choice", "LinearConstraint", "Parameter"],
+    "study._record": ["Amendment"],
     "study._study": ["Study"],
     "study._trial": ["Forecast", "Prediction", "Trial", "TrialStatus"],
 }
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from botorch_vabo._errors import FallbackWarning as FallbackWarning
     from botorch_vabo._errors import FinishedError as FinishedError
     from botorch_vabo._errors import NoSafePointError as NoSafePointError
+    from botorch_vabo._errors import StorageError as StorageError
     from botorch_vabo.acquisition._chance_constraint import (
         BudgetChanceConstraint as BudgetChanceConstraint,
     )
@@ -50,9 +54,12 @@ if TYPE_CHECKING:
     from botorch_vabo.models._cautious_gp import CautiousGP as CautiousGP
     from botorch_vabo.optim._gen_candidates import gen_candidates_vabo as gen_candidates_vabo
     from botorch_vabo.optim._optimize import optimize_vabo as optimize_vabo
+    from botorch_vabo.study._calibration import Calibration as Calibration
+    from botorch_vabo.study._calibration import Coverage as Coverage
     from botorch_vabo.study._parameters import Choice as Choice
     from botorch_vabo.study._parameters import LinearConstraint as LinearConstraint
     from botorch_vabo.study._parameters import Parameter as Parameter
+    from botorch_vabo.study._record import Amendment as Amendment
     from botorch_vabo.study._study import Study as Study
     from botorch_vabo.study._trial import Forecast as Forecast
     from botorch_vabo.study._trial import Prediction as Prediction

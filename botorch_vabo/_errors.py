@@ -11,6 +11,10 @@ class NoSafePointError(RuntimeError):
     """Nothing is admissible, and no point known to be feasible can stand in."""
 
 
+class StorageError(OSError):
+    """A study's file is damaged, foreign, too new or locked, or cannot be written."""
+
+
 class ExperimentFailed(RuntimeError):
     """Raised by a plant for an experiment that ran and gave no reading, or a partial one.
 

@@ -1,0 +1,252 @@
+"""Each way of changing a study: a checked request, turned into an event for its log."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from botorch_vabo import _checks
+from botorch_vabo.study import _codec
+from botorch_vabo.study._calibration import check_calibration
+from botorch_vabo.study._codec import Json
+from botorch_vabo.study._problem import MAX_OBSERVATIONS, Problem, check_size
+from botorch_vabo.study._record import Record, terms_of, with_terms
+from botorch_vabo.study._trial import Trial, TrialStatus
+
+Values = Mapping[str, Any]
+
+
+def observation(
+    problem: Problem,
+    parameters: Values,
+    outcomes: Values,
+    context: Values | None,
+    noise: Values | None,
+    failed: bool,
+) -> Trial:
+    """Checked earlier data. It gets its index when it is added."""
+    return Trial(
+        index=0,
+        status=TrialStatus.FAILED if failed else TrialStatus.COMPLETED,
+        parameters=problem.checked_parameters(parameters),
+        context=problem.checked_context(context),
+        outcomes=problem.checked_outcomes(outcomes, partial=failed),
+        noise=problem.checked_noise(noise),
+        earlier=True,
+    )
+
+
+def observations_of_rows(
+    problem: Problem, rows: Iterable[Values], noise: Values | Sequence[Values | None] | None
+) -> list[Trial]:
+    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
+        rows = rows.to_dict("records")
+    if isinstance(rows, Mapping | str) or not isinstance(rows, Iterable):
+        raise ValueError(f"Expected a list of rows, got {rows!r}.")
+    rows = list(islice(rows, MAX_OBSERVATIONS + 1))
+    if len(rows) > MAX_OBSERVATIONS:
+        raise ValueError(f"A study takes at most {MAX_OBSERVATIONS} observations, got more.")
+    noises = [noise] * len(rows) if noise is None or isinstance(noise, Mapping) else list(noise)
+    if len(noises) != len(rows):
+        raise ValueError(f"Got {len(rows)} rows, but `noise` has {len(noises)} entries.")
+    checked, inputs = [], problem.inputs
+    for number, (row, row_noise) in enumerate(zip(rows, noises, strict=True), start=1):
+        try:
+            row = mapping("row", row)
+            parameters = {k: v for k, v in row.items() if k in problem.parameters}
+            context = {k: v for k, v in row.items() if k in problem.contexts}
+            outcomes = {k: v for k, v in row.items() if k not in inputs}
+            checked.append(observation(problem, parameters, outcomes, context, row_noise, False))
+        except ValueError as error:
+            raise ValueError(f"Row {number}: {error} No row was added.") from None
+    return checked
+
+
+def add(record: Record, observations: list[Trial], *, skip_known: bool = False) -> Json | None:
+    if skip_known:
+        observations = _not_yet_known(record, observations)
+    first = len(record.observations)
+    check_room(first + len(observations), record.problem.horizon)
+    numbered = [replace(trial, index=first + i) for i, trial in enumerate(observations)]
+    return _event("observations", numbered) if numbered else None
+
+
+def ask(record: Record, count: int, context: Values | None, current: Values | None) -> Json:
+    problem = record.problem
+    record.accounts.require_open()
+    context = problem.checked_context(context)
+    current = None if current is None else problem.checked_parameters(current)
+    from botorch_vabo.study._engine import propose
+
+    batch: list[Trial] = []
+    for slots in range(min(count, record.accounts.steps_left), 0, -1):
+        history = [*record.history, *batch]
+        batch.append(
+            propose(problem, history, record.seed, context=context, slots=slots, current=current)
+        )
+    return _event("proposals", batch)
+
+
+def resolve(
+    record: Record,
+    trial: Trial | int,
+    status: TrialStatus,
+    outcomes: Values,
+    *,
+    context: Values | None = None,
+    noise: Values | None = None,
+    reason: str = "",
+) -> Json:
+    old, problem = _find(record, trial), record.problem
+    if old.earlier or old.status != TrialStatus.PENDING:
+        raise ValueError(
+            f"{_name(old)} is already {old.status}; a result is told once. "
+            "To change it, use `correct`."
+        )
+    new = replace(
+        old,
+        status=status,
+        outcomes=problem.checked_outcomes(outcomes, partial=status != TrialStatus.COMPLETED),
+        context=problem.checked_context({**old.context, **mapping("context", context)}),
+        noise=problem.checked_noise(noise),
+        failure=_text(reason),
+    )
+    return _result_event("result", record, new)
+
+
+def correct(
+    record: Record,
+    trial: Trial | int,
+    outcomes: Values | None,
+    parameters: Values | None,
+    context: Values | None,
+    noise: Values | None,
+    reason: str,
+) -> Json:
+    old, problem = _find(record, trial), record.problem
+    if old.status == TrialStatus.PENDING:
+        raise ValueError(f"{_name(old)} is pending: it has no result to correct. Use `tell`.")
+    if parameters is not None and not old.earlier:
+        raise ValueError("The settings of a trial were chosen by the study and cannot be changed.")
+    outcomes = mapping("outcomes", outcomes)
+    _checks.known_names(
+        "outcome", outcomes, list(dict.fromkeys([*problem.outcomes, *old.outcomes]))
+    )
+    readings = {name: _checks.number(f"Outcome {name!r}", v) for name, v in outcomes.items()}
+    new = replace(
+        old,
+        outcomes={**old.outcomes, **readings},
+        parameters=problem.checked_parameters(
+            {**old.parameters, **mapping("parameters", parameters)}
+        ),
+        context=problem.checked_context({**old.context, **mapping("context", context)}),
+        noise={**old.noise, **problem.checked_noise(noise)},
+    )
+    if new == old:
+        raise ValueError(f"{_name(old)} already has these values: there is nothing to correct.")
+    if new.outcomes.keys() != old.outcomes.keys():  # a reading has turned up
+        whole = all(name in new.outcomes for name in problem.outcomes)
+        status = TrialStatus.COMPLETED if whole else TrialStatus.FAILED
+        new = replace(new, status=status, failure="" if whole else old.failure)
+    return {**_result_event("correction", record, new), "reason": _text(reason)}
+
+
+def extend(
+    record: Record, horizon: int | None, budgets: Values | None, delta: float | None, reason: str
+) -> Json:
+    old, budgets = terms_of(record.problem), mapping("budgets", budgets)
+    _checks.known_names("limit", budgets, old["budgets"])
+    problem = with_terms(
+        record.problem,
+        old["horizon"] if horizon is None else horizon,
+        old["delta"] if delta is None else delta,
+        {**old["budgets"], **budgets},
+    )
+    new = terms_of(problem)
+    if new == old:
+        raise ValueError("Nothing to extend: give a larger `horizon`, `budgets` or `delta`.")
+    pairs = {name: (old[name], new[name]) for name in ("horizon", "delta")}
+    pairs |= {f"the budget of {k!r}": (v, new["budgets"][k]) for k, v in old["budgets"].items()}
+    for name, (before, after) in pairs.items():
+        if after < before:
+            raise ValueError(
+                f"Cannot lower {name} from {before:g} to {after:g}. `extend` takes the new "
+                "total, not the amount to add."
+            )
+    check_room(len(record.observations), problem.horizon)
+    terms = {**new, "budgets": _codec.encode_numbers(new["budgets"])}
+    return {"kind": "extension", "terms": terms, "reason": _text(reason)}
+
+
+def check_room(observations: int, horizon: int) -> None:
+    """Refuse now what would otherwise stop the study halfway."""
+    what = f"experiments (here {observations} earlier and a horizon of {horizon})"
+    check_size(what, observations + horizon, MAX_OBSERVATIONS)
+
+
+def _event(kind: str, trials: Sequence[Trial]) -> Json:
+    return {"kind": kind, "trials": [_codec.encode_trial(trial) for trial in trials]}
+
+
+def _result_event(kind: str, record: Record, trial: Trial) -> Json:
+    event = _event(kind, [trial])
+    if not record.warned_of_overconfidence:
+        history = record.with_trials([trial]).history
+        if check_calibration(record.problem, history).overconfident:
+            event["overconfident"] = True
+    return event
+
+
+def _find(record: Record, trial: Trial | int) -> Trial:
+    if not isinstance(trial, Trial):
+        index = _checks.whole_number("A trial's index", trial, minimum=0)
+        if index >= len(record.trials):
+            raise ValueError(f"Unknown trial {index}: the study has {len(record.trials)} trials.")
+        return record.trials[index]
+    for known in record.observations if trial.earlier else record.trials:
+        if _proposal(known) == _proposal(trial):
+            return known
+    raise ValueError(
+        f"{_name(trial)} at {dict(trial.parameters)} is not one of this study's: it belongs to "
+        "another study, or it was changed after it was handed out."
+    )
+
+
+def _proposal(trial: Trial) -> tuple[Any, ...]:
+    return trial.index, trial.parameters, trial.risk, trial.allowance, trial.predictions
+
+
+def _not_yet_known(record: Record, observations: list[Trial]) -> list[Trial]:
+    """Each recorded experiment, as it is or as it was before a correction, matches one row."""
+    outcomes = record.problem.outcomes
+
+    def key(trial: Trial) -> tuple[Any, ...]:
+        readings = (trial.outcomes.get(name) for name in outcomes)
+        return *trial.parameters.values(), *trial.context.values(), *readings
+
+    replaced = [entry.old for entry in record.amendments if entry.kind == "correction"]
+    versions = {(t.earlier, t.index, key(t)) for t in (*record.history, *replaced)}
+    known = Counter(values for _, _, values in versions)
+    new = []
+    for trial in observations:
+        known[key(trial)] -= 1
+        if known[key(trial)] < 0:
+            new.append(trial)
+    return new
+
+
+def _name(trial: Trial) -> str:
+    return f"{'Observation' if trial.earlier else 'Trial'} {trial.index}"
+
+
+def mapping(what: str, values: Values | None) -> Values:
+    if values is not None and not isinstance(values, Mapping):
+        raise ValueError(f"The {what} must be a mapping from names to values, got {values!r}.")
+    return {} if values is None else values
+
+
+def _text(reason: str) -> str:
+    if not isinstance(reason, str):
+        raise ValueError(f"The reason must be text, got {reason!r}.")
+    return reason

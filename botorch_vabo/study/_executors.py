@@ -1,0 +1,77 @@
+"""Starting an experiment at most once, here or on an executor, and learning what became of it."""
+
+import sys
+import uuid
+from collections.abc import Callable, Mapping
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
+from typing import Any
+
+from botorch_vabo import _checks
+
+Measure = Callable[[dict[str, Any]], Mapping[str, Any]]
+
+
+class WorkerLost(RuntimeError):
+    """Dask started an experiment a second time, as it does when the first worker is gone."""
+
+
+def checked_workers(executor: Executor | None, workers: int | None) -> int:
+    """How many trials to keep in flight: by default, as many as the executor runs at once."""
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"`executor` must be a concurrent.futures.Executor, got {executor!r}. "
+            "For a Dask client, pass client.get_executor()."
+        )
+    if workers is not None:
+        workers = _checks.whole_number("workers", workers, minimum=1)
+        if executor is None and workers > 1:
+            raise ValueError(f"Running {workers} trials at once needs an `executor`.")
+        return workers
+    # No executor tells its size in public.
+    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
+        return max(sum(client.nthreads().values()), 1)  # type: ignore[union-attr]
+    return getattr(executor, "_max_workers", None) or 1
+
+
+def submit(executor: Executor, measure: Measure, settings: dict[str, Any]) -> Future[Any]:
+    # The ticket also keeps Dask from answering repeated settings with an earlier result.
+    return executor.submit(measure_once, measure, settings, f"vabo-{uuid.uuid4().hex}")
+
+
+def measure_once(measure: Measure, settings: dict[str, Any], ticket: str) -> Mapping[str, Any]:
+    """Runs on the worker. Dask repeats tasks unasked, so its scheduler keeps the used tickets."""
+    if _on_dask_worker():
+        used = sys.modules["distributed"].Event(ticket)
+        if used.is_set():
+            raise WorkerLost("Dask tried to run the experiment again")
+        used.set()
+    return measure(settings)
+
+
+def withdraw(executor: Executor | None, future: Future[Any]) -> bool:
+    """Cancel an experiment if it certainly has not started. Dask "cancels" running ones too."""
+    return isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor) and future.cancel()
+
+
+def is_lost_worker(error: BaseException) -> bool:
+    lost: tuple[type, ...] = (WorkerLost, BrokenExecutor, CancelledError)
+    if distributed := sys.modules.get("distributed"):
+        lost += (distributed.KilledWorker,)
+    return isinstance(error, lost)
+
+
+def _on_dask_worker() -> bool:
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,319 @@
+"""A tuning campaign with named parameters: ask for settings, tell what was measured."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, Literal, Self
+
+from botorch_vabo import _checks
+from botorch_vabo._errors import CalibrationWarning, FallbackWarning
+from botorch_vabo.budget._costs import Cost
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.study import _changes, _codec
+from botorch_vabo.study._calibration import check_calibration
+from botorch_vabo.study._changes import Values
+from botorch_vabo.study._executors import checked_workers
+from botorch_vabo.study._parameters import LinearConstraint
+from botorch_vabo.study._problem import Problem
+from botorch_vabo.study._record import Journal, Record
+from botorch_vabo.study._run import Run
+from botorch_vabo.study._storage import FileLog
+from botorch_vabo.study._trial import Trial, TrialStatus
+from botorch_vabo.study._view import StudyView
+
+
+class Study(StudyView):
+    """Tunes a plant in `horizon` trials, within the violation budgets of its limits.
+
+    A call that raises an error has changed nothing. Threads may share a study, and processes may
+    share its file.
+
+    Args:
+        parameters: The knobs, by name: a `(low, high)` pair, a `Parameter`, a `Choice` or a
+            fixed value.
+        minimize: The outcome to minimize.
+        maximize: The outcome to maximize. Give one of the two.
+        limits: The limits on outcomes, each with its budget.
+        horizon: The number of trials, T. Earlier data does not count.
+        delta: The accepted probability that any budget is overrun during the study.
+        beta0: Trial t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget.
+        seed: The same seed and the same results give the same trials.
+        contexts: Conditions that are measured and cannot be set, given like `parameters`.
+        constraints: Known linear rules between parameters.
+        lengthscales: By parameter or context, in its own unit: the distance over which the
+            outcomes change markedly. Inferred if not given.
+        objective_noise: The standard deviation of the objective's readings. Inferred if not given.
+        storage: A new file in which to keep the study; `Study.load` resumes it. Without one the
+            study lives in memory.
+
+    Example:
+        >>> study = Study(
+        ...     parameters={"valve": (200, 300)},
+        ...     minimize="power",
+        ...     limits=[Limit("t_discharge", upper=331, budget=10)],
+        ...     horizon=20,
+        ... )
+        >>> start = study.add_observation({"valve": 280}, {"power": 1510, "t_discharge": 326})
+        >>> trial = study.ask()
+        >>> trial = study.tell(trial, {"power": 1490, "t_discharge": 333})
+        >>> study.remaining
+        {'t_discharge': 6.0}
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any],
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        limits: Sequence[Limit],
+        horizon: int,
+        delta: float = 0.05,
+        beta0: float = 1.0,
+        seed: int = 0,
+        contexts: Mapping[str, Any] | None = None,
+        constraints: Sequence[LinearConstraint] = (),
+        lengthscales: Mapping[str, float] | None = None,
+        objective_noise: float | None = None,
+        storage: str | os.PathLike[str] | None = None,
+    ) -> None:
+        objectives = [name for name in (minimize, maximize) if name is not None]
+        if len(objectives) != 1:
+            raise ValueError("Name the objective with exactly one of `minimize` and `maximize`.")
+        if not isinstance(constraints, Iterable):
+            raise ValueError(f"`constraints` must be a list, got {constraints!r}.")
+        problem = Problem(
+            parameters=parameters,
+            objective=objectives[0],
+            maximize=minimize is None,
+            limits=limits,
+            horizon=horizon,
+            delta=delta,
+            beta0=beta0,
+            contexts={} if contexts is None else contexts,
+            constraints=constraints,
+            lengthscales=_changes.mapping("lengthscales", lengthscales),
+            objective_noise=objective_noise,
+        )
+        _changes.check_room(1, problem.horizon)  # the safe start needs a place too
+        seed = _checks.whole_number("seed", seed, minimum=0)
+        self._journal = Journal.create(problem, seed, storage)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, costs: Mapping[str, Cost] | None = None) -> Self:
+        """Resume a stored study, with its pending trials.
+
+        Args:
+            path: The study's file.
+            costs: Each `CustomCost` of the study again, by outcome. Functions are not stored.
+
+        Raises:
+            FileNotFoundError: If there is no such file.
+            StorageError: If the file is damaged, is no study, or has a newer format.
+            ValueError: If a custom cost is missing, or is not the one that was stored.
+        """
+        study = cls.__new__(cls)
+        study._journal = Journal(FileLog(path), _changes.mapping("costs", costs))
+        return study
+
+    def add_observation(
+        self,
+        parameters: Values,
+        outcomes: Values,
+        *,
+        context: Values | None = None,
+        noise: Values | None = None,
+        failed: bool = False,
+    ) -> Trial:
+        """Add earlier data, such as the safe start. It informs the model and costs nothing.
+
+        Args:
+            parameters: The settings, which may lie outside the bounds.
+            outcomes: The readings, which may be infeasible.
+            context: The conditions, if the study has contexts.
+            noise: The standard deviations of these readings, by outcome.
+            failed: Whether the experiment failed. Readings may then be missing.
+        """
+        new = _changes.observation(self._problem, parameters, outcomes, context, noise, failed)
+        return self._change(lambda record: _changes.add(record, [new]))[0]
+
+    def add_observations(
+        self,
+        rows: Iterable[Values],
+        *,
+        noise: Values | Sequence[Values | None] | None = None,
+        skip_known: bool = False,
+    ) -> list[Trial]:
+        """Add a table of earlier data: every row, or none if one is wrong. Returns those added.
+
+        Args:
+            rows: A DataFrame, or mappings that each hold the parameters, contexts and outcomes.
+            noise: The standard deviations by outcome, once for all rows or as one entry a row.
+            skip_known: Leave out the rows that the study already holds, so that importing a log
+                again adds only its new rows.
+        """
+        new = _changes.observations_of_rows(self._problem, rows, noise)
+        return self._change(lambda record: _changes.add(record, new, skip_known=skip_known))
+
+    def ask(self, context: Values | None = None, *, current: Values | None = None) -> Trial:
+        """The next settings to try. The trial holds its share of the budget until it is resolved.
+
+        Args:
+            context: The present conditions, if the study has contexts.
+            current: The settings now applied, for `max_move`. By default the latest recorded.
+
+        Raises:
+            FinishedError: If the horizon is used up or a budget is overrun.
+            NoSafePointError: If nothing is admissible and no feasible point can stand in.
+
+        Warns:
+            FallbackWarning: If nothing is admissible, and known safe settings are repeated.
+        """
+        return self._change(lambda record: _changes.ask(record, 1, context, current))[0]
+
+    def ask_batch(
+        self, n: int, context: Values | None = None, *, current: Values | None = None
+    ) -> list[Trial]:
+        """Like `ask`, for `n` trials that share the budget; fewer if the horizon has less room."""
+        count = _checks.whole_number("The size of a batch", n, minimum=1)
+        return self._change(lambda record: _changes.ask(record, count, context, current))
+
+    def tell(
+        self,
+        trial: Trial | int,
+        outcomes: Values,
+        *,
+        context: Values | None = None,
+        noise: Values | None = None,
+    ) -> Trial:
+        """Record the readings of a pending trial, also after an overrun. Returns it completed.
+
+        Args:
+            trial: The trial, or its index.
+            outcomes: The objective and every limited outcome. Further ones are kept, unmodelled.
+            context: Conditions that turned out otherwise than given to `ask`.
+            noise: The standard deviations of these readings, by outcome.
+
+        Warns:
+            CalibrationWarning: Once in a study, if the model proves overconfident.
+        """
+        resolve = partial(_changes.resolve, context=context, noise=noise)
+        return self._change(lambda r: resolve(r, trial, TrialStatus.COMPLETED, outcomes))[0]
+
+    def fail(
+        self,
+        trial: Trial | int,
+        outcomes: Values | None = None,
+        *,
+        reason: str = "",
+        context: Values | None = None,
+        noise: Values | None = None,
+    ) -> Trial:
+        """Record that a pending trial ran and gave no reading, or only the `outcomes` given.
+
+        It uses a step, and the model learns to stay away. A limit without a reading is charged
+        its `failure_cost`, or else all that the trial was allowed to spend.
+        """
+        readings = _changes.mapping("outcomes", outcomes)
+        resolve = partial(_changes.resolve, context=context, noise=noise, reason=reason)
+        return self._change(lambda r: resolve(r, trial, TrialStatus.FAILED, readings))[0]
+
+    def cancel(self, trial: Trial | int) -> Trial:
+        """Record that a pending trial never ran. Its step, budget and risk are free again."""
+        return self._change(lambda r: _changes.resolve(r, trial, TrialStatus.CANCELLED, {}))[0]
+
+    def correct(
+        self,
+        trial: Trial | int,
+        outcomes: Values | None = None,
+        *,
+        parameters: Values | None = None,
+        context: Values | None = None,
+        noise: Values | None = None,
+        reason: str = "",
+    ) -> Trial:
+        """Replace mistyped values, or add a reading that turned up. See `amendments` for the old.
+
+        Values that are not named stay. A failed or cancelled trial that gets its last missing
+        reading becomes completed. The ledger follows, which may end or reopen the study.
+
+        Args:
+            trial: A resolved trial or its index, or an entry of `observations`.
+            outcomes: The right readings.
+            parameters: The right settings; for earlier data only.
+            context: The right conditions.
+            noise: The right standard deviations.
+            reason: Why, for the record.
+        """
+        return self._change(
+            lambda r: _changes.correct(r, trial, outcomes, parameters, context, noise, reason)
+        )[0]
+
+    def extend(
+        self,
+        *,
+        horizon: int | None = None,
+        budgets: Mapping[str, float] | None = None,
+        delta: float | None = None,
+        reason: str = "",
+    ) -> None:
+        """Raise the horizon, budgets or accepted risk to new totals. It stays in `amendments`.
+
+        Args:
+            horizon: The new number of trials, those already run included. The further trials
+                share what is left of `delta`, so consider raising that too.
+            budgets: The new budgets, by outcome, what is already spent included.
+            delta: The new accepted probability of an overrun, over the whole study.
+            reason: Why, for the record.
+        """
+        self._change(lambda record: _changes.extend(record, horizon, budgets, delta, reason))
+
+    def run(
+        self,
+        measure: Callable[[dict[str, Any]], Values],
+        safe_points: Iterable[Values] | None = None,
+        *,
+        executor: Executor | None = None,
+        workers: int | None = None,
+        context: Callable[[], Values] | None = None,
+        progress: bool = True,
+        callback: Callable[[Trial], object] | None = None,
+        on_pending: Literal["raise", "rerun", "fail", "keep"] = "raise",
+    ) -> Trial | None:
+        """Ask, measure and tell until the study is finished. Returns `best`.
+
+        `ExperimentFailed`, a NaN or missing reading and a lost worker make a failed trial, and
+        the run goes on. Any other exception, or Ctrl-C, stops it: experiments still running are
+        awaited and recorded, the trial that was hit stays pending, and the exception is raised.
+
+        Args:
+            measure: Applies the settings that it is given, and returns the outcomes by name.
+            safe_points: Settings known to be feasible. Those not yet among the `observations`
+                are measured first, as earlier data.
+            executor: Where to run `measure`. By default it is called here, one trial at a time.
+            workers: How many trials to keep in flight. By default the size of a standard or Dask
+                executor, and 1 for any other.
+            context: Gives the present conditions; called before each proposal.
+            progress: Whether to show a progress bar.
+            callback: Called with each trial once its result is recorded.
+            on_pending: What to do with trials that are pending at the start, and so may have
+                run: "raise" an error, "rerun" them, "fail" them, or "keep" them pending.
+        """
+        workers = checked_workers(executor, workers)
+        run = Run(self, self._journal.read, measure, executor, workers, context, callback)
+        run.to_the_end(safe_points, on_pending, progress)
+        return self.best
+
+    def _change(self, decide: Callable[[Record], _codec.Json | None]) -> list[Trial]:
+        """Commit an event, warn of what it shows, and return copies of the trials in it."""
+        event, record = self._journal.change(decide)
+        trials = [_codec.decode_trial(data) for data in event.get("trials", [])]
+        for trial in trials:
+            if trial.fallback and trial.status == TrialStatus.PENDING:
+                warnings.warn(trial.note, FallbackWarning, stacklevel=3)
+        if event.get("overconfident"):
+            calibration = check_calibration(record.problem, record.history)
+            warnings.warn(str(calibration), CalibrationWarning, stacklevel=3)
+        return trials

@@ -1,0 +1,57 @@
+"""A study's experiments as a table."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from botorch_vabo._extras import needs_extra
+from botorch_vabo.study._record import Record
+from botorch_vabo.study._trial import Trial
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
+    with needs_extra("tables"):
+        import pandas as pd
+
+    problem, charges = record.problem, record.accounts.charges
+    trials = record.history if earlier else record.trials
+    readings = dict.fromkeys([*problem.outcomes, *(name for t in trials for name in t.outcomes)])
+    named: dict[str, list[Any]] = {
+        **{name: [t.parameters[name] for t in trials] for name in problem.parameters},
+        **{name: [t.context[name] for t in trials] for name in problem.contexts},
+        **{name: [t.outcomes.get(name, math.nan) for t in trials] for name in readings},
+    }
+
+    def feasible(trial: Trial) -> bool | None:
+        limits, read = problem.limit_by_name, trial.outcomes
+        if any(limit.violation(read[k]) > 0 for k, limit in limits.items() if k in read):
+            return False
+        return True if problem.is_feasible(read) else None
+
+    def cost(trial: Trial, name: str) -> float:
+        return 0.0 if trial.earlier else charges.get(trial.index, {}).get(name, 0.0)
+
+    leading = {
+        "trial": pd.array([None if t.earlier else t.index for t in trials], dtype="Int64"),
+        "status": [t.status.value for t in trials],
+    }
+    trailing = {
+        "feasible": pd.array([feasible(t) for t in trials], dtype="boolean"),
+        **{f"cost_{name}": [cost(t, name) for t in trials] for name in problem.limit_by_name},
+        "risk": [math.nan if t.risk is None else t.risk for t in trials],
+        "fallback": [t.fallback for t in trials],
+        "note": [t.note for t in trials],
+        "failure": [t.failure for t in trials],
+    }
+
+    def unclashed(columns: dict[str, Any]) -> dict[str, Any]:
+        renamed = {}
+        for name, values in columns.items():
+            while name in named or name in renamed:
+                name += "_"
+            renamed[name] = values
+        return renamed
+
+    return pd.DataFrame({**unclashed(leading), **named, **unclashed(trailing)})

@@ -1,0 +1,249 @@
+"""The reading side of a study. Whatever it hands out is a copy."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.study import _table
+from botorch_vabo.study._accounts import best_reading, feasible_trials
+from botorch_vabo.study._calibration import Calibration, check_calibration
+from botorch_vabo.study._changes import Values
+from botorch_vabo.study._parameters import Choice, LinearConstraint, Parameter
+from botorch_vabo.study._problem import Problem
+from botorch_vabo.study._record import Amendment, Journal, Record
+from botorch_vabo.study._trial import Forecast, Trial
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class StudyView:
+    _journal: Journal
+
+    @property
+    def _record(self) -> Record:
+        return self._journal.read()
+
+    @property
+    def _problem(self) -> Problem:
+        return self._record.problem
+
+    @property
+    def parameters(self) -> dict[str, Parameter | Choice]:
+        """The knobs, by name."""
+        return dict(self._problem.parameters)
+
+    @property
+    def contexts(self) -> dict[str, Parameter | Choice]:
+        """The conditions that are measured and cannot be set, by name."""
+        return dict(self._problem.contexts)
+
+    @property
+    def objective(self) -> str:
+        """The name of the outcome that is optimized."""
+        return self._problem.objective
+
+    @property
+    def maximize(self) -> bool:
+        """Whether the objective is maximized."""
+        return self._problem.maximize
+
+    @property
+    def limits(self) -> list[Limit]:
+        """The limits, with their budgets as last extended."""
+        return list(self._problem.limits)
+
+    @property
+    def constraints(self) -> list[LinearConstraint]:
+        """The linear rules between parameters."""
+        return deepcopy(list(self._problem.constraints))
+
+    @property
+    def lengthscales(self) -> dict[str, float]:
+        """The lengthscales that were given, by parameter or context."""
+        return dict(self._problem.lengthscales)
+
+    @property
+    def objective_noise(self) -> float | None:
+        """The standard deviation of the objective's readings, if it was given."""
+        return self._problem.objective_noise
+
+    @property
+    def horizon(self) -> int:
+        """The number of trials, as last extended."""
+        return self._problem.horizon
+
+    @property
+    def delta(self) -> float:
+        """The accepted probability that any budget is overrun, as last extended."""
+        return self._problem.delta
+
+    @property
+    def beta0(self) -> float:
+        """The least share of the remaining budget that is open to one trial."""
+        return self._problem.beta0
+
+    @property
+    def seed(self) -> int:
+        """The seed of the proposals."""
+        return self._record.seed
+
+    @property
+    def storage(self) -> Path | None:
+        """The file that holds the study; None for one in memory."""
+        return self._journal.log.path
+
+    @property
+    def trials(self) -> list[Trial]:
+        """Every trial that was asked for, in order, whatever its status. No earlier data."""
+        return deepcopy(list(self._record.trials))
+
+    @property
+    def observations(self) -> list[Trial]:
+        """The earlier data, in the order in which it was added."""
+        return deepcopy(list(self._record.observations))
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were handed out and are not yet told, failed or cancelled."""
+        return deepcopy(self._record.accounts.pending)
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        """Every correction and extension, oldest first."""
+        return deepcopy(list(self._record.amendments))
+
+    @property
+    def spent(self) -> dict[str, float]:
+        """The cost of the trials so far, by limit."""
+        return dict(self._record.accounts.spent)
+
+    @property
+    def remaining(self) -> dict[str, float]:
+        """The budget left, by limit; negative after an overrun. It includes what is `reserved`."""
+        return dict(self._record.accounts.remaining)
+
+    @property
+    def reserved(self) -> dict[str, float]:
+        """The part of the remaining budget that pending trials hold, by limit."""
+        return dict(self._record.accounts.reserved)
+
+    @property
+    def finished(self) -> bool:
+        """Whether a budget is overrun, or every trial of the horizon is resolved."""
+        return self._record.accounts.finished
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why no further trial may be asked for; None while one may."""
+        return self._record.accounts.stop_reason
+
+    @property
+    def best_reading(self) -> Trial | None:
+        """The feasible experiment inside the bounds with the best reading. Needs no model."""
+        record = self._record
+        return deepcopy(best_reading(record.problem, record.history))
+
+    @property
+    def best(self) -> Trial | None:
+        """The best feasible experiment inside the bounds, earlier data included; None if none.
+
+        This is `best_reading`, unless noise is declared: then the model ranks the measured
+        points, so that a lucky reading does not win. With contexts, readings taken under different
+        conditions are not comparable: use `recommend`.
+        """
+        record = self._record
+        problem, history = record.problem, record.history
+        best = best_reading(problem, history)
+        if best is None or problem.contexts or not _declares_noise(record):
+            return deepcopy(best)
+        try:
+            pick = self._recommend(record, None)
+        except NoSafePointError:
+            return None
+        repeats = [t for t in feasible_trials(problem, history) if t.parameters == pick.parameters]
+        expected = pick.predictions[problem.objective].median
+        return deepcopy(min(repeats, key=lambda t: abs(t.outcomes[problem.objective] - expected)))
+
+    def recommend(self, context: Values | None = None) -> Forecast:
+        """The settings that the model holds best and feasible, with what it expects of them.
+
+        Without contexts these are always settings that were measured to be feasible.
+
+        Raises:
+            NoSafePointError: If no settings are known to be safe under these conditions.
+        """
+        return self._recommend(self._record, context)
+
+    @overload
+    def predict(self, settings: Values, context: Values | None = None) -> Forecast: ...
+    @overload
+    def predict(
+        self, settings: Sequence[Values], context: Values | None = None
+    ) -> list[Forecast]: ...
+    def predict(self, settings: Any, context: Values | None = None) -> Forecast | list[Forecast]:
+        """What the model expects of some settings, or of each in a list. Nothing is recorded."""
+        record = self._record
+        problem, single = record.problem, isinstance(settings, Mapping)
+        points = [problem.checked_parameters(p) for p in ([settings] if single else settings)]
+        context = problem.checked_context(context)
+        if not points:
+            return []
+        from botorch_vabo.study._engine import forecast
+
+        forecasts = forecast(problem, record.history, record.seed, points, context=context)
+        return forecasts[0] if single else forecasts
+
+    def calibration(self) -> Calibration:
+        """How the measurements fell against their predictions."""
+        record = self._record
+        return check_calibration(record.problem, record.history)
+
+    def to_dataframe(self, *, earlier: bool = False) -> "DataFrame":
+        """One row a trial. Needs the `tables` extra.
+
+        The columns are `trial`, `status`, the parameters, contexts and outcomes, `feasible`,
+        `cost_<outcome>` for each limit, `risk`, `fallback`, `note` and `failure`. Where one of
+        your names is among these, the study's own column gets a trailing underscore.
+
+        Args:
+            earlier: Put the earlier data first, with `trial` left empty.
+        """
+        return _table.to_dataframe(self._record, earlier=earlier)
+
+    def __repr__(self) -> str:
+        try:
+            record = self._record
+        except OSError as error:
+            return f"<Study, unreadable: {error}>"
+        problem, accounts = record.problem, record.accounts
+        parts = [
+            f"{'maximize' if problem.maximize else 'minimize'} {problem.objective!r}",
+            f"{len(accounts.steps) - len(accounts.pending)} of {problem.horizon} trials done",
+            *([f"{len(accounts.pending)} pending"] if accounts.pending else []),
+            *(
+                f"{name!r} spent {accounts.spent[name]:.4g} of {limit.budget:g}"
+                for name, limit in problem.limit_by_name.items()
+            ),
+            *(["overrun"] if accounts.overrun else []),
+            *([f"in {self.storage}"] if self.storage else []),
+        ]
+        return f"<Study: {', '.join(parts)}>"
+
+    @staticmethod
+    def _recommend(record: Record, context: Values | None) -> Forecast:
+        context = record.problem.checked_context(context)
+        from botorch_vabo.study._engine import recommend
+
+        return deepcopy(recommend(record.problem, record.history, record.seed, context=context))
+
+
+def _declares_noise(record: Record) -> bool:
+    return (
+        bool(record.problem.objective_noise)
+        or any(limit.noise for limit in record.problem.limits)
+        or any(any(trial.noise.values()) for trial in record.history)
+    )
