@@ -159,7 +159,8 @@ class LinearConstraint:
 
     def _holds(self, parameters: Mapping[str, Any]) -> bool:
         terms = [weight * parameters[name] for name, weight in self.weights.items()]
-        value, rounding = math.fsum(terms), 1e-13 * math.fsum(map(abs, terms))
+        tolerance = 1e-9 if self.lower == self.upper else 1e-14
+        value, rounding = math.fsum(terms), tolerance * math.fsum(map(abs, terms))
         return (self.upper is None or value <= self.upper + rounding) and (
             self.lower is None or value >= self.lower - rounding
         )

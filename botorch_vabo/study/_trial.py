@@ -49,9 +49,9 @@ class Trial:
         allowance: The violation that it was allowed to cause, by limit.
         reserved: The cost of that allowance, by limit.
         predictions: What the model expected, by outcome.
-        fallback: True if nothing was admissible, so these are the safest settings already seen
-            to be feasible. Their `risk` may be above `epsilon`.
-        note: What the operator should know about this proposal, if anything.
+        fallback: True if nothing new was admissible, so this repeats settings already seen to be
+            feasible. Only then may `risk` be above `epsilon`.
+        note: Why a fallback was needed, and what would unlock new settings.
         failure: Why the trial failed.
     """
 

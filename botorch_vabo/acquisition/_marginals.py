@@ -1,0 +1,122 @@
+"""A model's prediction of each outcome at single points, in the one form that the formulas use.
+
+Notation: c points, m outcomes, k mixture components of one outcome, e members of an ensemble.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from botorch.exceptions import UnsupportedError
+from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior
+from botorch.posteriors.fully_bayesian import GaussianMixturePosterior
+from botorch.utils.probability.utils import log_ndtr, log_phi, ndtr, phi
+from botorch.utils.transforms import is_ensemble
+from torch import Tensor
+
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.models import _student_t
+from botorch_vabo.models._cautious_gp import CautiousGP
+
+_MIN_VARIANCE = 1e-12  # as in BoTorch's analytic acquisition functions
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """Independent Gaussian outcomes. Tensors are `c x m x 1`, or `c x e x m x 1` for an ensemble."""
+
+    mean: Tensor
+    deviation: Tensor
+    measured_deviation: Tensor
+
+    def log_cdf(self, z: Tensor) -> Tensor:
+        """The log distribution function at standardised `... x k` values, mixed over k."""
+        return log_ndtr(z.squeeze(-1))
+
+    def log_improvement(self, z: Tensor, deviation: Tensor) -> Tensor:
+        """log E[deviation · (z + Z)₊], mixed over k."""
+        near, tail = z.clamp_min(-1.0), z.clamp(-1e4, -1.0)
+        mills = math.sqrt(math.pi / 2) * torch.special.erfcx(-tail / math.sqrt(2))
+        # Beyond the clamp, 1 + z · mills cancels to nothing and its limit 1 / z² takes over.
+        far = torch.where(z > -1e4, torch.log1p(tail * mills), -2 * (-z.clamp_max(-1.0)).log())
+        value = torch.where(z > -1, (phi(near) + near * ndtr(near)).log(), log_phi(z) + far)
+        return (value + deviation.log()).squeeze(-1)
+
+    def over_ensemble(self, log_values: Tensor) -> Tensor:
+        """Average `c x e` log values to `c`; a single model's are `c` already."""
+        if self.mean.ndim == 3:
+            return log_values
+        return log_values.logsumexp(-1) - math.log(log_values.shape[-1])
+
+
+class StudentMarginals(Marginals):
+    """Independent outcomes, each a mixture of Student-t distributions. Tensors are `c x m x k`."""
+
+    def log_cdf(self, z: Tensor) -> Tensor:
+        return _student_t.log_mean_cdf(z)
+
+    def log_improvement(self, z: Tensor, deviation: Tensor) -> Tensor:
+        return (_student_t.improvement(z) * deviation).mean(-1).log()
+
+
+def predict(
+    model: Model, points: Tensor, limits: tuple[Limit, ...], observation_noise: bool
+) -> Marginals:
+    """The float64 marginals at `c x d` points."""
+    if isinstance(model, CautiousGP):
+        mean, variance = model._marginals(points)
+        noise = _at_least_stated(model._noise_variance(), limits)
+        return StudentMarginals(mean, variance.sqrt(), (variance + noise).sqrt())
+    posterior = _gaussian_posterior(model, points)
+    mean, variance = _columns(posterior.mean), _columns(posterior.variance).clamp_min(_MIN_VARIANCE)
+    noise = variance.new_zeros(variance.shape[-2:])
+    if observation_noise:
+        noisy = model.posterior(points.unsqueeze(-2), observation_noise=True)
+        noise = (_columns(noisy.variance) - variance).clamp_min(0.0)  # type: ignore[attr-defined]
+    return Marginals(mean, variance.sqrt(), (variance + _at_least_stated(noise, limits)).sqrt())
+
+
+def require_independent(model: Model, points: Tensor, columns: list[int]) -> None:
+    """Refuse a model for which the product of the outcomes' probabilities would be wrong."""
+    if isinstance(model, CautiousGP):
+        return
+    with torch.no_grad():
+        covariance = _gaussian_posterior(model, points).distribution.covariance_matrix
+    covariance = covariance[..., columns, :][..., columns]
+    variance = covariance.diagonal(dim1=-2, dim2=-1)
+    between = (covariance - torch.diag_embed(variance)).square()
+    if (between > 1e-12 * (variance.unsqueeze(-1) * variance.unsqueeze(-2)).abs()).any():
+        raise UnsupportedError(
+            f"{type(model).__name__} predicts correlated outcomes, but their probabilities are "
+            "multiplied as if independent. Use a ModelListGP, a SingleTaskGP or a CautiousGP."
+        )
+
+
+def _gaussian_posterior(model: Model, points: Tensor) -> GPyTorchPosterior:
+    posterior = model.posterior(points.unsqueeze(-2))
+    if not isinstance(posterior, GPyTorchPosterior):
+        raise UnsupportedError(
+            f"The posterior of {type(model).__name__} is a {type(posterior).__name__}, not a "
+            "Gaussian, so its tail probabilities are unknown. A nonlinear outcome transform such "
+            "as Log does this: model the outcome itself, or use CautiousGP."
+        )
+    mixture = isinstance(posterior, GaussianMixturePosterior) or is_ensemble(model)
+    if posterior.mean.ndim != 3 + mixture or len(posterior.mean) != len(points):
+        raise UnsupportedError(f"{type(model).__name__} is a batch of models; pass a single one.")
+    if posterior.mean.shape[-2] != 1:
+        raise UnsupportedError("An input transform that turns one point into many is unsupported.")
+    return posterior
+
+
+def _columns(values: Tensor) -> Tensor:
+    return values.squeeze(-2).unsqueeze(-1).double()
+
+
+def _at_least_stated(noise_variance: Tensor, limits: tuple[Limit, ...]) -> Tensor:
+    if not any(limit.noise for limit in limits):
+        return noise_variance
+    stated = noise_variance.new_zeros(noise_variance.shape[-2], 1)
+    for limit in limits:
+        stated[int(limit.outcome)].clamp_(min=(limit.noise or 0.0) ** 2)
+    return torch.maximum(noise_variance, stated)

@@ -1,0 +1,169 @@
+"""Where a point may lie whatever the model says: the box, linear constraints, fixed features."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+from scipy.optimize import nnls
+from torch import Tensor
+
+from botorch_vabo import _checks
+from botorch_vabo.models._inputs import checked_bounds
+
+Array = NDArray[np.float64]
+LinearConstraints = Sequence[tuple[Tensor, Tensor, float]] | None
+
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Region:
+    """The points u with low <= u <= high, `rows` u >= `floors` and `equal_rows` u = `targets`.
+
+    Coordinates are scaled so that a distance of 1 is large. Only those in `free` are moved.
+    """
+
+    low: Array
+    high: Array
+    free: NDArray[np.bool_]
+    rows: Array
+    floors: Array
+    equal_rows: Array
+    targets: Array
+
+    @cached_property
+    def directions(self) -> Array:
+        """An orthonormal `d x e` basis of the moves that keep the equalities."""
+        axes = np.eye(len(self.low))[:, self.free]
+        return (
+            axes @ null_space(self.equal_rows @ axes) if len(self.targets) and axes.size else axes
+        )
+
+    @cached_property
+    def inequalities(self) -> tuple[Array, Array]:
+        """The linear constraints and the free coordinates' bounds, as rows and floors."""
+        axes = np.eye(len(self.low))[self.free]
+        return (
+            np.concatenate([self.rows, axes, -axes]),
+            np.concatenate([self.floors, self.low[self.free], -self.high[self.free]]),
+        )
+
+    def contains(self, points: Array, tolerance: float = _TOLERANCE) -> NDArray[np.bool_]:
+        return (
+            ((points >= self.low - tolerance) & (points <= self.high + tolerance)).all(-1)
+            & (points @ self.rows.T >= self.floors - tolerance).all(-1)
+            & (np.abs(points @ self.equal_rows.T - self.targets) <= tolerance).all(-1)
+        )
+
+    def project(self, points: Array) -> Array:
+        """Nearby points of the region; those that moving `free` cannot bring in are dropped."""
+        points = points.clip(self.low, self.high)
+        rows, floors = self.inequalities
+        rows = np.concatenate([rows, self.equal_rows, -self.equal_rows])
+        floors = np.concatenate([floors, self.targets - 1e-12, -self.targets - 1e-12])
+        if self.free.any():
+            for i in np.flatnonzero(~self.contains(points, 2e-12)):
+                solution = shortest_move(rows[:, self.free], floors - rows @ points[i])
+                if solution is not None:
+                    points[i, self.free] += solution[0]
+        return points[self.contains(points)].clip(self.low, self.high)
+
+    def move(self, origins: Array, moves: Array) -> Array:
+        """Go from points of the region along `moves`, stopping at its boundary."""
+        if len(self.targets):
+            moves = moves @ self.directions @ self.directions.T
+            rows, floors = self.inequalities
+        else:
+            moves = (origins + moves * self.free).clip(self.low, self.high) - origins
+            rows, floors = self.rows, self.floors
+        slack, approach = np.maximum(origins @ rows.T - floors, 0.0), -moves @ rows.T
+        share = np.divide(slack, approach, out=np.ones_like(slack), where=approach > slack)
+        return (origins + share.min(-1, initial=1.0, keepdims=True) * moves).clip(
+            self.low, self.high
+        )
+
+
+def shortest_move(rows: Array, floors: Array) -> tuple[Array, Array] | None:
+    """The shortest z with `rows` z >= `floors` and its multipliers; None if there is none.
+
+    Lawson and Hanson's reduction of this least-distance problem to non-negative least squares.
+    """
+    norms = np.sqrt((rows * rows).sum(-1)) + 1e-150
+    distances = floors / norms
+    scale = distances.max(initial=0.0)
+    if scale <= 0:
+        return np.zeros(rows.shape[1]), np.zeros(len(rows))
+    system = np.vstack([rows.T / norms, np.maximum(distances / scale, -1e8)])
+    target = np.zeros(len(system))
+    target[-1] = 1.0
+    weights, residual = nnls(system, target, maxiter=30 * len(rows))
+    if residual < 1e-6:
+        return None
+    weights *= scale / residual**2
+    return system[:-1] @ weights, weights / norms
+
+
+class Box:
+    """BoTorch's description of a search space, and the map between it and a `Region`."""
+
+    def __init__(
+        self,
+        bounds: Tensor,
+        fixed_features: Mapping[int, float | Tensor] | None = None,
+        inequality_constraints: LinearConstraints = None,
+        equality_constraints: LinearConstraints = None,
+    ) -> None:
+        self.bounds = checked_bounds(bounds, bounds).detach().clone()
+        d = self.bounds.shape[-1]
+        for index, value in (fixed_features or {}).items():
+            if not -d <= index < d:
+                raise ValueError(f"Fixed feature {index} does not exist among {d} inputs.")
+            self.bounds[:, index] = _checks.number(f"Fixed feature {index}", value)
+        self._origin, end = self.bounds.double().cpu().numpy()
+        free = end > self._origin
+        self._width = np.where(free, end - self._origin, 1.0)
+        self.region = Region(
+            np.zeros(d),
+            free.astype(float),
+            free,
+            *self._scaled(inequality_constraints),
+            *self._scaled(equality_constraints),
+        )
+
+    def to_region(self, points: Tensor) -> Array:
+        return (points.detach().double().cpu().numpy() - self._origin) / self._width
+
+    def from_region(self, points: Tensor) -> Tensor:
+        """Physical points in the bounds' dtype; differentiable."""
+        origin, width = (
+            torch.from_numpy(a).to(self.bounds.device) for a in (self._origin, self._width)
+        )
+        return torch.addcmul(origin, points.to(origin), width).to(self.bounds.dtype)
+
+    def handed_out(self, points: Array) -> Tensor:
+        """Physical points that rounding has not pushed past a bound."""
+        return self.from_region(torch.from_numpy(points)).clamp(self.bounds[0], self.bounds[1])
+
+    def holds(self, points: Tensor) -> Tensor:
+        """Which physical points lie in the search space, to within their dtype's rounding."""
+        tolerance = max(_TOLERANCE, 10 * torch.finfo(points.dtype).eps)
+        linear = torch.from_numpy(self.region.contains(self.to_region(points), tolerance))
+        return linear.to(points.device) & (
+            (points >= self.bounds[0]) & (points <= self.bounds[1])
+        ).all(-1)
+
+    def _scaled(self, constraints: LinearConstraints) -> tuple[Array, Array]:
+        rows = np.zeros((len(constraints or ()), len(self._origin)))
+        floors = np.zeros(len(rows))
+        for i, (indices, coefficients, floor) in enumerate(constraints or ()):
+            if indices.ndim != 1:
+                raise ValueError("Linear constraints between several points are not supported.")
+            np.add.at(rows[i], indices.cpu().numpy(), coefficients.double().cpu().numpy())
+            floors[i] = _checks.number("A linear constraint's right-hand side", floor)
+        floors, rows = floors - rows @ self._origin, rows * self._width
+        norms = np.linalg.norm(rows, axis=-1) + 1e-150
+        return rows / norms[:, None], floors / norms

@@ -1,0 +1,266 @@
+"""A surrogate whose probabilities can be trusted from the first observation on."""
+
+import copy
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from torch import Tensor
+
+from botorch_vabo._tune import T
+from botorch_vabo.budget._limit import Limit, as_limits, column_of
+from botorch_vabo.models._conditioned import ConditionedProcesses
+from botorch_vabo.models._hyperparameters import Readings, default_prior, draw_hyperparameters
+from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_points
+from botorch_vabo.models._posterior import MixturePosterior
+from botorch_vabo.models._scales import (
+    affordable_violation,
+    level_and_scale,
+    margins,
+    without_outliers,
+)
+
+
+class CautiousGP(Model):
+    """Independent Gaussian processes with averaged hyperparameters and heavy-tailed predictions.
+
+    The model is ready to use when built; there is nothing to fit. It works from one observation,
+    in physical units, and is deterministic. Each outcome's prediction is an equal mixture of
+    Student-t distributions, one for each draw of its lengthscales, spread and noise.
+
+    Args:
+        train_X: `n x d` settings, the known safe point first. They may lie outside the bounds.
+        train_Y: `n x m` outcomes.
+        train_Yvar: `n x m` variances of the measurements. Where this and `Limit.noise` are not
+            given, or an entry is NaN, the noise is inferred.
+        bounds: The `2 x d` box that is searched.
+        limits: The limits. Their margins and budgets set the prior scale of their outcomes.
+        lengthscales: For each input, roughly how far it must move, in its own unit, for the
+            outcomes to change substantially. NaN where that is not known.
+        observed: An `n x m` mask that is False where `train_Y` holds no reading.
+
+    Example:
+        >>> model = CautiousGP(train_X, train_Y, bounds=bounds, limits=limits)
+        >>> model.posterior(X).mean
+    """
+
+    train_X: Tensor
+    train_Y: Tensor
+    train_Yvar: Tensor
+    observed: Tensor
+    bounds: Tensor
+    outcome_level: Tensor
+    outcome_scale: Tensor
+    hyperparameters: Tensor
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None = None,
+        *,
+        bounds: Tensor,
+        limits: Iterable[Limit] = (),
+        lengthscales: Tensor | Sequence[float] | None = None,
+        observed: Tensor | None = None,
+        _continuous: Sequence[bool] | None = None,
+        _dimension: int | None = None,
+    ) -> None:
+        super().__init__()
+        train_X, train_Y, train_Yvar, observed = checked_data(
+            train_X, train_Y, train_Yvar, observed
+        )
+        if not observed.any(0).all():
+            raise ValueError("Every outcome needs at least one observed value.")
+        self.limits = as_limits(limits)
+        for limit in self.limits:
+            column_of(limit, train_Y.shape[-1])
+        self.register_buffer("bounds", checked_bounds(bounds, train_X, flat=False).clone())
+        self._set_data(train_X, train_Y, train_Yvar, observed)
+        with torch.no_grad():
+            self._set_scales()
+            self._set_hyperparameters(lengthscales, _continuous, _dimension)
+        self.eval()
+
+    @property
+    def num_outputs(self) -> int:
+        return self.train_Y.shape[-1]
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        """The joint posterior at `... x q x d` points.
+
+        Args:
+            X: The points, in physical units.
+            output_indices: The outcomes to predict; all by default.
+            observation_noise: Whether to predict a measurement rather than the true value, or
+                the measurement's variance as a `... x q x m` tensor.
+            posterior_transform: A transform of the result, such as a scalarization.
+        """
+        X = torch.atleast_2d(X)
+        mean, variance = self._marginals(X)
+        if isinstance(observation_noise, Tensor):
+            noise = observation_noise.to(mean).unsqueeze(-1)
+        else:
+            noise = self._noise_variance() * bool(observation_noise)
+        readout = torch.eye(self.num_outputs).to(mean)[:, output_indices or slice(None)]
+        offset = 0.0
+        if isinstance(posterior_transform, ScalarizedPosteriorTransform):
+            readout = readout @ posterior_transform.weights.to(mean).unsqueeze(-1)
+            offset, posterior_transform = posterior_transform.offset, None
+        posterior = MixturePosterior(
+            mean, variance + noise, lambda: self._covariance(X, X), readout, offset, X.dtype
+        )
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> "CautiousGP":
+        """A copy with `n x d` further points and their `n x m` outcomes, hyperparameters kept.
+
+        The keywords `noise` (variances) and `observed` are as `train_Yvar` and `observed`.
+        """
+        new = checked_data(X, Y, kwargs.get("noise"), kwargs.get("observed"))
+        old = (self.train_X, self.train_Y, self.train_Yvar, self.observed)
+        if any(a.shape[-1] != b.shape[-1] for a, b in zip(old, new, strict=True)):
+            raise ValueError(f"X {X.shape} and Y {Y.shape} do not match the training data's shape.")
+        model = copy.copy(self)
+        model._buffers = dict(self._buffers)
+        model._set_data(*(torch.cat([a, b.to(a)]) for a, b in zip(old, new, strict=True)))
+        return model
+
+    def _marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """The float64 means and variances of the true outcomes at `... x d`, `... x m x k`."""
+        processes = self._processes()
+        mean, variance = processes.marginals(
+            self._to_cube(checked_points(X, self.train_X.shape[-1])).reshape(-1, X.shape[-1])
+        )
+        shape = (*X.shape[:-1], *mean.shape[-2:])
+        level, scale = self._output_map
+        return torch.addcmul(level, mean, scale).view(shape), (variance * scale**2).view(shape)
+
+    def _covariance(self, first: Tensor, second: Tensor) -> Tensor:
+        """Between `... x p x d` and `... x q x d` points, `... x m x k x p x q`."""
+        processes = self._processes()
+        flat = (self._to_cube(X).reshape(-1, *X.shape[-2:]) for X in (first, second))
+        covariance = processes.covariance(*flat) * self._output_map[1][..., None, None] ** 2
+        return covariance.view(*first.shape[:-2], *covariance.shape[1:])
+
+    def _noise_variance(self) -> Tensor:
+        """The variance of a new measurement, `m x k`."""
+        self._processes()
+        return self._new_noise
+
+    def _set_data(self, X: Tensor, Y: Tensor, Yvar: Tensor, observed: Tensor) -> None:
+        Yvar = Yvar.detach().clone()
+        for limit in self.limits:
+            if limit.noise is not None:
+                Yvar[:, int(limit.outcome)].nan_to_num_(nan=limit.noise**2)
+        self.register_buffer("train_X", X.detach().clone())
+        self.register_buffer("train_Y", Y.detach().clone())
+        self.register_buffer("train_Yvar", Yvar)
+        self.register_buffer("observed", observed.clone())
+        self._cache_key: list[tuple[Tensor, int]] = []
+
+    def _limits_on(self, column: int) -> list[Limit]:
+        return [limit for limit in self.limits if limit.outcome == column]
+
+    def _tamed_outcomes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `m x n` outcomes with outliers pulled in, and their mask."""
+        values = self.train_Y.T.double().cpu().numpy().copy()
+        observed = self.observed.T.cpu().numpy()
+        for column, (row, mask) in enumerate(zip(values, observed, strict=True)):
+            row[mask] = without_outliers(row[mask], self._limits_on(column))
+        return values, observed
+
+    def _set_scales(self) -> None:
+        noise = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt().tolist()
+        pairs = [
+            level_and_scale(row[mask], self._limits_on(column), noise[column])
+            for column, (row, mask) in enumerate(zip(*self._tamed_outcomes(), strict=True))
+        ]
+        level, scale = self.train_Y.new_tensor(pairs).unbind(-1)
+        self.register_buffer("outcome_level", level)
+        self.register_buffer("outcome_scale", scale)
+
+    def _set_hyperparameters(
+        self,
+        lengthscales: Tensor | Sequence[float] | None,
+        continuous: Sequence[bool] | None,
+        dimension: int | None,
+    ) -> None:
+        n, d = self.train_X.shape
+        width = (self.bounds[1] - self.bounds[0]).double()
+        known = torch.full_like(width, math.nan)
+        if lengthscales is not None:
+            known = torch.as_tensor(lengthscales, dtype=torch.float64, device=width.device)
+            if known.shape != (d,) or (known <= 0).any() or known.isinf().any():
+                raise ValueError(f"lengthscales must be {d} positive numbers, got {lengthscales}.")
+        draws = T["draws"] if n <= 100 else 4 if n <= 400 else 2 if n <= 1000 else 1
+        data = self._readings()
+        theta = draw_hyperparameters(data, default_prior(known / width, dimension or d), draws)
+        theta[..., -2] += math.log(T["inflate"])
+        fine = torch.tensor(continuous or [True] * d, device=width.device)
+        if (data.points == data.points[0])[:, fine].all():
+            for limit in self.limits:
+                if limit.typical_range is None and self._budget_is_small(limit):
+                    theta[int(limit.outcome), :, :-2] -= math.log(T["probe"]) * fine
+        self.register_buffer("hyperparameters", theta.to(self.train_X))
+
+    def _budget_is_small(self, limit: Limit) -> bool:
+        column = int(limit.outcome)
+        start = self.train_Y[self.observed[:, column], column][:1].double().cpu().numpy()
+        return affordable_violation(limit) < 0.1 * abs(margins(start, limit)[0]) * T.get(
+            "small", 0.1
+        )
+
+    def _readings(self) -> Readings:
+        values, _ = self._tamed_outcomes()
+        level, scale = self.outcome_level.double()[:, None], self.outcome_scale.double()[:, None]
+        observed = self.observed.T
+        standardised = (torch.from_numpy(values).to(level) - level) / scale
+        variance = self.train_Yvar.T.double() / scale**2
+        return Readings(
+            points=self._to_cube(self.train_X),
+            values=torch.where(observed, standardised, 0.0),
+            observed=observed.double(),
+            known_variance=variance.nan_to_num(0.0),
+            noise_unknown=variance.isnan().double(),
+        )
+
+    def _to_cube(self, X: Tensor) -> Tensor:
+        low, high = self.bounds.double()
+        return (X.double() - low) / (high - low)
+
+    def _processes(self) -> ConditionedProcesses:
+        """The float64 factors, rebuilt after `.to()` or `load_state_dict` changed a buffer."""
+        key = [(buffer, buffer._version) for buffer in self._buffers.values() if buffer is not None]
+        if not self._cache_key or any(
+            a is not b or v != w for (a, v), (b, w) in zip(key, self._cache_key, strict=True)
+        ):
+            data, theta = self._readings(), self.hyperparameters.double()
+            scale = self.outcome_scale.double()[:, None]
+            self._cached = ConditionedProcesses(data, theta)
+            self._output_map = (self.outcome_level.double()[:, None], scale)
+            # A new reading is taken to be as noisy as the recorded ones are on average.
+            count = data.observed.sum(-1, keepdim=True)
+            known = (data.known_variance * data.observed).sum(-1, keepdim=True)
+            unknown = (data.noise_unknown * data.observed).sum(-1, keepdim=True)
+            self._new_noise = scale**2 * (known + unknown * theta[..., -1].mul(2).exp()) / count
+            for limit in self.limits:
+                if limit.noise is not None:
+                    self._new_noise[int(limit.outcome)].clamp_(min=limit.noise**2)
+            self._cache_key = key
+        return self._cached

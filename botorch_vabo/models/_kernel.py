@@ -1,0 +1,51 @@
+"""The correlation between two points: Matérn-5/2 plus a constant."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+CONSTANT = 1.0
+"""The prior variance of an outcome's level, relative to that of its variation."""
+
+JITTER = 1e-8
+"""Relative variance on the diagonal; it keeps duplicate points from making the matrix singular."""
+
+
+def inverse_squares(log_lengthscales: Tensor) -> Tensor:
+    """The weights 5 / l² that turn squared differences into the squared radius r²."""
+    return torch.exp(math.log(5.0) - 2 * log_lengthscales)
+
+
+def matern(squared_radius: Tensor) -> tuple[Tensor, Tensor]:
+    """The correlation at r², with the constant added, and its derivative by r²."""
+    radius = squared_radius.clamp_min(0.0).sqrt_()
+    decay = radius.clamp_max(200.0).neg_().exp_()  # subnormal numbers would slow every later step
+    linear = radius.add_(1.0).mul_(decay)
+    value = torch.addcmul(linear, squared_radius, decay, value=1 / 3).add_(CONSTANT)
+    return value, linear.mul_(-1 / 6)
+
+
+class _Correlation(torch.autograd.Function):
+    """`matern` for autograd. Its own derivative is finite at r = 0, where that of sqrt is not."""
+
+    @staticmethod
+    def forward(ctx: Any, squared_radius: Tensor) -> Tensor:
+        value, slope = matern(squared_radius)
+        ctx.save_for_backward(slope)
+        return value
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        return gradient * ctx.saved_tensors[0]
+
+
+def correlation(squared_radius: Tensor) -> Tensor:
+    return _Correlation.apply(squared_radius)
+
+
+def squared_differences(first: Tensor, second: Tensor) -> Tensor:
+    """`... x a x d` and `... x b x d` points give `... x a x b x d`."""
+    return (first.unsqueeze(-2) - second.unsqueeze(-3)).square()

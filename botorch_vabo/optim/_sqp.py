@@ -1,0 +1,182 @@
+"""Sequential quadratic programming that advances all restarts as one batch.
+
+Each iteration costs one evaluation of the model, whatever the number of restarts.
+
+Notation: r restarts, d coordinates. f is maximised subject to the margin c >= 0, with multiplier
+λ. The BFGS estimate of the Lagrangian's inverse Hessian is kept as a square root S, which turns
+each quadratic subproblem into a least-distance problem and keeps steps within the equalities.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import torch
+
+from botorch_vabo._tune import T
+from botorch_vabo.acquisition._region import Array, Region, shortest_move
+from botorch_vabo.acquisition._starts import Landscape, Scored
+
+_AIM = 5e-4  # the margin to converge to, so that the last iterates are on the admissible side
+
+
+@dataclass
+class _Iterates:
+    """Points, with the value and margin (`r x 2`) and their gradients (`r x 2 x d`)."""
+
+    points: Array
+    levels: Array
+    slopes: Array
+
+
+@dataclass
+class _Restarts(_Iterates):
+    root: Array  # S, `r x d x e`
+    radius: Array  # the longest step to try next
+    penalty: Array  # the augmented Lagrangian's weight on c²
+
+    def keep(self, mask: np.ndarray) -> "_Restarts":
+        return _Restarts(*(getattr(self, field.name)[mask] for field in fields(self)))
+
+
+def climb(
+    landscape: Landscape,
+    region: Region,
+    starts: Array,
+    *,
+    unit: float = 1.0,
+    max_iterations: int | None = None,
+    prune: bool = True,
+) -> Scored:
+    """For each start, the best admissible point on its way uphill, or else its safest.
+
+    Args:
+        landscape: The differentiable values and margins.
+        region: Where points may lie. The starts must lie in it.
+        starts: `r x d` points; they need not be admissible.
+        unit: A change in value that counts as large; 1 for a logarithm.
+        max_iterations: The most evaluations of the landscape.
+        prune: Whether to give up restarts that cannot catch up with the best.
+    """
+    first = _evaluate(landscape, starts, unit)
+    best = _Iterates(starts.copy(), np.nan_to_num(first.levels, nan=-np.inf), first.slopes)
+    active = np.flatnonzero(_finite(first) & (region.directions.size > 0))
+    state = _initial(first, active, region)
+    for iteration in range(max_iterations or T["maxiter"]):
+        whitened, multiplier = _subproblems(state, region)
+        step = np.einsum("rde,re->rd", state.root, whitened)
+        length = np.sqrt((step * step).sum(-1))
+        value, margin = state.levels.T
+        gain = (state.slopes[:, 0] * step).sum(-1)
+        going = ((np.abs(gain) > T["tol"]) | (margin < 0) | (iteration < 3)) & (length > 1e-12)
+        going &= state.radius > 1e-9
+        if prune and iteration >= 4:
+            leader = best.levels[best.levels[:, 1] >= 0, 0].max(initial=-np.inf)
+            going &= value + 10 * np.abs(gain) + 4 / (iteration - 3) > leader
+        if not going.any():
+            break
+        share = np.minimum(1.0, state.radius / np.maximum(length, 1e-12))[going, None]
+        state, active, multiplier = state.keep(going), active[going], multiplier[going]
+        step, whitened = share * step[going], share * whitened[going]
+        trial = _evaluate(landscape, (state.points + step).clip(region.low, region.high), unit)
+        _record(best, active, trial)
+        _advance(state, trial, whitened, multiplier, share[:, 0] * length[going])
+    return Scored(best.points, best.levels[:, 0] * unit, best.levels[:, 1])
+
+
+def _evaluate(landscape: Landscape, points: Array, unit: float) -> _Iterates:
+    # Each point goes in twice, so that a single backward pass yields both of its gradients.
+    count = len(points)
+    doubled = torch.from_numpy(np.concatenate([points, points])).requires_grad_(True)
+    with torch.enable_grad():
+        values, margins = landscape(doubled)
+        both = torch.cat([values[:count], margins[count:]])
+        (slopes,) = torch.autograd.grad(both.sum(), doubled)
+    scale = np.array([1 / unit, 1.0])
+    return _Iterates(
+        points,
+        both.detach().cpu().numpy().reshape(2, count).T * scale,
+        slopes.numpy().reshape(2, count, -1).transpose(1, 0, 2) * scale[:, None],
+    )
+
+
+def _finite(iterates: _Iterates) -> np.ndarray:
+    return np.isfinite(iterates.levels).all(-1) & np.isfinite(iterates.slopes).all((-2, -1))
+
+
+def _initial(first: _Iterates, active: np.ndarray, region: Region) -> _Restarts:
+    slopes = first.slopes[active]
+    steepness = np.linalg.norm(slopes @ region.directions, axis=-1)
+    radius = np.minimum(0.2, 1 / np.maximum(steepness.max(-1), 1e-12))
+    root = np.sqrt(radius / np.maximum(steepness[:, 0], 1e-2))[:, None, None] * region.directions
+    return _Restarts(
+        first.points[active], first.levels[active], slopes, root, 2 * radius, np.ones(len(active))
+    )
+
+
+def _subproblems(state: _Restarts, region: Region) -> tuple[Array, Array]:
+    """The steps S⁻¹p that maximise the quadratic models, and the margin's multipliers."""
+    rows, floors = region.inequalities
+    whitened_slopes = state.slopes @ state.root
+    newton = whitened_slopes[:, 0]
+    all_rows = np.concatenate([whitened_slopes[:, 1:], rows @ state.root], axis=1)
+    needed = np.concatenate(
+        [_AIM - state.levels[:, 1:], np.minimum(floors - state.points @ rows.T, 0.0)], axis=1
+    )
+    shortfall = needed - np.einsum("rce,re->rc", all_rows, newton)
+    whitened, multiplier = newton.copy(), np.zeros(len(newton))
+    for i in np.flatnonzero((shortfall > 0).any(-1)):
+        solution = shortest_move(all_rows[i], shortfall[i])
+        if solution is None:  # the linearised margin is out of reach within the region
+            shortfall[i, 0] -= 0.9 * max(needed[i, 0], 0.0)
+            solution = shortest_move(all_rows[i], shortfall[i])
+        if solution is None:
+            whitened[i] = 0.0
+        else:
+            whitened[i] += solution[0]
+            multiplier[i] = solution[1][0]
+    return whitened, multiplier
+
+
+def _record(best: _Iterates, active: np.ndarray, trial: _Iterates) -> None:
+    (value, margin), (best_value, best_margin) = trial.levels.T, best.levels[active].T
+    better = np.where(best_margin >= 0, (margin >= 0) & (value > best_value), margin > best_margin)
+    better &= ~np.isnan(value)
+    best.points[active[better]] = trial.points[better]
+    best.levels[active[better]] = trial.levels[better]
+
+
+def _advance(
+    state: _Restarts, trial: _Iterates, whitened: Array, multiplier: Array, length: Array
+) -> None:
+    """Accept or reject each trial point, and learn the curvature from it either way."""
+    finite = _finite(trial)
+    levels = np.where(finite[:, None], trial.levels, state.levels)
+    slopes = np.where(finite[:, None, None], trial.slopes, state.slopes)
+    state.penalty = np.maximum(2 * multiplier + 1, state.penalty / 2)
+    gain = _merit(levels, multiplier, state.penalty) - _merit(
+        state.levels, multiplier, state.penalty
+    )
+    accepted = finite & (gain > 0)
+
+    change = state.slopes - slopes
+    change = np.einsum("rd,rde->re", change[:, 0] + multiplier[:, None] * change[:, 1], state.root)
+    own = (whitened * whitened).sum(-1, keepdims=True)
+    curvature = (whitened * change).sum(-1, keepdims=True)
+    # Powell's damping keeps the estimate positive definite.
+    weight = np.minimum(1.0, 0.8 * own / np.maximum(own - curvature, 1e-3 * own))
+    change = weight * change + (1 - weight) * whitened
+    curvature = (whitened * change).sum(-1, keepdims=True)
+    direction = whitened / np.sqrt(own * curvature) - change / curvature
+    step = np.einsum("rde,re->rd", state.root, whitened)
+    state.root = state.root + step[:, :, None] * direction[:, None, :]
+
+    state.radius = np.where(accepted, np.maximum(state.radius, 3 * length), length / 3)
+    state.points[accepted] = trial.points[accepted]
+    state.levels[accepted] = levels[accepted]
+    state.slopes[accepted] = slopes[accepted]
+
+
+def _merit(levels: Array, multiplier: Array, penalty: Array) -> Array:
+    """The augmented Lagrangian. Unlike an exact penalty it accepts steps along a curved edge."""
+    margin = np.minimum(levels[:, 1] - _AIM, multiplier / penalty)
+    return levels[:, 0] + multiplier * margin - penalty / 2 * margin * margin

@@ -1,0 +1,159 @@
+"""Named settings as coordinates: 0 to 1 across a numerical knob, one-hot for a categorical one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_vabo.acquisition._region import Array
+from botorch_vabo.study._parameters import Choice, Parameter, Value
+from botorch_vabo.study._problem import Problem, is_fixed
+
+# Two categories are taken to differ about as much as a third of a numerical knob's range does.
+_ONE_HOT_WIDTH = 3 * math.sqrt(2)
+
+
+def rounded(values: Array | float) -> Array:
+    """Drop the last digits, in which the same quantity differs from one unit to another."""
+    return np.rint(np.multiply(values, 2.0**28)) / 2.0**28
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An ordered knob. Its positions are its values, or their places if they are not numbers."""
+
+    name: str
+    column: int
+    knob: Parameter | Choice
+    low: float
+    high: float
+    log: bool
+
+    @property
+    def continuous(self) -> bool:
+        return isinstance(self.knob, Parameter) and self.knob.step is None
+
+    @property
+    def last_level(self) -> int:
+        knob = self.knob
+        return knob._last_level if isinstance(knob, Parameter) else len(knob.values) - 1
+
+    def position(self, value: Value) -> float:
+        knob = self.knob
+        by_place = isinstance(knob, Choice) and not knob._numeric
+        return float(knob.values.index(value) if by_place else value)  # type: ignore[union-attr]
+
+    def coordinate(self, positions: Array | float) -> Array:
+        if self.log:
+            return np.log(np.divide(positions, self.low)) / math.log(self.high / self.low)
+        return np.subtract(positions, self.low) / (self.high - self.low)
+
+    def value(self, coordinate: float) -> Value:
+        knob = self.knob
+        if isinstance(knob, Parameter):
+            return knob._setting(float(self._position_at(np.array(coordinate))))
+        return sorted(knob.values, key=self.position)[int(self.level(np.array(coordinate)))]
+
+    def level(self, coordinates: Array) -> Array:
+        """The number of the nearest setting of a discrete knob."""
+        positions = self._position_at(coordinates)
+        if isinstance(self.knob, Parameter):
+            return np.rint((positions - self.low) / self.knob.step).clip(0, self.last_level)
+        listed = self._listed()
+        return np.searchsorted((listed[1:] + listed[:-1]) / 2, positions).astype(float)
+
+    def at_level(self, levels: Array) -> Array:
+        levels = levels.clip(0, self.last_level)
+        if isinstance(self.knob, Parameter):
+            return self.coordinate(self.low + levels * self.knob.step)
+        return self.coordinate(self._listed()[levels.astype(int)])
+
+    def _listed(self) -> Array:
+        assert isinstance(self.knob, Choice)
+        return np.sort([self.position(value) for value in self.knob.values])
+
+    def _position_at(self, coordinates: Array) -> Array:
+        if self.log:
+            return self.low * (self.high / self.low) ** coordinates
+        return self.low * (1 - coordinates) + self.high * coordinates
+
+
+class Axes:
+    """The coordinates of a problem's parameters and contexts. Fixed ones have none."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.ordered: dict[str, Axis] = {}
+        self.categorical: dict[str, slice] = {}
+        constrained = {name for rule in problem.constraints for name in rule.weights}
+        self.size = 0
+        for name, knob in problem.inputs.items():
+            if is_fixed(knob):
+                continue
+            if isinstance(knob, Parameter):
+                # A linear constraint is only linear in linear coordinates; see `for_model`.
+                log = knob.log and name not in constrained
+                self.ordered[name] = Axis(name, self.size, knob, knob.low, knob.high, log)
+            elif knob.ordered:
+                places = (
+                    [float(v) for v in knob.values] if knob._numeric else [0, len(knob.values) - 1]
+                )
+                self.ordered[name] = Axis(name, self.size, knob, min(places), max(places), False)
+            else:
+                self.categorical[name] = slice(self.size, self.size + len(knob.values))
+                self.size += len(knob.values) - 1
+            self.size += 1
+        self._log_in_model = [
+            axis for axis in self.ordered.values() if getattr(axis.knob, "log", False) != axis.log
+        ]
+
+    def encode(self, values: Mapping[str, Value]) -> Array:
+        """The point of checked parameters and contexts; a missing one is left at 0."""
+        point = np.zeros(self.size)
+        for name, value in values.items():
+            if (axis := self.ordered.get(name)) is not None:
+                point[axis.column] = axis.coordinate(axis.position(value))
+            elif name in self.categorical:
+                point[self.categorical[name].start + self._values(name).index(value)] = 1.0
+        return point
+
+    def decode(self, point: Array) -> dict[str, Value]:
+        """The parameters nearest to a point that the knobs can be set to."""
+        return {name: self._decode(name, point) for name in self.problem.parameters}
+
+    def for_model(self, points: Tensor) -> Tensor:
+        """The model's inputs, in which every log-scale knob is logarithmic."""
+        for axis in self._log_in_model:
+            ratio = axis.high / axis.low
+            column = (points[..., axis.column] * (ratio - 1) + 1).clamp_min(1e-12).log()
+            points = points.clone()
+            points[..., axis.column] = column / math.log(ratio)
+        return points
+
+    def model_bounds(self) -> Tensor:
+        bounds = torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, self.size)
+        for columns in self.categorical.values():
+            bounds[1, columns] = _ONE_HOT_WIDTH
+        return bounds
+
+    def lengthscales(self) -> list[float]:
+        """The stated lengthscales as shares of each knob's range; NaN where there is none."""
+        shares = [math.nan] * self.size
+        for name, lengthscale in self.problem.lengthscales.items():
+            axis = self.ordered[name]
+            shares[axis.column] = float(rounded(lengthscale / (axis.high - axis.low))) or 1e-9
+        return shares
+
+    def _decode(self, name: str, point: Array) -> Value:
+        if (axis := self.ordered.get(name)) is not None:
+            return axis.value(point[axis.column])
+        place = int(point[self.categorical[name]].argmax()) if name in self.categorical else 0
+        return self._values(name)[place]
+
+    def _values(self, name: str) -> list[Value]:
+        knob = self.problem.inputs[name]
+        assert isinstance(knob, Choice)
+        return list(knob.values)
