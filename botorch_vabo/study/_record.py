@@ -138,7 +138,8 @@ class Journal:
                 return {}, record
             body = _stamped(event)
             record = record.after(json.loads(body))  # never write what cannot be read back
-            transaction.append(body)
+            position = transaction.append(body)
+        self._seen = position, record
         return event, record
 
     def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -57,8 +57,8 @@ class Run:
             try:
                 for settings in unmeasured:
                     self._measure_safe_point(settings)
-                while self._start_more() or self._running:
-                    self._collect()
+                while self._step():
+                    pass
             except BaseException as error:
                 self._wind_down(error)
                 raise
@@ -102,21 +102,22 @@ class Run:
         while self._running:
             self._collect()
 
-    def _start_more(self) -> bool:
-        """Fill the free workers. Returns whether any experiment was started."""
-        if self.read().accounts.overrun:
-            self._withdraw_unstarted()
-            return False
+    def _step(self) -> bool:
+        """Fill the free workers and wait a moment for results. Returns whether to go on."""
         free = self.workers - len(self._running) - len(self._waiting)
         if free > 0 and self.study.stop_reason is None:
-            try:
-                self._waiting.extend(self.study.ask_batch(free, self._conditions()))
-            except FinishedError:  # another process took the last step
-                return False
-        count = min(len(self._waiting), self.workers - len(self._running))
-        for _ in range(count):
+            conditions = self._conditions()
+            with suppress(FinishedError):  # another process took the last step
+                self._waiting.extend(self.study.ask_batch(free, conditions))
+            self._collect(timeout=0.0)  # a result that came in meanwhile may be an overrun
+        if self.read().accounts.overrun:
+            self._withdraw_unstarted()
+        while self._waiting and len(self._running) < self.workers:
             self._start(self._waiting.popleft())
-        return count > 0
+        if not self._running:
+            return False
+        self._collect()
+        return True
 
     def _start(self, trial: Trial) -> None:
         settings = dict(trial.parameters)
@@ -140,8 +141,8 @@ class Run:
         wait(self._running, timeout=timeout, return_when=FIRST_COMPLETED)
         return [future for future in self._running if future.done()]
 
-    def _collect(self) -> None:
-        for future in self._done(timeout=1.0):
+    def _collect(self, timeout: float = 1.0) -> None:
+        for future in self._done(timeout):
             with _uninterrupted():
                 trial = self._record(self._running.pop(future), future)
             self._show_progress()
@@ -158,22 +159,25 @@ class Run:
             result, reason = {}, f"Its worker was lost: {error!r}"
         else:
             raise error
-        outcomes, context, fault = sort_readings(self.read().problem, result, bool(reason))
-        reason = reason or fault
-        if trial.earlier and reason:
-            raise ExperimentFailed(f"The safe point {trial.parameters} failed. {reason}", outcomes)
         try:
-            if trial.earlier:
-                context = {**trial.context, **context}
-                return self.study.add_observation(trial.parameters, outcomes, context=context)
-            if reason:
-                logger.warning("Trial %d failed. %s", trial.index, reason)
-                return self.study.fail(trial, outcomes, context=context, reason=reason)
-            return self.study.tell(trial, outcomes, context=context)
+            return self._store(trial, result, reason)
         except (OSError, ValueError) as refusal:
             what = "the safe point" if trial.earlier else f"trial {trial.index}"
             refusal.add_note(f"Not recorded: {what} at {trial.parameters} gave {result}.")
             raise
+
+    def _store(self, trial: Trial, result: Any, reason: str) -> Trial:
+        outcomes, context, fault = sort_readings(self.read().problem, result, bool(reason))
+        reason = reason or fault
+        if trial.earlier and reason:
+            raise ExperimentFailed(f"The safe point {trial.parameters} failed. {reason}", outcomes)
+        if trial.earlier:
+            context = {**trial.context, **context}
+            return self.study.add_observation(trial.parameters, outcomes, context=context)
+        if reason:
+            logger.warning("Trial %d failed. %s", trial.index, reason)
+            return self.study.fail(trial, outcomes, context=context, reason=reason)
+        return self.study.tell(trial, outcomes, context=context)
 
     def _cancel(self, trial: Trial) -> None:
         if not trial.earlier and trial.index not in self._inherited:

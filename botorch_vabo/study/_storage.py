@@ -49,7 +49,7 @@ class Transaction:
 
     events: list[str]
     end: Position
-    append: Callable[[str], None]
+    append: Callable[[str], Position]
 
 
 class MemoryLog:
@@ -66,7 +66,11 @@ class MemoryLog:
     def transaction(self, since: Position, *, write: bool) -> Iterator[Transaction]:
         with self._lock:
             end = Position(len(self._events))
-            yield Transaction(self._events[since.number :], end, self._events.append)
+            yield Transaction(self._events[since.number :], end, self._append)
+
+    def _append(self, body: str) -> Position:
+        self._events.append(body)
+        return Position(len(self._events))
 
 
 class FileLog:
@@ -96,9 +100,6 @@ class FileLog:
                 events, end = self._read(connection, since)
                 yield Transaction(events, end, lambda body: _append(connection, end, body))
                 _patiently(lambda: connection.execute("COMMIT"))
-
-    def damaged(self, cause: object) -> StorageError:
-        return _damaged(self.path, cause)
 
     def _require_vacant(self) -> None:
         if self.path.exists():
@@ -149,7 +150,7 @@ class FileLog:
                 "this release reads. Upgrade botorch_vabo. The file was left untouched."
             )
         if version < 1:
-            raise self.damaged("it has no format version")
+            raise _damaged(self.path, "it has no format version")
 
     def _begin(self, write: bool) -> sqlite3.Connection:
         connection = _connect(self.path, "rw")
@@ -164,7 +165,7 @@ class FileLog:
     def _read(self, connection: sqlite3.Connection, since: Position) -> tuple[list[str], Position]:
         if since.number == 0:
             if connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
-                raise self.damaged("it fails SQLite's own check")
+                raise _damaged(self.path, "it fails SQLite's own check")
         else:
             query = "SELECT number, checksum FROM events WHERE number = ?"
             if connection.execute(query, [since.number]).fetchall() != [since]:
@@ -176,12 +177,14 @@ class FileLog:
         query = "SELECT number, body, checksum FROM events WHERE number > ? ORDER BY number"
         for number, body, checksum in connection.execute(query, [since.number]).fetchall():
             if not isinstance(body, str) or end.after(body) != (number, checksum):
-                raise self.damaged(f"event {end.number + 1} is missing or fails its checksum")
+                raise _damaged(
+                    self.path, f"event {end.number + 1} is missing or fails its checksum"
+                )
             events.append(body)
             end = Position(number, checksum)
         head = connection.execute("SELECT number, checksum FROM head").fetchall()
         if end.number == 0 or head != [end]:
-            raise self.damaged(f"what follows event {end.number} is missing")
+            raise _damaged(self.path, f"what follows event {end.number} is missing")
         return events, end
 
 
@@ -207,10 +210,11 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     return connection
 
 
-def _append(connection: sqlite3.Connection, end: Position, body: str) -> None:
-    number, checksum = end.after(body)
+def _append(connection: sqlite3.Connection, end: Position, body: str) -> Position:
+    number, checksum = position = end.after(body)
     connection.execute("INSERT INTO events VALUES (?, ?, ?)", [number, body, checksum])
-    connection.execute("UPDATE head SET number = ?, checksum = ?", [number, checksum])
+    connection.execute("UPDATE head SET number = ?, checksum = ?", position)
+    return position
 
 
 def _patiently(action: Callable[[], Any]) -> Any:
@@ -228,7 +232,7 @@ def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
 
 
-def _damaged(path: Path, cause: object) -> StorageError:
+def _damaged(path: Path, cause: str) -> StorageError:
     return StorageError(f"{path} is damaged: {cause}. It was left untouched; restore a backup.")
 
 
