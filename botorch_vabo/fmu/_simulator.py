@@ -1,0 +1,205 @@
+"""Run experiments on a loaded FMU. This code runs in the worker process only."""
+
+import math
+import sys
+from bisect import bisect_right
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import fmpy
+import numpy as np
+from fmpy import fmi2, fmi3
+from fmpy import simulation as fmpy_simulation
+from fmpy.fmi1 import FMICallException
+
+from ..study._parameters import Value
+from ._archive import open_archive
+from ._outcomes import Trajectory
+from ._recipe import Recipe, count_steps
+
+
+class NotSettled(Exception):
+    """The run reached its stop time while still moving. The FMU itself is sound."""
+
+
+class Simulator:
+    """An unpacked FMU, and its instance while there is one.
+
+    After any error but `NotSettled` it must be dropped along with its process.
+    """
+
+    def __init__(self, recipe: Recipe, folder: Path) -> None:
+        archive = open_archive(recipe.path)
+        if archive.fingerprint != recipe.fingerprint:
+            raise ValueError("the file has changed since the plant was made")
+        self._recipe, self._description, self._is_fmi2 = (
+            recipe,
+            archive.description,
+            archive.is_fmi2,
+        )
+        self._folder = str(fmpy.extract(recipe.path, folder))
+        self._co_simulation = recipe.interface == "co-simulation"
+        classes = (
+            (fmi2.FMU2Model, fmi2.FMU2Slave) if self._is_fmi2 else (fmi3.FMU3Model, fmi3.FMU3Slave)
+        )
+        # Loading the library now tells an FMU that cannot run here from a failed experiment.
+        classes[self._co_simulation](
+            guid=self._description.guid,
+            modelIdentifier=archive.capabilities(recipe.interface).modelIdentifier,
+            unzipDirectory=self._folder,
+        ).freeLibrary()
+        default = self._description.defaultExperiment
+        self._start_time = float(getattr(default, "startTime", None) or 0)
+        self._tolerance = (
+            recipe.tolerance or float(getattr(default, "tolerance", None) or 0) or None
+        )
+        self._fmu: Any = None
+        self._time = self._start_time
+
+    def run(self, fixed: Mapping[str, Value], settings: Mapping[str, Value]) -> Trajectory:
+        fresh = self._fmu is None
+        if fresh:
+            self._fmu = fmpy_simulation.instantiate_fmu(
+                self._folder,
+                self._description,
+                "CoSimulation" if self._co_simulation else "ModelExchange",
+                logger=_log,
+            )
+            self._time = self._start_time
+        progress = _Progress(self._recipe, self._time)
+        if not self._co_simulation:
+            self._integrate({**fixed, **settings}, progress)
+        elif fresh:
+            self._initialize({**fixed, **settings})
+            self._step({}, progress)
+        else:
+            self._step(settings, progress)
+        if not self._recipe.keep_state:
+            if self._co_simulation:
+                self._fmu.terminate()
+            # A new instance each time, since some FMUs crash after a reset.
+            self._fmu.freeInstance()
+            self._fmu = None
+        return progress.result()
+
+    def _initialize(self, values: dict[str, Value]) -> None:
+        stop = None if self._recipe.keep_state else self._time + self._recipe.duration
+        experiment = {"tolerance": self._tolerance, "startTime": self._time, "stopTime": stop}
+        if self._is_fmi2:
+            self._fmu.setupExperiment(**experiment)
+        fmpy_simulation.apply_start_values(self._fmu, self._description, values)
+        self._fmu.enterInitializationMode(**({} if self._is_fmi2 else experiment))
+        self._fmu.exitInitializationMode()
+
+    def _step(self, changes: Mapping[str, Value], progress: "_Progress") -> None:
+        """Co-simulation. FMPy's own loop retries a discarded step for ever."""
+        recipe, start = self._recipe, self._time
+        recorder = fmpy_simulation.Recorder(self._fmu, self._description, recipe.recorded)
+        # FMI 2 forbids reading between setting and stepping, so the first sample comes first.
+        recorder.sample(start)
+        fmpy_simulation.apply_start_values(self._fmu, self._description, dict(changes))
+        steps = count_steps(recipe.duration, recipe.step_size)
+        for step in range(1, steps + 1):
+            end = start + (recipe.duration if step == steps else step * recipe.step_size)
+            stopped_at = self._do_step(end)
+            if stopped_at is not None and not math.isclose(stopped_at - start, recipe.duration):
+                raise RuntimeError(_ended_early(stopped_at - start, recipe.duration))
+            self._time = end
+            recorder.sample(end)
+            if not progress.go_on(recorder):
+                break
+
+    def _do_step(self, end: float) -> float | None:
+        """Step to `end`. If the FMU asks to stop, return the time that it reached."""
+        try:
+            answer = self._fmu.doStep(self._time, end - self._time)
+        except FMICallException as error:
+            discarded = self._is_fmi2 and error.status == fmi2.fmi2Discard
+            if discarded and self._fmu.getBooleanStatus(fmi2.fmi2Terminated):
+                return self._fmu.getRealStatus(fmi2.fmi2LastSuccessfulTime)
+            raise
+        if self._is_fmi2:
+            return None
+        _, terminated, returned_early, reached = answer
+        return reached if terminated or returned_early else None
+
+    def _integrate(self, values: dict[str, Value], progress: "_Progress") -> None:
+        """Model exchange, with FMPy's CVode."""
+        # FMPy calls the FMU from C callbacks. An error there is only printed, and CVode carries on
+        # with whatever derivatives were in memory.
+        swallowed: list[BaseException] = []
+        sys.unraisablehook = lambda event: swallowed.append(event.exc_value or RuntimeError())
+
+        def step_finished(_time: float, recorder: Any) -> bool:
+            return not swallowed and progress.go_on(recorder)
+
+        try:
+            result = fmpy.simulate_fmu(
+                self._folder,
+                model_description=self._description,
+                fmu_instance=self._fmu,
+                start_time=self._time,
+                stop_time=self._time + self._recipe.duration,
+                set_stop_time=False,  # CVode steps past the stop time and interpolates.
+                output_interval=self._recipe.step_size,
+                relative_tolerance=self._tolerance,
+                start_values=values,
+                output=self._recipe.recorded,
+                step_finished=step_finished,
+            )
+        finally:
+            if swallowed:
+                raise swallowed[0]
+        reached = result["time"][-1] - self._time
+        if not progress.settled and not math.isclose(reached, self._recipe.duration, rel_tol=1e-6):
+            raise RuntimeError(_ended_early(reached, self._recipe.duration))
+
+
+class _Progress:
+    """Watches one experiment's samples for settling."""
+
+    def __init__(self, recipe: Recipe, start: float) -> None:
+        self._recipe, self._start = recipe, start
+        self._next_look = recipe.settling.min_time if recipe.settling else math.inf
+        self._recorder: Any = None
+        self.settled = False
+
+    def go_on(self, recorder: Any) -> bool:
+        self._recorder = recorder
+        elapsed = recorder.lastSampleTime - self._start
+        if self._recipe.settling and elapsed >= self._next_look:
+            # Looking at every step would take time quadratic in the window.
+            self._next_look = elapsed + self._recipe.settling.window / 20
+            self.settled = not self._unsettled()
+        return not self.settled
+
+    def result(self) -> Trajectory:
+        if self._recipe.settling and (moving := self._unsettled()):
+            raise NotSettled(
+                f"The FMU did not settle in {self._recipe.duration:g} s: in the last "
+                f"{self._recipe.settling.window:g} s, {' and '.join(moving)}."
+            )
+        return self._samples(0)
+
+    def _unsettled(self) -> list[str]:
+        rule, rows = self._recipe.settling, self._recorder.rows
+        assert rule is not None
+        after = bisect_right(rows, rows[-1][0] - rule.window * (1 - 1e-9), key=lambda row: row[0])
+        return rule._unsettled(self._samples(max(after - 1, 0)))
+
+    def _samples(self, first: int) -> Trajectory:
+        names = [column[0] for column in self._recorder.cols]
+        columns = zip(*self._recorder.rows[first:], strict=True)
+        samples = {name: np.array(c, dtype=float) for name, c in zip(names, columns, strict=True)}
+        samples["time"] -= self._start
+        return samples
+
+
+def _ended_early(reached: float, duration: float) -> str:
+    return f"it ended the simulation after {reached:g} of {duration:g} s"
+
+
+def _log(*arguments: Any) -> None:
+    """The logger of FMI 2 and of FMI 3: the message is the last argument of both."""
+    print((arguments[-1] or b"").decode(errors="replace"), file=sys.stderr)

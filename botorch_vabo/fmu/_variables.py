@@ -1,0 +1,189 @@
+"""An FMU's variables, and the checks on their names and values that FMPy leaves out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..study._parameters import Choice, Value, as_knob
+from ._archive import Archive, open_archive
+
+_FLOATS = {"Real": "float64", "Float64": "float64", "Float32": "float32"}
+_INTEGERS = {"Integer": "int32", "Enumeration": "int64"} | {
+    name: name.lower() for bits in (8, 16, 32, 64) for name in (f"Int{bits}", f"UInt{bits}")
+}
+_NUMERIC = {*_FLOATS, *_INTEGERS, "Boolean"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One variable, as an FMU declares it.
+
+    Attributes:
+        name: Its full name.
+        type: The FMI type, such as "Real", "Float64", "Integer" or "Boolean".
+        causality: Such as "parameter", "input", "output" or "local".
+        variability: "constant", "fixed", "tunable", "discrete" or "continuous".
+        settable: Whether an experiment can set it: a scalar parameter, input or initial value.
+        start: Its default value, if it has one and is a scalar.
+        min: The smallest value allowed, if declared.
+        max: The largest value allowed, if declared.
+        unit: The unit in which it is set and read, if declared.
+        description: The modeller's comment, if any.
+        shape: The dimensions of an FMI 3 array, and `()` for a scalar.
+    """
+
+    name: str
+    type: str
+    causality: str
+    variability: str
+    settable: bool
+    start: Value | None
+    min: float | None
+    max: float | None
+    unit: str | None
+    description: str | None
+    shape: tuple[int, ...]
+
+
+def read_variables(path: str | PathLike[str]) -> dict[str, Variable]:
+    """List an FMU's variables by name, without unpacking it or running any of its code.
+
+    Raises:
+        FileNotFoundError: There is no such file.
+        ValueError: The file is not an FMU of FMI 2 or 3, or is too large.
+    """
+    return variables_of(open_archive(path))
+
+
+def variables_of(archive: Archive) -> dict[str, Variable]:
+    variables = {}
+    for declared in archive.description.modelVariables:
+        try:
+            variables[declared.name] = _variable(declared)
+        except ValueError as error:
+            raise ValueError(f"{archive.path} misdeclares {declared.name!r}: {error}") from error
+    return variables
+
+
+def _variable(declared: Any) -> Variable:
+    def attribute(name: str) -> str | None:
+        return getattr(declared, name) or getattr(declared.declaredType, name, None)
+
+    low, high = (None if text is None else float(text) for text in map(attribute, ("min", "max")))
+    if items := getattr(declared.declaredType, "items", None):
+        levels = [float(item.value) for item in items]
+        low, high = min(levels) if low is None else low, max(levels) if high is None else high
+    scalar = not declared.shape and declared.type in _NUMERIC | {"String"}
+    return Variable(
+        name=declared.name,
+        type=declared.type,
+        causality=declared.causality,
+        variability=declared.variability,
+        settable=scalar
+        and declared.variability != "constant"
+        and declared.causality != "structuralParameter"
+        and (declared.causality == "input" or declared.initial == "exact"),
+        start=_parse(declared.type, declared.start) if scalar else None,
+        min=low,
+        max=high,
+        unit=attribute("unit"),
+        description=declared.description,
+        shape=tuple(declared.shape or ()),
+    )
+
+
+def _parse(fmi_type: str, text: str | None) -> Value | None:
+    if text is None or fmi_type == "String":
+        return text
+    if fmi_type == "Boolean":
+        return text.strip() in ("true", "1")
+    return float(text) if fmi_type in _FLOATS else int(float(text))
+
+
+def find(variables: Mapping[str, Variable], name: str) -> Variable:
+    if name in variables:
+        return variables[name]
+    by_folded = {known.casefold(): known for known in variables}
+    folded = str(name).casefold()
+    # People leave off the component's path as often as they mistype.
+    near = [known for known in by_folded if known.endswith(f".{folded}")][:3]
+    near = near or get_close_matches(folded, by_folded)
+    hint = " or ".join(repr(by_folded[known]) for known in near)
+    raise ValueError(
+        f"The FMU has no variable {name!r}." + (f" Did you mean {hint}?" if near else "")
+    )
+
+
+def find_readable(variables: Mapping[str, Variable], name: str) -> Variable:
+    variable = find(variables, name)
+    if variable.type not in _NUMERIC:
+        raise ValueError(f"{name!r} is a {variable.type} variable, and a reading must be a number.")
+    return variable
+
+
+def find_settable(variables: Mapping[str, Variable], name: str, *, running: bool) -> Variable:
+    """The variable, if it can be set: before a run, or also while the FMU is `running`."""
+    variable = find(variables, name)
+    if not variable.settable:
+        kind = f"{variable.type}{list(variable.shape) or ''}"
+        raise ValueError(
+            f"{name!r} cannot be set: it is a {variable.variability} {variable.causality} of type "
+            f"{kind}. Only scalar parameters, inputs and initial values can."
+        )
+    tunable = variable.causality == "parameter" and variable.variability == "tunable"
+    if running and not (variable.causality == "input" or tunable):
+        raise ValueError(
+            f"{name!r} cannot be set while the FMU runs, as `keep_state` needs: only inputs and "
+            "tunable parameters can. Give it in `fixed`, or start each experiment afresh."
+        )
+    return variable
+
+
+def convert(variable: Variable, value: Any) -> Value:
+    """The value in the variable's type. One that the variable cannot hold is refused."""
+    name = repr(variable.name)
+    if variable.type == "String":
+        if not isinstance(value, str):
+            raise ValueError(f"{name} takes a string, got {value!r}.")
+        return value
+    number = _checks.number(name, value)
+    if variable.type == "Boolean":
+        if number not in (0, 1):
+            raise ValueError(f"{name} takes true or false, got {value!r}.")
+        return bool(number)
+    whole = variable.type in _INTEGERS
+    if whole and not number.is_integer():
+        raise ValueError(f"{name} takes whole numbers, got {value!r}.")
+    low = -math.inf if variable.min is None else variable.min
+    high = math.inf if variable.max is None else variable.max
+    if not low <= number <= high:
+        unit = f" {variable.unit}" if variable.unit else ""
+        raise ValueError(
+            f"{name} must be between {low:.15g} and {high:.15g}{unit} in this FMU, got {value!r}."
+        )
+    holds = np.iinfo(_INTEGERS[variable.type]) if whole else np.finfo(_FLOATS[variable.type])
+    if not float(holds.min) <= number <= float(holds.max):
+        raise ValueError(f"{name} is of type {variable.type}, which cannot hold {value!r}.")
+    return int(number) if whole else number
+
+
+def check_range(variable: Variable, spec: Any) -> None:
+    """Refuse a study's parameter unless the variable can take all of its settings."""
+    knob = as_knob(variable.name, spec)
+    if isinstance(knob, Choice):
+        for value in knob.values:
+            convert(variable, value)
+        return
+    if variable.type not in _FLOATS and not (knob.step and knob.step.is_integer()):
+        raise ValueError(
+            f"{variable.name!r} is of type {variable.type} and cannot vary continuously. Give it "
+            "a whole-number step or a list of choices."
+        )
+    convert(variable, knob.low)
+    convert(variable, knob._setting(knob.high))

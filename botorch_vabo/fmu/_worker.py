@@ -1,0 +1,164 @@
+"""The owner's side of one worker process, which keeps an FMU's crashes and hangs to itself."""
+
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from io import BufferedReader
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import IO, Any, NamedTuple, cast
+
+from .._errors import ExperimentFailed
+from ..study._parameters import Value
+from ._outcomes import Trajectory
+from ._recipe import Recipe
+
+# A plain subprocess, since multiprocessing can neither start children in Dask's daemonic workers
+# nor do without importing the user's main script again.
+_BOOTSTRAP = (
+    "import sys; sys.path[:] = sys.argv[2:]; "
+    "from botorch_vabo.fmu._serve import serve; serve(sys.argv[1])"
+)
+_LOAD_TIMEOUT = 300.0  # s, to start Python, unpack the FMU and load its library
+_LOG_BYTES = 2000
+
+
+class Reply(NamedTuple):
+    """A worker's answer. After a fatal error the worker is of no more use."""
+
+    trajectory: Trajectory | None = None
+    error: str | None = None
+    fatal: bool = False
+
+
+class Worker:
+    """A process with the FMU loaded, and a scratch folder that lives as long as it does."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._timeout = recipe.timeout
+        self._replies: SimpleQueue[Reply | None] = SimpleQueue()
+        self._log: deque[int] = deque(maxlen=_LOG_BYTES)
+        self.experiments = 0
+
+        folder = tempfile.mkdtemp(prefix="vabo-fmu-")
+        try:
+            self._process = _start(folder)
+        except OSError:
+            shutil.rmtree(folder)
+            raise
+        self._readers = [
+            threading.Thread(target=target, args=arguments, daemon=True)
+            for target, arguments in (
+                (_read_replies, (self._process.stdout, self._replies)),
+                (_read_log, (self._process.stderr, self._log)),
+            )
+        ]
+        self.stop = weakref.finalize(self, _stop, self._process, folder, os.getpid())
+        for reader in self._readers:
+            reader.start()
+        if error := self._exchange(recipe, _LOAD_TIMEOUT).error:
+            raise ValueError(f"{recipe.path} cannot be loaded. {error}")
+
+    @property
+    def alive(self) -> bool:
+        return self.stop.alive and self._readers[0].is_alive()
+
+    def run(self, fixed: Mapping[str, Value], settings: Mapping[str, Value]) -> Trajectory:
+        self.experiments += 1
+        self._log.clear()
+        reply = self._exchange((fixed, settings), self._timeout)
+        if reply.trajectory is None:
+            raise ExperimentFailed(reply.error or "")
+        return reply.trajectory
+
+    def _exchange(self, request: Any, timeout: float) -> Reply:
+        assert self._process.stdin is not None
+        try:
+            # If the worker is dead or was stopped, the reader reports it.
+            with suppress(OSError, ValueError):
+                pickle.dump(request, self._process.stdin)
+                self._process.stdin.flush()
+            reply = self._replies.get(timeout=min(timeout, threading.TIMEOUT_MAX))
+        except Empty:
+            return self._give_up(f"The FMU did not finish within the time-out of {timeout:g} s.")
+        except BaseException:
+            # After Ctrl-C, the late reply would be taken for that of the next experiment.
+            self.stop()
+            raise
+        if reply is None and not self.stop.alive:
+            return self._give_up("The plant was closed during the experiment.")
+        if reply is None:
+            self.stop()
+            return self._give_up(f"The FMU crashed ({_describe(self._process.wait())}).")
+        if reply.fatal:
+            return self._give_up(f"The FMU failed: {str(reply.error).rstrip('.')}.")
+        return reply
+
+    def _give_up(self, message: str) -> Reply:
+        self.stop()
+        self._readers[1].join(timeout=1)  # The log is complete once its pipe has closed.
+        if log := bytes(self._log.copy()).decode(errors="replace").strip():
+            message += f" Its last messages:\n{log}"
+        return Reply(error=message, fatal=True)
+
+
+def _start(folder: str) -> subprocess.Popen[bytes]:
+    # Whatever the FMU writes to its working or temporary directory goes when the folder does.
+    scratch = Path(folder, "scratch")
+    scratch.mkdir()
+    return subprocess.Popen(
+        # -u also unbuffers C's output, so that the FMU's last words survive a crash.
+        [sys.executable, "-u", "-c", _BOOTSTRAP, folder, *map(os.path.abspath, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        cwd=scratch,
+        env=os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch)),
+        start_new_session=True,
+    )
+
+
+def _stop(process: subprocess.Popen[bytes], folder: str, owner: int) -> None:
+    if os.getpid() != owner:  # A forked copy must leave the original's worker alone.
+        return
+    if sys.platform == "win32":
+        process.kill()
+    else:
+        # The whole group, since some FMUs start a tool of their own.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert process.stdin is not None
+    with suppress(OSError):
+        process.stdin.close()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _read_replies(pipe: IO[bytes], replies: SimpleQueue[Reply | None]) -> None:
+    try:
+        with pipe, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                replies.put(pickle.load(pipe))
+    finally:
+        replies.put(None)
+
+
+def _read_log(pipe: IO[bytes], log: deque[int]) -> None:
+    with pipe:
+        while chunk := cast(BufferedReader, pipe).read1():
+            log.extend(chunk[-_LOG_BYTES:])
+
+
+def _describe(exit_code: int) -> str:
+    if exit_code < 0:
+        return signal.strsignal(-exit_code) or f"signal {-exit_code}"
+    return f"exit code {exit_code}"
