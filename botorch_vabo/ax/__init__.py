@@ -1,0 +1,21 @@
+"""Violation-aware Bayesian optimization in Ax. Import this package before loading a saved client.
+
+Importing it registers `ViolationAwareNode` with Ax's storage.
+"""
+
+from botorch_vabo._extras import needs_extra
+
+with needs_extra("ax"):
+    from botorch_vabo.ax._analysis import ViolationBudgetPlot
+    from botorch_vabo.ax._client import budget_status, restore_costs, use_vabo
+    from botorch_vabo.ax._node import ViolationAwareNode
+    from botorch_vabo.ax._status import BudgetStatus
+
+__all__ = [
+    "BudgetStatus",
+    "ViolationAwareNode",
+    "ViolationBudgetPlot",
+    "budget_status",
+    "restore_costs",
+    "use_vabo",
+]

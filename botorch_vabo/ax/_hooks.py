@@ -1,0 +1,150 @@
+"""Every use of a private name of Ax. A new release of Ax should break this module or none."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from typing import Any
+
+from ax.adapter.base import Adapter
+from ax.adapter.data_utils import ExperimentData
+from ax.api.client import Client
+from ax.core.experiment import Experiment
+from ax.core.observation import ObservationData, ObservationFeatures
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.search_space import SearchSpace
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.service.utils.best_point_mixin import BestPointMixin
+from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
+
+BestTrial = tuple[int, dict[str, Any], Any]
+
+
+class HookedNode(GenerationNode, ABC):
+    """A generation node that answers for predictions, the best trial and the end of the run."""
+
+    @abstractmethod
+    def _adapter(self) -> Adapter | None: ...
+
+    @abstractmethod
+    def _best_trial(
+        self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
+    ) -> BestTrial | None: ...
+
+    @abstractmethod
+    def _trials_left(self) -> int: ...
+
+    @property
+    def _fitted_adapter(self) -> Adapter | None:
+        strategy = self._generation_strategy
+        return None if strategy is None or strategy._experiment is None else self._adapter()
+
+
+class HookedAdapter(Adapter, ABC):
+    """An adapter whose predictions and cross-validation come from one method."""
+
+    def __init__(self, *, metrics: Sequence[str], experiment: Experiment, **options: Any) -> None:
+        super().__init__(experiment=experiment, **options)
+        self.outcomes = list(metrics)
+        self._metric_signatures = {experiment.metrics[name].signature for name in metrics}
+
+    @abstractmethod
+    def _expect(
+        self, points: list[ObservationFeatures], trial_indices: set[int] | None
+    ) -> list[ObservationData]:
+        """Predict `points` from the given trials, or from all."""
+
+    def _predict(
+        self,
+        observation_features: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        return self._expect(observation_features, None)
+
+    def _cross_validate(
+        self,
+        search_space: SearchSpace,
+        cv_training_data: ExperimentData,
+        cv_test_points: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        kept = cv_training_data.arm_data.index.get_level_values("trial_index")
+        return self._expect(cv_test_points, set(kept))
+
+
+def experiment_of(client: Any) -> Experiment:
+    experiment = client._maybe_experiment if _is_modern(client) else client._experiment
+    if experiment is None:
+        raise ValueError("The client has no experiment yet. Configure or load one first.")
+    return experiment
+
+
+def strategy_of(client: Any) -> GenerationStrategy | None:
+    return client._maybe_generation_strategy if _is_modern(client) else client._generation_strategy
+
+
+def replace_strategy(client: Any, strategy: GenerationStrategy) -> None:
+    """Take the old strategy's place, in the database too, so that no reload brings it back."""
+    if (old := strategy_of(client)) is not None:
+        strategy._db_id = old.db_id
+        strategy._generator_runs = list(old._generator_runs)
+    strategy.experiment = experiment_of(client)
+    if _is_modern(client):
+        client.set_generation_strategy(strategy)
+    else:
+        client._generation_strategy = strategy
+        client._save_generation_strategy_to_db_if_possible(strategy)
+
+
+def register_storage(
+    cls: type, type_name: str, encode: Callable[[Any], dict[str, Any]], decode: Callable[..., Any]
+) -> None:
+    CORE_ENCODER_REGISTRY[cls] = lambda node: {"__type": type_name, **encode(node)}
+    CORE_DECODER_REGISTRY[type_name] = decode
+
+
+def _is_modern(client: Any) -> bool:
+    """Whether this is an `ax.Client`. `AxClient` is not imported, since Ax is removing it."""
+    if isinstance(client, Client):
+        return True
+    if any(cls.__name__ == "AxClient" for cls in type(client).__mro__):
+        return False
+    raise TypeError(f"Expected an ax.Client or an AxClient, got {type(client).__name__}.")
+
+
+# Ax never asks a node the two questions below, and a reloaded client is made of Ax's own classes,
+# so its functions are wrapped. For a strategy without a HookedNode they do what they did.
+
+_ax_best_trial = BestPointMixin._get_best_trial
+_ax_run_limit = GenerationStrategy.current_generator_run_limit
+
+
+@wraps(_ax_best_trial)
+def _best_trial(
+    experiment: Experiment,
+    generation_strategy: GenerationStrategy,
+    optimization_config: OptimizationConfig | None = None,
+    trial_indices: Iterable[int] | None = None,
+    use_model_predictions: bool = True,
+) -> BestTrial | None:
+    # Ax would accept a reading up to 1.96 SEM beyond its limit, and looks at no progression but
+    # the last.
+    node = getattr(generation_strategy, "current_node", None)
+    ours = optimization_config is None or optimization_config == experiment.optimization_config
+    if isinstance(node, HookedNode) and ours:
+        return node._best_trial(experiment, trial_indices, use_model_predictions)
+    return _ax_best_trial(
+        experiment, generation_strategy, optimization_config, trial_indices, use_model_predictions
+    )
+
+
+@wraps(_ax_run_limit)
+def _run_limit(self: GenerationStrategy) -> tuple[int, bool]:
+    # Without this, `AxClient.get_next_trials` would report "none yet" for ever.
+    limit = _ax_run_limit(self)
+    node = self.current_node
+    return (0, True) if isinstance(node, HookedNode) and node._trials_left() == 0 else limit
+
+
+BestPointMixin._get_best_trial = staticmethod(_best_trial)
+GenerationStrategy.current_generator_run_limit = _run_limit

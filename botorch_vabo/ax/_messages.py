@@ -1,0 +1,85 @@
+"""What the node raises and warns of, in classes that both Ax and our own callers know."""
+
+import warnings
+
+from ax.exceptions.core import AxStorageWarning, DataRequiredError
+from ax.exceptions.generation_strategy import GenerationStrategyCompleted
+
+from botorch_vabo._errors import (
+    CalibrationWarning,
+    FallbackWarning,
+    FinishedError,
+    NoSafePointError,
+)
+from botorch_vabo.ax._translation import Translation
+from botorch_vabo.study._accounts import feasible_trials
+from botorch_vabo.study._calibration import check_calibration
+from botorch_vabo.study._trial import Trial, TrialStatus
+
+_HOW_TO_ATTACH = """\
+No completed trial meets every outcome constraint at settings inside the search space, and no \
+point is ever tried blindly. Attach settings that are known to be safe, with their readings:
+    index = client.attach_trial(parameters={{{parameters}}})
+    client.complete_trial(index, raw_data={{{metrics}}})
+With an AxClient, write `_, index = client.attach_trial(...)`. Trials attached before use_vabo are \
+free; later ones use a step of the horizon."""
+
+# The engine names the ways out by the methods of a `Study`.
+_STUDY_CALLS = {
+    "`add_observation`": "`attach_trial` and then `complete_trial`",
+    "`ask(current=...)`": "attaching a trial at those settings",
+    "`extend`": "another call of `use_vabo`",
+}
+
+
+class RunFinished(GenerationStrategyCompleted, FinishedError):
+    """The horizon is used up or a budget is overrun. Ax's loops stop on it."""
+
+
+class SafePointPending(DataRequiredError, NoSafePointError):
+    """A trial that is still running may give the safe point. Ax's loops wait on it."""
+
+
+def no_safe_point(translation: Translation, cause: NoSafePointError | None = None) -> Exception:
+    problem = translation.problem
+    message = _in_ax_terms(str(cause))
+    if not feasible_trials(problem, list(translation.history.values())):
+        message = _HOW_TO_ATTACH.format(
+            parameters=", ".join(f"{n!r}: ..." for n in translation.experiment.parameters),
+            metrics=", ".join(f"{name!r}: ..." for name in problem.outcomes),
+        )
+    # With nothing to wait for, `run_trials` would hide a DataRequiredError behind one of its own.
+    waiting = any(trial.status == TrialStatus.PENDING for trial in translation.trials.values())
+    return SafePointPending(message) if waiting else NoSafePointError(message)
+
+
+def warn_about(translation: Translation, proposal: Trial) -> None:
+    """Say what the operator should know before running `proposal`."""
+    if proposal.fallback:
+        warnings.warn(_in_ax_terms(proposal.note), FallbackWarning, stacklevel=3)
+    calibration = check_calibration(translation.problem, translation.accounts.history)
+    if calibration.overconfident:
+        warnings.warn(str(calibration), CalibrationWarning, stacklevel=3)
+    for name in translation.readings.too_small:
+        if name in translation.problem.outcomes:
+            warnings.warn(
+                f"The values of {name!r} are so small that Ax's storage, which keeps 10 decimals, "
+                "would change them and the budget. Report the metric in a smaller unit.",
+                AxStorageWarning,
+                stacklevel=3,
+            )
+    for index, trial in translation.trials.items():
+        completed = translation.experiment.trials[index].status.is_completed
+        if completed and not trial.earlier and (unread := translation.unread(index)):
+            charges = translation.accounts.charges[trial.index]
+            warnings.warn(
+                f"Trial {index} is completed, but its violation of {unread} is unknown: a reading "
+                f"is missing, NaN or infinite. It is charged { {k: charges[k] for k in unread} } "
+                "until the reading is attached.",
+                stacklevel=3,
+            )
+
+
+def _in_ax_terms(message: str) -> str:
+    hints = [f"{call} is {ax}" for call, ax in _STUDY_CALLS.items() if call in message]
+    return f"{message} In Ax, {'; '.join(hints)}." if hints else message

@@ -1,0 +1,204 @@
+"""The generation node: it translates the experiment and asks the engine."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ax.adapter.base import Adapter
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.generator_run import GeneratorRun
+from ax.core.observation import ObservationFeatures
+from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
+
+from botorch_vabo import _checks
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo.ax import _hooks, _messages, _model, _record, _space
+from botorch_vabo.ax._settings import Settings
+from botorch_vabo.ax._translation import Translation
+from botorch_vabo.budget._costs import Cost
+from botorch_vabo.study import _engine
+from botorch_vabo.study._accounts import Accounts, feasible_trials
+from botorch_vabo.study._trial import Trial, TrialStatus
+
+logger = logging.getLogger(__name__)
+
+# Ax quotes this name when it cannot decode it, which is the only word that we get in by then.
+_STORED_TYPE = "ViolationAwareNode (run `import botorch_vabo.ax` before loading)"
+
+
+class ViolationAwareNode(_hooks.HookedNode):
+    """An Ax generation node that spends a violation budget. `use_vabo` installs one for you.
+
+    The objective, the limits and the search space come from the experiment. In a strategy of your
+    own, the trials before the node's first proposal are free, and all later ones are charged.
+
+    Args:
+        budgets: The total cost of violations that the run may spend, by constrained metric. Every
+            outcome constraint needs one; 0 and `math.inf` are allowed.
+        horizon: The number of charged trials.
+        costs: What one violation costs, by metric. The default is its square.
+        delta: The accepted probability that any budget is overrun during the run.
+        beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget.
+        seed: The same seed and the same experiment give the same trial.
+        parallelism: How many trials you keep running at once. They share the budget evenly.
+            Beyond that number, a trial gets only what the pending ones have left unreserved.
+        max_violation: The largest violation of a single trial, by metric.
+        failure_cost: What a trial without a reading is charged, by metric. By default it is all
+            that the trial was allowed to spend.
+        noise: The standard deviation of readings that come without a SEM, by metric.
+        typical_range: The `(low, high)` values over most of the space, by constrained metric.
+        lengthscales: The distance over which the outcomes change markedly, by parameter.
+        max_move: The largest change from one trial to the next, by parameter.
+        name: The node's name in its strategy.
+        transition_criteria: When the strategy moves on to another node, which keeps no budget.
+        pausing_criteria: When generation waits, such as Ax's `MaxGenerationParallelism`.
+
+    Example:
+        >>> node = ViolationAwareNode(budgets={"t_discharge": 10.0}, horizon=20)
+        >>> client.set_generation_strategy(GenerationStrategy(nodes=[node]))  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        budgets: Mapping[str, float],
+        horizon: int,
+        *,
+        costs: Mapping[str, Cost] | None = None,
+        delta: float = 0.05,
+        beta0: float = 1.0,
+        seed: int = 0,
+        parallelism: int = 1,
+        max_violation: Mapping[str, float] | None = None,
+        failure_cost: Mapping[str, float] | None = None,
+        noise: Mapping[str, float] | None = None,
+        typical_range: Mapping[str, tuple[float, float]] | None = None,
+        lengthscales: Mapping[str, float] | None = None,
+        max_move: Mapping[str, float] | None = None,
+        name: str = "VABO",
+        transition_criteria: Sequence[TransitionCriterion] | None = None,
+        pausing_criteria: Sequence[PausingCriterion] | None = None,
+    ) -> None:
+        super().__init__(
+            name=name,
+            generator_specs=[],
+            transition_criteria=list(transition_criteria or []),
+            pausing_criteria=list(pausing_criteria or []),
+            should_deduplicate=False,
+            fallback_specs={},
+        )
+        by_name: dict[str, Any] = {
+            "costs": costs,
+            "max_violation": max_violation,
+            "failure_cost": failure_cost,
+            "noise": noise,
+            "typical_range": typical_range,
+            "lengthscales": lengthscales,
+            "max_move": max_move,
+        }
+        self._settings = Settings(
+            budgets=budgets,
+            horizon=horizon,
+            delta=delta,
+            beta0=beta0,
+            seed=seed,
+            parallelism=parallelism,
+            **by_name,
+        )
+        # Proposals of the current call, which Ax turns into trials only when it has them all.
+        self._unattached: list[Trial] = []
+
+    def gen(
+        self,
+        *,
+        experiment: Experiment,
+        pending_observations: dict[str, list[ObservationFeatures]] | None = None,
+        skip_fit: bool = False,
+        data: Data | None = None,
+        n: int | None = None,
+        **gs_gen_kwargs: Any,
+    ) -> GeneratorRun:
+        """Propose one trial. Ax calls this; none of its deduplication or fallbacks runs."""
+        if n not in (None, 1):
+            raise ValueError(f"Batch trials are not supported: ask for {n} trials of one arm each.")
+        if data is not None and data is not experiment.lookup_data():
+            raise ValueError("The budget is derived from the experiment: attach `data` to it.")
+        if not skip_fit:  # Ax skips the fit for all but the first trial of a call.
+            self._unattached = []
+        translation = self._translated(experiment)
+        fixed = gs_gen_kwargs.get("fixed_features")
+        proposal = self._propose(translation, {} if fixed is None else fixed.parameters)
+        values = _space.to_ax(experiment.search_space, proposal.parameters)
+        experiment.search_space.check_membership(values, raise_error=True)  # Ax checks only types.
+        _messages.warn_about(translation, proposal)
+        self._unattached = [*self._unattached, proposal]
+        return _record.generator_run(self.name, values, proposal, translation.first_charged_trial)
+
+    def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
+        """How many trials may be generated now. Ax shortens a request to that number."""
+        paused_at, left = super().new_trial_limit(raise_generation_errors), self._trials_left()
+        return left if paused_at == -1 else min(paused_at, left)
+
+    def __repr__(self) -> str:
+        budgets, horizon = self._settings.budgets, self._settings.horizon
+        return f"ViolationAwareNode(name={self.name!r}, budgets={budgets}, horizon={horizon})"
+
+    def _translated(self, experiment: Experiment) -> Translation:
+        return Translation(experiment, self._settings)
+
+    def _propose(self, translation: Translation, fixed: Mapping[str, Any]) -> Trial:
+        problem, space = translation.problem, translation.experiment.search_space
+        accounts = Accounts(problem, [*translation.accounts.history, *self._unattached])
+        if accounts.stop_reason is not None:
+            raise _messages.RunFinished(f"The run is finished: {accounts.stop_reason}.")
+        _checks.known_names("parameter to fix:", fixed, problem.parameters)
+        for name, value in fixed.items():
+            if not space[name].validate(value):
+                raise ValueError(f"{name!r} cannot be fixed at {value!r}: it is {space[name]}.")
+        history = [*translation.history.values(), *self._unattached]
+        if not feasible_trials(problem, history):
+            raise _messages.no_safe_point(translation)
+        pending = sum(trial.status == TrialStatus.PENDING for trial in history)
+        slots = max(self._settings.parallelism - pending, 1)
+        try:
+            return _engine.propose(
+                problem, history, self._settings.seed, slots=slots, fixed=dict(fixed) or None
+            )
+        except NoSafePointError as error:
+            raise _messages.no_safe_point(translation, error) from None
+
+    def _trials_left(self) -> int:
+        return self._translated(self.experiment).accounts.steps_left
+
+    def _adapter(self) -> Adapter | None:
+        # Built anew each time, so it is never behind the data or the bounds.
+        if self.experiment.lookup_data().empty:
+            return None
+        return _model.ViolationAwareAdapter(self._translated(self.experiment))
+
+    def _best_trial(
+        self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
+    ) -> _hooks.BestTrial | None:
+        best = _model.best_trial(self._translated(experiment), among, use_model)
+        if best is None:  # Ax's own way: None, and the reason in the log.
+            logger.error("There is no best trial: no completed trial meets every constraint.")
+        return best
+
+
+def _encode(node: ViolationAwareNode) -> dict[str, Any]:
+    return {
+        "name": node.name,
+        "settings": node._settings.dumps(),
+        "transition_criteria": list(node.transition_criteria),
+        "pausing_criteria": list(node.pausing_criteria),
+    }
+
+
+def _decode(settings: str, **node_fields: Any) -> ViolationAwareNode:
+    loaded = Settings.loads(settings)
+    node = ViolationAwareNode(loaded.budgets, loaded.horizon, **node_fields)
+    node._settings = loaded
+    return node
+
+
+_hooks.register_storage(ViolationAwareNode, _STORED_TYPE, _encode, _decode)

@@ -1,0 +1,135 @@
+"""What a run needs to know beyond what the Ax experiment says, and its stored form."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from botorch_vabo import _checks
+from botorch_vabo.budget._costs import Cost
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.budget._schedule import checked_schedule
+from botorch_vabo.study import _codec
+
+FORMAT_VERSION = 1
+
+_LIMIT_OPTIONS = ("max_violation", "noise", "typical_range", "failure_cost")
+_NUMBERS = ("budgets", "max_violation", "noise", "failure_cost", "lengthscales", "max_move")
+_SCALARS = ("horizon", "delta", "beta0", "seed", "parallelism", "first_charged_trial")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See `ViolationAwareNode` for the meaning of each field."""
+
+    budgets: Mapping[str, float]
+    horizon: int
+    costs: Mapping[str, Cost]
+    delta: float
+    beta0: float
+    seed: int
+    parallelism: int
+    max_violation: Mapping[str, float]
+    failure_cost: Mapping[str, float]
+    noise: Mapping[str, float]
+    typical_range: Mapping[str, tuple[float, float]]
+    lengthscales: Mapping[str, float]
+    max_move: Mapping[str, float]
+    first_charged_trial: int | None = None
+    # The fingerprints of custom costs that were loaded and have not been passed again yet.
+    awaited_costs: Mapping[str, _codec.Json] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in (*_NUMBERS, "costs", "typical_range"):
+            values = getattr(self, name)
+            if not isinstance(values, Mapping | None):
+                raise ValueError(f"`{name}` must map names to values, got {values!r}.")
+            object.__setattr__(self, name, dict(values or {}))
+        horizon, delta, beta0 = checked_schedule(self.horizon, self.delta, self.beta0)
+        normalised: dict[str, Any] = {
+            "horizon": horizon,
+            "delta": delta,
+            "beta0": beta0,
+            "seed": _checks.whole_number("seed", self.seed, minimum=0),
+            "parallelism": _checks.whole_number("parallelism", self.parallelism, minimum=1),
+            "typical_range": {
+                name: _checks.interval(f"the typical range of {name!r}", pair)
+                for name, pair in self.typical_range.items()
+            },
+        }
+        for option in _NUMBERS:
+            normalised[option] = {
+                name: _checks.non_negative(f"`{option}[{name!r}]`", value, infinite=True)
+                for name, value in getattr(self, option).items()
+            }
+        for name, value in normalised.items():
+            object.__setattr__(self, name, value)
+        for option in ("costs", "max_violation", "failure_cost", "typical_range"):
+            _checks.known_names(
+                f"budgeted metric in `{option}`:", getattr(self, option), self.budgets
+            )
+        for name in self.budgets:
+            self._limit(name, upper=0.0)  # Only the bounds have to wait for the experiment.
+
+    def limit(self, name: str, **bounds: float) -> Limit:
+        if name in self.awaited_costs:
+            raise _codec.CustomCostError(
+                f"The limit on {name!r} has a custom cost, and functions are not stored. Pass it "
+                f"again: restore_costs(client, {{{name!r}: CustomCost(...)}})."
+            )
+        return self._limit(name, **bounds)
+
+    def with_costs_restored(self, costs: Mapping[str, Cost]) -> "Settings":
+        """Take custom costs again. One that is not the stored cost is refused."""
+        _checks.known_names("budgeted metric", costs, self.budgets)
+        stored = self.encoded_costs()
+        restored = {name: _codec.decode_cost(stored[name], name, c) for name, c in costs.items()}
+        awaited = {name: data for name, data in self.awaited_costs.items() if name not in costs}
+        return replace(self, costs={**self.costs, **restored}, awaited_costs=awaited)
+
+    def encoded_costs(self) -> _codec.Json:
+        return {
+            name: self.awaited_costs.get(name)
+            or _codec.encode_cost(self._limit(name, upper=0.0).cost)
+            for name in self.budgets
+        }
+
+    def dumps(self) -> str:
+        """One string, since Ax's decoder gives keys such as "null" a meaning of its own."""
+        return _codec.dumps(
+            {
+                "version": FORMAT_VERSION,
+                **{name: getattr(self, name) for name in _SCALARS},
+                **{name: _codec.encode_numbers(getattr(self, name)) for name in _NUMBERS},
+                "typical_range": self.typical_range,
+                "costs": self.encoded_costs(),
+            }
+        )
+
+    @classmethod
+    def loads(cls, text: str) -> "Settings":
+        data = versioned(text)
+        custom = {name: cost for name, cost in data["costs"].items() if cost["kind"] == "custom"}
+        fields: dict[str, Any] = {
+            **{name: data[name] for name in (*_SCALARS, "typical_range")},
+            **{name: _codec.decode_numbers(data[name]) for name in _NUMBERS},
+        }
+        costs = {k: _codec.decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
+        return cls(**fields, costs=costs, awaited_costs=custom)
+
+    def _limit(self, name: str, **bounds: float) -> Limit:
+        options: dict[str, Any] = {key: getattr(self, key).get(name) for key in _LIMIT_OPTIONS}
+        if name in self.costs:
+            options["cost"] = self.costs[name]
+        return Limit(name, budget=self.budgets[name], **{**options, **bounds})
+
+
+def versioned(text: str) -> _codec.Json:
+    """Parse something that this package stored, unless a later release wrote it."""
+    data = json.loads(text)
+    if data["version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This experiment was saved in format {data['version']}, and this botorch_vabo reads "
+            f"formats up to {FORMAT_VERSION}. Upgrade botorch_vabo."
+        )
+    return data

@@ -1,0 +1,199 @@
+"""An Ax experiment as the engine's problem and history. Nothing is kept between calls."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ax.core.base_trial import BaseTrial
+from ax.core.experiment import Experiment
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.trial import Trial as AxTrial
+from ax.core.types import ComparisonOp
+
+from botorch_vabo import _checks
+from botorch_vabo.ax import _record, _space
+from botorch_vabo.ax._readings import Reading, Readings
+from botorch_vabo.ax._settings import Settings
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.study._accounts import Accounts
+from botorch_vabo.study._problem import Problem
+from botorch_vabo.study._trial import Trial, TrialStatus
+
+
+@dataclass(frozen=True)
+class Translation:
+    """The experiment as it stands now.
+
+    Attributes:
+        tracked: A tracking metric to put in the objective's place, in order to predict it.
+    """
+
+    experiment: Experiment
+    settings: Settings
+    tracked: str | None = None
+
+    @cached_property
+    def readings(self) -> Readings:
+        return Readings(self.experiment, _bounds_of(self._config))
+
+    @cached_property
+    def problem(self) -> Problem:
+        settings, space = self.settings, self.experiment.search_space
+        objective, bounds = self._config.objective, self.readings.bounds
+        _checks.known_names("constrained metric in `budgets`:", settings.budgets, bounds)
+        if missing := [name for name in bounds if name not in settings.budgets]:
+            raise ValueError(
+                f"Every outcome constraint needs a budget, and `budgets` has none for {missing}. "
+                "Give 0 to allow no violation, or math.inf to allow any."
+            )
+        _checks.known_names(
+            "metric in `noise`:", settings.noise, [*objective.metric_names, *bounds]
+        )
+        name = self.tracked or objective.metric_names[0]
+        return Problem(
+            parameters=_space.knobs_of(space, settings.max_move),
+            constraints=_space.constraints_of(space),
+            objective=name,
+            maximize=not objective.minimize,
+            limits=[settings.limit(metric, **bounds[metric]) for metric in sorted(bounds)],
+            horizon=settings.horizon,
+            delta=settings.delta,
+            beta0=settings.beta0,
+            lengthscales=settings.lengthscales,
+            objective_noise=settings.noise.get(name),
+        )
+
+    @cached_property
+    def first_charged_trial(self) -> int:
+        """The Ax index at which the run starts. The trials before it are free."""
+        known = self.settings.first_charged_trial
+        if known is None:
+            known = _record.first_charged_trial(self.experiment)
+        return max(self.experiment.trials, default=-1) + 1 if known is None else known
+
+    @cached_property
+    def trials(self) -> dict[int, Trial]:
+        """Every trial by its Ax index. The settings are unchecked: the ledger needs none."""
+        return {i: self._trial(trial) for i, trial in sorted(self.experiment.trials.items())}
+
+    @cached_property
+    def accounts(self) -> Accounts:
+        return Accounts(self.problem, [t for t in self.trials.values() if not t.earlier])
+
+    @cached_property
+    def history(self) -> dict[int, Trial]:
+        """The trials that the engine is given, by Ax index."""
+        history = {}
+        for index, trial in self.trials.items():
+            if trial.earlier and trial.status not in (TrialStatus.COMPLETED, TrialStatus.FAILED):
+                continue
+            try:
+                parameters = self.problem.checked_parameters(trial.parameters)
+            except ValueError as error:
+                if trial.earlier or trial.status == TrialStatus.CANCELLED:
+                    continue  # It owes nothing, and says nothing about this search space.
+                raise ValueError(
+                    f"Trial {index} cannot be modelled: {error} If it never ran, mark it "
+                    "abandoned. Otherwise widen the search space to hold it."
+                ) from None
+            history[index] = replace(trial, parameters=parameters)
+        return history
+
+    def unread(self, index: int) -> list[str]:
+        """The limits whose violation is not known, or not wholly, in a trial that has ended."""
+        if self.trials[index].status in (TrialStatus.PENDING, TrialStatus.CANCELLED):
+            return []
+        readings = self.readings.of(index)
+        return [name for name in self.problem.limit_by_name if not _whole(readings.get(name, []))]
+
+    @cached_property
+    def _config(self) -> OptimizationConfig:
+        config = self.experiment.optimization_config
+        if config is None:
+            raise ValueError("The experiment has no objective. Call configure_optimization first.")
+        expression = config.objective.expression
+        if config.is_moo_problem:
+            raise ValueError(f"Several objectives are not supported: {expression!r}.")
+        if config.objective.is_scalarized_objective:
+            raise ValueError(
+                f"A scalarized objective of several metrics is not supported: {expression!r}. "
+                "Report the sum as a metric of its own."
+            )
+        return config
+
+    def _trial(self, trial: BaseTrial) -> Trial:
+        if not isinstance(trial, AxTrial):
+            raise ValueError(f"Batch trials are not supported, and trial {trial.index} is one.")
+        problem, readings = self.problem, self.readings.of(trial.index)
+        taken = {
+            name: _worst(limit, readings.get(name, []))
+            for name, limit in problem.limit_by_name.items()
+        }
+        # Until a trial has run to its end, its objective is only a provisional value.
+        if trial.status.is_completed and _whole(last := readings.get(problem.objective, [])[-1:]):
+            taken[problem.objective] = last[0]
+        read = {name: reading for name, reading in taken.items() if reading is not None}
+        earlier = trial.index < self.first_charged_trial
+        fields: dict[str, Any] = {
+            "index": trial.index if earlier else trial.index - self.first_charged_trial,
+            "earlier": earlier,
+            "status": _status(trial, bool(readings), all(k in read for k in problem.outcomes)),
+            "parameters": _space.from_ax(
+                self.experiment.search_space, trial.arm.parameters if trial.arm else {}
+            ),
+            "outcomes": {name: reading.mean for name, reading in read.items()},
+            "noise": {name: abs(r.sem) for name, r in read.items() if math.isfinite(r.sem)},
+        }
+        proposal = _record.proposal_of(trial)
+        return Trial(**fields) if proposal is None else replace(proposal, **fields)
+
+
+def _bounds_of(config: OptimizationConfig) -> Mapping[str, Mapping[str, float]]:
+    bounds: dict[str, dict[str, float]] = {}
+    for constraint in config.outcome_constraints:
+        if len(constraint.metric_names) > 1:
+            raise ValueError(
+                f"Multi-metric outcome constraints are not supported: {constraint.expression!r}. "
+                "Report the sum as a metric of its own."
+            )
+        if constraint.relative:
+            raise ValueError(
+                f"Relative outcome constraints are not supported: {constraint.expression!r}. "
+                "Give the bound in the metric's own unit."
+            )
+        side = "upper" if constraint.op == ComparisonOp.LEQ else "lower"
+        bounds.setdefault(constraint.metric_names[0], {})[side] = float(constraint.bound)
+    return bounds
+
+
+def _whole(readings: list[Reading]) -> bool:
+    return bool(readings) and all(math.isfinite(reading.mean) for reading in readings)
+
+
+def _worst(limit: Limit, readings: list[Reading]) -> Reading | None:
+    """The reading with the least margin. With a gap among them, only a violation is believed."""
+    low, high = limit._widened(0.0)
+    numbers = [reading for reading in readings if math.isfinite(reading.mean)]
+    worst = max(numbers, key=lambda r: max(r.mean - high, low - r.mean), default=None)
+    if worst is None or (not _whole(readings) and limit.violation(worst.mean) == 0):
+        return None
+    return worst
+
+
+def _status(trial: AxTrial, has_data: bool, all_read: bool) -> TrialStatus:
+    status = trial.status
+    if not status.is_terminal:
+        return TrialStatus.PENDING
+    if status.is_completed and all_read:
+        return TrialStatus.COMPLETED
+    if (status.is_abandoned or status.is_stale) and not has_data and not _was_deployed(trial):
+        return TrialStatus.CANCELLED
+    return TrialStatus.FAILED
+
+
+def _was_deployed(trial: AxTrial) -> bool:
+    """Whether a runner ran it: `run_trials` abandons a trial whose metrics cannot be fetched."""
+    by_runner = bool(trial.run_metadata) or bool(trial.status_reason and trial.experiment.runner)
+    return trial.time_run_started is not None and by_runner
