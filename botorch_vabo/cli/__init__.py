@@ -1,0 +1,5 @@
+"""The `vabo` command."""
+
+from botorch_vabo.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,105 @@
+"""Runs one command, and turns whatever a user can get wrong into one message and an exit code."""
+
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from importlib import import_module
+from typing import Any
+
+from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError
+from botorch_vabo._extras import MissingExtraError
+from botorch_vabo.cli._parser import parse
+from botorch_vabo.cli._reply import JSON_VERSION, Exit, Refusal, Reply, strict
+
+# The first match decides. Anything else is a fault of ours, and keeps its traceback.
+_EXPECTED: dict[type[BaseException], Exit] = {
+    Refusal: Exit.FAILURE,
+    FinishedError: Exit.FINISHED,
+    NoSafePointError: Exit.NO_SAFE_POINT,
+    KeyboardInterrupt: Exit.INTERRUPTED,
+    ValueError: Exit.BAD_INPUT,
+    FileNotFoundError: Exit.BAD_INPUT,
+    ExperimentFailed: Exit.FAILURE,
+    MissingExtraError: Exit.FAILURE,
+    OSError: Exit.FAILURE,
+}
+# The library's messages name its methods.
+_COMMAND_FOR = {
+    "`add_observation`": "`vabo observe`",
+    "`tell`": "`vabo tell`",
+    "`fail`": "`vabo tell --failed`",
+    "`cancel`": "`vabo cancel`",
+    "`correct`": "`vabo correct`",
+    "`extend`": "`vabo extend`",
+    "`on_pending` of `run`": "`vabo run --pending`",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `vabo` command.
+
+    Args:
+        argv: The arguments, without the program's name. By default, those of this process.
+
+    Returns:
+        The exit code.
+    """
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    as_json = "--json" in arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")  # a name must not cost a recorded answer
+    try:
+        reply = _answer(arguments, as_json)
+    except tuple(_EXPECTED) as error:
+        code = next(code for kind, code in _EXPECTED.items() if isinstance(error, kind))
+        code = error.code if isinstance(error, Refusal) else code
+        message = _message(error)
+        print(f"vabo: {message}", file=sys.stderr)
+        reply = Reply("", {"error": {"kind": code.name.lower(), "message": message}}, code)
+    if as_json:
+        _print(json.dumps(strict({"version": JSON_VERSION, **reply.data}), indent=2))
+    elif reply.text:
+        _print(reply.text)
+    return int(reply.code)
+
+
+def _answer(arguments: list[str], as_json: bool) -> Reply:
+    try:
+        args = parse(arguments)
+    except SystemExit:  # after --help or --version
+        return Reply("", {})
+    # A command's module is loaded only when it is called, which keeps the others quick.
+    module, function = args.handler.split(":")
+    handler = getattr(import_module(f"botorch_vabo.cli.{module}"), function)
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr if as_json else sys.stdout):
+        warnings.showwarning = _show_warning
+        return handler(args)
+
+
+def _message(error: BaseException) -> str:
+    text = "Interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        text = f"{error.filename}: {error.strerror}."
+    return _in_commands("\n".join([text, *getattr(error, "__notes__", [])]))
+
+
+def _in_commands(text: str) -> str:
+    for method, command in _COMMAND_FOR.items():
+        text = text.replace(method, command)
+    return text
+
+
+def _show_warning(message: Warning | str, *_origin: Any, **_more: Any) -> None:
+    print(f"vabo: warning: {_in_commands(str(message))}", file=sys.stderr)
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as under `| head`; Python would complain once more at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,27 @@
+"""Figures of a study, and its HTML report. Drawing needs the `report` extra.
+
+Each `plot_` function returns a Matplotlib `Figure`, which a notebook shows and `savefig` writes.
+None of them touches `pyplot` or its settings.
+"""
+
+from botorch_vabo.report._admissible import plot_admissible
+from botorch_vabo.report._calibration import plot_calibration
+from botorch_vabo.report._figures import (
+    plot_limits,
+    plot_overview,
+    plot_progress,
+    plot_settings,
+    plot_spend,
+)
+from botorch_vabo.report._page import write_report
+
+__all__ = [
+    "plot_admissible",
+    "plot_calibration",
+    "plot_limits",
+    "plot_overview",
+    "plot_progress",
+    "plot_settings",
+    "plot_spend",
+    "write_report",
+]

@@ -1,0 +1,112 @@
+"""The look that all figures share. Marks differ in shape, so colour is never needed to read one."""
+
+import io
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from botorch_vabo._extras import needs_extra
+from botorch_vabo.study._parameters import Choice, Knob, Value
+
+with needs_extra("report"):
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from botorch_vabo.report._history import text_of
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+MARKERS = ["o", "s", "^", "D", "v", "P", "*"]
+DASHES = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1))]
+ALARM = "#B2182B"
+MANY_MARKS = 300  # beyond this, marks are drawn as pixels, which keeps a vector file small
+
+
+class _NotebookFigure(Figure):
+    """Without `pyplot`, a notebook only shows a figure that can render itself."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def grid(count: int, *, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels in even rows of at most `columns`."""
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    size = (min(4.0 + 3.0 * columns, 11.0), rows * height + 0.9)
+    figure = _NotebookFigure(figsize=size, layout="constrained")
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=9)
+        panel.ticklabel_format(useOffset=False)
+    return figure, panels
+
+
+def notice(text: str) -> Figure:
+    """Stands in for a figure that has nothing to show."""
+    figure = _NotebookFigure(figsize=(7.0, 0.8))
+    figure.text(0.5, 0.5, text, ha="center", va="center")
+    return figure
+
+
+def plain(text: str, width: int = 28, lines: int = 3) -> str:
+    """A user's text as a label: wrapped, and not taken for a formula."""
+    wrapped = textwrap.wrap("".join(c if c.isprintable() else " " for c in text), width)
+    if len(wrapped) > lines:  # long names mostly differ at the end, where the unit is too
+        wrapped = [*wrapped[: lines - 1], f"…{wrapped[-1]}"]
+    return "\n".join(wrapped).replace("$", r"\$")
+
+
+def add_legend(figure: Figure, first: Mapping[str, Any] | None = None) -> Figure:
+    """One legend under all panels, with each label once."""
+    entries = dict(first or {})
+    for panel in figure.axes:
+        for handle, text in zip(*panel.get_legend_handles_labels(), strict=True):
+            entries.setdefault(text, handle)
+    if entries:
+        fitting = int(figure.get_figwidth() / (0.7 + 0.07 * max(map(len, entries))))
+        rows = math.ceil(len(entries) / max(fitting, 1))
+        figure.legend(
+            list(entries.values()),
+            list(entries),
+            loc="outside lower center",
+            ncols=math.ceil(len(entries) / rows),
+            frameon=False,
+            fontsize=9,
+        )
+    return figure
+
+
+def is_listed(knob: Knob) -> bool:
+    """Whether the knob's settings are drawn by their place in its list, and not by value."""
+    return isinstance(knob, Choice) and not (knob._numeric and knob.ordered)
+
+
+def positions(knob: Knob, values: Iterable[Value]) -> list[float]:
+    if isinstance(knob, Choice) and is_listed(knob):
+        return [knob.values.index(value) for value in values]
+    return [float(value) for value in values]
+
+
+def mark_axis(panel: Axes, axis: Axis, knob: Knob) -> None:
+    """Give an axis the scale and the ticks of a knob."""
+    if isinstance(knob, Choice) and is_listed(knob):
+        places = range(0, len(knob.values), math.ceil(len(knob.values) / 10))
+        labels = [plain(text_of(knob.values[place]), 12, 2) for place in places]
+        crowded = axis is panel.xaxis and sum(map(len, labels)) > 28
+        axis.set_ticks(places, labels, rotation=90 if crowded else 0)
+    elif getattr(knob, "log", False):
+        (panel.set_xscale if axis is panel.xaxis else panel.set_yscale)("log")
+
+
+def mark_trials(panel: Axes) -> None:
+    """Trials count along x from 0. Earlier data lies to the left, and has no number."""
+    panel.set_xlabel("trial")
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: "" if x < 0 else f"{x:.0f}"))

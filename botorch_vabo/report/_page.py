@@ -1,0 +1,191 @@
+"""A study as one self-contained HTML page."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from botorch_vabo import __version__
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo._extras import needs_extra
+from botorch_vabo.report import _figures, _history, _tables
+from botorch_vabo.report._admissible import plot_admissible
+from botorch_vabo.report._calibration import plot_calibration
+from botorch_vabo.report._history import Units
+from botorch_vabo.study._study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+  max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }
+nav a { margin-right: .9rem; color: #005a8c; display: inline-block }
+img { max-width: 100%; height: auto; display: block }
+.table { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #ddd }
+th { background: #f2f2f2 }
+.alarm { border-left: .4rem solid #b2182b; background: #fdf0f0; padding: .6rem 1rem }
+footer { margin-top: 3rem; color: #555; font-size: .85rem }
+@media print { nav { display: none } .table { overflow: visible } }
+"""
+
+
+def write_report(
+    study: Study,
+    path: str | os.PathLike[str],
+    *,
+    units: Mapping[str, str] | None = None,
+    context: Mapping[str, Any] | None = None,
+    title: str = "Tuning report",
+) -> Path:
+    """Write the study as one HTML page, which has no scripts and loads nothing.
+
+    Args:
+        study: The study, finished or not.
+        path: The file to write. An existing one is replaced, unless it holds the study.
+        units: The units, by parameter, context or outcome.
+        context: The conditions for the recommendation and the admissible region. By default,
+            those of the latest experiment.
+        title: The page's heading.
+
+    Returns:
+        That path.
+    """
+    path, units = Path(path), units or {}
+    if study.storage is not None and path.exists() and path.samefile(study.storage):
+        raise ValueError(f"{path} holds the study itself. Write the report to another file.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {path.parent} to write the report in.")
+    with needs_extra("report"):
+        import matplotlib  # noqa: F401
+    read = [trial for trial in _history.history(study) if trial.outcomes]
+    if context is None and read:
+        context = read[-1].context
+    sections = _sections(study, units, context)
+    links = "".join(f'<a href="#s{i}">{name}</a>' for i, name in enumerate(sections))
+    body = "".join(
+        f'<section id="s{i}"><h2>{name}</h2>\n{content}</section>\n'
+        for i, (name, content) in enumerate(sections.items())
+    )
+    page = (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>\n{_summary(study)}<nav>{links}</nav>\n{body}"
+        f"<footer>Written by botorch_vabo {__version__}.</footer></body></html>\n"
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> dict[str, str]:
+    sections = {"Recommendation": _recommendation(study, units, context)}
+    sections["Progress"] = _image(
+        _figures.plot_progress(study, units=units), "The objective, trial by trial"
+    )
+    if study.contexts:
+        sections["Progress"] += _text("Readings under different conditions are not comparable.")
+    if study.limits:
+        sections["Limits"] = _table(_tables.violations(study, units)) + _image(
+            _figures.plot_limits(study, units=units), "Each limited outcome against its limit"
+        )
+        sections["Spend"] = _table(_tables.budgets(study)) + _image(
+            _figures.plot_spend(study), "The cumulative cost of each limit against its budget"
+        )
+    sections["Set-points"] = _image(
+        _figures.plot_settings(study, units=units), "Each setting, trial by trial"
+    )
+    sections["Admissible region"] = _text(
+        "Where the model would allow one more trial, with the budget that is left. Admissible "
+        "settings may still break a limit, by as much as that trial may spend. Each slice holds "
+        "the other parameters at the best feasible reading."
+    ) + _image(
+        plot_admissible(study, units=units, context=context), "Slices of the admissible region"
+    )
+    calibration = study.calibration()
+    sections["Calibration"] = (
+        _text(str(calibration).splitlines()[-1], alarm=calibration.overconfident)
+        + _text(
+            f"The allowance was exceeded in {calibration.exceeded} of {calibration.trials} trials. "
+            f"Their stated risks add up to {calibration.expected_exceeded:.2g}."
+        )
+        + _table(_tables.coverage(calibration))
+        + _image(plot_calibration(study, units=units), "Readings against their predictions")
+    )
+    sections["Experiments"] = _table(_tables.experiments(study, units))
+    if study.amendments:
+        sections["Amendments"] = _table(_tables.amendments(study))
+    return sections
+
+
+def _summary(study: Study) -> str:
+    aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
+    summary = _text(
+        f"{aim}. {_tables.tally(study)} The accepted probability of overrunning a budget is "
+        f"{100 * study.delta:g} %."
+    )
+    if _history.overrun(study):
+        summary += _text(f"The study has stopped: {study.stop_reason}.", alarm=True)
+    if study.calibration().overconfident:
+        summary += _text("The model is overconfident: see the calibration check.", alarm=True)
+    return summary
+
+
+def _recommendation(study: Study, units: Units, context: Mapping[str, Any] | None) -> str:
+    if study.best_reading is None:
+        return _text("No feasible experiment within the bounds is recorded yet.", alarm=True)
+    try:
+        pick = study.recommend(context)
+    except NoSafePointError:
+        return _text("No settings are known to be feasible under these conditions.", alarm=True)
+    runs = [
+        trial
+        for trial in _history.candidates(study)
+        if trial.parameters == pick.parameters and trial.context == pick.context
+    ]
+    origin = (
+        f"These settings were measured in {_history.name_of(runs[-1])}."
+        if runs
+        else "These settings have not been measured under these conditions."
+    )
+    chance = _history.percent(pick.probability_feasible)
+    return (
+        _text(f"{origin} The model's probability that they meet every limit is {chance}.")
+        + _table(_tables.settings(pick, units))
+        + _table(_tables.expectations(study, pick, runs[-1] if runs else None, units))
+    )
+
+
+def _text(text: str, *, alarm: bool = False) -> str:
+    opening = '<p class="alarm">' if alarm else "<p>"
+    return f"{opening}{escape(text)}</p>\n"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>\n"
+
+    body = "".join(row("td", cells) for cells in rows[1:])
+    head = f"<thead>{row('th', rows[0])}</thead>"
+    return f'<div class="table"><table>{head}<tbody>\n{body}</tbody></table></div>\n'
+
+
+def _image(figure: "Figure", description: str) -> str:
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    # Text stays text, so the browser supplies the glyphs that Matplotlib's font lacks.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "vabo"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    source = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{source}">\n'

@@ -1,0 +1,221 @@
+"""Panels that follow one quantity from trial to trial, for one run or several."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+from botorch_vabo.report import _canvas, _history
+from botorch_vabo.report._canvas import ALARM, Axes, Figure, plain
+from botorch_vabo.report._history import Units
+from botorch_vabo.study._parameters import Choice
+from botorch_vabo.study._study import Study
+from botorch_vabo.study._trial import Trial, TrialStatus
+
+
+class Run:
+    """One study, with the style that it has in every panel."""
+
+    def __init__(self, study: Study, place: int) -> None:
+        self.study = study
+        self.limits = _history.limits(study)
+        self.trials = [t for t in _history.history(study) if t.status != TrialStatus.CANCELLED]
+        self.colour = _canvas.COLOURS[place % len(_canvas.COLOURS)]
+        self.marker = _canvas.MARKERS[place % len(_canvas.MARKERS)]
+        self.dashes = _canvas.DASHES[place % len(_canvas.DASHES)]
+        earlier = sum(trial.earlier for trial in self.trials)
+        self.last = max((t.index for t in self.trials if not t.earlier), default=0)
+        # However long an imported log is, it must leave the trials most of the room.
+        self.lead = min(earlier, max(3.0, self.last / 3))
+        self._spacing = (self.lead - 1) / max(earlier - 1, 1)
+
+    def x(self, trial: Trial) -> float:
+        return trial.index * self._spacing - self.lead if trial.earlier else trial.index
+
+
+class Panels:
+    """Draws the panels of some runs of one problem."""
+
+    def __init__(self, studies: Study | Mapping[str, Study], units: Units | None) -> None:
+        named = {"": studies} if isinstance(studies, Study) else studies
+        if not (
+            isinstance(named, Mapping)
+            and named
+            and all(isinstance(s, Study) for s in named.values())
+        ):
+            raise ValueError(f"Give a Study, or a mapping from labels to studies; got {studies!r}.")
+        self.runs = [Run(study, place) for place, study in enumerate(named.values())]
+        self.study = self.runs[0].study
+        self.limits = self.runs[0].limits
+        self.units = units or {}
+        self._labels = [] if isinstance(studies, Study) else [str(label) for label in named]
+        for label, study in named.items():
+            if _shape(study) != _shape(self.study):
+                raise ValueError(
+                    f"{label!r} cannot be overlaid on {self._labels[0]!r}: they need the same "
+                    "objective, limited outcomes, parameters, contexts and choices."
+                )
+
+    def progress(self, panel: Axes, *, readings: bool) -> None:
+        name, study = self.study.objective, self.study
+        for run in self.runs:
+            if readings:
+                self._readings(panel, run, name, joined=False)
+            if found := _history.candidates(run.study):
+                values = [trial.outcomes[name] for trial in found]
+                best = list(accumulate(values, max if study.maximize else min))
+                xs = [run.x(trial) for trial in found]
+                panel.step(
+                    [*xs, max(xs[-1], run.x(run.trials[-1]))],
+                    [*best, best[-1]],
+                    where="post",
+                    color=run.colour,
+                    linestyle=run.dashes,
+                    linewidth=2,
+                    label="best feasible" if readings and not self._labels else None,
+                )
+        self._frame(panel, _history.label(name, self.units), "" if readings else "best feasible ")
+
+    def limit(self, panel: Axes, name: str, *, predictions: bool) -> None:
+        for run in self.runs:
+            self._readings(panel, run, name, joined=True)
+            for end in (run.limits[name].lower, run.limits[name].upper):
+                if end is not None:
+                    panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
+        self._frame(panel, _history.label(name, self.units))
+        if predictions and len(self.runs) == 1:
+            told = [trial for trial in self.runs[0].trials if name in trial.predictions]
+            if told:
+                panel.vlines(
+                    [trial.index for trial in told],
+                    [trial.predictions[name].lower for trial in told],
+                    [trial.predictions[name].upper for trial in told],
+                    color="0.78",
+                    linewidth=3,
+                    zorder=1,
+                    label="95 % prediction",
+                )
+
+    def spend(self, panel: Axes, name: str) -> None:
+        budgets = sorted({run.limits[name].budget for run in self.runs})
+        amounts = [budget for budget in budgets if math.isfinite(budget)]
+        for run in self.runs:
+            charges = _history.charges(run.study)
+            done = [t for t in run.trials if not t.earlier and t.status != TrialStatus.PENDING]
+            totals = list(accumulate((charges[t.index][name] for t in done), initial=0.0))
+            panel.step(
+                [-0.5, *(trial.index for trial in done)],
+                totals,
+                where="post",
+                color=run.colour,
+                linestyle=run.dashes,
+                linewidth=2,
+            )
+            amounts += [total for total in totals[-1:] if math.isfinite(total)]
+        finite = [budget for budget in budgets if math.isfinite(budget)]
+        for budget in finite:
+            panel.axhline(budget, color="black", linestyle="-.", linewidth=1.2, label="budget")
+        top = max(amounts, default=0.0) or 1.0
+        smallest = min((budget for budget in finite if budget > 0), default=top)
+        if top > 8 * smallest:  # one spendthrift run must not flatten the others
+            panel.set_yscale("symlog", linthresh=smallest)
+            panel.set_ylim(-0.1 * smallest, 1.5 * top)
+        else:
+            panel.set_ylim(-0.05 * top, 1.1 * top)
+        self._frame(panel, name, "cumulative cost of ")
+        terms = ", ".join(f"{budget:g}" if budget in finite else "unlimited" for budget in budgets)
+        title = f"budget {terms}"
+        if len(self.runs) == 1:
+            title = f"spent {self.study.spent[name]:.4g}, {title}"
+            title += ": OVERRUN" if self.study.remaining[name] < 0 else ""
+        panel.set_title(title, fontsize=9, loc="right")
+
+    def setting(self, panel: Axes, name: str) -> None:
+        knob = (self.study.parameters | self.study.contexts)[name]
+        for run in self.runs:
+            values = [{**trial.parameters, **trial.context}[name] for trial in run.trials]
+            joined = not _canvas.is_listed(knob)
+            self._marks(panel, run, run.trials, _canvas.positions(knob, values), joined)
+        ends = (
+            _canvas.positions(knob, knob.values)
+            if isinstance(knob, Choice)
+            else [knob.low, knob.high]
+        )
+        for end in (min(ends), max(ends)):
+            panel.axhline(end, color="0.85", linewidth=1, zorder=0)
+        _canvas.mark_axis(panel, panel.yaxis, knob)
+        kind = "context " if name in self.study.contexts else ""
+        self._frame(panel, _history.label(name, self.units), kind)
+
+    def finish(self, figure: Figure) -> Figure:
+        from matplotlib.lines import Line2D
+
+        keys = {
+            plain(label, 40, 1): Line2D(
+                [], [], color=run.colour, linestyle=run.dashes, marker=run.marker, markersize=5
+            )
+            for label, run in zip(self._labels, self.runs, strict=False)
+        }
+        return _canvas.add_legend(figure, keys)
+
+    def _readings(self, panel: Axes, run: Run, name: str, *, joined: bool) -> None:
+        read = [trial for trial in run.trials if name in trial.outcomes]
+        self._marks(panel, run, read, [trial.outcomes[name] for trial in read], joined, name)
+        lost = [
+            run.x(t)
+            for t in run.trials
+            if t.status == TrialStatus.FAILED and name not in t.outcomes
+        ]
+        if lost:  # at the top edge, since there is no value to draw them at
+            edge = {"transform": panel.get_xaxis_transform(), "clip_on": False}
+            panel.plot(lost, [1] * len(lost), "x", color=ALARM, mew=2, label="failed", **edge)
+
+    def _marks(
+        self,
+        panel: Axes,
+        run: Run,
+        trials: Sequence[Trial],
+        values: Sequence[float],
+        joined: bool,
+        outcome: str = "",
+    ) -> None:
+        many = len(trials) > _canvas.MANY_MARKS
+        points = [(run.x(trial), value) for trial, value in zip(trials, values, strict=True)]
+        if joined and points and not many:
+            line: dict[str, Any] = {"color": run.colour, "linestyle": run.dashes, "linewidth": 1}
+            panel.plot(*zip(*points, strict=True), **line)
+        # A limit's own panel marks its own violations, and not those of the other limits.
+        judged = {outcome: run.limits[outcome]} if joined and outcome else run.limits
+        kinds = [_kind(trial, _history.feasible(judged, trial)) for trial in trials]
+        styles: dict[str, dict[str, Any]] = {
+            "feasible": {"marker": run.marker},
+            "violation": {"marker": run.marker, "markerfacecolor": "white", "mew": 1.4, "ms": 6},
+            "failed": {"marker": "x", "color": ALARM, "mew": 2, "ms": 6},
+            "pending": {"marker": "$?$", "color": "0.3", "mew": 0.3, "ms": 8},
+        }
+        for kind, style in styles.items():
+            if chosen := [point for point, its in zip(points, kinds, strict=True) if its == kind]:
+                style = {"color": run.colour, "ms": 2 if many else 4, "rasterized": many, **style}
+                text = "within the limit" if kind == "feasible" and judged != run.limits else kind
+                panel.plot(*zip(*chosen, strict=True), linestyle="none", label=text, **style)
+
+    def _frame(self, panel: Axes, text: str, prefix: str = "") -> None:
+        lead, last = max(run.lead for run in self.runs), max(run.last for run in self.runs)
+        margin = 0.5 + 0.01 * last
+        if lead:
+            panel.axvspan(-lead - margin, -0.5, color="0.93", zorder=0, label="earlier data")
+        panel.set_xlim(-lead - margin, last + margin)
+        panel.set_ylabel(plain(prefix + text))
+        _canvas.mark_trials(panel)
+
+
+def _kind(trial: Trial, feasible: bool | None) -> str:
+    if trial.status != TrialStatus.COMPLETED:
+        return trial.status.value
+    return "feasible" if feasible else "violation"
+
+
+def _shape(study: Study) -> tuple[Any, ...]:
+    knobs = study.parameters | study.contexts
+    listed = {name: knob if _canvas.is_listed(knob) else None for name, knob in knobs.items()}
+    return study.objective, study.maximize, set(_history.limits(study)), listed
