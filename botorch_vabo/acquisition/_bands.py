@@ -30,7 +30,8 @@ class Bands:
             elif math.isfinite(low):
                 one_sided.append((column, low, -1.0))
         self._one_sided, self._two_sided = _table(one_sided), _table(two_sided)
-        self.columns = [row[0] for row in (*one_sided, *two_sided)]
+        self.ends = {row[0]: ends[row[0]] for row in (*one_sided, *two_sided)}
+        self.columns = list(self.ends)
 
     def log_probability(self, marginals: Marginals) -> Tensor:
         """The log probability that the true outcomes are all inside, by ensemble member."""
@@ -41,7 +42,7 @@ class Bands:
     def log_odds(self, marginals: Marginals) -> Tensor:
         """log P − log(1 − P), where P is the probability that the measurements are all inside."""
         if not self.columns:
-            return marginals.over_ensemble(0 * marginals.mean[..., 0, 0]) + _CERTAIN
+            return marginals.over_ensemble(0 * marginals.mean[..., 0, 0]) + CERTAIN
         inside, outside = self.each(marginals, marginals.measured_deviation, outside=True)
         if len(self.columns) == 1:
             all_inside, any_outside = inside.squeeze(-1), outside.squeeze(-1)
@@ -75,7 +76,7 @@ class Bands:
         return torch.cat([p[0] for p in parts], -1), torch.cat([p[1] for p in parts], -1)
 
 
-_CERTAIN = 1e3  # log odds whose complement is exactly 0 in float64
+CERTAIN = 1e3  # log odds whose complement is exactly 0 in float64
 
 _Table = tuple[Tensor, Tensor, Tensor]
 

@@ -13,9 +13,10 @@ from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition._bands import Bands
+from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
 from botorch_vabo.acquisition._marginals import Marginals, predict, require_independent
 from botorch_vabo.acquisition._region import Box, LinearConstraints
-from botorch_vabo.acquisition._starts import Landscape, Scored, choose_starts, screen
+from botorch_vabo.acquisition._starts import Scored, choose_starts, screen
 from botorch_vabo.acquisition._training_data import seen_points
 from botorch_vabo.budget._ledger import ViolationBudget
 from botorch_vabo.budget._limit import column_of
@@ -144,17 +145,16 @@ class BudgetChanceConstraint(torch.nn.Module):
         return torch.asinh(self._log_odds(marginals) - required)
 
     def _landscape(self, acq_function: AcquisitionFunction, box: Box) -> Landscape:
-        """The values and margins over the box; one prediction serves both where it can."""
-        shared = getattr(acq_function, "chance_constraint", None) is self
+        """The acquisition function's values and this constraint's margins over the box."""
+        self._refresh()
+        if getattr(acq_function, "chance_constraint", None) is self:
+            return acq_function._landscape(box)  # type: ignore[operator]
 
-        def landscape(points: Tensor) -> tuple[Tensor, Tensor]:
+        def levels(points: Tensor) -> tuple[Tensor, Tensor]:
             X = box.from_region(points)
-            marginals = self._predict(X)
-            if shared:
-                return acq_function._log_cei(marginals), self._margin(marginals)  # type: ignore[operator]
-            return acq_function(X.unsqueeze(-2)).double(), self._margin(marginals)
+            return acq_function(X.unsqueeze(-2)).double(), self._margin(self._predict(X))
 
-        return landscape
+        return AutogradLandscape(levels)
 
     def _screen(self, landscape: Landscape, box: Box, count: int, seed: int | None) -> Scored:
         seen = seen_points(self.model)

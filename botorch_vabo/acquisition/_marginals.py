@@ -54,7 +54,7 @@ class StudentMarginals(Marginals):
     """Independent outcomes, each a mixture of Student-t distributions. Tensors are `c x m x k`."""
 
     def log_cdf(self, z: Tensor) -> Tensor:
-        return _student_t.log_mean_cdf(z)
+        return _student_t.cdf(z).mean(-1).log()
 
     def log_improvement(self, z: Tensor, deviation: Tensor) -> Tensor:
         return (_student_t.improvement(z) * deviation).mean(-1).log()
@@ -66,7 +66,7 @@ def predict(
     """The float64 marginals at `c x d` points."""
     if isinstance(model, CautiousGP):
         mean, variance = model._marginals(points)
-        noise = _at_least_stated(model._noise_variance(), limits)
+        noise = at_least_stated(model._noise_variance(), limits)
         return StudentMarginals(mean, variance.sqrt(), (variance + noise).sqrt())
     posterior = _gaussian_posterior(model, points)
     mean, variance = _columns(posterior.mean), _columns(posterior.variance).clamp_min(_MIN_VARIANCE)
@@ -74,7 +74,7 @@ def predict(
     if observation_noise:
         noisy = model.posterior(points.unsqueeze(-2), observation_noise=True)
         noise = (_columns(noisy.variance) - variance).clamp_min(0.0)  # type: ignore[attr-defined]
-    return Marginals(mean, variance.sqrt(), (variance + _at_least_stated(noise, limits)).sqrt())
+    return Marginals(mean, variance.sqrt(), (variance + at_least_stated(noise, limits)).sqrt())
 
 
 def require_independent(model: Model, points: Tensor, columns: list[int]) -> None:
@@ -113,7 +113,7 @@ def _columns(values: Tensor) -> Tensor:
     return values.squeeze(-2).unsqueeze(-1).double()
 
 
-def _at_least_stated(noise_variance: Tensor, limits: tuple[Limit, ...]) -> Tensor:
+def at_least_stated(noise_variance: Tensor, limits: tuple[Limit, ...]) -> Tensor:
     if not any(limit.noise for limit in limits):
         return noise_variance
     stated = noise_variance.new_zeros(noise_variance.shape[-2], 1)

@@ -13,8 +13,8 @@ from torch import Tensor
 
 from botorch_vabo import _checks
 from botorch_vabo.models._inputs import checked_bounds
+from botorch_vabo.models._student_t import Array
 
-Array = NDArray[np.float64]
 LinearConstraints = Sequence[tuple[Tensor, Tensor, float]] | None
 
 _TOLERANCE = 1e-9
@@ -62,14 +62,17 @@ class Region:
     def project(self, points: Array) -> Array:
         """Nearby points of the region; those that moving `free` cannot bring in are dropped."""
         points = points.clip(self.low, self.high)
+        if len(self.floors) + len(self.targets) == 0:
+            return points
         rows, floors = self.inequalities
         rows = np.concatenate([rows, self.equal_rows, -self.equal_rows])
         floors = np.concatenate([floors, self.targets - 1e-12, -self.targets - 1e-12])
-        if self.free.any():
-            for i in np.flatnonzero(~self.contains(points, 2e-12)):
-                solution = shortest_move(rows[:, self.free], floors - rows @ points[i])
-                if solution is not None:
-                    points[i, self.free] += solution[0]
+        outside = np.flatnonzero(~self.contains(points, 2e-12))
+        if self.free.any() and len(outside):
+            movable = np.tile(rows[:, self.free], (len(outside), 1, 1))
+            shortfall = floors - points[outside] @ rows.T
+            shortfall[(shortfall < _TOLERANCE) & ~movable.any(-1)] = -1.0  # met, and cannot move
+            points[np.ix_(outside, self.free)] += shortest_moves(movable, shortfall)[0]
         return points[self.contains(points)].clip(self.low, self.high)
 
     def move(self, origins: Array, moves: Array) -> Array:
@@ -87,24 +90,26 @@ class Region:
         )
 
 
-def shortest_move(rows: Array, floors: Array) -> tuple[Array, Array] | None:
-    """The shortest z with `rows` z >= `floors` and its multipliers; None if there is none.
+def shortest_moves(rows: Array, floors: Array) -> tuple[Array, Array]:
+    """For `r x c x e` rows, the shortest z with `rows` z >= `floors`, and its multipliers.
 
-    Lawson and Hanson's reduction of this least-distance problem to non-negative least squares.
+    Both are NaN where there is no such z. This is Lawson and Hanson's reduction of a least-distance
+    problem to non-negative least squares.
     """
-    norms = np.sqrt((rows * rows).sum(-1)) + 1e-150
+    norms = np.sqrt(np.einsum("rce,rce->rc", rows, rows)) + 1e-150
     distances = floors / norms
-    scale = distances.max(initial=0.0)
-    if scale <= 0:
-        return np.zeros(rows.shape[1]), np.zeros(len(rows))
-    system = np.vstack([rows.T / norms, np.maximum(distances / scale, -1e8)])
-    target = np.zeros(len(system))
+    scale = distances.max(-1, initial=1e-150, keepdims=True)
+    systems = np.empty((len(rows), rows.shape[2] + 1, rows.shape[1]))
+    systems[:, :-1] = rows.transpose(0, 2, 1) / norms[:, None]
+    systems[:, -1] = np.maximum(distances, -1e8 * scale) / scale
+    target = np.zeros(systems.shape[1])
     target[-1] = 1.0
-    weights, residual = nnls(system, target, maxiter=30 * len(rows))
-    if residual < 1e-6:
-        return None
-    weights *= scale / residual**2
-    return system[:-1] @ weights, weights / norms
+    weights = np.zeros(floors.shape)
+    for i in np.flatnonzero(scale > 1e-150):
+        solution, residual = nnls(systems[i], target, maxiter=30 * rows.shape[1])
+        weights[i] = solution / residual**2 if residual > 1e-6 else np.nan
+    weights *= scale
+    return np.einsum("rec,rc->re", systems[:, :-1], weights), weights / norms
 
 
 class Box:
@@ -123,9 +128,9 @@ class Box:
             if not -d <= index < d:
                 raise ValueError(f"Fixed feature {index} does not exist among {d} inputs.")
             self.bounds[:, index] = _checks.number(f"Fixed feature {index}", value)
-        self._origin, end = self.bounds.double().cpu().numpy()
-        free = end > self._origin
-        self._width = np.where(free, end - self._origin, 1.0)
+        self.origin, end = self.bounds.double().cpu().numpy()
+        free = end > self.origin
+        self.width = np.where(free, end - self.origin, 1.0)
         self.region = Region(
             np.zeros(d),
             free.astype(float),
@@ -135,12 +140,12 @@ class Box:
         )
 
     def to_region(self, points: Tensor) -> Array:
-        return (points.detach().double().cpu().numpy() - self._origin) / self._width
+        return (points.detach().double().cpu().numpy() - self.origin) / self.width
 
     def from_region(self, points: Tensor) -> Tensor:
         """Physical points in the bounds' dtype; differentiable."""
         origin, width = (
-            torch.from_numpy(a).to(self.bounds.device) for a in (self._origin, self._width)
+            torch.from_numpy(a).to(self.bounds.device) for a in (self.origin, self.width)
         )
         return torch.addcmul(origin, points.to(origin), width).to(self.bounds.dtype)
 
@@ -157,13 +162,13 @@ class Box:
         ).all(-1)
 
     def _scaled(self, constraints: LinearConstraints) -> tuple[Array, Array]:
-        rows = np.zeros((len(constraints or ()), len(self._origin)))
+        rows = np.zeros((len(constraints or ()), len(self.origin)))
         floors = np.zeros(len(rows))
         for i, (indices, coefficients, floor) in enumerate(constraints or ()):
             if indices.ndim != 1:
                 raise ValueError("Linear constraints between several points are not supported.")
             np.add.at(rows[i], indices.cpu().numpy(), coefficients.double().cpu().numpy())
             floors[i] = _checks.number("A linear constraint's right-hand side", floor)
-        floors, rows = floors - rows @ self._origin, rows * self._width
+        floors, rows = floors - rows @ self.origin, rows * self.width
         norms = np.linalg.norm(rows, axis=-1) + 1e-150
         return rows / norms[:, None], floors / norms

@@ -8,13 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-from torch import Tensor
 
+from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Array, Region
-
-Landscape = Callable[[Tensor], tuple[Tensor, Tensor]]
-"""Maps `c x d` points of a region to their values, and their margins: >= 0 where admissible."""
 
 _MAX_ANCHORS = 256
 
@@ -53,9 +49,8 @@ def score(landscape: Landscape, points: Array) -> Scored:
     """Evaluate points. One that the model cannot judge counts as inadmissible."""
     if len(points) == 0:
         return Scored(points, np.empty(0), np.empty(0))
-    with torch.no_grad():
-        chunks = [torch.stack(landscape(part)) for part in torch.from_numpy(points).split(2048)]
-    values, margins = torch.cat(chunks, dim=-1).double().cpu().numpy()
+    chunks = [landscape.levels(points[i : i + 2048]) for i in range(0, len(points), 2048)]
+    values, margins = np.concatenate(chunks).T
     unknown = np.isnan(values) | np.isnan(margins)
     return Scored(points, np.where(unknown, -np.inf, values), np.where(unknown, -np.inf, margins))
 

@@ -11,9 +11,13 @@ from torch import Tensor
 from botorch_vabo import _checks
 from botorch_vabo.acquisition._bands import Bands
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
-from botorch_vabo.acquisition._marginals import Marginals
+from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
+from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
+from botorch_vabo.acquisition._marginals import Marginals, at_least_stated
+from botorch_vabo.acquisition._region import Box
 from botorch_vabo.budget._ledger import ViolationBudget
 from botorch_vabo.budget._schedule import StepTerms
+from botorch_vabo.models._cautious_gp import CautiousGP
 
 _PENALTY = 1e3
 
@@ -87,6 +91,25 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
     def ic_generator(self) -> Callable[..., Tensor]:
         """The argument of that name for `optimize_acqf`."""
         return self.chance_constraint.ic_generator
+
+    def _landscape(self, box: Box) -> Landscape:
+        """log CEI and the constraint's margin over the box, from one shared prediction."""
+        constraint, model = self.chance_constraint, self.model
+        if isinstance(model, CautiousGP):
+            return ClosedFormLandscape(
+                model._moments_over(box.origin, box.width),
+                at_least_stated(model._noise_variance(), constraint.budget.limits).cpu().numpy(),
+                (self.objective_index, float(self.best_f), self.maximize),
+                self._feasible,
+                constraint._bands,
+                constraint._epsilon,
+            )
+
+        def levels(points: Tensor) -> tuple[Tensor, Tensor]:
+            marginals = constraint._predict(box.from_region(points))
+            return self._log_cei(marginals), constraint._margin(marginals)
+
+        return AutogradLandscape(levels)
 
     def _log_cei(self, marginals: Marginals) -> Tensor:
         log_feasible = self._feasible.log_probability(marginals)

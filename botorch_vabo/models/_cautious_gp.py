@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from torch import Tensor
 
 from botorch_vabo._tune import T
 from botorch_vabo.budget._limit import Limit, as_limits, column_of
-from botorch_vabo.models._conditioned import ConditionedProcesses
+from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
 from botorch_vabo.models._hyperparameters import Readings, default_prior, draw_hyperparameters
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_points
 from botorch_vabo.models._posterior import MixturePosterior
@@ -24,6 +24,7 @@ from botorch_vabo.models._scales import (
     margins,
     without_outliers,
 )
+from botorch_vabo.models._student_t import Array
 
 
 class CautiousGP(Model):
@@ -150,6 +151,22 @@ class CautiousGP(Model):
         shape = (*X.shape[:-1], *mean.shape[-2:])
         level, scale = self._output_map
         return torch.addcmul(level, mean, scale).view(shape), (variance * scale**2).view(shape)
+
+    def _moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
+        """Fast moments in physical units, as a function of u, at the points origin + width · u."""
+        processes = self._processes()
+        low, high = self.bounds.double().cpu().numpy()
+        shift, stretch = (origin - low) / (high - low), width / (high - low)
+        level, scale = (part.cpu().numpy()[..., None] for part in self._output_map)
+        squared = scale**2
+        slope_scale = np.array([scale, squared])[..., None] * stretch
+
+        def moments(points: Array, with_slopes: bool) -> Moments:
+            standard = processes.moments(shift + stretch * points, with_slopes)
+            slopes = None if standard.slopes is None else standard.slopes * slope_scale
+            return Moments(level + scale * standard.mean, squared * standard.variance, slopes)
+
+        return moments
 
     def _covariance(self, first: Tensor, second: Tensor) -> Tensor:
         """Between `... x p x d` and `... x q x d` points, `... x m x k x p x q`."""

@@ -3,6 +3,9 @@
 Notation: n points, d inputs, m outcomes, k draws, c query points. All is standardised float64.
 """
 
+from dataclasses import dataclass
+
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,8 +18,18 @@ from botorch_vabo.models._kernel import (
     matern,
     squared_differences,
 )
+from botorch_vabo.models._student_t import Array
 
 _CHUNK_ELEMENTS = 2**17  # small enough for the intermediate results to stay in the CPU's cache
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Means and variances, `m x k x c`, and optionally the slopes of both, `2 x m x k x c x d`."""
+
+    mean: Array
+    variance: Array
+    slopes: Array | None
 
 
 class ConditionedProcesses:
@@ -27,6 +40,8 @@ class ConditionedProcesses:
         self._shape = (m, k)
         self._weights = inverse_squares(theta[..., :-2]).flatten(0, 1)
         self._variance = theta[..., -2].mul(2).exp().reshape(-1, 1)
+        self._slope_scale = torch.stack([2 * self._weights, -4 * self._variance * self._weights])
+        self._slope_scale = self._slope_scale.unsqueeze(-2)
         # r² = Σ w (x − p)² is linear in (x², x, 1), so one product gives it for all points p.
         weights, points = self._weights.unsqueeze(-1), data.points.T
         self._radius_map = torch.cat(
@@ -37,6 +52,7 @@ class ConditionedProcesses:
             ],
             dim=1,
         )
+        self._points_and_one = _features(data.points)[:, data.points.shape[-1] :].contiguous()
         n = len(data.points)
         self._whitener = theta.new_empty(m * k, n, n)
         self._coefficients = theta.new_empty(m * k, n, 1)
@@ -65,9 +81,34 @@ class ConditionedProcesses:
             means, variances = zip(*map(self.marginals, points.split(size)), strict=True)
             return torch.cat(means), torch.cat(variances)
         mean, whitened = self._project(points)
-        unexplained = (1 + CONSTANT) - (whitened * whitened).sum(-1)
-        variance = self._variance * (unexplained + JITTER).clamp_min(JITTER)
+        variance = self._unexplained(whitened)
         return mean.T.unflatten(-1, self._shape), variance.T.unflatten(-1, self._shape)
+
+    @torch.inference_mode()
+    def moments(self, points: Array, with_slopes: bool) -> Moments:
+        """`marginals` without autograd, with the slopes in closed form."""
+        x = torch.from_numpy(points).to(self._whitener.device)
+        shape = (*self._shape, len(x))
+        if not with_slopes:
+            mean, variance = (part.permute(1, 2, 0).cpu().numpy() for part in self.marginals(x))
+            return Moments(mean, variance, None)
+        correlations, slopes = matern(_features(x) @ self._radius_map)
+        whitened = torch.bmm(correlations, self._whitener)
+        solved = torch.bmm(whitened, self._whitener.mT)
+        mean = torch.bmm(correlations, self._coefficients)
+        variance = self._unexplained(whitened)
+        # ∂r²/∂x = 2 w (x − p), so each sum over the points p is one product with (p, 1).
+        by_radius = torch.stack([self._coefficients.mT * slopes, solved.mul_(slopes)])
+        sums = by_radius @ self._points_and_one
+        gradients = (sums[..., -1:] * x).sub_(sums[..., :-1]).mul_(self._slope_scale)
+        mean, variance, gradients = (part.cpu().numpy() for part in (mean, variance, gradients))
+        return Moments(
+            mean.reshape(shape), variance.reshape(shape), gradients.reshape(2, *shape, -1)
+        )
+
+    def _unexplained(self, whitened: Tensor) -> Tensor:
+        share = (1 + CONSTANT + JITTER) - (whitened * whitened).sum(-1)
+        return self._variance * share.clamp_min(JITTER)
 
     def covariance(self, first: Tensor, second: Tensor) -> Tensor:
         """The covariances between `b x p x d` and `b x q x d` points, `b x m x k x p x q`."""

@@ -43,6 +43,8 @@ class _Correlation(torch.autograd.Function):
 
 
 def correlation(squared_radius: Tensor) -> Tensor:
+    if not squared_radius.requires_grad:
+        return matern(squared_radius)[0]
     return _Correlation.apply(squared_radius)
 
 

@@ -18,17 +18,6 @@ from botorch_vabo.models import _student_t
 _EXTRA_NORMALS = 1 + _student_t.DEGREES_OF_FREEDOM
 
 
-def mixture_quantile(mean: Tensor, deviation: Tensor, probability: Tensor) -> Tensor:
-    """The quantile of an equal Student-t mixture along the last dimension. All broadcast."""
-    own = mean + deviation * _student_t.quantile(probability).unsqueeze(-1)
-    low, high = own.amin(-1), own.amax(-1)
-    for _ in range(30):
-        middle = (low + high) / 2
-        below = _student_t.cdf((middle.unsqueeze(-1) - mean) / deviation).mean(-1) < probability
-        low, high = torch.where(below, middle, low), torch.where(below, high, middle)
-    return (low + high) / 2
-
-
 class MixturePosterior(Posterior):
     """Independent outcomes, each an equal mixture of multivariate Student-t distributions.
 
@@ -75,8 +64,9 @@ class MixturePosterior(Posterior):
             return torch.stack([self.quantile(level) for level in value])
         if ((self._readout != 0).sum(0) > 1).any() or (self._readout < 0).any():
             raise NotImplementedError("A scalarized mixture has no quantile; draw samples.")
-        level = value.to(self._means).reshape(())
-        return self._read(mixture_quantile(self._means, self._variances.sqrt(), level))
+        parts = (self._means, self._variances.sqrt(), value.double().reshape(()))
+        quantile = _student_t.mixture_quantile(*(part.detach().cpu().numpy() for part in parts))
+        return self._read(torch.from_numpy(quantile).to(self.device))
 
     @property
     def base_sample_shape(self) -> torch.Size:

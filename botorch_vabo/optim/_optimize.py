@@ -11,8 +11,9 @@ from torch import Tensor
 from botorch_vabo import _checks
 from botorch_vabo._errors import FallbackWarning, NoSafePointError
 from botorch_vabo.acquisition._chance_constraint import WAYS_OUT, BudgetChanceConstraint
+from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Array, Box, LinearConstraints, Region
-from botorch_vabo.acquisition._starts import Landscape, Scored, choose_starts, score
+from botorch_vabo.acquisition._starts import Scored, choose_starts, score
 from botorch_vabo.acquisition._training_data import feasible_points, is_log_valued
 from botorch_vabo.optim._sqp import climb
 

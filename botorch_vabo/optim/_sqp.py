@@ -10,11 +10,11 @@ each quadratic subproblem into a least-distance problem and keeps steps within t
 from dataclasses import dataclass, fields
 
 import numpy as np
-import torch
 
 from botorch_vabo._tune import T
-from botorch_vabo.acquisition._region import Array, Region, shortest_move
-from botorch_vabo.acquisition._starts import Landscape, Scored
+from botorch_vabo.acquisition._landscape import Landscape
+from botorch_vabo.acquisition._region import Array, Region, shortest_moves
+from botorch_vabo.acquisition._starts import Scored
 
 _AIM = 5e-4  # the margin to converge to, so that the last iterates are on the admissible side
 
@@ -75,7 +75,8 @@ def climb(
         if not going.any():
             break
         share = np.minimum(1.0, state.radius / np.maximum(length, 1e-12))[going, None]
-        state, active, multiplier = state.keep(going), active[going], multiplier[going]
+        if not going.all():
+            state, active, multiplier = state.keep(going), active[going], multiplier[going]
         step, whitened = share * step[going], share * whitened[going]
         trial = _evaluate(landscape, (state.points + step).clip(region.low, region.high), unit)
         _record(best, active, trial)
@@ -84,19 +85,10 @@ def climb(
 
 
 def _evaluate(landscape: Landscape, points: Array, unit: float) -> _Iterates:
-    # Each point goes in twice, so that a single backward pass yields both of its gradients.
-    count = len(points)
-    doubled = torch.from_numpy(np.concatenate([points, points])).requires_grad_(True)
-    with torch.enable_grad():
-        values, margins = landscape(doubled)
-        both = torch.cat([values[:count], margins[count:]])
-        (slopes,) = torch.autograd.grad(both.sum(), doubled)
-    scale = np.array([1 / unit, 1.0])
-    return _Iterates(
-        points,
-        both.detach().cpu().numpy().reshape(2, count).T * scale,
-        slopes.numpy().reshape(2, count, -1).transpose(1, 0, 2) * scale[:, None],
-    )
+    levels, slopes = landscape.levels_and_slopes(points)
+    levels[:, 0] /= unit
+    slopes[:, 0] /= unit
+    return _Iterates(points, levels, slopes)
 
 
 def _finite(iterates: _Iterates) -> np.ndarray:
@@ -123,18 +115,13 @@ def _subproblems(state: _Restarts, region: Region) -> tuple[Array, Array]:
         [_AIM - state.levels[:, 1:], np.minimum(floors - state.points @ rows.T, 0.0)], axis=1
     )
     shortfall = needed - np.einsum("rce,re->rc", all_rows, newton)
-    whitened, multiplier = newton.copy(), np.zeros(len(newton))
-    for i in np.flatnonzero((shortfall > 0).any(-1)):
-        solution = shortest_move(all_rows[i], shortfall[i])
-        if solution is None:  # the linearised margin is out of reach within the region
-            shortfall[i, 0] -= 0.9 * max(needed[i, 0], 0.0)
-            solution = shortest_move(all_rows[i], shortfall[i])
-        if solution is None:
-            whitened[i] = 0.0
-        else:
-            whitened[i] += solution[0]
-            multiplier[i] = solution[1][0]
-    return whitened, multiplier
+    moves, multipliers = shortest_moves(all_rows, shortfall)
+    stuck = np.isnan(multipliers[:, 0])
+    if stuck.any():  # the linearised margin is out of reach within the region: go part of the way
+        shortfall[:, 0] -= 0.9 * needed[:, 0].clip(min=0.0)
+        moves[stuck], multipliers[stuck] = shortest_moves(all_rows[stuck], shortfall[stuck])
+        return np.nan_to_num(newton + moves), np.nan_to_num(multipliers[:, 0])
+    return newton + moves, multipliers[:, 0]
 
 
 def _record(best: _Iterates, active: np.ndarray, trial: _Iterates) -> None:

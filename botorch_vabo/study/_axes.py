@@ -5,15 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from botorch_vabo.acquisition._region import Array
 from botorch_vabo.study._parameters import Choice, Parameter, Value
 from botorch_vabo.study._problem import Problem, is_fixed
 
 # Two categories are taken to differ about as much as a third of a numerical knob's range does.
-_ONE_HOT_WIDTH = 3 * math.sqrt(2)
+_ONE_HOT_SCALE = 1 / (3 * math.sqrt(2))
+
+SAME_POINT = 1e-6
+"""Coordinates that differ by less count as the same settings."""
 
 
 def rounded(values: Array | float) -> Array:
@@ -106,6 +107,9 @@ class Axes:
                 self.categorical[name] = slice(self.size, self.size + len(knob.values))
                 self.size += len(knob.values) - 1
             self.size += 1
+        self._model_scale = np.ones(self.size)
+        for columns in self.categorical.values():
+            self._model_scale[columns] = _ONE_HOT_SCALE
         self._log_in_model = [
             axis for axis in self.ordered.values() if getattr(axis.knob, "log", False) != axis.log
         ]
@@ -124,20 +128,15 @@ class Axes:
         """The parameters nearest to a point that the knobs can be set to."""
         return {name: self._decode(name, point) for name in self.problem.parameters}
 
-    def for_model(self, points: Tensor) -> Tensor:
-        """The model's inputs, in which every log-scale knob is logarithmic."""
+    def for_model(self, points: Array) -> tuple[Array, Array]:
+        """The model's inputs, in which every log-scale knob is logarithmic, and their slopes."""
+        inputs, slopes = points * self._model_scale, np.tile(self._model_scale, (len(points), 1))
         for axis in self._log_in_model:
-            ratio = axis.high / axis.low
-            column = (points[..., axis.column] * (ratio - 1) + 1).clamp_min(1e-12).log()
-            points = points.clone()
-            points[..., axis.column] = column / math.log(ratio)
-        return points
-
-    def model_bounds(self) -> Tensor:
-        bounds = torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, self.size)
-        for columns in self.categorical.values():
-            bounds[1, columns] = _ONE_HOT_WIDTH
-        return bounds
+            growth, span = axis.high / axis.low - 1, math.log(axis.high / axis.low)
+            ratio = np.maximum(1 + growth * points[:, axis.column], 1e-12)
+            inputs[:, axis.column] = np.log(ratio) / span
+            slopes[:, axis.column] = growth / (ratio * span)
+        return inputs, slopes
 
     def lengthscales(self) -> list[float]:
         """The stated lengthscales as shares of each knob's range; NaN where there is none."""

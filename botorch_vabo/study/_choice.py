@@ -10,7 +10,8 @@ from botorch_vabo.acquisition._region import Array
 from botorch_vabo.acquisition._starts import Scored, score
 from botorch_vabo.budget._schedule import StepTerms
 from botorch_vabo.study._accounts import Accounts
-from botorch_vabo.study._goal import SAME_POINT, Goal
+from botorch_vabo.study._axes import SAME_POINT
+from botorch_vabo.study._goal import Goal, improvement_goal
 from botorch_vabo.study._parameters import Value
 from botorch_vabo.study._scouting import scouts
 from botorch_vabo.study._search import search
@@ -34,7 +35,7 @@ def choose(
         [surrogate.encode(trial.parameters, trial.context) for trial in accounts.pending],
         (-1, surrogate.axes.size),
     )
-    goal = Goal(
+    goal = improvement_goal(
         surrogate, Space(space.axes, space.pinned) if space.reach else space, terms, pending
     )
     scored = search(goal, space, surrogate.points, rng)
@@ -45,7 +46,7 @@ def choose(
         ranked = scored[_apart(scored.points, pending)].admissible()
     preferred = [
         _towards_distant_best(goal, space, scored, ranked, tried, rng),
-        scouts(goal, space, untried, pending, accounts.steps_left, rng),
+        scouts(goal, space, untried, pending, accounts.steps_left).points,
         ranked.points,
     ]
     for point in np.concatenate(preferred):
@@ -75,7 +76,7 @@ def _towards_distant_best(
     target = anywhere.points[0]
     nearest = space.snap(space.region.project(target[None]))
     options = (scored + score(goal, nearest)).admissible().points
-    options = options[goal.failures.log_success(goal.surrogate.inputs(options)).numpy() > -1]
+    options = options[goal.trips.log_success(space.axes.for_model(options)[0])[0] > -1]
     distances = np.linalg.norm(options - target, axis=-1)
     order = np.argsort(distances, kind="stable")
     now = np.linalg.norm(space.position(target) - target)

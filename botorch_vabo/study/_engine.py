@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.budget._schedule import StepTerms
 from botorch_vabo.study._accounts import Accounts, cost_of_allowance
 from botorch_vabo.study._choice import choose
-from botorch_vabo.study._goal import Failures, incumbents
+from botorch_vabo.study._goal import Goal, incumbents
 from botorch_vabo.study._parameters import Value
 from botorch_vabo.study._problem import MAX_OBSERVATIONS, Problem, check_size
 from botorch_vabo.study._search import search
@@ -120,9 +118,10 @@ def recommend(
     surrogate = Surrogate(problem, history)
     space = Space(surrogate.axes, context)
     sign = 1.0 if problem.maximize else -1.0
+    rows, objectives, chances = incumbents(surrogate, space)
     options = [
         (min(chance, 1 - problem.delta), sign * objective, dict(trial.parameters))
-        for row, objective, chance in zip(*incumbents(surrogate, space), strict=True)
+        for row, objective, chance in zip(rows, objectives, chances, strict=True)
         if space.allows((trial := surrogate.trials[row]).parameters)
         and (trial.context == context or chance >= 1 - problem.delta)
     ]
@@ -141,23 +140,16 @@ def recommend(
 def _best_expected(
     surrogate: Surrogate, space: Space, sign: float, seed: int
 ) -> list[tuple[float, float, dict[str, Value]]]:
-    """The best expected objective among settings that are likely enough to be feasible, if any."""
-    delta = surrogate.problem.delta
-    terms = StepTerms(surrogate.limits, (0.0,) * len(surrogate.limits), delta)
-    constraint = BudgetChanceConstraint(surrogate.model, terms)
-    failures = Failures(surrogate)
-    unit = 0.1  # of the objective's scale, so that the solver's tolerance is a fine one
-
-    def landscape(points: Tensor) -> tuple[Tensor, Tensor]:
-        marginals = surrogate.marginals(points)
-        value = sign * marginals.mean[:, 0].mean(-1) - marginals.deviation[:, 0].mean(-1)
-        value = value / unit + failures.log_success(surrogate.inputs(points))
-        return value, constraint._margin(marginals)
-
-    ranked = search(landscape, space, surrogate.points, np.random.default_rng(seed)).admissible()
-    for point, value in zip(ranked.points, ranked.values, strict=True):
+    """The settings with the largest expected gain over the worst reading, if any are safe."""
+    problem = surrogate.problem
+    terms = StepTerms(tuple(problem.limits), (0.0,) * len(problem.limits), problem.delta)
+    goal = Goal(surrogate, sign * np.nanmin(sign * surrogate.values[:, 0]), terms)
+    for point in (
+        search(goal, space, surrogate.points, np.random.default_rng(seed)).admissible().points
+    ):
         if (parameters := space.settings(point)) is not None:
-            return [(1 - delta, value * unit, parameters)]
+            expected = float(surrogate.marginals(point[None]).mean[0, 0].mean())
+            return [(1 - problem.delta, sign * expected, parameters)]
     return []
 
 

@@ -1,19 +1,16 @@
 """What a proposal maximises: constrained EI, kept away from failures and pending trials."""
 
-import math
-
 import numpy as np
 import torch
-from torch import Tensor
 
 from botorch_vabo.acquisition._region import Array
 from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI
 from botorch_vabo.budget._schedule import StepTerms
+from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.study._axes import SAME_POINT
 from botorch_vabo.study._space import Space
 from botorch_vabo.study._surrogate import Surrogate
-from botorch_vabo.study._trial import TrialStatus
-
-SAME_POINT = 1e-6
+from botorch_vabo.study._trips import Trips
 
 
 def incumbents(surrogate: Surrogate, space: Space) -> tuple[list[int], Array, Array]:
@@ -36,79 +33,75 @@ def incumbents(surrogate: Surrogate, space: Space) -> tuple[list[int], Array, Ar
 
 
 class Goal:
-    """The landscape of one proposal: log values and margins over the space's points."""
+    """The landscape of one proposal.
 
-    def __init__(
-        self, surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array
-    ) -> None:
-        self.surrogate = surrogate
-        _, objectives, chances = incumbents(surrogate, space)
-        self._hopeful = None
-        if len(pending):
-            # Pending trials are believed to read as predicted, for the objective alone: safety
-            # must not lean on readings that do not exist yet.
-            marginals = surrogate.marginals(pending)
-            believed = marginals.mean.mean(-1)
-            observed = torch.zeros_like(believed, dtype=torch.bool)
-            observed[:, 0] = True
-            self._hopeful = surrogate.model.condition_on_observations(
-                surrogate.inputs(pending), believed, observed=observed
-            )
-            here = space.region.contains(pending, SAME_POINT)
-            feasible = surrogate.feasible_bands.log_probability(marginals).exp().numpy()
-            objectives = np.append(objectives, believed[:, 0].numpy()[here])
-            chances = np.append(chances, feasible[here])
-        likely = objectives[chances >= min(0.5, chances.max())]
-        maximize = surrogate.problem.maximize
-        self.acquisition = ViolationAwareEI(
-            self._hopeful or surrogate.model,
-            best_f=likely.max() if maximize else likely.min(),
-            objective_index=0,
-            budget=surrogate.standard_terms(terms),
-            maximize=maximize,
-        )
-        self._objective_is_limited = 0 in surrogate.feasible_bands.columns
-        self.failures = Failures(surrogate)
-
-    def __call__(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        inputs = self.surrogate.inputs(points)
-        constraint = self.acquisition.chance_constraint
-        marginals = constraint._predict(inputs)
-        values = self.acquisition._log_cei(marginals)
-        if self._hopeful is not None and self._objective_is_limited:
-            marginals = self.surrogate.marginals(points)
-        return values + self.failures.log_success(inputs), constraint._margin(marginals)
-
-
-class Failures:
-    """Where the plant trips: wherever the nearest experiment failed, and some way beyond.
-
-    A point is shunned unless it is several times closer to a completed experiment than to a failed
-    one. Each failure raises that factor, from 2 to 5, so the edge of a trip is not probed for ever.
+    Args:
+        surrogate: The model of the history.
+        best_f: The standardised objective to improve on.
+        terms: What the trial may do.
+        hopeful: The model that values points, if it differs from the one that judges their risk.
     """
 
-    def __init__(self, surrogate: Surrogate) -> None:
-        self._width = surrogate.model.bounds[1]
-        points = surrogate.model.train_X / self._width
-        failed = torch.tensor([trial.status == TrialStatus.FAILED for trial in surrogate.trials])
-        self._completed, self._failed = points[~failed], points[failed]
-        if failed.any():
-            # Settings that also completed did not cause their failure.
-            nearest = torch.cdist(self._failed, self._completed, p=math.inf).amin(-1)
-            self._failed = self._failed[nearest > SAME_POINT]
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        best_f: float,
+        terms: StepTerms,
+        hopeful: CautiousGP | None = None,
+    ) -> None:
+        self.surrogate, self.terms = surrogate, surrogate.standard_terms(terms)
+        self.trips = Trips(surrogate)
+        models = [hopeful or surrogate.model]
+        if hopeful is not None and 0 in surrogate.feasible_bands.columns:
+            models.append(surrogate.model)
+        self.acquisitions = [
+            ViolationAwareEI(model, best_f, 0, self.terms, surrogate.problem.maximize)
+            for model in models
+        ]
+        self._landscapes = [
+            acquisition._landscape(surrogate.cube) for acquisition in self.acquisitions
+        ]
 
-    def log_success(self, inputs: Tensor) -> Tensor:
-        if len(self._failed) == 0:
-            return inputs.new_zeros(len(inputs))
-        points = inputs / self._width
-        log_ratio = _log_distance(points, self._completed) - _log_distance(points, self._failed)
-        factor = 1 + min(len(self._failed), 4)
-        return -torch.nn.functional.softplus(16 * (log_ratio + math.log(factor)))
+    def levels(self, points: Array) -> Array:
+        inputs, _ = self.surrogate.axes.for_model(points)
+        levels = self._landscapes[0].levels(inputs)
+        for sober in self._landscapes[1:]:
+            levels[:, 1] = sober.levels(inputs)[:, 1]
+        if self.trips:
+            levels[:, 0] += self.trips.log_success(inputs)[0]
+        return levels
+
+    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        inputs, stretch = self.surrogate.axes.for_model(points)
+        levels, slopes = self._landscapes[0].levels_and_slopes(inputs)
+        for sober in self._landscapes[1:]:
+            levels[:, 1], slopes[:, 1] = (part[:, 1] for part in sober.levels_and_slopes(inputs))
+        if self.trips:
+            log_success, slope = self.trips.log_success(inputs)
+            levels[:, 0] += log_success
+            slopes[:, 0] += slope
+        return levels, slopes * stretch[:, None]
 
 
-def _log_distance(points: Tensor, others: Tensor) -> Tensor:
-    """A smooth log of the distance to the nearest of the others."""
-    squared = (
-        points.square().sum(-1, keepdim=True) - 2 * points @ others.T + others.square().sum(-1)
+def improvement_goal(surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array) -> Goal:
+    """The goal of improving on the incumbent under the space's conditions."""
+    _, objectives, chances = incumbents(surrogate, space)
+    hopeful = None
+    if len(pending):
+        # Pending trials are believed to read as predicted, for the objective alone: safety must
+        # not lean on readings that do not exist yet.
+        marginals = surrogate.marginals(pending)
+        believed = marginals.mean.mean(-1)
+        observed = torch.zeros_like(believed, dtype=torch.bool)
+        observed[:, 0] = True
+        hopeful = surrogate.model.condition_on_observations(
+            surrogate.inputs(pending), believed, observed=observed
+        )
+        here = space.region.contains(pending, SAME_POINT)
+        feasible = surrogate.feasible_bands.log_probability(marginals).exp().numpy()
+        objectives = np.append(objectives, believed[:, 0].numpy()[here])
+        chances = np.append(chances, feasible[here])
+    likely = objectives[chances >= min(0.5, chances.max())]
+    return Goal(
+        surrogate, likely.max() if surrogate.problem.maximize else likely.min(), terms, hopeful
     )
-    return (-8 * (squared.clamp_min(0.0) + SAME_POINT**2).log()).logsumexp(-1) / -16

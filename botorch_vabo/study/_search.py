@@ -3,8 +3,9 @@
 import numpy as np
 
 from botorch_vabo._tune import T
+from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Array
-from botorch_vabo.acquisition._starts import Landscape, Scored, choose_starts, score, screen
+from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
 from botorch_vabo.optim._optimize import refine
 from botorch_vabo.study._space import Space
 

@@ -14,15 +14,14 @@ from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition._bands import Bands
-from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.acquisition._marginals import Marginals, predict
-from botorch_vabo.acquisition._region import Array
+from botorch_vabo.acquisition._region import Array, Box
 from botorch_vabo.budget._costs import LinearCost
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.budget._schedule import StepTerms
 from botorch_vabo.models._cautious_gp import CautiousGP
-from botorch_vabo.models._posterior import mixture_quantile
 from botorch_vabo.models._scales import affordable_violation, level_and_scale, without_outliers
+from botorch_vabo.models._student_t import mixture_quantile
 from botorch_vabo.study._axes import Axes, rounded
 from botorch_vabo.study._parameters import Value
 from botorch_vabo.study._problem import Problem
@@ -54,11 +53,12 @@ class Surrogate:
             for a in self.axes.ordered.values()
             if a.continuous and a.name in problem.parameters
         ]
+        self.cube = Box(torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, self.axes.size))
         self.model = CautiousGP(
             self.inputs(self.points),
             torch.from_numpy(self.values),
             torch.from_numpy(rounded(noise / self._scale).clip(max=1e6) ** 2),
-            bounds=self.axes.model_bounds(),
+            bounds=self.cube.bounds,
             limits=self.limits,
             lengthscales=self.axes.lengthscales(),
             observed=torch.from_numpy(~np.isnan(readings)),
@@ -78,10 +78,10 @@ class Surrogate:
     def encode(self, parameters: Mapping[str, Value], context: Mapping[str, Value]) -> Array:
         return rounded(self.axes.encode({**parameters, **context}))
 
-    def inputs(self, points: Array | Tensor) -> Tensor:
-        return self.axes.for_model(torch.as_tensor(points))
+    def inputs(self, points: Array) -> Tensor:
+        return torch.from_numpy(self.axes.for_model(points)[0])
 
-    def marginals(self, points: Array | Tensor) -> Marginals:
+    def marginals(self, points: Array) -> Marginals:
         return predict(self.model, self.inputs(points), self.limits, observation_noise=True)
 
     def standard_terms(self, terms: StepTerms) -> StepTerms:
@@ -90,14 +90,15 @@ class Surrogate:
         return StepTerms(self.limits, tuple(allowances), terms.epsilon)
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
-        constraint = BudgetChanceConstraint(self.model, self.standard_terms(terms))
-        return (-constraint._log_odds(marginals)).sigmoid().numpy()
+        bands = Bands(self.limits, self.standard_terms(terms).allowances)
+        return (-bands.log_odds(marginals)).sigmoid().numpy()
 
     def quantiles(self, marginals: Marginals, levels: Sequence[float]) -> Array:
         """Quantiles of the measurements in physical units, `levels x points x outcomes`."""
-        probability = torch.tensor(levels, dtype=torch.float64)[:, None, None]
-        standard = mixture_quantile(marginals.mean, marginals.measured_deviation, probability)
-        return self._level + self._scale * standard.numpy()
+        mean, deviation = marginals.mean.numpy(), marginals.measured_deviation.numpy()
+        return self._level + self._scale * mixture_quantile(
+            mean, deviation, np.array(levels)[:, None, None]
+        )
 
     def predictions(self, marginals: Marginals) -> list[dict[str, Prediction]]:
         tail = (1 - INTERVAL_COVERAGE) / 2

@@ -1,0 +1,115 @@
+"""log CEI and the margin of a `CautiousGP`, with their gradients in closed form.
+
+This is the solver's hot path. It gives the numbers of `ViolationAwareEI` and its constraint without
+autograd, whose overhead is many times the arithmetic.
+
+Notation: c points, d inputs, m outcomes, k mixture components. Every threshold is a row: first
+`best_f`, then the ends of the feasible bands, then those of the allowed bands.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from botorch_vabo.acquisition._bands import CERTAIN, Bands
+from botorch_vabo.acquisition._region import Array
+from botorch_vabo.models import _student_t
+from botorch_vabo.models._conditioned import Moments
+
+_TINY = 1e-300
+
+
+class ClosedFormLandscape:
+    """The landscape of violation-aware EI.
+
+    Args:
+        moments: Gives the model's moments at points, with their slopes if asked for.
+        noise: The variance of a measurement, `m x k`.
+        objective: The objective's column, `best_f`, and whether it is maximised.
+        feasible: The limits.
+        allowed: The limits widened by their allowances.
+        epsilon: The risk that the step may take.
+    """
+
+    def __init__(
+        self,
+        moments: Callable[[Array, bool], Moments],
+        noise: Array,
+        objective: tuple[int, float, bool],
+        feasible: Bands,
+        allowed: Bands,
+        epsilon: float,
+    ) -> None:
+        self._moments = moments
+        column, best_f, maximize = objective
+        bands = [*feasible.ends.items(), *allowed.ends.items()]
+        self._feasible_count, self._band_count = len(feasible.ends), len(bands)
+        # A row's z is sign · (threshold − mean) / deviation, so that F(z) is the chance of passing.
+        rows = [(column, best_f, -1.0 if maximize else 1.0)]
+        rows += [(i, high, 1.0) if high < math.inf else (i, low, -1.0) for i, (low, high) in bands]
+        self._two_sided = np.flatnonzero([math.isfinite(high - low) for _, (low, high) in bands])
+        rows += [(bands[j][0], bands[j][1][0], -1.0) for j in self._two_sided]
+        self._band_of_row = np.concatenate([np.arange(len(bands)), self._two_sided])
+        columns, self._thresholds, self._signs = np.array(rows).T[..., None, None]
+        self._columns = columns.ravel().astype(int)
+        measured = np.append(False, self._band_of_row >= self._feasible_count)
+        self._noise = (noise[self._columns] * measured[:, None])[..., None]
+        # Sums each row's derivative into its level (value or margin) and its outcome.
+        self._gather = np.zeros((2 * len(noise), len(rows)))
+        self._gather[measured * len(noise) + self._columns, np.arange(len(rows))] = 1.0
+        self._required = math.log1p(-epsilon) - math.log(epsilon)
+
+    def levels(self, points: Array) -> Array:
+        return self._evaluate(self._moments(points, False))[0]
+
+    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        return self._evaluate(self._moments(points, True))
+
+    def _evaluate(self, moments: Moments) -> tuple[Array, Array]:
+        count = moments.mean.shape[1]
+        deviation = np.sqrt(moments.variance[self._columns] + self._noise)
+        z = (self._thresholds - moments.mean[self._columns]) * self._signs / deviation
+        radius, weight = _student_t.radius_and_weight(z)
+        passing = _student_t.cdf_from(weight)
+        failing = _student_t.cdf_from(1 / (2 * radius * radius * weight))  # w(z) w(−z) = 1 / 2h²
+        improvement = (deviation[0] * radius[0] * weight[0] ** 2).sum(0) + _TINY
+        inside, outside = self._band_probabilities(
+            passing[1:].sum(1) / count, failing[1:].sum(1) / count
+        )
+        log_inside = np.log(inside)
+        split = self._feasible_count
+        levels = np.empty((len(improvement), 2))
+        levels[:, 0] = np.log(improvement / count) + log_inside[:split].sum(0)
+        log_safe = np.where(
+            outside[split:] < 0.5, np.log1p(-outside[split:].clip(max=0.5)), log_inside[split:]
+        ).sum(0)
+        risk = _TINY - np.expm1(log_safe)
+        excess = (log_safe - np.log(risk) if split < self._band_count else CERTAIN) - self._required
+        levels[:, 1] = np.arcsinh(excess)
+        if moments.slopes is None:
+            return levels, levels[:0]
+
+        # By each row's z, at a fixed deviation; then by its mean and variance.
+        by_band = 1 / (count * inside)
+        by_band[split:] /= risk * np.sqrt(1 + excess * excess)
+        squared = radius * radius
+        by_z = 3 / (squared * squared * radius)
+        by_z[1:] *= by_band[self._band_of_row][:, None]
+        by_z[0] = passing[0] * deviation[0] / improvement
+        by_deviation = -by_z * z / deviation
+        by_deviation[0] = 1 / (squared[0] * radius[0] * improvement)  # E[(z + T)₊] − z F(z) = h⁻³
+        chain = np.array([-by_z * self._signs, by_deviation / 2]) / deviation
+        chain = (self._gather @ chain.reshape(2, len(z), -1)).reshape(2, 2, -1, len(levels))
+        slopes = moments.slopes.reshape(2, -1, len(levels), moments.slopes.shape[-1])
+        return levels, (chain.transpose(0, 3, 1, 2) @ slopes.transpose(0, 2, 1, 3)).sum(0)
+
+    def _band_probabilities(self, passing: Array, failing: Array) -> tuple[Array, Array]:
+        """The chances inside and outside each band, from those of passing each of its ends."""
+        count, both = self._band_count, self._two_sided
+        inside, outside = passing[:count], failing[:count]
+        if len(both):
+            nearer = np.minimum(inside[both], passing[count:])
+            inside[both] = nearer - np.minimum(outside[both], failing[count:])
+            outside[both] += failing[count:]
+        return np.maximum(inside, _TINY), outside

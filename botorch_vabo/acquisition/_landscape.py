@@ -1,0 +1,41 @@
+"""What a solver sees of an acquisition function and its chance constraint."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_vabo.acquisition._region import Array
+
+
+class Landscape(Protocol):
+    """A value to maximise and a margin that is >= 0 where admissible, over `c x d` points."""
+
+    def levels(self, points: Array) -> Array:
+        """The value and the margin, `c x 2`."""
+
+    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        """The same, and their gradients, `c x 2 x d`."""
+
+
+class AutogradLandscape:
+    """The landscape of any differentiable function from points to their values and margins."""
+
+    def __init__(self, function: Callable[[Tensor], tuple[Tensor, Tensor]]) -> None:
+        self._function = function
+
+    @torch.no_grad()
+    def levels(self, points: Array) -> Array:
+        return torch.stack(self._function(torch.from_numpy(points)), dim=-1).cpu().numpy()
+
+    @torch.enable_grad()
+    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        # Each point goes in twice, so that a single backward pass yields both of its gradients.
+        count = len(points)
+        doubled = torch.from_numpy(np.concatenate([points, points])).requires_grad_(True)
+        values, margins = self._function(doubled)
+        both = torch.stack([values[:count], margins[count:]], dim=-1)
+        (slopes,) = torch.autograd.grad(both.sum(), doubled)
+        return both.detach().cpu().numpy(), slopes.numpy().reshape(2, count, -1).transpose(1, 0, 2)
