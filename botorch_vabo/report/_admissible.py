@@ -1,7 +1,7 @@
 """Slices of the region in which the next trial may run."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo import _checks
@@ -115,7 +115,7 @@ def _edges(knob: Knob, levels: Sequence[Value]) -> list[float]:
     from botorch_vabo.report._canvas import is_listed, positions
 
     places = positions(knob, levels)
-    inner = [(a + b) / 2 for a, b in zip(places, places[1:], strict=False)]
+    inner = [(a + b) / 2 for a, b in pairwise(places)]
     overhang = 0.5 if is_listed(knob) else 0.0
     return [places[0] - overhang, *inner, places[-1] + overhang]
 

@@ -1,0 +1,101 @@
+"""The tables of a study file that say what `vabo run` tunes. Reading them starts nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from botorch_vabo import _checks
+from botorch_vabo.cli._function import Function
+from botorch_vabo.cli._parser import ON_PENDING
+from botorch_vabo.cli._program import Program
+from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, located
+
+_PLANTS = ("fmu", "function", "program")
+NAMES = (*_PLANTS, "run")
+
+_FMU: dict[str, Kind] = {
+    **dict.fromkeys(["path", "example", "interface"], str),
+    **dict.fromkeys(["stop_time", "timeout", "step_size", "tolerance"], NUMBER),
+    **dict.fromkeys(["settle", "fixed", "outcomes"], dict),
+    "keep_state": bool,
+}
+_SETTLE: dict[str, Kind] = {
+    **dict.fromkeys(["window", "relative", "min_time"], NUMBER),
+    "band": (*NUMBER, dict),
+}
+_OUTCOME: dict[str, Kind] = {"variable": (str, list), "statistic": str, "tail": NUMBER}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FMUTable:
+    """The arguments of `FMUPlant` and its parts, kept plain because FMPy is slow to import."""
+
+    path: Path
+    is_example: bool
+    outcomes: Mapping[str, Mapping[str, Any]]
+    settle: Mapping[str, Any] | None
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantTables:
+    plant: FMUTable | Function | Program | None = None
+    context: Function | Program | None = None
+    on_pending: str | None = None
+
+
+def read(top: Mapping[str, Any], folder: Path, outcomes: Sequence[str]) -> PlantTables:
+    if len(given := [name for name in _PLANTS if name in top]) > 1:
+        raise ValueError(f"A study has one plant, but there are [{given[0]}] and [{given[1]}].")
+    plant: FMUTable | Function | Program | None = None
+    for name in given:
+        with located(f"[{name}]"):
+            if name == "fmu":
+                plant = _fmu(top[name], folder, outcomes)
+            elif name == "function":
+                plant = Function(fields(top[name], {"call": str}, "call")["call"], folder)
+            else:
+                keys = fields(top[name], {"command": list, "timeout": NUMBER}, "command")
+                plant = Program(folder=folder, **keys)
+    with located("[run]"):
+        run = fields(top.get("run", {}), {"pending": str, "context": (str, list)})
+        _checks.known_names("`pending` value", [run.get("pending", "stop")], ON_PENDING)
+        context: Function | Program | None = None
+        if (source := run.get("context")) is not None:
+            if not top.get("contexts"):
+                raise ValueError("`context` is given, but the study has no [contexts].")
+            context = (
+                Function(source, folder) if isinstance(source, str) else Program(source, folder)
+            )
+    return PlantTables(plant=plant, context=context, on_pending=run.get("pending"))
+
+
+def _fmu(table: Mapping[str, Any], folder: Path, names: Sequence[str]) -> FMUTable:
+    options = fields(table, _FMU, "path")
+    path, example = folder / Path(options.pop("path")).expanduser(), options.pop("example", None)
+    if example is not None:
+        _checks.known_names("example", [example], ["vcs"])
+    if (settle := options.pop("settle", None)) is not None:
+        with located("settle"):
+            settle = fields(settle, _SETTLE, "window")
+            if isinstance(settle.get("band"), dict):
+                entries(settle["band"], NUMBER)
+    with located("fixed"):
+        entries(options.get("fixed", {}), VALUE)
+    outcomes: dict[str, dict[str, Any]] = {name: {"variable": name} for name in names}
+    for name, spec in options.pop("outcomes", {}).items():
+        with located(f"outcomes.{name}"):
+            # A misspelt name would leave the real outcome at its final value, unnoticed.
+            _checks.known_names("outcome", [name], names)
+            outcomes[name] |= (
+                {"variable": spec} if isinstance(spec, str) else fields(spec, _OUTCOME)
+            )
+            if isinstance(variables := outcomes[name]["variable"], list):
+                for variable in variables:
+                    checked("variable", variable, str)
+            if ":" in (statistic := outcomes[name].get("statistic", "")):
+                outcomes[name]["statistic"] = Function(statistic, folder)
+    return FMUTable(
+        path=path, is_example=example is not None, outcomes=outcomes, settle=settle, options=options
+    )

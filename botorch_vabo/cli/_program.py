@@ -1,0 +1,147 @@
+"""An external program as a plant. It is started from a list of arguments, without a shell."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from botorch_vabo import _checks
+from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.cli._reply import Refusal
+
+MAX_OUTPUT_BYTES = 256 * 2**20
+_ANSWER_BYTES = 2**20  # the end of the output, in which the answer is looked for
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]+)\}")
+
+
+@dataclass(frozen=True)
+class Program:
+    """Gives a program the settings, and reads the JSON object that it prints last."""
+
+    command: Sequence[str]
+    folder: Path
+    timeout: float = 3600.0
+
+    def __post_init__(self) -> None:
+        if not self.command or not all(isinstance(part, str) for part in self.command):
+            raise ValueError(
+                'A command is a list of texts, such as ["./simulate", "--valve", "{valve}"]; got '
+                f"{self.command!r}."
+            )
+        _checks.positive("`timeout`", self.timeout)
+
+    def check(self, names: Collection[str]) -> None:
+        used = [m[1] for part in self.command for m in _PLACEHOLDER.finditer(part) if m[1]]
+        _checks.known_names("{name} in the command:", used, [*names, "python"])
+        self._executable()
+
+    def __call__(self, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        values = {"python": sys.executable, **(settings or {})}
+
+        def fill(match: re.Match[str]) -> str:
+            value = values[match[1]] if match[1] else match[0][0]
+            return value if isinstance(value, str) else json.dumps(value)
+
+        arguments = [self._executable(), *(_PLACEHOLDER.sub(fill, a) for a in self.command[1:])]
+        # Files, not pipes: the program may ignore its input, or leave a child holding its output.
+        with (
+            tempfile.TemporaryFile() as given,
+            tempfile.TemporaryFile() as output,
+            tempfile.TemporaryFile() as errors,
+        ):
+            given.write(json.dumps(dict(settings or {})).encode() + b"\n")
+            given.seek(0)
+            code = self._execute(arguments, given, output, errors)
+            printed, complaint = _tail(output, _ANSWER_BYTES), _tail(errors, 1000)
+        answer = _last_object(printed)
+        if code == 0 and answer is not None:
+            return answer
+        fault = f"printed no JSON object with its readings, but {printed[-200:]!r}"
+        fault = f"ended with exit code {code}" if code else fault
+        # What a killed program printed last need not be its last word.
+        readings = answer if code > 0 else None
+        raise ExperimentFailed(f"{self.command[0]} {fault}. {complaint}".strip(), readings)
+
+    def _executable(self) -> str:
+        name = self.command[0]
+        if name == "{python}":
+            return sys.executable
+        found = shutil.which(self.folder / name if os.path.dirname(name) else name)
+        if found is None:
+            raise ValueError(
+                f"Cannot find the program {name!r}, or it is not executable. It is looked for on "
+                f'the PATH or, written like "./name", in {self.folder}. Each argument is an entry '
+                "of its own in the list."
+            )
+        return os.path.abspath(found)
+
+    def _execute(
+        self, arguments: list[str], given: IO[bytes], output: IO[bytes], errors: IO[bytes]
+    ) -> int:
+        """Run it to its end. Returns its exit code."""
+        try:
+            process = subprocess.Popen(
+                arguments,
+                cwd=self.folder,
+                stdin=given,
+                stdout=output,
+                stderr=errors,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise Refusal(f"Cannot start {arguments[0]}: {error.strerror}.") from error
+        deadline, stopped = time.monotonic() + self.timeout, f"{self.command[0]} was stopped after"
+        try:
+            while not _has_ended(process, 0.1):
+                if time.monotonic() > deadline:
+                    raise ExperimentFailed(f"{stopped} its timeout of {self.timeout:g} s.")
+                if sum(os.fstat(f.fileno()).st_size for f in (output, errors)) > MAX_OUTPUT_BYTES:
+                    raise ExperimentFailed(f"{stopped} printing {MAX_OUTPUT_BYTES // 2**20} MiB.")
+        finally:
+            if process.poll() is None:
+                _stop(process)
+        return process.returncode
+
+
+def _has_ended(process: subprocess.Popen[bytes], seconds: float) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+    return process.returncode is not None
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """End the program and its children, with a moment for it to leave the plant in order."""
+    if sys.platform == "win32":
+        process.kill()
+    else:
+        try:
+            os.killpg(process.pid, signal.SIGTERM)
+            _has_ended(process, 5.0)
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def _tail(file: IO[bytes], size: int) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
+    return file.read().decode("utf-8-sig", errors="replace").strip()
+
+
+def _last_object(text: str) -> dict[str, Any] | None:
+    """The last JSON object that begins a line. A broken one is not replaced by an earlier one."""
+    starts = [match.start() for match in re.finditer(r"^\{", text, re.MULTILINE)]
+    try:
+        return json.JSONDecoder().raw_decode(text, starts[-1])[0] if starts else None
+    except (ValueError, RecursionError):
+        return None

@@ -1,0 +1,173 @@
+"""The study file: a TOML description of a study, and of the plant that it tunes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from botorch_vabo import _checks
+from botorch_vabo.budget._costs import CountCost, LinearCost, QuadraticCost
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.cli import _plant_tables
+from botorch_vabo.cli._plant_tables import PlantTables
+from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, located, read_toml
+from botorch_vabo.report import _history
+from botorch_vabo.study._parameters import Choice, Knob, LinearConstraint, Parameter, Value
+from botorch_vabo.study._study import Study
+
+FORMAT_VERSION = 1
+COSTS = {"quadratic": QuadraticCost, "linear": LinearCost, "count": CountCost}
+
+_TERMS: dict[str, Kind] = {
+    "minimize": str,
+    "maximize": str,
+    "horizon": int,
+    "delta": NUMBER,
+    "beta0": NUMBER,
+    "seed": int,
+    "objective_noise": NUMBER,
+}
+_TOP: dict[str, Kind] = {
+    "version": int,
+    **_TERMS,
+    "title": str,
+    "storage": str,
+    **dict.fromkeys(["parameters", "contexts", "limits", "units", *_plant_tables.NAMES], dict),
+    "constraints": list,
+    "safe_points": (list, dict),
+}
+_RANGE: dict[str, Kind] = {
+    **dict.fromkeys(["low", "high", "step", "max_move", "lengthscale"], NUMBER),
+    "log": bool,
+}
+_CHOICE: dict[str, Kind] = {"values": list, "ordered": bool}
+_LIMIT: dict[str, Kind] = {
+    **dict.fromkeys(["upper", "lower", "budget", "cost_scale", "max_violation"], NUMBER),
+    **dict.fromkeys(["noise", "failure_cost"], NUMBER),
+    "cost": str,
+    "typical_range": list,
+}
+_CONSTRAINT: dict[str, Kind] = {"weights": dict, "upper": NUMBER, "lower": NUMBER}
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyFile:
+    """A checked study file. A stored study that is opened directly has no `definition`."""
+
+    path: Path
+    storage: Path
+    title: str
+    definition: Mapping[str, Any] | None = None  # the arguments of `Study`
+    units: Mapping[str, str] = field(default_factory=dict)
+    safe_points: list[dict[str, Value]] = field(default_factory=list)
+    plant: PlantTables = field(default_factory=PlantTables)
+
+
+def read_study_file(path: Path) -> StudyFile:
+    content = read_toml(path)
+    with located(path):
+        version = checked("version", content.get("version", 1), int)
+        if not 1 <= version <= FORMAT_VERSION:
+            raise ValueError(
+                f"It has format version {version}, and this release reads version "
+                f"{FORMAT_VERSION}. A newer file needs a newer botorch_vabo."
+            )
+        _refuse_misplaced_terms(content)
+        top = fields(content, _TOP, "horizon", "parameters", "limits")
+        definition = _definition(top)
+        study = Study(**definition)
+        units = _units(top.get("units", {}), study)
+        storage = path.parent / Path(top.get("storage", f"{path.stem}.db")).expanduser()
+        return StudyFile(
+            path=path,
+            storage=storage,
+            title=top.get("title", path.stem),
+            definition=definition,
+            units=units,
+            safe_points=_safe_points(top.get("safe_points", []), study),
+            plant=_plant_tables.read(top, path.parent.absolute(), _history.outcomes(study)),
+        )
+
+
+def _refuse_misplaced_terms(content: Mapping[str, Any]) -> None:
+    """A line added below `[parameters]` belongs to it, and would pass for a fixed parameter."""
+    for table in ("parameters", "contexts"):
+        knobs = content.get(table)
+        for name, spec in knobs.items() if isinstance(knobs, dict) else ():
+            if (name in _TERMS or name in ("title", "storage")) and isinstance(spec, VALUE):
+                raise ValueError(
+                    f"`{name}` stands under [{table}]. Move it above the first [table] or, for a "
+                    f"fixed parameter of that name, write {name} = {{ values = [...] }}."
+                )
+
+
+def _definition(top: Mapping[str, Any]) -> dict[str, Any]:
+    definition = {key: top[key] for key in _TERMS if key in top}
+    definition |= {"lengthscales": {}, "limits": [], "constraints": []}
+    for table in ("parameters", "contexts"):
+        definition[table] = {}
+        for name, spec in top.get(table, {}).items():
+            with located(f"[{table}] {name}"):
+                definition[table][name] = _knob(name, spec)
+            if isinstance(spec, dict) and "lengthscale" in spec:
+                definition["lengthscales"][name] = spec["lengthscale"]
+    for name, spec in top["limits"].items():
+        with located(f"[limits.{name}]"):
+            definition["limits"].append(_limit(name, spec))
+    for number, spec in enumerate(top.get("constraints", []), start=1):
+        with located(f"[[constraints]] {number}"):
+            rule = fields(spec, _CONSTRAINT, "weights")
+            weights = entries(rule.pop("weights"), NUMBER)
+            definition["constraints"].append(LinearConstraint(weights, **rule))
+    return definition
+
+
+def _refuse_dotted(name: str, spec: Any, keys: Mapping[str, Kind]) -> None:
+    for key, value in spec.items() if isinstance(spec, dict) else ():
+        if key not in keys and isinstance(value, dict):
+            raise ValueError(f'A name with a dot goes in quotes: "{name}.{key}".')
+
+
+def _knob(name: str, spec: Any) -> Knob:
+    if isinstance(spec, VALUE):
+        return Choice([spec])
+    if not isinstance(spec, dict):  # [1, 2] could be a range or two choices
+        raise ValueError(
+            "Write { low = ..., high = ... } for a range, { values = [...] } for a list of "
+            "settings, or one fixed value."
+        )
+    _refuse_dotted(name, spec, _RANGE | _CHOICE)
+    fields(spec, _RANGE | _CHOICE)
+    if "values" in spec:
+        for value in spec["values"]:
+            checked("values", value, VALUE)
+        return Choice(**fields(spec, _CHOICE))
+    keys = fields(spec, _RANGE, "low", "high")
+    keys.pop("lengthscale", None)
+    return Parameter(**keys)
+
+
+def _limit(name: str, spec: Any) -> Limit:
+    _refuse_dotted(name, spec, _LIMIT)
+    keys = fields(spec, _LIMIT, "budget")
+    kind = keys.pop("cost", "quadratic")
+    _checks.known_names("cost", [kind], COSTS)
+    cost = COSTS[kind](keys.pop("cost_scale", 1.0))
+    return Limit(name, cost=cost, **keys)
+
+
+def _units(table: Mapping[str, Any], study: Study) -> dict[str, str]:
+    with located("[units]"):
+        units = entries(table, str)
+        names = [*study.parameters, *study.contexts, *_history.outcomes(study)]
+        _checks.known_names("name", units, names)
+    return units
+
+
+def _safe_points(tables: Any, study: Study) -> list[dict[str, Value]]:
+    points = []
+    for number, table in enumerate([tables] if isinstance(tables, dict) else tables, start=1):
+        with located(f"[[safe_points]] {number}"):
+            point = entries(checked("safe_points", table, dict), VALUE)
+            points.append(study._problem.checked_parameters(point))
+    return points

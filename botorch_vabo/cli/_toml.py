@@ -1,0 +1,103 @@
+"""Reading TOML strictly: each value has its type, and an unknown key is an error."""
+
+import re
+import tomllib
+import unicodedata
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from botorch_vabo import _checks
+from botorch_vabo.cli import _text
+
+MAX_BYTES = 2**20
+
+Kind = type | tuple[type, ...]
+NUMBER = (int, float)
+VALUE = (int, float, str, bool)
+_WORDS = {
+    float: "a number",
+    int: "a whole number",
+    str: "text in quotes",
+    bool: "true or false",
+    list: "a list in [brackets]",
+    dict: "a table",
+}
+_HINTS = {
+    r"[“”‘’„]": "Use straight quotes.",
+    r'"[^"]*\\': "Write a Windows path with forward slashes, or in single quotes.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[^\W\d]": "Text goes in quotes.",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    data = _text.read_bytes(path, MAX_BYTES)
+    if (text := _text.as_unicode(path, data)) is not None:
+        return _parsed(path, text)
+    text = _text.as_legacy(path, data)
+    content = _parsed(path, text)
+    if guessed := sorted({c for c in repr(content) if not c.isascii()}):  # comments do not matter
+        warnings.warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252, with the characters "
+            f"{' '.join(guessed)}. Save it as UTF-8 to be sure of them.",
+            stacklevel=1,
+        )
+    return content
+
+
+def _parsed(path: Path, text: str) -> dict[str, Any]:
+    # Text pasted from a web page or a manual has no-break spaces.
+    text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"{path} is nested too deeply to be a study file.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
+        hint = next((f"\n{hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
+        quoted = f"\n  {line}" if line else ""
+        raise ValueError(f"{path} is not valid TOML: {error}.{quoted}{hint}") from None
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put the place in front of what is wrong there."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def checked(name: str, value: Any, kind: Kind) -> Any:
+    kinds = kind if isinstance(kind, tuple) else (kind,)
+    if kinds == (int,) and isinstance(value, float) and value.is_integer():
+        return int(value)
+    if type(value) not in kinds:
+        words = [
+            word for k, word in _WORDS.items() if k in kinds and not (k is int and float in kinds)
+        ]
+        raise ValueError(f"`{name}` must be {' or '.join(words)}, got {value!r:.80}.")
+    return value
+
+
+def fields(table: Any, kinds: Mapping[str, Kind], *required: str) -> dict[str, Any]:
+    """The keys of a table, each known and of its kind."""
+    if not isinstance(table, dict):
+        raise ValueError(f"Expected a table with the keys {list(kinds)}, got {table!r:.80}.")
+    _checks.known_names("key", table, kinds)
+    if missing := [key for key in required if key not in table]:
+        raise ValueError(f"The key `{missing[0]}` is missing.")
+    return {key: checked(key, value, kinds[key]) for key, value in table.items()}
+
+
+def entries(table: Mapping[str, Any], kind: Kind) -> dict[str, Any]:
+    """A table whose keys are the user's names, and whose values are of one kind."""
+    for name, value in table.items():
+        if isinstance(value, dict) and value:
+            raise ValueError(f'A name with a dot goes in quotes: "{name}.{next(iter(value))}".')
+    return {name: checked(name, value, kind) for name, value in table.items()}

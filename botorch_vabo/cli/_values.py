@@ -1,0 +1,63 @@
+"""The NAME=VALUE arguments of a command."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from botorch_vabo import _checks
+from botorch_vabo.cli import _numbers
+from botorch_vabo.report import _history
+from botorch_vabo.study._parameters import Choice, Value
+from botorch_vabo.study._study import Study
+
+
+def split(pairs: Sequence[str], names: Collection[str]) -> dict[str, str]:
+    texts: dict[str, str] = {}
+    for pair in pairs:
+        if "=" not in pair:
+            raise ValueError(f"Expected NAME=VALUE without spaces, got {pair!r}.")
+        fitting = [name for name in names if pair.startswith(f"{name}=")]
+        name = max(fitting, key=len, default=pair.partition("=")[0])
+        _checks.known_names("name", [name], names)
+        if name in texts:
+            raise ValueError(f"{name!r} is given twice.")
+        texts[name] = pair[len(name) + 1 :]
+    return texts
+
+
+def parse(study: Study, pairs: Sequence[str], names: Collection[str]) -> dict[str, Value]:
+    knobs = study.parameters | study.contexts
+    values: dict[str, Value] = {}
+    for name, text in split(pairs, names).items():
+        knob = knobs.get(name)
+        if isinstance(knob, Choice) and (choice := _numbers.listed(knob, text)) is not None:
+            values[name] = choice
+        elif "," not in text and (number := _numbers.readings(text).get(".")) is not None:
+            values[name] = number
+        elif isinstance(knob, Choice) and not knob._numeric:
+            raise ValueError(f"{name} must be one of {list(knob.values)}, got {text!r}.")
+        else:
+            raise ValueError(
+                f"{name} must be a finite number, with a decimal point and no unit; got {text!r}."
+            )
+    return values
+
+
+def noise(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
+    return parse(study, pairs, _history.outcomes(study))
+
+
+def only(values: Mapping[str, Value], names: Collection[str]) -> dict[str, Value]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def usage(names: Collection[str]) -> str:
+    return " ".join(f"{name}=..." for name in names)
+
+
+def conditions(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
+    """A value for every context."""
+    if pairs and not study.contexts:
+        raise ValueError(f"This study has no contexts, so there is no use for {pairs[0]!r}.")
+    values = parse(study, pairs, study.contexts)
+    if missing := [name for name in study.contexts if name not in values]:
+        raise ValueError(f"Give the conditions too: {usage(missing)}")
+    return values
