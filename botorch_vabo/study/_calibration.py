@@ -63,9 +63,13 @@ class Calibration:
             f"{name:<{width}}  {c.below:>5}  {c.inside:>6}  {c.above:>5}"
             for name, c in self.outcomes.items()
         ]
+        p_values = {repr(name): c.p_value for name, c in self.outcomes.items()}
+        p_values["the allowances"] = self.exceeded_p_value
+        missed = [name for name, p in p_values.items() if p * len(p_values) < SIGNIFICANCE]
         verdict = (
-            f"The model is overconfident (p = {self.p_value:.1g}), so its risks are understated. "
-            "Look for drift, a mistyped result, undeclared noise or a jump in the plant."
+            f"The model is overconfident about {' and '.join(missed)} (p = {self.p_value:.1g}). "
+            "Where that concerns a limit, the stated risks are too low. Look for drift, a "
+            "mistyped result, undeclared noise or a jump in the plant."
             if self.overconfident
             else "No sign of overconfidence so far."
         )
@@ -92,7 +96,7 @@ def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration
             risks.append(trial.risk)
             exceeded += over
     return Calibration(
-        outcomes={name: _coverage(name, history) for name in problem.outcomes},
+        outcomes={name: _coverage(name, history, name in limits) for name in problem.outcomes},
         trials=len(risks),
         exceeded=exceeded,
         expected_exceeded=math.fsum(risks),
@@ -100,15 +104,22 @@ def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration
     )
 
 
-def _coverage(name: str, history: Sequence[Trial]) -> Coverage:
+def _coverage(name: str, history: Sequence[Trial], limited: bool) -> Coverage:
+    read = [trial for trial in history if name in trial.outcomes]
     sides = [
         _side(trial.outcomes[name], trial.predictions[name])
-        for trial in history
-        if name in trial.outcomes and name in trial.predictions
+        for trial in read
+        if name in trial.predictions
+        and (limited or not _is_placeholder(trial.predictions[name], read[0].outcomes[name]))
     ]
     below, inside, above = (sides.count(side) for side in (-1, 0, 1))
     p_value = _binomial_tail(below + above, len(sides), 1 - INTERVAL_COVERAGE)
     return Coverage(below=below, inside=inside, above=above, p_value=p_value)
+
+
+def _is_placeholder(prediction: Prediction, first_reading: float) -> bool:
+    """Until its readings differ, nothing tells the model the scale of an unlimited objective."""
+    return abs(prediction.median - first_reading) <= 1e-6 * (prediction.upper - prediction.lower)
 
 
 def _side(reading: float, prediction: Prediction) -> int:

@@ -18,7 +18,11 @@ from botorch_vabo.study._trial import Prediction, Trial, TrialStatus
 
 Json = dict[str, Any]
 
-_BUILT_IN_COSTS = {"linear": LinearCost, "quadratic": QuadraticCost, "count": CountCost}
+_BUILT_IN_COSTS: dict[str, type[LinearCost | QuadraticCost | CountCost]] = {
+    "linear": LinearCost,
+    "quadratic": QuadraticCost,
+    "count": CountCost,
+}
 _FINGERPRINT_VIOLATIONS = [float(f"{k}e{e}") for e in range(-6, 7) for k in (1, 1.7, 2.9, 4.3, 7)]
 _LIMIT_NUMBERS = ("upper", "lower", "budget", "max_violation", "noise", "failure_cost")
 
@@ -54,7 +58,7 @@ def encode_cost(cost: Cost) -> Json:
     """A built-in cost in full. Of a custom one, only its values at some violations."""
     for kind, built_in in _BUILT_IN_COSTS.items():
         if type(cost) is built_in:
-            return {"kind": kind, "scale": cost.scale}  # type: ignore[attr-defined]
+            return {"kind": kind, "scale": cost.scale}
     fingerprint = [[s, encode_number(cost(s))] for s in _FINGERPRINT_VIOLATIONS]
     return {"kind": "custom", "fingerprint": fingerprint}
 

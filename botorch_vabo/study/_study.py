@@ -162,7 +162,7 @@ class Study(StudyView):
 
         Args:
             context: The present conditions, if the study has contexts.
-            current: The settings now applied, for `max_move`. By default the latest recorded.
+            current: The settings now applied, for `max_move`. By default the last trial's.
 
         Raises:
             FinishedError: If the horizon is used up or a budget is overrun.

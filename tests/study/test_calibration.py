@@ -9,7 +9,7 @@ from scipy import stats
 from botorch_vabo import CalibrationWarning, Limit, Prediction, Study, Trial, TrialStatus
 from botorch_vabo.study._calibration import check_calibration
 from botorch_vabo.study._problem import Problem
-from tests.study.studies import new_study
+from tests.study.studies import START, new_study, plant
 from tests.study.studies import quick_engine as quick_engine
 
 PROBLEM = Problem(
@@ -67,6 +67,21 @@ def test_exceeded_allowances_are_weighed_against_the_stated_risks():
     assert calibration.exceeded_p_value == pytest.approx(enumerated)
 
 
+def test_a_first_batch_is_not_blamed_for_the_unknown_scale_of_the_objective():
+    def in_watts(settings):
+        return {**plant(settings), "f": 1e6 * plant(settings)["f"]}
+
+    study = new_study(started=False, horizon=5)
+    study.add_observation(START, in_watts(START))
+    for count in (4, 1):
+        for proposal in study.ask_batch(count):
+            study.tell(proposal, in_watts(proposal.parameters))
+    calibration = study.calibration()
+    judged = {k: c.below + c.inside + c.above for k, c in calibration.outcomes.items()}
+    assert judged == {"f": 1, "g": 5}
+    assert not calibration.overconfident
+
+
 def alarm_rate(spread, runs):
     """How many studies of 20 trials are ever flagged, if errors are `spread` times as predicted."""
     allowance = stats.norm.ppf(math.sqrt(1 - 0.0025))
@@ -100,4 +115,4 @@ def test_tell_warns_once_even_across_a_reload(tmp_path, quick_engine):
         ["f", "0", "0", "5"],
         ["g", "0", "5", "0"],
     ]
-    assert "is overconfident" in lines[-1]
+    assert "is overconfident about 'f' (p = " in lines[-1]
