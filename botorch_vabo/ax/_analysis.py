@@ -49,6 +49,7 @@ class ViolationBudgetPlot(Analysis):
         """Draw the card. Ax calls this."""
         if reason := self.validate_applicable_state(experiment, generation_strategy):
             raise ValueError(reason)
+        assert experiment is not None
         status = status_of(node_of(generation_strategy)._translated(experiment))
         spend = "; ".join(
             f"{name}: {status.spent[name]:.4g} spent of {budget:g}"

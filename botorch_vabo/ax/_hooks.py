@@ -146,5 +146,5 @@ def _run_limit(self: GenerationStrategy) -> tuple[int, bool]:
     return (0, True) if isinstance(node, HookedNode) and node._trials_left() == 0 else limit
 
 
-BestPointMixin._get_best_trial = staticmethod(_best_trial)
-GenerationStrategy.current_generator_run_limit = _run_limit
+BestPointMixin._get_best_trial = staticmethod(_best_trial)  # type: ignore[method-assign]
+GenerationStrategy.current_generator_run_limit = _run_limit  # type: ignore[method-assign]

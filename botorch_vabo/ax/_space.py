@@ -80,7 +80,8 @@ def _knob(parameter: AxParameter) -> Knob:
             step = 1
         return Parameter(parameter.lower, parameter.upper, step=step, log=parameter.log_scale)
     if isinstance(parameter, FixedParameter):
-        return Choice([parameter.cast(parameter.value)])
+        value: Any = parameter.value
+        return Choice([value])
     if isinstance(parameter, ChoiceParameter):
         values: list[Any] = list(parameter.values)
         if parameter.is_ordered and parameter.is_numeric and (stepped := _even_steps(values)):
