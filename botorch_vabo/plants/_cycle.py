@@ -123,7 +123,7 @@ class Operation(NamedTuple):
 def initial_state(ambient: float) -> State:
     """A machine that is running, though not yet in balance."""
     outdoors = ambient + ZERO_CELSIUS
-    return State(ROOM_SET_POINT - 14, outdoors + 7, outdoors + 20, ROOM_SET_POINT, 0.45, 40.0)
+    return State(ROOM_SET_POINT - 14, outdoors + 7, outdoors + 15, ROOM_SET_POINT, 0.45, 40.0)
 
 
 def operate(fluid: Refrigerant, state: State, inputs: Inputs) -> Operation:
