@@ -3,6 +3,8 @@
 import os
 import pickle
 import shutil
+import signal
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -49,4 +51,6 @@ def _listen(source: BinaryIO, requests: SimpleQueue[Any], folder: str) -> None:
                 requests.put(pickle.load(source))
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+        if sys.platform != "win32":  # This process leads a group of its own, with the FMU's tools.
+            os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(0)

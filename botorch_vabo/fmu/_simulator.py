@@ -65,6 +65,8 @@ class Simulator:
                 self._description,
                 "CoSimulation" if self._co_simulation else "ModelExchange",
                 logger=_log,
+                # PythonFMU explains an error only when debugging; others then log every call.
+                debug_logging=(self._description.generationTool or "").startswith("PythonFMU"),
             )
             self._time = self._start_time
         progress = _Progress(self._recipe, self._time)

@@ -1,0 +1,56 @@
+"""FMUs under a real study and real executors."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from math import exp
+
+import pytest
+from distributed import Client
+
+from botorch_vabo import Limit, Study, TrialStatus
+from botorch_vabo.fmu import FMUPlant, Outcome
+from tests.fmu.lag import Fault
+from tests.fmu.test_worker import wait_until
+
+
+def lag_study(horizon):
+    limits = [Limit("peak", upper=15, budget=10)]
+    return Study(parameters={"u": (0, 10)}, maximize="y", limits=limits, horizon=horizon, seed=0)
+
+
+def test_the_study_goes_on_after_a_crash(lags):
+    study, faults = lag_study(3), iter([0, Fault.CRASH, 0, 0])
+    outputs = {"y": "y", "peak": Outcome("y", "max")}
+    with FMUPlant(lags[2], outputs, fixed={"gain": 1}) as plant:
+        # The FMU misbehaves only above u = 5.
+        study.run(
+            lambda settings: plant({"u": 5.5 + settings["u"] / 4, "fault": next(faults)}),
+            safe_points=[{"u": 1}],
+            progress=False,
+        )
+    crashed, *later = study.trials
+    assert crashed.status == TrialStatus.FAILED
+    assert "the pump has seized" in crashed.failure
+    assert [trial.status for trial in later] == [TrialStatus.COMPLETED] * 2
+
+
+def test_under_dask(lags, scratch):
+    study = lag_study(3)
+    plant = FMUPlant(lags[3], {"y": "y", "peak": Outcome("y", lambda time, y: y.max())})
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
+    with Client(**options, dashboard_address=None) as client:
+        study.run(plant, safe_points=[{"u": 1}], executor=client.get_executor(), progress=False)
+        assert 1 <= len(list(scratch.glob("vabo-fmu-*"))) <= 2
+        crash = client.submit(plant, {"u": 6, "fault": int(Fault.CRASH)})
+        assert "the pump has seized" in str(crash.exception())
+    assert len(study.trials) == 3
+    for trial in study.trials:
+        assert trial.outcomes["peak"] == pytest.approx(2 * trial.parameters["u"] * (1 - exp(-4)))
+    wait_until(lambda: not list(scratch.glob("vabo-fmu-*")))
+
+
+def test_a_process_pool_reuses_its_worker_and_takes_it_along(lags, scratch):
+    plant = FMUPlant(lags[2], ["pid"])
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        assert len({reading["pid"] for reading in pool.map(plant, [{}] * 4)}) == 1
+    wait_until(lambda: not list(scratch.glob("vabo-fmu-*")))
