@@ -24,7 +24,7 @@ LABELS = {
     "safeopt": "SafeOpt",
     "stay": "Stay at the start",
 }
-_SMALL_ENOUGH_FOR_A_GRID = ("gramacy", "gardner", "gp3", "pole", "channel", "pid", *VCS_CASES)
+_SMALL_ENOUGH_FOR_A_GRID = ("gramacy", "gardner", "gp3", "pole", "channel", "pid", "vcs10")
 
 
 def supports(method: str, problem: str, variant: str) -> bool:
@@ -36,8 +36,8 @@ def supports(method: str, problem: str, variant: str) -> bool:
             return True
         case "stay":
             return variant == "noise"
-        case "safeopt":
-            return problem in _SMALL_ENOUGH_FOR_A_GRID and variant in ("base", "b0")
+        case "safeopt":  # it knows no budget, so the report charges these runs to B = 0 as well
+            return problem in _SMALL_ENOUGH_FOR_A_GRID and variant == "base"
         case "paper":
             return problem in LISTED + EXTRA + VCS_CASES and variant == "base"
     # These ignore the budget, so one of the three VCS cases says it all.

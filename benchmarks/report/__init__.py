@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..markdown import fill
 from ..records import FIRST_FINAL_SEED, load_runs
+from ._stats import at_zero_budget
 from ._tables import summary, tables
 from ._targets import targets
 
@@ -14,9 +15,9 @@ def write_report(results: Path, docs: Path) -> None:
     """Update ``benchmarks.md`` and its figures. Development seeds are left out."""
     from ._figures import draw_figures
 
-    runs = sorted(
-        (run for run in load_runs(results) if run.seed >= FIRST_FINAL_SEED), key=lambda run: run.job
-    )
+    runs = [run for run in load_runs(results) if run.seed >= FIRST_FINAL_SEED]
+    runs += [at_zero_budget(run) for run in runs if run.method == "safeopt"]
+    runs.sort(key=lambda run: run.job)
     if not runs:
         raise ValueError(f"{results} holds no run with a seed from {FIRST_FINAL_SEED} up.")
     fill(docs / "benchmarks.md", {"targets": targets(runs), **tables(runs)})

@@ -1,6 +1,7 @@
 """Selections of runs, and estimates with 95 % intervals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,13 @@ def paired(first: Runs, second: Runs) -> tuple[list[Run], list[Run]]:
     partners = {(run.problem, run.seed): run for run in second}
     kept = [run for run in first if (run.problem, run.seed) in partners]
     return kept, [partners[run.problem, run.seed] for run in kept]
+
+
+def at_zero_budget(run: Run) -> Run:
+    """The same experiments charged to B = 0: exact for a method that never looks at its budget."""
+    violated = run.spent != 0
+    run = replace(run, overrun=violated, spent=None if violated else 0.0)
+    return replace(run, problem="vcs0") if run.problem == "vcs10" else replace(run, variant="b0")
 
 
 def rate(flags: Sequence[bool]) -> Estimate:

@@ -42,9 +42,9 @@ def _sizes(method: str, quick: bool) -> Sequence[Size]:
         return [SMALL]
     if method in _FAST:
         return SIZES
-    if method in ("ax", "vabo_ax"):
-        return [SMALL, MEDIUM, Size(6, 6, 30)]
-    return [size for size in SIZES if size != LARGE]
+    if method == "cei":
+        return [size for size in SIZES if size != LARGE]
+    return [SMALL, MEDIUM, Size(6, 6, 30)]
 
 
 def suggest(
@@ -54,7 +54,7 @@ def suggest(
     setup, X, Y = history(size)
     suggester = SUGGESTERS[method](setup, X, Y)
     # Optuna starts from its last fit, so a single, cold suggestion would be unfair to it.
-    fewest = min(most, 4 if size == SMALL else 2 if method in _FAST else 1)
+    fewest = min(most, 3 if size == SMALL else 2 if method in _FAST else 1)
     seconds: list[float] = []
     first = y = None
     with suppress(OutOfTime), warnings.catch_warnings():
@@ -111,7 +111,7 @@ def _measure_timings(path: Path, methods: Sequence[str], quick: bool, cap: float
 
 
 def _measure_solves(path: Path, quick: bool, cap: float) -> None:
-    problems, steps = (LISTED[:2], [4]) if quick else (LISTED + EXTRA, [2, 6, 12, 20])
+    problems, steps = (LISTED[:2], [4]) if quick else (LISTED + EXTRA, [3, 9, 18])
     done = {solve.problem for solve in read(path, Solve)}
     with one_thread_pool(1) as pool:
         for problem in tqdm([name for name in problems if name not in done], desc="quality"):

@@ -9,6 +9,7 @@ from benchmarks.__main__ import main
 from benchmarks.methods import Method, Proposal, make_method
 from benchmarks.problems import Problem, Setup, set_up
 from benchmarks.records import Job, load_runs, save_run
+from benchmarks.report._stats import at_zero_budget
 from benchmarks.runner import plan, play
 
 FIXTURE = Path(__file__).parent / "fixtures" / "runs_v1.jsonl"
@@ -113,3 +114,22 @@ def test_a_whole_line_without_its_newline_is_kept(tmp_path):
     (run,) = load_runs(tmp_path)
     save_run(tmp_path, replace(run, seed=8))
     assert [each.seed for each in load_runs(tmp_path)] == [7, 8]
+
+
+@pytest.mark.parametrize("points", [[1, 4, 2], [1, 4.001, 2], [9, 3]])
+def test_a_run_charged_again_equals_a_run_at_zero_budget(points):
+    derived = at_zero_budget(scripted(points, budget=5.0, stops=False))
+    direct = scripted(points, budget=0.0, stops=False)
+    assert replace(derived, cpu=0) == replace(direct, variant="b0", cpu=0)
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.CalibrationWarning")
+@pytest.mark.parametrize(("problem", "variant"), [("mixed", "base"), ("gardner", "batch4")])
+def test_our_study_and_the_harness_keep_the_same_accounts(problem, variant):
+    setup = replace(set_up(problem, variant, 0), horizon=8)
+    method = make_method("vabo", setup)
+    run = play(JOB, setup, method)
+    assert (run.steps, method.study.finished) == (8, True)
+    assert run.gap == pytest.approx(run.curve[-1] / 1000, abs=1e-3)
+    spent = 1 - method.study.remaining["g0"] / setup.budgets[0]
+    assert run.spent == pytest.approx(spent, rel=0.01, abs=1e-12)
