@@ -15,13 +15,15 @@ from torch import Tensor
 from botorch_vabo._tune import T
 from botorch_vabo.budget._limit import Limit, as_limits, column_of
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
-from botorch_vabo.models._hyperparameters import Readings, default_prior, draw_hyperparameters
+from botorch_vabo.models._hyperparameters import default_prior, draw_hyperparameters
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_points
 from botorch_vabo.models._posterior import MixturePosterior
+from botorch_vabo.models._readings import Readings
 from botorch_vabo.models._scales import (
     affordable_violation,
     level_and_scale,
     margins,
+    possible_warp,
     without_outliers,
 )
 from botorch_vabo.models._student_t import Array
@@ -211,6 +213,13 @@ class CautiousGP(Model):
         level, scale = self.train_Y.new_tensor(pairs).unbind(-1)
         self.register_buffer("outcome_level", level)
         self.register_buffer("outcome_scale", scale)
+        self._warps = torch.tensor(
+            [
+                possible_warp(row[mask], self._limits_on(column)) * pairs[column][1]
+                for column, (row, mask) in enumerate(zip(*self._tamed_outcomes(), strict=True))
+            ],
+            dtype=torch.float64,
+        )
 
     def _set_hyperparameters(
         self,
@@ -227,13 +236,15 @@ class CautiousGP(Model):
                 raise ValueError(f"lengthscales must be {d} positive numbers, got {lengthscales}.")
         draws = T["draws"] if n <= 100 else 4 if n <= 400 else 2 if n <= 1000 else 1
         data = self._readings()
-        theta = draw_hyperparameters(data, default_prior(known / width, dimension or d), draws)
-        theta[..., -2] += math.log(T["inflate"])
+        theta = draw_hyperparameters(
+            data, self._warps, default_prior(known / width, dimension or d), draws
+        ).clone()
+        theta[..., -3] += math.log(T["inflate"])
         fine = torch.tensor(continuous or [True] * d, device=width.device)
         if (data.points == data.points[0])[:, fine].all():
             for limit in self.limits:
                 if limit.typical_range is None and self._budget_is_small(limit):
-                    theta[int(limit.outcome), :, :-2] -= math.log(T["probe"]) * fine
+                    theta[int(limit.outcome), :, :-3] -= math.log(T["probe"]) * fine
         self.register_buffer("hyperparameters", theta.to(self.train_X))
 
     def _budget_is_small(self, limit: Limit) -> bool:
@@ -275,7 +286,7 @@ class CautiousGP(Model):
             count = data.observed.sum(-1, keepdim=True)
             known = (data.known_variance * data.observed).sum(-1, keepdim=True)
             unknown = (data.noise_unknown * data.observed).sum(-1, keepdim=True)
-            self._new_noise = scale**2 * (known + unknown * theta[..., -1].mul(2).exp()) / count
+            self._new_noise = scale**2 * (known + unknown * theta[..., -2].mul(2).exp()) / count
             for limit in self.limits:
                 if limit.noise is not None:
                     self._new_noise[int(limit.outcome)].clamp_(min=limit.noise**2)

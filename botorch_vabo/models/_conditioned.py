@@ -4,12 +4,13 @@ Notation: n points, d inputs, m outcomes, k draws, c query points. All is standa
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo.models._hyperparameters import Readings, covariance_of
+from botorch_vabo._tune import T
 from botorch_vabo.models._kernel import (
     CONSTANT,
     JITTER,
@@ -18,6 +19,7 @@ from botorch_vabo.models._kernel import (
     matern,
     squared_differences,
 )
+from botorch_vabo.models._readings import Readings, nonzero
 from botorch_vabo.models._student_t import Array
 
 _CHUNK_ELEMENTS = 2**17  # small enough for the intermediate results to stay in the CPU's cache
@@ -35,7 +37,9 @@ class Moments:
 class ConditionedProcesses:
     """Precomputed factors that make a prediction two matrix products."""
 
-    def __init__(self, data: Readings, theta: Tensor) -> None:
+    def __init__(self, data: Readings, draws: Tensor) -> None:
+        theta, warp = draws[..., :-1], draws[..., -1]
+        self._warp = nonzero(warp).reshape(-1, 1) if warp.any() else None
         m, k, _ = theta.shape
         self._shape = (m, k)
         self._weights = inverse_squares(theta[..., :-2]).flatten(0, 1)
@@ -58,19 +62,22 @@ class ConditionedProcesses:
         self._coefficients = theta.new_empty(m * k, n, 1)
         size = max(1, 2**22 // (k * n * n))
         for start in range(0, m, size):
-            self._condition(data, theta, slice(start, start + size))
+            self._condition(data, draws, slice(start, start + size))
 
-    def _condition(self, data: Readings, theta: Tensor, outcomes: slice) -> None:
-        data, theta = data.select(outcomes), theta[outcomes]
+    def _condition(self, data: Readings, draws: Tensor, outcomes: slice) -> None:
+        theta, warped = (
+            draws[outcomes, :, :-1],
+            data.select(outcomes).warped(draws[outcomes, :, -1]),
+        )
         k, n = theta.shape[1], len(data.points)
         groups = slice(outcomes.start * k, outcomes.stop * k)
         correlations, _ = matern(_features(data.points) @ self._radius_map[groups])
-        factor = torch.linalg.cholesky(covariance_of(theta, correlations.view(-1, k, n, n), data))
+        factor = torch.linalg.cholesky(warped.covariance(theta, correlations.view(-1, k, n, n)))
         identity = torch.eye(n, dtype=factor.dtype, device=factor.device)
         inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
-        inverse *= data.observed[:, None, None, :] * theta[..., -2, None, None].exp()
+        inverse *= warped.observed.unsqueeze(-2) * theta[..., -2, None, None].exp()
         self._whitener[groups] = inverse.mT.flatten(0, 1)
-        whitened = inverse @ data.values[:, None, :, None]
+        whitened = inverse @ warped.values.unsqueeze(-1)
         self._coefficients[groups] = (inverse.mT @ whitened).flatten(0, 1)
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
@@ -82,6 +89,8 @@ class ConditionedProcesses:
             return torch.cat(means), torch.cat(variances)
         mean, whitened = self._project(points)
         variance = self._unexplained(whitened)
+        if self._warp is not None:
+            mean, variance, _, _ = _unwarp(mean, variance, self._warp, torch)
         return mean.T.unflatten(-1, self._shape), variance.T.unflatten(-1, self._shape)
 
     @torch.inference_mode()
@@ -101,10 +110,16 @@ class ConditionedProcesses:
         by_radius = torch.stack([self._coefficients.mT * slopes, solved.mul_(slopes)])
         sums = by_radius @ self._points_and_one
         gradients = (sums[..., -1:] * x).sub_(sums[..., :-1]).mul_(self._slope_scale)
-        mean, variance, gradients = (part.cpu().numpy() for part in (mean, variance, gradients))
-        return Moments(
-            mean.reshape(shape), variance.reshape(shape), gradients.reshape(2, *shape, -1)
-        )
+        mean, variance, slope = (part.cpu().numpy() for part in (mean[..., 0], variance, gradients))
+        if self._warp is not None:
+            warp, warped_variance = self._warp.cpu().numpy(), variance
+            mean, variance, growth, widening = _unwarp(mean, variance, warp, np)
+            by_variance = variance / warped_variance * (2 - 1 / widening)
+            slope[1] = (2 * warp * variance)[..., None] * slope[0] + by_variance[..., None] * slope[
+                1
+            ]
+            slope[0] *= growth[..., None]
+        return Moments(mean.reshape(shape), variance.reshape(shape), slope.reshape(2, *shape, -1))
 
     def _unexplained(self, whitened: Tensor) -> Tensor:
         share = (1 + CONSTANT + JITTER) - (whitened * whitened).sum(-1)
@@ -129,3 +144,10 @@ class ConditionedProcesses:
 
 def _features(points: Tensor) -> Tensor:
     return torch.cat([points * points, points, points.new_ones(len(points), 1)], dim=-1)
+
+
+def _unwarp(mean: Any, variance: Any, warp: Any, library: Any) -> tuple[Any, Any, Any, Any]:
+    exponent = (warp * mean).clip(-10.0, 10.0)
+    growth = library.exp(exponent)
+    widening = 1 + T["kappa"] * abs(warp) * variance**0.5
+    return library.expm1(exponent) / warp, variance * (growth * widening) ** 2, growth, widening

@@ -65,4 +65,15 @@ def level_and_scale(
         else:
             margin = float(np.abs(margins(values, limit))[: T.get("nmargin", 1)].max())
             scale = max(scale, T["s0"] * margin + T["sa"] * affordable_violation(limit))
-    return level, scale or 1.0
+    return level, scale or abs(level) or 1.0
+
+
+def possible_warp(values: NDArray[np.float64], limits: Sequence[Limit]) -> float:
+    """The λ, per unit from the first value, of a warp that steepens towards a one-sided limit."""
+    signs = {(limit.lower is None) - (limit.upper is None) for limit in limits}
+    if signs not in ({1}, {-1}):
+        return 0.0
+    margin = margins(values, limits[0])
+    room = max(margin.max(), 0.0) + affordable_violation(limits[0])
+    # The outcome is taken to level off a little beyond its safest reading.
+    return signs.pop() / (margin.max() - margin[0] + T["tau"] * room) if room > 0 else 0.0

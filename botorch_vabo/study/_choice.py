@@ -36,7 +36,11 @@ def choose(
         (-1, surrogate.axes.size),
     )
     goal = improvement_goal(
-        surrogate, Space(space.axes, space.pinned) if space.reach else space, terms, pending
+        surrogate,
+        Space(space.axes, space.pinned) if space.reach else space,
+        terms,
+        pending,
+        accounts.steps_left,
     )
     scored = search(goal, space, surrogate.points, rng)
     tried = np.concatenate([surrogate.points, pending])
@@ -46,7 +50,7 @@ def choose(
         ranked = scored[_apart(scored.points, pending)].admissible()
     preferred = [
         _towards_distant_best(goal, space, scored, ranked, tried, rng),
-        scouts(goal, space, untried, pending, accounts.steps_left).points,
+        scouts(goal, space, untried, pending, accounts.steps_left, rng).points,
         ranked.points,
     ]
     for point in np.concatenate(preferred):

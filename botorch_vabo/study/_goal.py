@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 
+from botorch_vabo._tune import T
 from botorch_vabo.acquisition._region import Array
 from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI
 from botorch_vabo.budget._schedule import StepTerms
@@ -83,7 +84,9 @@ class Goal:
         return levels, slopes * stretch[:, None]
 
 
-def improvement_goal(surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array) -> Goal:
+def improvement_goal(
+    surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array, steps_left: int
+) -> Goal:
     """The goal of improving on the incumbent under the space's conditions."""
     _, objectives, chances = incumbents(surrogate, space)
     hopeful = None
@@ -102,6 +105,6 @@ def improvement_goal(surrogate: Surrogate, space: Space, terms: StepTerms, pendi
         objectives = np.append(objectives, believed[:, 0].numpy()[here])
         chances = np.append(chances, feasible[here])
     likely = objectives[chances >= min(0.5, chances.max())]
-    return Goal(
-        surrogate, likely.max() if surrogate.problem.maximize else likely.min(), terms, hopeful
-    )
+    ambition = T.get("xi", 0.0) * np.ptp(objectives) * (steps_left > T.get("xlast", 3))
+    best_f = likely.max() + ambition if surrogate.problem.maximize else likely.min() - ambition
+    return Goal(surrogate, best_f, terms, hopeful)

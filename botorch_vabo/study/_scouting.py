@@ -26,23 +26,41 @@ _TARGETS = 16
 _APPROACH = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8])
 
 
-def scouts(goal: Goal, space: Space, scored: Scored, pending: Array, steps_left: int) -> Scored:
+def scouts(
+    goal: Goal,
+    space: Space,
+    scored: Scored,
+    pending: Array,
+    steps_left: int,
+    rng: np.random.Generator,
+) -> Scored:
     """The scouts that are worth more than the best admissible point, the best first."""
     admissible, beyond = scored.admissible(), scored[scored.margins < 0]
-    if steps_left <= T.get("last", 4) or len(admissible) == 0 or not T["scout"]:
+    if steps_left <= T.get("last", 4) or len(admissible) == 0 or len(beyond) == 0 or not T["scout"]:
         return scored[:0]
-    to_beat = admissible.values[0] - math.log(T["scout"])
     targets = beyond[np.argsort(-beyond.values, kind="stable")[: T.get("targets", 16)]]
-    targets = targets[targets.values > to_beat]
-    if len(targets) == 0:
-        return targets
-    nearest = admissible.points[cdist(targets.points, admissible.points).argmin(-1)]
-    ways = nearest + _APPROACH[:, None, None] * (targets.points - nearest)
-    options = admissible + score(goal, space.snap(ways.reshape(-1, nearest.shape[-1]))).admissible()
+    if targets.values[0] < admissible.values[0] + T["scout"]:
+        return scored[:0]
     known = np.concatenate([goal.surrogate.points, pending])
-    progress = 1 - cdist(options.points, targets.points) / cdist(known, targets.points).min(0)
-    progress = np.where(progress > T.get("need", 1.0) / steps_left, progress, 1e-300)
-    worth = targets.values + T.get("rho", 1.0) * np.log(progress)
-    worth = np.logaddexp.reduce(worth, -1) - math.log(4) if T.get("sum") else worth.max(-1)
-    worth += goal.trips.log_success(space.axes.for_model(options.points)[0])[0]
-    return Scored(options.points, worth, options.margins)[worth > to_beat].admissible()
+
+    def ranked(options: Scored) -> Scored:
+        novelty = cdist(options.points, known).min(-1)
+        pull = targets.values - T.get("a", 2.0) * np.log(
+            cdist(options.points, targets.points) + 0.1
+        )
+        worth = T.get("nov", 1.0) * np.log(novelty + 1e-300) + np.logaddexp.reduce(pull, -1)
+        worth += goal.trips.log_success(space.axes.for_model(options.points)[0])[0]
+        return Scored(options.points, worth, options.margins).admissible()
+
+    best = ranked(admissible)
+    for centres in (24, 4):
+        origins = best.points[rng.integers(min(centres, len(best)), size=96)]
+        reach = cdist(best.points[:1], known).min()
+        offsets = (
+            rng.standard_normal(origins.shape)
+            * reach
+            * rng.uniform(0.1, 1, (96, 1))
+            / np.sqrt(space.region.free.sum())
+        )
+        best = ranked(best + score(goal, space.snap(space.scatter(origins, offsets))).admissible())
+    return best
