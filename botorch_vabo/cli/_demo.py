@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from botorch_vabo import _checks
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.cli import _show
@@ -25,6 +26,8 @@ def demo(args: Namespace) -> Reply:
     check_output(args.output)
     if args.output.suffix.lower() not in _PICTURES:
         raise ValueError(f"The picture's name must end in one of {', '.join(_PICTURES)}.")
+    _checks.non_negative("--budget", args.budget, infinite=True)
+    _checks.whole_number("--seed", args.seed, minimum=0)
     with needs_extra("vcs"):
         import CoolProp  # noqa: F401
         import matplotlib  # noqa: F401

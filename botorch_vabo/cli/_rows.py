@@ -107,7 +107,7 @@ class RowReader:
     def _is_unit_row(self, number: int, texts: list[str]) -> bool:
         units = {name: text.strip("[]()") for name, text in zip(self._columns, texts, strict=True)}
         declared = self._wanted.units
-        bracketed = all(text[0] in "[(" for text in texts if text)
+        bracketed = all(text[0] in "[(" or text == "-" for text in texts if text)
         known = any(same_unit(units[k], unit) for k, unit in declared.items() if units.get(k))
         if any(map(_numbers.readings, units.values())) or not (bracketed or known):
             return False

@@ -169,7 +169,7 @@ def _executor(file: StudyFile, args: Namespace, stack: ExitStack) -> Executor | 
         return client.get_executor()
     if isinstance(plant, Function):
         spawn = multiprocessing.get_context("spawn")  # forking a process that holds torch can hang
-        executor: Executor = ProcessPoolExecutor(args.workers, spawn, _print_to_stderr)
+        executor: Executor = ProcessPoolExecutor(args.workers, spawn, _prepare_worker)
     else:
         executor = ThreadPoolExecutor(args.workers)  # each experiment has a process of its own
     # `Study.run` has waited already, unless the user gave that up with a second Ctrl-C.
@@ -177,6 +177,6 @@ def _executor(file: StudyFile, args: Namespace, stack: ExitStack) -> Executor | 
     return executor
 
 
-def _print_to_stderr() -> None:
-    """Keep what a user's function prints out of the command's own answer."""
-    os.dup2(2, 1)
+def _prepare_worker() -> None:
+    os.dup2(2, 1)  # what a user's function prints is no part of the command's answer
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C, a running trial ends in order

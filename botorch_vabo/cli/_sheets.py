@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ from botorch_vabo._extras import needs_extra
 from botorch_vabo.cli import _text
 
 MAX_BYTES = 10 * 2**20
-MAX_UNPACKED_BYTES = 50 * 2**20
+MAX_UNPACKED_BYTES = 20 * 2**20
 MAX_ROWS = 20_000  # that are not blank; titles and cancelled trials count
 MAX_COLUMNS = 1000
+MAX_CELLS = 1_000_000  # of a worksheet, those that are only formatted included
 _LAST_ROW = 2**20  # of a worksheet
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
@@ -118,22 +119,21 @@ def _workbook(path: Path, data: bytes, wanted: str | None) -> list[Sheet]:
 
 
 def _page(page: Any) -> Sheet:
-    rows: list[Row] = []
-    for row in _filled_rows(page):
-        rows.append(row)
-        if fault := _excess(rows):
-            return Sheet(rows, name=page.title, fault=fault)
-    return Sheet(rows, name=page.title)
-
-
-def _filled_rows(page: Any) -> Iterator[Row]:
     page.reset_dimensions()  # some programs declare a wrong size
+    rows: list[Row] = []
+    fault, seen = "", 0
     for number, row in enumerate(page.iter_rows(max_row=_LAST_ROW), start=1):
         cells = [_value(cell) for cell in row]
         while cells and not str(cells[-1]).strip():
             cells.pop()
         if cells:
-            yield number, cells
+            rows.append((number, cells))
+            fault = _excess(rows)
+        if (seen := seen + len(row)) > MAX_CELLS:
+            fault = f"The sheet {page.title!r} has too many cells: the limit is {MAX_CELLS:,}."
+        if fault:
+            break
+    return Sheet(rows, name=page.title, fault=fault)
 
 
 def _value(cell: Any) -> Cell:

@@ -15,6 +15,7 @@ _MARKS = {
 _CODE_PAGES = [
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1257, 850, 437, 852, 866)),
     *("mac_roman", "cp932", "gbk", "cp949", "cp950"),
+    "utf-8",  # with a stray byte
 ]
 
 
@@ -70,7 +71,8 @@ def fold(text: str) -> str:
 def _tidied(path: Path, text: str) -> str:
     text = text.rstrip("\x1a\0")  # how DOS programs and data loggers end a file
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{path} is not a text file, or is damaged: line {line} has a NUL byte.")
     for invisible in "\ufeff\u200b\u200e\u200f":
         text = text.replace(invisible, "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -183,10 +183,19 @@ def _project(panel: "Axes", study: Study, free: Sequence[str], read: Sequence[Tr
     from botorch_vabo.report._canvas import ALARM, MANY_MARKS, positions
 
     knobs, limits = study.parameters, _history.limits(study)
+    shown = [t for t in read if all(_within(knobs[n], t.parameters[n]) for n in free)]
+    common: dict[str, Any] = {"ls": "none", "clip_on": False, "rasterized": len(shown) > MANY_MARKS}
     for wanted, text, style in (
         (True, "feasible (projected)", {"marker": "o", "ms": 3, "color": "0.2"}),
         (False, "violation (projected)", {"marker": "o", "ms": 6, "mfc": "white", "color": ALARM}),
     ):
-        if trials := [trial for trial in read if _history.feasible(limits, trial) is wanted]:
+        if trials := [trial for trial in shown if _history.feasible(limits, trial) is wanted]:
             xs, ys = (positions(knobs[n], [t.parameters[n] for t in trials]) for n in free)
-            panel.plot(xs, ys, ls="none", label=text, rasterized=len(read) > MANY_MARKS, **style)
+            panel.plot(xs, ys, label=text, **(common | style))
+
+
+def _within(knob: Knob, value: Any) -> bool:
+    if isinstance(knob, Parameter):
+        return knob.low <= value <= knob.high
+    values: Sequence[Any] = knob.values
+    return value in values or min(values) <= value <= max(values)

@@ -26,7 +26,7 @@ def plot_calibration(study: Study, *, units: Mapping[str, str] | None = None) ->
         return _canvas.notice("No trial has a result to compare with its prediction yet.")
     figure, panels = _canvas.grid(len(coverage), columns=3 if len(coverage) <= 12 else 4)
     for panel, (name, counts) in zip(panels, coverage.items(), strict=True):
-        told = [t for t in trials if name in t.outcomes and name in t.predictions]
+        told = _history.predicted(study, name)
         spans = [trial.predictions[name] for trial in told]
         panel.axhline(0, color="0.5", linewidth=0.8)
         panel.vlines(
@@ -50,5 +50,6 @@ def plot_calibration(study: Study, *, units: Mapping[str, str] | None = None) ->
             panel.plot(*zip(*outside, strict=True), "^", color=_canvas.ALARM, label="outside")
         panel.set_title(f"{counts.inside} of {len(told)} inside", fontsize=9, loc="right")
         panel.set_ylabel(_canvas.plain(f"measured − predicted {_history.label(name, units or {})}"))
+        panel.set_xlim(-0.5, len(trials) - 0.5)
         _canvas.mark_trials(panel)
     return _canvas.add_legend(figure)

@@ -2,12 +2,12 @@
 
 import io
 import math
-import textwrap
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.study._parameters import Choice, Knob, Value
+from botorch_vabo.study._parameters import Choice, Knob, Parameter, Value
 
 with needs_extra("report"):
     from matplotlib.axes import Axes
@@ -56,8 +56,14 @@ def notice(text: str) -> Figure:
 
 
 def plain(text: str, width: int = 28, lines: int = 3) -> str:
-    """A user's text as a label: wrapped, and not taken for a formula."""
-    wrapped = textwrap.wrap("".join(c if c.isprintable() else " " for c in text), width)
+    """A user's text as a label: wrapped at spaces, dots or underscores, and never a formula."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    wrapped = [""]
+    for piece in re.findall(rf"\S{{1,{width}}}(?:\s+|$)|[^\s._]{{1,{width}}}[._]?|.", text):
+        if len(wrapped[-1] + piece.rstrip()) > width and wrapped[-1]:
+            wrapped.append("")
+        wrapped[-1] += piece
+    wrapped = [line.strip() for line in wrapped]
     if len(wrapped) > lines:  # long names mostly differ at the end, where the unit is too
         wrapped = [*wrapped[: lines - 1], f"…{wrapped[-1]}"]
     return "\n".join(wrapped).replace("$", r"\$")
@@ -103,6 +109,8 @@ def mark_axis(panel: Axes, axis: Axis, knob: Knob) -> None:
         axis.set_ticks(places, labels, rotation=90 if crowded else 0)
     elif getattr(knob, "log", False):
         (panel.set_xscale if axis is panel.xaxis else panel.set_yscale)("log")
+    elif isinstance(knob, Parameter) and isinstance(knob._setting(knob.low), int):
+        axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
 def mark_trials(panel: Axes) -> None:

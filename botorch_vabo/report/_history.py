@@ -5,6 +5,7 @@ from typing import Any
 
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.study._accounts import feasible_trials
+from botorch_vabo.study._calibration import _is_placeholder
 from botorch_vabo.study._parameters import Choice, Knob
 from botorch_vabo.study._study import Study
 from botorch_vabo.study._trial import Trial, TrialStatus
@@ -51,6 +52,18 @@ def feasible(by_name: Mapping[str, Limit], trial: Trial) -> bool | None:
         return False
     ran = trial.status in (TrialStatus.COMPLETED, TrialStatus.FAILED)
     return True if ran and all(name in read for name in by_name) else None
+
+
+def predicted(study: Study, name: str) -> list[Trial]:
+    """The trials whose reading of `name` the calibration check compares with a prediction."""
+    read = [trial for trial in history(study) if name in trial.outcomes]
+    limited = name in limits(study)
+    return [
+        trial
+        for trial in read
+        if name in trial.predictions
+        and (limited or not _is_placeholder(trial.predictions[name], read[0].outcomes[name]))
+    ]
 
 
 def overrun(study: Study) -> list[str]:

@@ -112,12 +112,13 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
         plot_admissible(study, units=units, context=context), "Slices of the admissible region"
     )
     calibration = study.calibration()
+    allowances = _text(
+        f"The allowance was exceeded in {calibration.exceeded} of {calibration.trials} trials. "
+        f"Their stated risks add up to {calibration.expected_exceeded:.2g}."
+    )
     sections["Calibration"] = (
         _text(str(calibration).splitlines()[-1], alarm=calibration.overconfident)
-        + _text(
-            f"The allowance was exceeded in {calibration.exceeded} of {calibration.trials} trials. "
-            f"Their stated risks add up to {calibration.expected_exceeded:.2g}."
-        )
+        + (allowances if calibration.trials else "")
         + _table(_tables.coverage(calibration))
         + _image(plot_calibration(study, units=units), "Readings against their predictions")
     )
@@ -158,8 +159,10 @@ def _recommendation(study: Study, units: Units, context: Mapping[str, Any] | Non
         else "These settings have not been measured under these conditions."
     )
     chance = _history.percent(pick.probability_feasible)
+    if study.limits:
+        origin += f" The model's probability that they meet every limit is {chance}."
     return (
-        _text(f"{origin} The model's probability that they meet every limit is {chance}.")
+        _text(origin)
         + _table(_tables.settings(pick, units))
         + _table(_tables.expectations(study, pick, runs[-1] if runs else None, units))
     )

@@ -72,6 +72,8 @@ class Panels:
                     color=run.colour,
                     linestyle=run.dashes,
                     linewidth=2,
+                    marker=run.marker if self._labels and not readings else None,
+                    markevery=0.2,
                     label="best feasible" if readings and not self._labels else None,
                 )
         self._frame(panel, _history.label(name, self.units), "" if readings else "best feasible ")
@@ -110,18 +112,24 @@ class Panels:
                 color=run.colour,
                 linestyle=run.dashes,
                 linewidth=2,
+                marker=run.marker if self._labels else None,
+                markevery=[-1],
             )
             amounts += [total for total in totals[-1:] if math.isfinite(total)]
         finite = [budget for budget in budgets if math.isfinite(budget)]
         for budget in finite:
-            panel.axhline(budget, color="black", linestyle="-.", linewidth=1.2, label="budget")
+            panel.axhline(budget, color="black", linewidth=0.8, zorder=1.5, label="budget")
         top = max(amounts, default=0.0) or 1.0
         smallest = min((budget for budget in finite if budget > 0), default=top)
         if top > 8 * smallest:  # one spendthrift run must not flatten the others
             panel.set_yscale("symlog", linthresh=smallest)
             panel.set_ylim(-0.1 * smallest, 1.5 * top)
+            panel.yaxis.set_major_formatter("{x:g}")
         else:
             panel.set_ylim(-0.05 * top, 1.1 * top)
+        for budget in finite if len(self.runs) > 1 else ():
+            place = panel.get_yaxis_transform()
+            panel.text(1.01, budget, f"{budget:g}", transform=place, va="center", fontsize=8)
         self._frame(panel, name, "cumulative cost of ")
         terms = ", ".join(f"{budget:g}" if budget in finite else "unlimited" for budget in budgets)
         title = f"budget {terms}"
@@ -181,9 +189,11 @@ class Panels:
     ) -> None:
         many = len(trials) > _canvas.MANY_MARKS
         points = [(run.x(trial), value) for trial, value in zip(trials, values, strict=True)]
-        if joined and points and not many:
+        # The line begins at the last of the earlier data, which need not be a sequence.
+        path = points[max(sum(trial.earlier for trial in trials) - 1, 0) :]
+        if joined and path and len(path) <= _canvas.MANY_MARKS:
             line: dict[str, Any] = {"color": run.colour, "linestyle": run.dashes, "linewidth": 1}
-            panel.plot(*zip(*points, strict=True), **line)
+            panel.plot(*zip(*path, strict=True), **line)
         # A limit's own panel marks its own violations, and not those of the other limits.
         judged = {outcome: run.limits[outcome]} if joined and outcome else run.limits
         kinds = [_kind(trial, _history.feasible(judged, trial)) for trial in trials]

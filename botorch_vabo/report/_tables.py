@@ -41,16 +41,24 @@ def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units
     limits = _history.limits(study)
     rows = [["outcome", *(["measured"] if run else []), "predicted", "95 % interval", "limit"]]
     for name, span in point.predictions.items():
+        guess = [
+            quantity(name, span.median, units),
+            f"{text_of(span.lower)} to {text_of(span.upper)}",
+        ]
         rows.append(
             [
                 name,
                 *([quantity(name, run.outcomes[name], units)] if run else []),
-                quantity(name, span.median, units),
-                f"{text_of(span.lower)} to {text_of(span.upper)}",
+                *(guess if name in limits or _varied(study, name) else ["not known yet", ""]),
                 _history.rule_of(limits[name], units) if name in limits else "",
             ]
         )
     return rows
+
+
+def _varied(study: Study, name: str) -> bool:
+    """Until two readings of an outcome without a limit differ, the model has no scale for it."""
+    return len({t.outcomes[name] for t in _history.history(study) if name in t.outcomes}) > 1
 
 
 def violations(study: Study, units: Units) -> Rows:

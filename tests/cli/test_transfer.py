@@ -1,0 +1,198 @@
+import csv
+import datetime
+import io
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from botorch_vabo import Choice, Study
+from botorch_vabo.cli import _numbers
+from botorch_vabo.cli._export import as_csv
+
+CLEAN = "valve,power,temp\n280,1510.25,326.2\n270.5,1490,-3\n"
+VALUES = [(280, 1510.25, 326.2), (270.5, 1490, -3)]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def stored():
+    found = Study.load("s.db").observations
+    return [(*t.parameters.values(), *t.outcomes.values()) for t in found]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        page = book.create_sheet(name)
+        for row in rows:
+            page.append(row)
+    return book
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (CLEAN, "utf-8-sig"),
+        (CLEAN.replace("\n", "\r"), "utf-8"),
+        (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
+        (CLEAN, "utf-16-le"),
+        (CLEAN.replace(",", " | "), "utf-32"),
+        (GERMAN, "utf-8"),
+        ("sep=;\n" + GERMAN.replace("1510", "1.510"), "utf-8"),
+        ("Prüfstand 3, März\n;;\n" + GERMAN.replace("1510", "1\xa0510") + "\n;;\n", "cp1252"),
+        (CLEAN.replace("1510.25", '"1,510.25"').replace("-3", "−3e0"), "utf-8"),
+        (CLEAN.replace("valve,power,temp", "# VALVE, Power (W), Temp [K]"), "utf-8"),
+        (CLEAN.replace("temp\n", "temp\n-,W,K\n").replace("1490", "1490 W"), "utf-8"),
+        (CLEAN.replace("\n270", "\n\nvalve,power,temp\n270"), "utf-8"),
+        ('temp,note,power,valve\n326.2,"a,\nb",1510.25,280\n,lunch,,\n-3,,1490,270.5', "utf-8"),
+    ],
+)
+def test_a_file_as_people_save_it_equals_the_clean_one(vabo, write_study, text, encoding):
+    Path("log.csv").write_bytes(text.encode(encoding))
+    vabo("import s.toml log.csv")
+    assert stored() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("name", "choice", "encoding"),
+    [("lüfter", "éco", "cp850"), ("режим", "эко", "cp1251"), ("模式", "节能", "gbk")],
+)
+def test_the_names_tell_the_code_page(vabo, write_study, name, choice, encoding):
+    knob = f'"{name}" = {{ values = ["{choice}", "b"] }}\n[limits'
+    write_study("", ("[limits", knob), ("[[safe_points]]\nvalve = 280", ""))
+    text = f"valve;{name.upper()};power;temp\n280;{choice.upper()};1;2\n"
+    Path("log.csv").write_bytes(text.encode(encoding))
+    vabo("import s.toml log.csv")
+    assert stored() == [(280, choice, 1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "It is empty"),
+        ("valve,power,temp\n", "no measurement below"),
+        (CLEAN.replace("temp", "T2"), "column for 'temp'. Row 1 has"),
+        (CLEAN.replace("power", "power (kW)"), "Row 1: power is in 'kW' here"),
+        (CLEAN.replace("temp\n", "temp\n-,W,°C\n"), "Row 2: temp is in '°C' here"),
+        (CLEAN.replace("temp", "temp,Temp"), "columns 3 ('temp') and 4 ('Temp')"),
+        (CLEAN + "\n260,,330\n", "Row 5: power has no value"),
+        (CLEAN + "260,inf,330\n", "Row 4: power must be a number"),
+        (CLEAN + "260,10³,330\n", "Row 4: power must be a number"),
+        (CLEAN + "260,1480,5,330\n", "Row 4 has 4 cells"),
+        ("valve,power,temp,note\n280,1,2,\n260,1480,5,330,\n", "Row 3 has 5 cells"),
+        ('valve,power,temp,note\n280,1,2,"open\n260,3,4,x\n', "Row 2: a quote is opened"),
+        ("valve;power;temp\n280;1.510;326\n", "Row 2: power is '1.510', which may be 1.51 or 1510"),
+        ('valve,power,temp\n280,"1,510",326\n', "which may be 1510 or 1.51"),
+        ("valve;power;temp\n280,5;1.510;326.5\n", "which may be"),
+        ("run,valve,power,temp\n1,280,1,2\nMean,280,1,2\n", "Row 3 is labelled 'Mean'"),
+        (CLEAN + "\0\1", "line 4 has a NUL"),
+        pytest.param(CLEAN + "1,2,3\n" * 3000, "at most 3000", id="rows"),
+        pytest.param(CLEAN + "1,2,3\n" * 20_000, "limit is 20,000", id="lines"),
+        pytest.param(CLEAN + "1," * 2000, "too many columns", id="columns"),
+        pytest.param(" " * (10 * 2**20 + 1), "limit is 10 MiB", id="bytes"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_imports_nothing(vabo, write_study, text, cause):
+    Path("log.csv").write_text(text, encoding="utf-8")
+    error = vabo("import s.toml log.csv", code=2).err
+    assert cause in error and "Nothing was imported" in error
+    assert not Path("s.db").exists()
+
+
+def test_options_settle_what_is_ambiguous(vabo, write_study):
+    Path("log.csv").write_text("valve;P (watts);temp\n280;1.510;326\n")
+    line, column = "import s.toml log.csv --noise temp=0.5 --column", "power=P (watts)"
+    assert "power = 1.51 W" in vabo(line, column, "--decimal=point", "--dry-run").out
+    assert not Path("s.db").exists()
+    vabo(line, column, "--decimal=comma")
+    assert stored() == [(280, 1510, 326)]
+    assert Study.load("s.db").observations[0].noise == {"temp": 0.5}
+    assert "Unknown encoding" in vabo("import s.toml log.csv --encoding klingon", code=2).err
+
+
+def test_names_that_differ_only_in_case_stay_apart(vabo):
+    Study({"t": (0, 9)}, minimize="T", limits=[], horizon=2, storage="s.db")
+    Path("log.csv").write_text("T,t\n300,5\n")
+    vabo("import s.db log.csv")
+    assert stored() == [(5, 300)]
+
+
+def test_importing_again_adds_only_new_rows(vabo, write_study):
+    Path("log.csv").write_text(CLEAN)
+    vabo("import s.toml log.csv")
+    Path("log.csv").write_text(GERMAN + "280;1510,25;326,2\n")
+    answer = vabo("import s.toml log.csv --json").json
+    assert (len(answer["added"]), answer["known"]) == (1, 2)
+    vabo("import s.toml log.csv")
+    assert stored() == [*VALUES, VALUES[0]]
+
+
+def test_a_workbook(vabo, write_study):
+    header = [None, "Valve", "power", "TEMP", "date"]
+    day = datetime.date(2024, 3, 1)
+    rows = [["Log"], [], header, [None, 280, 1510.25, 326.2, day], [], [None, "270,5", 1490, -3]]
+    workbook(notes=[["nothing"]], log=rows).save("log.xlsx")
+    vabo("import s.toml log.xlsx")
+    assert stored() == VALUES
+    workbook(a=rows, b=[header, [None, 1, day, 3]], c=[header, [None, 1, "=1+1", 3]]).save(
+        "log.xlsx"
+    )
+    assert "--sheet" in vabo("import s.toml log.xlsx", code=2).err
+    assert "Row 2: power must be a number" in vabo("import s.toml log.xlsx --sheet b", code=2).err
+    assert "never calculated" in vabo("import s.toml log.xlsx --sheet c", code=2).err
+    assert "Unknown sheet" in vabo("import s.toml log.xlsx --sheet d", code=2).err
+
+
+def test_a_percentage_is_read_in_the_unit_of_the_study(vabo, write_study):
+    write_study('valve = "%"\n')
+    book = workbook(log=[["valve", "power", "temp"], [0.57, 0.57, 1]])
+    book["log"]["A2"].number_format = book["log"]["B2"].number_format = "0%"
+    book.save("log.xlsx")
+    vabo("import s.toml log.xlsx")
+    assert stored() == [(57, 0.57, 1)]
+
+
+@pytest.mark.parametrize(("size", "cause"), [(9, "not an xlsx"), (21 * 2**20, "when unpacked")])
+def test_a_wrong_archive_is_refused(vabo, write_study, size, cause):
+    with zipfile.ZipFile("log.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(size))
+    assert cause in vabo("import s.toml log.xlsx", code=2).err
+
+
+@pytest.mark.parametrize("decimal", ["point", "comma"])
+def test_an_export_is_imported_as_it_was(vabo, decimal):
+    knobs = {"=x": (-1, 1), "status": Choice(["@a", "-b;=c"]), "on": Choice([True, False])}
+    old, new = (
+        Study(knobs, minimize="+f", limits=[], horizon=3, storage=n) for n in ("a.db", "s.db")
+    )
+    point = {"=x": -1 / 3, "status": "-b;=c", "on": False}
+    old.add_observation(point, {"+f": 1.234}, noise={"+f": 0.1})
+    old.fail(old.ask(), reason='=HYPERLINK("x")')
+    old.ask()
+    vabo(f"export a.db -o out.csv --decimal {decimal}")
+    assert "'=HYPERLINK" in Path("out.csv").read_text(encoding="utf-8")
+    assert vabo("import s.db out.csv --json").json["left_out"] == 1
+    for was, now in zip([*old.observations, old.trials[0]], new.observations, strict=True):
+        for field in ("parameters", "outcomes", "noise", "status"):
+            assert getattr(was, field) == getattr(now, field)
+    assert vabo("import a.db out.csv --json").json["added"] == []
+    assert vabo("export a.db --json").json["experiments"][0]["=x"] == -1 / 3
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.text(' =+-@,;"\t\r\na1'), st.sampled_from(".,"), st.sampled_from(",;\t"))
+def test_no_text_becomes_a_formula_however_the_columns_are_parted(text, mark, delimiter):
+    written = as_csv([["a", text, "b"], [text]], mark)
+    for row in csv.reader(io.StringIO(written, newline=""), delimiter=delimiter):
+        assert not any(cell.strip().startswith(tuple("=+-@")) for cell in row)
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_every_float_survives_either_mark(value):
+    for mark in ".,":
+        assert _numbers.readings(repr(value).replace(".", mark))[mark] == value
