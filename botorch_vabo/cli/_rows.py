@@ -138,8 +138,8 @@ class RowReader:
                     marks |= set(meanings) if len(meanings) == 1 else set()
         if not marks and self._table.sheet.delimiter == ",":
             # The usual CSV has decimal points, but in it "1,234" may still be either.
-            cells = (_at(row, c) for _, row in self._rows for c in self._columns.values())
-            return None if any("," in c and _numbers.readings(c) for c in cells) else "."
+            texts = (_at(row, c) for _, row in self._rows for c in self._columns.values())
+            return None if any("," in c and _numbers.readings(c) for c in texts) else "."
         return marks.pop() if len(marks) == 1 else None
 
     def _values(self, cells: list[Cell], *, failed: bool) -> dict[str, Value]:

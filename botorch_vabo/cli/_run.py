@@ -147,8 +147,9 @@ def _ready_plant(
         **table.options,
     )
     stack.enter_context(plant)
-    for settings in (study.parameters, *file.safe_points):
-        plant.check({**settings, **conditions})
+    plant.check({**study.parameters, **conditions})
+    for point in file.safe_points:
+        plant.check(point)
     return plant
 
 
@@ -167,16 +168,25 @@ def _executor(file: StudyFile, args: Namespace, stack: ExitStack) -> Executor | 
         if not client.nthreads():
             raise Refusal(f"The Dask scheduler at {args.dask} has no workers.")
         return client.get_executor()
-    if isinstance(plant, Function):
-        spawn = multiprocessing.get_context("spawn")  # forking a process that holds torch can hang
-        executor: Executor = ProcessPoolExecutor(args.workers, spawn, _prepare_worker)
-    else:
-        executor = ThreadPoolExecutor(args.workers)  # each experiment has a process of its own
+    # Unless the plant is a function, each experiment has a process of its own already.
+    if not isinstance(plant, Function):
+        return _closed_with(stack, ThreadPoolExecutor(args.workers))
+    spawn = multiprocessing.get_context("spawn")  # forking a process that holds torch can hang
+    ready = spawn.Barrier(args.workers)
+    pool = _closed_with(stack, ProcessPoolExecutor(args.workers, spawn, _prepare_worker, (ready,)))
+    # All start before the first trial: one that Ctrl-C caught starting would take the others along.
+    for started in [pool.submit(os.getpid) for _ in range(args.workers)]:
+        started.result()
+    return pool
+
+
+def _closed_with(stack: ExitStack, executor: Executor) -> Executor:
     # `Study.run` has waited already, unless the user gave that up with a second Ctrl-C.
     stack.callback(executor.shutdown, wait=False, cancel_futures=True)
     return executor
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(ready: threading.Barrier) -> None:
     os.dup2(2, 1)  # what a user's function prints is no part of the command's answer
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C, a running trial ends in order
+    ready.wait()

@@ -16,7 +16,11 @@ from botorch_vabo.study._parameters import Choice, Knob, LinearConstraint, Param
 from botorch_vabo.study._study import Study
 
 FORMAT_VERSION = 1
-COSTS = {"quadratic": QuadraticCost, "linear": LinearCost, "count": CountCost}
+COSTS: dict[str, type[QuadraticCost | LinearCost | CountCost]] = {
+    "quadratic": QuadraticCost,
+    "linear": LinearCost,
+    "count": CountCost,
+}
 
 _TERMS: dict[str, Kind] = {
     "minimize": str,

@@ -59,13 +59,7 @@ def plot_admissible(
     slices = list(combinations(names, 2 if in_planes else 1))
     count = _POINTS_IN_PLANE if in_planes else _POINTS_ON_LINE
     levels = {name: _levels(knobs[name], centre[name], count) for name in names}
-    grids = [
-        [
-            centre | dict(zip(free, values, strict=True))
-            for values in product(*map(levels.get, free))
-        ]  # type: ignore[arg-type]
-        for free in slices
-    ]
+    grids = [_grid(centre, {name: levels[name] for name in free}) for free in slices]
     # One call, since each call fits the model.
     forecasts = iter(study.predict([point for grid in grids for point in grid], context))
     figure, panels = _canvas.grid(
@@ -83,6 +77,12 @@ def plot_admissible(
         terms = [f"{name} = {_history.quantity(name, v, units)}" for name, v in context.items()]
         figure.suptitle(_canvas.plain(f"under {', '.join(terms)}", 80), fontsize=10)
     return _canvas.add_legend(figure, {"admissible": Patch(facecolor=_SHADE, hatch="//", ec="w")})
+
+
+def _grid(
+    centre: Mapping[str, Value], levels: Mapping[str, Sequence[Value]]
+) -> list[dict[str, Value]]:
+    return [{**centre, **dict(zip(levels, row, strict=True))} for row in product(*levels.values())]
 
 
 def _levels(knob: Knob, centre: Value, count: int) -> list[Value]:
@@ -140,7 +140,7 @@ def _draw_plane(
     region = panel.contourf(*corners, cells, [0.5, 1.5], colors=[_SHADE], hatches=["//"])
     region.set(edgecolor="white", linewidth=0)
     star = [positions(knobs[name], [centre[name]]) for name in levels]
-    style = {"ms": 13, "mec": "white", "zorder": 4, "clip_on": False}
+    style: dict[str, Any] = {"ms": 13, "mec": "white", "zorder": 4, "clip_on": False}
     panel.plot(*star, "k*", label="centre of the slices", **style)
     panel.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
     panel.spines[["top", "right"]].set_visible(True)
@@ -185,13 +185,14 @@ def _project(panel: "Axes", study: Study, free: Sequence[str], read: Sequence[Tr
     knobs, limits = study.parameters, _history.limits(study)
     shown = [t for t in read if all(_within(knobs[n], t.parameters[n]) for n in free)]
     common: dict[str, Any] = {"ls": "none", "clip_on": False, "rasterized": len(shown) > MANY_MARKS}
-    for wanted, text, style in (
-        (True, "feasible (projected)", {"marker": "o", "ms": 3, "color": "0.2"}),
-        (False, "violation (projected)", {"marker": "o", "ms": 6, "mfc": "white", "color": ALARM}),
-    ):
+    styles: dict[bool, dict[str, Any]] = {
+        True: {"label": "feasible (projected)", "ms": 3, "color": "0.2"},
+        False: {"label": "violation (projected)", "ms": 6, "mfc": "white", "color": ALARM},
+    }
+    for wanted, style in styles.items():
         if trials := [trial for trial in shown if _history.feasible(limits, trial) is wanted]:
             xs, ys = (positions(knobs[n], [t.parameters[n] for t in trials]) for n in free)
-            panel.plot(xs, ys, label=text, **(common | style))
+            panel.plot(xs, ys, marker="o", **common, **style)
 
 
 def _within(knob: Knob, value: Any) -> bool:

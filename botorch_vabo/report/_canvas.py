@@ -20,7 +20,13 @@ from botorch_vabo.report._history import text_of
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "*"]
-DASHES = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1))]
+DASHES: list[Any] = [
+    "-",
+    (0, (5, 1.5)),
+    (0, (1, 1)),
+    (0, (5, 1.5, 1, 1.5)),
+    (0, (3, 1, 1, 1, 1, 1)),
+]
 ALARM = "#B2182B"
 MANY_MARKS = 300  # beyond this, marks are drawn as pixels, which keeps a vector file small
 
@@ -55,7 +61,7 @@ def notice(text: str) -> Figure:
     return figure
 
 
-def plain(text: str, width: int = 28, lines: int = 3) -> str:
+def plain(text: str, width: int = 24, lines: int = 3) -> str:
     """A user's text as a label: wrapped at spaces, dots or underscores, and never a formula."""
     text = "".join(c if c.isprintable() else " " for c in text)
     wrapped = [""]

@@ -175,7 +175,7 @@ class Panels:
             if t.status == TrialStatus.FAILED and name not in t.outcomes
         ]
         if lost:  # at the top edge, since there is no value to draw them at
-            edge = {"transform": panel.get_xaxis_transform(), "clip_on": False}
+            edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
             panel.plot(lost, [1] * len(lost), "x", color=ALARM, mew=2, label="failed", **edge)
 
     def _marks(

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -167,6 +168,31 @@ def test_ending_the_run_ends_its_program(write_study):
         out, err = process.communicate()
     assert process.returncode == 130 and json.loads(out)["error"]["kind"] == "interrupted"
     assert b"Traceback" not in err and Path("ended").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_lets_the_workers_finish_their_trials(vabo, write_study):
+    write_study(FUNCTION)
+    vabo("observe s.toml valve=280 power=1500 temp=326")
+    Path("plant.py").write_text(
+        "import os, time\n"
+        "def measure(settings):\n"
+        "    open(f'began{os.getpid()}', 'w').close()\n"
+        "    while not os.path.exists('go'): time.sleep(0.05)\n"
+        "    return {'power': 1500, 'temp': 326}"
+    )
+    # A shell that starts the tests in the background makes them ignore Ctrl-C.
+    start = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    start += "from botorch_vabo.cli import main; exit(main('run s.toml --workers 2'.split()))"
+    options = {"stderr": subprocess.PIPE, "start_new_session": True}
+    with subprocess.Popen([sys.executable, "-c", start], **options) as process:
+        while len(list(Path().glob("began*"))) < 2 and process.poll() is None:
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        Path("go").touch()
+        _, err = process.communicate()
+    assert process.returncode == 130 and b"Traceback" not in err
+    assert [trial.status for trial in Study.load("s.db").trials] == ["completed"] * 2
 
 
 @pytest.fixture
