@@ -1,7 +1,6 @@
 """A surrogate whose probabilities can be trusted from the first observation on."""
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -12,20 +11,24 @@ from botorch.models.model import Model
 from botorch.posteriors import Posterior
 from torch import Tensor
 
-from botorch_vabo._tune import T
 from botorch_vabo.budget._limit import Limit, as_limits, column_of
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
-from botorch_vabo.models._hyperparameters import default_prior, draw_hyperparameters
-from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_points
+from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
+from botorch_vabo.models._inputs import (
+    checked_bounds,
+    checked_data,
+    checked_lengthscales,
+    checked_points,
+)
+from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._posterior import MixturePosterior
-from botorch_vabo.models._readings import Readings
-from botorch_vabo.models._scales import (
-    affordable_violation,
-    level_and_scale,
-    margins,
-    possible_warp,
+from botorch_vabo.models._prior import (
+    Exploration,
+    assumptions,
+    typical_lengthscale,
     without_outliers,
 )
+from botorch_vabo.models._readings import Readings
 from botorch_vabo.models._student_t import Array
 
 
@@ -60,6 +63,7 @@ class CautiousGP(Model):
     outcome_level: Tensor
     outcome_scale: Tensor
     hyperparameters: Tensor
+    prior_lengthscales: Tensor
 
     def __init__(
         self,
@@ -85,9 +89,7 @@ class CautiousGP(Model):
             column_of(limit, train_Y.shape[-1])
         self.register_buffer("bounds", checked_bounds(bounds, train_X, flat=False).clone())
         self._set_data(train_X, train_Y, train_Yvar, observed)
-        with torch.no_grad():
-            self._set_scales()
-            self._set_hyperparameters(lengthscales, _continuous, _dimension)
+        self._fit(lengthscales, _continuous, _dimension)
         self.eval()
 
     @property
@@ -204,55 +206,40 @@ class CautiousGP(Model):
             row[mask] = without_outliers(row[mask], self._limits_on(column))
         return values, observed
 
-    def _set_scales(self) -> None:
-        noise = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt().tolist()
-        pairs = [
-            level_and_scale(row[mask], self._limits_on(column), noise[column])
-            for column, (row, mask) in enumerate(zip(*self._tamed_outcomes(), strict=True))
-        ]
-        level, scale = self.train_Y.new_tensor(pairs).unbind(-1)
-        self.register_buffer("outcome_level", level)
-        self.register_buffer("outcome_scale", scale)
-        self._warps = torch.tensor(
-            [
-                possible_warp(row[mask], self._limits_on(column)) * pairs[column][1]
-                for column, (row, mask) in enumerate(zip(*self._tamed_outcomes(), strict=True))
-            ],
-            dtype=torch.float64,
-        )
-
-    def _set_hyperparameters(
+    @torch.no_grad()
+    def _fit(
         self,
         lengthscales: Tensor | Sequence[float] | None,
         continuous: Sequence[bool] | None,
         dimension: int | None,
     ) -> None:
-        n, d = self.train_X.shape
-        width = (self.bounds[1] - self.bounds[0]).double()
-        known = torch.full_like(width, math.nan)
-        if lengthscales is not None:
-            known = torch.as_tensor(lengthscales, dtype=torch.float64, device=width.device)
-            if known.shape != (d,) or (known <= 0).any() or known.isinf().any():
-                raise ValueError(f"lengthscales must be {d} positive numbers, got {lengthscales}.")
-        draws = T["draws"] if n <= 100 else 4 if n <= 400 else 2 if n <= 1000 else 1
-        data = self._readings()
-        theta = draw_hyperparameters(
-            data, self._warps, default_prior(known / width, dimension or d), draws
-        ).clone()
-        theta[..., -3] += math.log(T["inflate"])
-        fine = torch.tensor(continuous or [True] * d, device=width.device)
-        if (data.points == data.points[0])[:, fine].all():
-            for limit in self.limits:
-                if limit.typical_range is None and self._budget_is_small(limit):
-                    theta[int(limit.outcome), :, :-3] -= math.log(T["probe"]) * fine
-        self.register_buffer("hyperparameters", theta.to(self.train_X))
+        """Set the scales and draw the hyperparameters.
 
-    def _budget_is_small(self, limit: Limit) -> bool:
-        column = int(limit.outcome)
-        start = self.train_Y[self.observed[:, column], column][:1].double().cpu().numpy()
-        return affordable_violation(limit) < 0.1 * abs(margins(start, limit)[0]) * T.get(
-            "small", 0.1
-        )
+        The engine names the inputs that can be moved finely, and counts a categorical knob as
+        one dimension although it has a column for each category.
+        """
+        d = self.train_X.shape[-1]
+        width = (self.bounds[1] - self.bounds[0]).double()
+        stated = checked_lengthscales(lengthscales, width) / width
+        typical = stated.nan_to_num(nan=typical_lengthscale(dimension or d))
+        points = self._to_cube(self.train_X).cpu().numpy()
+        fine = np.array(continuous or [True] * d)
+        noise = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt().tolist()
+        values, observed = self._tamed_outcomes()
+        usual = Exploration.of(points, typical.cpu().numpy())
+        rows = []
+        for column, (row, mask) in enumerate(zip(values, observed, strict=True)):
+            read, limits = row[mask], self._limits_on(column)
+            seen = usual if mask.all() else Exploration.of(points[mask], typical.cpu().numpy())
+            rows.append(assumptions(read, limits, noise[column], seen))
+        level, scale, likely_noise, warps, caution = width.new_tensor(rows).unbind(-1)
+        prior = Prior.of(typical, ~stated.isnan(), likely_noise, warps)
+        self.register_buffer("outcome_level", level.to(self.train_X))
+        self.register_buffer("outcome_scale", scale.to(self.train_X))
+        self.register_buffer("prior_lengthscales", typical.to(self.train_X))
+        draws = draw_hyperparameters(self._readings(), prior).clone()
+        draws[..., :d] -= caution.log()[:, None, None] * torch.from_numpy(fine).to(draws)
+        self.register_buffer("hyperparameters", draws.to(self.train_X))
 
     def _readings(self) -> Readings:
         values, _ = self._tamed_outcomes()
@@ -280,7 +267,9 @@ class CautiousGP(Model):
         ):
             data, theta = self._readings(), self.hyperparameters.double()
             scale = self.outcome_scale.double()[:, None]
-            self._cached = ConditionedProcesses(data, theta)
+            limited = torch.tensor([bool(self._limits_on(i)) for i in range(self.num_outputs)])
+            novelty = Novelty(data, self.prior_lengthscales.double(), limited)
+            self._cached = ConditionedProcesses(data, theta, novelty)
             self._output_map = (self.outcome_level.double()[:, None], scale)
             # A new reading is taken to be as noisy as the recorded ones are on average.
             count = data.observed.sum(-1, keepdim=True)

@@ -4,13 +4,10 @@ Notation: n points, d inputs, m outcomes, k draws, c query points. All is standa
 """
 
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo._tune import T
 from botorch_vabo.models._kernel import (
     CONSTANT,
     JITTER,
@@ -19,7 +16,8 @@ from botorch_vabo.models._kernel import (
     matern,
     squared_differences,
 )
-from botorch_vabo.models._readings import Readings, nonzero
+from botorch_vabo.models._novelty import Novelty
+from botorch_vabo.models._readings import Readings, nonzero, unwarp, unwarp_with_slopes
 from botorch_vabo.models._student_t import Array
 
 _CHUNK_ELEMENTS = 2**17  # small enough for the intermediate results to stay in the CPU's cache
@@ -37,7 +35,8 @@ class Moments:
 class ConditionedProcesses:
     """Precomputed factors that make a prediction two matrix products."""
 
-    def __init__(self, data: Readings, draws: Tensor) -> None:
+    def __init__(self, data: Readings, draws: Tensor, novelty: Novelty) -> None:
+        self._novelty = novelty
         theta, warp = draws[..., :-1], draws[..., -1]
         self._warp = nonzero(warp).reshape(-1, 1) if warp.any() else None
         m, k, _ = theta.shape
@@ -90,8 +89,11 @@ class ConditionedProcesses:
         mean, whitened = self._project(points)
         variance = self._unexplained(whitened)
         if self._warp is not None:
-            mean, variance, _, _ = _unwarp(mean, variance, self._warp, torch)
-        return mean.T.unflatten(-1, self._shape), variance.T.unflatten(-1, self._shape)
+            mean, variance = unwarp(mean, variance, self._warp)
+        variance = (
+            variance.T.unflatten(-1, self._shape) + self._novelty.variance(points).T[..., None]
+        )
+        return mean.T.unflatten(-1, self._shape), variance
 
     @torch.inference_mode()
     def moments(self, points: Array, with_slopes: bool) -> Moments:
@@ -112,14 +114,11 @@ class ConditionedProcesses:
         gradients = (sums[..., -1:] * x).sub_(sums[..., :-1]).mul_(self._slope_scale)
         mean, variance, slope = (part.cpu().numpy() for part in (mean[..., 0], variance, gradients))
         if self._warp is not None:
-            warp, warped_variance = self._warp.cpu().numpy(), variance
-            mean, variance, growth, widening = _unwarp(mean, variance, warp, np)
-            by_variance = variance / warped_variance * (2 - 1 / widening)
-            slope[1] = (2 * warp * variance)[..., None] * slope[0] + by_variance[..., None] * slope[
-                1
-            ]
-            slope[0] *= growth[..., None]
-        return Moments(mean.reshape(shape), variance.reshape(shape), slope.reshape(2, *shape, -1))
+            mean, variance = unwarp_with_slopes(mean, variance, slope, self._warp.cpu().numpy())
+        added, added_slope = (p.cpu().numpy()[:, None] for p in self._novelty.variance_and_slope(x))
+        slope = slope.reshape(2, *shape, -1)
+        slope[1] += added_slope
+        return Moments(mean.reshape(shape), variance.reshape(shape) + added, slope)
 
     def _unexplained(self, whitened: Tensor) -> Tensor:
         share = (1 + CONSTANT + JITTER) - (whitened * whitened).sum(-1)
@@ -144,10 +143,3 @@ class ConditionedProcesses:
 
 def _features(points: Tensor) -> Tensor:
     return torch.cat([points * points, points, points.new_ones(len(points), 1)], dim=-1)
-
-
-def _unwarp(mean: Any, variance: Any, warp: Any, library: Any) -> tuple[Any, Any, Any, Any]:
-    exponent = (warp * mean).clip(-10.0, 10.0)
-    growth = library.exp(exponent)
-    widening = 1 + T["kappa"] * abs(warp) * variance**0.5
-    return library.expm1(exponent) / warp, variance * (growth * widening) ** 2, growth, widening

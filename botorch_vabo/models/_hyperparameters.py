@@ -13,70 +13,75 @@ is random.
 import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 
 import torch
 from torch import Tensor
 
-from botorch_vabo._tune import T
 from botorch_vabo.models._kernel import JITTER, inverse_squares, matern, squared_differences
 from botorch_vabo.models._readings import Readings, Warped
 
 _MAX_POINTS = 128  # the cost is cubic, and further points say little more about a lengthscale
 _CHUNK_ELEMENTS = 2**22
+_ITERATIONS = 5
 _NO_NOISE = -30.0
+_CHANCE_NOISY = 0.3
+_CHANCE_WARPED = 0.3
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A Gaussian over θ, shared by all outcomes."""
+    """A Gaussian over each outcome's θ, and the λ that it has if it is warped."""
 
-    mean: Tensor
-    precision: Tensor
+    mean: Tensor  # `m x (d + 2)`
+    precision: Tensor  # shared by all outcomes
+    warps: Tensor  # 0 for an outcome that is never warped
 
-
-def default_prior(known_lengthscales: Tensor, dimension: int) -> Prior:
-    """The prior, given `d` lengthscales that are NaN where the user has no idea of them."""
-    unknown = known_lengthscales.isnan()
-    guess = math.log(T["ls"] * math.sqrt(dimension / 2))
-    lengthscale = torch.where(unknown, guess, known_lengthscales.log())
-    mean = torch.cat([lengthscale, lengthscale.new_tensor([0.0, math.log(T["noise"])])])
-    own_spread = torch.cat(
-        [torch.where(unknown, T["own"], 0.2).to(mean), mean.new_tensor([T["sig"], T["noise_sd"]])]
-    )
-    # Unknown lengthscales share a factor: a function that is rough one way is likely rough in all.
-    shared = torch.cat([T["shared"] * unknown.to(mean), mean.new_zeros(2)])
-    covariance = torch.diag(own_spread.square()) + torch.outer(shared, shared)
-    return Prior(mean, torch.linalg.inv(covariance))
+    @classmethod
+    def of(cls, lengthscales: Tensor, stated: Tensor, noise: Tensor, warps: Tensor) -> "Prior":
+        """From the medians of `d` lengthscales, flags for those that the user stated, and `m` of ν."""
+        logs = torch.cat([lengthscales.log(), noise.new_zeros(1)]).expand(len(noise), -1)
+        own = torch.cat([torch.where(stated, 0.2, 0.6).to(noise), noise.new_tensor([1.0, 1.2])])
+        # Guessed lengthscales share a factor: what is rough one way is likely rough in all.
+        shared = torch.cat([0.7 * (~stated).to(noise), noise.new_zeros(2)])
+        covariance = torch.diag(own.square()) + torch.outer(shared, shared)
+        mean = torch.cat([logs, noise.log().unsqueeze(-1)], dim=-1)
+        return cls(mean, torch.linalg.inv(covariance), warps)
 
 
 @torch.inference_mode()
-def draw_hyperparameters(data: Readings, warps: Tensor, prior: Prior, count: int) -> Tensor:
-    """`m x count x (d + 3)` equally weighted draws of (θ, λ), given each outcome's possible λ."""
+def draw_hyperparameters(data: Readings, prior: Prior) -> Tensor:
+    """`m x k x (d + 3)` equally weighted draws of (θ, λ)."""
     n, d = data.points.shape
+    count = (
+        8 if n <= 100 else 4 if n <= 400 else 2 if n <= 1000 else 1
+    )  # data narrows the posterior
     if n > _MAX_POINTS:
         data = data.select(slice(None), torch.linspace(0, n - 1, _MAX_POINTS).round().long())
         n = _MAX_POINTS
-    # One row for each hypothesis that is open: a known noise or a missing warp closes some.
-    noise_unknown = (data.noise_unknown * data.observed).any(-1).tolist()
-    rows = [
-        (outcome, noisy, warp, math.log(noise_chance * warp_chance))
-        for outcome, possible_warp in enumerate(warps.tolist())
-        for noisy, noise_chance in [(0.0, 1 - T["p_noisy"]), (1.0, T["p_noisy"])][
-            : 1 + noise_unknown[outcome]
-        ]
-        for warp, warp_chance in [(0.0, 1 - T["p_warp"]), (possible_warp, T["p_warp"])][
-            : 1 + bool(possible_warp and T["p_warp"])
-        ]
-    ]
-    table = warps.new_tensor(rows)
-    proposals = T["proposals"] if n <= 64 else T["proposals"] // 2
+    table = _hypotheses(data, prior.warps)
+    proposals = 16 if n <= 64 else 8
     differences = squared_differences(data.points, data.points).flatten(0, 1).T.contiguous()
     size = max(1, _CHUNK_ELEMENTS // (n * n * max(d + 2, proposals)))
     parts = [_propose(data, chunk, differences, prior, proposals) for chunk in table.split(size)]
     draws, log_weights = (torch.cat(part) for part in zip(*parts, strict=True))
-    own = torch.arange(len(warps), device=warps.device).unsqueeze(-1) == table[:, 0]
+    own = torch.arange(len(prior.mean), device=table.device).unsqueeze(-1) == table[:, 0]
     pooled = torch.where(own.unsqueeze(-1), log_weights, -math.inf).flatten(1)
     return _resample(draws.flatten(0, 1), pooled, count)
+
+
+def _hypotheses(data: Readings, warps: Tensor) -> Tensor:
+    """Rows of (outcome, noisy, λ, log prior chance). Stated noise, or no warp, rules some out."""
+    rows = []
+    inferred = (data.noise_unknown * data.observed).any(-1).tolist()
+    for outcome, warp in enumerate(warps.tolist()):
+        by_noise = {0.0: 1 - _CHANCE_NOISY, 1.0: _CHANCE_NOISY} if inferred[outcome] else {0.0: 1.0}
+        by_warp = {0.0: 1 - _CHANCE_WARPED, warp: _CHANCE_WARPED} if warp else {0.0: 1.0}
+        rows += [
+            (outcome, noisy, value, math.log(by_noise[noisy] * by_warp[value]))
+            for noisy, value in product(by_noise, by_warp)
+        ]
+    return warps.new_tensor(rows)
 
 
 def _propose(
@@ -85,12 +90,9 @@ def _propose(
     """For `h` hypotheses, `h x count` draws of (θ, λ) and their log importance weights."""
     outcome, noisy, warp, log_chance = hypotheses.unsqueeze(-1).unbind(1)
     warped = data.select(outcome.squeeze(-1).long()).warped(warp)
-    centre = prior.mean.repeat(len(hypotheses), 1, 1)
-    centre[..., -2] += T["wp"] * torch.where(
-        warp != 0, (torch.log1p(warp.abs() / 2) / (warp.abs() / 2)).log(), 0.0
-    )
+    centre = prior.mean[outcome.long()]
     mode, root = _climb(warped, differences, centre, prior.precision, noisy)
-    normals = _normal_design(count, len(prior.mean)).to(mode)
+    normals = _normal_design(count, mode.shape[-1]).to(mode)
     theta = mode + torch.linalg.solve_triangular(
         root, normals.expand(len(root), -1, -1), upper=False, left=False
     )
@@ -123,7 +125,7 @@ def _climb(
     # ∂K/∂θ_i is derivatives[i] · factors[i].
     derivatives = theta.new_empty(h, theta.shape[-1], n, n)
     derivatives[:, -1:] = torch.diag_embed(data.noise_unknown * noisy.unsqueeze(-1))
-    for _ in range(T["iters"] if n > 1 else 1):
+    for _ in range(_ITERATIONS if n > 1 else 1):
         weights = inverse_squares(theta[..., :-2])
         correlations, slopes = matern((weights @ differences).view(h, 1, n, n))
         factor = torch.linalg.cholesky(data.covariance(theta + silence, correlations))
@@ -148,7 +150,7 @@ def _climb(
 
 
 def _resample(draws: Tensor, log_weights: Tensor, count: int) -> Tensor:
-    """Systematic resampling along the draws' roughness, so that the rough end is represented."""
+    """Systematic resampling by warp and then by roughness, so that every kind gets its share."""
     order = (draws[:, -3] - draws[:, :-3].mean(-1) + 10 * (draws[:, -1] != 0)).argsort()
     cumulative = log_weights[:, order].softmax(-1).cumsum(-1)
     levels = (torch.arange(count).to(cumulative) + 0.5) / count

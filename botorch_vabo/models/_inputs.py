@@ -1,6 +1,7 @@
 """Checks of the tensors that users hand in."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -51,3 +52,13 @@ def checked_points(X: Tensor, dimension: int) -> Tensor:
     if X.ndim == 0 or X.shape[-1] != dimension:
         raise ValueError(f"X must have shape `... x {dimension}`, got {X.shape}.")
     return X
+
+
+def checked_lengthscales(lengthscales: Tensor | Sequence[float] | None, width: Tensor) -> Tensor:
+    """One lengthscale for each of the box's `d` widths, NaN where it is not known."""
+    if lengthscales is None:
+        return torch.full_like(width, math.nan)
+    known = torch.as_tensor(lengthscales, dtype=width.dtype, device=width.device)
+    if known.shape != width.shape or (known <= 0).any() or known.isinf().any():
+        raise ValueError(f"lengthscales must be {len(width)} positive numbers, got {lengthscales}.")
+    return known

@@ -8,11 +8,15 @@ Notation: n points, d inputs, m outcomes, k draws; θ as in `_hyperparameters`.
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo._tune import T
 from botorch_vabo.models._kernel import JITTER
+from botorch_vabo.models._student_t import Array, Values
+
+_TAIL = 3.0  # the number of deviations at which risk is usually decided
+_MAX_EXPONENT = 10.0
 
 
 @dataclass(frozen=True)
@@ -72,3 +76,30 @@ class Readings:
 def nonzero(warp: Tensor) -> Tensor:
     """λ = 0 means no warp. A λ far below rounding gives the same without dividing by zero."""
     return torch.where(warp == 0, 1e-30, warp)
+
+
+def unwarp(mean: Values, variance: Values, warp: Values) -> tuple[Values, Values]:
+    """Carry a prediction of z back to y.
+
+    The exact image of a Student-t has no mean. The prediction stays a Student-t instead, widened
+    by the steepness that the inverse warp has, to first order, out in the unsafe tail.
+    """
+    exponent = (warp * mean).clip(-_MAX_EXPONENT, _MAX_EXPONENT)
+    change = exponent.expm1() if isinstance(exponent, Tensor) else np.expm1(exponent)
+    return change / warp, variance * ((1 + change) * _widening(variance, warp)) ** 2
+
+
+def unwarp_with_slopes(
+    mean: Array, variance: Array, slopes: Array, warp: Array
+) -> tuple[Array, Array]:
+    """`unwarp`, which also carries the stacked slopes of the mean and variance back, in place."""
+    new_mean, new_variance = unwarp(mean, variance, warp)
+    slopes[0] *= (np.abs(warp * mean) < _MAX_EXPONENT)[..., None]
+    slopes[1] *= (new_variance / variance * (2 - 1 / _widening(variance, warp)))[..., None]
+    slopes[1] += (2 * warp * new_variance)[..., None] * slopes[0]
+    slopes[0] *= (1 + warp * new_mean)[..., None]
+    return new_mean, new_variance
+
+
+def _widening(variance: Values, warp: Values) -> Values:
+    return 1 + _TAIL * abs(warp) * variance**0.5

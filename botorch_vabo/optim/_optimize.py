@@ -17,6 +17,8 @@ from botorch_vabo.acquisition._starts import Scored, choose_starts, score
 from botorch_vabo.acquisition._training_data import feasible_points, is_log_valued
 from botorch_vabo.optim._sqp import climb
 
+RESTARTS = 8
+RAW_SAMPLES = 384
 MAX_GRID_POINTS = 2_000_000
 
 
@@ -43,8 +45,8 @@ def optimize_vabo(
     bounds: Tensor,
     *,
     constraint: BudgetChanceConstraint | None = None,
-    num_restarts: int = 10,
-    raw_samples: int = 512,
+    num_restarts: int = RESTARTS,
+    raw_samples: int = RAW_SAMPLES,
     candidates: Tensor | None = None,
     grid: int | None = None,
     fixed_features: Mapping[int, float] | None = None,
@@ -119,7 +121,7 @@ def refine(landscape: Landscape, region: Region, starts: Scored, unit: float = 1
         return starts
     try:
         return climb(landscape, region, starts.points, unit=unit)
-    except (RuntimeError, np.linalg.LinAlgError) as error:
+    except (FloatingPointError, RuntimeError, np.linalg.LinAlgError) as error:
         message = f"The solver failed ({error}); the best admissible sample is used instead."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
         return starts

@@ -11,11 +11,12 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from botorch_vabo._tune import T
 from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Array, Region, shortest_moves
 from botorch_vabo.acquisition._starts import Scored
 
+_MAX_ITERATIONS = 60
+_TOLERANCE = 5e-4  # a restart ends when its next step promises less, in units of the value
 _AIM = 5e-4  # the margin to converge to, so that the last iterates are on the admissible side
 
 
@@ -45,7 +46,6 @@ def climb(
     *,
     unit: float = 1.0,
     max_iterations: int | None = None,
-    prune: bool = True,
 ) -> Scored:
     """For each start, the best admissible point on its way uphill, or else its safest.
 
@@ -55,23 +55,24 @@ def climb(
         starts: `r x d` points; they need not be admissible.
         unit: A change in value that counts as large; 1 for a logarithm.
         max_iterations: The most evaluations of the landscape.
-        prune: Whether to give up restarts that cannot catch up with the best.
     """
     first = _evaluate(landscape, starts, unit)
     best = _Iterates(starts.copy(), np.nan_to_num(first.levels, nan=-np.inf), first.slopes)
+    if not _finite(first).any():
+        raise FloatingPointError("no start has a finite value and gradient")
     active = np.flatnonzero(_finite(first) & (region.directions.size > 0))
     state = _initial(first, active, region)
-    for iteration in range(max_iterations or T["maxiter"]):
+    for iteration in range(max_iterations or _MAX_ITERATIONS):
         whitened, multiplier = _subproblems(state, region)
         step = np.einsum("rde,re->rd", state.root, whitened)
         length = np.sqrt((step * step).sum(-1))
         value, margin = state.levels.T
         gain = (state.slopes[:, 0] * step).sum(-1)
-        going = ((np.abs(gain) > T["tol"]) | (margin < 0) | (iteration < 3)) & (length > 1e-12)
+        going = ((np.abs(gain) > _TOLERANCE) | (margin < 0) | (iteration < 3)) & (length > 1e-12)
         going &= state.radius > 1e-9
-        if prune and iteration >= 4:
+        if iteration >= 4:  # give up the restarts that are unlikely to catch up with the best
             leader = best.levels[best.levels[:, 1] >= 0, 0].max(initial=-np.inf)
-            going &= value + 10 * np.abs(gain) + 4 / (iteration - 3) > leader
+            going &= value + 10 * np.abs(gain) + 12 / (iteration - 3) > leader
         if not going.any():
             break
         share = np.minimum(1.0, state.radius / np.maximum(length, 1e-12))[going, None]
@@ -149,6 +150,12 @@ def _advance(
     change = np.einsum("rd,rde->re", change[:, 0] + multiplier[:, None] * change[:, 1], state.root)
     own = (whitened * whitened).sum(-1, keepdims=True)
     curvature = (whitened * change).sum(-1, keepdims=True)
+    # BFGS is slow to unlearn too much curvature, as a start on a steep flank leaves it with; so a
+    # step that met less than expected stretches S in every direction.
+    stretch = (curvature / own).clip(0.2, 1.0) ** -0.5
+    stretch = np.where(accepted[:, None], stretch, 1.0)
+    state.root *= stretch[..., None]
+    whitened, change, own = whitened / stretch, change * stretch, own / stretch**2
     # Powell's damping keeps the estimate positive definite.
     weight = np.minimum(1.0, 0.8 * own / np.maximum(own - curvature, 1e-3 * own))
     change = weight * change + (1 - weight) * whitened

@@ -10,8 +10,8 @@ from botorch_vabo.acquisition._region import Array
 from botorch_vabo.study._parameters import Choice, Parameter, Value
 from botorch_vabo.study._problem import Problem, is_fixed
 
-# Two categories are taken to differ about as much as a third of a numerical knob's range does.
-_ONE_HOT_SCALE = 1 / (3 * math.sqrt(2))
+# Two categories are taken to differ about as much as a quarter of a numerical knob's range does.
+_ONE_HOT_SCALE = 1 / (4 * math.sqrt(2))
 
 SAME_POINT = 1e-6
 """Coordinates that differ by less count as the same settings."""

@@ -1,24 +1,20 @@
-"""Choosing the settings of the next trial, and the fallback when nothing new is admissible."""
+"""Choosing the settings of the next trial."""
 
 import math
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition._region import Array
 from botorch_vabo.acquisition._starts import Scored, score
 from botorch_vabo.budget._schedule import StepTerms
 from botorch_vabo.study._accounts import Accounts
 from botorch_vabo.study._axes import SAME_POINT
-from botorch_vabo.study._goal import Goal, improvement_goal
-from botorch_vabo.study._parameters import Value
-from botorch_vabo.study._scouting import scouts
+from botorch_vabo.study._fallback import UNLOCK, fallback
+from botorch_vabo.study._goal import POLISHING_STEPS, Goal, improvement_goal
 from botorch_vabo.study._search import search
-from botorch_vabo.study._space import Space
+from botorch_vabo.study._space import Settings, Space
 from botorch_vabo.study._surrogate import Surrogate
-
-Settings = dict[str, Value]
 
 _WORTH_A_DETOUR = math.log(10)
 
@@ -29,8 +25,8 @@ def choose(
     accounts: Accounts,
     terms: StepTerms,
     rng: np.random.Generator,
-) -> tuple[Settings, str]:
-    """The settings, and a note that is empty unless they are a fallback."""
+) -> tuple[Settings, bool, str]:
+    """The settings, whether they are a fallback, and a note for the operator."""
     pending = np.reshape(
         [surrogate.encode(trial.parameters, trial.context) for trial in accounts.pending],
         (-1, surrogate.axes.size),
@@ -48,9 +44,12 @@ def choose(
     ranked = untried.admissible()
     if len(ranked) and surrogate.noisy.any():  # then a second reading is worth something too
         ranked = scored[_apart(scored.points, pending)].admissible()
+    first_steps, locked = _first_steps(goal, space, tried, scored.admissible()[:4].points)
+    # The first quarter of the horizon and the last steps are left to improvement alone.
+    curious = POLISHING_STEPS < accounts.steps_left <= 0.75 * accounts.problem.horizon
     preferred = [
+        first_steps if curious else first_steps[:0],
         _towards_distant_best(goal, space, scored, ranked, tried, rng),
-        scouts(goal, space, untried, pending, accounts.steps_left, rng).points,
         ranked.points,
     ]
     for point in np.concatenate(preferred):
@@ -58,8 +57,30 @@ def choose(
             # The verdict is on the settings as they are handed out, after all rounding.
             exact = surrogate.encode(settings, space.pinned)[None]
             if surrogate.risks(surrogate.marginals(exact), terms)[0] <= terms.epsilon:
-                return settings, ""
-    return _fallback(goal, space, terms, untried)
+                names = ", ".join(map(repr, locked))
+                note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
+                return settings, False, note if locked else ""
+    settings, note = fallback(goal, space, terms, untried)
+    return settings, True, note
+
+
+def _first_steps(goal: Goal, space: Space, tried: Array, best: Array) -> tuple[Array, list[str]]:
+    """Admissible points that first move a stepped knob or try a category; and the knobs with none.
+
+    Such a step is too large to be admissible near a limit, where the search settles, and looks dull
+    where there is room for it. Constrained EI alone would therefore never take it.
+    """
+    unmoved = np.ptp(tried, axis=0) == 0
+    knobs = {name: part for name, part in space.discrete_columns.items() if unmoved[part].any()}
+    if not knobs:
+        return tried[:0], []
+    known = score(goal, space.snap(space.region.project(np.vstack([tried[-256:], best]))))
+    centres = np.vstack([known.safest(4).points, known.admissible()[:4].points])
+    steps = score(goal, np.vstack([centres, space.neighbours(centres)])).admissible().points
+    steps = steps[goal.trips.log_success(space.axes.for_model(steps)[0])[0] > -1]
+    new = (np.abs(steps - tried[0]) > SAME_POINT) & unmoved
+    moves = np.array([new[:, part].any(-1) for part in knobs.values()])
+    return steps[moves.any(0)], [name for name, m in zip(knobs, moves, strict=True) if not m.any()]
 
 
 def _apart(points: Array, others: Array) -> np.ndarray:
@@ -85,73 +106,3 @@ def _towards_distant_best(
     order = np.argsort(distances, kind="stable")
     now = np.linalg.norm(space.position(target) - target)
     return options[order[distances[order] < now - SAME_POINT]]
-
-
-def _fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tuple[Settings, str]:
-    """Settings already seen to be feasible: the best admissible ones, or else the safest."""
-    surrogate, problem = goal.surrogate, goal.surrogate.problem
-    cause = _cause(surrogate, space, terms, untried)
-    known = [
-        (trial, settings)
-        for trial in surrogate.trials
-        if surrogate.is_feasible(trial)
-        and space.allows(
-            settings := {name: space.pinned.get(name, v) for name, v in trial.parameters.items()}
-        )
-    ]
-    if not known:
-        raise NoSafePointError(
-            f"{cause} No point seen to be feasible can stand in: none lies within the bounds, "
-            "steps, constraints and `max_move`. Record one with `add_observation`, or say where "
-            "the plant stands with `ask(current=...)`."
-        )
-    marginals = surrogate.marginals(np.array([surrogate.encode(s, space.pinned) for _, s in known]))
-    risks = surrogate.risks(marginals, terms)
-    # Having been feasible under other conditions vouches for nothing: there the model must agree.
-    same = [
-        all({**t.parameters, **t.context}[k] == v for k, v in space.pinned.items())
-        for t, _ in known
-    ]
-    usable = np.flatnonzero(np.array(same) | (risks <= problem.delta))
-    if len(usable) == 0:
-        raise NoSafePointError(
-            f"{cause} The points seen to be feasible were measured under other conditions, and "
-            f"under {dict(space.pinned)} even the safest has a risk of {risks.min():.2g}. Measure "
-            "settings that you know to be safe now, and record them with `add_observation`."
-        )
-    losses = marginals.mean[:, 0].mean(-1).numpy() * (-1 if problem.maximize else 1)
-    best = min(usable, key=lambda i: (max(risks[i], terms.epsilon), losses[i]))
-    which = "best" if risks[best] <= terms.epsilon else "safest"
-    return known[best][1], (
-        f"This repeats the {which} settings seen to be feasible, at a risk of {risks[best]:.2g}. {cause}"
-    )
-
-
-def _cause(surrogate: Surrogate, space: Space, terms: StepTerms, untried: Scored) -> str:
-    """Why nothing new is admissible, and what would change that."""
-    if len(untried) == 0:
-        return "No untried settings are left within the bounds, constraints and `max_move`."
-    nearest = untried.safest(1).points
-    marginals = surrogate.marginals(nearest)
-    tail = terms.epsilon / max(len(terms.limits), 1)
-    extremes = surrogate.quantiles(marginals, [tail, 1 - tail])[:, 0]
-    needs = []
-    for limit, allowance in zip(terms.limits, terms.allowances, strict=True):
-        column = surrogate.problem.outcomes.index(str(limit.outcome))
-        violation = max(map(limit.violation, extremes[:, column]))
-        if violation > allowance:
-            needs.append(
-                f"{limit.outcome!r} may be broken by {violation:.3g} (a cost of "
-                f"{limit.cost(violation):.3g}) where {allowance:.3g} is allowed"
-            )
-    shown = {
-        k: float(f"{v:.6g}") if isinstance(v, float) else v
-        for k, v in space.axes.decode(nearest[0]).items()
-    }
-    return (
-        f"No untried settings are admissible. The least risky, {shown}, have a risk of "
-        f"{surrogate.risks(marginals, terms)[0]:.2g} where {terms.epsilon:.2g} is allowed: "
-        f"{'; '.join(needs) or 'the limits are too close together'}. To unlock them, state the "
-        "limit's `typical_range` or `noise`, or `lengthscales`; use finer steps; record a safe "
-        "measurement there with `add_observation`; or `extend` the budget or delta."
-    )

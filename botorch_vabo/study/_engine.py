@@ -53,7 +53,8 @@ def propose(
     """
     accounts = Accounts(problem, history)
     accounts.require_open()
-    check_size("observations and trials", len(history) + 1, MAX_OBSERVATIONS)
+    earlier = sum(trial.earlier for trial in history)
+    check_size("observations and trials", earlier + len(accounts.steps) + 1, MAX_OBSERVATIONS)
     context = problem.checked_context(context)
     pinned = {**_checked_fixed(problem, fixed or {}), **context}
     surrogate = Surrogate(problem, history)
@@ -62,7 +63,7 @@ def propose(
     terms = accounts.next_terms(slots)
     index = max((trial.index for trial in history if not trial.earlier), default=-1) + 1
     rng = np.random.default_rng([seed, index])
-    parameters, note = choose(surrogate, space, accounts, terms, rng)
+    parameters, fallback, note = choose(surrogate, space, accounts, terms, rng)
     (outlook,) = _forecasts(surrogate, terms, [parameters], context)
     allowance = dict(zip(problem.limit_by_name, terms.allowances, strict=True))
     return Trial(
@@ -78,7 +79,7 @@ def propose(
             for name, limit in problem.limit_by_name.items()
         },
         predictions=outlook.predictions,
-        fallback=bool(note),
+        fallback=fallback,
         note=note,
     )
 

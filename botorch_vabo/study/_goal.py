@@ -3,7 +3,6 @@
 import numpy as np
 import torch
 
-from botorch_vabo._tune import T
 from botorch_vabo.acquisition._region import Array
 from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI
 from botorch_vabo.budget._schedule import StepTerms
@@ -12,6 +11,9 @@ from botorch_vabo.study._axes import SAME_POINT
 from botorch_vabo.study._space import Space
 from botorch_vabo.study._surrogate import Surrogate
 from botorch_vabo.study._trips import Trips
+
+_AMBITION = 0.02
+POLISHING_STEPS = 3
 
 
 def incumbents(surrogate: Surrogate, space: Space) -> tuple[list[int], Array, Array]:
@@ -105,6 +107,8 @@ def improvement_goal(
         objectives = np.append(objectives, believed[:, 0].numpy()[here])
         chances = np.append(chances, feasible[here])
     likely = objectives[chances >= min(0.5, chances.max())]
-    ambition = T.get("xi", 0.0) * np.ptp(objectives) * (steps_left > T.get("xlast", 3))
+    # Polishing the incumbent's last digits would outbid every real step, so until the end only a
+    # gain beyond a small share of the range counts.
+    ambition = _AMBITION * np.ptp(objectives) if steps_left > POLISHING_STEPS else 0.0
     best_f = likely.max() + ambition if surrogate.problem.maximize else likely.min() - ambition
     return Goal(surrogate, best_f, terms, hopeful)

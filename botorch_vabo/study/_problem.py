@@ -113,10 +113,12 @@ class Problem:
 
     def is_feasible(self, outcomes: Mapping[str, float]) -> bool:
         """Whether every limited outcome was read and meets its limit."""
-        return all(
-            name in outcomes and limit.violation(outcomes[name]) == 0
-            for name, limit in self.limit_by_name.items()
-        )
+        return self.limit_by_name.keys() <= outcomes.keys() and not self.breaks_a_limit(outcomes)
+
+    def breaks_a_limit(self, outcomes: Mapping[str, float]) -> bool:
+        """Whether any of these readings, which may be partial, is beyond its limit."""
+        limits = self.limit_by_name
+        return any(limits[name].violation(outcomes[name]) > 0 for name in limits.keys() & outcomes)
 
     def _check_sizes(self) -> None:
         if all(is_fixed(knob) for knob in self.parameters.values()):

@@ -120,7 +120,7 @@ class Run:
         return True
 
     def _start(self, trial: Trial) -> None:
-        settings = dict(trial.parameters)
+        settings = {**trial.parameters, **trial.context}
         if self.executor is not None:
             try:
                 self._running[_executors.submit(self.executor, self.measure, settings)] = trial

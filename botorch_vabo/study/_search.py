@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from botorch_vabo._tune import T
 from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Array
 from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
-from botorch_vabo.optim._optimize import refine
+from botorch_vabo.optim._optimize import RAW_SAMPLES, RESTARTS, refine
 from botorch_vabo.study._space import Space
 
 
@@ -14,13 +13,12 @@ def search(landscape: Landscape, space: Space, seen: Array, rng: np.random.Gener
     """Score points that can be applied, the best admissible ones among them."""
     if (points := space.every_point()) is not None:
         return score(landscape, points)
-    restarts = T["restarts"]
-    scored = screen(landscape, space.region, seen, T["raw"], rng, space.snap, space.scatter)
-    relaxed = refine(landscape, space.region, choose_starts(scored, restarts))
+    scored = screen(landscape, space.region, seen, RAW_SAMPLES, rng, space.snap, space.scatter)
+    relaxed = refine(landscape, space.region, choose_starts(scored, RESTARTS))
     if not space.is_mixed:
         return scored + relaxed
     # The steps were ignored on the way up: round, look one step around, and climb again on the rest.
-    centres = np.concatenate([space.snap(relaxed.points), scored.admissible()[:restarts].points])
+    centres = np.concatenate([space.snap(relaxed.points), scored.admissible()[:RESTARTS].points])
     nearby = score(landscape, np.concatenate([centres, space.neighbours(centres)]))
     if not space.continuous_region.free.any():
         return (
@@ -30,5 +28,5 @@ def search(landscape: Landscape, space: Space, seen: Array, rng: np.random.Gener
         )
     # Rounding tends to cross the edge of the admissible set, and the solver can come back over it.
     promise = nearby.values + 2 * nearby.margins.clip(max=0)
-    starts = nearby[np.argsort(-promise, kind="stable")[: 2 * restarts]]
+    starts = nearby[np.argsort(-promise, kind="stable")[: 2 * RESTARTS]]
     return scored + nearby + refine(landscape, space.continuous_region, starts)

@@ -11,6 +11,8 @@ from botorch_vabo.acquisition._region import Array, Region
 from botorch_vabo.study._axes import Axes, Axis, rounded
 from botorch_vabo.study._parameters import Choice, Value
 
+Settings = dict[str, Value]
+
 _MAX_ENUMERATED = 2048
 _INSIDE = 1e-8  # keeps a solver's last digits, and `rounded`, from crossing a linear constraint
 
@@ -52,6 +54,13 @@ class Space:
     def is_mixed(self) -> bool:
         return bool(self._discrete or self._categorical)
 
+    @property
+    def discrete_columns(self) -> dict[str, slice]:
+        """The columns of each knob that moves in steps or between categories."""
+        columns = {axis.name: slice(axis.column, axis.column + 1) for axis in self._discrete}
+        columns |= {k: v for k, v in self.axes.categorical.items() if k not in self.pinned}
+        return {name: columns[name] for name in self.axes.problem.parameters if name in columns}
+
     def position(self, default: Array) -> Array:
         """Where the plant stands in the knobs with a `max_move`; `default` in all others."""
         point = default.copy()
@@ -61,7 +70,7 @@ class Space:
             point[axis.column] = axis.coordinate(float(self._current[name]))
         return point
 
-    def settings(self, point: Array) -> dict[str, Value] | None:
+    def settings(self, point: Array) -> Settings | None:
         """The parameters to hand out for a point; None if they break a rule after rounding."""
         parameters = self.axes.decode(point)
         for name, (low, high) in self.reach.items():

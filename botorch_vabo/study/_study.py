@@ -289,7 +289,7 @@ class Study(StudyView):
         awaited and recorded, the trial that was hit stays pending, and the exception is raised.
 
         Args:
-            measure: Applies the settings that it is given, and returns the outcomes by name.
+            measure: Takes the settings and any contexts, and returns the outcomes, all by name.
             safe_points: Settings known to be feasible. Those not yet among the `observations`
                 are measured first, as earlier data.
             executor: Where to run `measure`. By default it is called here, one trial at a time.

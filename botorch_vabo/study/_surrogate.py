@@ -20,7 +20,7 @@ from botorch_vabo.budget._costs import LinearCost
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.budget._schedule import StepTerms
 from botorch_vabo.models._cautious_gp import CautiousGP
-from botorch_vabo.models._scales import affordable_violation, level_and_scale, without_outliers
+from botorch_vabo.models._prior import NOTHING_SEEN, prior_scale, without_outliers
 from botorch_vabo.models._student_t import mixture_quantile
 from botorch_vabo.study._axes import Axes, rounded
 from botorch_vabo.study._parameters import Value
@@ -123,7 +123,8 @@ class Surrogate:
             read = ~np.isnan(readings[:, column])
             values[read, column] = without_outliers(readings[read, column], limits)
             least_noise = float(np.nan_to_num(noise[read, column]).min())
-            pairs.append(level_and_scale(values[read, column], limits, least_noise))
+            scale = prior_scale(values[read, column], limits, least_noise, NOTHING_SEEN)
+            pairs.append((values[0, column], scale))
         level, scale = np.array(pairs).T
         return rounded((values - level) / scale), level, scale
 
@@ -136,7 +137,7 @@ class Surrogate:
             column,
             lower=low if math.isfinite(low) else None,
             upper=max(high, low + _GRAIN) if math.isfinite(high) else None,
-            budget=float(rounded(affordable_violation(limit) / scale)),
+            budget=float(rounded(limit._allowance(limit.budget) / scale)),
             cost=LinearCost(),
             noise=None if limit.noise is None else float(rounded(limit.noise / scale)),
         )

@@ -51,7 +51,7 @@ class Trial:
         predictions: What the model expected, by outcome.
         fallback: True if nothing new was admissible, so this repeats settings already seen to be
             feasible. Only then may `risk` be above `epsilon`.
-        note: Why a fallback was needed, and what would unlock new settings.
+        note: Why a fallback was needed or a knob cannot move yet, and what would unlock it.
         failure: Why the trial failed.
     """
 

@@ -1,0 +1,138 @@
+"""What the model assumes of each outcome before fitting: its level, scale and possible warp.
+
+The spread of a few safe points says little about the whole box. An outcome's scale therefore comes
+from its margin to the limit, and from the slope seen so far, continued over a lengthscale.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from botorch_vabo.budget._limit import Limit
+from botorch_vabo.models._student_t import Array
+
+_OUTLIER_GAP = 1e6
+
+
+@dataclass(frozen=True)
+class Exploration:
+    """How far the data has come, which decides how much it can say about scales.
+
+    Attributes:
+        span: The diameter of the points, in prior lengthscales.
+        progress: From 0 at one point to 1 once enough points are in hand to know the slopes.
+    """
+
+    span: float
+    progress: float
+
+    @classmethod
+    def of(cls, points: Array, lengthscales: Array) -> "Exploration":
+        span = float(np.linalg.norm(np.ptp(points, axis=0) / lengthscales))
+        steps = len(np.unique(points, axis=0)) - 1
+        return cls(span, min(steps / min(points.shape[-1] + 1, 5), 1.0))
+
+
+NOTHING_SEEN = Exploration(span=0.0, progress=0.0)
+
+
+class Assumptions(NamedTuple):
+    """The prior of one outcome. The noise and the warp are in units of the scale."""
+
+    level: float
+    scale: float
+    noise: float
+    warp: float
+    caution: float
+
+
+def assumptions(
+    values: Array, limits: Sequence[Limit], noise: float, seen: Exploration
+) -> Assumptions:
+    """The prior for these readings, the safe start first, whose least stated noise is `noise`."""
+    scale = prior_scale(values, limits, noise, seen)
+    # A steep slope raises the scale, but is no reason to expect more noise.
+    likely_noise = 0.01 * min(prior_scale(values, limits, noise, NOTHING_SEEN) / scale, 1.0)
+    warp = _possible_warp(values, limits) * scale
+    return Assumptions(
+        values[0], scale, likely_noise, warp, _first_steps_caution(values, limits, seen)
+    )
+
+
+def typical_lengthscale(dimension: int) -> float:
+    """On the unit cube. It grows like the distance between two points does."""
+    return 0.5 * math.sqrt(dimension / 2)
+
+
+def _affordable_violation(limit: Limit) -> float:
+    """The violation that the whole budget buys; 0 if it is infinite, which implies no scale."""
+    violation = limit._allowance(limit.budget)
+    return violation if math.isfinite(violation) else 0.0
+
+
+def _margins(values: Array, limit: Limit) -> Array:
+    """The distances to the nearer end of the limit, negative where it is broken."""
+    low, high = limit._widened(0.0)
+    return np.minimum(high - values, values - low)
+
+
+def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
+    """Pull in readings, such as a sensor's 1e50, that lie a million times beyond all others.
+
+    They stay by far the most extreme, and on their own side of any limit.
+    """
+    half = (len(values) - 1) // 2
+    middle = values[0] if len(values) == 2 else np.sort(values)[half]
+    distances = np.sort(np.abs(values - middle))[half:]
+    known_scales = [abs(_margins(middle, limit)) + _affordable_violation(limit) for limit in limits]
+    reach = np.maximum(distances[:-1], max(known_scales, default=0.0))
+    gaps = np.flatnonzero((distances[1:] / _OUTLIER_GAP > reach) & (reach > 0))
+    if len(gaps) == 0:
+        return values
+    return np.clip(values, middle - 5 * reach[gaps[0]], middle + 5 * reach[gaps[0]])
+
+
+def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Exploration) -> float:
+    """The median of the prior on an outcome's standard deviation, in its own unit."""
+    continuation = min(max(0.5, 1 / seen.span), 300.0) if seen.span > 0 else 0.5
+    scale = max(float(np.ptp(values)) * continuation, noise)
+    for limit in limits:
+        if limit.typical_range is not None:
+            low, high = limit.typical_range
+            scale = max(scale, (high - low) / 3)
+            continue
+        margin = float(_margins(values[0], limit))
+        # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
+        # budget would only buy a more fearful model.
+        early = seen.progress < 1 or not (scale or margin)
+        scale = max(scale, 2.3 * math.hypot(margin, _affordable_violation(limit) * bool(early)))
+    return scale or abs(float(values[0])) or 1.0
+
+
+def _first_steps_caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float:
+    """The factor by which lengthscales are shortened while the slopes are not yet known.
+
+    A start may lie almost on a limit, which then looks like a flat outcome. With next to no budget
+    to absorb that error, the first steps are mere probes; an exact reading learns as much from them.
+    """
+    factors = [1.0]
+    for limit in limits:
+        if limit.typical_range is None:
+            allowance = limit._allowance(limit.budget)
+            no_room = allowance < 0.01 * abs(_margins(values[0], limit))
+            factors.append((10.0 if no_room else 1.3) ** (1 - seen.progress))
+    return max(factors)
+
+
+def _possible_warp(values: Array, limits: Sequence[Limit]) -> float:
+    """The λ, per unit from the first value, of a warp that steepens towards a one-sided limit."""
+    signs = {(limit.lower is None) - (limit.upper is None) for limit in limits}
+    if signs not in ({1}, {-1}):
+        return 0.0
+    margin = _margins(values, limits[0])
+    room = max(margin.max(), 0.0) + _affordable_violation(limits[0])
+    # The outcome is taken to level off a little beyond its safest reading.
+    return signs.pop() / (margin.max() - margin[0] + 0.2 * room) if room > 0 else 0.0

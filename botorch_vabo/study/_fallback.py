@@ -1,0 +1,89 @@
+"""What happens when nothing new is admissible: a known point stands in, and the note says why."""
+
+import numpy as np
+
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo.acquisition._starts import Scored
+from botorch_vabo.budget._schedule import StepTerms
+from botorch_vabo.study._goal import Goal
+from botorch_vabo.study._space import Settings, Space
+from botorch_vabo.study._surrogate import Surrogate
+
+UNLOCK = (
+    "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use finer "
+    "steps; record a safe measurement there with `add_observation`; or `extend` the budget or delta."
+)
+
+
+def fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tuple[Settings, str]:
+    """Settings already seen to be feasible: the best admissible ones, or else the safest."""
+    surrogate, problem = goal.surrogate, goal.surrogate.problem
+    cause = _cause(surrogate, space, terms, untried)
+    known = [
+        (trial, settings)
+        for trial in surrogate.trials
+        if surrogate.is_feasible(trial)
+        and space.allows(
+            settings := {name: space.pinned.get(name, v) for name, v in trial.parameters.items()}
+        )
+    ]
+    if not known:
+        raise NoSafePointError(
+            f"{cause} No point seen to be feasible can stand in: none lies within the bounds, "
+            "steps, constraints and `max_move`. Record one with `add_observation`, or say where "
+            "the plant stands with `ask(current=...)`."
+        )
+    marginals = surrogate.marginals(np.array([surrogate.encode(s, space.pinned) for _, s in known]))
+    risks = surrogate.risks(marginals, terms)
+    # One feasible reading vouches for settings only under its own conditions, and only until another
+    # reading there breaks a limit. Otherwise the model must agree that they are safe.
+    broken = [
+        (t.parameters, t.context) for t in surrogate.trials if problem.breaks_a_limit(t.outcomes)
+    ]
+    vouched = [
+        all({**t.parameters, **t.context}[k] == v for k, v in space.pinned.items())
+        and (t.parameters, t.context) not in broken
+        for t, _ in known
+    ]
+    usable = np.flatnonzero(np.array(vouched) | (risks <= problem.delta))
+    if len(usable) == 0:
+        raise NoSafePointError(
+            f"{cause} No point seen to be feasible can stand in: each was measured under other "
+            "conditions, or has since broken a limit, as noise near a limit makes it do. Even the "
+            f"safest has a risk of {risks.min():.2g}. Measure settings that you know to be safe "
+            "now, with a wider margin, and record them with `add_observation`."
+        )
+    losses = marginals.mean[:, 0].mean(-1).numpy() * (-1 if problem.maximize else 1)
+    best = min(usable, key=lambda i: (max(risks[i], terms.epsilon), losses[i]))
+    which = "best" if risks[best] <= terms.epsilon else "safest"
+    return known[best][1], (
+        f"This repeats the {which} settings seen to be feasible, at a risk of {risks[best]:.2g}. {cause}"
+    )
+
+
+def _cause(surrogate: Surrogate, space: Space, terms: StepTerms, untried: Scored) -> str:
+    """Why nothing new is admissible, and what would change that."""
+    if len(untried) == 0:
+        return "No untried settings are left within the bounds, constraints and `max_move`."
+    nearest = untried.safest(1).points
+    marginals = surrogate.marginals(nearest)
+    tail = terms.epsilon / max(len(terms.limits), 1)
+    extremes = surrogate.quantiles(marginals, [tail, 1 - tail])[:, 0]
+    needs = []
+    for limit, allowance in zip(terms.limits, terms.allowances, strict=True):
+        column = surrogate.problem.outcomes.index(str(limit.outcome))
+        violation = max(map(limit.violation, extremes[:, column]))
+        if violation > allowance:
+            needs.append(
+                f"{limit.outcome!r} may be broken by {violation:.3g} (a cost of "
+                f"{limit.cost(violation):.3g}) where {allowance:.3g} is allowed"
+            )
+    shown = {
+        k: float(f"{v:.6g}") if isinstance(v, float) else v
+        for k, v in space.axes.decode(nearest[0]).items()
+    }
+    return (
+        f"No untried settings are admissible. The least risky, {shown}, have a risk of "
+        f"{surrogate.risks(marginals, terms)[0]:.2g} where {terms.epsilon:.2g} is allowed: "
+        f"{'; '.join(needs) or 'the limits are too close together'}. {UNLOCK}"
+    )

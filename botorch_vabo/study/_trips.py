@@ -1,0 +1,52 @@
+"""Where the plant trips: wherever the nearest experiment failed, and some way beyond."""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import expit, log_expit
+
+from botorch_vabo.acquisition._region import Array
+from botorch_vabo.study._axes import SAME_POINT
+from botorch_vabo.study._surrogate import Surrogate
+from botorch_vabo.study._trial import TrialStatus
+
+_STEEPNESS = 16
+
+
+class Trips:
+    """Shuns a point unless it is several times closer to a completed trial than to a failed one.
+
+    Each failure raises that factor, from 2 to 5, so the edge of a trip is not probed for ever. A
+    trip is a jump, which a Gaussian process would smooth over; distances make no such assumption.
+    """
+
+    def __init__(self, surrogate: Surrogate) -> None:
+        inputs = surrogate.model.train_X.numpy()
+        failed = np.array([trial.status == TrialStatus.FAILED for trial in surrogate.trials])
+        self._completed = inputs[~failed]
+        # Settings that also completed did not cause their failure.
+        self._failed = inputs[failed][cdist(inputs[failed], self._completed).min(-1) > SAME_POINT]
+
+    def __bool__(self) -> bool:
+        return len(self._failed) > 0
+
+    def log_success(self, inputs: Array) -> tuple[Array, Array]:
+        """The log chance that experiments at the model's `c x d` inputs complete, and its slope."""
+        if not self:
+            return np.zeros(len(inputs)), np.zeros_like(inputs)
+        to_completed, completed_slope = _log_distance(inputs, self._completed)
+        to_failed, failed_slope = _log_distance(inputs, self._failed)
+        odds = _STEEPNESS * (to_failed - to_completed - math.log(1 + min(len(self._failed), 4)))
+        return log_expit(odds), _STEEPNESS * expit(-odds)[:, None] * (
+            failed_slope - completed_slope
+        )
+
+
+def _log_distance(points: Array, others: Array) -> tuple[Array, Array]:
+    """A smooth log of the distance to the nearest of the others, and its slope."""
+    squared = cdist(points, others, "sqeuclidean") + SAME_POINT**2
+    closeness = squared**-8
+    total = closeness.sum(-1, keepdims=True)
+    pull = closeness / (total * squared)
+    return np.log(total[:, 0]) / -16, pull.sum(-1, keepdims=True) * points - pull @ others

@@ -1,0 +1,211 @@
+import copy
+import math
+
+import numpy as np
+import pytest
+import torch
+from botorch.acquisition.objective import ScalarizedPosteriorTransform
+from botorch.models.model import Model
+from scipy import integrate, stats
+
+from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
+from botorch_vabo.models import _student_t
+from botorch_vabo.models._kernel import CONSTANT, JITTER
+from tests.problems import DOUBLE, budget_of, data, outcomes, uniform, unit_box
+
+UNIT_T = stats.t(4, scale=math.sqrt(0.5))
+
+
+def model_of(X, Y, limits=None, **options):
+    limits = budget_of().limits if limits is None else limits
+    return CautiousGP(X, Y, bounds=unit_box(X.shape[-1]), limits=limits, **options)
+
+
+def sample(posterior, count):
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        return posterior.rsample(torch.Size([count]))
+
+
+def test_the_student_t_formulas_equal_scipys():
+    z = np.array([-1e8, -300.0, -4.0, -0.3, 0.0, 0.7, 25.0])
+    assert _student_t.cdf(z) == pytest.approx(UNIT_T.cdf(z), rel=1e-12, abs=0)
+    levels = np.array([1e-6, 0.025, 0.5, 0.9])
+    assert _student_t.quantile(levels) == pytest.approx(UNIT_T.ppf(levels), rel=1e-8, abs=1e-9)
+    integrals = [integrate.quad(UNIT_T.cdf, -np.inf, end)[0] for end in z[2:]]
+    assert _student_t.improvement(z[2:]) == pytest.approx(integrals, rel=1e-7)
+
+
+def test_each_component_equals_a_textbook_gaussian_process():
+    (X, Y), points = data(12), uniform(5, 2, seed=1)
+    model = model_of(X, Y[:, :1], limits=[], train_Yvar=torch.full((12, 1), 1e-4, **DOUBLE))
+    level, scale = model.outcome_level.item(), model.outcome_scale.item()
+    both = torch.cat([X, points]).numpy()
+    means, variances = [], []
+    for *lengthscales, spread, _, _ in model.hyperparameters[0].exp().tolist():
+        r = math.sqrt(5) * np.linalg.norm((both[:, None] - both) / lengthscales, axis=-1)
+        K = (scale * spread) ** 2 * (
+            (1 + r + r**2 / 3) * np.exp(-r) + CONSTANT + JITTER * np.eye(17)
+        )
+        gain = np.linalg.solve(K[:12, :12] + 1e-4 * np.eye(12), K[:12, 12:]).T
+        means.append(level + gain @ (Y[:, 0].numpy() - level))
+        variances.append(np.diag(K[12:, 12:] - gain @ K[:12, 12:]))
+    posterior = model.posterior(points)
+    assert posterior.mean[:, 0].numpy() == pytest.approx(np.mean(means, 0), rel=1e-7)
+    expected = np.mean(variances, 0) + np.var(means, 0)
+    assert posterior.variance[:, 0].numpy() == pytest.approx(expected, rel=1e-6)
+
+
+def test_samples_agree_with_the_moments_quantiles_and_risk():
+    model, X = model_of(*data(5)), torch.tensor([[0.45, 0.45], [0.46, 0.45]], **DOUBLE)
+    posterior = model.posterior(X, observation_noise=True)
+    samples = sample(posterior, 200_000)
+    deviation = posterior.variance.sqrt()
+    assert ((samples.mean(0) - posterior.mean).abs() < 0.02 * deviation).all()
+    torch.testing.assert_close(samples.std(0), deviation, rtol=0.05, atol=0)
+    below = (samples <= posterior.quantile(torch.tensor(0.9))).double().mean(0)
+    assert below.numpy() == pytest.approx(0.9, abs=0.003)
+    assert torch.corrcoef(samples[:, :, 0].T)[0, 1] > 0.9
+    safe = BudgetChanceConstraint(model, budget_of(0.05)).probability(X)
+    assert (safe < 0.995).all()
+    seen_safe = (samples[..., 1] <= math.sqrt(0.05)).double().mean(0)
+    assert seen_safe.numpy() == pytest.approx(safe.numpy(), abs=0.002)
+
+
+def test_it_is_a_botorch_model_from_one_observation():
+    X, Y = data(1)
+    model = model_of(X, Y)
+    assert isinstance(model, Model) and model.num_outputs == 3
+    torch.testing.assert_close(model.posterior(X).mean, Y)
+    points = uniform(4, 3, 2)
+    full = model.posterior(points)
+    assert full.mean.shape == full.variance.shape == (4, 3, 3)
+    assert full.rsample(torch.Size([7])).shape == (7, 4, 3, 3)
+    assert model.posterior(points, output_indices=[2]).mean.equal(full.mean[..., 2:])
+    transform = ScalarizedPosteriorTransform(torch.tensor([2.0, -1.0, 0.0], **DOUBLE), offset=1.0)
+    scalar = model.posterior(points, posterior_transform=transform)
+    torch.testing.assert_close(scalar.mean[..., 0], 2 * full.mean[..., 0] - full.mean[..., 1] + 1)
+
+
+def test_state_lives_in_buffers():
+    X, Y = data()
+    model, other, points = model_of(X, Y), model_of(X + 0.1, 2 * Y), uniform(5, 2)
+    expected = model.posterior(points).mean
+    other.posterior(points)
+    other.load_state_dict(model.state_dict())
+    assert other.posterior(points).mean.equal(expected)
+    single = copy.deepcopy(model).to(torch.float32).posterior(points.float()).mean
+    torch.testing.assert_close(single, expected.float(), atol=1e-2, rtol=0)
+
+
+def test_conditioning_learns_the_new_point_and_leaves_the_original():
+    model, x = model_of(*data()), torch.tensor([[0.9, 0.9]], **DOUBLE)
+    before = model.posterior(x).variance
+    after = model.condition_on_observations(x, outcomes(x)).posterior(x)
+    torch.testing.assert_close(after.mean, outcomes(x), atol=1e-3, rtol=0)
+    assert model.posterior(x).variance.equal(before)
+
+
+def test_a_missing_reading_is_ignored_whatever_stands_in_its_place():
+    (X, Y), points = data(), uniform(5, 2)
+    observed = torch.ones_like(Y, dtype=torch.bool)
+    observed[3, 1] = False
+    found = model_of(X, Y.where(observed, math.nan), observed=observed).posterior(points)
+    expected = model_of(X[observed[:, 1]], Y[observed[:, 1]]).posterior(points)
+    torch.testing.assert_close(found.mean[:, 1], expected.mean[:, 1], atol=1e-4, rtol=1e-4)
+
+
+def test_units_do_not_matter():
+    (X, Y), points = data(), uniform(50, 2)
+    budget = ViolationBudget([Limit(1, lower=273.15, budget=0.05 * 1e10)], horizon=20)
+    scaled = CautiousGP(
+        7 + X / 1e3, 273.15 - 1e5 * Y, bounds=7 + unit_box(2) / 1e3, limits=budget.limits
+    )
+    found = BudgetChanceConstraint(scaled, budget).probability(7 + points / 1e3)
+    expected = BudgetChanceConstraint(model_of(X, Y), budget_of(0.05)).probability(points)
+    torch.testing.assert_close(found, expected, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_the_noise_is_inferred(noise):
+    X = uniform(60, 2)
+    Y = outcomes(X) + noise * torch.from_numpy(np.random.default_rng(0).normal(size=(60, 3)))
+    model, x = model_of(X, Y), X[:1]
+    inferred = model.posterior(x, observation_noise=True).variance - model.posterior(x).variance
+    assert inferred.sqrt().numpy() == pytest.approx(noise, rel=0.35, abs=1e-3)
+
+
+def test_an_outcome_that_steepens_is_not_extrapolated_as_if_it_did_not():
+    X = torch.tensor([[0.1], [0.3], [0.5], [0.65], [0.75]], **DOUBLE)
+    limit = Limit(0, upper=6.0, budget=0.25)
+    constraint = BudgetChanceConstraint(
+        model_of(X, 1 / (1 - X), [limit]), ViolationBudget([limit], 20)
+    )
+    grid = torch.linspace(0.75, 0.99, 200, **DOUBLE)[:, None]
+    furthest = grid[constraint(grid) >= 0].max()
+    assert 0.77 < furthest <= 1 - 1 / 6.5
+
+
+def test_level_readings_along_one_line_do_not_license_a_long_jump():
+    line = torch.linspace(0.1, 0.4, 5, **DOUBLE)
+    X, Y = torch.stack([line, 0.5 - line], -1), torch.full((5, 2), -1.0, **DOUBLE)
+    constraint = BudgetChanceConstraint(model_of(X, Y), budget_of())
+    assert constraint(torch.tensor([0.3, 0.3], **DOUBLE)) > 0
+    assert constraint(torch.tensor([0.55, 0.55], **DOUBLE)) < 0
+
+
+@pytest.mark.parametrize(
+    ("bolder", "safer"),
+    [
+        ({"typical_range": (-0.7, -0.3)}, {"typical_range": (-20, 20)}),
+        ({"lengthscales": [3.0, 3.0]}, {"lengthscales": [0.1, 0.1]}),
+    ],
+)
+def test_knowledge_makes_it_bolder_or_safer(bolder, safer):
+    def admissible_share(lengthscales=None, **limit):
+        budget = budget_of(**limit)
+        model = model_of(*data(1), budget.limits, lengthscales=lengthscales)
+        points = data(1)[0] + 0.3 * (uniform(20_000, 2) - 0.5)
+        return (BudgetChanceConstraint(model, budget)(points) >= 0).double().mean()
+
+    assert admissible_share(**bolder) > 2 * admissible_share() > 4 * admissible_share(**safer)
+
+
+@pytest.mark.parametrize("case", ["constant", "duplicates", "contradiction", "1e50", "-1e300"])
+def test_awkward_data_keeps_predictions_finite_and_known_points_admissible(case):
+    X, Y = data()
+    if case == "constant":
+        Y = torch.full_like(Y, -1.0)
+    elif case in ("duplicates", "contradiction"):
+        X, Y = X.repeat(6, 1), Y.repeat(6, 1)
+        Y[-1] += 0.01 * (case == "contradiction")
+    else:
+        X, Y = torch.cat([X, 0.9 + 0 * X[:1]]), torch.cat([Y, torch.full_like(Y[:1], float(case))])
+    model = model_of(X, Y)
+    posterior = model.posterior(uniform(20, 2))
+    assert posterior.mean.isfinite().all() and posterior.variance.isfinite().all()
+    assert (posterior.variance > 0).all()
+    constraint = BudgetChanceConstraint(model, budget_of())
+    assert constraint(X[0]) > 0
+    assert (constraint(X[-1]) < 0) == (case == "1e50")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"train_X": data()[0] * math.nan}, "train_X must be finite"),
+        ({"train_Y": data()[1] / 0}, "train_Y must be finite"),
+        ({"train_Y": data(3)[1]}, "rows"),
+        ({"train_Y": data()[1][:, 0]}, "n x m"),
+        ({"train_X": data(0)[0], "train_Y": data(0)[1]}, "empty"),
+        ({"train_Yvar": -torch.ones(8, 3)}, "negative"),
+        ({"bounds": unit_box(2).flip(0)}, "inverted"),
+        ({"bounds": unit_box(3)}, "shape"),
+        ({"lengthscales": [1.0]}, "2 positive"),
+        ({"limits": [Limit(3, upper=0, budget=0)]}, "outcome 3"),
+    ],
+)
+def test_bad_input_is_refused(change, cause):
+    X, Y = data()
+    with pytest.raises(ValueError, match=cause):
+        CautiousGP(**{"train_X": X, "train_Y": Y, "bounds": unit_box(2), **change})

@@ -1,0 +1,309 @@
+"""The engine's behaviour, through `Study`."""
+
+import math
+import random
+import warnings
+
+import numpy as np
+import pytest
+import torch
+from scipy.spatial.distance import pdist
+
+from botorch_vabo import (
+    Choice,
+    ExperimentFailed,
+    FallbackWarning,
+    Limit,
+    LinearConstraint,
+    NoSafePointError,
+    Parameter,
+    Study,
+)
+
+SQUARE = {"a": (0, 1), "b": (0, 1)}
+START = {"a": 0.2, "b": 0.2}
+
+
+def bowl(p):
+    """The optimum within the limit is (0.55, 0.45), with a loss of 0.245."""
+    return {"loss": (p["a"] - 0.9) ** 2 + (p["b"] - 0.8) ** 2, "heat": p["a"] + p["b"] - 1}
+
+
+def study_of(parameters=SQUARE, horizon=12, budget=0.01, limit=None, **options):
+    limits = [Limit("heat", upper=0, budget=budget, **(limit or {}))]
+    return Study(parameters, minimize="loss", limits=limits, horizon=horizon, **options)
+
+
+def tuned(plant=bowl, start=START, **options):
+    """A finished study, each of whose points was admissible exactly as it was handed out."""
+    study = study_of(**options)
+    study.add_observation(start, plant(start))
+    while not study.finished:
+        trial = study.ask()
+        assert trial.fallback or trial.risk <= trial.epsilon
+        try:
+            study.tell(trial, plant(trial.parameters))
+        except ExperimentFailed:
+            study.fail(trial)
+    return study
+
+
+def path(study, names=("a", "b")):
+    return np.array([[trial.parameters[name] for name in names] for trial in study.trials])
+
+
+@pytest.mark.parametrize("budget", [0, 0.01, math.inf])
+def test_it_finds_the_constrained_optimum_within_the_budget(budget):
+    study = tuned(budget=budget, horizon=16)
+    assert study.best.outcomes["loss"] < 0.255
+    assert study.remaining["heat"] >= 0 and len(study.trials) == 16
+    assert sum(trial.risk for trial in study.trials) <= 0.05
+
+
+def test_the_stated_risk_is_that_of_the_settings_handed_out():
+    study = study_of({"a": Parameter(0, 1, step=0.01), "b": (0, 1)})
+    study.add_observation(START, bowl(START))
+    trial = study.ask()
+    study.cancel(trial)
+    assert study.predict(trial.parameters).risk == trial.risk
+
+
+def test_units_and_direction_do_not_change_the_proposals():
+    def plant(p):
+        reading = bowl({"a": (p["a"] - 200) / 100, "b": p["b"] * 1e6})
+        return {"gain": 5e4 - 3e3 * reading["loss"], "cold": 273.15 - 0.01 * reading["heat"]}
+
+    limits = [Limit("cold", lower=273.15, budget=0.01 * 0.01**2)]
+    other = Study({"a": (200, 300), "b": (0, 1e-6)}, maximize="gain", limits=limits, horizon=12)
+    other.run(plant, [{"a": 220, "b": 2e-7}], progress=False)
+    assert (path(other) - [200, 0]) / [100, 1e-6] == pytest.approx(path(tuned()), abs=1e-6)
+
+
+def test_the_seed_decides_and_global_state_is_left_alone():
+    def state():
+        generators = (
+            torch.get_rng_state().tolist(),
+            np.random.get_state()[1].tolist(),
+            random.getstate(),
+        )
+        return generators, torch.get_default_dtype(), torch.get_num_threads(), warnings.filters[:]
+
+    first, before = path(tuned(horizon=3)), state()
+    with torch.inference_mode():
+        assert (path(tuned(horizon=3)) == first).all()
+    assert (path(tuned(horizon=3, seed=1)) != first).any()
+    assert state() == before
+
+
+def test_every_kind_of_parameter_is_handed_out_as_declared():
+    parameters = {
+        "a": Parameter(0, 1, step=0.02),
+        "b": Parameter(1e-3, 1, log=True),
+        "count": Parameter(1, 40, step=1),
+        "size": Choice([1.0, 1.1, 1.2, 1.3, 1.45, 1.6, 2.0, 9.0]),
+        "mode": Choice(["eco", "boost"]),
+        "firmware": "v2",
+    }
+
+    def plant(p):
+        return {
+            **bowl(p),
+            "loss": bowl(p)["loss"] - p["count"] / 100 - 0.3 * (p["mode"] == "boost"),
+        }
+
+    start = {**START, "count": 5, "size": 1.2, "mode": "eco"}
+    study = tuned(plant, start, parameters=parameters, horizon=14, budget=9)
+    for p in (trial.parameters for trial in study.trials):
+        assert p["a"] == round(round(p["a"] / 0.02) * 0.02, 2) and 1e-3 <= p["b"] <= 1
+        assert type(p["count"]) is int and 1 <= p["count"] <= 40
+        assert p["size"] in parameters["size"].values and p["firmware"] == "v2"
+    assert study.best.parameters["mode"] == "boost" and study.best.parameters["count"] > 20
+    assert study.remaining["heat"] >= 0
+
+
+@pytest.mark.parametrize("b", [(0, 1), Parameter(0.01, 1, log=True), Parameter(0, 1, step=0.01)])
+def test_linear_constraints_hold_and_are_reached(b):
+    rule = LinearConstraint({"a": 2, "b": 1}, upper=1.0)
+    study = tuned(parameters={"a": (0, 1), "b": b}, constraints=[rule])
+    assert (path(study) @ [2, 1] <= 1).all()
+    assert study.best.outcomes["loss"] < 0.512 + 0.01  # at (0.26, 0.48)
+
+
+def test_a_linear_equality_holds():
+    study = tuned(constraints=[LinearConstraint({"a": 1, "b": -1}, lower=0, upper=0)], horizon=8)
+    assert path(study)[:, 0] == pytest.approx(path(study)[:, 1], abs=1e-9)
+    assert study.best.parameters["a"] > 0.48
+
+
+@pytest.mark.parametrize("step", [None, 0.02])
+def test_max_move_bounds_each_change(step):
+    study = tuned(parameters={"a": Parameter(0, 1, step=step, max_move=0.05), "b": (0, 1)})
+    moves = np.abs(np.diff([0.2, *path(study)[:, 0]]))
+    assert 0.04 - 1e-9 <= moves.max() <= 0.05
+    assert study.best.outcomes["loss"] < 0.27
+
+
+def test_max_move_travels_over_known_ground_to_a_distant_optimum():
+    study = study_of({"a": Parameter(0, 20, step=1, max_move=2)}, horizon=8, budget=1)
+    for a in range(15, -1, -1):
+        study.add_observation({"a": a}, {"loss": -a, "heat": a - 30})
+    study.run(lambda p: {"loss": -p["a"], "heat": p["a"] - 30}, progress=False)
+    assert path(study, "a").ravel().tolist() == [2, 4, 6, 8, 10, 12, 14, 16]
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_a_small_discrete_space_is_not_repeated_while_untried_points_are_admissible():
+    grid = {name: Parameter(0, 1, step=0.1) for name in "ab"}
+    study = tuned(parameters=grid, horizon=20, limit={"typical_range": (-1, 1)}, budget=0.04)
+    fresh = [trial.parameters for trial in study.trials if not trial.fallback]
+    assert len(fresh) >= 15 and len({(p["a"], p["b"]) for p in fresh}) == len(fresh)
+    assert study.best.outcomes["loss"] == pytest.approx(0.25)
+
+
+def test_a_neighbour_that_is_too_risky_is_named_and_the_advice_works():
+    grid = {name: Parameter(0, 1, step=0.2) for name in "ab"}
+    locked, unlocked = study_of(grid), study_of(grid, lengthscales={"a": 5, "b": 5})
+    for study in (locked, unlocked):
+        study.add_observation(START, bowl(START))
+    with pytest.warns(FallbackWarning, match=r"least risky.*'heat' may be broken by.*lengthscales"):
+        trial = locked.ask()
+    assert trial.fallback and trial.parameters == START
+    assert not unlocked.ask().fallback
+
+
+def test_a_knob_that_is_locked_is_named_while_the_others_move():
+    study = study_of({**SQUARE, "mode": Choice(["eco", "boost"]), "gear": Parameter(1, 3, step=1)})
+    study.add_observation({**START, "mode": "eco", "gear": 1}, bowl(START))
+    trial = study.ask()
+    assert not trial.fallback and trial.parameters["a"] != START["a"]
+    assert "'mode', 'gear'" in trial.note and "add_observation" in trial.note
+
+
+def test_a_fallback_that_has_since_broken_a_limit_is_not_handed_out_again():
+    study = study_of(limit={"noise": 0.2})
+    study.add_observation(START, {"loss": 1.0, "heat": -0.01})
+    with pytest.warns(FallbackWarning):
+        trial = study.ask()
+    study.tell(trial, {"loss": 1.0, "heat": 0.05})
+    with pytest.raises(NoSafePointError, match="has since broken a limit"):
+        study.ask()
+
+
+def test_a_start_on_the_limit_with_no_budget_is_repeated_and_marked():
+    study, start = study_of(budget=0), {"a": 0.5, "b": 0.5}
+    study.add_observation(start, bowl(start))
+    with pytest.warns(FallbackWarning, match="safest"):
+        trial = study.ask()
+    assert trial.parameters == start and trial.risk > trial.epsilon
+
+
+def test_earlier_data_informs_from_outside_the_bounds_and_from_beyond_the_limit():
+    study = study_of({"a": (0.3, 1), "b": (0.3, 1)})
+    for a, b in np.random.default_rng(0).uniform(-0.2, 1.2, (30, 2)):
+        if min(a, b) < 0.3 or a + b > 1:
+            study.add_observation({"a": a, "b": b}, bowl({"a": a, "b": b}))
+    assert study.best is None and study.spent["heat"] == 0
+    trial = study.ask()
+    assert bowl(trial.parameters) == pytest.approx({"loss": 0.245, "heat": 0}, abs=0.03)
+
+
+def test_without_a_feasible_start_the_error_says_so():
+    study = study_of()
+    study.add_observation({"a": 1, "b": 1}, bowl({"a": 1, "b": 1}))
+    with pytest.raises(NoSafePointError, match="No feasible start"):
+        study.ask()
+    assert not study.trials
+
+
+def warm(p):
+    return {**bowl(p), "heat": bowl(p)["heat"] + 0.5 * p["ambient"]}
+
+
+def test_a_point_that_was_safe_in_one_context_is_not_assumed_safe_in_another():
+    study = study_of(contexts={"ambient": (0, 1)})
+    study.add_observation(START, warm({**START, "ambient": 0}), context={"ambient": 0})
+    for refuse in (study.ask, study.recommend):
+        with pytest.raises(NoSafePointError, match="add_observation"):
+            refuse(context={"ambient": 1})
+    assert not study.ask(context={"ambient": 0}).fallback
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_the_recommendation_follows_the_context():
+    study = study_of(contexts={"ambient": (0, 1)}, horizon=24)
+    for ambient in (0, 0.5, 1):
+        study.add_observation(
+            START, warm({**START, "ambient": ambient}), context={"ambient": ambient}
+        )
+    weather = ({"ambient": 0.5 - 0.5 * math.cos(math.pi * t / 6)} for t in range(24))
+    study.run(warm, context=weather.__next__, progress=False)
+    assert study.remaining["heat"] >= 0
+    for ambient in (0, 1):
+        reading = warm(
+            {**study.recommend(context={"ambient": ambient}).parameters, "ambient": ambient}
+        )
+        optimum = (0.7 + 0.5 * ambient) ** 2 / 2
+        assert reading["heat"] <= 0 and reading["loss"] < optimum + 0.05
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_it_stops_going_where_the_plant_trips(seed):
+    def plant(p):
+        if math.hypot(p["a"] - 0.6, p["b"] - 0.5) < 0.22:
+            raise ExperimentFailed("tripped")
+        return bowl(p)
+
+    study = tuned(plant, horizon=25, seed=seed, limit={"failure_cost": 0})
+    failed = [trial.status == "failed" for trial in study.trials]
+    assert 1 <= sum(failed) <= 5 and sum(failed[-10:]) <= 1
+    assert study.best.outcomes["loss"] < 0.4
+
+
+def test_a_batch_shares_the_budget_and_the_risk_and_its_points_differ():
+    study = study_of(budget=0.04)
+    for a, b in [(0.2, 0.2), (0.3, 0.25), (0.25, 0.4)]:
+        study.add_observation({"a": a, "b": b}, bowl({"a": a, "b": b}))
+    batch = study.ask_batch(4)
+    assert [trial.allowance["heat"] for trial in batch] == pytest.approx([0.1] * 4)
+    assert sum(trial.risk for trial in batch) <= 4 * 0.05 / 12
+    assert pdist(path(study)).min() > 0.01
+    assert study.ask().allowance["heat"] == pytest.approx(0, abs=1e-8)
+
+
+def test_under_noise_the_luckiest_reading_is_not_the_recommendation():
+    study = study_of({"a": (0, 1)}, objective_noise=0.1, limit={"noise": 0.01})
+    rng = np.random.default_rng(0)
+    for a in np.linspace(0, 1, 40):
+        study.add_observation({"a": a}, {"loss": (a - 0.7) ** 2 + rng.normal(0, 0.03), "heat": -1})
+    study.add_observation({"a": 0.3}, {"loss": -0.15, "heat": -1})
+    assert study.best_reading.parameters == {"a": 0.3}
+    assert study.recommend().parameters == study.best.parameters
+    assert study.best.parameters["a"] == pytest.approx(0.7, abs=0.15)
+
+
+def test_the_cap_on_one_violation_holds_under_an_infinite_budget():
+    study = tuned(budget=math.inf, limit={"max_violation": 0.02})
+    assert max(trial.outcomes["heat"] for trial in study.trials) <= 0.02
+    assert {trial.allowance["heat"] for trial in study.trials} == {0.02}
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.CalibrationWarning")
+@pytest.mark.parametrize("outcome", ["loss", "heat"])
+def test_an_outlier_or_a_constant_outcome_does_not_stop_the_search(outcome):
+    study = study_of()
+    study.add_observation(START, bowl(START))
+    study.add_observation({"a": 0.25, "b": 0.2}, bowl({"a": 0.25, "b": 0.2}))
+    study.add_observation({"a": 1, "b": 1}, {**bowl({"a": 1, "b": 1}), outcome: 1e50})
+    assert study.run(bowl, progress=False).outcomes["loss"] < 0.6
+    flat = tuned(lambda p: {**bowl(p), outcome: -1.0}, horizon=5)
+    assert pdist(path(flat)).min() > 0
+
+
+def test_a_limited_objective_and_no_limits_at_all():
+    for limits, floor in [([Limit("loss", lower=0.4, budget=0.01)], 0.4), ([], 0.0)]:
+        study = Study(SQUARE, minimize="loss", limits=limits, horizon=12)
+        study.add_observation(START, bowl(START))
+        while not study.finished:
+            for trial in study.ask_batch(2):
+                study.tell(trial, bowl(trial.parameters))
+        assert floor <= study.best.outcomes["loss"] < floor + 0.05
