@@ -1,1 +1,1 @@
-"""The acquisition function and the chance constraint. The public names are exported by `botorch_vabo`."""
+"""The acquisition and the chance constraint. The public names are exported by `botorch_vabo`."""

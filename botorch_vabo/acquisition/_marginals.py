@@ -24,7 +24,7 @@ _MIN_VARIANCE = 1e-12  # as in BoTorch's analytic acquisition functions
 
 @dataclass(frozen=True)
 class Marginals:
-    """Independent Gaussian outcomes. Tensors are `c x m x 1`, or `c x e x m x 1` for an ensemble."""
+    """Independent Gaussian outcomes. Tensors are `c x m x 1`; an ensemble's, `c x e x m x 1`."""
 
     mean: Tensor
     deviation: Tensor

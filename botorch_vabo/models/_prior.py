@@ -116,7 +116,7 @@ def _first_steps_caution(values: Array, limits: Sequence[Limit], seen: Explorati
     """The factor by which lengthscales are shortened while the slopes are not yet known.
 
     A start may lie almost on a limit, which then looks like a flat outcome. With next to no budget
-    to absorb that error, the first steps are mere probes; an exact reading learns as much from them.
+    to absorb that error, the first steps are mere probes; if exact, they teach just as much.
     """
     factors = [1.0]
     for limit in limits:

@@ -15,8 +15,8 @@ from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Array, Region, shortest_moves
 from botorch_vabo.acquisition._starts import Scored
 
-_MAX_ITERATIONS = 60
-_TOLERANCE = 5e-4  # a restart ends when its next step promises less, in units of the value
+_MAX_ITERATIONS = 40
+_TOLERANCE = 2e-3  # a restart ends when its next step promises less, in units of the value
 _AIM = 5e-4  # the margin to converge to, so that the last iterates are on the admissible side
 
 
@@ -72,7 +72,7 @@ def climb(
         going &= state.radius > 1e-9
         if iteration >= 4:  # give up the restarts that are unlikely to catch up with the best
             leader = best.levels[best.levels[:, 1] >= 0, 0].max(initial=-np.inf)
-            going &= value + 10 * np.abs(gain) + 12 / (iteration - 3) > leader
+            going &= value + 20 * np.abs(gain) > leader
         if not going.any():
             break
         share = np.minimum(1.0, state.radius / np.maximum(length, 1e-12))[going, None]

@@ -10,8 +10,9 @@ from botorch_vabo.study._space import Settings, Space
 from botorch_vabo.study._surrogate import Surrogate
 
 UNLOCK = (
-    "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use finer "
-    "steps; record a safe measurement there with `add_observation`; or `extend` the budget or delta."
+    "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use "
+    "finer steps; record a safe measurement there with `add_observation`; or `extend` the "
+    "budget or delta."
 )
 
 
@@ -35,8 +36,8 @@ def fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tup
         )
     marginals = surrogate.marginals(np.array([surrogate.encode(s, space.pinned) for _, s in known]))
     risks = surrogate.risks(marginals, terms)
-    # One feasible reading vouches for settings only under its own conditions, and only until another
-    # reading there breaks a limit. Otherwise the model must agree that they are safe.
+    # One feasible reading vouches for settings only under its own conditions, and only until
+    # another reading there breaks a limit. Otherwise the model must agree that they are safe.
     broken = [
         (t.parameters, t.context) for t in surrogate.trials if problem.breaks_a_limit(t.outcomes)
     ]
@@ -57,7 +58,8 @@ def fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tup
     best = min(usable, key=lambda i: (max(risks[i], terms.epsilon), losses[i]))
     which = "best" if risks[best] <= terms.epsilon else "safest"
     return known[best][1], (
-        f"This repeats the {which} settings seen to be feasible, at a risk of {risks[best]:.2g}. {cause}"
+        f"This repeats the {which} settings seen to be feasible, "
+        f"at a risk of {risks[best]:.2g}. {cause}"
     )
 
 

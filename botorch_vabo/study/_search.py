@@ -17,7 +17,7 @@ def search(landscape: Landscape, space: Space, seen: Array, rng: np.random.Gener
     relaxed = refine(landscape, space.region, choose_starts(scored, RESTARTS))
     if not space.is_mixed:
         return scored + relaxed
-    # The steps were ignored on the way up: round, look one step around, and climb again on the rest.
+    # The climb ignored the steps: round, look one step around, and climb again on the rest.
     centres = np.concatenate([space.snap(relaxed.points), scored.admissible()[:RESTARTS].points])
     nearby = score(landscape, np.concatenate([centres, space.neighbours(centres)]))
     if not space.continuous_region.free.any():
