@@ -79,6 +79,11 @@ class Accounts:
         return [name for name, left in self.remaining.items() if left < 0]
 
     @property
+    def spare_risk(self) -> float:
+        """δ minus the risks taken so far, those of fallbacks included."""
+        return self.problem.delta - math.fsum(trial.risk or 0.0 for trial in self.steps)
+
+    @property
     def steps_left(self) -> int:
         """How many more trials may be asked for."""
         return 0 if self.overrun else max(self.problem.horizon - len(self.steps), 0)

@@ -16,7 +16,9 @@ UNLOCK = (
 )
 
 
-def fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tuple[Settings, str]:
+def fallback(
+    goal: Goal, space: Space, terms: StepTerms, untried: Scored, spare_risk: float
+) -> tuple[Settings, str]:
     """Settings already seen to be feasible: the best admissible ones, or else the safest."""
     surrogate, problem = goal.surrogate, goal.surrogate.problem
     cause = _cause(surrogate, space, terms, untried)
@@ -37,7 +39,7 @@ def fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tup
     marginals = surrogate.marginals(np.array([surrogate.encode(s, space.pinned) for _, s in known]))
     risks = surrogate.risks(marginals, terms)
     # One feasible reading vouches for settings only under its own conditions, and only until
-    # another reading there breaks a limit. Otherwise the model must agree that they are safe.
+    # another reading there breaks a limit. Otherwise their risk must fit in what is left of δ.
     broken = [
         (t.parameters, t.context) for t in surrogate.trials if problem.breaks_a_limit(t.outcomes)
     ]
@@ -46,7 +48,7 @@ def fallback(goal: Goal, space: Space, terms: StepTerms, untried: Scored) -> tup
         and (t.parameters, t.context) not in broken
         for t, _ in known
     ]
-    usable = np.flatnonzero(np.array(vouched) | (risks <= problem.delta))
+    usable = np.flatnonzero(np.array(vouched) | (risks <= max(spare_risk, terms.epsilon)))
     if len(usable) == 0:
         raise NoSafePointError(
             f"{cause} No point seen to be feasible can stand in: each was measured under other "
