@@ -53,7 +53,7 @@ class Region:
         )
 
     def contains(self, points: Array, tolerance: float = _TOLERANCE) -> NDArray[np.bool_]:
-        return (
+        return np.asarray(
             ((points >= self.low - tolerance) & (points <= self.high + tolerance)).all(-1)
             & (points @ self.rows.T >= self.floors - tolerance).all(-1)
             & (np.abs(points @ self.equal_rows.T - self.targets) <= tolerance).all(-1)

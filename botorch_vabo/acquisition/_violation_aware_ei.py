@@ -74,7 +74,7 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         self.chance_constraint._vet(objective_index)
         self._feasible = Bands(budget.limits, [0.0] * len(budget.limits))
 
-    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)
+    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """The values at `... x 1 x d` points, of shape `...`."""
         marginals = self.chance_constraint._predict(X)

@@ -1,9 +1,10 @@
 """A limit on one outcome, with the violation that its owner can afford."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo.budget._costs import Cost, QuadraticCost
@@ -84,7 +85,7 @@ class Limit:
         return min(self.cost.inverse(amount), cap)
 
 
-_OPTIONAL_FIELDS = {
+_OPTIONAL_FIELDS: dict[str, Callable[[str, Any], Any]] = {
     "upper": _checks.number,
     "lower": _checks.number,
     "max_violation": partial(_checks.non_negative, infinite=True),

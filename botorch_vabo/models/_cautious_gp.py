@@ -125,7 +125,8 @@ class CautiousGP(Model):
         readout = torch.eye(self.num_outputs).to(mean)[:, output_indices or slice(None)]
         offset = 0.0
         if isinstance(posterior_transform, ScalarizedPosteriorTransform):
-            readout = readout @ posterior_transform.weights.to(mean).unsqueeze(-1)
+            weights = posterior_transform.get_buffer("weights")
+            readout = readout @ weights.to(mean).unsqueeze(-1)
             offset, posterior_transform = posterior_transform.offset, None
         posterior = MixturePosterior(
             mean, variance + noise, lambda: self._covariance(X, X), readout, offset, X.dtype

@@ -106,13 +106,13 @@ class ConditionedProcesses:
         correlations, slopes = matern(_features(x) @ self._radius_map)
         whitened = torch.bmm(correlations, self._whitener)
         solved = torch.bmm(whitened, self._whitener.mT)
-        mean = torch.bmm(correlations, self._coefficients)
-        variance = self._unexplained(whitened)
+        mean = torch.bmm(correlations, self._coefficients)[..., 0].cpu().numpy()
+        variance = self._unexplained(whitened).cpu().numpy()
         # ∂r²/∂x = 2 w (x − p), so each sum over the points p is one product with (p, 1).
         by_radius = torch.stack([self._coefficients.mT * slopes, solved.mul_(slopes)])
         sums = by_radius @ self._points_and_one
         gradients = (sums[..., -1:] * x).sub_(sums[..., :-1]).mul_(self._slope_scale)
-        mean, variance, slope = (part.cpu().numpy() for part in (mean[..., 0], variance, gradients))
+        slope = gradients.cpu().numpy()
         if self._warp is not None:
             mean, variance = unwarp_with_slopes(mean, variance, slope, self._warp.cpu().numpy())
         added, added_slope = (p.cpu().numpy()[:, None] for p in self._novelty.variance_and_slope(x))

@@ -93,7 +93,7 @@ def _evaluate(landscape: Landscape, points: Array, unit: float) -> _Iterates:
 
 
 def _finite(iterates: _Iterates) -> np.ndarray:
-    return np.isfinite(iterates.levels).all(-1) & np.isfinite(iterates.slopes).all((-2, -1))
+    return np.isfinite(iterates.levels.sum(-1) + iterates.slopes.sum((-2, -1)))
 
 
 def _initial(first: _Iterates, active: np.ndarray, region: Region) -> _Restarts:

@@ -61,14 +61,14 @@ class Axis:
     def level(self, coordinates: Array) -> Array:
         """The number of the nearest setting of a discrete knob."""
         positions = self._position_at(coordinates)
-        if isinstance(self.knob, Parameter):
+        if isinstance(self.knob, Parameter) and self.knob.step:
             return np.rint((positions - self.low) / self.knob.step).clip(0, self.last_level)
         listed = self._listed()
         return np.searchsorted((listed[1:] + listed[:-1]) / 2, positions).astype(float)
 
     def at_level(self, levels: Array) -> Array:
         levels = levels.clip(0, self.last_level)
-        if isinstance(self.knob, Parameter):
+        if isinstance(self.knob, Parameter) and self.knob.step:
             return self.coordinate(self.low + levels * self.knob.step)
         return self.coordinate(self._listed()[levels.astype(int)])
 

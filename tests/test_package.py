@@ -1,0 +1,63 @@
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import botorch_vabo
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_every_public_name_resolves():
+    for name in botorch_vabo.__all__:
+        assert getattr(botorch_vabo, name).__name__ == name
+    with pytest.raises(AttributeError, match="Nothing"):
+        _ = botorch_vabo.Nothing
+
+
+def test_the_base_package_loads_no_extra():
+    code = "import sys; from botorch_vabo import *; print(*sys.modules)"
+    loaded = set(python("-c", code).split())
+    assert "botorch" in loaded
+    assert not loaded & {"ax", "fmpy", "CoolProp", "matplotlib", "plotly", "pandas", "dask"}
+
+
+def test_a_missing_extra_gives_the_command_that_installs_it():
+    code = (
+        "import sys; sys.modules['ax'] = None\n"
+        "try: import botorch_vabo.ax\n"
+        "except ImportError as error: print(error)"
+    )
+    assert 'pip install ".[ax]"' in python("-c", code)
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT / "botorch_vabo", source / "botorch_vabo")
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+
+    def files(root):
+        paths = (root / "botorch_vabo").rglob("*.*")
+        return {path.relative_to(root) for path in paths if path.suffix != ".pyc"}
+
+    assert files(site) == files(ROOT)
+    code = (
+        "import botorch_vabo.cli as cli; print(cli.__file__); raise SystemExit(cli.main(['demo']))"
+    )
+    output = python("-c", code, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)})
+    assert output.startswith(str(site))
+    assert (tmp_path / "vabo-demo.png").read_bytes().startswith(b"\x89PNG")
