@@ -129,6 +129,8 @@ class BudgetChanceConstraint(torch.nn.Module):
             self._step = step
 
     def _predict(self, X: Tensor) -> Marginals:
+        if not X.is_floating_point():
+            raise ValueError(f"X must be a floating-point tensor, got {X.dtype}.")
         self._refresh()
         points = X.reshape(-1, X.shape[-1])
         if not self._vetted:

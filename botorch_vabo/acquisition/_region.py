@@ -122,6 +122,8 @@ class Box:
         inequality_constraints: LinearConstraints = None,
         equality_constraints: LinearConstraints = None,
     ) -> None:
+        if not (isinstance(bounds, Tensor) and bounds.is_floating_point() and bounds.ndim == 2):
+            raise ValueError(f"bounds must be a floating-point tensor of shape 2 x d: {bounds!r}.")
         self.bounds = checked_bounds(bounds, bounds).detach().clone()
         d = self.bounds.shape[-1]
         for index, value in (fixed_features or {}).items():

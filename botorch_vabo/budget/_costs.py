@@ -136,7 +136,7 @@ class CustomCost(Cost):
         import torch
 
         try:
-            value = self.fn(torch.tensor(violation, dtype=torch.float64))
+            value = self.fn(torch.tensor(min(violation, _UNBOUNDED), dtype=torch.float64))
         except OverflowError:
             return math.inf
         return _checks.non_negative(f"The cost c({violation:g})", value, infinite=True)

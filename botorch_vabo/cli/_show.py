@@ -42,6 +42,8 @@ def proposal(study: Study, trial: Trial, units: Units) -> str:
             f"  Risk of more than that: {_history.percent(trial.risk)} "
             f"(allowed: {_history.percent(trial.epsilon)}).",
         ]
+    if trial.note and not trial.fallback:  # a fallback's note comes as a warning
+        lines.append(f"  {trial.note}")
     return "\n".join(lines)
 
 

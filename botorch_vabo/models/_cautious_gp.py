@@ -129,7 +129,7 @@ class CautiousGP(Model):
             readout = readout @ weights.to(mean).unsqueeze(-1)
             offset, posterior_transform = posterior_transform.offset, None
         posterior = MixturePosterior(
-            mean, variance + noise, lambda: self._covariance(X, X), readout, offset, X.dtype
+            mean, variance + noise, lambda: self._covariance(X), readout, offset, X.dtype
         )
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
@@ -173,12 +173,11 @@ class CautiousGP(Model):
 
         return moments
 
-    def _covariance(self, first: Tensor, second: Tensor) -> Tensor:
-        """Between `... x p x d` and `... x q x d` points, `... x m x k x p x q`."""
-        processes = self._processes()
-        flat = (self._to_cube(X).reshape(-1, *X.shape[-2:]) for X in (first, second))
-        covariance = processes.covariance(*flat) * self._output_map[1][..., None, None] ** 2
-        return covariance.view(*first.shape[:-2], *covariance.shape[1:])
+    def _covariance(self, X: Tensor) -> Tensor:
+        """Among `... x q x d` points, `... x m x k x q x q`."""
+        covariance = self._processes().covariance(self._to_cube(X).reshape(-1, *X.shape[-2:]))
+        covariance = covariance * self._output_map[1][..., None, None] ** 2
+        return covariance.view(*X.shape[:-2], *covariance.shape[1:])
 
     def _noise_variance(self) -> Tensor:
         """The variance of a new measurement, `m x k`."""
@@ -227,11 +226,13 @@ class CautiousGP(Model):
         fine = np.array(continuous or [True] * d)
         noise = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt().tolist()
         values, observed = self._tamed_outcomes()
-        usual = Exploration.of(points, typical.cpu().numpy())
+        usual = Exploration.of(points, typical.cpu().numpy(), fine)
         rows = []
         for column, (row, mask) in enumerate(zip(values, observed, strict=True)):
             read, limits = row[mask], self._limits_on(column)
-            seen = usual if mask.all() else Exploration.of(points[mask], typical.cpu().numpy())
+            seen = (
+                usual if mask.all() else Exploration.of(points[mask], typical.cpu().numpy(), fine)
+            )
             rows.append(assumptions(read, limits, noise[column], seen))
         level, scale, likely_noise, warps, caution = width.new_tensor(rows).unbind(-1)
         prior = Prior.of(typical, ~stated.isnan(), likely_noise, warps)
@@ -262,7 +263,11 @@ class CautiousGP(Model):
 
     def _processes(self) -> ConditionedProcesses:
         """The float64 factors, rebuilt after `.to()` or `load_state_dict` changed a buffer."""
-        key = [(buffer, buffer._version) for buffer in self._buffers.values() if buffer is not None]
+        key = [
+            (b, 0 if b.is_inference() else b._version)
+            for b in self._buffers.values()
+            if b is not None
+        ]
         if not self._cache_key or any(
             a is not b or v != w for (a, v), (b, w) in zip(key, self._cache_key, strict=True)
         ):

@@ -20,6 +20,7 @@ from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._readings import Readings, nonzero, unwarp, unwarp_with_slopes
 from botorch_vabo.models._student_t import Array
 
+_EXACT_DISTANCES = "donot_use_mm_for_euclid_dist"
 _CHUNK_ELEMENTS = 2**17  # small enough for the intermediate results to stay in the CPU's cache
 
 
@@ -70,7 +71,12 @@ class ConditionedProcesses:
         )
         k, n = theta.shape[1], len(data.points)
         groups = slice(outcomes.start * k, outcomes.stop * k)
-        correlations, _ = matern(_features(data.points) @ self._radius_map[groups])
+        if data.points.abs().max() < 10:
+            squared_radii = _features(data.points) @ self._radius_map[groups]
+        else:  # far outside the box, that product cancels away more than the jitter covers
+            scaled = data.points * self._weights[groups].sqrt().unsqueeze(1)
+            squared_radii = torch.cdist(scaled, scaled, compute_mode=_EXACT_DISTANCES).square()
+        correlations, _ = matern(squared_radii)
         factor = torch.linalg.cholesky(warped.covariance(theta, correlations.view(-1, k, n, n)))
         identity = torch.eye(n, dtype=factor.dtype, device=factor.device)
         inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
@@ -124,14 +130,17 @@ class ConditionedProcesses:
         share = (1 + CONSTANT + JITTER) - (whitened * whitened).sum(-1)
         return self._variance * share.clamp_min(JITTER)
 
-    def covariance(self, first: Tensor, second: Tensor) -> Tensor:
-        """The covariances between `b x p x d` and `b x q x d` points, `b x m x k x p x q`."""
-        left, right = (
-            self._project(points.flatten(0, 1))[1].unflatten(1, points.shape[:2]).transpose(0, 1)
-            for points in (first, second)
-        )
-        prior = correlation(squared_differences(first, second) @ self._weights.T).movedim(-1, 1)
-        covariance = self._variance.unsqueeze(-1) * (prior - left @ right.mT)
+    def covariance(self, points: Tensor) -> Tensor:
+        """Among `b x q x d` points, `b x m x k x q x q`, without the jitter and the novelty."""
+        mean, whitened = self._project(points.flatten(0, 1))
+        variance = self._unexplained(whitened)
+        whitened = whitened.unflatten(1, points.shape[:2]).transpose(0, 1)
+        prior = correlation(squared_differences(points, points) @ self._weights.T).movedim(-1, 1)
+        covariance = self._variance.unsqueeze(-1) * (prior - whitened @ whitened.mT)
+        if self._warp is not None:  # the warp changes the deviations and keeps the correlations
+            factor = (unwarp(mean, variance, self._warp)[1] / variance).sqrt()
+            factor = factor.unflatten(1, points.shape[:2]).transpose(0, 1)
+            covariance = covariance * factor.unsqueeze(-1) * factor.unsqueeze(-2)
         return covariance.unflatten(1, self._shape)
 
     def _project(self, points: Tensor) -> tuple[Tensor, Tensor]:

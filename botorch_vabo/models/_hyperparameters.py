@@ -41,7 +41,7 @@ class Prior:
     def of(cls, lengthscales: Tensor, stated: Tensor, noise: Tensor, warps: Tensor) -> "Prior":
         """From the medians of `d` lengthscales, flags for the stated ones, and `m` of ν and λ."""
         logs = torch.cat([lengthscales.log(), noise.new_zeros(1)]).expand(len(noise), -1)
-        own = torch.cat([torch.where(stated, 0.2, 0.6).to(noise), noise.new_tensor([1.0, 1.2])])
+        own = torch.cat([0.6 - 0.4 * stated.to(noise), noise.new_tensor([1.0, 1.2])])
         # Guessed lengthscales share a factor: what is rough one way is likely rough in all.
         shared = torch.cat([0.7 * (~stated).to(noise), noise.new_zeros(2)])
         covariance = torch.diag(own.square()) + torch.outer(shared, shared)

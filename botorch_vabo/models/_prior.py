@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.models._student_t import Array
-
-_OUTLIER_GAP = 1e6
 
 
 @dataclass(frozen=True)
@@ -24,16 +23,21 @@ class Exploration:
     Attributes:
         span: The diameter of the points, in prior lengthscales.
         progress: From 0 at one point to 1 once enough points are in hand to know the slopes.
+        coarse: Whether every knob moves in steps, so that no small move can learn a slope.
     """
 
     span: float
     progress: float
+    coarse: bool = False
 
     @classmethod
-    def of(cls, points: Array, lengthscales: Array) -> "Exploration":
+    def of(cls, points: Array, lengthscales: Array, fine: NDArray[np.bool_]) -> "Exploration":
+        """`fine` marks the inputs that can be moved by as little as caution asks."""
         span = float(np.linalg.norm(np.ptp(points, axis=0) / lengthscales))
-        steps = len(np.unique(points, axis=0)) - 1
-        return cls(span, min(steps / min(points.shape[-1] + 1, 5), 1.0))
+        # Logs that differ only in their conditions say nothing about the knobs' slopes.
+        moved = points[:, fine] if fine.any() else points
+        steps = len(np.unique(moved, axis=0)) - 1
+        return cls(span, min(steps / min(moved.shape[-1] + 1, 5), 1.0), coarse=not fine.any())
 
 
 NOTHING_SEEN = Exploration(span=0.0, progress=0.0)
@@ -80,19 +84,23 @@ def _margins(values: Array, limit: Limit) -> Array:
 
 
 def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
-    """Pull in readings, such as a sensor's 1e50, that lie a million times beyond all others.
+    """Pull in readings, such as a sensor's 1e50 or 9999, that lie far beyond all others.
 
-    They stay by far the most extreme, and on their own side of any limit.
+    Far is a million times their spread; or, for a few readings, a thousand times if a budget shows
+    the size of a serious violation. They stay the most extreme, and on their own side of any limit.
     """
-    half = (len(values) - 1) // 2
-    middle = values[0] if len(values) == 2 else np.sort(values)[half]
+    count, half = len(values), (len(values) - 1) // 2
+    middle = values[0] if count == 2 else np.sort(values)[half]
     distances = np.sort(np.abs(values - middle))[half:]
     known_scales = [abs(_margins(middle, limit)) + _affordable_violation(limit) for limit in limits]
     reach = np.maximum(distances[:-1], max(known_scales, default=0.0))
-    gaps = np.flatnonzero((distances[1:] / _OUTLIER_GAP > reach) & (reach > 0))
-    if len(gaps) == 0:
+    gap = np.full(len(reach), 1e6)
+    if any(map(_affordable_violation, limits)):
+        gap[-max(1, count // 5) :] = 1e3
+    beyond = np.flatnonzero((distances[1:] / gap > reach) & (reach > 0))
+    if len(beyond) == 0:
         return values
-    return np.clip(values, middle - 5 * reach[gaps[0]], middle + 5 * reach[gaps[0]])
+    return np.clip(values, middle - 5 * reach[beyond[0]], middle + 5 * reach[beyond[0]])
 
 
 def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Exploration) -> float:
@@ -107,8 +115,10 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
         margin = float(_margins(values[0], limit))
         # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
         # budget would only buy a more fearful model.
-        early = seen.progress < 1 or not (scale or margin)
-        scale = max(scale, 2.3 * math.hypot(margin, _affordable_violation(limit) * bool(early)))
+        hint = _affordable_violation(limit) if seen.progress < 1 or not (scale or margin) else 0.0
+        if seen.coarse and margin > 0:  # in full, it would forbid the first step at any budget
+            hint = min(hint, 2 * math.sqrt(hint * margin))
+        scale = max(scale, 2.3 * math.hypot(margin, hint))
     return scale or abs(float(values[0])) or 1.0
 
 

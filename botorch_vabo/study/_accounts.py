@@ -1,13 +1,14 @@
 """The ledger of a study, derived from its recorded trials. Needs no torch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.budget._schedule import StepTerms, default_beta, left_after, total
+from botorch_vabo.study._parameters import Value
 from botorch_vabo.study._problem import Problem
 from botorch_vabo.study._trial import Trial, TrialStatus
 
@@ -62,12 +63,13 @@ class Accounts:
 
     @cached_property
     def reserved(self) -> dict[str, float]:
-        """What the pending trials may still spend, by limit."""
+        """What the pending trials may still spend or be charged for failing, by limit."""
         reserved = {}
         for name, limit in self.problem.limit_by_name.items():
             costs = self._costs(name)
             reserved[name] = total(
-                max(self._held(trial, limit, i + 1, costs[:i]) - costs[i], 0.0)
+                max(self._held(trial, limit, i + 1, costs[:i]), limit.failure_cost or 0.0, costs[i])
+                - costs[i]
                 for i, trial in enumerate(self.steps)
                 if trial.status == TrialStatus.PENDING
             )
@@ -78,10 +80,23 @@ class Accounts:
         """The limits whose remaining budget is below zero."""
         return [name for name, left in self.remaining.items() if left < 0]
 
+    @cached_property
+    def unreserved(self) -> dict[str, float]:
+        return {name: max(left - self.reserved[name], 0.0) for name, left in self.remaining.items()}
+
     @property
     def spare_risk(self) -> float:
-        """δ minus the risks taken so far, those of fallbacks included."""
-        return self.problem.delta - math.fsum(trial.risk or 0.0 for trial in self.steps)
+        """δ minus the risks taken. A fallback riskier than δ itself is outside the promise."""
+        delta = self.problem.delta
+        return delta - math.fsum(t.risk for t in self.steps if t.risk and t.risk <= delta)
+
+    @property
+    def last_applied(self) -> Mapping[str, Value]:
+        """The settings of the last trial that ran, or else of the last earlier data on offer."""
+        ran = [trial for trial in self.steps if trial.status != TrialStatus.PENDING]
+        earlier = [trial for trial in self.history if trial.earlier]
+        offered = [trial for trial in earlier if self.problem.offers(trial.parameters)]
+        return (ran or offered or earlier)[-1].parameters
 
     @property
     def steps_left(self) -> int:
@@ -115,13 +130,12 @@ class Accounts:
         beta = self._beta(len(self.steps) + 1)
         share = min(beta, 1 / min(slots, max(self.steps_left, 1)))
         allowances = tuple(
-            limit._allowance(share * max(self.remaining[name] - self.reserved[name], 0.0))
+            limit._allowance(share * self.unreserved[name])
             for name, limit in problem.limit_by_name.items()
         )
         # Risks are added, not multiplied: pending trials are not independent of each other.
-        # The second bound only binds once the horizon has been extended.
-        taken = math.fsum(min(t.risk or 0.0, t.epsilon or 0.0) for t in self.steps)
-        unused = max(problem.delta - taken, 1e-12) / max(self.steps_left, 1)
+        # The second bound only binds after a risky fallback, or once the horizon is extended.
+        unused = max(self.spare_risk, 1e-12) / max(self.steps_left, 1)
         return StepTerms(
             tuple(problem.limits), allowances, min(problem.delta / problem.horizon, unused)
         )

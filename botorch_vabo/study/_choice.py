@@ -17,6 +17,7 @@ from botorch_vabo.study._space import Settings, Space
 from botorch_vabo.study._surrogate import Surrogate
 
 _WORTH_A_DETOUR = math.log(10)
+_HOPELESS = math.log(0.02)
 
 
 def choose(
@@ -40,16 +41,16 @@ def choose(
     )
     scored = search(goal, space, surrogate.points, rng)
     tried = np.concatenate([surrogate.points, pending])
-    untried = scored[_apart(scored.points, tried)]
+    untried = _worth_trying(goal, space, scored, tried)
     ranked = untried.admissible()
     if len(ranked) and surrogate.noisy.any():  # then a second reading is worth something too
-        ranked = scored[_apart(scored.points, pending)].admissible()
+        ranked = _worth_trying(goal, space, scored, pending).admissible()
     first_steps, locked = _first_steps(goal, space, tried, scored.admissible()[:4].points)
     # The first quarter of the horizon and the last steps are left to improvement alone.
     curious = POLISHING_STEPS < accounts.steps_left <= 0.75 * accounts.problem.horizon
     preferred = [
         first_steps if curious else first_steps[:0],
-        _towards_distant_best(goal, space, scored, ranked, tried, rng),
+        _towards_distant_best(goal, space, scored, ranked, pending, rng),
         ranked.points,
     ]
     for point in np.concatenate(preferred):
@@ -77,7 +78,7 @@ def _first_steps(goal: Goal, space: Space, tried: Array, best: Array) -> tuple[A
     known = score(goal, space.snap(space.region.project(np.vstack([tried[-256:], best]))))
     centres = np.vstack([known.safest(4).points, known.admissible()[:4].points])
     steps = score(goal, np.vstack([centres, space.neighbours(centres)])).admissible().points
-    steps = steps[goal.trips.log_success(space.axes.for_model(steps)[0])[0] > -1]
+    steps = steps[goal.clear_of_trips(steps)]
     new = (np.abs(steps - tried[0]) > SAME_POINT) & unmoved
     moves = np.array([new[:, part].any(-1) for part in knobs.values()])
     return steps[moves.any(0)], [name for name, m in zip(knobs, moves, strict=True) if not m.any()]
@@ -87,21 +88,52 @@ def _apart(points: Array, others: Array) -> np.ndarray:
     return cdist(points, others, "chebyshev").min(-1, initial=np.inf) > SAME_POINT
 
 
+def _worth_trying(goal: Goal, space: Space, scored: Scored, tried: Array) -> Scored:
+    """The points not among `tried`, without those that a discrete space would only run out onto.
+
+    A continuous space always has something better to offer. A discrete one would go on to settings
+    that trip, or that surely break a limit, merely because they are all that is left.
+    """
+    untried = scored[_apart(scored.points, tried)]
+    if space.continuous_region.free.any() or len(untried) == 0:
+        return untried
+    surrogate = goal.surrogate
+    feasible = surrogate.feasible_bands.log_probability(surrogate.marginals(untried.points))
+    return untried[goal.clear_of_trips(untried.points) & (feasible.numpy() > _HOPELESS)]
+
+
 def _towards_distant_best(
-    goal: Goal, space: Space, scored: Scored, ranked: Scored, tried: Array, rng: np.random.Generator
+    goal: Goal,
+    space: Space,
+    scored: Scored,
+    ranked: Scored,
+    pending: Array,
+    rng: np.random.Generator,
 ) -> Array:
-    """Where `max_move` hides a far better point, the admissible points that come closer to it."""
+    """Where `max_move` hides a far better point, the admissible points that come closer to it.
+
+    With nothing left to try anywhere, the better point is the best one seen to be feasible.
+    """
     if not space.reach:
         return scored.points[:0]
-    anywhere = search(goal, Space(space.axes, space.pinned), goal.surrogate.points, rng)
-    anywhere = anywhere[_apart(anywhere.points, tried)].admissible()
-    within_reach = ranked.values.max(initial=-np.inf)
-    if len(anywhere) == 0 or anywhere.values[0] < within_reach + _WORTH_A_DETOUR:
-        return scored.points[:0]
-    target = anywhere.points[0]
+    surrogate, everywhere = goal.surrogate, Space(space.axes, space.pinned)
+    tried = np.concatenate([surrogate.points, pending])
+    found = search(goal, everywhere, surrogate.points, rng)
+    targets = _worth_trying(goal, everywhere, found, tried).admissible()
+    targets = targets[targets.values > ranked.values.max(initial=-np.inf) + _WORTH_A_DETOUR]
+    if len(targets) == 0 and len(ranked) == 0:
+        feasible = surrogate.points[[surrogate.is_feasible(trial) for trial in surrogate.trials]]
+        targets = score(
+            goal, feasible[everywhere.region.contains(feasible, SAME_POINT)]
+        ).admissible()
+        if space.region.contains(targets.points[:1], SAME_POINT).any():
+            return scored.points[:0]  # it is within reach, and repeating it is a fallback
+    if len(targets) == 0:
+        return targets.points
+    target = targets.points[0]
     nearest = space.snap(space.region.project(target[None]))
     options = (scored + score(goal, nearest)).admissible().points
-    options = options[goal.trips.log_success(space.axes.for_model(options)[0])[0] > -1]
+    options = options[goal.clear_of_trips(options) & _apart(options, pending)]
     distances = np.linalg.norm(options - target, axis=-1)
     order = np.argsort(distances, kind="stable")
     now = np.linalg.norm(space.position(target) - target)

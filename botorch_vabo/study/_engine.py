@@ -45,7 +45,7 @@ def propose(
         context: The conditions under which the trial will run.
         slots: How many trials, this one included, are about to share the unreserved budget.
         fixed: Parameters that this proposal must not change.
-        current: The settings that `max_move` counts from; by default the last ones handed out.
+        current: The settings that `max_move` counts from; by default the last ones applied.
 
     Raises:
         FinishedError: If the horizon is used up or a budget is overrun.
@@ -58,8 +58,8 @@ def propose(
     context = problem.checked_context(context)
     pinned = {**_checked_fixed(problem, fixed or {}), **context}
     surrogate = Surrogate(problem, history)
-    current = (accounts.steps or history)[-1].parameters if current is None else current
-    space = Space(surrogate.axes, pinned, problem.checked_parameters(current))
+    standing = accounts.last_applied if current is None else problem.checked_parameters(current)
+    space = Space(surrogate.axes, pinned, [standing, *(t.parameters for t in accounts.pending)])
     terms = accounts.next_terms(slots)
     index = max((trial.index for trial in history if not trial.earlier), default=-1) + 1
     rng = np.random.default_rng([seed, index])
@@ -75,7 +75,8 @@ def propose(
         epsilon=terms.epsilon,
         allowance=allowance,
         reserved={
-            name: cost_of_allowance(limit, allowance[name])
+            # The cost of an inverse may round to a hair above what there is.
+            name: min(cost_of_allowance(limit, allowance[name]), accounts.unreserved[name])
             for name, limit in problem.limit_by_name.items()
         },
         predictions=outlook.predictions,

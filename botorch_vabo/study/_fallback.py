@@ -31,15 +31,21 @@ def fallback(
         )
     ]
     if not known:
+        ways_out = "Record one with `add_observation`."
+        if space.reach:
+            ways_out += (
+                f" `max_move` keeps the settings within {space.reach}; if the plant stands "
+                "elsewhere, say so with `ask(current=...)`."
+            )
         raise NoSafePointError(
             f"{cause} No point seen to be feasible can stand in: none lies within the bounds, "
-            "steps, constraints and `max_move`. Record one with `add_observation`, or say where "
-            "the plant stands with `ask(current=...)`."
+            f"steps, constraints and `max_move`. {ways_out}"
         )
-    marginals = surrogate.marginals(np.array([surrogate.encode(s, space.pinned) for _, s in known]))
+    points = np.array([surrogate.encode(settings, space.pinned) for _, settings in known])
+    marginals = surrogate.marginals(points)
     risks = surrogate.risks(marginals, terms)
     # One feasible reading vouches for settings only under its own conditions, and only until
-    # another reading there breaks a limit. Otherwise their risk must fit in what is left of δ.
+    # another reading there breaks a limit. Otherwise they may take half of what is left of δ.
     broken = [
         (t.parameters, t.context) for t in surrogate.trials if problem.breaks_a_limit(t.outcomes)
     ]
@@ -48,13 +54,14 @@ def fallback(
         and (t.parameters, t.context) not in broken
         for t, _ in known
     ]
-    usable = np.flatnonzero(np.array(vouched) | (risks <= max(spare_risk, terms.epsilon)))
+    affordable = risks <= max(spare_risk / 2, terms.epsilon)
+    usable = np.flatnonzero((np.array(vouched) | affordable) & goal.clear_of_trips(points))
     if len(usable) == 0:
         raise NoSafePointError(
             f"{cause} No point seen to be feasible can stand in: each was measured under other "
-            "conditions, or has since broken a limit, as noise near a limit makes it do. Even the "
-            f"safest has a risk of {risks.min():.2g}. Measure settings that you know to be safe "
-            "now, with a wider margin, and record them with `add_observation`."
+            "conditions, has since failed twice, or has since broken a limit, as noise near a "
+            f"limit makes it do. The safest has a risk of {risks.min():.2g}. Measure settings that "
+            "you know to be safe now, and record them with `add_observation`."
         )
     losses = marginals.mean[:, 0].mean(-1).numpy() * (-1 if problem.maximize else 1)
     best = min(usable, key=lambda i: (max(risks[i], terms.epsilon), losses[i]))
@@ -68,7 +75,10 @@ def fallback(
 def _cause(surrogate: Surrogate, space: Space, terms: StepTerms, untried: Scored) -> str:
     """Why nothing new is admissible, and what would change that."""
     if len(untried) == 0:
-        return "No untried settings are left within the bounds, constraints and `max_move`."
+        return (
+            "No untried settings are left within the bounds, constraints and `max_move`, other "
+            "than those that are likely to fail or sure to break a limit."
+        )
     nearest = untried.safest(1).points
     marginals = surrogate.marginals(nearest)
     tail = terms.epsilon / max(len(terms.limits), 1)

@@ -23,6 +23,8 @@ def incumbents(surrogate: Surrogate, space: Space) -> tuple[list[int], Array, Ar
     was taken under them; otherwise the model speaks, so that luck does not pick the incumbent.
     """
     rows = [i for i, trial in enumerate(surrogate.trials) if surrogate.is_feasible(trial)]
+    # Settings that cannot be applied today set no standard, unless there are no others.
+    rows = [i for i in rows if surrogate.problem.offers(surrogate.trials[i].parameters)] or rows
     measured = surrogate.points[rows]
     points = measured.clip(space.region.low, space.region.high)
     marginals = surrogate.marginals(points)
@@ -64,6 +66,10 @@ class Goal:
         self._landscapes = [
             acquisition._landscape(surrogate.cube) for acquisition in self.acquisitions
         ]
+
+    def clear_of_trips(self, points: Array) -> np.ndarray:
+        """Which points the failures so far do not warn against."""
+        return self.trips.log_success(self.surrogate.axes.for_model(points)[0])[0] > -1
 
     def levels(self, points: Array) -> Array:
         inputs, _ = self.surrogate.axes.for_model(points)

@@ -1,7 +1,7 @@
 """The settings that one proposal may take: on the steps, within the rules, and within reach."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -23,20 +23,21 @@ class Space:
     Args:
         axes: The problem's coordinates.
         pinned: The contexts, and any parameters that this proposal must not change.
-        current: The settings that `max_move` counts from; None lifts that limit.
+        applied: The settings that `max_move` counts from: the last ones applied, then those of
+            pending trials, any of which may come just before this one. Empty lifts the limit.
     """
 
     def __init__(
-        self, axes: Axes, pinned: Mapping[str, Value], current: Mapping[str, Value] | None = None
+        self, axes: Axes, pinned: Mapping[str, Value], applied: Sequence[Mapping[str, Value]] = ()
     ) -> None:
-        self.axes, self.pinned, self._current = axes, pinned, current
+        self.axes, self.pinned, self._applied = axes, pinned, applied
         tuned = [axis for name, axis in axes.ordered.items() if name not in pinned]
         self._discrete = [axis for axis in tuned if not axis.continuous]
         self._categorical = [s for name, s in axes.categorical.items() if name not in pinned]
         self.reach: dict[str, tuple[float, float]] = {
-            axis.name: _reach(float(current[axis.name]), move)
+            axis.name: _reach([float(settings[axis.name]) for settings in applied], move)
             for axis in tuned
-            if current is not None and (move := getattr(axis.knob, "max_move", None)) is not None
+            if applied and (move := getattr(axis.knob, "max_move", None)) is not None
         }
         low = rounded(axes.encode(pinned))
         high, free = low.copy(), np.zeros(axes.size, dtype=bool)
@@ -65,9 +66,8 @@ class Space:
         """Where the plant stands in the knobs with a `max_move`; `default` in all others."""
         point = default.copy()
         for name in self.reach:
-            assert self._current is not None
             axis = self.axes.ordered[name]
-            point[axis.column] = axis.coordinate(float(self._current[name]))
+            point[axis.column] = axis.coordinate(float(self._applied[0][name]))
         return point
 
     def settings(self, point: Array) -> Settings | None:
@@ -181,10 +181,16 @@ class Space:
         return unequal[:, :-1], unequal[:, -1], equal[:, :-1], equal[:, -1]
 
 
-def _reach(current: float, move: float) -> tuple[float, float]:
-    """The interval round `current`, such that no end is further than `move` even by rounding."""
-    low, high = current - move, current + move
+def _reach(positions: list[float], move: float) -> tuple[float, float]:
+    """The values no further than `move` from any position, not even by rounding.
+
+    If a pending trial is out of reach of the plant, which is first, the plant alone counts.
+    """
+    if max(positions) - min(positions) > move * (1 + 1e-9):
+        positions = positions[:1]
+    highest, lowest = max(positions), min(positions)
+    low, high = highest - move, lowest + move
     return (
-        math.nextafter(low, current) if current - low > move else low,
-        math.nextafter(high, current) if high - current > move else high,
+        math.nextafter(low, highest) if highest - low > move else low,
+        math.nextafter(high, lowest) if high - lowest > move else high,
     )

@@ -11,7 +11,7 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import CalibrationWarning, FallbackWarning
 from botorch_vabo.budget._costs import Cost
 from botorch_vabo.budget._limit import Limit
-from botorch_vabo.study import _changes, _codec
+from botorch_vabo.study import _advice, _changes, _codec
 from botorch_vabo.study._calibration import check_calibration
 from botorch_vabo.study._changes import Values
 from botorch_vabo.study._executors import checked_workers
@@ -137,7 +137,10 @@ class Study(StudyView):
             failed: Whether the experiment failed. Readings may then be missing.
         """
         new = _changes.observation(self._problem, parameters, outcomes, context, noise, failed)
-        return self._change(lambda record: _changes.add(record, [new]))[0]
+        added = self._change(lambda record: _changes.add(record, [new]))[0]
+        if doubt := _advice.about_position(self._record.accounts, added):
+            warnings.warn(doubt, stacklevel=2)
+        return added
 
     def add_observations(
         self,
@@ -162,7 +165,7 @@ class Study(StudyView):
 
         Args:
             context: The present conditions, if the study has contexts.
-            current: The settings now applied, for `max_move`. By default the last trial's.
+            current: The settings now applied, for `max_move`. By default the last that ran.
 
         Raises:
             FinishedError: If the horizon is used up or a budget is overrun.
@@ -269,6 +272,8 @@ class Study(StudyView):
             reason: Why, for the record.
         """
         self._change(lambda record: _changes.extend(record, horizon, budgets, delta, reason))
+        if doubt := _advice.about_risk(self._record.accounts):
+            warnings.warn(doubt, stacklevel=2)
 
     def run(
         self,

@@ -24,9 +24,17 @@ class Trips:
     def __init__(self, surrogate: Surrogate) -> None:
         inputs = surrogate.model.train_X.numpy()
         failed = np.array([trial.status == TrialStatus.FAILED for trial in surrogate.trials])
-        self._completed = inputs[~failed]
-        # Settings that also completed did not cause their failure.
-        self._failed = inputs[failed][cdist(inputs[failed], self._completed).min(-1) > SAME_POINT]
+        self._completed, self._failed = inputs[~failed], inputs[:0]
+        if not failed.any():
+            return
+        # Settings that completed are not blamed for one failure, but are for two since.
+        same = cdist(inputs[failed], inputs) <= SAME_POINT
+        order = np.arange(len(inputs))
+        last_completed = np.where(same & ~failed, order, -1).max(-1, keepdims=True)
+        since = (same & failed & (order > last_completed)).sum(-1)
+        blamed = (last_completed[:, 0] < 0) | (since >= 2)
+        self._failed = inputs[failed][blamed]
+        self._completed = inputs[~failed & ~same[blamed].any(0)]
 
     def __bool__(self) -> bool:
         return len(self._failed) > 0
@@ -35,6 +43,8 @@ class Trips:
         """The log chance that experiments at the model's `c x d` inputs complete, and its slope."""
         if not self:
             return np.zeros(len(inputs)), np.zeros_like(inputs)
+        if len(self._completed) == 0:
+            return np.full(len(inputs), -_STEEPNESS, dtype=float), np.zeros_like(inputs)
         to_completed, completed_slope = _log_distance(inputs, self._completed)
         to_failed, failed_slope = _log_distance(inputs, self._failed)
         odds = _STEEPNESS * (to_failed - to_completed - math.log(1 + min(len(self._failed), 4)))
