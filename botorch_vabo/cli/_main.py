@@ -30,6 +30,7 @@ _EXPECTED: dict[type[BaseException], Exit] = {
 # The library's messages name its methods.
 _COMMAND_FOR = {
     "`add_observation`": "`vabo observe`",
+    "`ask(current=...)`": "`vabo ask --current`",
     "`tell`": "`vabo tell`",
     "`fail`": "`vabo tell --failed`",
     "`cancel`": "`vabo cancel`",

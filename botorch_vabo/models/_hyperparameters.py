@@ -27,6 +27,7 @@ _ITERATIONS = 5
 _NO_NOISE = -30.0
 _CHANCE_NOISY = 0.3
 _CHANCE_WARPED = 0.3
+_RESERVED_FOR_WARP = 0.6
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,20 @@ class Prior:
     mean: Tensor  # `m x (d + 2)`
     precision: Tensor  # shared by all outcomes
     warps: Tensor  # 0 for an outcome that is never warped
+    progress: Tensor  # of each outcome, as in `Exploration`
 
     @classmethod
-    def of(cls, lengthscales: Tensor, stated: Tensor, noise: Tensor, warps: Tensor) -> "Prior":
-        """From the medians of `d` lengthscales, flags for the stated ones, and `m` of ν and λ."""
+    def of(
+        cls, lengthscales: Tensor, stated: Tensor, noise: Tensor, warps: Tensor, progress: Tensor
+    ) -> "Prior":
+        """From the medians of `d` lengthscales, flags for the stated ones, and `m` of each other."""
         logs = torch.cat([lengthscales.log(), noise.new_zeros(1)]).expand(len(noise), -1)
         own = torch.cat([0.6 - 0.4 * stated.to(noise), noise.new_tensor([1.0, 1.2])])
         # Guessed lengthscales share a factor: what is rough one way is likely rough in all.
         shared = torch.cat([0.7 * (~stated).to(noise), noise.new_zeros(2)])
         covariance = torch.diag(own.square()) + torch.outer(shared, shared)
         mean = torch.cat([logs, noise.log().unsqueeze(-1)], dim=-1)
-        return cls(mean, torch.linalg.inv(covariance), warps)
+        return cls(mean, torch.linalg.inv(covariance), warps, progress)
 
 
 @torch.inference_mode()
@@ -67,7 +71,16 @@ def draw_hyperparameters(data: Readings, prior: Prior) -> Tensor:
     draws, log_weights = (torch.cat(part) for part in zip(*parts, strict=True))
     own = torch.arange(len(prior.mean), device=table.device).unsqueeze(-1) == table[:, 0]
     pooled = torch.where(own.unsqueeze(-1), log_weights, -math.inf).flatten(1)
-    return _resample(draws.flatten(0, 1), pooled, count)
+    draws = draws.flatten(0, 1)
+    warped = draws[:, -1] != 0
+    evidence = pooled.softmax(-1)
+    only_warped = pooled.masked_fill(~warped, -math.inf).softmax(-1).nan_to_num(0.0)
+    # Steepening often shows only when it is too late, so the evidence may not vote the warp out.
+    reserved = _RESERVED_FOR_WARP * prior.progress * only_warped.sum(-1)
+    chosen = _resample(draws, torch.lerp(evidence, only_warped, reserved.unsqueeze(-1)), count)
+    # An outcome that is seen to steepen is not quite stationary even when warped: double its σ.
+    chosen[..., -3] += torch.log1p(prior.progress * evidence[:, warped].sum(-1)).unsqueeze(-1)
+    return chosen
 
 
 def _hypotheses(data: Readings, warps: Tensor) -> Tensor:
@@ -149,10 +162,10 @@ def _climb(
     return theta, root
 
 
-def _resample(draws: Tensor, log_weights: Tensor, count: int) -> Tensor:
+def _resample(draws: Tensor, weights: Tensor, count: int) -> Tensor:
     """Systematic resampling by warp and then by roughness, so that every kind gets its share."""
     order = (draws[:, -3] - draws[:, :-3].mean(-1) + 10 * (draws[:, -1] != 0)).argsort()
-    cumulative = log_weights[:, order].softmax(-1).cumsum(-1)
+    cumulative = weights[:, order].cumsum(-1)
     levels = (torch.arange(count).to(cumulative) + 0.5) / count
     return draws[order[torch.searchsorted(cumulative, levels.repeat(len(cumulative), 1))]]
 

@@ -50,6 +50,7 @@ class Assumptions(NamedTuple):
     scale: float
     noise: float
     warp: float
+    progress: float
     caution: float
 
 
@@ -62,7 +63,7 @@ def assumptions(
     likely_noise = 0.01 * min(prior_scale(values, limits, noise, NOTHING_SEEN) / scale, 1.0)
     warp = _possible_warp(values, limits) * scale
     return Assumptions(
-        values[0], scale, likely_noise, warp, _first_steps_caution(values, limits, seen)
+        values[0], scale, likely_noise, warp, seen.progress, _caution(values, limits, seen)
     )
 
 
@@ -122,18 +123,19 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
     return scale or abs(float(values[0])) or 1.0
 
 
-def _first_steps_caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float:
-    """The factor by which lengthscales are shortened while the slopes are not yet known.
+def _caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float:
+    """The factor by which lengthscales are shortened, above all while slopes are not yet known.
 
     A start may lie almost on a limit, which then looks like a flat outcome. With next to no budget
-    to absorb that error, the first steps are mere probes; if exact, they teach just as much.
+    to absorb that error, the first steps are mere probes; if exact, they teach just as much. Nor is
+    there anything to absorb a kink later on, so some of the caution stays.
     """
     factors = [1.0]
     for limit in limits:
-        if limit.typical_range is None:
-            allowance = limit._allowance(limit.budget)
-            no_room = allowance < 0.01 * abs(_margins(values[0], limit))
-            factors.append((10.0 if no_room else 1.3) ** (1 - seen.progress))
+        no_room = limit._allowance(limit.budget) < 0.01 * abs(_margins(values[0], limit))
+        first, later = (10.0, 1.25) if no_room else (1.3, 1.0)
+        progress = seen.progress if limit.typical_range is None else 1.0
+        factors.append(first ** (1 - progress) * later**progress)
     return max(factors)
 
 

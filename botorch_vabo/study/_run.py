@@ -42,7 +42,7 @@ class Run:
     def to_the_end(
         self, safe_points: Iterable[Values] | None, on_pending: str, progress: bool
     ) -> None:
-        from tqdm.auto import tqdm
+        from tqdm import tqdm
 
         record = self.read()
         self._check(record.problem, on_pending)

@@ -35,7 +35,11 @@ def physical(unit):
 
 def fully_bayesian(X, y, seed):
     model = SaasFullyBayesianSingleTaskGP(
-        X, y, torch.full_like(y, 1e-4), input_transform=Normalize(2, bounds=BOUNDS)
+        X,
+        y,
+        torch.full_like(y, 1e-4),
+        input_transform=Normalize(2, bounds=BOUNDS),
+        outcome_transform=Standardize(1),
     )
     draws = uniform(4, 5, seed=seed)
     model.load_mcmc_samples(
