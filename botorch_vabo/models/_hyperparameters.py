@@ -43,7 +43,7 @@ class Prior:
     def of(
         cls, lengthscales: Tensor, stated: Tensor, noise: Tensor, warps: Tensor, progress: Tensor
     ) -> "Prior":
-        """From the medians of `d` lengthscales, flags for the stated ones, and `m` of each other."""
+        """From `d` median lengthscales, flags for the stated ones, and `m` of each other."""
         logs = torch.cat([lengthscales.log(), noise.new_zeros(1)]).expand(len(noise), -1)
         own = torch.cat([0.6 - 0.4 * stated.to(noise), noise.new_tensor([1.0, 1.2])])
         # Guessed lengthscales share a factor: what is rough one way is likely rough in all.

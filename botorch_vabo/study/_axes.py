@@ -12,6 +12,8 @@ from botorch_vabo.study._problem import Problem, is_fixed
 
 # Two categories are taken to differ about as much as a quarter of a numerical knob's range does.
 _ONE_HOT_SCALE = 1 / (4 * math.sqrt(2))
+# Conditions such as the weather act more evenly across their range than a knob near its optimum.
+_CONTEXT_SCALE = 0.5
 
 SAME_POINT = 1e-6
 """Coordinates that differ by less count as the same settings."""
@@ -110,6 +112,8 @@ class Axes:
         self._model_scale = np.ones(self.size)
         for columns in self.categorical.values():
             self._model_scale[columns] = _ONE_HOT_SCALE
+        for name in self.ordered.keys() & problem.contexts.keys():
+            self._model_scale[self.ordered[name].column] = _CONTEXT_SCALE
         self._log_in_model = [
             axis for axis in self.ordered.values() if getattr(axis.knob, "log", False) != axis.log
         ]
@@ -139,11 +143,16 @@ class Axes:
         return inputs, slopes
 
     def lengthscales(self) -> list[float]:
-        """The stated lengthscales as shares of each knob's range; NaN where there is none."""
+        """The stated lengthscales in the model's inputs; NaN where there is none."""
         shares = [math.nan] * self.size
         for name, lengthscale in self.problem.lengthscales.items():
             axis = self.ordered[name]
-            shares[axis.column] = float(rounded(lengthscale / (axis.high - axis.low))) or 1e-9
+            shares[axis.column] = (
+                float(
+                    rounded(lengthscale / (axis.high - axis.low) * self._model_scale[axis.column])
+                )
+                or 1e-9
+            )
         return shares
 
     def _decode(self, name: str, point: Array) -> Value:

@@ -69,7 +69,7 @@ class Goal:
 
     def clear_of_trips(self, points: Array) -> np.ndarray:
         """Which points the failures so far do not warn against."""
-        return self.trips.log_success(self.surrogate.axes.for_model(points)[0])[0] > -1
+        return self.trips.clear(self.surrogate.axes.for_model(points)[0])
 
     def levels(self, points: Array) -> Array:
         inputs, _ = self.surrogate.axes.for_model(points)

@@ -12,6 +12,7 @@ from botorch_vabo.study._surrogate import Surrogate
 from botorch_vabo.study._trial import TrialStatus
 
 _STEEPNESS = 16
+_NEAREST = 0.01  # no completed trial counts as closer, or a trip's edge would be bisected
 
 
 class Trips:
@@ -39,23 +40,31 @@ class Trips:
     def __bool__(self) -> bool:
         return len(self._failed) > 0
 
+    def clear(self, inputs: Array) -> np.ndarray:
+        """Which inputs are at least about twice as far from a failure as from a completed trial."""
+        to_failed, to_completed = (
+            cdist(inputs, others).min(-1, initial=np.inf)
+            for others in (self._failed, self._completed)
+        )
+        return to_failed > 1.9 * to_completed + SAME_POINT
+
     def log_success(self, inputs: Array) -> tuple[Array, Array]:
         """The log chance that experiments at the model's `c x d` inputs complete, and its slope."""
         if not self:
             return np.zeros(len(inputs)), np.zeros_like(inputs)
         if len(self._completed) == 0:
             return np.full(len(inputs), -_STEEPNESS, dtype=float), np.zeros_like(inputs)
-        to_completed, completed_slope = _log_distance(inputs, self._completed)
-        to_failed, failed_slope = _log_distance(inputs, self._failed)
+        to_completed, completed_slope = _log_distance(inputs, self._completed, _NEAREST)
+        to_failed, failed_slope = _log_distance(inputs, self._failed, SAME_POINT)
         odds = _STEEPNESS * (to_failed - to_completed - math.log(1 + min(len(self._failed), 4)))
         return log_expit(odds), _STEEPNESS * expit(-odds)[:, None] * (
             failed_slope - completed_slope
         )
 
 
-def _log_distance(points: Array, others: Array) -> tuple[Array, Array]:
+def _log_distance(points: Array, others: Array, floor: float) -> tuple[Array, Array]:
     """A smooth log of the distance to the nearest of the others, and its slope."""
-    squared = cdist(points, others, "sqeuclidean") + SAME_POINT**2
+    squared = cdist(points, others, "sqeuclidean") + floor**2
     closeness = squared**-8
     total = closeness.sum(-1, keepdims=True)
     pull = closeness / (total * squared)

@@ -195,3 +195,8 @@ def test_an_infinite_budget_admits_everything():
     constraint = BudgetChanceConstraint(fixed_gp(*data()), budget_of(math.inf))
     assert (constraint.probability(uniform(9, 2)) == 1).all()
     assert (constraint(uniform(9, 2)) > 0).all()
+
+
+def test_integer_points_are_refused_since_a_margin_would_be_truncated_to_zero():
+    with pytest.raises(ValueError, match="floating-point"):
+        BudgetChanceConstraint(fixed_gp(*data()), budget_of())(torch.tensor([1, 1]))

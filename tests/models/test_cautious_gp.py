@@ -209,3 +209,17 @@ def test_bad_input_is_refused(change, cause):
     X, Y = data()
     with pytest.raises(ValueError, match=cause):
         CautiousGP(**{"train_X": X, "train_Y": Y, "bounds": unit_box(2), **change})
+
+
+def test_close_points_of_a_warped_outcome_can_be_sampled_jointly():
+    X = torch.linspace(0.7, 0.3, 5, **DOUBLE)[:, None]
+    model = model_of(X, (5 * X).exp(), [Limit(0, upper=40.0, budget=1)])
+    samples = sample(model.posterior(torch.tensor([[0.2], [0.21]], **DOUBLE)), 2000)
+    assert torch.corrcoef(samples[..., 0].T)[0, 1] > 0.5
+
+
+def test_it_can_be_built_in_inference_mode():
+    X, Y = data()
+    expected = model_of(X, Y).posterior(X).mean
+    with torch.inference_mode():
+        assert model_of(X, Y).posterior(X).mean.equal(expected)

@@ -175,6 +175,7 @@ def test_it_repeats_and_leaves_global_random_state_alone():
         ({"bounds": unit_box(2).flip(0)}, "inverted"),
         ({"bounds": unit_box(3)}, "shape"),
         ({"bounds": unit_box(2) * math.nan}, "NaN"),
+        ({"bounds": unit_box(2).long()}, "floating-point"),
         ({"grid": 10_000}, "coarser"),
         ({"grid": 5, "candidates": uniform(3, 2)}, "not both"),
         ({"candidates": uniform(3, 3)}, "shape"),

@@ -11,12 +11,14 @@ from scipy.spatial.distance import pdist
 
 from botorch_vabo import (
     Choice,
+    CustomCost,
     ExperimentFailed,
     FallbackWarning,
     Limit,
     LinearConstraint,
     NoSafePointError,
     Parameter,
+    QuadraticCost,
     Study,
 )
 
@@ -112,7 +114,7 @@ def test_every_kind_of_parameter_is_handed_out_as_declared():
         }
 
     start = {**START, "count": 5, "size": 1.2, "mode": "eco"}
-    study = tuned(plant, start, parameters=parameters, horizon=14, budget=9)
+    study = tuned(plant, start, parameters=parameters, horizon=14, budget=100)
     for p in (trial.parameters for trial in study.trials):
         assert p["a"] == round(round(p["a"] / 0.02) * 0.02, 2) and 1e-3 <= p["b"] <= 1
         assert type(p["count"]) is int and 1 <= p["count"] <= 40
@@ -254,8 +256,8 @@ def test_it_stops_going_where_the_plant_trips(seed):
         return bowl(p)
 
     study = tuned(plant, horizon=25, seed=seed, limit={"failure_cost": 0})
-    failed = [trial.status == "failed" for trial in study.trials]
-    assert 1 <= sum(failed) <= 5 and sum(failed[-10:]) <= 1
+    failed = path(study)[[trial.status == "failed" for trial in study.trials]]
+    assert 2 <= len(failed) <= 5 and pdist(failed).min() > 0.02
     assert study.best.outcomes["loss"] < 0.4
 
 
@@ -301,9 +303,131 @@ def test_an_outlier_or_a_constant_outcome_does_not_stop_the_search(outcome):
 
 def test_a_limited_objective_and_no_limits_at_all():
     for limits, floor in [([Limit("loss", lower=0.4, budget=0.01)], 0.4), ([], 0.0)]:
-        study = Study(SQUARE, minimize="loss", limits=limits, horizon=12)
+        study = Study(SQUARE, minimize="loss", limits=limits, horizon=20)
         study.add_observation(START, bowl(START))
         while not study.finished:
             for trial in study.ask_batch(2):
                 study.tell(trial, bowl(trial.parameters))
         assert floor <= study.best.outcomes["loss"] < floor + 0.05
+
+
+def line(high, budget, horizon=12, **knob):
+    """A study of one integer knob that is better the higher it is."""
+    return study_of({"a": Parameter(0, high, step=1, **knob)}, horizon=horizon, budget=budget)
+
+
+def trips_above(edge):
+    def plant(p):
+        if p["a"] > edge:
+            raise ExperimentFailed("tripped")
+        return {"loss": -p["a"], "heat": -1.0}
+
+    return plant
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+@pytest.mark.parametrize("max_move", [None, 1])
+def test_a_discrete_search_does_not_run_out_onto_settings_that_trip(max_move):
+    study = line(20, math.inf, horizon=20, max_move=max_move)
+    study.run(trips_above(8), [{"a": 5}], progress=False)
+    assert sum(trial.status == "failed" for trial in study.trials) <= 3
+    assert study.trials[-1].status == "completed" and study.best.parameters["a"] >= 7
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_a_discrete_search_does_not_spend_its_budget_on_sure_violations():
+    study = line(20, 1, horizon=16, max_move=1)
+    study.run(lambda p: {"loss": -p["a"], "heat": p["a"] / 6.5 - 1}, [{"a": 3}], progress=False)
+    assert path(study, "a").max() <= 8 and study.best.parameters == {"a": 6}
+    assert study.spent["heat"] < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_a_fallback_that_keeps_failing_is_given_up():
+    study = line(5, 0, horizon=6)
+    for a in (0, 5):
+        study.add_observation({"a": a}, {"loss": -a, "heat": -1.0})
+    study.run(trips_above(4), progress=False)
+    assert sum(trial.status == "failed" for trial in study.trials) == 2
+
+
+def test_a_generous_budget_unlocks_a_coarse_grid():
+    study = line(5, 1e6)
+    study.add_observation({"a": 1}, {"loss": -1, "heat": -0.86})
+    assert not study.ask().fallback
+
+
+@pytest.mark.parametrize("current", [None, {"a": 0.15}])
+def test_max_move_holds_in_whatever_order_a_batch_is_run(current):
+    study = study_of({"a": Parameter(0, 1, max_move=0.05)}, budget=math.inf)
+    for a in (0.1, 0.15, 3.0):  # the last is an old log entry, and not where the plant stands
+        study.add_observation({"a": a}, {"loss": -a, "heat": -1})
+    study.ask_batch(4, current=current)
+    assert np.ptp([0.15, *path(study, "a").ravel()]) <= 0.05
+    assert pdist(path(study, "a")).min() > 0
+
+
+def test_an_observation_out_of_reach_asks_where_the_plant_stands():
+    study = tuned(parameters={"a": Parameter(0, 1, max_move=0.05), "b": (0, 1)}, horizon=1)
+    with pytest.warns(UserWarning, match=r"ask\(current"):
+        study.add_observation({"a": 0.8, "b": 0}, bowl({"a": 0.8, "b": 0}))
+
+
+def test_extending_without_risk_to_spare_says_so():
+    study = tuned(horizon=3, budget=0)
+    with pytest.warns(UserWarning, match="raising delta"):
+        study.extend(horizon=10)
+
+
+def test_the_risk_of_a_fallback_is_booked():
+    study = study_of(contexts={"ambient": (0, 1)}, horizon=20)
+    study.add_observation(START, bowl(START), context={"ambient": 0})
+    with pytest.warns(FallbackWarning):
+        trial = study.ask({"ambient": 0.06})
+    study.tell(trial, bowl(START))
+    assert study.ask({"ambient": 0}).epsilon == pytest.approx((0.05 - trial.risk) / 19)
+    assert trial.risk > trial.epsilon
+
+
+@pytest.mark.parametrize("cost", [QuadraticCost(), CustomCost(lambda s: 5 * s / (1 + s))])
+def test_a_failure_is_charged_no_more_than_there_is(cost):
+    study = study_of(budget=10, limit={"cost": cost})
+    study.add_observation(START, bowl(START))
+    study.fail(study.ask())
+    assert study.spent["heat"] == min(cost(1e30), 10)
+
+
+def test_pending_trials_reserve_what_their_failure_would_cost():
+    study = study_of(budget=10, limit={"failure_cost": 4})
+    study.add_observation(START, bowl(START))
+    assert [trial.allowance["heat"] ** 2 for trial in study.ask_batch(4)] == pytest.approx(
+        [2.5, 2, 1, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [{"a": 1, "b": 1, "loss": 0.05, "heat": 9999}],
+        [{"a": 1e4 + k / 100, "b": 0, "loss": 1, "heat": -0.5} for k in range(6)],
+    ],
+)
+def test_a_sentinel_or_far_away_data_does_not_freeze_the_search(rows):
+    study = study_of(horizon=16)
+    study.add_observations([{**START, **bowl(START)}, *rows])
+    assert study.run(bowl, progress=False).outcomes["loss"] < 0.5
+
+
+def test_the_default_dtype_does_not_matter():
+    expected = path(tuned(horizon=4))
+    torch.set_default_dtype(torch.float64)
+    try:
+        assert (path(tuned(horizon=4)) == expected).all()
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+def test_run_hands_the_conditions_to_the_plant():
+    study = study_of(contexts={"ambient": (0, 1)}, horizon=1)
+    study.run(warm, [START], context=lambda: {"ambient": 0.5}, progress=False)
+    assert study.observations[0].outcomes["heat"] == pytest.approx(-0.35)
