@@ -19,14 +19,14 @@ from botorch_vabo.budget._ledger import ViolationBudget
 from botorch_vabo.budget._schedule import StepTerms
 from botorch_vabo.models._cautious_gp import CautiousGP
 
-_PENALTY = 1e3
+_PENALTY = 100.0  # a steeper wall multiplies the iterations that SLSQP needs along the edge
 
 
 class ViolationAwareEI(AnalyticAcquisitionFunction):
     r"""log CEI(x) = log EI(x) + Σ log P(limit i is met at x), with its chance constraint.
 
     At admissible points of a Gaussian model this equals BoTorch's
-    `LogConstrainedExpectedImprovement`. Outside them it falls by 1000 times the squared shortfall
+    `LogConstrainedExpectedImprovement`. Outside them it falls by 100 times the squared shortfall
     in log odds, so that forgetting the constraint does not silently give plain CEI.
 
     Xu, Jones, Svetozarevic, Laughman and Chakrabarty, "VABO: Violation-Aware Bayesian Optimization
