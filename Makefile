@@ -30,6 +30,8 @@ $(VENV)/.demo: $(VENV)/.torch setup.cfg
 	$(INSTALL) --editable ".[vcs]"
 	touch $@
 
+# safeopt declares NumPy < 2, which FMPy rules out, but it runs on NumPy 2.
 $(VENV)/.dev: $(VENV)/.torch setup.cfg requirements-dev.txt
 	$(INSTALL) --editable ".[all]" --requirement requirements-dev.txt
+	$(INSTALL) --no-deps safeopt==0.16
 	touch $@
