@@ -13,7 +13,7 @@ from torch import Tensor
 
 from botorch_vabo.budget._limit import Limit, as_limits, column_of
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
-from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
+from botorch_vabo.models._hyperparameters import NO_NOISE, Prior, draw_hyperparameters
 from botorch_vabo.models._inputs import (
     checked_bounds,
     checked_data,
@@ -89,7 +89,11 @@ class CautiousGP(Model):
             column_of(limit, train_Y.shape[-1])
         self.register_buffer("bounds", checked_bounds(bounds, train_X, flat=False).clone())
         self._set_data(train_X, train_Y, train_Yvar, observed)
-        self._fit(lengthscales, _continuous, _dimension)
+        stated = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt()
+        self._fit(stated, lengthscales, _continuous, _dimension)
+        # The prior depends on the noise, so noise that only the fit reveals takes a second one.
+        if ((found := self._evident_noise()) > stated).any():
+            self._fit(torch.maximum(stated, found), lengthscales, _continuous, _dimension)
         self.eval()
 
     @property
@@ -209,11 +213,12 @@ class CautiousGP(Model):
     @torch.no_grad()
     def _fit(
         self,
+        noise: Tensor,
         lengthscales: Tensor | Sequence[float] | None,
         continuous: Sequence[bool] | None,
         dimension: int | None,
     ) -> None:
-        """Set the scales and draw the hyperparameters.
+        """Set the scales and draw the hyperparameters, for outcomes with at least this `noise`.
 
         The engine names the inputs that can be moved finely, and counts a categorical knob as
         one dimension although it has a column for each category.
@@ -224,7 +229,6 @@ class CautiousGP(Model):
         typical = stated.nan_to_num(nan=typical_lengthscale(dimension or d))
         points = self._to_cube(self.train_X).cpu().numpy()
         fine = np.array(continuous or [True] * d)
-        noise = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt().tolist()
         values, observed = self._tamed_outcomes()
         usual = Exploration.of(points, typical.cpu().numpy(), fine)
         rows = []
@@ -233,7 +237,7 @@ class CautiousGP(Model):
             seen = (
                 usual if mask.all() else Exploration.of(points[mask], typical.cpu().numpy(), fine)
             )
-            rows.append(assumptions(read, limits, noise[column], seen))
+            rows.append(assumptions(read, limits, float(noise[column]), seen))
         level, scale, likely_noise, warps, progress, caution = width.new_tensor(rows).unbind(-1)
         prior = Prior.of(typical, ~stated.isnan(), likely_noise, warps, progress)
         self.register_buffer("outcome_level", level.to(self.train_X))
@@ -242,6 +246,12 @@ class CautiousGP(Model):
         draws = draw_hyperparameters(self._readings(), prior).clone()
         draws[..., :d] -= caution.log()[:, None, None] * torch.from_numpy(fine).to(draws)
         self.register_buffer("hyperparameters", draws.to(self.train_X))
+
+    def _evident_noise(self) -> Tensor:
+        """Each outcome's inferred noise; 0 unless all draws agree, as steepness can mimic it."""
+        log_noise = self.hyperparameters[..., -2]
+        noise = log_noise.median(-1).values.exp() * self.outcome_scale
+        return torch.where((log_noise > NO_NOISE).all(-1), noise, 0.0)
 
     def _readings(self) -> Readings:
         values, _ = self._tamed_outcomes()

@@ -24,7 +24,7 @@ from botorch_vabo.models._readings import Readings, Warped
 _MAX_POINTS = 128  # the cost is cubic, and further points say little more about a lengthscale
 _CHUNK_ELEMENTS = 2**22
 _ITERATIONS = 5
-_NO_NOISE = -30.0
+NO_NOISE = -30.0
 _CHANCE_NOISY = 0.3
 _CHANCE_WARPED = 0.3
 _RESERVED_FOR_WARP = 0.6
@@ -115,7 +115,7 @@ def _propose(
         + 0.5 * (normals.square() - (deviation @ prior.precision) * deviation).sum(-1)
         - root.diagonal(dim1=-2, dim2=-1).log().sum(-1, keepdim=True)
     )
-    theta[..., -1] = torch.where(noisy > 0, theta[..., -1], _NO_NOISE)
+    theta[..., -1] = torch.where(noisy > 0, theta[..., -1], NO_NOISE)
     n = warped.values.shape[-1]
     correlations, _ = matern((inverse_squares(theta[..., :-2]) @ differences).unflatten(-1, (n, n)))
     factor = torch.linalg.cholesky(warped.covariance(theta, correlations))
@@ -132,7 +132,7 @@ def _climb(
     h, _, n = data.values.shape
     theta = centre.clone()
     silence = torch.zeros_like(theta)
-    silence[..., -1] = (1 - noisy) * _NO_NOISE
+    silence[..., -1] = (1 - noisy) * NO_NOISE
     observed = data.observed.unsqueeze(-1) * data.observed.unsqueeze(-2)
     identity = torch.eye(n, dtype=theta.dtype, device=theta.device)
     # ∂K/∂θ_i is derivatives[i] · factors[i].

@@ -15,6 +15,10 @@ from numpy.typing import NDArray
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.models._student_t import Array
 
+# Both in standard deviations of the noise.
+_RANGE_OF_NOISE = 4.0
+_HIDDEN_BY_NOISE = 10.0
+
 
 @dataclass(frozen=True)
 class Exploration:
@@ -57,11 +61,11 @@ class Assumptions(NamedTuple):
 def assumptions(
     values: Array, limits: Sequence[Limit], noise: float, seen: Exploration
 ) -> Assumptions:
-    """The prior for these readings, the safe start first, whose least stated noise is `noise`."""
+    """The prior for these readings, the safe start first, with at least this much `noise`."""
     scale = prior_scale(values, limits, noise, seen)
     # A steep slope raises the scale, but is no reason to expect more noise.
     likely_noise = 0.01 * min(prior_scale(values, limits, noise, NOTHING_SEEN) / scale, 1.0)
-    warp = _possible_warp(values, limits) * scale
+    warp = _possible_warp(values, limits, noise) * scale
     return Assumptions(
         values[0], scale, likely_noise, warp, seen.progress, _caution(values, limits, seen)
     )
@@ -107,7 +111,11 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
 def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Exploration) -> float:
     """The median of the prior on an outcome's standard deviation, in its own unit."""
     continuation = min(max(0.5, 1 / seen.span), 300.0) if seen.span > 0 else 0.5
-    scale = max(float(np.ptp(values)) * continuation, noise)
+    spread = float(np.ptp(values))
+    # Among close points, scatter would pass for a steep slope and forbid every further step. So it
+    # is taken off, but no further than to the slope that it could hide.
+    signal = max(spread - _RANGE_OF_NOISE * noise, 0.0) * continuation
+    scale = max(signal, min(spread * continuation, _HIDDEN_BY_NOISE * noise), noise)
     for limit in limits:
         if limit.typical_range is not None:
             low, high = limit.typical_range
@@ -139,12 +147,14 @@ def _caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float
     return max(factors)
 
 
-def _possible_warp(values: Array, limits: Sequence[Limit]) -> float:
+def _possible_warp(values: Array, limits: Sequence[Limit], noise: float) -> float:
     """The λ, per unit from the first value, of a warp that steepens towards a one-sided limit."""
     signs = {(limit.lower is None) - (limit.upper is None) for limit in limits}
     if signs not in ({1}, {-1}):
         return 0.0
     margin = _margins(values, limits[0])
     room = max(margin.max(), 0.0) + _affordable_violation(limits[0])
-    # The outcome is taken to level off a little beyond its safest reading.
-    return signs.pop() / (margin.max() - margin[0] + 0.2 * room) if room > 0 else 0.0
+    # The outcome is taken to level off a little beyond its safest reading, clear of the scatter,
+    # which the logarithm would blow up.
+    beyond = 0.2 * room + _HIDDEN_BY_NOISE * noise
+    return signs.pop() / (margin.max() - margin[0] + beyond) if room > 0 else 0.0

@@ -61,7 +61,7 @@ def choose(
                 names = ", ".join(map(repr, locked))
                 note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
                 return settings, False, note if locked else ""
-    settings, note = fallback(goal, space, terms, untried, accounts.spare_risk)
+    settings, note = fallback(goal, space, terms, untried, accounts)
     return settings, True, note
 
 

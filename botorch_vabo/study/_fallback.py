@@ -1,13 +1,18 @@
 """What happens when nothing new is admissible: a known point stands in, and the note says why."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition._starts import Scored
 from botorch_vabo.budget._schedule import StepTerms
+from botorch_vabo.study._accounts import Accounts
 from botorch_vabo.study._goal import Goal
+from botorch_vabo.study._parameters import Value
 from botorch_vabo.study._space import Settings, Space
 from botorch_vabo.study._surrogate import Surrogate
+from botorch_vabo.study._trial import Trial, TrialStatus
 
 UNLOCK = (
     "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use "
@@ -17,7 +22,7 @@ UNLOCK = (
 
 
 def fallback(
-    goal: Goal, space: Space, terms: StepTerms, untried: Scored, spare_risk: float
+    goal: Goal, space: Space, terms: StepTerms, untried: Scored, accounts: Accounts
 ) -> tuple[Settings, str]:
     """Settings already seen to be feasible: the best admissible ones, or else the safest."""
     surrogate, problem = goal.surrogate, goal.surrogate.problem
@@ -44,24 +49,16 @@ def fallback(
     points = np.array([surrogate.encode(settings, space.pinned) for _, settings in known])
     marginals = surrogate.marginals(points)
     risks = surrogate.risks(marginals, terms)
-    # One feasible reading vouches for settings only under its own conditions, and only until
-    # another reading there breaks a limit. Otherwise they may take half of what is left of δ.
-    broken = [
-        (t.parameters, t.context) for t in surrogate.trials if problem.breaks_a_limit(t.outcomes)
-    ]
-    vouched = [
-        all({**t.parameters, **t.context}[k] == v for k, v in space.pinned.items())
-        and (t.parameters, t.context) not in broken
-        for t, _ in known
-    ]
-    affordable = risks <= max(spare_risk / 2, terms.epsilon)
-    usable = np.flatnonzero((np.array(vouched) | affordable) & goal.clear_of_trips(points))
+    vouched = _vouched([trial for trial, _ in known], surrogate, space, accounts.history)
+    # Settings that no reading vouches for may take half of what is left of δ.
+    affordable = risks <= max(accounts.spare_risk / 2, terms.epsilon)
+    usable = np.flatnonzero((vouched | affordable) & goal.clear_of_trips(points))
     if len(usable) == 0:
         raise NoSafePointError(
             f"{cause} No point seen to be feasible can stand in: each was measured under other "
-            "conditions, has since failed twice, or has since broken a limit, as noise near a "
-            f"limit makes it do. The safest has a risk of {risks.min():.2g}. Measure settings that "
-            "you know to be safe now, and record them with `add_observation`."
+            "conditions, has since failed twice, or is in doubt because a repeat broke a limit, "
+            f"as happens under noise. The safest has a risk of {risks.min():.2g}. Measure "
+            "safe settings, further from the limits, and record them with `add_observation`."
         )
     losses = marginals.mean[:, 0].mean(-1).numpy() * (-1 if problem.maximize else 1)
     best = min(usable, key=lambda i: (max(risks[i], terms.epsilon), losses[i]))
@@ -70,6 +67,32 @@ def fallback(
         f"This repeats the {which} settings seen to be feasible, "
         f"at a risk of {risks[best]:.2g}. {cause}"
     )
+
+
+def _vouched(
+    trials: Sequence[Trial], surrogate: Surrogate, space: Space, history: Sequence[Trial]
+) -> np.ndarray:
+    """For which of these feasible trials the reading itself vouches.
+
+    It does so only under its own conditions, and only while the last reading there is feasible.
+    Under noise, one fallback that breaks a limit puts all of them in doubt.
+    """
+    breaks = surrogate.problem.breaks_a_limit
+    noisy = surrogate.noisy[surrogate.feasible_bands.columns].any()
+    if noisy and any(trial.fallback and breaks(trial.outcomes) for trial in history):
+        return np.zeros(len(trials), dtype=bool)
+    broke_last = {
+        _place(trial): breaks(trial.outcomes)
+        for trial in history
+        if breaks(trial.outcomes) or trial.status == TrialStatus.COMPLETED
+    }
+    return np.array(
+        [space.pinned.items() <= _place(t) and not broke_last[_place(t)] for t in trials]
+    )
+
+
+def _place(trial: Trial) -> frozenset[tuple[str, Value]]:
+    return frozenset({**trial.parameters, **trial.context}.items())
 
 
 def _cause(surrogate: Surrogate, space: Space, terms: StepTerms, untried: Scored) -> str:

@@ -114,7 +114,8 @@ def improvement_goal(
         chances = np.append(chances, feasible[here])
     likely = objectives[chances >= min(0.5, chances.max())]
     # Polishing the incumbent's last digits would outbid every real step, so until the end only a
-    # gain beyond a small share of the range counts.
-    ambition = _AMBITION * np.ptp(objectives) if steps_left > POLISHING_STEPS else 0.0
+    # gain counts that is beyond a small share of the range, and that noise would not hide.
+    least_gain = max(_AMBITION * np.ptp(objectives), 2 * surrogate.objective_noise)
+    ambition = least_gain if steps_left > POLISHING_STEPS else 0.0
     best_f = likely.max() + ambition if surrogate.problem.maximize else likely.min() - ambition
     return Goal(surrogate, best_f, terms, hopeful)

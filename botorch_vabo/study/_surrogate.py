@@ -72,6 +72,11 @@ class Surrogate:
         """For each outcome, whether the model holds that its readings are noisy."""
         return (self.model._noise_variance() > 1e-20).double().mean(-1).numpy() >= 0.5
 
+    @property
+    def objective_noise(self) -> float:
+        """The standardised deviation of a reading of the objective; 0 if it is exact."""
+        return float(self.model._noise_variance()[0].median().sqrt()) if self.noisy[0] else 0.0
+
     def is_feasible(self, trial: Trial) -> bool:
         return trial.status == TrialStatus.COMPLETED and self.problem.is_feasible(trial.outcomes)
 

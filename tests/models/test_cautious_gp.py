@@ -135,6 +135,16 @@ def test_the_noise_is_inferred(noise):
     assert inferred.sqrt().numpy() == pytest.approx(noise, rel=0.35, abs=1e-3)
 
 
+@pytest.mark.parametrize("stated", [None, 0.1])
+def test_scatter_among_close_points_does_not_pass_for_a_steep_slope(stated):
+    X = 0.5 + 0.003 * uniform(12, 2)
+    Y = -1 + 0.1 * torch.from_numpy(np.random.default_rng(0).normal(size=(12, 1)))
+    limit = Limit(0, upper=0.0, budget=0.1, noise=stated)
+    constraint = BudgetChanceConstraint(model_of(X, Y, [limit]), ViolationBudget([limit], 20))
+    assert constraint(X.mean(0) + torch.tensor([0.02, 0.0])) >= 0
+    assert constraint(X.mean(0) + torch.tensor([0.3, 0.0])) < 0
+
+
 def test_an_outcome_that_steepens_is_not_extrapolated_as_if_it_did_not():
     X = torch.tensor([[0.1], [0.3], [0.5], [0.65], [0.75]], **DOUBLE)
     limit = Limit(0, upper=6.0, budget=0.25)

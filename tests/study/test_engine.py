@@ -187,8 +187,32 @@ def test_a_fallback_that_has_since_broken_a_limit_is_not_handed_out_again():
     with pytest.warns(FallbackWarning):
         trial = study.ask()
     study.tell(trial, {"loss": 1.0, "heat": 0.05})
-    with pytest.raises(NoSafePointError, match="has since broken a limit"):
+    with pytest.raises(NoSafePointError, match="a repeat broke a limit"):
         study.ask()
+    roomy = {"a": 0.1, "b": 0.1}
+    study.add_observation(roomy, {"loss": 2.0, "heat": -3.0})
+    assert study.ask().risk <= study.delta / study.horizon
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_under_noise_one_broken_fallback_puts_its_neighbours_in_doubt():
+    study = study_of(limit={"noise": 0.2})
+    for a in (0.2, 0.201):
+        study.add_observation({**START, "a": a}, {"loss": 1.0, "heat": -0.01})
+    study.tell(study.ask(), {"loss": 1.0, "heat": 0.05})
+    with pytest.raises(NoSafePointError, match="a repeat broke a limit"):
+        study.ask()
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_the_last_reading_at_a_point_decides_whether_it_can_stand_in():
+    mended, broken = study_of(), study_of()
+    for study, heats in [(mended, (3.0, -0.01)), (broken, (-0.01, 3.0))]:
+        for heat in heats:
+            study.add_observation(START, {"loss": 1.0, "heat": heat})
+    assert mended.ask().parameters == START
+    with pytest.raises(NoSafePointError, match="a repeat broke a limit"):
+        broken.ask()
 
 
 def test_a_start_on_the_limit_with_no_budget_is_repeated_and_marked():
