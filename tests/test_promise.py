@@ -28,7 +28,7 @@ def cautious_world(rng):
         * DISTANCE
         / (0.5 * math.sqrt(0.5) * math.exp(math.hypot(0.7, 0.6) * rng.normal()))
     )
-    spread = 2 * (0.5 + math.sqrt(BUDGET)) * math.exp(rng.normal())
+    spread = 2.3 * math.hypot(0.5, math.sqrt(BUDGET)) * math.exp(rng.normal())
     covariance = spread**2 * ((1 + r + r**2 / 3) * np.exp(-r) + 1)
     return draw(rng, covariance), lambda X, Y, limits: CautiousGP(
         X, Y, bounds=unit_box(1), limits=limits
@@ -61,5 +61,5 @@ def overruns(world, seed, believed_budget):
 def test_the_overrun_rate_is_at_most_delta_and_is_not_without_the_budget(world):
     kept = sum(overruns(world, seed, BUDGET) for seed in range(100))
     assert stats.binomtest(kept, 100, DELTA, alternative="greater").pvalue > 0.01
-    ignored = sum(overruns(world, seed, math.inf) for seed in range(50))
-    assert stats.binomtest(ignored, 50, DELTA, alternative="greater").pvalue < 0.01
+    ignored = sum(overruns(world, seed, math.inf) for seed in range(100))
+    assert stats.binomtest(ignored, 100, DELTA, alternative="greater").pvalue < 0.01

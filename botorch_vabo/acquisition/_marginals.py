@@ -11,6 +11,7 @@ from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior
 from botorch.posteriors.fully_bayesian import GaussianMixturePosterior
+from botorch.posteriors.multitask import MultitaskGPPosterior
 from botorch.utils.probability.utils import log_ndtr, log_phi, ndtr, phi
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
@@ -82,11 +83,13 @@ def require_independent(model: Model, points: Tensor, columns: list[int]) -> Non
     if isinstance(model, CautiousGP):
         return
     with torch.no_grad():
-        covariance = _gaussian_posterior(model, points).distribution.covariance_matrix
-    covariance = covariance[..., columns, :][..., columns]
+        posterior = _gaussian_posterior(model, points)
+    covariance = posterior.distribution.covariance_matrix[..., columns, :][..., columns]
     variance = covariance.diagonal(dim1=-2, dim2=-1)
     between = (covariance - torch.diag_embed(variance)).square()
-    if (between > 1e-12 * (variance.unsqueeze(-1) * variance.unsqueeze(-2)).abs()).any():
+    correlated = (between > 1e-12 * (variance.unsqueeze(-1) * variance.unsqueeze(-2)).abs()).any()
+    # A Kronecker model's posterior reports only the diagonal of its covariance.
+    if correlated or (isinstance(posterior, MultitaskGPPosterior) and len(columns) > 1):
         raise UnsupportedError(
             f"{type(model).__name__} predicts correlated outcomes, but their probabilities are "
             "multiplied as if independent. Use a ModelListGP, a SingleTaskGP or a CautiousGP."

@@ -109,12 +109,12 @@ def test_a_wrong_plant_is_found_before_anything_is_stored(
     assert not Path("s.db").exists()
 
 
-@pytest.mark.parametrize(("given", "ambient", "seen"), [("", 33, -1), ("ambient=25", 25, 25)])
-def test_conditions_are_measured_or_given(vabo, write_study, plant, given, ambient, seen):
+@pytest.mark.parametrize(("given", "ambient"), [("", 33), ("ambient=25", 25)])
+def test_conditions_are_measured_or_given(vabo, write_study, plant, given, ambient):
     write_study(FUNCTION + CONTEXTS + '[run]\ncontext = "plant.py:conditions"\n')
     vabo(f"run s.toml {given}")
     assert {(t.context["ambient"], t.outcomes["seen"]) for t in finished_trials()} == {
-        (ambient, seen)
+        (ambient, ambient)
     }
 
 

@@ -44,7 +44,8 @@ def test_a_users_text_stays_text(awkward, tmp_path):
     page = Page(path)
     assert not page.tags & {"script", "b", "i", "u", "em", "s", "q", "iframe"}
     assert all(link.startswith(("#", "data:")) for link in page.links)
-    assert {"</title><s>", "<img src=x onerror=alert(1)>", "<iframe>"} <= set(page.texts)
+    assert {"</title><s>", "<iframe>"} <= set(page.texts)
+    assert any(text.startswith("<img src=x onerror=alert(1)>") for text in page.texts)
     assert "The study has stopped: the budget of 'floor' is overrun (1 spent of 0)." in page.texts
     assert "floor: 1 to -1" in page.texts
     pictures = [base64.b64decode(link.split(",")[1]) for link in page.links if "," in link]

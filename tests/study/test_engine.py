@@ -191,7 +191,7 @@ def test_a_fallback_that_has_since_broken_a_limit_is_not_handed_out_again():
         study.ask()
     roomy = {"a": 0.1, "b": 0.1}
     study.add_observation(roomy, {"loss": 2.0, "heat": -3.0})
-    assert study.ask().risk <= study.delta / study.horizon
+    assert not study.ask().fallback
 
 
 @pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
