@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs notebooks
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
@@ -20,6 +20,13 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
+
+# They run in a scratch folder, since they write files. One of them is the README's picture.
+notebooks: $(VENV)/.dev
+	rm -rf build/notebooks && mkdir -p build && cp -r notebooks build/
+	$(BIN)/jupyter execute --inplace build/notebooks/*.ipynb
+	cp build/notebooks/*.ipynb notebooks/
+	cp build/notebooks/vcs.png docs/img/
 
 $(VENV)/.torch: constraints.txt
 	$(PYTHON) -m venv $(VENV)
