@@ -126,7 +126,9 @@ class ViolationAwareNode(_hooks.HookedNode):
         if not skip_fit:  # Ax skips the fit for all but the first trial of a call.
             self._unattached = []
         translation = self._translated(experiment)
-        fixed = gs_gen_kwargs.get("fixed_features")
+        fixed = experiment.search_space.get_disabled_parameter_fixed_features(
+            gs_gen_kwargs.get("fixed_features")
+        )
         proposal = self._propose(translation, {} if fixed is None else fixed.parameters)
         values = _space.to_ax(experiment.search_space, proposal.parameters)
         experiment.search_space.check_membership(values, raise_error=True)  # Ax checks only types.

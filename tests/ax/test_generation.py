@@ -295,3 +295,13 @@ def test_run_trials_charges_a_trial_whose_metrics_were_lost():
 def test_run_trials_without_a_safe_trial_says_so():
     with pytest.raises(NoSafePointError, match="attach_trial"):
         automated(3, client=new_client())
+
+
+@needs_service_api
+def test_a_disabled_parameter_keeps_its_value():
+    client = started_service_client()
+    use_vabo(client, budgets={"heat": 20.0}, horizon=5)
+    client.disable_parameters({"y": START["y"]})
+    settings, index = client.get_next_trial()
+    assert settings["y"] == START["y"] and settings["x"] != START["x"]
+    assert metadata(client, index)["risk"] <= metadata(client, index)["epsilon"]
