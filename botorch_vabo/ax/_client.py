@@ -1,5 +1,6 @@
 """The calls that a user makes on a client."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from botorch_vabo.ax import _hooks
 from botorch_vabo.ax._node import ViolationAwareNode
+from botorch_vabo.ax._settings import Settings
 from botorch_vabo.ax._status import BudgetStatus, status_of
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget._costs import Cost
@@ -57,8 +59,11 @@ def use_vabo(
     node._settings = replace(node._settings, first_charged_trial=start)
     translation = node._translated(experiment)
     _require_no_queued_trials(translation)
-    if previous is not None and translation.accounts.steps:
-        _require_same_costs(previous, translation)
+    if previous is not None:
+        if translation.accounts.steps:
+            _require_same_costs(previous, translation)
+            _require_no_refund(previous._settings, translation)
+        _warn_of_dropped_guards(previous._settings, node._settings)
     _hooks.replace_strategy(client, GenerationStrategy(nodes=[node]))
 
 
@@ -128,3 +133,34 @@ def _require_same_costs(previous: ViolationAwareNode, translation: Translation) 
         raise ValueError(
             f"{error} Trials have been charged, so pass the same `costs` as before."
         ) from None
+
+
+def _require_no_refund(before: Settings, translation: Translation) -> None:
+    """An unknown violation is priced by the settings. Only `failure_cost` may make it cheaper."""
+    now = translation.settings
+    as_before = replace(
+        now,
+        horizon=before.horizon,
+        beta0=before.beta0,
+        max_violation={k: v for k, v in before.max_violation.items() if k in now.budgets},
+        failure_cost={k: v for k, v in before.failure_cost.items() if k in now.budgets},
+    )
+    charged = replace(translation, settings=as_before).accounts.charges
+    for step, charges in translation.accounts.charges.items():
+        for name, new in charges.items():
+            if new < (old := charged[step][name]) and name not in now.failure_cost:
+                raise ValueError(
+                    f"These settings would lower the charge of trial "
+                    f"{translation.first_charged_trial + step} for its unknown violation of "
+                    f"{name!r} from {old:g} to {new:g}. State that charge as `failure_cost`."
+                )
+
+
+def _warn_of_dropped_guards(before: Settings, now: Settings) -> None:
+    for option in ("max_violation", "max_move"):
+        if dropped := [k for k in getattr(before, option) if k not in getattr(now, option)]:
+            warnings.warn(
+                f"`{option}` no longer applies to {dropped}: use_vabo states all settings anew. "
+                "To keep it, call use_vabo again with it.",
+                stacklevel=3,
+            )
