@@ -5,6 +5,7 @@ from itertools import combinations, pairwise, product
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo import _checks
+from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.report import _history
 from botorch_vabo.study._parameters import Choice, Knob, Parameter, Value
 from botorch_vabo.study._study import Study
@@ -61,7 +62,10 @@ def plot_admissible(
     levels = {name: _levels(knobs[name], centre[name], count) for name in names}
     grids = [_grid(centre, {name: levels[name] for name in free}) for free in slices]
     # One call, since each call fits the model.
-    forecasts = iter(study.predict([point for grid in grids for point in grid], context))
+    try:
+        forecasts = iter(study.predict([point for grid in grids for point in grid], context))
+    except NoSafePointError:
+        return _canvas.notice("No feasible experiment is recorded yet, so nothing is admissible.")
     figure, panels = _canvas.grid(
         len(slices), columns=3 if len(slices) <= 12 else 4, height=3.0 if in_planes else 2.3
     )
@@ -183,7 +187,7 @@ def _project(panel: "Axes", study: Study, free: Sequence[str], read: Sequence[Tr
     from botorch_vabo.report._canvas import ALARM, MANY_MARKS, positions
 
     knobs, limits = study.parameters, _history.limits(study)
-    shown = [t for t in read if all(_within(knobs[n], t.parameters[n]) for n in free)]
+    shown = [t for t in read if all(_history.within(knobs[n], t.parameters[n]) for n in free)]
     common: dict[str, Any] = {"ls": "none", "clip_on": False, "rasterized": len(shown) > MANY_MARKS}
     styles: dict[bool, dict[str, Any]] = {
         True: {"label": "feasible (projected)", "ms": 3, "color": "0.2"},
@@ -193,10 +197,3 @@ def _project(panel: "Axes", study: Study, free: Sequence[str], read: Sequence[Tr
         if trials := [trial for trial in shown if _history.feasible(limits, trial) is wanted]:
             xs, ys = (positions(knobs[n], [t.parameters[n] for t in trials]) for n in free)
             panel.plot(xs, ys, marker="o", **common, **style)
-
-
-def _within(knob: Knob, value: Any) -> bool:
-    if isinstance(knob, Parameter):
-        return knob.low <= value <= knob.high
-    values: Sequence[Any] = knob.values
-    return value in values or min(values) <= value <= max(values)

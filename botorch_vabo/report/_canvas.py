@@ -124,3 +124,16 @@ def mark_trials(panel: Axes) -> None:
     panel.set_xlabel("trial")
     panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: "" if x < 0 else f"{x:.0f}"))
+
+
+def compress_above(panel: Axes, knee: float, top: float) -> None:
+    """Make y linear from 0 to `knee` and logarithmic up to `top`, with ticks to read both by."""
+    first, last = math.floor(math.log10(knee)) - 1, math.ceil(math.log10(top))
+    decades = math.log10(top) - math.log10(knee)
+    leads = (1, 2, 5) if decades <= 2.3 else (1, 3) if decades <= 3.5 else (1,)
+    powers = range(first, last + 1, math.ceil(decades / 7))
+    ticks = [float(f"{lead}e{power}") for power in powers for lead in leads]
+    panel.set_yscale("symlog", linthresh=knee)
+    panel.set_yticks([0, *(tick for tick in ticks if 0.45 * knee <= tick <= top)])
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.set_ylim(-0.1 * knee, top)

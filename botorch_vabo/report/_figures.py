@@ -17,6 +17,8 @@ def plot_overview(
 ) -> "Figure":
     """The picture of the VABO paper: best feasible objective, limits, spend and set-points.
 
+    Readings under different conditions have no best, so then the first panel shows each of them.
+
     Args:
         studies: A study, or several runs of one problem to overlay, by their labels. Their budgets
             and horizons may differ.

@@ -58,10 +58,15 @@ class Panels:
 
     def progress(self, panel: Axes, *, readings: bool) -> None:
         name, study = self.study.objective, self.study
+        # Under changing conditions the best reading shows the mildest day, not the best settings.
+        comparable = _under_equal_conditions(self.runs)
+        readings = readings or not comparable
+        if not comparable:
+            panel.set_title("under changing conditions", fontsize=9, loc="right")
         for run in self.runs:
             if readings:
                 self._readings(panel, run, name, joined=False)
-            if found := _history.candidates(run.study):
+            if comparable and (found := _history.candidates(run.study)):
                 values = [trial.outcomes[name] for trial in found]
                 best = list(accumulate(values, max if study.maximize else min))
                 xs = [run.x(trial) for trial in found]
@@ -122,9 +127,7 @@ class Panels:
         top = max(amounts, default=0.0) or 1.0
         smallest = min((budget for budget in finite if budget > 0), default=top)
         if top > 8 * smallest:  # one spendthrift run must not flatten the others
-            panel.set_yscale("symlog", linthresh=smallest)
-            panel.set_ylim(-0.1 * smallest, 1.5 * top)
-            panel.yaxis.set_major_formatter("{x:g}")
+            _canvas.compress_above(panel, smallest, 1.5 * top)
         else:
             panel.set_ylim(-0.05 * top, 1.1 * top)
         for budget in finite if len(self.runs) > 1 else ():
@@ -217,6 +220,11 @@ class Panels:
         panel.set_xlim(-lead - margin, last + margin)
         panel.set_ylabel(plain(prefix + text))
         _canvas.mark_trials(panel)
+
+
+def _under_equal_conditions(runs: Sequence[Run]) -> bool:
+    contexts = [t.context for run in runs for t in run.trials if run.study.objective in t.outcomes]
+    return all(context == contexts[0] for context in contexts)
 
 
 def _kind(trial: Trial, feasible: bool | None) -> str:

@@ -46,9 +46,22 @@ def test_overlaid_runs_differ_without_colour(told):
     spend = figure.axes[2]
     assert [line[-1][1] for line in steps(spend)] == [4.5, 900]
     assert spend.get_yscale() == "symlog" and spend.get_ylim()[1] > 900
+    assert list(spend.get_yticks()) == [0, 5, 10, 20, 50, 100, 200, 500, 1000]
     first, second = spend.lines[:2]
     assert first.get_linestyle() != second.get_linestyle()
     assert first.get_marker() != second.get_marker()
+
+
+@pytest.mark.parametrize("plot", [report.plot_overview, report.plot_progress])
+def test_readings_under_different_conditions_have_no_best(plot):
+    study = Study({"x": (0, 1)}, minimize="f", limits=[], horizon=3, contexts={"air": (0, 40)})
+    study.add_observation({"x": 0.1}, {"f": 9}, context={"air": 35})
+    study.add_observation({"x": 0.2}, {"f": 8}, context={"air": 35})
+    assert steps(plot(study).axes[0])
+    study.add_observation({"x": 0.1}, {"f": 2}, context={"air": 5})
+    panel = plot(study).axes[0]
+    assert not steps(panel) and panel.get_ylabel() == "f"
+    assert [y for _, y in marks(panel, "feasible")] == [9, 8, 2]
 
 
 def test_only_runs_of_one_problem_are_overlaid(told, awkward):

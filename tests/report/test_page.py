@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from botorch_vabo import Study
+from botorch_vabo import Limit, Study
 from botorch_vabo.report import write_report
 
 
@@ -59,3 +59,10 @@ def test_an_empty_study_is_reported_and_never_overwritten(tmp_path):
     with pytest.raises(ValueError, match="holds the study itself"):
         write_report(study, tmp_path / "s.db")
     assert Study.load(tmp_path / "s.db").horizon == 3
+
+
+@pytest.mark.parametrize(("readings", "failed"), [({"f": 1, "g": 2}, False), ({"g": 0}, True)])
+def test_a_study_without_a_feasible_start_is_reported(tmp_path, readings, failed):
+    study = Study({"x": (0, 1)}, minimize="f", limits=[Limit("g", upper=1, budget=1)], horizon=3)
+    study.add_observation({"x": 0.5}, readings, failed=failed)
+    assert "No feasible experiment" in "".join(Page(write_report(study, tmp_path / "r.html")).texts)
