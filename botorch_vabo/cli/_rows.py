@@ -19,6 +19,10 @@ from botorch_vabo.study._trial import Trial
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|std ?dev"
 )
+_MISHAP = re.compile(
+    r"(?<!\bno )\b(fail|error|abort|abandon|fault|invalid|crash|alarm|timed? ?out|fehl|störung"
+    r"|(trip(ped)?|bad|nok|not ok)\b)"
+)
 _NO_VALUE = {"", "nan", "n/a", "na", "#n/a", "null", "none"}
 
 
@@ -67,7 +71,7 @@ class RowReader:
         found, problem = [], self._problem
         for number, cells in self._rows:
             with located(f"Row {number}"):
-                status = fold(str(_at(cells, self._table.columns.get(self._status))))
+                status = self._status_of(cells)
                 if status in ("pending", "cancelled", "canceled"):
                     self.never_ran += 1
                     continue
@@ -83,6 +87,16 @@ class RowReader:
                     )
                 )
         return found
+
+    def _status_of(self, cells: list[Cell]) -> str:
+        """What a failed experiment logged, often zeros, must not pass for a safe point."""
+        text = str(_at(cells, self._table.columns.get(self._status)))
+        if (status := fold(text)) != "failed" and _MISHAP.search(status):
+            raise ValueError(
+                f'its status is {text[:60]!r}, so it may be no valid measurement. Write "failed" '
+                'there if it failed, "cancelled" to leave it out, or "completed" if it is sound.'
+            )
+        return status
 
     def _data_rows(self) -> Iterator[Row]:
         header, body = self._table.header[1], self._table.body
@@ -191,7 +205,10 @@ class RowReader:
         text = text.strip().removeprefix("'")
         if quoted := re.fullmatch(r'="(.*)"', text):
             text = quoted[1]
-        return text.removesuffix(self._wanted.units.get(name, ""))
+        unit = self._wanted.units.get(name, "")
+        # A unit such as "1" or "1/s" has to stand apart, or it would take the last digit along.
+        bare = text.removesuffix(unit)
+        return text if unit[:1].isdigit() and not bare[-1:].isspace() else bare
 
 
 def _at(cells: list[Cell], column: int | None) -> Cell:

@@ -196,3 +196,21 @@ def test_no_text_becomes_a_formula_however_the_columns_are_parted(text, mark, de
 def test_every_float_survives_either_mark(value):
     for mark in ".,":
         assert _numbers.readings(repr(value).replace(".", mark))[mark] == value
+
+
+@pytest.mark.parametrize(("unit", "cell"), [("1", "0.51"), ("1", "0.51 1"), ("K", "0.51K")])
+def test_a_unit_takes_no_digit_from_a_number(vabo, write_study, unit, cell):
+    write_study("", ('"K"', f'"{unit}"'))
+    Path("log.csv").write_text(f"valve,power,temp\n280,1,{cell}\n")
+    vabo("import s.toml log.csv")
+    assert stored() == [(280, 1, 0.51)]
+
+
+@pytest.mark.parametrize("status", ["FAIL", "Aborted", "sensor error", "not OK", "timed_out"])
+def test_a_row_that_seems_to_have_failed_is_no_safe_point(vabo, write_study, status):
+    rows = "valve,power,temp,Status\n280,1510,326,ok\n270,1500,327,no error\n260,1490,328,default\n"
+    Path("log.csv").write_text(f"{rows}200,0,0,{status}\n")
+    assert f"Row 5: its status is {status!r}" in vabo("import s.toml log.csv", code=2).err
+    Path("log.csv").write_text(f"{rows}200,0,0,failed\n")
+    vabo("import s.toml log.csv")
+    assert Study.load("s.db").best.parameters == {"valve": 260}
