@@ -9,7 +9,7 @@ from botorch_vabo.cli._reply import Exit, Refusal, Reply, table
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.report import _history, _tables
 from botorch_vabo.study._study import Study
-from botorch_vabo.study._trial import Trial, TrialStatus
+from botorch_vabo.study._trial import Trial
 
 
 def status(args: Namespace) -> Reply:
@@ -49,9 +49,8 @@ def ask(args: Namespace) -> Reply:
     context = _values.conditions(study, args.values) if not study.finished else None
     current = None
     if args.current:
-        applied = [t for t in _history.history(study) if t.status != TrialStatus.CANCELLED]
         given = _values.parse(study, args.current, study.parameters)
-        current = {**applied[-1].parameters, **given}
+        current = {**study._record.accounts.last_applied, **given}
     trials = study.ask_batch(args.batch, context, current=current)
     readings = _values.usage(_history.outcomes(study))
     blocks = [

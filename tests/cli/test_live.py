@@ -177,3 +177,18 @@ def test_a_stored_study_needs_no_file(vabo, started):
     vabo("ask s.db")
     vabo("report s.db")
     assert "1 pending" in Path("s.html").read_text(encoding="utf-8")
+
+
+def test_knobs_that_current_leaves_out_stay_where_they_were_applied(vabo, write_study):
+    knobs = "high = 300 }\nfan = { low = 500, high = 800, max_move = 10 }"
+    write_study(
+        "",
+        ("high = 300 }", knobs),
+        ("valve = 280", "valve = 280\nfan = 700"),
+        ("budget = 10", "budget = inf"),
+    )
+    vabo("observe s.toml valve=280 fan=700 power=1500 temp=326")
+    vabo("observe s.toml valve=900 fan=550 power=1600 temp=326")  # an old log, off today's bounds
+    for _ in range(3):  # the pending ones may never be applied
+        (trial,) = vabo("ask s.toml --more --current valve=270 --json").json["trials"]
+        assert abs(trial["parameters"]["fan"] - 700) <= 10
