@@ -5,8 +5,8 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib import import_module
 from typing import Any
 
@@ -77,9 +77,22 @@ def _answer(arguments: list[str], as_json: bool) -> Reply:
     # A command's module is loaded only when it is called, which keeps the others quick.
     module, function = args.handler.split(":")
     handler = getattr(import_module(f"botorch_vabo.cli.{module}"), function)
-    with warnings.catch_warnings(), redirect_stdout(sys.stderr if as_json else sys.stdout):
+    with warnings.catch_warnings(), _output_to_stderr() if as_json else nullcontext():
         warnings.showwarning = _show_warning
         return handler(args)
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Keep standard output for the JSON. A tool that a user's function starts bypasses Python's."""
+    kept = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _message(error: BaseException) -> str:

@@ -22,6 +22,7 @@ from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.cli._toml import located
 from botorch_vabo.report import _history
 from botorch_vabo.study._study import Study
+from botorch_vabo.study._trial import TrialStatus
 
 MAX_WORKERS = 256
 _CONNECT_SECONDS = 10
@@ -75,6 +76,7 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
             previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, previous)
         with located(file.path):
+            _check_safe_points(file, study)
             plant = _ready_plant(file, study, conditions, stack)
             if sensor is not None:
                 _check(sensor, [])
@@ -112,6 +114,24 @@ def _on_pending(file: StudyFile, study: Study, given: str | None) -> Any:
     return "keep" if choice == "stop" else choice
 
 
+def _check_safe_points(file: StudyFile, study: Study) -> None:
+    """They reach the plant with no model to check them, so a typing error must stop here."""
+    measured = [t.parameters for t in study.observations if t.status == TrialStatus.COMPLETED]
+    for number, point in enumerate(file.safe_points, start=1):
+        faults = [
+            f"{name} = {_history.text_of(point[name], 12)} is outside its range in [parameters]."
+            for name, knob in study.parameters.items()
+            if not _history.within(knob, point[name])
+        ]
+        if not all(rule._holds(point) for rule in study.constraints):
+            faults.append("It breaks a rule in [[constraints]].")
+        if faults and point not in measured:
+            raise ValueError(
+                f"[[safe_points]] {number}: {' '.join(faults)} If that is meant, measure it "
+                "yourself and record it with `vabo observe`."
+            )
+
+
 def _check(source: Function | Program, names: list[str]) -> None:
     if isinstance(source, Function):
         source.load()
@@ -126,7 +146,7 @@ def _ready_plant(
     table = file.plant.plant
     assert table is not None
     if not isinstance(table, FMUTable):
-        _check(table, [*study.parameters, *conditions])
+        _check(table, [*study.parameters, *study.contexts])
         return table
     from botorch_vabo import fmu
 

@@ -118,6 +118,40 @@ def test_conditions_are_measured_or_given(vabo, write_study, plant, given, ambie
     }
 
 
+def test_a_program_is_told_the_conditions_that_are_measured(vabo, write_study, plant):
+    program = PROGRAM.replace('}"]', '}", "{ambient}"]')
+    write_study(program + CONTEXTS + '[run]\ncontext = "plant.py:conditions"\n')
+    Path("plant.py").write_text(
+        PLANT.replace('{"valve":', '{"ambient": float(sys.argv[2]), "valve":')
+    )
+    vabo("run s.toml")
+    assert {trial.outcomes["seen"] for trial in finished_trials()} == {33}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("valve = 280", "valve = 2800", "valve = 2800 is outside"),
+        ("low = 200, high = 300", "values = [200, 210, 250]", "valve = 280 is outside"),
+        ("[units]", "[[constraints]]\nweights = { valve = 1 }\nupper = 270\n[units]", "It breaks"),
+    ],
+)
+def test_a_safe_point_that_the_file_rules_out_is_never_run(vabo, write_study, old, new, cause):
+    write_study(FUNCTION, (old, new))
+    Path("plant.py").write_text("def measure(settings): open('ran', 'w').close()")
+    assert f"[[safe_points]] 1: {cause}" in vabo("run s.toml", code=2).err
+    assert not Path("ran").exists() and not Path("s.db").exists()
+
+
+def test_a_tool_that_the_function_starts_stays_out_of_the_json(write_study):
+    write_study(FUNCTION, ("horizon = 4", "horizon = 1"))
+    tool = "import subprocess; subprocess.run([sys.executable, '-c', 'print(1234567)'])"
+    Path("plant.py").write_text(PLANT.replace('print("chatter")', tool))
+    command = [sys.executable, "-m", "botorch_vabo.cli", "run", "s.toml", "--json"]
+    answer = subprocess.run(command, capture_output=True, check=True)
+    assert json.loads(answer.stdout)["finished"] and b"1234567" in answer.stderr
+
+
 def script(folder, code, *arguments, **options):
     return Program(["{python}", "-c", code, *arguments], folder, **options)
 
