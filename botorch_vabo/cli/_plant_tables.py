@@ -9,7 +9,7 @@ from botorch_vabo import _checks
 from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._parser import ON_PENDING
 from botorch_vabo.cli._program import Program
-from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, located
+from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, located, path_in
 
 _PLANTS = ("fmu", "function", "program")
 NAMES = (*_PLANTS, "run")
@@ -73,7 +73,7 @@ def read(top: Mapping[str, Any], folder: Path, outcomes: Sequence[str]) -> Plant
 
 def _fmu(table: Mapping[str, Any], folder: Path, names: Sequence[str]) -> FMUTable:
     options = fields(table, _FMU, "path")
-    path, example = folder / Path(options.pop("path")).expanduser(), options.pop("example", None)
+    path, example = path_in(folder, options.pop("path")), options.pop("example", None)
     if example is not None:
         _checks.known_names("example", [example], ["vcs"])
     if (settle := options.pop("settle", None)) is not None:

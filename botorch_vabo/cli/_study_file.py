@@ -10,7 +10,17 @@ from botorch_vabo.budget._costs import CountCost, LinearCost, QuadraticCost
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.cli import _plant_tables
 from botorch_vabo.cli._plant_tables import PlantTables
-from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, located, read_toml
+from botorch_vabo.cli._toml import (
+    NUMBER,
+    VALUE,
+    Kind,
+    checked,
+    entries,
+    fields,
+    located,
+    path_in,
+    read_toml,
+)
 from botorch_vabo.report import _history
 from botorch_vabo.study._parameters import Choice, Knob, LinearConstraint, Parameter, Value
 from botorch_vabo.study._study import Study
@@ -81,7 +91,7 @@ def read_study_file(path: Path) -> StudyFile:
         definition = _definition(top)
         study = Study(**definition)
         units = _units(top.get("units", {}), study)
-        storage = path.parent / Path(top.get("storage", f"{path.stem}.db")).expanduser()
+        storage = path_in(path.parent, top.get("storage", f"./{path.stem}.db"))
         return StudyFile(
             path=path,
             storage=storage,

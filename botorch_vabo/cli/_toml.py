@@ -1,5 +1,6 @@
 """Reading TOML strictly: each value has its type, and an unknown key is an error."""
 
+import os
 import re
 import tomllib
 import unicodedata
@@ -71,6 +72,11 @@ def located(where: object) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
+
+
+def path_in(folder: Path, text: str) -> Path:
+    # `Path.expanduser` raises for a name that merely begins with a tilde.
+    return folder / os.path.expanduser(text)
 
 
 def checked(name: str, value: Any, kind: Kind) -> Any:

@@ -69,7 +69,13 @@ class Outcome:
         function = (
             _STATISTICS[self.statistic] if isinstance(self.statistic, str) else self.statistic
         )
-        return float(function(time, *signals))
+        result = function(time, *signals)
+        try:
+            return float(result)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The statistic of {self.variable!r} must return one number, got {result!r:.80}."
+            ) from None
 
 
 def _since(time: np.ndarray, values: np.ndarray, tail: float | None) -> np.ndarray:

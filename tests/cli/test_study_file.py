@@ -106,3 +106,9 @@ def test_the_example_in_the_manual_is_a_valid_study(vabo):
     for plant in plants:
         Path("s.toml").write_text(study + plant, encoding="utf-8")
         assert read_study_file(Path("s.toml")).plant.plant is not None
+
+
+def test_a_name_may_begin_with_a_tilde(vabo, write_study):
+    write_study('[fmu]\npath = "~old model.fmu"\n', ("horizon", 'storage = "~old s.db"\nhorizon'))
+    file = read_study_file(Path("s.toml"))
+    assert (file.storage.name, file.plant.plant.path.name) == ("~old s.db", "~old model.fmu")

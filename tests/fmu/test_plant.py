@@ -119,3 +119,12 @@ def test_keep_state_survives_not_settling(lags):
         with pytest.raises(ExperimentFailed, match="did not settle"):
             plant({"u": 1})
         assert plant({"u": 1})["y"] == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize("statistic", [lambda time, y: None, lambda time, y: y])
+def test_a_statistic_that_gives_no_number_is_named(lags, statistic):
+    with (
+        FMUPlant(lags[2], {"ripple": Outcome("y", statistic)}) as plant,
+        pytest.raises(ValueError, match="statistic of 'y' must return one number"),
+    ):
+        plant({})
