@@ -5,7 +5,7 @@ import signal
 for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-# A shell starts background jobs with Ctrl-C ignored, and the tests that press it would inherit that.
+# A shell starts background jobs with Ctrl-C ignored, which tests that press it would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 from hypothesis import settings  # noqa: E402

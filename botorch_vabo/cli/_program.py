@@ -68,8 +68,9 @@ class Program:
             return answer
         fault = f"printed no JSON object with its readings, but {printed[-200:]!r}"
         fault = f"ended with exit code {code}" if code else fault
-        # What a killed program printed last need not be its last word.
-        readings = answer if code > 0 else None
+        # What a killed program printed last need not be its last word. A shell reports a kill as
+        # 128 plus the signal.
+        readings = answer if 0 < code < 128 else None
         raise ExperimentFailed(f"{self.command[0]} {fault}. {complaint}".strip(), readings)
 
     def _executable(self) -> str:

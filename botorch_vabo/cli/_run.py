@@ -118,16 +118,9 @@ def _check_safe_points(file: StudyFile, study: Study) -> None:
     """They reach the plant with no model to check them, so a typing error must stop here."""
     measured = [t.parameters for t in study.observations if t.status == TrialStatus.COMPLETED]
     for number, point in enumerate(file.safe_points, start=1):
-        faults = [
-            f"{name} = {_history.text_of(point[name], 12)} is outside its range in [parameters]."
-            for name, knob in study.parameters.items()
-            if not _history.within(knob, point[name])
-        ]
-        if not all(rule._holds(point) for rule in study.constraints):
-            faults.append("It breaks a rule in [[constraints]].")
-        if faults and point not in measured:
+        if (fault := study._record.problem.why_ruled_out(point)) and point not in measured:
             raise ValueError(
-                f"[[safe_points]] {number}: {' '.join(faults)} If that is meant, measure it "
+                f"[[safe_points]] {number}: {fault} If that is meant, measure it "
                 "yourself and record it with `vabo observe`."
             )
 

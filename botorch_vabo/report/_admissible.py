@@ -187,7 +187,7 @@ def _project(panel: "Axes", study: Study, free: Sequence[str], read: Sequence[Tr
     from botorch_vabo.report._canvas import ALARM, MANY_MARKS, positions
 
     knobs, limits = study.parameters, _history.limits(study)
-    shown = [t for t in read if all(_history.within(knobs[n], t.parameters[n]) for n in free)]
+    shown = [t for t in read if all(knobs[n]._spans(t.parameters[n]) for n in free)]
     common: dict[str, Any] = {"ls": "none", "clip_on": False, "rasterized": len(shown) > MANY_MARKS}
     styles: dict[bool, dict[str, Any]] = {
         True: {"label": "feasible (projected)", "ms": 3, "color": "0.2"},

@@ -1,6 +1,6 @@
 """What the figures, the report and the command read off a study. Needs no torch or Matplotlib."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from botorch_vabo.budget._limit import Limit
@@ -33,14 +33,6 @@ def tuned(study: Study) -> dict[str, Knob]:
         for name, knob in study.parameters.items()
         if not isinstance(knob, Choice) or len(knob.values) > 1
     }
-
-
-def within(knob: Knob, value: Any) -> bool:
-    """Whether a recorded setting lies between the knob's ends, on a step or not."""
-    if not isinstance(knob, Choice):
-        return knob.low <= value <= knob.high
-    values: Sequence[Any] = knob.values
-    return value in values or min(values) <= value <= max(values)
 
 
 def charges(study: Study) -> dict[int, dict[str, float]]:

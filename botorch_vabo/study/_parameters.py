@@ -73,6 +73,10 @@ class Parameter:
         """Whether the knob can be set to `value`."""
         return abs(self._setting(value) - value) <= 1e-9 * (self.step or 0.0)
 
+    def _spans(self, value: Any) -> bool:
+        """Whether `value` lies between the knob's ends, on a step or not."""
+        return self.low <= value <= self.high
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -115,6 +119,10 @@ class Choice:
 
     def _offers(self, value: Any) -> bool:
         return value in self.values
+
+    def _spans(self, value: Any) -> bool:
+        values: Sequence[Any] = self.values
+        return value in values or min(values) <= value <= max(values)
 
 
 Knob = Parameter | Choice

@@ -111,6 +111,17 @@ class Problem:
             knob._offers(parameters[name]) for name, knob in self.parameters.items()
         ) and all(constraint._holds(parameters) for constraint in self.constraints)
 
+    def why_ruled_out(self, parameters: Mapping[str, Value]) -> str:
+        """Which bounds or constraints these settings break; empty if none. Steps do not count."""
+        faults = [
+            f"{name} = {parameters[name]!r} is outside its range."
+            for name, knob in self.parameters.items()
+            if not knob._spans(parameters[name])
+        ]
+        if not all(constraint._holds(parameters) for constraint in self.constraints):
+            faults.append("It breaks a linear constraint.")
+        return " ".join(faults)
+
     def is_feasible(self, outcomes: Mapping[str, float]) -> bool:
         """Whether every limited outcome was read and meets its limit."""
         return self.limit_by_name.keys() <= outcomes.keys() and not self.breaks_a_limit(outcomes)

@@ -239,6 +239,11 @@ def _unmeasured(record: Record, safe_points: Iterable[Values] | None) -> list[Va
         settings = record.problem.checked_parameters(point)
         if settings in measured:
             measured.remove(settings)
+        elif fault := record.problem.why_ruled_out(settings):  # no model checks a safe point
+            raise ValueError(
+                f"Safe point {settings}: {fault} If that is meant, measure it yourself and record "
+                "it with `add_observation`."
+            )
         else:
             unmeasured.append(settings)
     check_room(len(record.observations) + len(unmeasured), record.problem.horizon)

@@ -131,7 +131,7 @@ def test_a_program_is_told_the_conditions_that_are_measured(vabo, write_study, p
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("valve = 280", "valve = 2800", "valve = 2800 is outside"),
+        ("valve = 280", "valve = 2800", "valve = 2800.0 is outside"),
         ("low = 200, high = 300", "values = [200, 210, 250]", "valve = 280 is outside"),
         ("[units]", "[[constraints]]\nweights = { valve = 1 }\nupper = 270\n[units]", "It breaks"),
     ],
@@ -171,6 +171,7 @@ def test_a_program_gets_its_settings_untouched_by_any_shell(tmp_path):
             "exit code 1. it tripped",
             {"temp": 340},
         ),
+        ("print('{{\"temp\": 300}}'); exit(139)", "exit code 139", {}),
         ("print('power 3')", "no JSON object", {}),
         ("print('{{\"temp\": 1}}'); print('{{\"temp\": ')", "no JSON object", {}),
     ],

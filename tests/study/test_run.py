@@ -160,6 +160,7 @@ def test_conditions_are_read_before_each_trial_and_stale_trials_are_not_rerun():
     ("options", "message"),
     [
         ({"safe_points": [START, {"x": 0}]}, "Missing parameter"),
+        ({"safe_points": [START, {**START, "x": 2800}]}, "x = 2800.0 is outside its range"),
         ({"workers": 2}, "needs an `executor`"),
         ({"executor": "threads"}, "get_executor"),
         ({"context": {"ambient": 3}}, "must be a function"),
