@@ -79,7 +79,7 @@ def plot_spend(
 ) -> "Figure":
     """The cumulative cost of each limit against its budget. See `plot_overview`.
 
-    It includes what failed trials were charged. Costs have no unit.
+    It includes what failed trials were charged. A scaled, counted or custom cost has no unit.
     """
     from botorch_vabo.report import _canvas, _panels
 

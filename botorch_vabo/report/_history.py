@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from botorch_vabo.budget._costs import LinearCost, QuadraticCost
 from botorch_vabo.budget._limit import Limit
 from botorch_vabo.study._accounts import feasible_trials
 from botorch_vabo.study._calibration import _is_placeholder
@@ -76,6 +77,14 @@ def name_of(trial: Trial) -> str:
 
 def label(name: str, units: Units) -> str:
     return f"{name} ({units[name]})" if units.get(name) else name
+
+
+def cost_unit(limit: Limit, units: Units) -> str:
+    """The unit of a limit's cost, where it follows from the outcome's; else empty."""
+    unit = units.get(str(limit.outcome), "")
+    if unit and limit.cost == QuadraticCost():
+        return f"{unit}²" if unit.isalpha() else f"({unit})²"
+    return unit if limit.cost == LinearCost() else ""
 
 
 def text_of(value: Any, digits: int = 6) -> str:

@@ -133,7 +133,9 @@ class Panels:
         for budget in finite if len(self.runs) > 1 else ():
             place = panel.get_yaxis_transform()
             panel.text(1.01, budget, f"{budget:g}", transform=place, va="center", fontsize=8)
-        self._frame(panel, name, "cumulative cost of ")
+        units = {_history.cost_unit(run.limits[name], self.units) for run in self.runs}
+        unit = units.pop() if len(units) == 1 else ""
+        self._frame(panel, _history.label(name, {name: unit}), "cumulative cost of ")
         terms = ", ".join(f"{budget:g}" if budget in finite else "unlimited" for budget in budgets)
         title = f"budget {terms}"
         if len(self.runs) == 1:

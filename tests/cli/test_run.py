@@ -132,7 +132,7 @@ def test_a_program_is_told_the_conditions_that_are_measured(vabo, write_study, p
     ("old", "new", "cause"),
     [
         ("valve = 280", "valve = 2800", "valve = 2800.0 is outside"),
-        ("low = 200, high = 300", "values = [200, 210, 250]", "valve = 280 is outside"),
+        ("low = 200, high = 300", "values = [200, 210, 250]", "valve = 280.0 is outside"),
         ("[units]", "[[constraints]]\nweights = { valve = 1 }\nupper = 270\n[units]", "It breaks"),
     ],
 )

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from botorch_vabo import Limit, LinearConstraint, Study, report
+from botorch_vabo import Limit, LinearConstraint, LinearCost, QuadraticCost, Study, report
 
 PLOTS = [getattr(report, name) for name in report.__all__ if name.startswith("plot_")]
 
@@ -120,3 +120,20 @@ def test_the_largest_study_has_a_panel_for_everything():
 def test_importing_the_package_loads_no_plotting_library():
     script = "import sys, botorch_vabo.report; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("cost", "unit", "ending"),
+    [
+        (QuadraticCost(), "K", "g (K²)"),
+        (QuadraticCost(), "m/s", "g ((m/s)²)"),
+        (LinearCost(), "K", "g (K)"),
+        (QuadraticCost(scale=50), "K", "g"),
+    ],
+)
+def test_a_cost_has_the_unit_that_follows_from_its_outcome(cost, unit, ending):
+    limits = [Limit("g", upper=0, budget=1, cost=cost)]
+    study = Study({"x": (0, 1)}, minimize="f", limits=limits, horizon=2)
+    study.add_observation({"x": 0.5}, {"f": 1, "g": -1})
+    (panel,) = report.plot_spend(study, units={"g": unit}).axes
+    assert " ".join(panel.get_ylabel().split()) == f"cumulative cost of {ending}"
