@@ -93,10 +93,10 @@ class Accounts:
     @property
     def last_applied(self) -> Mapping[str, Value]:
         """The settings of the last trial that ran, or else of the last earlier data on offer."""
-        ran = [trial for trial in self.steps if trial.status != TrialStatus.PENDING]
-        earlier = [trial for trial in self.history if trial.earlier]
-        offered = [trial for trial in earlier if self.problem.offers(trial.parameters)]
-        return (ran or offered or earlier)[-1].parameters
+        if ran := [trial for trial in self.steps if trial.status != TrialStatus.PENDING]:
+            return ran[-1].parameters
+        earlier = [trial.parameters for trial in self.history if trial.earlier]
+        return next(filter(self.problem.offers, reversed(earlier)), earlier[-1])
 
     @property
     def steps_left(self) -> int:

@@ -71,7 +71,9 @@ class Parameter:
 
     def _offers(self, value: Any) -> bool:
         """Whether the knob can be set to `value`."""
-        return abs(self._setting(value) - value) <= 1e-9 * (self.step or 0.0)
+        if self.step is None:
+            return self._spans(value)
+        return abs(self._setting(value) - value) <= 1e-9 * self.step
 
     def _spans(self, value: Any) -> bool:
         """Whether `value` lies between the knob's ends, on a step or not."""

@@ -7,6 +7,7 @@ other units therefore runs through the very same numbers, and gives the same pro
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -67,7 +68,7 @@ class Surrogate:
         )
         self.feasible_bands = Bands(self.limits, [0.0] * len(self.limits))
 
-    @property
+    @cached_property
     def noisy(self) -> np.ndarray:
         """For each outcome, whether the model holds that its readings are noisy."""
         return (self.model._noise_variance() > 1e-20).double().mean(-1).numpy() >= 0.5
