@@ -27,6 +27,7 @@ def _plot_curves(axes: Axes, series: Sequence[tuple[str, Runs]], title: str) -> 
             gaps = np.mean([curve(run, run.horizon) for run in runs], axis=0)
             axes.plot(gaps, c=colour, marker=marker, ls=dashes, markevery=5, ms=4, label=label)
     axes.set(title=title, ylim=(-0.03, 1.03))
+    axes.locator_params("x", integer=True)
     axes.grid(alpha=0.3)
 
 

@@ -37,7 +37,10 @@ def _overrun_row(measure: str, runs: Runs, names: Sequence[str], *, with_error: 
     if not runs:
         return _missing(measure, target)
     met = (overrun(runs).low if with_error else overrun(runs).value) <= DELTA
-    return _row(measure, target, show_overrun(runs), met, runs, names)
+    # A run that refuses to go on cannot overrun, which must not pass unseen.
+    refused = sum(run.steps < run.horizon and not run.overrun for run in runs)
+    shown = show_overrun(runs) + (f"; {refused} more refused to go on" if refused else "")
+    return _row(measure, target, shown, met, runs, names)
 
 
 def _overruns(runs: Runs) -> Iterator[Row]:

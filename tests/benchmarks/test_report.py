@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,13 @@ def test_verdicts_follow_the_data(overruns, verdict):
     assert worst == f"{verdict} (as few as 0 seeds a problem)"
     assert row(table, "Gap left, six literature problems")[3] == verdict
     assert row(table, "Overrun, noise")[3] == "not measured"
+
+
+def test_runs_that_refuse_to_go_on_are_counted_beside_the_overruns():
+    whole, overran = (run("pid", seed, overrun=bool(seed), variant="noise") for seed in (0, 1))
+    runs = [whole, replace(overran, steps=1), replace(whole, seed=2, steps=1)]
+    shown = row(targets(runs), "Overrun, noise")[2]
+    assert shown.startswith("1/3") and shown.endswith("; 1 more refused to go on")
 
 
 def test_methods_are_compared_on_common_seeds_only():
