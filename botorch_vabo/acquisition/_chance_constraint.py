@@ -102,6 +102,7 @@ class BudgetChanceConstraint(torch.nn.Module):
         landscape = self._landscape(acq_function, box)
         scored = self._screen(landscape, box, raw_samples, (options or {}).get("seed"))
         starts = box.handed_out(choose_starts(scored, num_restarts).points)
+        starts = starts[box.holds(starts)]
         with torch.no_grad():
             starts = starts[[bool(self(start) >= 0) for start in starts]]
         if len(starts) == 0:

@@ -18,6 +18,7 @@ from botorch_vabo.models._student_t import Array
 LinearConstraints = Sequence[tuple[Tensor, Tensor, float]] | None
 
 _TOLERANCE = 1e-9
+_DRIFT = 1e-11  # how far a solver's rounding may carry a point out before it is brought back
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,14 @@ class Region:
             shortfall[(shortfall < _TOLERANCE) & ~movable.any(-1)] = -1.0  # met, and cannot move
             points[np.ix_(outside, self.free)] += shortest_moves(movable, shortfall)[0]
         return points[self.contains(points)].clip(self.low, self.high)
+
+    def step(self, origins: Array, steps: Array) -> Array:
+        """Take steps from points of the region. One that ends outside is brought back in."""
+        ends = (origins + steps).clip(self.low, self.high)
+        for i in np.flatnonzero(~self.contains(ends, _DRIFT)):
+            inside = self.project(ends[i : i + 1])
+            ends[i] = inside[0] if len(inside) else origins[i]
+        return ends
 
     def move(self, origins: Array, moves: Array) -> Array:
         """Go from points of the region along `moves`, stopping at its boundary."""
@@ -157,7 +166,9 @@ class Box:
 
     def holds(self, points: Tensor) -> Tensor:
         """Which physical points lie in the search space, to within their dtype's rounding."""
-        tolerance = max(_TOLERANCE, 10 * torch.finfo(points.dtype).eps)
+        # A coordinate is rounded in proportion to its size, which may be many times its range.
+        sizes = (np.abs(self.origin) / self.width + 1)[self.region.free]
+        tolerance = max(_TOLERANCE, torch.finfo(points.dtype).eps * (10 + np.linalg.norm(sizes)))
         linear = torch.from_numpy(self.region.contains(self.to_region(points), tolerance))
         return linear.to(points.device) & (
             (points >= self.bounds[0]) & (points <= self.bounds[1])

@@ -8,6 +8,7 @@ from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import UnsupportedError
 from torch import Tensor
 
+from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint, require_single_point
 from botorch_vabo.acquisition._region import Box, LinearConstraints
 from botorch_vabo.acquisition._starts import score
@@ -61,6 +62,14 @@ def gen_candidates_vabo(
         unit=value_unit(acquisition_function, score(landscape, starts).values),
         max_iterations=(options or {}).get("maxiter"),
     )
-    candidates = box.handed_out(ends.points).view_as(initial_conditions)
+    candidates = box.handed_out(ends.points)
     with torch.no_grad():
+        sound = box.holds(candidates) & (constraints[0](candidates) >= 0)
+        if not sound.any():
+            raise NoSafePointError(
+                "No restart ended at an admissible point within the bounds and the linear "
+                "constraints. Take the starts from `ic_generator`."
+            )
+        candidates[~sound] = candidates[sound][0]  # the caller expects one for each restart
+        candidates = candidates.view_as(initial_conditions)
         return candidates, acquisition_function(candidates)

@@ -100,7 +100,7 @@ def optimize_vabo(
         ranked = points[order[scored.margins[order] >= 0]]
     with torch.no_grad():
         # The verdict is on the very tensor that is handed out, in its own dtype.
-        x = next((x for x in ranked if constraint(x) >= 0), None)
+        x = next((x for x in ranked[box.holds(ranked)] if constraint(x) >= 0), None)
         x = (_safest_feasible(constraint, box) if x is None else x).unsqueeze(0).clone()
         result = Candidate((x, acq_function(x.unsqueeze(0)).squeeze(0)))
         result.risk = float((-constraint._log_odds(constraint._predict(x))).sigmoid())

@@ -79,7 +79,8 @@ def climb(
         if not going.all():
             state, active, multiplier = state.keep(going), active[going], multiplier[going]
         step, whitened = share * step[going], share * whitened[going]
-        trial = _evaluate(landscape, (state.points + step).clip(region.low, region.high), unit)
+        # An ill-conditioned subproblem can give a step that crosses a linear constraint.
+        trial = _evaluate(landscape, region.step(state.points, step), unit)
         _record(best, active, trial)
         _advance(state, trial, whitened, multiplier, share[:, 0] * length[going])
     return Scored(best.points, best.levels[:, 0] * unit, best.levels[:, 1])

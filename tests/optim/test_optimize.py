@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 
 from botorch_vabo import (
     BudgetChanceConstraint,
+    CautiousGP,
     FallbackWarning,
     NoSafePointError,
     ViolationAwareEI,
@@ -19,6 +20,8 @@ from botorch_vabo import (
     optimize_vabo,
 )
 from botorch_vabo.acquisition._region import shortest_moves
+from botorch_vabo.acquisition._starts import Scored
+from botorch_vabo.optim import _gen_candidates, _optimize, _sqp
 from tests.problems import (
     DOUBLE,
     acquisition,
@@ -99,6 +102,77 @@ def test_equalities_inequalities_and_fixed_features_hold_at_the_optimum(kind):
     plane = torch.stack([a, b, a - 0.02, 0.25 + 0 * a], -1)[(a - b >= 0.05) & (a >= 0.02)]
     with torch.no_grad():
         assert value >= acqf(plane[acqf.chance_constraint(plane) >= 0].unsqueeze(-2)).max() - 0.01
+
+
+OPPOSITE = torch.tensor([1.0, -1.0], **DOUBLE)
+RULES = {
+    "equality_constraints": [(torch.tensor([0, 2]), OPPOSITE, 0.02)],
+    "inequality_constraints": [(torch.tensor([0, 1]), OPPOSITE, 0.05)],
+    "fixed_features": {3: 0.25},
+}
+
+
+def ruled_acquisition(seed):
+    X = 0.2 + 0.1 * uniform(10, 4, seed=seed)
+    return acquisition("gaussian", X, outcomes(X), budget_of())
+
+
+def obeys_the_rules(points):
+    a, b, c, _ = points.reshape(-1, 4).T
+    return bool(((a - b >= 0.05 - 1e-10) & ((a - c - 0.02).abs() <= 1e-10)).all())
+
+
+def test_the_solver_never_leaves_the_region(monkeypatch):
+    """Which data sets give a step across a constraint depends on the processor: about one in 5."""
+    evaluate, visited = _sqp._evaluate, []
+    monkeypatch.setattr(
+        _sqp, "_evaluate", lambda *args: (visited.append(args[1].copy()), evaluate(*args))[1]
+    )
+    for seed in range(40):
+        x, _ = optimize_vabo(ruled_acquisition(seed), unit_box(4), **RULES)
+        points = torch.from_numpy(np.concatenate(visited))
+        assert obeys_the_rules(x) and obeys_the_rules(points)
+
+
+def deceived(monkeypatch, module, point):
+    """Let the solver claim that `point` is admissible and better than any other."""
+
+    def climb(landscape, region, starts, **options):
+        points = np.vstack([point, starts[1:]])
+        return Scored(points, 1e9 * (np.arange(len(points)) == 0), np.ones(len(points)))
+
+    monkeypatch.setattr(module, "climb", climb)
+
+
+@pytest.mark.parametrize("fault", ["breaks a rule", "is too risky"])
+@pytest.mark.parametrize("route", ["optimize_vabo", "gen_candidates_vabo"])
+def test_the_last_check_does_not_take_the_solvers_word(monkeypatch, route, fault):
+    acqf = ruled_acquisition(0)
+    point = [0.25, 0.25, 0.23, 0.0] if fault == "breaks a rule" else [1.0, 0.9, 0.98, 0.0]
+    if route == "optimize_vabo":
+        deceived(monkeypatch, _optimize, point)
+        x, _ = optimize_vabo(acqf, unit_box(4), **RULES)
+    else:
+        deceived(monkeypatch, _gen_candidates, point)
+        x, _ = gen_candidates_vabo(
+            acqf.ic_generator(acqf, unit_box(4), num_restarts=3, **RULES),
+            acqf,
+            *unit_box(4),
+            nonlinear_inequality_constraints=acqf.nonlinear_inequality_constraints,
+            **RULES,
+        )
+    assert obeys_the_rules(x) and (acqf.chance_constraint(x) >= 0).all()
+
+
+def test_rules_hold_in_float32_on_a_range_far_from_zero():
+    X, Y = (part.float() for part in data())
+    bounds, budget = unit_box(2, torch.float32) + 1000, budget_of()
+    model = CautiousGP(X + 1000, Y, bounds=bounds, limits=budget.limits)
+    acqf = ViolationAwareEI(model, Y[:, 0].min(), 0, budget, maximize=False)
+    rule = (torch.tensor([0, 1]), OPPOSITE.float(), 0.0123)
+    result = optimize_vabo(acqf, bounds, equality_constraints=[rule])
+    assert result.admissible
+    assert (result[0] @ OPPOSITE.float()).item() == pytest.approx(0.0123, abs=2e-4)
 
 
 @pytest.mark.parametrize("kind", ["transformed", "list", "cautious"])
