@@ -6,7 +6,7 @@ Names are imported on first use, so that reading a stored study does not pay for
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from botorch_vabo._version import __version__ as __version__
 
 _EXPORTS = {
     "_errors": [
@@ -17,19 +17,30 @@ _EXPORTS = {
         "NoSafePointError",
         "StorageError",
     ],
-    "budget._costs": ["CountCost", "CustomCost", "LinearCost", "QuadraticCost"],
-    "budget._ledger": ["ViolationBudget"],
-    "budget._limit": ["Limit"],
-    "models._cautious_gp": ["CautiousGP"],
-    "acquisition._chance_constraint": ["BudgetChanceConstraint"],
-    "acquisition._violation_aware_ei": ["ViolationAwareEI"],
-    "optim._optimize": ["optimize_vabo"],
-    "optim._gen_candidates": ["gen_candidates_vabo"],
-    "study._calibration": ["Calibration", "Coverage"],
-    "study._parameters": ["Choice", "LinearConstraint", "Parameter"],
-    "study._record": ["Amendment"],
-    "study._study": ["Study"],
-    "study._trial": ["Forecast", "Prediction", "Trial", "TrialStatus"],
+    "budget": [
+        "CountCost",
+        "CustomCost",
+        "Limit",
+        "LinearCost",
+        "QuadraticCost",
+        "ViolationBudget",
+    ],
+    "problem": [
+        "Calibration",
+        "Choice",
+        "Coverage",
+        "Forecast",
+        "LinearConstraint",
+        "Parameter",
+        "Prediction",
+        "Trial",
+        "TrialStatus",
+    ],
+    "models": ["CautiousGP"],
+    "acquisition": ["BudgetChanceConstraint", "ViolationAwareEI"],
+    "optim": ["gen_candidates_vabo", "optimize_vabo"],
+    "storage": ["Amendment"],
+    "study": ["Study"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)
@@ -41,30 +52,30 @@ if TYPE_CHECKING:
     from botorch_vabo._errors import FinishedError as FinishedError
     from botorch_vabo._errors import NoSafePointError as NoSafePointError
     from botorch_vabo._errors import StorageError as StorageError
-    from botorch_vabo.acquisition._chance_constraint import (
+    from botorch_vabo.acquisition import (
         BudgetChanceConstraint as BudgetChanceConstraint,
     )
-    from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI as ViolationAwareEI
-    from botorch_vabo.budget._costs import CountCost as CountCost
-    from botorch_vabo.budget._costs import CustomCost as CustomCost
-    from botorch_vabo.budget._costs import LinearCost as LinearCost
-    from botorch_vabo.budget._costs import QuadraticCost as QuadraticCost
-    from botorch_vabo.budget._ledger import ViolationBudget as ViolationBudget
-    from botorch_vabo.budget._limit import Limit as Limit
-    from botorch_vabo.models._cautious_gp import CautiousGP as CautiousGP
-    from botorch_vabo.optim._gen_candidates import gen_candidates_vabo as gen_candidates_vabo
-    from botorch_vabo.optim._optimize import optimize_vabo as optimize_vabo
-    from botorch_vabo.study._calibration import Calibration as Calibration
-    from botorch_vabo.study._calibration import Coverage as Coverage
-    from botorch_vabo.study._parameters import Choice as Choice
-    from botorch_vabo.study._parameters import LinearConstraint as LinearConstraint
-    from botorch_vabo.study._parameters import Parameter as Parameter
-    from botorch_vabo.study._record import Amendment as Amendment
-    from botorch_vabo.study._study import Study as Study
-    from botorch_vabo.study._trial import Forecast as Forecast
-    from botorch_vabo.study._trial import Prediction as Prediction
-    from botorch_vabo.study._trial import Trial as Trial
-    from botorch_vabo.study._trial import TrialStatus as TrialStatus
+    from botorch_vabo.acquisition import ViolationAwareEI as ViolationAwareEI
+    from botorch_vabo.budget import CountCost as CountCost
+    from botorch_vabo.budget import CustomCost as CustomCost
+    from botorch_vabo.budget import Limit as Limit
+    from botorch_vabo.budget import LinearCost as LinearCost
+    from botorch_vabo.budget import QuadraticCost as QuadraticCost
+    from botorch_vabo.budget import ViolationBudget as ViolationBudget
+    from botorch_vabo.models import CautiousGP as CautiousGP
+    from botorch_vabo.optim import gen_candidates_vabo as gen_candidates_vabo
+    from botorch_vabo.optim import optimize_vabo as optimize_vabo
+    from botorch_vabo.problem import Calibration as Calibration
+    from botorch_vabo.problem import Choice as Choice
+    from botorch_vabo.problem import Coverage as Coverage
+    from botorch_vabo.problem import Forecast as Forecast
+    from botorch_vabo.problem import LinearConstraint as LinearConstraint
+    from botorch_vabo.problem import Parameter as Parameter
+    from botorch_vabo.problem import Prediction as Prediction
+    from botorch_vabo.problem import Trial as Trial
+    from botorch_vabo.problem import TrialStatus as TrialStatus
+    from botorch_vabo.storage import Amendment as Amendment
+    from botorch_vabo.study import Study as Study
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,8 @@
 
 import math
 import operator
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
@@ -70,3 +71,12 @@ def exact_names(kind: str, given: Collection[Any], expected: Collection[str]) ->
     known_names(kind, given, expected)
     if missing := [name for name in expected if name not in given]:
         raise ValueError(f"Missing {kind}: no value for {', '.join(map(repr, missing))}.")
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put the place in front of what is wrong there."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None

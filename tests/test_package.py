@@ -1,8 +1,11 @@
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -61,3 +64,37 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     output = python("-c", code, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)})
     assert output.startswith(str(site))
     assert (tmp_path / "vabo-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def private_names(tree):
+    """The private attributes that a module defines, and those that it uses on other objects."""
+    defined, used = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            own = isinstance(node.value, ast.Name) and node.value.id == "self"
+            (defined if own and isinstance(node.ctx, ast.Store) else used).add(node.attr)
+        elif isinstance(node, ast.keyword) and node.arg:
+            used.add(node.arg)
+        elif isinstance(node, ast.arg):
+            defined.add(node.arg)
+        elif isinstance(node, ast.ImportFrom) and node.module != "botorch_vabo":
+            used.update(alias.name for alias in node.names)
+    return ({name for name in names if re.match("_[^_]", name)} for names in (defined, used))
+
+
+def test_no_package_uses_a_private_name_of_another():
+    """The import contracts see modules only, and not methods or attributes."""
+    defined, used = defaultdict(set), defaultdict(set)
+    for path in (ROOT / "botorch_vabo").glob("*/**/*.py"):
+        package = path.relative_to(ROOT).parts[1]
+        own, others = private_names(ast.parse(path.read_text(encoding="utf-8")))
+        defined[package] |= own | {path.stem}
+        if path.name not in ("_hooks.py", "_training_data.py"):  # those of Ax and BoTorch
+            used[package] |= others
+    ours = set().union(*defined.values())
+    borrowed = {package: (names & ours) - defined[package] for package, names in used.items()}
+    assert borrowed == {package: set() for package in used}

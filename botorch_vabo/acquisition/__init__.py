@@ -1,1 +1,41 @@
-"""The acquisition and the chance constraint. The public names are exported by `botorch_vabo`."""
+"""The acquisition function, the chance constraint and admissible starts."""
+
+from botorch_vabo.acquisition._bands import Bands
+from botorch_vabo.acquisition._chance_constraint import (
+    WAYS_OUT,
+    BudgetChanceConstraint,
+    ConstrainedSearch,
+    require_single_point,
+)
+from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
+from botorch_vabo.acquisition._landscape import MARGIN, VALUE, Landscape
+from botorch_vabo.acquisition._marginals import Marginals, student_marginals
+from botorch_vabo.acquisition._region import Box, LinearConstraints, Region, shortest_moves
+from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
+from botorch_vabo.acquisition._training_data import feasible_points, is_log_valued
+from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI
+
+__all__ = [
+    "MARGIN",
+    "VALUE",
+    "WAYS_OUT",
+    "Bands",
+    "Box",
+    "BudgetChanceConstraint",
+    "ClosedFormLandscape",
+    "ConstrainedSearch",
+    "Landscape",
+    "LinearConstraints",
+    "Marginals",
+    "Region",
+    "Scored",
+    "ViolationAwareEI",
+    "choose_starts",
+    "feasible_points",
+    "is_log_valued",
+    "require_single_point",
+    "score",
+    "screen",
+    "shortest_moves",
+    "student_marginals",
+]

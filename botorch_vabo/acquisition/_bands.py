@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.acquisition._marginals import Marginals
-from botorch_vabo.budget._limit import Limit
+from botorch_vabo.budget import Limit, band_of
 
 
 class Bands:
     """The limits, each widened by a violation. Limits on one outcome merge into one band."""
 
-    def __init__(self, limits: Sequence[Limit], violations: Sequence[float]) -> None:
+    def __init__(self, limits: Sequence[Limit], violations: Sequence[float] | None = None) -> None:
         ends: dict[int, tuple[float, float]] = {}
-        for limit, violation in zip(limits, violations, strict=True):
-            low, high = limit._widened(violation)
+        for limit, violation in zip(limits, violations or [0.0] * len(limits), strict=True):
+            low, high = band_of(limit, violation)
             other_low, other_high = ends.get(int(limit.outcome), (low, high))
             ends[int(limit.outcome)] = (max(low, other_low), min(high, other_high))
         one_sided, two_sided = [], []
@@ -68,7 +68,7 @@ class Bands:
             above, below = (high - mean) / scale, (mean - low) / scale
             near, far = torch.minimum(above, below), torch.maximum(above, below)
             within_near, past_near, past_far = marginals.log_cdf(torch.stack([near, -near, -far]))
-            gap = (past_far - within_near).clamp_max(-1e-300)
+            gap = (past_far - within_near).clamp_max(-TINY)
             inside = within_near + (-gap.expm1()).log()
             parts.append((inside, torch.logaddexp(past_near, past_far)))
         if len(parts) == 1:
@@ -77,6 +77,13 @@ class Bands:
 
 
 CERTAIN = 1e3  # log odds whose complement is exactly 0 in float64
+TINY = 1e-300  # stands in for a probability of 0, whose logarithm is not finite
+
+
+def required_log_odds(epsilon: float) -> float:
+    """The least log odds of staying within the allowances at which a point is admissible."""
+    return math.log1p(-epsilon) - math.log(max(epsilon, TINY))
+
 
 _Table = tuple[Tensor, Tensor, Tensor]
 

@@ -1,6 +1,5 @@
 """The joint chance constraint that keeps an experiment within the budget."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,16 +11,17 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.acquisition._bands import Bands
+from botorch_vabo.acquisition._bands import Bands, required_log_odds
 from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
 from botorch_vabo.acquisition._marginals import Marginals, predict, require_independent
 from botorch_vabo.acquisition._region import Box, LinearConstraints
 from botorch_vabo.acquisition._starts import Scored, choose_starts, screen
 from botorch_vabo.acquisition._training_data import seen_points
-from botorch_vabo.budget._ledger import ViolationBudget
-from botorch_vabo.budget._limit import column_of
-from botorch_vabo.budget._schedule import StepTerms
-from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.budget import ViolationBudget, column_of, next_terms
+from botorch_vabo.models import CautiousGP
+
+# In units of the margin: well above what SLSQP's tolerance and the dtype's rounding leave over.
+_SLIVER, _SLIVER_IN_FLOAT32 = 1e-4, 1e-2
 
 WAYS_OUT = (
     "Add a measured point that is feasible with some margin and lies within the bounds, "
@@ -53,7 +53,7 @@ class BudgetChanceConstraint(torch.nn.Module):
     """
 
     def __init__(
-        self, model: Model, budget: ViolationBudget | StepTerms, *, observation_noise: bool = False
+        self, model: Model, budget: ViolationBudget, *, observation_noise: bool = False
     ) -> None:
         super().__init__()
         self.model, self.budget, self.observation_noise = model, budget, observation_noise
@@ -67,7 +67,7 @@ class BudgetChanceConstraint(torch.nn.Module):
         margin = self._margin(self._predict(X))
         # Solvers end a hair to either side of zero. Zero is therefore moved a hair inside the
         # admissible set, and the sliver in between reads as zero while keeping its gradient.
-        shifted = margin - (1e-4 if X.dtype == torch.float64 else 1e-2)
+        shifted = margin - (_SLIVER if X.dtype == torch.float64 else _SLIVER_IN_FLOAT32)
         value = shifted - torch.where((margin >= 0) & (shifted < 0), shifted, 0.0).detach()
         return value.to(X.dtype).view(X.shape[:-1])
 
@@ -99,12 +99,10 @@ class BudgetChanceConstraint(torch.nn.Module):
         """
         require_single_point(q)
         box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
-        landscape = self._landscape(acq_function, box)
-        scored = self._screen(landscape, box, raw_samples, (options or {}).get("seed"))
+        search = ConstrainedSearch(acq_function, self, box)
+        scored = search.screen(raw_samples, (options or {}).get("seed"))
         starts = box.handed_out(choose_starts(scored, num_restarts).points)
-        starts = starts[box.holds(starts)]
-        with torch.no_grad():
-            starts = starts[[bool(self(start) >= 0) for start in starts]]
+        starts = starts[[search.may_hand_out(start) for start in starts]]
         if len(starts) == 0:
             raise NoSafePointError(
                 "No admissible point was found to start from. `optimize_vabo` would fall back on "
@@ -121,13 +119,10 @@ class BudgetChanceConstraint(torch.nn.Module):
                 self._predict(seen.mean(0, keepdim=True))
 
     def _refresh(self) -> None:
-        budget = self.budget
-        step = budget.step if isinstance(budget, ViolationBudget) else 0
-        if step != self._step:
-            terms = budget._terms() if isinstance(budget, ViolationBudget) else budget
-            self._bands = Bands(terms.limits, terms.allowances)
-            self._epsilon = terms.epsilon
-            self._step = step
+        if self.budget.step != self._step:
+            self._terms = next_terms(self.budget)
+            self._bands = Bands(self._terms.limits, self._terms.allowances)
+            self._step = self.budget.step
 
     def _predict(self, X: Tensor) -> Marginals:
         if not X.is_floating_point():
@@ -144,7 +139,7 @@ class BudgetChanceConstraint(torch.nn.Module):
 
     def _margin(self, marginals: Marginals) -> Tensor:
         """The log odds above those required, compressed so that both tails stay well scaled."""
-        required = math.log1p(-self._epsilon) - math.log(self._epsilon)
+        required = required_log_odds(self._terms.epsilon)
         return torch.asinh(self._log_odds(marginals) - required)
 
     def _landscape(self, acq_function: AcquisitionFunction, box: Box) -> Landscape:
@@ -153,22 +148,45 @@ class BudgetChanceConstraint(torch.nn.Module):
         if getattr(acq_function, "chance_constraint", None) is self:
             return acq_function._landscape(box)  # type: ignore[operator]
 
-        def levels(points: Tensor) -> tuple[Tensor, Tensor]:
+        def scores(points: Tensor) -> tuple[Tensor, Tensor]:
             X = box.from_region(points)
             return acq_function(X.unsqueeze(-2)).double(), self._margin(self._predict(X))
 
-        return AutogradLandscape(levels)
+        return AutogradLandscape(scores)
 
-    def _screen(self, landscape: Landscape, box: Box, count: int, seed: int | None) -> Scored:
-        seen = seen_points(self.model)
+
+class ConstrainedSearch:
+    """An acquisition function under a chance constraint and within a box, for the solvers."""
+
+    def __init__(
+        self, acq_function: AcquisitionFunction, constraint: BudgetChanceConstraint, box: Box
+    ) -> None:
+        self.constraint, self.box = constraint, box
+        self.landscape = constraint._landscape(acq_function, box)
+
+    def screen(self, count: int, seed: int | None) -> Scored:
+        """Score about `count` samples. The seed is by default the budget's step."""
+        constraint, box = self.constraint, self.box
+        seen = seen_points(constraint.model)
         if seen is None:
             seen = box.bounds[:0]
         elif seen.shape[-1] != box.bounds.shape[-1]:
             raise ValueError(
                 f"bounds must have shape 2 x {seen.shape[-1]}, got {box.bounds.shape}."
             )
-        rng = np.random.default_rng(self._step if seed is None else seed)
-        return screen(landscape, box.region, box.to_region(seen), count, rng)
+        rng = np.random.default_rng(constraint.budget.step if seed is None else seed)
+        return screen(self.landscape, box.region, box.to_region(seen), count, rng)
+
+    @torch.no_grad()
+    def may_hand_out(self, x: Tensor) -> bool:
+        """The last check, on the very tensor that is handed out and in its own dtype."""
+        return bool(self.box.holds(x.unsqueeze(0)) and self.constraint(x) >= 0)
+
+    @torch.no_grad()
+    def risks(self, points: Tensor) -> Tensor:
+        """The float64 risks of `n x d` points. One that the model cannot judge is 1."""
+        log_odds = self.constraint._log_odds(self.constraint._predict(points))
+        return (-log_odds).sigmoid().nan_to_num(1.0)
 
 
 def require_single_point(q: int) -> None:

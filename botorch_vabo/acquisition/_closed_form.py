@@ -8,40 +8,35 @@ Notation: c points, d inputs, m outcomes, k mixture components. Every threshold 
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from botorch_vabo.acquisition._bands import CERTAIN, Bands
-from botorch_vabo.acquisition._region import Array
-from botorch_vabo.models import _student_t
-from botorch_vabo.models._conditioned import Moments
-
-_TINY = 1e-300
+from botorch_vabo.acquisition._bands import CERTAIN, TINY, Bands, required_log_odds
+from botorch_vabo.acquisition._marginals import at_least_stated
+from botorch_vabo.budget import StepTerms
+from botorch_vabo.models import Array, Moments, Predictor, student_t
 
 
 class ClosedFormLandscape:
     """The landscape of violation-aware EI.
 
     Args:
-        moments: Gives the model's moments at points, with their slopes if asked for.
-        noise: The variance of a measurement, `m x k`.
+        predictor: The model.
+        frame: The origin and the width of the box that the points are shares of.
         objective: The objective's column, `best_f`, and whether it is maximised.
-        feasible: The limits.
-        allowed: The limits widened by their allowances.
-        epsilon: The risk that the step may take.
+        terms: The limits, their allowances and the risk that the step may take.
     """
 
     def __init__(
         self,
-        moments: Callable[[Array, bool], Moments],
-        noise: Array,
+        predictor: Predictor,
+        frame: tuple[Array, Array],
         objective: tuple[int, float, bool],
-        feasible: Bands,
-        allowed: Bands,
-        epsilon: float,
+        terms: StepTerms,
     ) -> None:
-        self._moments = moments
+        self._moments = predictor.moments_over(*frame)
+        noise = at_least_stated(predictor.next_noise, terms.limits).cpu().numpy()
+        feasible, allowed = Bands(terms.limits), Bands(terms.limits, terms.allowances)
         column, best_f, maximize = objective
         bands = [*feasible.ends.items(), *allowed.ends.items()]
         self._feasible_count, self._band_count = len(feasible.ends), len(bands)
@@ -55,40 +50,40 @@ class ClosedFormLandscape:
         self._columns = columns.ravel().astype(int)
         measured = np.append(False, self._band_of_row >= self._feasible_count)
         self._noise = (noise[self._columns] * measured[:, None])[..., None]
-        # Sums each row's derivative into its level (value or margin) and its outcome.
+        # Sums each row's derivative into its score (value or margin) and its outcome.
         self._gather = np.zeros((2 * len(noise), len(rows)))
         self._gather[measured * len(noise) + self._columns, np.arange(len(rows))] = 1.0
-        self._required = math.log1p(-epsilon) - math.log(epsilon)
+        self._required = required_log_odds(terms.epsilon)
 
-    def levels(self, points: Array) -> Array:
+    def scores(self, points: Array) -> Array:
         return self._evaluate(self._moments(points, False))[0]
 
-    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+    def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
         return self._evaluate(self._moments(points, True))
 
     def _evaluate(self, moments: Moments) -> tuple[Array, Array]:
         count = moments.mean.shape[1]
         deviation = np.sqrt(moments.variance[self._columns] + self._noise)
         z = (self._thresholds - moments.mean[self._columns]) * self._signs / deviation
-        radius, weight = _student_t.radius_and_weight(z)
-        passing = _student_t.cdf_from(weight)
-        failing = _student_t.cdf_from(1 / (2 * radius * radius * weight))  # w(z) w(−z) = 1 / 2h²
-        improvement = (deviation[0] * radius[0] * weight[0] ** 2).sum(0) + _TINY
+        radius, weight = student_t.radius_and_weight(z)
+        passing = student_t.cdf_from(weight)
+        failing = student_t.cdf_from(1 / (2 * radius * radius * weight))  # w(z) w(−z) = 1 / 2h²
+        improvement = (deviation[0] * radius[0] * weight[0] ** 2).sum(0) + TINY
         inside, outside = self._band_probabilities(
             passing[1:].sum(1) / count, failing[1:].sum(1) / count
         )
         log_inside = np.log(inside)
         split = self._feasible_count
-        levels = np.empty((len(improvement), 2))
-        levels[:, 0] = np.log(improvement / count) + log_inside[:split].sum(0)
+        scores = np.empty((len(improvement), 2))
+        scores[:, 0] = np.log(improvement / count) + log_inside[:split].sum(0)
         log_safe = np.where(
             outside[split:] < 0.5, np.log1p(-outside[split:].clip(max=0.5)), log_inside[split:]
         ).sum(0)
-        risk = _TINY - np.expm1(log_safe)
+        risk = TINY - np.expm1(log_safe)
         excess = (log_safe - np.log(risk) if split < self._band_count else CERTAIN) - self._required
-        levels[:, 1] = np.arcsinh(excess)
+        scores[:, 1] = np.arcsinh(excess)
         if moments.slopes is None:
-            return levels, levels[:0]
+            return scores, scores[:0]
 
         # By each row's z, at a fixed deviation; then by its mean and variance.
         by_band = 1 / (count * inside)
@@ -100,9 +95,9 @@ class ClosedFormLandscape:
         by_deviation = -by_z * z / deviation
         by_deviation[0] = 1 / (squared[0] * radius[0] * improvement)  # E[(z + T)₊] − z F(z) = h⁻³
         chain = np.array([-by_z * self._signs, by_deviation / 2]) / deviation
-        chain = (self._gather @ chain.reshape(2, len(z), -1)).reshape(2, 2, -1, len(levels))
-        slopes = moments.slopes.reshape(2, -1, len(levels), moments.slopes.shape[-1])
-        return levels, (chain.transpose(0, 3, 1, 2) @ slopes.transpose(0, 2, 1, 3)).sum(0)
+        chain = (self._gather @ chain.reshape(2, len(z), -1)).reshape(2, 2, -1, len(scores))
+        slopes = moments.slopes.reshape(2, -1, len(scores), moments.slopes.shape[-1])
+        return scores, (chain.transpose(0, 3, 1, 2) @ slopes.transpose(0, 2, 1, 3)).sum(0)
 
     def _band_probabilities(self, passing: Array, failing: Array) -> tuple[Array, Array]:
         """The chances inside and outside each band, from those of passing each of its ends."""
@@ -112,4 +107,4 @@ class ClosedFormLandscape:
             nearer = np.minimum(inside[both], passing[count:])
             inside[both] = nearer - np.minimum(outside[both], failing[count:])
             outside[both] += failing[count:]
-        return np.maximum(inside, _TINY), outside
+        return np.maximum(inside, TINY), outside

@@ -7,16 +7,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo.acquisition._region import Array
+from botorch_vabo.models import Array
+
+# The order of a point's scores.
+VALUE = 0
+MARGIN = 1
 
 
 class Landscape(Protocol):
     """A value to maximise and a margin that is >= 0 where admissible, over `c x d` points."""
 
-    def levels(self, points: Array) -> Array:
-        """The value and the margin, `c x 2`."""
+    def scores(self, points: Array) -> Array:
+        """The two scores of each point, its value and its margin: `c x 2`."""
 
-    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+    def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
         """The same, and their gradients, `c x 2 x d`."""
 
 
@@ -27,11 +31,11 @@ class AutogradLandscape:
         self._function = function
 
     @torch.no_grad()
-    def levels(self, points: Array) -> Array:
+    def scores(self, points: Array) -> Array:
         return torch.stack(self._function(torch.from_numpy(points)), dim=-1).cpu().numpy()
 
     @torch.enable_grad()
-    def levels_and_slopes(self, points: Array) -> tuple[Array, Array]:
+    def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
         # Each point goes in twice, so that a single backward pass yields both of its gradients.
         count = len(points)
         doubled = torch.from_numpy(np.concatenate([points, points])).requires_grad_(True)

@@ -4,6 +4,7 @@ Notation: c points, m outcomes, k mixture components of one outcome, e members o
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -16,11 +17,11 @@ from botorch.utils.probability.utils import log_ndtr, log_phi, ndtr, phi
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 
-from botorch_vabo.budget._limit import Limit
-from botorch_vabo.models import _student_t
-from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.budget import Limit
+from botorch_vabo.models import CautiousGP, CautiousPredictor, Predictor, student_t
 
 _MIN_VARIANCE = 1e-12  # as in BoTorch's analytic acquisition functions
+_FAR_TAIL = -1e4  # in deviations: 1 / z² still has half of float64's digits there
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,10 @@ class Marginals:
 
     def log_improvement(self, z: Tensor, deviation: Tensor) -> Tensor:
         """log E[deviation · (z + Z)₊], mixed over k."""
-        near, tail = z.clamp_min(-1.0), z.clamp(-1e4, -1.0)
+        near, tail = z.clamp_min(-1.0), z.clamp(_FAR_TAIL, -1.0)
         mills = math.sqrt(math.pi / 2) * torch.special.erfcx(-tail / math.sqrt(2))
         # Beyond the clamp, 1 + z · mills cancels to nothing and its limit 1 / z² takes over.
-        far = torch.where(z > -1e4, torch.log1p(tail * mills), -2 * (-z.clamp_max(-1.0)).log())
+        far = torch.where(z > _FAR_TAIL, torch.log1p(tail * mills), -2 * (-z.clamp_max(-1.0)).log())
         value = torch.where(z > -1, (phi(near) + near * ndtr(near)).log(), log_phi(z) + far)
         return (value + deviation.log()).squeeze(-1)
 
@@ -55,10 +56,16 @@ class StudentMarginals(Marginals):
     """Independent outcomes, each a mixture of Student-t distributions. Tensors are `c x m x k`."""
 
     def log_cdf(self, z: Tensor) -> Tensor:
-        return _student_t.cdf(z).mean(-1).log()
+        return student_t.cdf(z).mean(-1).log()
 
     def log_improvement(self, z: Tensor, deviation: Tensor) -> Tensor:
-        return (_student_t.improvement(z) * deviation).mean(-1).log()
+        return (student_t.improvement(z) * deviation).mean(-1).log()
+
+
+def student_marginals(predictor: Predictor, points: Tensor, limits: Sequence[Limit]) -> Marginals:
+    mean, variance = predictor.marginals(points)
+    noise = at_least_stated(predictor.next_noise, limits)
+    return StudentMarginals(mean, variance.sqrt(), (variance + noise).sqrt())
 
 
 def predict(
@@ -66,9 +73,7 @@ def predict(
 ) -> Marginals:
     """The float64 marginals at `c x d` points."""
     if isinstance(model, CautiousGP):
-        mean, variance = model._marginals(points)
-        noise = at_least_stated(model._noise_variance(), limits)
-        return StudentMarginals(mean, variance.sqrt(), (variance + noise).sqrt())
+        return student_marginals(CautiousPredictor(model), points, limits)
     posterior = _gaussian_posterior(model, points)
     mean, variance = _columns(posterior.mean), _columns(posterior.variance).clamp_min(_MIN_VARIANCE)
     noise = variance.new_zeros(variance.shape[-2:])
@@ -116,7 +121,7 @@ def _columns(values: Tensor) -> Tensor:
     return values.squeeze(-2).unsqueeze(-1).double()
 
 
-def at_least_stated(noise_variance: Tensor, limits: tuple[Limit, ...]) -> Tensor:
+def at_least_stated(noise_variance: Tensor, limits: Sequence[Limit]) -> Tensor:
     if not any(limit.noise for limit in limits):
         return noise_variance
     stated = noise_variance.new_zeros(noise_variance.shape[-2], 1)

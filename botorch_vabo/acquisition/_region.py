@@ -12,13 +12,19 @@ from scipy.optimize import nnls
 from torch import Tensor
 
 from botorch_vabo import _checks
-from botorch_vabo.models._inputs import checked_bounds
-from botorch_vabo.models._student_t import Array
+from botorch_vabo.models import Array, checked_bounds
 
 LinearConstraints = Sequence[tuple[Tensor, Tensor, float]] | None
 
-_TOLERANCE = 1e-9
+# All in shares of the range.
+_TOLERANCE = 1e-9  # how far outside a point still counts as inside: below any knob's resolution
 _DRIFT = 1e-11  # how far a solver's rounding may carry a point out before it is brought back
+_SLACK = 1e-12  # given to an equality, since rounding can leave two exact inequalities no room
+
+_NOT_ZERO = 1e-150  # added to a divisor; its square is still a normal float64
+_NEVER_BINDS = -1e8  # a floor this many times the largest is cut off, to keep the system scaled
+_NO_SOLUTION = 1e-6  # a residual that leaves no digits in the move, which is divided by its square
+_SWAPS_PER_ROW = 30  # ten times SciPy's default, which degenerate corners exceed
 
 
 @dataclass(frozen=True)
@@ -67,8 +73,8 @@ class Region:
             return points
         rows, floors = self.inequalities
         rows = np.concatenate([rows, self.equal_rows, -self.equal_rows])
-        floors = np.concatenate([floors, self.targets - 1e-12, -self.targets - 1e-12])
-        outside = np.flatnonzero(~self.contains(points, 2e-12))
+        floors = np.concatenate([floors, self.targets - _SLACK, -self.targets - _SLACK])
+        outside = np.flatnonzero(~self.contains(points, 2 * _SLACK))
         if self.free.any() and len(outside):
             movable = np.tile(rows[:, self.free], (len(outside), 1, 1))
             shortfall = floors - points[outside] @ rows.T
@@ -105,18 +111,18 @@ def shortest_moves(rows: Array, floors: Array) -> tuple[Array, Array]:
     Both are NaN where there is no such z. This is Lawson and Hanson's reduction of a least-distance
     problem to non-negative least squares.
     """
-    norms = np.sqrt(np.einsum("rce,rce->rc", rows, rows)) + 1e-150
+    norms = np.sqrt(np.einsum("rce,rce->rc", rows, rows)) + _NOT_ZERO
     distances = floors / norms
-    scale = distances.max(-1, initial=1e-150, keepdims=True)
+    scale = distances.max(-1, initial=_NOT_ZERO, keepdims=True)
     systems = np.empty((len(rows), rows.shape[2] + 1, rows.shape[1]))
     systems[:, :-1] = rows.transpose(0, 2, 1) / norms[:, None]
-    systems[:, -1] = np.maximum(distances, -1e8 * scale) / scale
+    systems[:, -1] = np.maximum(distances, _NEVER_BINDS * scale) / scale
     target = np.zeros(systems.shape[1])
     target[-1] = 1.0
     weights = np.zeros(floors.shape)
-    for i in np.flatnonzero(scale > 1e-150):
-        solution, residual = nnls(systems[i], target, maxiter=30 * rows.shape[1])
-        weights[i] = solution / residual**2 if residual > 1e-6 else np.nan
+    for i in np.flatnonzero(scale > _NOT_ZERO):
+        solution, residual = nnls(systems[i], target, maxiter=_SWAPS_PER_ROW * rows.shape[1])
+        weights[i] = solution / residual**2 if residual > _NO_SOLUTION else np.nan
     weights *= scale
     return np.einsum("rec,rc->re", systems[:, :-1], weights), weights / norms
 
@@ -183,5 +189,5 @@ class Box:
             np.add.at(rows[i], indices.cpu().numpy(), coefficients.double().cpu().numpy())
             floors[i] = _checks.number("A linear constraint's right-hand side", floor)
         floors, rows = floors - rows @ self.origin, rows * self.width
-        norms = np.linalg.norm(rows, axis=-1) + 1e-150
+        norms = np.linalg.norm(rows, axis=-1) + _NOT_ZERO
         return rows / norms[:, None], floors / norms

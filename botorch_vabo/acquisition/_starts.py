@@ -10,9 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from botorch_vabo.acquisition._landscape import Landscape
-from botorch_vabo.acquisition._region import Array, Region
+from botorch_vabo.acquisition._region import Region
+from botorch_vabo.models import Array
 
-_MAX_ANCHORS = 256
+_MAX_ANCHORS = 256  # seen points to sample round; more would cost as much as the samples do
+_CHUNK = 2048  # points scored at once, which bounds the memory
+_ONE_IN = 4  # so many samples to each that is spread across the region; those rarely pass early on
+_RADII = (1e-2, 0.7)  # shares of the range: from a first cautious step to across the box
+_SMALLER_RADII = (1e-2, 1e-4, 1e-6)  # the largest of each further round, down to the same point
+_RADII_PER_ROUND = 100  # the ratio within a round, so that each begins where the last ended
+_ENOUGH_ONE_IN = 16  # admissible samples: at the defaults, three for each start
+_RANK_DECAY = 0.3  # the chance of the best centre; the best five then get 83 % of the draws
+_SAFEST_CENTRES = 5  # if none is admissible: a few, as the very safest may be a dead end
+_POOL_PER_START = 16  # best points to choose each start from: enough to hold other basins
+_APART = 0.5  # of the pool's median distance; nearer starts would climb to the same top
 
 
 @dataclass(frozen=True)
@@ -49,7 +60,7 @@ def score(landscape: Landscape, points: Array) -> Scored:
     """Evaluate points. One that the model cannot judge counts as inadmissible."""
     if len(points) == 0:
         return Scored(points, np.empty(0), np.empty(0))
-    chunks = [landscape.levels(points[i : i + 2048]) for i in range(0, len(points), 2048)]
+    chunks = [landscape.scores(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
     values, margins = np.concatenate(chunks).T
     unknown = np.isnan(values) | np.isnan(margins)
     return Scored(points, np.where(unknown, -np.inf, values), np.where(unknown, -np.inf, margins))
@@ -84,7 +95,7 @@ def screen(
     anchors = snap(region.project(np.vstack([seen, middle])))
     if len(anchors) == 0:
         return score(landscape, anchors)
-    origins = anchors[rng.integers(len(anchors), size=count // 4)]
+    origins = anchors[rng.integers(len(anchors), size=count // _ONE_IN)]
     spread = rng.uniform(region.low, region.high, size=origins.shape) - origins
     scored = score(landscape, np.concatenate([anchors, snap(scatter(origins, spread))]))
 
@@ -92,20 +103,20 @@ def screen(
         # Half the samples surround the best few centres, the rest any of them.
         ranks = np.where(
             np.arange(number) % 2,
-            rng.geometric(0.3, number) - 1,
+            rng.geometric(_RANK_DECAY, number) - 1,
             rng.integers(len(centres), size=number),
         )
         radii = np.exp(rng.uniform(np.log(smallest), np.log(largest), (number, 1)))
         offsets = rng.standard_normal((number, d)) * radii / np.sqrt(max(region.free.sum(), 1))
         return score(landscape, snap(scatter(centres.points[ranks % len(centres)], offsets)))
 
-    centres = scored.admissible() or scored.safest(5)
-    local = around(centres, count - count // 4, 1e-2, 0.7)
+    centres = scored.admissible() or scored.safest(_SAFEST_CENTRES)
+    local = around(centres, count - count // _ONE_IN, *_RADII)
     scored += local
-    for largest in (1e-2, 1e-4, 1e-6):
-        if (local.margins >= 0).sum() >= count // 16:
+    for largest in _SMALLER_RADII:
+        if (local.margins >= 0).sum() >= count // _ENOUGH_ONE_IN:
             break
-        local = around(centres, max(count // 4, 1), largest / 100, largest)
+        local = around(centres, max(count // _ONE_IN, 1), largest / _RADII_PER_ROUND, largest)
         scored += local
     return scored
 
@@ -115,11 +126,11 @@ def choose_starts(scored: Scored, count: int) -> Scored:
 
     Close neighbours are skipped, so that the starts lie in different basins.
     """
-    pool = scored.admissible()[: 16 * count] or scored.safest(count)
+    pool = scored.admissible()[: _POOL_PER_START * count] or scored.safest(count)
     if len(pool) <= count:
         return pool
     distances = np.linalg.norm(pool.points[:, None] - pool.points, axis=-1)
-    radius = 0.5 * np.median(distances)
+    radius = _APART * np.median(distances)
     chosen, nearest = [0], distances[0]
     while len(chosen) < count and nearest.max() > 0:
         apart = np.flatnonzero(nearest > radius)

@@ -6,8 +6,8 @@ import torch
 from botorch.models.model import Model, ModelList
 from torch import Tensor
 
-from botorch_vabo.budget._limit import Limit
-from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.budget import Limit, band_of
+from botorch_vabo.models import CautiousGP
 
 
 def seen_points(model: Model) -> Tensor | None:
@@ -29,7 +29,7 @@ def feasible_points(model: Model, limits: Sequence[Limit]) -> Tensor | None:
         if data is None:
             return points[:0]
         inputs, values = data
-        low, high = limit._widened(0.0)
+        low, high = band_of(limit)
         feasible = inputs[(values >= low) & (values <= high)]
         points = points[(points.unsqueeze(1) == feasible).all(-1).any(-1)]
     return points

@@ -13,11 +13,10 @@ from botorch_vabo.acquisition._bands import Bands
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
 from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
-from botorch_vabo.acquisition._marginals import Marginals, at_least_stated
+from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._region import Box
-from botorch_vabo.budget._ledger import ViolationBudget
-from botorch_vabo.budget._schedule import StepTerms
-from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.budget import ViolationBudget
+from botorch_vabo.models import CautiousGP, CautiousPredictor
 
 _PENALTY = 100.0  # a steeper wall multiplies the iterations that SLSQP needs along the edge
 
@@ -53,7 +52,7 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         model: Model,
         best_f: float | Tensor,
         objective_index: int,
-        budget: ViolationBudget | StepTerms,
+        budget: ViolationBudget,
         maximize: bool = True,
         *,
         observation_noise: bool = False,
@@ -72,7 +71,7 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
             model, budget, observation_noise=observation_noise
         )
         self.chance_constraint._vet(objective_index)
-        self._feasible = Bands(budget.limits, [0.0] * len(budget.limits))
+        self._feasible = Bands(budget.limits)
 
     @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
@@ -95,21 +94,20 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
     def _landscape(self, box: Box) -> Landscape:
         """log CEI and the constraint's margin over the box, from one shared prediction."""
         constraint, model = self.chance_constraint, self.model
+        constraint._refresh()
         if isinstance(model, CautiousGP):
             return ClosedFormLandscape(
-                model._moments_over(box.origin, box.width),
-                at_least_stated(model._noise_variance(), constraint.budget.limits).cpu().numpy(),
+                CautiousPredictor(model),
+                (box.origin, box.width),
                 (self.objective_index, float(self.best_f), self.maximize),
-                self._feasible,
-                constraint._bands,
-                constraint._epsilon,
+                constraint._terms,
             )
 
-        def levels(points: Tensor) -> tuple[Tensor, Tensor]:
+        def scores(points: Tensor) -> tuple[Tensor, Tensor]:
             marginals = constraint._predict(box.from_region(points))
             return self._log_cei(marginals), constraint._margin(marginals)
 
-        return AutogradLandscape(levels)
+        return AutogradLandscape(scores)
 
     def _log_cei(self, marginals: Marginals) -> Tensor:
         log_feasible = self._feasible.log_probability(marginals)

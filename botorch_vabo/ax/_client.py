@@ -13,8 +13,8 @@ from botorch_vabo.ax._node import ViolationAwareNode
 from botorch_vabo.ax._settings import Settings
 from botorch_vabo.ax._status import BudgetStatus, status_of
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.budget._costs import Cost
-from botorch_vabo.study._codec import CustomCostError
+from botorch_vabo.budget import Cost
+from botorch_vabo.storage import CustomCostError
 
 
 def use_vabo(

@@ -12,9 +12,7 @@ from botorch_vabo._errors import (
     NoSafePointError,
 )
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.study._accounts import feasible_trials
-from botorch_vabo.study._calibration import check_calibration
-from botorch_vabo.study._trial import Trial, TrialStatus
+from botorch_vabo.problem import Trial, TrialStatus, check_calibration, feasible_trials
 
 _HOW_TO_ATTACH = """\
 No completed trial meets every outcome constraint at settings inside the search space, and no \

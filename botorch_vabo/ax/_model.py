@@ -13,9 +13,15 @@ from ax.generators.base import Generator
 from botorch_vabo.ax import _space
 from botorch_vabo.ax._hooks import BestTrial, HookedAdapter
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.study import _engine
-from botorch_vabo.study._accounts import best_reading, feasible_trials
-from botorch_vabo.study._trial import INTERVAL_COVERAGE, Prediction, Trial, TrialStatus
+from botorch_vabo.engine import forecast, recommend
+from botorch_vabo.problem import (
+    INTERVAL_COVERAGE,
+    Prediction,
+    Trial,
+    TrialStatus,
+    best_reading,
+    feasible_trials,
+)
 
 _SEMS_PER_INTERVAL = 2 * NormalDist().inv_cdf((1 + INTERVAL_COVERAGE) / 2)
 
@@ -72,7 +78,7 @@ def best_trial(
     if not feasible:
         return None
     if use_model:
-        best = _engine.recommend(problem, list(history.values()), translation.settings.seed)
+        best = recommend(problem, list(history.values()), translation.settings.seed)
         space = translation.experiment.search_space
         chosen = _space.to_ax(space, best.parameters)
         index = next(i for i, t in feasible.items() if _space.to_ax(space, t.parameters) == chosen)
@@ -102,7 +108,7 @@ def _predict(
     if not _is_measured(translation, among):
         raise DataRequiredError("A prediction needs a completed trial with every metric read.")
     space, history = translation.experiment.search_space, _history(translation, among)
-    forecasts = _engine.forecast(
+    forecasts = forecast(
         translation.problem,
         list(history.values()),
         translation.settings.seed,

@@ -16,10 +16,9 @@ from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.ax import _hooks, _messages, _model, _record, _space
 from botorch_vabo.ax._settings import Settings
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.budget._costs import Cost
-from botorch_vabo.study import _engine
-from botorch_vabo.study._accounts import Accounts, feasible_trials
-from botorch_vabo.study._trial import Trial, TrialStatus
+from botorch_vabo.budget import Cost
+from botorch_vabo.engine import propose
+from botorch_vabo.problem import Accounts, Trial, TrialStatus, feasible_trials
 
 logger = logging.getLogger(__name__)
 
@@ -163,7 +162,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         pending = sum(trial.status == TrialStatus.PENDING for trial in history)
         slots = max(self._settings.parallelism - pending, 1)
         try:
-            return _engine.propose(
+            return propose(
                 problem, history, self._settings.seed, slots=slots, fixed=dict(fixed) or None
             )
         except NoSafePointError as error:

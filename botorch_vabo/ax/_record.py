@@ -9,8 +9,8 @@ from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 
 from botorch_vabo.ax._settings import FORMAT_VERSION, versioned
-from botorch_vabo.study import _codec
-from botorch_vabo.study._trial import Trial
+from botorch_vabo.problem import Trial
+from botorch_vabo.storage import Json, decode_trial, encode_trial, strict_json
 
 _KEY = "botorch_vabo"
 
@@ -22,7 +22,7 @@ def generator_run(
     record = {
         "version": FORMAT_VERSION,
         "first_charged_trial": first_charged,
-        "proposal": _codec.encode_trial(proposal),
+        "proposal": encode_trial(proposal),
     }
     return GeneratorRun(
         arms=[arm],
@@ -37,14 +37,14 @@ def generator_run(
             "note": proposal.note,
         },
         # The ledger reads this copy, since SQL storage drops `gen_metadata` in its reduced state.
-        candidate_metadata_by_arm_signature={arm.signature: {_KEY: _codec.dumps(record)}},
+        candidate_metadata_by_arm_signature={arm.signature: {_KEY: strict_json(record)}},
     )
 
 
 def proposal_of(trial: BaseTrial) -> Trial | None:
     """What the engine proposed, or None if something else chose the trial."""
     record = _record_of(trial)
-    return None if record is None else _codec.decode_trial(record["proposal"])
+    return None if record is None else decode_trial(record["proposal"])
 
 
 def first_charged_trial(experiment: Experiment) -> int | None:
@@ -53,7 +53,7 @@ def first_charged_trial(experiment: Experiment) -> int | None:
     return next((record["first_charged_trial"] for record in records if record), None)
 
 
-def _record_of(trial: BaseTrial) -> _codec.Json | None:
+def _record_of(trial: BaseTrial) -> Json | None:
     for run in trial.generator_runs:
         for metadata in (run.candidate_metadata_by_arm_signature or {}).values():
             if metadata and _KEY in metadata:

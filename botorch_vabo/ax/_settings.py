@@ -6,10 +6,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.budget._costs import Cost
-from botorch_vabo.budget._limit import Limit
-from botorch_vabo.budget._schedule import checked_schedule
-from botorch_vabo.study import _codec
+from botorch_vabo.budget import Cost, Limit, checked_schedule
+from botorch_vabo.storage import (
+    CustomCostError,
+    Json,
+    decode_cost,
+    decode_numbers,
+    encode_cost,
+    encode_numbers,
+    strict_json,
+)
 
 FORMAT_VERSION = 1
 
@@ -37,7 +43,7 @@ class Settings:
     max_move: Mapping[str, float]
     first_charged_trial: int | None = None
     # The fingerprints of custom costs that were loaded and have not been passed again yet.
-    awaited_costs: Mapping[str, _codec.Json] = field(default_factory=dict)
+    awaited_costs: Mapping[str, Json] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in (*_NUMBERS, "costs", "typical_range"):
@@ -73,7 +79,7 @@ class Settings:
 
     def limit(self, name: str, **bounds: float) -> Limit:
         if name in self.awaited_costs:
-            raise _codec.CustomCostError(
+            raise CustomCostError(
                 f"The limit on {name!r} has a custom cost, and functions are not stored. Pass it "
                 f"again: restore_costs(client, {{{name!r}: CustomCost(...)}})."
             )
@@ -83,24 +89,23 @@ class Settings:
         """Take custom costs again. One that is not the stored cost is refused."""
         _checks.known_names("budgeted metric", costs, self.budgets)
         stored = self.encoded_costs()
-        restored = {name: _codec.decode_cost(stored[name], name, c) for name, c in costs.items()}
+        restored = {name: decode_cost(stored[name], name, c) for name, c in costs.items()}
         awaited = {name: data for name, data in self.awaited_costs.items() if name not in costs}
         return replace(self, costs={**self.costs, **restored}, awaited_costs=awaited)
 
-    def encoded_costs(self) -> _codec.Json:
+    def encoded_costs(self) -> Json:
         return {
-            name: self.awaited_costs.get(name)
-            or _codec.encode_cost(self._limit(name, upper=0.0).cost)
+            name: self.awaited_costs.get(name) or encode_cost(self._limit(name, upper=0.0).cost)
             for name in self.budgets
         }
 
     def dumps(self) -> str:
         """One string, since Ax's decoder gives keys such as "null" a meaning of its own."""
-        return _codec.dumps(
+        return strict_json(
             {
                 "version": FORMAT_VERSION,
                 **{name: getattr(self, name) for name in _SCALARS},
-                **{name: _codec.encode_numbers(getattr(self, name)) for name in _NUMBERS},
+                **{name: encode_numbers(getattr(self, name)) for name in _NUMBERS},
                 "typical_range": self.typical_range,
                 "costs": self.encoded_costs(),
             }
@@ -112,9 +117,9 @@ class Settings:
         custom = {name: cost for name, cost in data["costs"].items() if cost["kind"] == "custom"}
         fields: dict[str, Any] = {
             **{name: data[name] for name in (*_SCALARS, "typical_range")},
-            **{name: _codec.decode_numbers(data[name]) for name in _NUMBERS},
+            **{name: decode_numbers(data[name]) for name in _NUMBERS},
         }
-        costs = {k: _codec.decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
+        costs = {k: decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
         return cls(**fields, costs=costs, awaited_costs=custom)
 
     def _limit(self, name: str, **bounds: float) -> Limit:
@@ -124,7 +129,7 @@ class Settings:
         return Limit(name, budget=self.budgets[name], **{**options, **bounds})
 
 
-def versioned(text: str) -> _codec.Json:
+def versioned(text: str) -> Json:
     """Parse something that this package stored, unless a later release wrote it."""
     data = json.loads(text)
     if data["version"] > FORMAT_VERSION:

@@ -17,7 +17,7 @@ from ax.core.parameter import Parameter as AxParameter
 from ax.core.search_space import SearchSpace
 
 from botorch_vabo import _checks
-from botorch_vabo.study._parameters import Choice, Knob, LinearConstraint, Parameter, Value
+from botorch_vabo.problem import Choice, Knob, LinearConstraint, Parameter, Value, can_be_set
 
 
 def knobs_of(space: SearchSpace, max_move: Mapping[str, float]) -> dict[str, Knob]:
@@ -97,7 +97,7 @@ def _even_steps(values: list[float]) -> Parameter | None:
     if not all(math.isclose(high - low, step, rel_tol=1e-9) for low, high in pairwise(values)):
         return None
     knob = Parameter(values[0], values[-1], step=step)
-    return knob if all(knob._offers(value) for value in values) else None
+    return knob if all(can_be_set(knob, value) for value in values) else None
 
 
 def _ax_value(parameter: AxParameter, value: Any) -> Any:

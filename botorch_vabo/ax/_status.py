@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.budget._schedule import left_after
-from botorch_vabo.study._calibration import Calibration, check_calibration
-from botorch_vabo.study._trial import TrialStatus
+from botorch_vabo.budget import left_after
+from botorch_vabo.problem import Calibration, TrialStatus, check_calibration
 
 _TRIAL_COLUMNS = ("trial_index", "status", "counted_as", "risk", "epsilon", "fallback")
 _LIMIT_COLUMNS = ("reading", "violation", "unknown", "allowance", "cost", "remaining")

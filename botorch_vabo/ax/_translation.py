@@ -14,12 +14,10 @@ from ax.core.types import ComparisonOp
 
 from botorch_vabo import _checks
 from botorch_vabo.ax import _record, _space
-from botorch_vabo.ax._readings import Reading, Readings
+from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
-from botorch_vabo.budget._limit import Limit
-from botorch_vabo.study._accounts import Accounts
-from botorch_vabo.study._problem import Problem
-from botorch_vabo.study._trial import Trial, TrialStatus
+from botorch_vabo.budget import Limit, band_of
+from botorch_vabo.problem import Accounts, Problem, Trial, TrialStatus
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,8 @@ class Translation:
     tracked: str | None = None
 
     @cached_property
-    def readings(self) -> Readings:
-        return Readings(self.experiment, _bounds_of(self._config))
+    def readings(self) -> Measurements:
+        return Measurements(self.experiment, _bounds_of(self._config))
 
     @cached_property
     def problem(self) -> Problem:
@@ -174,7 +172,7 @@ def _whole(readings: list[Reading]) -> bool:
 
 def _worst(limit: Limit, readings: list[Reading]) -> Reading | None:
     """The reading with the least margin. With a gap among them, only a violation is believed."""
-    low, high = limit._widened(0.0)
+    low, high = band_of(limit)
     numbers = [reading for reading in readings if math.isfinite(reading.mean)]
     worst = max(numbers, key=lambda r: max(r.mean - high, low - r.mean), default=None)
     if worst is None or (not _whole(readings) and limit.violation(worst.mean) == 0):

@@ -1,14 +1,14 @@
 """The violation budget of a BoTorch loop."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
-
-import torch
-from torch import Tensor
+from typing import TYPE_CHECKING
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import FinishedError
-from botorch_vabo.budget._limit import Limit, as_limits, column_of
+from botorch_vabo.budget._limit import Limit, allowance_for, as_limits, column_of
 from botorch_vabo.budget._schedule import (
     StepTerms,
     checked_schedule,
@@ -17,6 +17,9 @@ from botorch_vabo.budget._schedule import (
     left_after,
     total,
 )
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 class ViolationBudget:
@@ -70,6 +73,8 @@ class ViolationBudget:
 
     def charge(self, outcomes: Tensor) -> None:
         """Record experiments: an `m` or `n x m` tensor with all outcomes of each."""
+        import torch
+
         outcomes = torch.as_tensor(outcomes, dtype=torch.float64)
         if outcomes.ndim not in (1, 2) or outcomes.numel() == 0:
             raise ValueError(f"outcomes must have shape `m` or `n x m`, got {outcomes.shape}.")
@@ -99,14 +104,14 @@ class ViolationBudget:
     @property
     def spent(self) -> Tensor:
         """The cost so far, one entry a limit."""
-        return torch.tensor([total(costs) for costs in self._costs()], dtype=torch.float64)
+        return _tensor([total(costs) for costs in self._costs()])
 
     @property
     def remaining(self) -> Tensor:
         """The budget left, one entry a limit; negative after an overrun."""
         pairs = zip(self.limits, self._costs(), strict=True)
         left = [left_after(limit.budget, costs) for limit, costs in pairs]
-        return torch.tensor(left, dtype=torch.float64)
+        return _tensor(left)
 
     @property
     def overrun(self) -> bool:
@@ -133,12 +138,12 @@ class ViolationBudget:
     @property
     def allowance(self) -> Tensor:
         """The violation that the next experiment may cause, one entry a limit."""
-        return torch.tensor(self._terms().allowances, dtype=torch.float64)
+        return _tensor(self._terms().allowances)
 
     def _terms(self) -> StepTerms:
         beta = self.beta
         allowances = tuple(
-            limit._allowance(beta * left if beta > 0 else 0.0)
+            allowance_for(limit, beta * left if beta > 0 else 0.0)
             for limit, left in zip(self.limits, self.remaining.tolist(), strict=True)
         )
         return StepTerms(self.limits, allowances, self.epsilon)
@@ -158,6 +163,16 @@ class ViolationBudget:
             raise FinishedError(
                 f"The run is finished: all {self.horizon} experiments of its horizon have run."
             )
+
+
+def next_terms(budget: ViolationBudget) -> StepTerms:
+    return budget._terms()
+
+
+def _tensor(values: Iterable[float]) -> Tensor:
+    import torch  # late, since the rest of this package serves commands that never load it
+
+    return torch.tensor(list(values), dtype=torch.float64)
 
 
 def _beta_at(schedule: Callable[[int], float], step: int) -> float:

@@ -68,21 +68,23 @@ class Limit:
 
     def violation(self, value: float) -> float:
         """By how much `value` breaks the limit; 0 if it is feasible."""
-        low, high = self._widened(0.0)
+        low, high = band_of(self)
         value = _checks.number(f"Outcome {self.outcome!r}", value)
         return max(value - high, low - value, 0.0)
 
-    def _widened(self, violation: float) -> tuple[float, float]:
-        """The values that break the limit by at most `violation`."""
-        return (
-            -math.inf if self.lower is None else self.lower - violation,
-            math.inf if self.upper is None else self.upper + violation,
-        )
 
-    def _allowance(self, amount: float) -> float:
-        """The largest violation that one experiment may cause with `amount` of the budget."""
-        cap = math.inf if self.max_violation is None else self.max_violation
-        return min(self.cost.inverse(amount), cap)
+def band_of(limit: Limit, violation: float = 0.0) -> tuple[float, float]:
+    """The lowest and the highest value that break the limit by at most `violation`."""
+    return (
+        -math.inf if limit.lower is None else limit.lower - violation,
+        math.inf if limit.upper is None else limit.upper + violation,
+    )
+
+
+def allowance_for(limit: Limit, amount: float) -> float:
+    """The largest violation that one experiment may cause with `amount` of the budget."""
+    cap = math.inf if limit.max_violation is None else limit.max_violation
+    return min(limit.cost.inverse(amount), cap)
 
 
 _OPTIONAL_FIELDS: dict[str, Callable[[str, Any], Any]] = {

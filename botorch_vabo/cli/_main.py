@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib import import_module
+from keyword import iskeyword
 from typing import Any
 
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError
@@ -75,11 +76,11 @@ def _answer(arguments: list[str], as_json: bool) -> Reply:
     except SystemExit:  # after --help or --version
         return Reply("", {})
     # A command's module is loaded only when it is called, which keeps the others quick.
-    module, function = args.handler.split(":")
-    handler = getattr(import_module(f"botorch_vabo.cli.{module}"), function)
+    name = f"{args.command}_" if iskeyword(args.command) else args.command
+    command = import_module(f"botorch_vabo.cli.commands.{name}")
     with warnings.catch_warnings(), _output_to_stderr() if as_json else nullcontext():
         warnings.showwarning = _show_warning
-        return handler(args)
+        return command.main(args)
 
 
 @contextmanager

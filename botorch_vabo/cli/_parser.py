@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from botorch_vabo import __version__, _checks
+from botorch_vabo import _checks
+from botorch_vabo._version import __version__
 
 ON_PENDING = ("stop", "rerun", "fail", "keep")
 _PAIR = "NAME=VALUE"
@@ -34,9 +35,9 @@ def parse(arguments: list[str]) -> Namespace:
     return commands.choices[arguments[0]].parse_intermixed_args(arguments[1:])
 
 
-def _command(commands: Any, name: str, handler: str, text: str, study: bool = True) -> _Parser:
+def _command(commands: Any, name: str, text: str, study: bool = True) -> _Parser:
     parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-    parser.set_defaults(handler=handler)
+    parser.set_defaults(command=name)
     if study:
         parser.add_argument("study", type=Path, help="the study file, or a stored study")
     parser.add_argument("--json", action="store_true", help="answer in JSON")
@@ -58,20 +59,20 @@ def _noise(parser: _Parser) -> None:
 
 
 def _add_starting(commands: Any) -> None:
-    demo = _command(commands, "demo", "_demo:demo", "tune the example air conditioner", False)
+    demo = _command(commands, "demo", "tune the example air conditioner", False)
     demo.add_argument("--budget", type=float, default=10.0, help="the violation budget (10)")
     demo.add_argument("--seed", type=int, default=0, help="the seed of the proposals (0)")
     demo.add_argument(
         "-o", "--output", type=Path, default=Path("vabo-demo.png"), help="the picture (%(default)s)"
     )
 
-    init = _command(commands, "init", "_init:init", "write a commented study file", False)
+    init = _command(commands, "init", "write a commented study file", False)
     init.add_argument(
         "study", type=Path, nargs="?", default=Path("study.toml"), help="the file (%(default)s)"
     )
     init.add_argument("--fmu", type=Path, help="fill it in from this FMU's variables")
 
-    run = _command(commands, "run", "_run:run", "tune an FMU, a function or a program; resumes")
+    run = _command(commands, "run", "tune an FMU, a function or a program; resumes")
     _values(run, "conditions that hold for the whole run, if the study has contexts")
     run.add_argument("--workers", type=int, metavar="N", help="how many trials to run at once")
     run.add_argument("--dask", metavar="ADDRESS", help="run the trials on this Dask scheduler")
@@ -82,14 +83,12 @@ def _add_starting(commands: Any) -> None:
 
 
 def _add_live(commands: Any) -> None:
-    observe = _command(
-        commands, "observe", "_live:observe", "record the safe start, or other earlier data"
-    )
+    observe = _command(commands, "observe", "record the safe start, or other earlier data")
     _values(observe, "the settings, conditions and readings")
     observe.add_argument("--failed", action="store_true", help="it failed; readings may be missing")
     _noise(observe)
 
-    load = _command(commands, "import", "_transfer:import_", "read earlier data from CSV or xlsx")
+    load = _command(commands, "import", "read earlier data from CSV or xlsx")
     load.add_argument("table", type=Path, help="the CSV or xlsx file")
     _pairs(load, "--column", "the column that holds a name, in the study's unit", "NAME=HEADER")
     load.add_argument("--sheet", help="the workbook's sheet")
@@ -98,13 +97,13 @@ def _add_live(commands: Any) -> None:
     load.add_argument("--dry-run", action="store_true", help="show the rows and import nothing")
     _noise(load)
 
-    ask = _command(commands, "ask", "_live:ask", "get the next settings, with forecast and risk")
+    ask = _command(commands, "ask", "get the next settings, with forecast and risk")
     _values(ask, "the present conditions, if the study has contexts")
     ask.add_argument("-n", "--batch", type=int, default=1, metavar="N", help="how many trials (1)")
     ask.add_argument("--more", action="store_true", help="ask although trials are pending")
     _pairs(ask, "--current", "a setting as it is now applied, for max_move")
 
-    tell = _command(commands, "tell", "_live:tell", "record a trial's result or its failure")
+    tell = _command(commands, "tell", "record a trial's result or its failure")
     tell.add_argument("trial", type=int, help="the trial's number")
     _values(tell, "the readings, and any condition that turned out otherwise")
     tell.add_argument("--failed", action="store_true", help="it gave no reading, or only some")
@@ -113,19 +112,17 @@ def _add_live(commands: Any) -> None:
 
 
 def _add_amending(commands: Any) -> None:
-    cancel = _command(commands, "cancel", "_live:cancel", "record that a trial never ran")
+    cancel = _command(commands, "cancel", "record that a trial never ran")
     cancel.add_argument("trial", type=int, help="the trial's number")
 
-    correct = _command(commands, "correct", "_live:correct", "replace a wrong value, or add one")
+    correct = _command(commands, "correct", "replace a wrong value, or add one")
     correct.add_argument("trial", type=int, help="the trial's number")
     _values(correct, "the right values")
     correct.add_argument("--observation", action="store_true", help="the number is of earlier data")
     correct.add_argument("--reason", default="", help="why, for the record")
     _noise(correct)
 
-    extend = _command(
-        commands, "extend", "_live:extend", "adopt a raised horizon, budget or delta from the file"
-    )
+    extend = _command(commands, "extend", "adopt a raised horizon, budget or delta from the file")
     extend.add_argument("--reason", default="", help="why, for the record")
     without = "for a stored study without a study file"
     extend.add_argument("--horizon", type=int, help=f"the new number of trials, {without}")
@@ -134,14 +131,12 @@ def _add_amending(commands: Any) -> None:
 
 
 def _add_reading(commands: Any) -> None:
-    _command(commands, "status", "_live:status", "show the best point, budget and pending trials")
+    _command(commands, "status", "show the best point, budget and pending trials")
 
-    recommend = _command(
-        commands, "recommend", "_live:recommend", "show the settings that the model holds best"
-    )
+    recommend = _command(commands, "recommend", "show the settings that the model holds best")
     _values(recommend, "the conditions, if the study has contexts")
 
-    export = _command(commands, "export", "_transfer:export", "write every experiment as CSV")
+    export = _command(commands, "export", "write every experiment as CSV")
     export.add_argument("-o", "--output", type=Path, help="the file (standard output)")
     export.add_argument(
         "--decimal",
@@ -150,6 +145,6 @@ def _add_reading(commands: Any) -> None:
         help="the decimal mark; with a comma, semicolons part the columns",
     )
 
-    report = _command(commands, "report", "_transfer:report", "write one self-contained HTML page")
+    report = _command(commands, "report", "write one self-contained HTML page")
     _values(report, "the conditions to recommend for (those of the latest experiment)")
     report.add_argument("-o", "--output", type=Path, help="the file (the study's name, as .html)")

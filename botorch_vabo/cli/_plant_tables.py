@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from botorch_vabo import _checks
+from botorch_vabo._checks import located
 from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._parser import ON_PENDING
 from botorch_vabo.cli._program import Program
-from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, located, path_in
+from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in
 
 _PLANTS = ("fmu", "function", "program")
 NAMES = (*_PLANTS, "run")

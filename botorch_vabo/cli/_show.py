@@ -1,22 +1,24 @@
 """Trials and the state of a study, as text and as JSON. Needs no torch."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from botorch_vabo.cli._reply import Exit, table
-from botorch_vabo.report import _history, _tables
-from botorch_vabo.report._history import Units, quantity
-from botorch_vabo.study._study import Study
-from botorch_vabo.study._trial import Trial
+from botorch_vabo.problem import Trial, name_of
+from botorch_vabo.report import facts, tables
+from botorch_vabo.study import Study
 
 
-def inline(values: Mapping[str, Any], units: Units, digits: int = _tables.SETTING_DIGITS) -> str:
-    return ", ".join(f"{k} = {quantity(k, v, units, digits)}" for k, v in values.items())
+def inline(
+    values: Mapping[str, Any], units: facts.Units, digits: int = tables.SETTING_DIGITS
+) -> str:
+    return ", ".join(f"{k} = {facts.quantity(k, v, units, digits)}" for k, v in values.items())
 
 
 def exit_code(study: Study) -> Exit:
-    return Exit.OVERRUN if _history.overrun(study) else Exit.OK
+    return Exit.OVERRUN if facts.overrun(study) else Exit.OK
 
 
 def ending(study: Study) -> list[str]:
@@ -24,30 +26,32 @@ def ending(study: Study) -> list[str]:
     return [f"The study is finished: {study.stop_reason}."] if study.finished else []
 
 
-def proposal(study: Study, trial: Trial, units: Units) -> str:
+def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
     assert trial.risk is not None and trial.epsilon is not None
     lines = [
         f"Trial {trial.index}{' (a fallback to known safe settings)' if trial.fallback else ''}",
-        table(_tables.settings(trial, units)),
+        table(tables.settings(trial, units)),
         "",
-        table(_tables.expectations(study, trial, None, units)),
+        table(tables.expectations(study, trial, None, units)),
     ]
     if trial.allowance:
         allowed = ", ".join(
-            f"{name} by {'any amount' if size == float('inf') else quantity(name, size, units, 4)}"
+            f"{name} by any amount"
+            if size == math.inf
+            else f"{name} by {facts.quantity(name, size, units, 4)}"
             for name, size in trial.allowance.items()
         )
         lines += [
             f"\n  It may break the limit on {allowed}.",
-            f"  Risk of more than that: {_history.percent(trial.risk)} "
-            f"(allowed: {_history.percent(trial.epsilon)}).",
+            f"  Risk of more than that: {facts.percent(trial.risk)} "
+            f"(allowed: {facts.percent(trial.epsilon)}).",
         ]
     if trial.note and not trial.fallback:  # a fallback's note comes as a warning
         lines.append(f"  {trial.note}")
     return "\n".join(lines)
 
 
-def pending(study: Study, units: Units) -> list[str]:
+def pending(study: Study, units: facts.Units) -> list[str]:
     return [
         f"  trial {trial.index}: {inline({**trial.parameters, **trial.context}, units)}"
         for trial in study.pending
@@ -55,18 +59,18 @@ def pending(study: Study, units: Units) -> list[str]:
 
 
 def budgets(study: Study) -> list[str]:
-    return [table(_tables.budgets(study))] if study.limits else []
+    return [table(tables.budgets(study))] if study.limits else []
 
 
-def status_text(study: Study, units: Units) -> str:
+def status_text(study: Study, units: facts.Units) -> str:
     aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
-    lines = [f"{aim}: {_tables.tally(study)}", *ending(study), ""]
+    lines = [f"{aim}: {tables.tally(study)}", *ending(study), ""]
     if (best := study.best_reading) is None:
         lines.append("No feasible experiment within the bounds is recorded yet.")
     else:
         lines += [
-            f"Best feasible reading ({_history.name_of(best)}): {inline(best.outcomes, units, 6)}",
-            table(_tables.settings(best, units)),
+            f"Best feasible reading ({name_of(best)}): {inline(best.outcomes, units, 6)}",
+            table(tables.settings(best, units)),
         ]
         if study.contexts or study.objective_noise or best.noise:
             lines.append("Noise or conditions may have favoured it: see `vabo recommend`.")
@@ -86,11 +90,11 @@ def status_data(study: Study) -> dict[str, Any]:
         "objective": study.objective,
         "maximize": study.maximize,
         "horizon": study.horizon,
-        "done": len(_history.charges(study)) - len(waiting),
+        "done": len(facts.charges(study)) - len(waiting),
         "observations": len(study.observations),
         "finished": study.finished,
         "stop_reason": study.stop_reason,
-        "overrun": _history.overrun(study),
+        "overrun": facts.overrun(study),
         "overconfident": study.calibration().overconfident,
         "best": best and asdict(best),
         "budgets": {
@@ -100,7 +104,7 @@ def status_data(study: Study) -> dict[str, Any]:
                 "remaining": remaining[name],
                 "reserved": reserved[name],
             }
-            for name, limit in _history.limits(study).items()
+            for name, limit in facts.limits(study).items()
         },
         "pending": [asdict(trial) for trial in waiting],
     }

@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 from botorch_vabo.cli._reply import Exit, Refusal, is_database
 from botorch_vabo.cli._study_file import COSTS, StudyFile, read_study_file
-from botorch_vabo.report import _history
-from botorch_vabo.study._codec import CustomCostError
-from botorch_vabo.study._study import Study
+from botorch_vabo.problem import text_of
+from botorch_vabo.report import facts
+from botorch_vabo.storage import CustomCostError
+from botorch_vabo.study import Study
 
 T = TypeVar("T")
 Key = tuple[str, ...]
@@ -74,7 +75,7 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
         f"  {'.'.join(key)}: {_shown(new.get(key))} in the file, {_shown(old.get(key))} stored"
         for key in changed
     ]
-    if not _history.history(study):
+    if not facts.history(study):
         advice = f"It holds no experiments, so you can delete {file.storage} to start afresh."
     elif all(_is_extensible(key) and new.get(key, 0) > old.get(key, 0) for key in changed):
         advice = f"To adopt the higher values: vabo extend {file.path}"
@@ -112,7 +113,7 @@ def _terms(study: Study) -> dict[Key, Any]:
     for table, knobs in (("parameters", study.parameters), ("contexts", study.contexts)):
         for name, knob in knobs.items():
             add(table, name, {**asdict(knob), "lengthscale": study.lengthscales.get(name)})
-    for name, limit in _history.limits(study).items():
+    for name, limit in facts.limits(study).items():
         kind = next(word for word, cost in COSTS.items() if isinstance(limit.cost, cost))
         cost = {"cost": kind, "cost_scale": limit.cost.scale, "outcome": None}  # type: ignore[attr-defined]
         add("limits", name, asdict(limit) | cost)
@@ -122,4 +123,4 @@ def _terms(study: Study) -> dict[Key, Any]:
 def _shown(value: Any) -> str:
     if value is None:
         return "not set"
-    return str(list(value)) if isinstance(value, tuple) else _history.text_of(value, 15)
+    return str(list(value)) if isinstance(value, tuple) else text_of(value, 15)

@@ -6,24 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.budget._costs import CountCost, LinearCost, QuadraticCost
-from botorch_vabo.budget._limit import Limit
+from botorch_vabo._checks import located
+from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
 from botorch_vabo.cli import _plant_tables
 from botorch_vabo.cli._plant_tables import PlantTables
-from botorch_vabo.cli._toml import (
-    NUMBER,
-    VALUE,
-    Kind,
-    checked,
-    entries,
-    fields,
-    located,
-    path_in,
-    read_toml,
-)
-from botorch_vabo.report import _history
-from botorch_vabo.study._parameters import Choice, Knob, LinearConstraint, Parameter, Value
-from botorch_vabo.study._study import Study
+from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in, read_toml
+from botorch_vabo.problem import Choice, Knob, LinearConstraint, Parameter, Value
+from botorch_vabo.report import facts
+from botorch_vabo.study import Study, record_of
 
 FORMAT_VERSION = 1
 COSTS: dict[str, type[QuadraticCost | LinearCost | CountCost]] = {
@@ -99,7 +89,7 @@ def read_study_file(path: Path) -> StudyFile:
             definition=definition,
             units=units,
             safe_points=_safe_points(top.get("safe_points", []), study),
-            plant=_plant_tables.read(top, path.parent.absolute(), _history.outcomes(study)),
+            plant=_plant_tables.read(top, path.parent.absolute(), facts.outcomes(study)),
         )
 
 
@@ -173,15 +163,15 @@ def _limit(name: str, spec: Any) -> Limit:
 def _units(table: Mapping[str, Any], study: Study) -> dict[str, str]:
     with located("[units]"):
         units = entries(table, str)
-        names = [*study.parameters, *study.contexts, *_history.outcomes(study)]
+        names = [*study.parameters, *study.contexts, *facts.outcomes(study)]
         _checks.known_names("name", units, names)
     return units
 
 
-def _safe_points(tables: Any, study: Study) -> list[dict[str, Value]]:
+def _safe_points(given: Any, study: Study) -> list[dict[str, Value]]:
     points = []
-    for number, table in enumerate([tables] if isinstance(tables, dict) else tables, start=1):
+    for number, table in enumerate([given] if isinstance(given, dict) else given, start=1):
         with located(f"[[safe_points]] {number}"):
             point = entries(checked("safe_points", table, dict), VALUE)
-            points.append(study._problem.checked_parameters(point))
+            points.append(record_of(study).problem.checked_parameters(point))
     return points

@@ -5,13 +5,12 @@ import re
 import tomllib
 import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.cli import _text
+from botorch_vabo.logs import as_legacy, as_unicode, read_bytes
 
 MAX_BYTES = 2**20
 
@@ -36,10 +35,10 @@ _HINTS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    data = _text.read_bytes(path, MAX_BYTES)
-    if (text := _text.as_unicode(path, data)) is not None:
+    data = read_bytes(path, MAX_BYTES)
+    if (text := as_unicode(path, data)) is not None:
         return _parsed(path, text)
-    text = _text.as_legacy(path, data)
+    text = as_legacy(path, data)
     content = _parsed(path, text)
     if guessed := sorted({c for c in repr(content) if not c.isascii()}):  # comments do not matter
         warnings.warn(
@@ -63,15 +62,6 @@ def _parsed(path: Path, text: str) -> dict[str, Any]:
         hint = next((f"\n{hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
         quoted = f"\n  {line}" if line else ""
         raise ValueError(f"{path} is not valid TOML: {error}.{quoted}{hint}") from None
-
-
-@contextmanager
-def located(where: object) -> Iterator[None]:
-    """Put the place in front of what is wrong there."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
 
 
 def path_in(folder: Path, text: str) -> Path:

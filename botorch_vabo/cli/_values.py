@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from botorch_vabo import _checks
-from botorch_vabo.cli import _numbers
-from botorch_vabo.report import _history
-from botorch_vabo.study._parameters import Choice, Value
-from botorch_vabo.study._study import Study
+from botorch_vabo.logs import named_choice, number_meanings
+from botorch_vabo.problem import Choice, Value, is_numeric
+from botorch_vabo.report import facts
+from botorch_vabo.study import Study
 
 
 def split(pairs: Sequence[str], names: Collection[str]) -> dict[str, str]:
@@ -28,11 +28,11 @@ def parse(study: Study, pairs: Sequence[str], names: Collection[str]) -> dict[st
     values: dict[str, Value] = {}
     for name, text in split(pairs, names).items():
         knob = knobs.get(name)
-        if isinstance(knob, Choice) and (choice := _numbers.listed(knob, text)) is not None:
+        if isinstance(knob, Choice) and (choice := named_choice(knob, text)) is not None:
             values[name] = choice
-        elif "," not in text and (number := _numbers.readings(text).get(".")) is not None:
+        elif "," not in text and (number := number_meanings(text).get(".")) is not None:
             values[name] = number
-        elif isinstance(knob, Choice) and not knob._numeric:
+        elif isinstance(knob, Choice) and not is_numeric(knob):
             raise ValueError(f"{name} must be one of {list(knob.values)}, got {text!r}.")
         else:
             raise ValueError(
@@ -42,7 +42,7 @@ def parse(study: Study, pairs: Sequence[str], names: Collection[str]) -> dict[st
 
 
 def noise(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
-    return parse(study, pairs, _history.outcomes(study))
+    return parse(study, pairs, facts.outcomes(study))
 
 
 def only(values: Mapping[str, Value], names: Collection[str]) -> dict[str, Value]:

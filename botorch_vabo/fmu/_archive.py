@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._extras import needs_extra
+from botorch_vabo._extras import needs_extra
 
 with needs_extra("fmu"):
     import fmpy

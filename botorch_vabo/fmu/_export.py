@@ -7,7 +7,7 @@ import tempfile
 from os import PathLike
 from pathlib import Path
 
-from .._extras import needs_extra
+from botorch_vabo._extras import needs_extra
 
 
 def export_vcs_fmu(path: str | PathLike[str]) -> Path:

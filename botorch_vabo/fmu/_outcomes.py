@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .. import _checks
+from botorch_vabo import _checks
 
 Trajectory = Mapping[str, np.ndarray]  # "time", from the experiment's start, and each variable
 

@@ -6,15 +6,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 from uuid import uuid4
 
-from .. import _checks
-from .._errors import ExperimentFailed
-from ..study._parameters import Value
-from ._archive import open_archive
-from ._outcomes import Outcome, Trajectory, as_outcomes
-from ._pool import Pool, find_pool
-from ._recipe import Recipe, choose_duration, choose_step_size, complete_settling
-from ._settling import Settling
-from ._variables import Variable, check_range, convert, find_readable, find_settable, variables_of
+from botorch_vabo import _checks
+from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.fmu._archive import open_archive
+from botorch_vabo.fmu._outcomes import Outcome, Trajectory, as_outcomes
+from botorch_vabo.fmu._pool import Pool, find_pool
+from botorch_vabo.fmu._recipe import Recipe, choose_duration, choose_step_size, complete_settling
+from botorch_vabo.fmu._settling import Settling
+from botorch_vabo.fmu._variables import (
+    Variable,
+    check_range,
+    convert,
+    find_readable,
+    find_settable,
+    variables_of,
+)
+from botorch_vabo.problem import Value
 
 
 class FMUPlant:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from weakref import WeakValueDictionary
 
-from ._recipe import Recipe
-from ._worker import Worker
+from botorch_vabo.fmu._recipe import Recipe
+from botorch_vabo.fmu._worker import Worker
 
 # FMUs leak: OpenModelica's crash after about 1,020 instantiations in one process.
 EXPERIMENTS_PER_WORKER = 200

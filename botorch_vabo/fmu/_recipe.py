@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .. import _checks
-from ._archive import Archive
-from ._outcomes import Outcome
-from ._settling import Settling
+from botorch_vabo import _checks
+from botorch_vabo.fmu._archive import Archive
+from botorch_vabo.fmu._outcomes import Outcome
+from botorch_vabo.fmu._settling import Settling
 
 DEFAULT_STEPS = 500
 MAX_STEPS = 1_000_000

@@ -11,8 +11,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-from ._simulator import NotSettled, Simulator
-from ._worker import Reply
+from botorch_vabo.fmu._simulator import NotSettled, Simulator
+from botorch_vabo.fmu._worker import Reply
 
 
 def serve(folder: str) -> None:

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .. import _checks
-from ._outcomes import Trajectory
+from botorch_vabo import _checks
+from botorch_vabo.fmu._outcomes import Trajectory
 
 
 @dataclass(frozen=True)

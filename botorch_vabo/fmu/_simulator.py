@@ -13,10 +13,10 @@ from fmpy import fmi2, fmi3
 from fmpy import simulation as fmpy_simulation
 from fmpy.fmi1 import FMICallException
 
-from ..study._parameters import Value
-from ._archive import open_archive
-from ._outcomes import Trajectory
-from ._recipe import Recipe, count_steps
+from botorch_vabo.fmu._archive import open_archive
+from botorch_vabo.fmu._outcomes import Trajectory
+from botorch_vabo.fmu._recipe import Recipe, count_steps
+from botorch_vabo.problem import Value
 
 
 class NotSettled(Exception):

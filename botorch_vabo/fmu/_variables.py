@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..study._parameters import Choice, Value, as_knob
-from ._archive import Archive, open_archive
+from botorch_vabo import _checks
+from botorch_vabo.fmu._archive import Archive, open_archive
+from botorch_vabo.problem import Choice, Value, as_knob, nearest_setting
 
 _FLOATS = {"Real": "float64", "Float64": "float64", "Float32": "float32"}
 _INTEGERS = {"Integer": "int32", "Enumeration": "int64"} | {
@@ -186,4 +186,4 @@ def check_range(variable: Variable, spec: Any) -> None:
             "a whole-number step or a list of choices."
         )
     convert(variable, knob.low)
-    convert(variable, knob._setting(knob.high))
+    convert(variable, nearest_setting(knob, knob.high))

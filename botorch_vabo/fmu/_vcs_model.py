@@ -5,9 +5,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from pythonfmu import DefaultExperiment, Fmi2Causality, Fmi2Slave, Real
 
-from botorch_vabo.plants._cycle import Inputs
-from botorch_vabo.plants._simulation import Simulation
-from botorch_vabo.plants._vcs import CONDITIONS, VCS
+from botorch_vabo.plants import CONDITIONS, VCS, Inputs, Simulation
 
 INPUTS = {
     "valve": ("counts", "Opening of the expansion valve"),

@@ -17,10 +17,10 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple, cast
 
-from .._errors import ExperimentFailed
-from ..study._parameters import Value
-from ._outcomes import Trajectory
-from ._recipe import Recipe
+from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.fmu._outcomes import Trajectory
+from botorch_vabo.fmu._recipe import Recipe
+from botorch_vabo.problem import Value
 
 # A plain subprocess, since multiprocessing can neither start children in Dask's daemonic workers
 # nor do without importing the user's main script again.

@@ -11,7 +11,7 @@ from botorch.models.model import Model
 from botorch.posteriors import Posterior
 from torch import Tensor
 
-from botorch_vabo.budget._limit import Limit, as_limits, column_of
+from botorch_vabo.budget import Limit, as_limits, column_of
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
 from botorch_vabo.models._hyperparameters import NO_NOISE, Prior, draw_hyperparameters
 from botorch_vabo.models._inputs import (
@@ -28,8 +28,8 @@ from botorch_vabo.models._prior import (
     typical_lengthscale,
     without_outliers,
 )
-from botorch_vabo.models._readings import Readings
-from botorch_vabo.models._student_t import Array
+from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models.student_t import Array
 
 
 class CautiousGP(Model):
@@ -243,7 +243,7 @@ class CautiousGP(Model):
         self.register_buffer("outcome_level", level.to(self.train_X))
         self.register_buffer("outcome_scale", scale.to(self.train_X))
         self.register_buffer("prior_lengthscales", typical.to(self.train_X))
-        draws = draw_hyperparameters(self._readings(), prior).clone()
+        draws = draw_hyperparameters(self._standardised(), prior).clone()
         draws[..., :d] -= caution.log()[:, None, None] * torch.from_numpy(fine).to(draws)
         self.register_buffer("hyperparameters", draws.to(self.train_X))
 
@@ -253,13 +253,13 @@ class CautiousGP(Model):
         noise = log_noise.median(-1).values.exp() * self.outcome_scale
         return torch.where((log_noise > NO_NOISE).all(-1), noise, 0.0)
 
-    def _readings(self) -> Readings:
+    def _standardised(self) -> StandardisedData:
         values, _ = self._tamed_outcomes()
         level, scale = self.outcome_level.double()[:, None], self.outcome_scale.double()[:, None]
         observed = self.observed.T
         standardised = (torch.from_numpy(values).to(level) - level) / scale
         variance = self.train_Yvar.T.double() / scale**2
-        return Readings(
+        return StandardisedData(
             points=self._to_cube(self.train_X),
             values=torch.where(observed, standardised, 0.0),
             observed=observed.double(),
@@ -281,7 +281,7 @@ class CautiousGP(Model):
         if not self._cache_key or any(
             a is not b or v != w for (a, v), (b, w) in zip(key, self._cache_key, strict=True)
         ):
-            data, theta = self._readings(), self.hyperparameters.double()
+            data, theta = self._standardised(), self.hyperparameters.double()
             scale = self.outcome_scale.double()[:, None]
             limited = torch.tensor([bool(self._limits_on(i)) for i in range(self.num_outputs)])
             novelty = Novelty(data, self.prior_lengthscales.double(), limited)

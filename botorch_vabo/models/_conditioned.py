@@ -17,11 +17,14 @@ from botorch_vabo.models._kernel import (
     squared_differences,
 )
 from botorch_vabo.models._novelty import Novelty
-from botorch_vabo.models._readings import Readings, nonzero, unwarp, unwarp_with_slopes
-from botorch_vabo.models._student_t import Array
+from botorch_vabo.models._standardised import StandardisedData, nonzero, unwarp, unwarp_with_slopes
+from botorch_vabo.models.student_t import Array
 
 _EXACT_DISTANCES = "donot_use_mm_for_euclid_dist"
 _CHUNK_ELEMENTS = 2**17  # small enough for the intermediate results to stay in the CPU's cache
+_LEAST_CHUNK = 64  # points; below it the calls cost more than the cache saves
+_FACTORED_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory of factorising
+_NEAR_THE_BOX = 10  # in ranges
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Moments:
 class ConditionedProcesses:
     """Precomputed factors that make a prediction two matrix products."""
 
-    def __init__(self, data: Readings, draws: Tensor, novelty: Novelty) -> None:
+    def __init__(self, data: StandardisedData, draws: Tensor, novelty: Novelty) -> None:
         self._novelty = novelty
         theta, warp = draws[..., :-1], draws[..., -1]
         self._warp = nonzero(warp).reshape(-1, 1) if warp.any() else None
@@ -60,18 +63,18 @@ class ConditionedProcesses:
         n = len(data.points)
         self._whitener = theta.new_empty(m * k, n, n)
         self._coefficients = theta.new_empty(m * k, n, 1)
-        size = max(1, 2**22 // (k * n * n))
+        size = max(1, _FACTORED_ELEMENTS // (k * n * n))
         for start in range(0, m, size):
             self._condition(data, draws, slice(start, start + size))
 
-    def _condition(self, data: Readings, draws: Tensor, outcomes: slice) -> None:
+    def _condition(self, data: StandardisedData, draws: Tensor, outcomes: slice) -> None:
         theta, warped = (
             draws[outcomes, :, :-1],
             data.select(outcomes).warped(draws[outcomes, :, -1]),
         )
         k, n = theta.shape[1], len(data.points)
         groups = slice(outcomes.start * k, outcomes.stop * k)
-        if data.points.abs().max() < 10:
+        if data.points.abs().max() < _NEAR_THE_BOX:
             squared_radii = _features(data.points) @ self._radius_map[groups]
         else:  # far outside the box, that product cancels away more than the jitter covers
             scaled = data.points * self._weights[groups].sqrt().unsqueeze(1)
@@ -88,7 +91,7 @@ class ConditionedProcesses:
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances at `c x d` points, each `c x m x k`."""
         groups, n, _ = self._whitener.shape
-        size = max(64, n, _CHUNK_ELEMENTS // (groups * n))
+        size = max(_LEAST_CHUNK, n, _CHUNK_ELEMENTS // (groups * n))
         if len(points) > size:
             means, variances = zip(*map(self.marginals, points.split(size)), strict=True)
             return torch.cat(means), torch.cat(variances)

@@ -18,16 +18,13 @@ from itertools import product
 import torch
 from torch import Tensor
 
+from botorch_vabo.models import _tuning
 from botorch_vabo.models._kernel import JITTER, inverse_squares, matern, squared_differences
-from botorch_vabo.models._readings import Readings, Warped
+from botorch_vabo.models._standardised import StandardisedData, Warped
 
-_MAX_POINTS = 128  # the cost is cubic, and further points say little more about a lengthscale
-_CHUNK_ELEMENTS = 2**22
-_ITERATIONS = 5
-NO_NOISE = -30.0
-_CHANCE_NOISY = 0.3
-_CHANCE_WARPED = 0.3
-_RESERVED_FOR_WARP = 0.6
+_CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory of a fit
+NO_NOISE = -30.0  # the log ν of an exact draw, far below the jitter
+_WARPED_LAST = 10  # added to the sort key of a warped draw: more than draws differ in roughness
 
 
 @dataclass(frozen=True)
@@ -45,26 +42,31 @@ class Prior:
     ) -> "Prior":
         """From `d` median lengthscales, flags for the stated ones, and `m` of each other."""
         logs = torch.cat([lengthscales.log(), noise.new_zeros(1)]).expand(len(noise), -1)
-        own = torch.cat([0.6 - 0.4 * stated.to(noise), noise.new_tensor([1.0, 1.2])])
+        spreads = _tuning.LENGTHSCALE_SPREAD - _tuning.NARROWING_IF_STATED * stated.to(noise)
+        own = torch.cat(
+            [spreads, noise.new_tensor([_tuning.DEVIATION_SPREAD, _tuning.NOISE_SPREAD])]
+        )
         # Guessed lengthscales share a factor: what is rough one way is likely rough in all.
-        shared = torch.cat([0.7 * (~stated).to(noise), noise.new_zeros(2)])
+        shared = torch.cat(
+            [_tuning.SHARED_LENGTHSCALE_SPREAD * (~stated).to(noise), noise.new_zeros(2)]
+        )
         covariance = torch.diag(own.square()) + torch.outer(shared, shared)
         mean = torch.cat([logs, noise.log().unsqueeze(-1)], dim=-1)
         return cls(mean, torch.linalg.inv(covariance), warps, progress)
 
 
 @torch.inference_mode()
-def draw_hyperparameters(data: Readings, prior: Prior) -> Tensor:
+def draw_hyperparameters(data: StandardisedData, prior: Prior) -> Tensor:
     """`m x k x (d + 3)` equally weighted draws of (θ, λ)."""
     n, d = data.points.shape
-    count = (
-        8 if n <= 100 else 4 if n <= 400 else 2 if n <= 1000 else 1
-    )  # data narrows the posterior
-    if n > _MAX_POINTS:
-        data = data.select(slice(None), torch.linspace(0, n - 1, _MAX_POINTS).round().long())
-        n = _MAX_POINTS
+    count = _for_size(n, _tuning.DRAWS_UP_TO)
+    if n > _tuning.MOST_POINTS_FITTED:
+        data = data.select(
+            slice(None), torch.linspace(0, n - 1, _tuning.MOST_POINTS_FITTED).round().long()
+        )
+        n = _tuning.MOST_POINTS_FITTED
     table = _hypotheses(data, prior.warps)
-    proposals = 16 if n <= 64 else 8
+    proposals = _for_size(n, _tuning.CANDIDATES_UP_TO)
     differences = squared_differences(data.points, data.points).flatten(0, 1).T.contiguous()
     size = max(1, _CHUNK_ELEMENTS // (n * n * max(d + 2, proposals)))
     parts = [_propose(data, chunk, differences, prior, proposals) for chunk in table.split(size)]
@@ -76,20 +78,24 @@ def draw_hyperparameters(data: Readings, prior: Prior) -> Tensor:
     evidence = pooled.softmax(-1)
     only_warped = pooled.masked_fill(~warped, -math.inf).softmax(-1).nan_to_num(0.0)
     # Steepening often shows only when it is too late, so the evidence may not vote the warp out.
-    reserved = _RESERVED_FOR_WARP * prior.progress * only_warped.sum(-1)
+    reserved = _tuning.RESERVED_FOR_WARP * prior.progress * only_warped.sum(-1)
     chosen = _resample(draws, torch.lerp(evidence, only_warped, reserved.unsqueeze(-1)), count)
     # An outcome that is seen to steepen is not quite stationary even when warped: double its σ.
     chosen[..., -3] += torch.log1p(prior.progress * evidence[:, warped].sum(-1)).unsqueeze(-1)
     return chosen
 
 
-def _hypotheses(data: Readings, warps: Tensor) -> Tensor:
+def _for_size(points: int, table: tuple[tuple[int, int], ...]) -> int:
+    return next((count for most, count in table if points <= most), 1)
+
+
+def _hypotheses(data: StandardisedData, warps: Tensor) -> Tensor:
     """Rows of (outcome, noisy, λ, log prior chance). Stated noise, or no warp, rules some out."""
-    rows = []
+    rows, if_noisy, if_warped = [], _tuning.CHANCE_NOISY, _tuning.CHANCE_WARPED
     inferred = (data.noise_unknown * data.observed).any(-1).tolist()
     for outcome, warp in enumerate(warps.tolist()):
-        by_noise = {0.0: 1 - _CHANCE_NOISY, 1.0: _CHANCE_NOISY} if inferred[outcome] else {0.0: 1.0}
-        by_warp = {0.0: 1 - _CHANCE_WARPED, warp: _CHANCE_WARPED} if warp else {0.0: 1.0}
+        by_noise = {0.0: 1 - if_noisy, 1.0: if_noisy} if inferred[outcome] else {0.0: 1.0}
+        by_warp = {0.0: 1 - if_warped, warp: if_warped} if warp else {0.0: 1.0}
         rows += [
             (outcome, noisy, value, math.log(by_noise[noisy] * by_warp[value]))
             for noisy, value in product(by_noise, by_warp)
@@ -98,7 +104,7 @@ def _hypotheses(data: Readings, warps: Tensor) -> Tensor:
 
 
 def _propose(
-    data: Readings, hypotheses: Tensor, differences: Tensor, prior: Prior, count: int
+    data: StandardisedData, hypotheses: Tensor, differences: Tensor, prior: Prior, count: int
 ) -> tuple[Tensor, Tensor]:
     """For `h` hypotheses, `h x count` draws of (θ, λ) and their log importance weights."""
     outcome, noisy, warp, log_chance = hypotheses.unsqueeze(-1).unbind(1)
@@ -138,7 +144,7 @@ def _climb(
     # ∂K/∂θ_i is derivatives[i] · factors[i].
     derivatives = theta.new_empty(h, theta.shape[-1], n, n)
     derivatives[:, -1:] = torch.diag_embed(data.noise_unknown * noisy.unsqueeze(-1))
-    for _ in range(_ITERATIONS if n > 1 else 1):
+    for _ in range(_tuning.SCORING_STEPS if n > 1 else 1):
         weights = inverse_squares(theta[..., :-2])
         correlations, slopes = matern((weights @ differences).view(h, 1, n, n))
         factor = torch.linalg.cholesky(data.covariance(theta + silence, correlations))
@@ -164,10 +170,10 @@ def _climb(
 
 def _resample(draws: Tensor, weights: Tensor, count: int) -> Tensor:
     """Systematic resampling by warp and then by roughness, so that every kind gets its share."""
-    order = (draws[:, -3] - draws[:, :-3].mean(-1) + 10 * (draws[:, -1] != 0)).argsort()
+    order = (draws[:, -3] - draws[:, :-3].mean(-1) + _WARPED_LAST * (draws[:, -1] != 0)).argsort()
     cumulative = weights[:, order].cumsum(-1)
-    levels = (torch.arange(count).to(cumulative) + 0.5) / count
-    return draws[order[torch.searchsorted(cumulative, levels.repeat(len(cumulative), 1))]]
+    quantiles = (torch.arange(count).to(cumulative) + 0.5) / count
+    return draws[order[torch.searchsorted(cumulative, quantiles.repeat(len(cumulative), 1))]]
 
 
 @cache

@@ -12,6 +12,8 @@ CONSTANT = 1.0
 JITTER = 1e-8
 """Relative variance on the diagonal; it keeps duplicate points from making the matrix singular."""
 
+_UNCORRELATED = 200.0  # a radius; further out, subnormal numbers would slow every later step
+
 
 def inverse_squares(log_lengthscales: Tensor) -> Tensor:
     """The weights 5 / l² that turn squared differences into the squared radius r²."""
@@ -21,7 +23,7 @@ def inverse_squares(log_lengthscales: Tensor) -> Tensor:
 def matern(squared_radius: Tensor) -> tuple[Tensor, Tensor]:
     """The correlation at r², with the constant added, and its derivative by r²."""
     radius = squared_radius.clamp_min(0.0).sqrt_()
-    decay = radius.clamp_max(200.0).neg_().exp_()  # subnormal numbers would slow every later step
+    decay = radius.clamp_max(_UNCORRELATED).neg_().exp_()
     linear = radius.add_(1.0).mul_(decay)
     value = torch.addcmul(linear, squared_radius, decay, value=1 / 3).add_(CONSTANT)
     return value, linear.mul_(-1 / 6)

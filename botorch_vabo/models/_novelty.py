@@ -10,9 +10,11 @@ Notation: n points, d inputs, m outcomes, c query points.
 import torch
 from torch import Tensor
 
-from botorch_vabo.models._readings import Readings
+from botorch_vabo.models import _tuning
+from botorch_vabo.models._standardised import StandardisedData
 
-_REACH = 0.9  # in prior lengthscales: the distance at which half the prior variance is added
+# Squared distances, in reaches, are kept where their sixth power neither vanishes nor overflows.
+_SOFTENING, _NEAREST, _FURTHEST = 1e-6, 1e-7, 1e12
 
 
 class Novelty:
@@ -24,10 +26,10 @@ class Novelty:
         limited: `m` flags; other outcomes get nothing.
     """
 
-    def __init__(self, data: Readings, lengthscales: Tensor, limited: Tensor) -> None:
-        reach = _REACH * lengthscales
+    def __init__(self, data: StandardisedData, lengthscales: Tensor, limited: Tensor) -> None:
+        reach = _tuning.NOVELTY_REACH * lengthscales
         self._reach, self._points = reach, data.points / reach
-        self._squares = self._points.square().sum(-1) + 1e-6
+        self._squares = self._points.square().sum(-1) + _SOFTENING
         self._observed, self._limited = data.observed, limited.to(reach).unsqueeze(-1)
 
     def variance(self, points: Tensor) -> Tensor:
@@ -48,4 +50,5 @@ class Novelty:
         """The inverse squared distances, `c x n`."""
         scaled = points / self._reach
         squares = (scaled * scaled).sum(-1, keepdim=True) + self._squares
-        return torch.addmm(squares, scaled, self._points.T, alpha=-2).clamp(1e-7, 1e12).reciprocal()
+        squared = torch.addmm(squares, scaled, self._points.T, alpha=-2)
+        return squared.clamp(_NEAREST, _FURTHEST).reciprocal()

@@ -12,10 +12,10 @@ from botorch.sampling.get_sampler import GetSampler
 from torch import Tensor
 from torch.quasirandom import SobolEngine
 
-from botorch_vabo.models import _student_t
+from botorch_vabo.models import student_t
 
 # Beside one normal a point, a sample needs one to pick the component and four for its t scale.
-_EXTRA_NORMALS = 1 + _student_t.DEGREES_OF_FREEDOM
+_EXTRA_NORMALS = 1 + student_t.DEGREES_OF_FREEDOM
 
 
 class MixturePosterior(Posterior):
@@ -65,7 +65,7 @@ class MixturePosterior(Posterior):
         if ((self._readout != 0).sum(0) > 1).any() or (self._readout < 0).any():
             raise NotImplementedError("A scalarized mixture has no quantile; draw samples.")
         parts = (self._means, self._variances.sqrt(), value.double().reshape(()))
-        quantile = _student_t.mixture_quantile(*(part.detach().cpu().numpy() for part in parts))
+        quantile = student_t.mixture_quantile(*(part.detach().cpu().numpy() for part in parts))
         return self._read(torch.from_numpy(quantile).to(self.device))
 
     @property
@@ -91,7 +91,7 @@ class MixturePosterior(Posterior):
         count = self._means.shape[-1]
         component = (torch.special.ndtr(normals[..., :1, :, :]) * count).long().clamp_max(count - 1)
         chi_squared = normals[..., 1:_EXTRA_NORMALS, :, :].square().sum(-3, keepdim=True)
-        scale = ((_student_t.DEGREES_OF_FREEDOM - 2) / chi_squared).sqrt()
+        scale = ((student_t.DEGREES_OF_FREEDOM - 2) / chi_squared).sqrt()
         shocks = (normals[..., _EXTRA_NORMALS:, :, :] * scale).transpose(-3, -2)
         covariance = self._covariances()
         diagonal = self._variances.movedim(-3, -1) - covariance.diagonal(dim1=-2, dim2=-1)

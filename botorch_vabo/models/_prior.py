@@ -12,12 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from botorch_vabo.budget._limit import Limit
-from botorch_vabo.models._student_t import Array
-
-# Both in standard deviations of the noise.
-_RANGE_OF_NOISE = 4.0
-_HIDDEN_BY_NOISE = 10.0
+from botorch_vabo.budget import Limit, allowance_for, band_of
+from botorch_vabo.models import _tuning
+from botorch_vabo.models.student_t import Array
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,8 @@ class Exploration:
         # Logs that differ only in their conditions say nothing about the knobs' slopes.
         moved = points[:, fine] if fine.any() else points
         steps = len(np.unique(moved, axis=0)) - 1
-        return cls(span, min(steps / min(moved.shape[-1] + 1, 5), 1.0), coarse=not fine.any())
+        early_steps = min(moved.shape[-1] + 1, _tuning.POINTS_FOR_SLOPES)
+        return cls(span, min(steps / early_steps, 1.0), coarse=not fine.any())
 
 
 NOTHING_SEEN = Exploration(span=0.0, progress=0.0)
@@ -64,7 +62,9 @@ def assumptions(
     """The prior for these readings, the safe start first, with at least this much `noise`."""
     scale = prior_scale(values, limits, noise, seen)
     # A steep slope raises the scale, but is no reason to expect more noise.
-    likely_noise = 0.01 * min(prior_scale(values, limits, noise, NOTHING_SEEN) / scale, 1.0)
+    likely_noise = _tuning.LIKELY_NOISE * min(
+        prior_scale(values, limits, noise, NOTHING_SEEN) / scale, 1.0
+    )
     warp = _possible_warp(values, limits, noise) * scale
     return Assumptions(
         values[0], scale, likely_noise, warp, seen.progress, _caution(values, limits, seen)
@@ -73,18 +73,18 @@ def assumptions(
 
 def typical_lengthscale(dimension: int) -> float:
     """On the unit cube. It grows like the distance between two points does."""
-    return 0.5 * math.sqrt(dimension / 2)
+    return _tuning.LENGTHSCALE_IN_TWO_DIMENSIONS * math.sqrt(dimension / 2)
 
 
 def _affordable_violation(limit: Limit) -> float:
     """The violation that the whole budget buys; 0 if it is infinite, which implies no scale."""
-    violation = limit._allowance(limit.budget)
+    violation = allowance_for(limit, limit.budget)
     return violation if math.isfinite(violation) else 0.0
 
 
 def _margins(values: Array, limit: Limit) -> Array:
     """The distances to the nearer end of the limit, negative where it is broken."""
-    low, high = limit._widened(0.0)
+    low, high = band_of(limit)
     return np.minimum(high - values, values - low)
 
 
@@ -99,35 +99,37 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
     distances = np.sort(np.abs(values - middle))[half:]
     known_scales = [abs(_margins(middle, limit)) + _affordable_violation(limit) for limit in limits]
     reach = np.maximum(distances[:-1], max(known_scales, default=0.0))
-    gap = np.full(len(reach), 1e6)
+    gap = np.full(len(reach), _tuning.WILD)
     if any(map(_affordable_violation, limits)):
-        gap[-max(1, count // 5) :] = 1e3
+        gap[-max(1, count // _tuning.READINGS_PER_CODE) :] = _tuning.WILD_BESIDE_A_BUDGET
     beyond = np.flatnonzero((distances[1:] / gap > reach) & (reach > 0))
     if len(beyond) == 0:
         return values
-    return np.clip(values, middle - 5 * reach[beyond[0]], middle + 5 * reach[beyond[0]])
+    kept = _tuning.PULLED_IN_TO * reach[beyond[0]]
+    return np.clip(values, middle - kept, middle + kept)
 
 
 def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Exploration) -> float:
     """The median of the prior on an outcome's standard deviation, in its own unit."""
-    continuation = min(max(0.5, 1 / seen.span), 300.0) if seen.span > 0 else 0.5
+    least, most = _tuning.LEAST_CONTINUATION, _tuning.MOST_CONTINUATION
+    continuation = min(max(least, 1 / seen.span), most) if seen.span > 0 else least
     spread = float(np.ptp(values))
     # Among close points, scatter would pass for a steep slope and forbid every further step. So it
     # is taken off, but no further than to the slope that it could hide.
-    signal = max(spread - _RANGE_OF_NOISE * noise, 0.0) * continuation
-    scale = max(signal, min(spread * continuation, _HIDDEN_BY_NOISE * noise), noise)
+    signal = max(spread - _tuning.RANGE_OF_NOISE * noise, 0.0) * continuation
+    scale = max(signal, min(spread * continuation, _tuning.HIDDEN_BY_NOISE * noise), noise)
     for limit in limits:
         if limit.typical_range is not None:
             low, high = limit.typical_range
-            scale = max(scale, (high - low) / 3)
+            scale = max(scale, (high - low) / _tuning.DEVIATIONS_PER_TYPICAL_RANGE)
             continue
         margin = float(_margins(values[0], limit))
         # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
         # budget would only buy a more fearful model.
         hint = _affordable_violation(limit) if seen.progress < 1 or not (scale or margin) else 0.0
         if seen.coarse and margin > 0:  # in full, it would forbid the first step at any budget
-            hint = min(hint, 2 * math.sqrt(hint * margin))
-        scale = max(scale, 2.3 * math.hypot(margin, hint))
+            hint = min(hint, _tuning.COARSE_HINT * math.sqrt(hint * margin))
+        scale = max(scale, _tuning.SCALE_PER_MARGIN * math.hypot(margin, hint))
     return scale or abs(float(values[0])) or 1.0
 
 
@@ -140,8 +142,9 @@ def _caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float
     """
     factors = [1.0]
     for limit in limits:
-        no_room = limit._allowance(limit.budget) < 0.01 * abs(_margins(values[0], limit))
-        first, later = (10.0, 1.25) if no_room else (1.3, 1.0)
+        first, later = _tuning.EARLY_CAUTION, 1.0
+        if allowance_for(limit, limit.budget) < _tuning.NO_ROOM * abs(_margins(values[0], limit)):
+            first, later = _tuning.EARLY_CAUTION_WITHOUT_ROOM, _tuning.LASTING_CAUTION_WITHOUT_ROOM
         progress = seen.progress if limit.typical_range is None else 1.0
         factors.append(first ** (1 - progress) * later**progress)
     return max(factors)
@@ -156,5 +159,5 @@ def _possible_warp(values: Array, limits: Sequence[Limit], noise: float) -> floa
     room = max(margin.max(), 0.0) + _affordable_violation(limits[0])
     # The outcome is taken to level off a little beyond its safest reading, clear of the scatter,
     # which the logarithm would blow up.
-    beyond = 0.2 * room + _HIDDEN_BY_NOISE * noise
+    beyond = _tuning.WARP_FLOOR * room + _tuning.HIDDEN_BY_NOISE * noise
     return signs.pop() / (margin.max() - margin[0] + beyond) if room > 0 else 0.0

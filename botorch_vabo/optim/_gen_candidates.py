@@ -9,9 +9,14 @@ from botorch.exceptions import UnsupportedError
 from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint, require_single_point
-from botorch_vabo.acquisition._region import Box, LinearConstraints
-from botorch_vabo.acquisition._starts import score
+from botorch_vabo.acquisition import (
+    Box,
+    BudgetChanceConstraint,
+    ConstrainedSearch,
+    LinearConstraints,
+    require_single_point,
+    score,
+)
 from botorch_vabo.optim._optimize import value_unit
 from botorch_vabo.optim._sqp import climb
 
@@ -52,7 +57,8 @@ def gen_candidates_vabo(
         raise UnsupportedError('gen_candidates_vabo takes options={"maxiter": n}, not a timeout.')
     bounds = torch.stack([lower_bounds, upper_bounds])
     box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
-    landscape = constraints[0]._landscape(acquisition_function, box)
+    search = ConstrainedSearch(acquisition_function, constraints[0], box)
+    landscape = search.landscape
     starts = box.to_region(initial_conditions.reshape(-1, bounds.shape[-1]))
     starts = starts.clip(box.region.low, box.region.high)
     ends = climb(
@@ -64,7 +70,7 @@ def gen_candidates_vabo(
     )
     candidates = box.handed_out(ends.points)
     with torch.no_grad():
-        sound = box.holds(candidates) & (constraints[0](candidates) >= 0)
+        sound = torch.tensor([search.may_hand_out(x) for x in candidates])
         if not sound.any():
             raise NoSafePointError(
                 "No restart ended at an admissible point within the bounds and the linear "

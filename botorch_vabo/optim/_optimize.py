@@ -10,16 +10,26 @@ from torch import Tensor
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import FallbackWarning, NoSafePointError
-from botorch_vabo.acquisition._chance_constraint import WAYS_OUT, BudgetChanceConstraint
-from botorch_vabo.acquisition._landscape import Landscape
-from botorch_vabo.acquisition._region import Array, Box, LinearConstraints, Region
-from botorch_vabo.acquisition._starts import Scored, choose_starts, score
-from botorch_vabo.acquisition._training_data import feasible_points, is_log_valued
+from botorch_vabo.acquisition import (
+    WAYS_OUT,
+    Box,
+    BudgetChanceConstraint,
+    ConstrainedSearch,
+    Landscape,
+    LinearConstraints,
+    Region,
+    Scored,
+    choose_starts,
+    feasible_points,
+    is_log_valued,
+    score,
+)
+from botorch_vabo.models import Array
 from botorch_vabo.optim._sqp import climb
 
-RESTARTS = 8
-RAW_SAMPLES = 384
-MAX_GRID_POINTS = 2_000_000
+RESTARTS = 8  # with these samples, as good as stock SLSQP on the speed benchmark's cases
+RAW_SAMPLES = 384  # scoring them costs about as much as the climb does
+MAX_GRID_POINTS = 2_000_000  # more would take minutes and gigabytes
 
 
 class Candidate(tuple[Tensor, Tensor]):
@@ -87,9 +97,10 @@ def optimize_vabo(
     _checks.whole_number("num_restarts", num_restarts, minimum=1)
     _checks.whole_number("raw_samples", raw_samples, minimum=1)
     box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
-    landscape = constraint._landscape(acq_function, box)
+    search = ConstrainedSearch(acq_function, constraint, box)
+    landscape = search.landscape
     if candidates is None and grid is None:
-        scored = constraint._screen(landscape, box, raw_samples, seed)
+        scored = search.screen(raw_samples, seed)
         unit = value_unit(acq_function, scored.admissible().values)
         scored += refine(landscape, box.region, choose_starts(scored, num_restarts), unit)
         ranked = box.handed_out(scored.admissible().points)
@@ -99,16 +110,16 @@ def optimize_vabo(
         order = np.argsort(-scored.values, kind="stable")
         ranked = points[order[scored.margins[order] >= 0]]
     with torch.no_grad():
-        # The verdict is on the very tensor that is handed out, in its own dtype.
-        x = next((x for x in ranked[box.holds(ranked)] if constraint(x) >= 0), None)
+        x = next(filter(search.may_hand_out, ranked), None)
         x = (_safest_feasible(constraint, box) if x is None else x).unsqueeze(0).clone()
         result = Candidate((x, acq_function(x.unsqueeze(0)).squeeze(0)))
-        result.risk = float((-constraint._log_odds(constraint._predict(x))).sigmoid())
+        result.risk = float(search.risks(x))
         result.fallback = bool(constraint(x[0]) < 0)
     if result.fallback:
         warnings.warn(
             "No point is admissible. This is the safest point already seen to be feasible; its "
-            f"risk is {result.risk:.3g}, where {constraint._epsilon:.3g} is allowed. {WAYS_OUT}",
+            f"risk is {result.risk:.3g}, where {constraint.budget.epsilon:.3g} is allowed. "
+            + WAYS_OUT,
             FallbackWarning,
             stacklevel=2,
         )

@@ -11,13 +11,26 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from botorch_vabo.acquisition._landscape import Landscape
-from botorch_vabo.acquisition._region import Array, Region, shortest_moves
-from botorch_vabo.acquisition._starts import Scored
+from botorch_vabo.acquisition import Landscape, Region, Scored, shortest_moves
+from botorch_vabo.models import Array
 
-_MAX_ITERATIONS = 40
+_MAX_ITERATIONS = 40  # bounds the time of a hard case; most restarts end far sooner
 _TOLERANCE = 2e-3  # a restart ends when its next step promises less, in units of the value
 _AIM = 5e-4  # the margin to converge to, so that the last iterates are on the admissible side
+_LEAST_ITERATIONS = 3  # until then the curvature is a guess, and a step's promise says little
+_FAIR_TRIAL = 4  # iterations before a restart may be given up for trailing the best
+_CATCH_UP = 20  # steps, at its present gain, within which it must reach the best: half of all
+
+# Lengths are shares of the range.
+_FIRST_RADIUS = 0.2  # well within a lengthscale, where the slope at the start still holds
+_LEAST_RADIUS = 1e-9  # finer than any knob
+_RADIUS_FACTOR = 3  # grows or shrinks a radius by two decades in four steps
+_NEGLIGIBLE = 1e-12  # a length or a slope that is only rounding
+_LEAST_STEEPNESS = 1e-2  # of the value; on a plateau, the first step would otherwise be endless
+
+_DEFERRED = 0.9  # the share of a margin that is out of reach which is left to later steps
+_LEAST_CURVATURE = 0.2  # the share of the expected curvature that one step may leave: Powell's
+_NO_DAMPING = 1e-3  # a shortfall in curvature, as a share, below which it is not divided by
 
 
 @dataclass
@@ -25,7 +38,7 @@ class _Iterates:
     """Points, with the value and margin (`r x 2`) and their gradients (`r x 2 x d`)."""
 
     points: Array
-    levels: Array
+    scores: Array
     slopes: Array
 
 
@@ -57,7 +70,7 @@ def climb(
         max_iterations: The most evaluations of the landscape.
     """
     first = _evaluate(landscape, starts, unit)
-    best = _Iterates(starts.copy(), np.nan_to_num(first.levels, nan=-np.inf), first.slopes)
+    best = _Iterates(starts.copy(), np.nan_to_num(first.scores, nan=-np.inf), first.slopes)
     if not _finite(first).any():
         raise FloatingPointError("no start has a finite value and gradient")
     active = np.flatnonzero(_finite(first) & (region.directions.size > 0))
@@ -66,16 +79,20 @@ def climb(
         whitened, multiplier = _subproblems(state, region)
         step = np.einsum("rde,re->rd", state.root, whitened)
         length = np.sqrt((step * step).sum(-1))
-        value, margin = state.levels.T
+        value, margin = state.scores.T
         gain = (state.slopes[:, 0] * step).sum(-1)
-        going = ((np.abs(gain) > _TOLERANCE) | (margin < 0) | (iteration < 3)) & (length > 1e-12)
-        going &= state.radius > 1e-9
-        if iteration >= 4:  # give up the restarts that are unlikely to catch up with the best
-            leader = best.levels[best.levels[:, 1] >= 0, 0].max(initial=-np.inf)
-            going &= value + 20 * np.abs(gain) > leader
+        going = ((np.abs(gain) > _TOLERANCE) | (margin < 0) | (iteration < _LEAST_ITERATIONS)) & (
+            length > _NEGLIGIBLE
+        )
+        going &= state.radius > _LEAST_RADIUS
+        if (
+            iteration >= _FAIR_TRIAL
+        ):  # give up the restarts that are unlikely to catch up with the best
+            leader = best.scores[best.scores[:, 1] >= 0, 0].max(initial=-np.inf)
+            going &= value + _CATCH_UP * np.abs(gain) > leader
         if not going.any():
             break
-        share = np.minimum(1.0, state.radius / np.maximum(length, 1e-12))[going, None]
+        share = np.minimum(1.0, state.radius / np.maximum(length, _NEGLIGIBLE))[going, None]
         if not going.all():
             state, active, multiplier = state.keep(going), active[going], multiplier[going]
         step, whitened = share * step[going], share * whitened[going]
@@ -83,27 +100,30 @@ def climb(
         trial = _evaluate(landscape, region.step(state.points, step), unit)
         _record(best, active, trial)
         _advance(state, trial, whitened, multiplier, share[:, 0] * length[going])
-    return Scored(best.points, best.levels[:, 0] * unit, best.levels[:, 1])
+    return Scored(best.points, best.scores[:, 0] * unit, best.scores[:, 1])
 
 
 def _evaluate(landscape: Landscape, points: Array, unit: float) -> _Iterates:
-    levels, slopes = landscape.levels_and_slopes(points)
-    levels[:, 0] /= unit
+    scores, slopes = landscape.scores_and_slopes(points)
+    scores[:, 0] /= unit
     slopes[:, 0] /= unit
-    return _Iterates(points, levels, slopes)
+    return _Iterates(points, scores, slopes)
 
 
 def _finite(iterates: _Iterates) -> np.ndarray:
-    return np.isfinite(iterates.levels.sum(-1) + iterates.slopes.sum((-2, -1)))
+    return np.isfinite(iterates.scores.sum(-1) + iterates.slopes.sum((-2, -1)))
 
 
 def _initial(first: _Iterates, active: np.ndarray, region: Region) -> _Restarts:
     slopes = first.slopes[active]
     steepness = np.linalg.norm(slopes @ region.directions, axis=-1)
-    radius = np.minimum(0.2, 1 / np.maximum(steepness.max(-1), 1e-12))
-    root = np.sqrt(radius / np.maximum(steepness[:, 0], 1e-2))[:, None, None] * region.directions
+    radius = np.minimum(_FIRST_RADIUS, 1 / np.maximum(steepness.max(-1), _NEGLIGIBLE))
+    root = (
+        np.sqrt(radius / np.maximum(steepness[:, 0], _LEAST_STEEPNESS))[:, None, None]
+        * region.directions
+    )
     return _Restarts(
-        first.points[active], first.levels[active], slopes, root, 2 * radius, np.ones(len(active))
+        first.points[active], first.scores[active], slopes, root, 2 * radius, np.ones(len(active))
     )
 
 
@@ -114,24 +134,24 @@ def _subproblems(state: _Restarts, region: Region) -> tuple[Array, Array]:
     newton = whitened_slopes[:, 0]
     all_rows = np.concatenate([whitened_slopes[:, 1:], rows @ state.root], axis=1)
     needed = np.concatenate(
-        [_AIM - state.levels[:, 1:], np.minimum(floors - state.points @ rows.T, 0.0)], axis=1
+        [_AIM - state.scores[:, 1:], np.minimum(floors - state.points @ rows.T, 0.0)], axis=1
     )
     shortfall = needed - np.einsum("rce,re->rc", all_rows, newton)
     moves, multipliers = shortest_moves(all_rows, shortfall)
     stuck = np.isnan(multipliers[:, 0])
     if stuck.any():  # the linearised margin is out of reach within the region: go part of the way
-        shortfall[:, 0] -= 0.9 * needed[:, 0].clip(min=0.0)
+        shortfall[:, 0] -= _DEFERRED * needed[:, 0].clip(min=0.0)
         moves[stuck], multipliers[stuck] = shortest_moves(all_rows[stuck], shortfall[stuck])
         return np.nan_to_num(newton + moves), np.nan_to_num(multipliers[:, 0])
     return newton + moves, multipliers[:, 0]
 
 
 def _record(best: _Iterates, active: np.ndarray, trial: _Iterates) -> None:
-    (value, margin), (best_value, best_margin) = trial.levels.T, best.levels[active].T
+    (value, margin), (best_value, best_margin) = trial.scores.T, best.scores[active].T
     better = np.where(best_margin >= 0, (margin >= 0) & (value > best_value), margin > best_margin)
     better &= ~np.isnan(value)
     best.points[active[better]] = trial.points[better]
-    best.levels[active[better]] = trial.levels[better]
+    best.scores[active[better]] = trial.scores[better]
 
 
 def _advance(
@@ -139,11 +159,11 @@ def _advance(
 ) -> None:
     """Accept or reject each trial point, and learn the curvature from it either way."""
     finite = _finite(trial)
-    levels = np.where(finite[:, None], trial.levels, state.levels)
+    scores = np.where(finite[:, None], trial.scores, state.scores)
     slopes = np.where(finite[:, None, None], trial.slopes, state.slopes)
     state.penalty = np.maximum(2 * multiplier + 1, state.penalty / 2)
-    gain = _merit(levels, multiplier, state.penalty) - _merit(
-        state.levels, multiplier, state.penalty
+    gain = _merit(scores, multiplier, state.penalty) - _merit(
+        state.scores, multiplier, state.penalty
     )
     accepted = finite & (gain > 0)
 
@@ -153,25 +173,29 @@ def _advance(
     curvature = (whitened * change).sum(-1, keepdims=True)
     # BFGS is slow to unlearn too much curvature, as a start on a steep flank leaves it with; so a
     # step that met less than expected stretches S in every direction.
-    stretch = (curvature / own).clip(0.2, 1.0) ** -0.5
+    stretch = (curvature / own).clip(_LEAST_CURVATURE, 1.0) ** -0.5
     stretch = np.where(accepted[:, None], stretch, 1.0)
     state.root *= stretch[..., None]
     whitened, change, own = whitened / stretch, change * stretch, own / stretch**2
     # Powell's damping keeps the estimate positive definite.
-    weight = np.minimum(1.0, 0.8 * own / np.maximum(own - curvature, 1e-3 * own))
+    weight = np.minimum(
+        1.0, (1 - _LEAST_CURVATURE) * own / np.maximum(own - curvature, _NO_DAMPING * own)
+    )
     change = weight * change + (1 - weight) * whitened
     curvature = (whitened * change).sum(-1, keepdims=True)
     direction = whitened / np.sqrt(own * curvature) - change / curvature
     step = np.einsum("rde,re->rd", state.root, whitened)
     state.root = state.root + step[:, :, None] * direction[:, None, :]
 
-    state.radius = np.where(accepted, np.maximum(state.radius, 3 * length), length / 3)
+    state.radius = np.where(
+        accepted, np.maximum(state.radius, _RADIUS_FACTOR * length), length / _RADIUS_FACTOR
+    )
     state.points[accepted] = trial.points[accepted]
-    state.levels[accepted] = levels[accepted]
+    state.scores[accepted] = scores[accepted]
     state.slopes[accepted] = slopes[accepted]
 
 
-def _merit(levels: Array, multiplier: Array, penalty: Array) -> Array:
+def _merit(scores: Array, multiplier: Array, penalty: Array) -> Array:
     """The augmented Lagrangian. Unlike an exact penalty it accepts steps along a curved edge."""
-    margin = np.minimum(levels[:, 1] - _AIM, multiplier / penalty)
-    return levels[:, 0] + multiplier * margin - penalty / 2 * margin * margin
+    margin = np.minimum(scores[:, 1] - _AIM, multiplier / penalty)
+    return scores[:, 0] + multiplier * margin - penalty / 2 * margin * margin

@@ -7,7 +7,7 @@ charge moves between the two: what wets the evaporator is missing from the conde
 from math import exp, log1p, sqrt
 from typing import NamedTuple
 
-from ._refrigerant import Fluid, Refrigerant
+from botorch_vabo.plants._refrigerant import Fluid, Refrigerant
 
 ZERO_CELSIUS = 273.15
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from .._extras import needs_extra
+from botorch_vabo._extras import needs_extra
 
 
 class Fluid(NamedTuple):

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from .._errors import ExperimentFailed
-from ._cycle import Inputs, Operation, State, initial_state, operate, rates
-from ._refrigerant import Refrigerant
+from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.plants._cycle import Inputs, Operation, State, initial_state, operate, rates
+from botorch_vabo.plants._refrigerant import Refrigerant
 
 # LSODA keeps global state in older versions of SciPy.
 _SOLVER_LOCK = threading.Lock()

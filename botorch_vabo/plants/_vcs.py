@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._errors import ExperimentFailed
-from ._cycle import ROOM_SET_POINT, ZERO_CELSIUS, Inputs
-from ._simulation import Simulation
+from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.plants._cycle import ROOM_SET_POINT, ZERO_CELSIUS, Inputs
+from botorch_vabo.plants._simulation import Simulation
 
 CONDITIONS = {"ambient": (20.0, 45.0), "heat_load": (2000.0, 6000.0)}
 

@@ -4,6 +4,7 @@ Each `plot_` function returns a Matplotlib `Figure`, which a notebook shows and 
 None of them touches `pyplot` or its settings.
 """
 
+# The command shows the same facts and tables as text. They are not public.
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
 from botorch_vabo.report._figures import (

@@ -6,10 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.report import _history
-from botorch_vabo.study._parameters import Choice, Knob, Parameter, Value
-from botorch_vabo.study._study import Study
-from botorch_vabo.study._trial import Forecast, Trial
+from botorch_vabo.problem import (
+    Choice,
+    Forecast,
+    Knob,
+    Parameter,
+    Trial,
+    Value,
+    is_in_range,
+    met_limits,
+    nearest_setting,
+    rule_holds,
+)
+from botorch_vabo.report import facts
+from botorch_vabo.study import Study, record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,16 +55,16 @@ def plot_admissible(
 
     from botorch_vabo.report import _canvas
 
-    knobs, units = _history.tuned(study), units or {}
+    knobs, units = facts.tuned(study), units or {}
     names = list(dict.fromkeys(knobs if parameters is None else parameters))
     _checks.known_names("tuned parameter", names, knobs)
     if not names:
         raise ValueError("`parameters` must name at least one parameter.")
-    read = [trial for trial in _history.history(study) if trial.outcomes]
+    read = [trial for trial in facts.history(study) if trial.outcomes]
     if not read:
         return _canvas.notice("Nothing is measured yet, so nothing is admissible.")
     centre = {**(study.best_reading or read[-1]).parameters, **(at or {})}
-    centre = study._problem.checked_parameters(centre)
+    centre = record_of(study).problem.checked_parameters(centre)
     context = read[-1].context if context is None else context
     in_planes = 2 <= len(names) <= _MOST_FOR_PLANES
     slices = list(combinations(names, 2 if in_planes else 1))
@@ -73,12 +83,12 @@ def plot_admissible(
         draw = _draw_plane if in_planes else _draw_line
         draw(panel, study, {n: levels[n] for n in free}, [next(forecasts) for _ in grid], centre)
         for name, axis in zip(free, (panel.xaxis, panel.yaxis), strict=False):
-            axis.set_label_text(_canvas.plain(_history.label(name, units)))
+            axis.set_label_text(_canvas.plain(facts.label(name, units)))
             _canvas.mark_axis(panel, axis, knobs[name])
         if in_planes:
             _project(panel, study, free, read)
     if context:
-        terms = [f"{name} = {_history.quantity(name, v, units)}" for name, v in context.items()]
+        terms = [f"{name} = {facts.quantity(name, v, units)}" for name, v in context.items()]
         figure.suptitle(_canvas.plain(f"under {', '.join(terms)}", 80), fontsize=10)
     return _canvas.add_legend(figure, {"admissible": Patch(facecolor=_SHADE, hatch="//", ec="w")})
 
@@ -97,7 +107,7 @@ def _levels(knob: Knob, centre: Value, count: int) -> list[Value]:
         values = list(knob.values) if is_listed(knob) else sorted(knob.values)
         kept = {centre, values[-1], *values[:: 1 + len(values) // 101]}
         return [value for value in values if value in kept]
-    middle = knob._setting(float(centre))
+    middle = nearest_setting(knob, float(centre))
     near = [side / (count * 2**k) for side in (-1, 1) for k in range(1, 4)]
     found = [_moved(knob, knob.low, i / (count - 1)) for i in range(count)]
     return list(sorted({middle, *found, *(_moved(knob, middle, share) for share in near)}))
@@ -105,13 +115,13 @@ def _levels(knob: Knob, centre: Value, count: int) -> list[Value]:
 
 def _moved(knob: Parameter, start: float, share: float) -> float:
     if knob.log:
-        return knob._setting(start * (knob.high / knob.low) ** share)
-    return knob._setting(start + (knob.high - knob.low) * share)
+        return nearest_setting(knob, start * (knob.high / knob.low) ** share)
+    return nearest_setting(knob, start + (knob.high - knob.low) * share)
 
 
 def _allowed(study: Study, forecasts: Sequence[Forecast]) -> list[bool]:
     rules = study.constraints
-    return [f.admissible and all(r._holds(f.parameters) for r in rules) for f in forecasts]
+    return [f.admissible and all(rule_holds(r, f.parameters) for r in rules) for f in forecasts]
 
 
 def _edges(knob: Knob, levels: Sequence[Value]) -> list[float]:
@@ -160,7 +170,7 @@ def _draw_line(
     from botorch_vabo.report._canvas import is_listed, positions
 
     ((name, values),) = levels.items()
-    knob, epsilon = study.parameters[name], study._record.accounts.next_terms().epsilon
+    knob, epsilon = study.parameters[name], record_of(study).accounts.next_terms().epsilon
     floor = epsilon / 1000
     heights = [float(allowed) for allowed in _allowed(study, forecasts)]
     band: dict[str, Any] = {"facecolor": _SHADE, "edgecolor": "white", "hatch": "//", "lw": 0}
@@ -186,14 +196,14 @@ def _draw_line(
 def _project(panel: "Axes", study: Study, free: Sequence[str], read: Sequence[Trial]) -> None:
     from botorch_vabo.report._canvas import ALARM, MANY_MARKS, positions
 
-    knobs, limits = study.parameters, _history.limits(study)
-    shown = [t for t in read if all(knobs[n]._spans(t.parameters[n]) for n in free)]
+    knobs, limits = study.parameters, facts.limits(study)
+    shown = [t for t in read if all(is_in_range(knobs[n], t.parameters[n]) for n in free)]
     common: dict[str, Any] = {"ls": "none", "clip_on": False, "rasterized": len(shown) > MANY_MARKS}
     styles: dict[bool, dict[str, Any]] = {
         True: {"label": "feasible (projected)", "ms": 3, "color": "0.2"},
         False: {"label": "violation (projected)", "ms": 6, "mfc": "white", "color": ALARM},
     }
     for wanted, style in styles.items():
-        if trials := [trial for trial in shown if _history.feasible(limits, trial) is wanted]:
+        if trials := [trial for trial in shown if met_limits(limits, trial) is wanted]:
             xs, ys = (positions(knobs[n], [t.parameters[n] for t in trials]) for n in free)
             panel.plot(xs, ys, marker="o", **common, **style)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from botorch_vabo.report import _history
-from botorch_vabo.study._study import Study
+from botorch_vabo.report import facts
+from botorch_vabo.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ def plot_calibration(study: Study, *, units: Mapping[str, str] | None = None) ->
         return _canvas.notice("No trial has a result to compare with its prediction yet.")
     figure, panels = _canvas.grid(len(coverage), columns=3 if len(coverage) <= 12 else 4)
     for panel, (name, counts) in zip(panels, coverage.items(), strict=True):
-        told = _history.predicted(study, name)
+        told = facts.predicted(study, name)
         spans = [trial.predictions[name] for trial in told]
         panel.axhline(0, color="0.5", linewidth=0.8)
         panel.vlines(
@@ -49,7 +49,7 @@ def plot_calibration(study: Study, *, units: Mapping[str, str] | None = None) ->
         if outside:
             panel.plot(*zip(*outside, strict=True), "^", color=_canvas.ALARM, label="outside")
         panel.set_title(f"{counts.inside} of {len(told)} inside", fontsize=9, loc="right")
-        panel.set_ylabel(_canvas.plain(f"measured − predicted {_history.label(name, units or {})}"))
+        panel.set_ylabel(_canvas.plain(f"measured − predicted {facts.label(name, units or {})}"))
         panel.set_xlim(-0.5, len(trials) - 0.5)
         _canvas.mark_trials(panel)
     return _canvas.add_legend(figure)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.study._parameters import Choice, Knob, Parameter, Value
+from botorch_vabo.problem import Choice, Knob, Parameter, Value, is_numeric, nearest_setting
 
 with needs_extra("report"):
     from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ with needs_extra("report"):
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from botorch_vabo.report._history import text_of
+from botorch_vabo.problem import text_of
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -97,7 +97,7 @@ def add_legend(figure: Figure, first: Mapping[str, Any] | None = None) -> Figure
 
 def is_listed(knob: Knob) -> bool:
     """Whether the knob's settings are drawn by their place in its list, and not by value."""
-    return isinstance(knob, Choice) and not (knob._numeric and knob.ordered)
+    return isinstance(knob, Choice) and not (is_numeric(knob) and knob.ordered)
 
 
 def positions(knob: Knob, values: Iterable[Value]) -> list[float]:
@@ -115,7 +115,7 @@ def mark_axis(panel: Axes, axis: Axis, knob: Knob) -> None:
         axis.set_ticks(places, labels, rotation=90 if crowded else 0)
     elif getattr(knob, "log", False):
         (panel.set_xscale if axis is panel.xaxis else panel.set_yscale)("log")
-    elif isinstance(knob, Parameter) and isinstance(knob._setting(knob.low), int):
+    elif isinstance(knob, Parameter) and isinstance(nearest_setting(knob, knob.low), int):
         axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from botorch_vabo.report import _history
-from botorch_vabo.study._study import Study
+from botorch_vabo.report import facts
+from botorch_vabo.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def plot_overview(
     from botorch_vabo.report import _canvas, _panels
 
     draw = _panels.Panels(studies, units)
-    knobs = [*_history.tuned(draw.study), *draw.study.contexts]
+    knobs = [*facts.tuned(draw.study), *draw.study.contexts]
     count = 1 + 2 * len(draw.limits) + len(knobs)
     figure, panels = _canvas.grid(count, columns=_columns(count))
     free = iter(panels)
@@ -99,7 +99,7 @@ def plot_settings(
     from botorch_vabo.report import _canvas, _panels
 
     draw = _panels.Panels(studies, units)
-    knobs = [*_history.tuned(draw.study), *draw.study.contexts]
+    knobs = [*facts.tuned(draw.study), *draw.study.contexts]
     figure, panels = _canvas.grid(len(knobs), columns=_columns(len(knobs)), height=2.3)
     for panel, name in zip(panels, knobs, strict=True):
         draw.setting(panel, name)

@@ -9,14 +9,15 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from botorch_vabo import __version__
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.report import _figures, _history, _tables
+from botorch_vabo._version import __version__
+from botorch_vabo.problem import name_of
+from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
-from botorch_vabo.report._history import Units
-from botorch_vabo.study._study import Study
+from botorch_vabo.report.facts import Units
+from botorch_vabo.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +67,7 @@ def write_report(
         raise FileNotFoundError(f"There is no folder {path.parent} to write the report in.")
     with needs_extra("report"):
         import matplotlib  # noqa: F401
-    read = [trial for trial in _history.history(study) if trial.outcomes]
+    read = [trial for trial in facts.history(study) if trial.outcomes]
     if context is None and read:
         context = read[-1].context
     sections = _sections(study, units, context)
@@ -95,10 +96,10 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
     if study.contexts:
         sections["Progress"] += _text("Readings under different conditions are not comparable.")
     if study.limits:
-        sections["Limits"] = _table(_tables.violations(study, units)) + _image(
+        sections["Limits"] = _table(tables.violations(study, units)) + _image(
             _figures.plot_limits(study, units=units), "Each limited outcome against its limit"
         )
-        sections["Spend"] = _table(_tables.budgets(study)) + _image(
+        sections["Spend"] = _table(tables.budgets(study)) + _image(
             _figures.plot_spend(study), "The cumulative cost of each limit against its budget"
         )
     sections["Set-points"] = _image(
@@ -119,22 +120,22 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
     sections["Calibration"] = (
         _text(str(calibration).splitlines()[-1], alarm=calibration.overconfident)
         + (allowances if calibration.trials else "")
-        + _table(_tables.coverage(calibration))
+        + _table(tables.coverage(calibration))
         + _image(plot_calibration(study, units=units), "Readings against their predictions")
     )
-    sections["Experiments"] = _table(_tables.experiments(study, units))
+    sections["Experiments"] = _table(tables.experiments(study, units))
     if study.amendments:
-        sections["Amendments"] = _table(_tables.amendments(study))
+        sections["Amendments"] = _table(tables.amendments(study))
     return sections
 
 
 def _summary(study: Study) -> str:
     aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
     summary = _text(
-        f"{aim}. {_tables.tally(study)} The accepted probability of overrunning a budget is "
+        f"{aim}. {tables.tally(study)} The accepted probability of overrunning a budget is "
         f"{100 * study.delta:g} %."
     )
-    if _history.overrun(study):
+    if facts.overrun(study):
         summary += _text(f"The study has stopped: {study.stop_reason}.", alarm=True)
     if study.calibration().overconfident:
         summary += _text("The model is overconfident: see the calibration check.", alarm=True)
@@ -150,21 +151,21 @@ def _recommendation(study: Study, units: Units, context: Mapping[str, Any] | Non
         return _text("No settings are known to be feasible under these conditions.", alarm=True)
     runs = [
         trial
-        for trial in _history.candidates(study)
+        for trial in facts.candidates(study)
         if trial.parameters == pick.parameters and trial.context == pick.context
     ]
     origin = (
-        f"These settings were measured in {_history.name_of(runs[-1])}."
+        f"These settings were measured in {name_of(runs[-1])}."
         if runs
         else "These settings have not been measured under these conditions."
     )
-    chance = _history.percent(pick.probability_feasible)
+    chance = facts.percent(pick.probability_feasible)
     if study.limits:
         origin += f" The model's probability that they meet every limit is {chance}."
     return (
         _text(origin)
-        + _table(_tables.settings(pick, units))
-        + _table(_tables.expectations(study, pick, runs[-1] if runs else None, units))
+        + _table(tables.settings(pick, units))
+        + _table(tables.expectations(study, pick, runs[-1] if runs else None, units))
     )
 
 

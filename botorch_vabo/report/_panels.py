@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
-from botorch_vabo.report import _canvas, _history
+from botorch_vabo.problem import Choice, Trial, TrialStatus, met_limits
+from botorch_vabo.report import _canvas, facts
 from botorch_vabo.report._canvas import ALARM, Axes, Figure, plain
-from botorch_vabo.report._history import Units
-from botorch_vabo.study._parameters import Choice
-from botorch_vabo.study._study import Study
-from botorch_vabo.study._trial import Trial, TrialStatus
+from botorch_vabo.report.facts import Units
+from botorch_vabo.study import Study
 
 
 class Run:
@@ -18,8 +17,8 @@ class Run:
 
     def __init__(self, study: Study, place: int) -> None:
         self.study = study
-        self.limits = _history.limits(study)
-        self.trials = [t for t in _history.history(study) if t.status != TrialStatus.CANCELLED]
+        self.limits = facts.limits(study)
+        self.trials = [t for t in facts.history(study) if t.status != TrialStatus.CANCELLED]
         self.colour = _canvas.COLOURS[place % len(_canvas.COLOURS)]
         self.marker = _canvas.MARKERS[place % len(_canvas.MARKERS)]
         self.dashes = _canvas.DASHES[place % len(_canvas.DASHES)]
@@ -66,7 +65,7 @@ class Panels:
         for run in self.runs:
             if readings:
                 self._readings(panel, run, name, joined=False)
-            if comparable and (found := _history.candidates(run.study)):
+            if comparable and (found := facts.candidates(run.study)):
                 values = [trial.outcomes[name] for trial in found]
                 best = list(accumulate(values, max if study.maximize else min))
                 xs = [run.x(trial) for trial in found]
@@ -81,7 +80,7 @@ class Panels:
                     markevery=0.2,
                     label="best feasible" if readings and not self._labels else None,
                 )
-        self._frame(panel, _history.label(name, self.units), "" if readings else "best feasible ")
+        self._frame(panel, facts.label(name, self.units), "" if readings else "best feasible ")
 
     def limit(self, panel: Axes, name: str, *, predictions: bool) -> None:
         for run in self.runs:
@@ -89,7 +88,7 @@ class Panels:
             for end in (run.limits[name].lower, run.limits[name].upper):
                 if end is not None:
                     panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
-        self._frame(panel, _history.label(name, self.units))
+        self._frame(panel, facts.label(name, self.units))
         if predictions and len(self.runs) == 1:
             told = [trial for trial in self.runs[0].trials if name in trial.predictions]
             if told:
@@ -107,7 +106,7 @@ class Panels:
         budgets = sorted({run.limits[name].budget for run in self.runs})
         amounts = [budget for budget in budgets if math.isfinite(budget)]
         for run in self.runs:
-            charges = _history.charges(run.study)
+            charges = facts.charges(run.study)
             done = [t for t in run.trials if not t.earlier and t.status != TrialStatus.PENDING]
             totals = list(accumulate((charges[t.index][name] for t in done), initial=0.0))
             panel.step(
@@ -133,9 +132,9 @@ class Panels:
         for budget in finite if len(self.runs) > 1 else ():
             place = panel.get_yaxis_transform()
             panel.text(1.01, budget, f"{budget:g}", transform=place, va="center", fontsize=8)
-        units = {_history.cost_unit(run.limits[name], self.units) for run in self.runs}
+        units = {facts.cost_unit(run.limits[name], self.units) for run in self.runs}
         unit = units.pop() if len(units) == 1 else ""
-        self._frame(panel, _history.label(name, {name: unit}), "cumulative cost of ")
+        self._frame(panel, facts.label(name, {name: unit}), "cumulative cost of ")
         terms = ", ".join(f"{budget:g}" if budget in finite else "unlimited" for budget in budgets)
         title = f"budget {terms}"
         if len(self.runs) == 1:
@@ -158,7 +157,7 @@ class Panels:
             panel.axhline(end, color="0.85", linewidth=1, zorder=0)
         _canvas.mark_axis(panel, panel.yaxis, knob)
         kind = "context " if name in self.study.contexts else ""
-        self._frame(panel, _history.label(name, self.units), kind)
+        self._frame(panel, facts.label(name, self.units), kind)
 
     def finish(self, figure: Figure) -> Figure:
         from matplotlib.lines import Line2D
@@ -201,7 +200,7 @@ class Panels:
             panel.plot(*zip(*path, strict=True), **line)
         # A limit's own panel marks its own violations, and not those of the other limits.
         judged = {outcome: run.limits[outcome]} if joined and outcome else run.limits
-        kinds = [_kind(trial, _history.feasible(judged, trial)) for trial in trials]
+        kinds = [_kind(trial, met_limits(judged, trial)) for trial in trials]
         styles: dict[str, dict[str, Any]] = {
             "feasible": {"marker": run.marker},
             "violation": {"marker": run.marker, "markerfacecolor": "white", "mew": 1.4, "ms": 6},
@@ -238,4 +237,4 @@ def _kind(trial: Trial, feasible: bool | None) -> str:
 def _shape(study: Study) -> tuple[Any, ...]:
     knobs = study.parameters | study.contexts
     listed = {name: knob if _canvas.is_listed(knob) else None for name, knob in knobs.items()}
-    return study.objective, study.maximize, set(_history.limits(study)), listed
+    return study.objective, study.maximize, set(facts.limits(study)), listed

@@ -1,1 +1,6 @@
-"""Parameters, trials, the engine and storage. The public names are exported by `botorch_vabo`."""
+"""`Study`, the one stateful object, and its run loop. Only the engine loads torch."""
+
+from botorch_vabo.study._study import Study, add_unknown
+from botorch_vabo.study._view import record_of
+
+__all__ = ["Study", "add_unknown", "record_of"]

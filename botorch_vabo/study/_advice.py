@@ -1,7 +1,8 @@
 """What to tell a user after a change that is legal, but may not do what they expect."""
 
-from botorch_vabo.study._accounts import Accounts
-from botorch_vabo.study._trial import Trial
+from botorch_vabo.problem import Accounts, Trial
+
+_HARDLY_ANY = 0.1  # of a trial's even share of δ: its safety margins are then nearly twice as wide
 
 
 def about_position(accounts: Accounts, observation: Trial) -> str:
@@ -22,7 +23,7 @@ def about_position(accounts: Accounts, observation: Trial) -> str:
 def about_risk(accounts: Accounts) -> str:
     """Further trials share what is left of δ, which may be next to nothing."""
     problem, epsilon = accounts.problem, accounts.next_terms().epsilon
-    if accounts.steps_left == 0 or epsilon >= 0.1 * problem.delta / problem.horizon:
+    if accounts.steps_left == 0 or epsilon >= _HARDLY_ANY * problem.delta / problem.horizon:
         return ""
     return (
         f"The trials so far have used nearly all of delta = {problem.delta:g}, so each further one "

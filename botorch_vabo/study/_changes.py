@@ -7,34 +7,18 @@ from itertools import islice
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.study import _codec
-from botorch_vabo.study._calibration import check_calibration
-from botorch_vabo.study._codec import Json
-from botorch_vabo.study._problem import MAX_OBSERVATIONS, Problem, check_size
-from botorch_vabo.study._record import Record, terms_of, with_terms
-from botorch_vabo.study._trial import Trial, TrialStatus
-
-Values = Mapping[str, Any]
-
-
-def observation(
-    problem: Problem,
-    parameters: Values,
-    outcomes: Values,
-    context: Values | None,
-    noise: Values | None,
-    failed: bool,
-) -> Trial:
-    """Checked earlier data. It gets its index when it is added."""
-    return Trial(
-        index=0,
-        status=TrialStatus.FAILED if failed else TrialStatus.COMPLETED,
-        parameters=problem.checked_parameters(parameters),
-        context=problem.checked_context(context),
-        outcomes=problem.checked_outcomes(outcomes, partial=failed),
-        noise=problem.checked_noise(noise),
-        earlier=True,
-    )
+from botorch_vabo.problem import (
+    MAX_OBSERVATIONS,
+    Problem,
+    Trial,
+    TrialStatus,
+    Values,
+    check_calibration,
+    check_room,
+    checked_observation,
+    name_of,
+)
+from botorch_vabo.storage import Json, Record, encode_numbers, encode_trial, terms_of, with_terms
 
 
 def observations_of_rows(
@@ -57,7 +41,9 @@ def observations_of_rows(
             parameters = {k: v for k, v in row.items() if k in problem.parameters}
             context = {k: v for k, v in row.items() if k in problem.contexts}
             outcomes = {k: v for k, v in row.items() if k not in inputs}
-            checked.append(observation(problem, parameters, outcomes, context, row_noise, False))
+            checked.append(
+                checked_observation(problem, parameters, outcomes, context, row_noise, False)
+            )
         except ValueError as error:
             raise ValueError(f"Row {number}: {error} No row was added.") from None
     return checked
@@ -77,7 +63,7 @@ def ask(record: Record, count: int, context: Values | None, current: Values | No
     record.accounts.require_open()
     context = problem.checked_context(context)
     current = None if current is None else problem.checked_parameters(current)
-    from botorch_vabo.study._engine import propose
+    from botorch_vabo.engine import propose
 
     batch: list[Trial] = []
     for slots in range(min(count, record.accounts.steps_left), 0, -1):
@@ -101,7 +87,7 @@ def resolve(
     old, problem = _find(record, trial), record.problem
     if old.earlier or old.status != TrialStatus.PENDING:
         raise ValueError(
-            f"{_name(old)} is already {old.status}; a result is told once. "
+            f"{name_of(old).capitalize()} is already {old.status}; a result is told once. "
             "To change it, use `correct`."
         )
     new = replace(
@@ -126,7 +112,9 @@ def correct(
 ) -> Json:
     old, problem = _find(record, trial), record.problem
     if old.status == TrialStatus.PENDING:
-        raise ValueError(f"{_name(old)} is pending: it has no result to correct. Use `tell`.")
+        raise ValueError(
+            f"{name_of(old).capitalize()} is pending: it has no result to correct. Use `tell`."
+        )
     if parameters is not None and not old.earlier:
         raise ValueError("The settings of a trial were chosen by the study and cannot be changed.")
     outcomes = mapping("outcomes", outcomes)
@@ -144,7 +132,9 @@ def correct(
         noise={**old.noise, **problem.checked_noise(noise)},
     )
     if new == old:
-        raise ValueError(f"{_name(old)} already has these values: there is nothing to correct.")
+        raise ValueError(
+            f"{name_of(old).capitalize()} already has these values: there is nothing to correct."
+        )
     if new.outcomes.keys() != old.outcomes.keys():  # a reading has turned up
         whole = all(name in new.outcomes for name in problem.outcomes)
         status = TrialStatus.COMPLETED if whole else TrialStatus.FAILED
@@ -175,18 +165,12 @@ def extend(
                 "total, not the amount to add."
             )
     check_room(len(record.observations), problem.horizon)
-    terms = {**new, "budgets": _codec.encode_numbers(new["budgets"])}
+    terms = {**new, "budgets": encode_numbers(new["budgets"])}
     return {"kind": "extension", "terms": terms, "reason": _text(reason)}
 
 
-def check_room(observations: int, horizon: int) -> None:
-    """Refuse now what would otherwise stop the study halfway."""
-    what = f"experiments (here {observations} earlier and a horizon of {horizon})"
-    check_size(what, observations + horizon, MAX_OBSERVATIONS)
-
-
 def _event(kind: str, trials: Sequence[Trial]) -> Json:
-    return {"kind": kind, "trials": [_codec.encode_trial(trial) for trial in trials]}
+    return {"kind": kind, "trials": [encode_trial(trial) for trial in trials]}
 
 
 def _result_event(kind: str, record: Record, trial: Trial) -> Json:
@@ -208,8 +192,8 @@ def _find(record: Record, trial: Trial | int) -> Trial:
         if _proposal(known) == _proposal(trial):
             return known
     raise ValueError(
-        f"{_name(trial)} at {dict(trial.parameters)} is not one of this study's: it belongs to "
-        "another study, or it was changed after it was handed out."
+        f"{name_of(trial).capitalize()} at {dict(trial.parameters)} is not one of this "
+        "study's: it belongs to another study, or it was changed after it was handed out."
     )
 
 
@@ -234,10 +218,6 @@ def _not_yet_known(record: Record, observations: list[Trial]) -> list[Trial]:
         if known[key(trial)] < 0:
             new.append(trial)
     return new
-
-
-def _name(trial: Trial) -> str:
-    return f"{'Observation' if trial.earlier else 'Trial'} {trial.index}"
 
 
 def mapping(what: str, values: Values | None) -> Values:

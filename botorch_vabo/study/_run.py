@@ -8,27 +8,36 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError
+from botorch_vabo.problem import Problem, Trial, TrialStatus, Values, check_room
+from botorch_vabo.storage import Record
 from botorch_vabo.study import _executors
-from botorch_vabo.study._changes import Values, check_room
-from botorch_vabo.study._problem import Problem
-from botorch_vabo.study._readings import sort_readings
-from botorch_vabo.study._record import Record
-from botorch_vabo.study._trial import Trial, TrialStatus
-
-if TYPE_CHECKING:
-    from botorch_vabo.study._study import Study
+from botorch_vabo.study._results import sort_readings
 
 logger = logging.getLogger("botorch_vabo")
 _ON_PENDING = ("raise", "rerun", "fail", "keep")
 
 
+class Recorder(Protocol):
+    """The calls of `Study` through which a run changes it."""
+
+    def ask_batch(self, n: int, context: Values | None) -> list[Trial]: ...
+    def tell(self, trial: Trial, outcomes: Values, *, context: Values) -> Trial: ...
+    def fail(
+        self, trial: Trial, outcomes: Values = ..., *, reason: str, context: Values = ...
+    ) -> Trial: ...
+    def cancel(self, trial: Trial) -> Trial: ...
+    def add_observation(
+        self, parameters: Values, outcomes: Values, *, context: Values
+    ) -> Trial: ...
+
+
 @dataclass
 class Run:
-    study: "Study"
+    study: Recorder
     read: Callable[[], Record]
     measure: _executors.Measure
     executor: Executor | None
@@ -105,7 +114,7 @@ class Run:
     def _step(self) -> bool:
         """Fill the free workers and wait a moment for results. Returns whether to go on."""
         free = self.workers - len(self._running) - len(self._waiting)
-        if free > 0 and self.study.stop_reason is None:
+        if free > 0 and self.read().accounts.stop_reason is None:
             conditions = self._conditions()
             with suppress(FinishedError):  # another process took the last step
                 self._waiting.extend(self.study.ask_batch(free, conditions))
@@ -203,7 +212,7 @@ class Run:
         finally:
             self._salvage(cause, timeout=0.0)
         with _noted_on(cause):
-            if pending := [trial.index for trial in self.study.pending]:
+            if pending := [trial.index for trial in self.read().accounts.pending]:
                 cause.add_note(
                     f"Trials {pending} are left pending and may have run. Resolve each with "
                     "`tell`, `fail` or `cancel`, or see `on_pending` of `run`."

@@ -9,18 +9,21 @@ from typing import Any, Literal, Self
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import CalibrationWarning, FallbackWarning
-from botorch_vabo.budget._costs import Cost
-from botorch_vabo.budget._limit import Limit
-from botorch_vabo.study import _advice, _changes, _codec
-from botorch_vabo.study._calibration import check_calibration
-from botorch_vabo.study._changes import Values
+from botorch_vabo.budget import Cost, Limit
+from botorch_vabo.problem import (
+    LinearConstraint,
+    Problem,
+    Trial,
+    TrialStatus,
+    Values,
+    check_calibration,
+    check_room,
+    checked_observation,
+)
+from botorch_vabo.storage import FileLog, Journal, Json, Record, decode_trial
+from botorch_vabo.study import _advice, _changes
 from botorch_vabo.study._executors import checked_workers
-from botorch_vabo.study._parameters import LinearConstraint
-from botorch_vabo.study._problem import Problem
-from botorch_vabo.study._record import Journal, Record
 from botorch_vabo.study._run import Run
-from botorch_vabo.study._storage import FileLog
-from botorch_vabo.study._trial import Trial, TrialStatus
 from botorch_vabo.study._view import StudyView
 
 
@@ -97,7 +100,7 @@ class Study(StudyView):
             lengthscales=_changes.mapping("lengthscales", lengthscales),
             objective_noise=objective_noise,
         )
-        _changes.check_room(1, problem.horizon)  # the safe start needs a place too
+        check_room(1, problem.horizon)  # the safe start needs a place too
         seed = _checks.whole_number("seed", seed, minimum=0)
         self._journal = Journal.create(problem, seed, storage)
 
@@ -136,7 +139,7 @@ class Study(StudyView):
             noise: The standard deviations of these readings, by outcome.
             failed: Whether the experiment failed. Readings may then be missing.
         """
-        new = _changes.observation(self._problem, parameters, outcomes, context, noise, failed)
+        new = checked_observation(self._problem, parameters, outcomes, context, noise, failed)
         added = self._change(lambda record: _changes.add(record, [new]))[0]
         if doubt := _advice.about_position(self._record.accounts, added):
             warnings.warn(doubt, stacklevel=2)
@@ -311,10 +314,10 @@ class Study(StudyView):
         run.to_the_end(safe_points, on_pending, progress)
         return self.best
 
-    def _change(self, decide: Callable[[Record], _codec.Json | None]) -> list[Trial]:
+    def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
         """Commit an event, warn of what it shows, and return copies of the trials in it."""
         event, record = self._journal.change(decide)
-        trials = [_codec.decode_trial(data) for data in event.get("trials", [])]
+        trials = _trials_in(event)
         for trial in trials:
             if trial.fallback and trial.status == TrialStatus.PENDING:
                 warnings.warn(trial.note, FallbackWarning, stacklevel=3)
@@ -322,3 +325,13 @@ class Study(StudyView):
             calibration = check_calibration(record.problem, record.history)
             warnings.warn(str(calibration), CalibrationWarning, stacklevel=3)
         return trials
+
+
+def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = False) -> list[Trial]:
+    """Add those of some checked observations that the study lacks, all or none. Returns them."""
+    add = partial(_changes.add, observations=observations, skip_known=True)
+    return _trials_in(add(study._record) or {}) if dry_run else study._change(add)
+
+
+def _trials_in(event: Json) -> list[Trial]:
+    return [decode_trial(data) for data in event.get("trials", [])]

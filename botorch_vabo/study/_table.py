@@ -4,8 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.study._record import Record
-from botorch_vabo.study._trial import Trial
+from botorch_vabo.problem import Trial, met_limits
+from botorch_vabo.storage import Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -24,12 +24,6 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
         **{name: [t.outcomes.get(name, math.nan) for t in trials] for name in readings},
     }
 
-    def feasible(trial: Trial) -> bool | None:
-        limits, read = problem.limit_by_name, trial.outcomes
-        if any(limit.violation(read[k]) > 0 for k, limit in limits.items() if k in read):
-            return False
-        return True if problem.is_feasible(read) else None
-
     def cost(trial: Trial, name: str) -> float:
         return 0.0 if trial.earlier else charges.get(trial.index, {}).get(name, 0.0)
 
@@ -38,7 +32,9 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
         "status": [t.status.value for t in trials],
     }
     trailing = {
-        "feasible": pd.array([feasible(t) for t in trials], dtype="boolean"),
+        "feasible": pd.array(
+            [met_limits(problem.limit_by_name, t) for t in trials], dtype="boolean"
+        ),
         **{f"cost_{name}": [cost(t, name) for t in trials] for name in problem.limit_by_name},
         "risk": [math.nan if t.risk is None else t.risk for t in trials],
         "fallback": [t.fallback for t in trials],

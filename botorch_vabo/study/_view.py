@@ -6,15 +6,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.budget._limit import Limit
+from botorch_vabo.budget import Limit
+from botorch_vabo.problem import (
+    Calibration,
+    Choice,
+    Forecast,
+    LinearConstraint,
+    Parameter,
+    Problem,
+    Trial,
+    Values,
+    best_reading,
+    check_calibration,
+    feasible_trials,
+)
+from botorch_vabo.storage import Amendment, Journal, Record
 from botorch_vabo.study import _table
-from botorch_vabo.study._accounts import best_reading, feasible_trials
-from botorch_vabo.study._calibration import Calibration, check_calibration
-from botorch_vabo.study._changes import Values
-from botorch_vabo.study._parameters import Choice, LinearConstraint, Parameter
-from botorch_vabo.study._problem import Problem
-from botorch_vabo.study._record import Amendment, Journal, Record
-from botorch_vabo.study._trial import Forecast, Trial
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -192,7 +199,7 @@ class StudyView:
         context = problem.checked_context(context)
         if not points:
             return []
-        from botorch_vabo.study._engine import forecast
+        from botorch_vabo.engine import forecast
 
         forecasts = forecast(problem, record.history, record.seed, points, context=context)
         return forecasts[0] if single else forecasts
@@ -236,7 +243,7 @@ class StudyView:
     @staticmethod
     def _recommend(record: Record, context: Values | None) -> Forecast:
         context = record.problem.checked_context(context)
-        from botorch_vabo.study._engine import recommend
+        from botorch_vabo.engine import recommend
 
         return deepcopy(recommend(record.problem, record.history, record.seed, context=context))
 
@@ -247,3 +254,8 @@ def _declares_noise(record: Record) -> bool:
         or any(limit.noise for limit in record.problem.limits)
         or any(any(trial.noise.values()) for trial in record.history)
     )
+
+
+def record_of(study: StudyView) -> Record:
+    """All that a study knows at this moment, for the packages that show or export it."""
+    return study._record

@@ -136,13 +136,13 @@ def test_the_closed_form_equals_autograd(maximize):
     acqf = ViolationAwareEI(model, 0.5, 0, ViolationBudget(limits, 20), maximize=maximize)
     points = torch.cat([0.6 * uniform(30, 2), unit + 0.01]).requires_grad_()
     marginals = acqf.chance_constraint._predict(physical(points))
-    levels = torch.stack([acqf._log_cei(marginals), acqf.chance_constraint._margin(marginals)], -1)
-    slopes = [torch.autograd.grad(part.sum(), points, retain_graph=True)[0] for part in levels.T]
+    scores = torch.stack([acqf._log_cei(marginals), acqf.chance_constraint._margin(marginals)], -1)
+    slopes = [torch.autograd.grad(part.sum(), points, retain_graph=True)[0] for part in scores.T]
     landscape = acqf._landscape(Box(BOUNDS))
-    found_levels, found_slopes = landscape.levels_and_slopes(points.detach().numpy())
-    assert found_levels == pytest.approx(levels.detach().numpy(), rel=1e-6, abs=1e-7)
+    found_scores, found_slopes = landscape.scores_and_slopes(points.detach().numpy())
+    assert found_scores == pytest.approx(scores.detach().numpy(), rel=1e-6, abs=1e-7)
     assert found_slopes == pytest.approx(torch.stack(slopes, 1).numpy(), rel=1e-5, abs=1e-5)
-    assert landscape.levels(points.detach().numpy()) == pytest.approx(found_levels, abs=1e-6)
+    assert landscape.scores(points.detach().numpy()) == pytest.approx(found_scores, abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from botorch_vabo import Choice, Study
-from botorch_vabo.cli import _numbers
-from botorch_vabo.cli._export import as_csv
+from botorch_vabo.logs import _numbers
+from botorch_vabo.logs._export import as_csv
 
 CLEAN = "valve,power,temp\n280,1510.25,326.2\n270.5,1490,-3\n"
 VALUES = [(280, 1510.25, 326.2), (270.5, 1490, -3)]
@@ -195,7 +195,7 @@ def test_no_text_becomes_a_formula_however_the_columns_are_parted(text, mark, de
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_every_float_survives_either_mark(value):
     for mark in ".,":
-        assert _numbers.readings(repr(value).replace(".", mark))[mark] == value
+        assert _numbers.number_meanings(repr(value).replace(".", mark))[mark] == value
 
 
 @pytest.mark.parametrize(("unit", "cell"), [("1", "0.51"), ("1", "0.51 1"), ("K", "0.51K")])

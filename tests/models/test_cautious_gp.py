@@ -9,7 +9,7 @@ from botorch.models.model import Model
 from scipy import integrate, stats
 
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
-from botorch_vabo.models import _student_t
+from botorch_vabo.models import student_t
 from botorch_vabo.models._kernel import CONSTANT, JITTER
 from tests.problems import DOUBLE, budget_of, data, outcomes, uniform, unit_box
 
@@ -29,11 +29,11 @@ def sample(posterior, count):
 
 def test_the_student_t_formulas_equal_scipys():
     z = np.array([-1e8, -300.0, -4.0, -0.3, 0.0, 0.7, 25.0])
-    assert _student_t.cdf(z) == pytest.approx(UNIT_T.cdf(z), rel=1e-12, abs=0)
+    assert student_t.cdf(z) == pytest.approx(UNIT_T.cdf(z), rel=1e-12, abs=0)
     levels = np.array([1e-6, 0.025, 0.5, 0.9])
-    assert _student_t.quantile(levels) == pytest.approx(UNIT_T.ppf(levels), rel=1e-8, abs=1e-9)
+    assert student_t.quantile(levels) == pytest.approx(UNIT_T.ppf(levels), rel=1e-8, abs=1e-9)
     integrals = [integrate.quad(UNIT_T.cdf, -np.inf, end)[0] for end in z[2:]]
-    assert _student_t.improvement(z[2:]) == pytest.approx(integrals, rel=1e-7)
+    assert student_t.improvement(z[2:]) == pytest.approx(integrals, rel=1e-7)
 
 
 def test_each_component_equals_a_textbook_gaussian_process():

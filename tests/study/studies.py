@@ -7,7 +7,7 @@ import types
 import pytest
 
 from botorch_vabo import Limit, Prediction, Study, Trial, TrialStatus
-from botorch_vabo.study._accounts import Accounts, cost_of_allowance
+from botorch_vabo.problem._accounts import Accounts, cost_of_allowance
 
 START = {"x": 0.2, "y": 0.5}
 
@@ -52,7 +52,7 @@ def propose_at_random(problem, history, seed, *, context=None, slots=1, fixed=No
 
 
 def quick_engine_module():
-    module = types.ModuleType("botorch_vabo.study._engine")
+    module = types.ModuleType("botorch_vabo.engine")
     module.propose = propose_at_random
     return module
 

@@ -1,0 +1,11 @@
+"""`vabo cancel`: record that a trial never ran."""
+
+from argparse import Namespace
+
+from botorch_vabo.cli import _live
+from botorch_vabo.cli._reply import Reply
+
+
+def main(args: Namespace) -> Reply:
+    file, study = _live.open_study(args)
+    return _live.recorded(file, study, study.cancel(args.trial))

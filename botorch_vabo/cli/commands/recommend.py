@@ -1,0 +1,20 @@
+"""`vabo recommend`: the settings that the model holds best."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from botorch_vabo.cli import _live, _values
+from botorch_vabo.cli._reply import Reply, table
+from botorch_vabo.report import facts, tables
+
+
+def main(args: Namespace) -> Reply:
+    file, study = _live.open_study(args)
+    _live.require_data(file, study)
+    pick = study.recommend(_values.conditions(study, args.values))
+    blocks = [
+        table(tables.settings(pick, file.units)),
+        table(tables.expectations(study, pick, None, file.units)),
+        f"Probability of meeting every limit: {facts.percent(pick.probability_feasible)}",
+    ]
+    return Reply("Recommended\n" + "\n\n".join(blocks), {"recommendation": asdict(pick)})

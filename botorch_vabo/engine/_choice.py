@@ -1,0 +1,141 @@
+"""Choosing the settings of the next trial."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from botorch_vabo.acquisition import Scored, score
+from botorch_vabo.budget import StepTerms
+from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._axes import SAME_POINT
+from botorch_vabo.engine._fallback import UNLOCK, fallback
+from botorch_vabo.engine._proposal_landscape import ProposalLandscape, improvement_landscape
+from botorch_vabo.engine._search import search
+from botorch_vabo.engine._space import Settings, Space
+from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.models import Array
+from botorch_vabo.problem import Accounts
+
+
+def choose(
+    surrogate: Surrogate,
+    space: Space,
+    accounts: Accounts,
+    terms: StepTerms,
+    rng: np.random.Generator,
+) -> tuple[Settings, bool, str]:
+    """The settings, whether they are a fallback, and a note for the operator."""
+    pending = np.reshape(
+        [surrogate.encode(trial.parameters, trial.context) for trial in accounts.pending],
+        (-1, surrogate.axes.size),
+    )
+    landscape = improvement_landscape(
+        surrogate,
+        Space(space.axes, space.pinned) if space.reach else space,
+        terms,
+        pending,
+        accounts.steps_left,
+    )
+    scored = search(landscape, space, surrogate.points, rng)
+    tried = np.concatenate([surrogate.points, pending])
+    untried = _worth_trying(landscape, space, scored, tried)
+    ranked = untried.admissible()
+    if len(ranked) and surrogate.noisy.any():  # then a second reading is worth something too
+        ranked = _worth_trying(landscape, space, scored, pending).admissible()
+    first_steps, locked = _first_steps(landscape, space, tried, scored.admissible().points)
+    explore_from = _tuning.STEPS_LEFT_TO_EXPLORE * accounts.problem.horizon
+    time_to_explore = _tuning.POLISHING_STEPS < accounts.steps_left <= explore_from
+    preferred = [
+        first_steps if time_to_explore else first_steps[:0],
+        _towards_distant_best(landscape, space, scored, ranked, pending, rng),
+        ranked.points,
+    ]
+    for point in np.concatenate(preferred):
+        if (settings := space.settings(point)) is not None:
+            # The verdict is on the settings as they are handed out, after all rounding.
+            exact = surrogate.encode(settings, space.pinned)[None]
+            if surrogate.risks(surrogate.marginals(exact), terms)[0] <= terms.epsilon:
+                names = ", ".join(map(repr, locked))
+                note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
+                return settings, False, note if locked else ""
+    settings, note = fallback(landscape, space, terms, untried, accounts)
+    return settings, True, note
+
+
+def _first_steps(
+    landscape: ProposalLandscape, space: Space, tried: Array, best: Array
+) -> tuple[Array, list[str]]:
+    """Admissible points that first move a stepped knob or try a category; and the knobs with none.
+
+    Such a step is too large to be admissible near a limit, where the search settles, and looks dull
+    where there is room for it. Constrained EI alone would therefore never take it.
+    """
+    unmoved = np.ptp(tried, axis=0) == 0
+    knobs = {name: part for name, part in space.discrete_columns.items() if unmoved[part].any()}
+    if not knobs:
+        return tried[:0], []
+    few, recent = _tuning.FIRST_STEP_ORIGINS, tried[-_tuning.RECENT_ORIGINS :]
+    known = score(landscape, space.snap(space.region.project(np.vstack([recent, best[:few]]))))
+    centres = np.vstack([known.safest(few).points, known.admissible()[:few].points])
+    steps = score(landscape, np.vstack([centres, space.neighbours(centres)])).admissible().points
+    steps = steps[landscape.clear_of_trips(steps)]
+    new = (np.abs(steps - tried[0]) > SAME_POINT) & unmoved
+    moves = np.array([new[:, part].any(-1) for part in knobs.values()])
+    return steps[moves.any(0)], [name for name, m in zip(knobs, moves, strict=True) if not m.any()]
+
+
+def _apart(points: Array, others: Array) -> np.ndarray:
+    return cdist(points, others, "chebyshev").min(-1, initial=np.inf) > SAME_POINT
+
+
+def _worth_trying(
+    landscape: ProposalLandscape, space: Space, scored: Scored, tried: Array
+) -> Scored:
+    """The points not among `tried`, without those that a discrete space would only run out onto.
+
+    A continuous space always has something better to offer. A discrete one would go on to settings
+    that trip, or that surely break a limit, merely because they are all that is left.
+    """
+    untried = scored[_apart(scored.points, tried)]
+    if space.continuous_region.free.any() or len(untried) == 0:
+        return untried
+    surrogate = landscape.surrogate
+    feasible = surrogate.feasible_bands.log_probability(surrogate.marginals(untried.points))
+    return untried[landscape.clear_of_trips(untried.points) & (feasible.numpy() > _tuning.HOPELESS)]
+
+
+def _towards_distant_best(
+    landscape: ProposalLandscape,
+    space: Space,
+    scored: Scored,
+    ranked: Scored,
+    pending: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Where `max_move` hides a far better point, the admissible points that come closer to it.
+
+    With nothing left to try anywhere, the better point is the best one seen to be feasible.
+    """
+    if not space.reach:
+        return scored.points[:0]
+    surrogate, everywhere = landscape.surrogate, Space(space.axes, space.pinned)
+    tried = np.concatenate([surrogate.points, pending])
+    found = search(landscape, everywhere, surrogate.points, rng)
+    targets = _worth_trying(landscape, everywhere, found, tried).admissible()
+    targets = targets[targets.values > ranked.values.max(initial=-np.inf) + _tuning.WORTH_A_DETOUR]
+    if len(targets) == 0 and len(ranked) == 0:
+        feasible = surrogate.points[[surrogate.is_feasible(trial) for trial in surrogate.trials]]
+        targets = score(
+            landscape, feasible[everywhere.region.contains(feasible, SAME_POINT)]
+        ).admissible()
+        if space.region.contains(targets.points[:1], SAME_POINT).any():
+            return scored.points[:0]  # it is within reach, and repeating it is a fallback
+    if len(targets) == 0:
+        return targets.points
+    target = targets.points[0]
+    nearest = space.snap(space.region.project(target[None]))
+    options = (scored + score(landscape, nearest)).admissible().points
+    options = options[landscape.clear_of_trips(options) & _apart(options, pending)]
+    distances = np.linalg.norm(options - target, axis=-1)
+    order = np.argsort(distances, kind="stable")
+    now = np.linalg.norm(space.position(target) - target)
+    return options[order[distances[order] < now - SAME_POINT]]

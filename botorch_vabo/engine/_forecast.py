@@ -1,0 +1,52 @@
+"""What the model expects of given settings."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from botorch_vabo.budget import StepTerms
+from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value
+
+
+@torch.inference_mode(False)
+@torch.no_grad()
+def forecast(
+    problem: Problem,
+    history: Sequence[Trial],
+    seed: int,
+    settings: Sequence[Mapping[str, Any]],
+    *,
+    context: Mapping[str, Any] | None = None,
+) -> list[Forecast]:
+    """What the model expects of each of the settings, under the next trial's terms."""
+    context = problem.checked_context(context)
+    checked = [problem.checked_parameters(parameters) for parameters in settings]
+    terms = Accounts(problem, history).next_terms()
+    return forecasts_of(Surrogate(problem, history), terms, checked, context) if checked else []
+
+
+def forecasts_of(
+    surrogate: Surrogate,
+    terms: StepTerms,
+    settings: Sequence[Mapping[str, Value]],
+    context: Mapping[str, Value],
+) -> list[Forecast]:
+    marginals = surrogate.marginals(np.array([surrogate.encode(s, context) for s in settings]))
+    risks = surrogate.risks(marginals, terms).tolist()
+    chances = surrogate.feasible_bands.log_probability(marginals).exp().tolist()
+    return [
+        Forecast(
+            parameters=parameters,
+            context=context,
+            predictions=predictions,
+            probability_feasible=chance,
+            risk=risk,
+            admissible=risk <= terms.epsilon,
+        )
+        for parameters, predictions, chance, risk in zip(
+            settings, surrogate.predictions(marginals), chances, risks, strict=True
+        )
+    ]

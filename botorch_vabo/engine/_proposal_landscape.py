@@ -1,0 +1,98 @@
+"""What a proposal maximises: constrained EI, kept away from failures and pending trials."""
+
+from functools import partial
+
+import numpy as np
+import torch
+
+from botorch_vabo.acquisition import MARGIN, VALUE, ClosedFormLandscape
+from botorch_vabo.budget import StepTerms
+from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._axes import SAME_POINT
+from botorch_vabo.engine._incumbents import incumbents
+from botorch_vabo.engine._space import Space
+from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine._trips import Trips
+from botorch_vabo.models import Array, Predictor
+
+
+class ProposalLandscape:
+    """The values and margins of one proposal, over the problem's coordinates.
+
+    Args:
+        surrogate: The model of the history.
+        best_f: The standardised objective to improve on.
+        terms: What the trial may do.
+        with_pending: A model that supposes the objective of pending trials read, to value points.
+    """
+
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        best_f: float,
+        terms: StepTerms,
+        with_pending: Predictor | None = None,
+    ) -> None:
+        self.surrogate, self._trips = surrogate, Trips(surrogate)
+        roles, size = surrogate.roles, surrogate.axes.size
+        over_the_cube = partial(
+            ClosedFormLandscape,
+            frame=(np.zeros(size), np.ones(size)),
+            objective=(roles.objective, float(best_f), surrogate.problem.maximize),
+            terms=surrogate.standard_terms(terms),
+        )
+        self._main = over_the_cube(with_pending or surrogate.predictor)
+        # Supposed readings of a limited objective must not reach the margins.
+        tainted = with_pending is not None and roles.objective in roles.limited
+        self._measured_only = over_the_cube(surrogate.predictor) if tainted else None
+
+    def clear_of_trips(self, points: Array) -> np.ndarray:
+        """Which points the failures so far do not warn against."""
+        return self._trips.clear(self.surrogate.axes.for_model(points)[0])
+
+    def scores(self, points: Array) -> Array:
+        inputs, _ = self.surrogate.axes.for_model(points)
+        scores = self._main.scores(inputs)
+        if self._measured_only is not None:
+            scores[:, MARGIN] = self._measured_only.scores(inputs)[:, MARGIN]
+        if self._trips:
+            scores[:, VALUE] += self._trips.log_success(inputs)[0]
+        return scores
+
+    def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        inputs, stretch = self.surrogate.axes.for_model(points)
+        scores, slopes = self._main.scores_and_slopes(inputs)
+        if self._measured_only is not None:
+            measured = self._measured_only.scores_and_slopes(inputs)
+            scores[:, MARGIN], slopes[:, MARGIN] = (part[:, MARGIN] for part in measured)
+        if self._trips:
+            log_success, slope = self._trips.log_success(inputs)
+            scores[:, VALUE] += log_success
+            slopes[:, VALUE] += slope
+        return scores, slopes * stretch[:, None]
+
+
+def improvement_landscape(
+    surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array, steps_left: int
+) -> ProposalLandscape:
+    """The landscape of improving on the incumbent under the space's conditions."""
+    _, objectives, chances = incumbents(surrogate, space)
+    with_pending, sign = None, surrogate.roles.sign
+    if len(pending):
+        # Pending trials are believed to read as predicted, for the objective alone: safety must
+        # not lean on readings that do not exist yet.
+        marginals = surrogate.marginals(pending)
+        believed = marginals.mean.mean(-1)
+        observed = torch.zeros_like(believed, dtype=torch.bool)
+        observed[:, surrogate.roles.objective] = True
+        with_pending = surrogate.predictor.supposing(surrogate.inputs(pending), believed, observed)
+        here = space.region.contains(pending, SAME_POINT)
+        feasible = surrogate.feasible_bands.log_probability(marginals).exp().numpy()
+        objectives = np.append(objectives, surrogate.expected_objectives(marginals)[here])
+        chances = np.append(chances, feasible[here])
+    best = (sign * objectives[chances >= min(_tuning.LIKELY_FEASIBLE, chances.max())]).max()
+    if steps_left > _tuning.POLISHING_STEPS:
+        best += max(
+            _tuning.AMBITION * np.ptp(objectives), _tuning.VISIBLE_GAIN * surrogate.objective_noise
+        )
+    return ProposalLandscape(surrogate, sign * best, terms, with_pending)

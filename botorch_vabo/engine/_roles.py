@@ -1,0 +1,31 @@
+"""Which of the model's outcomes plays which part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from botorch_vabo.problem import Problem
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The one place that knows the order of the model's columns.
+
+    Attributes:
+        names: The outcome in each column.
+        objective: The column that is optimized. It may be limited too.
+        limited: The column of each of the problem's limits.
+        sign: 1 if a larger objective is better, else -1.
+    """
+
+    names: Sequence[str]
+    objective: int
+    limited: list[int]
+    sign: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Roles":
+        names = problem.outcomes
+        limited = [names.index(name) for name in problem.limit_by_name]
+        return cls(
+            names, names.index(problem.objective), limited, 1.0 if problem.maximize else -1.0
+        )

@@ -1,0 +1,171 @@
+"""The model of a study's history.
+
+Outcomes and limits are standardised and rounded before the model sees them. The same study in
+other units therefore runs through the very same numbers, and gives the same proposals.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo.acquisition import Bands, Marginals, student_marginals
+from botorch_vabo.budget import Limit, LinearCost, StepTerms, allowance_for, band_of
+from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._axes import GRAIN, Axes, rounded
+from botorch_vabo.engine._roles import Roles
+from botorch_vabo.models import (
+    NOTHING_SEEN,
+    Array,
+    CautiousPredictor,
+    Predictor,
+    mixture_quantile,
+    prior_scale,
+    without_outliers,
+)
+from botorch_vabo.problem import (
+    INTERVAL_COVERAGE,
+    RAN,
+    Prediction,
+    Problem,
+    Trial,
+    TrialStatus,
+    Value,
+)
+
+# Both in units of an outcome's prior scale.
+_USELESS_NOISE = 1e6  # a deviation; a noisier reading says no less, and its square may overflow
+_EXACT = 1e-20  # a variance between that of an exact draw and that of any real sensor
+
+
+class Surrogate:
+    """A model of the experiments that ran, in the problem's own terms."""
+
+    def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
+        self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
+        ran = [t for t in history if t.status in RAN]
+        start = next((i for i, trial in enumerate(ran) if self.is_feasible(trial)), None)
+        if start is None:
+            raise NoSafePointError(
+                "No feasible start: no recorded experiment meets every limit. Measure settings "
+                "that you know to be safe, and record them as earlier data (`add_observation`, or "
+                "`safe_points` in `run`)."
+            )
+        self.trials = [ran[start], *ran[:start], *ran[start + 1 :]]
+        self.points = np.array([self.encode(t.parameters, t.context) for t in self.trials])
+        readings, noise = self._tables()
+        self.values, self._level, self._scale = self._standardised(readings, noise)
+        self.limits = tuple(map(self._standard_limit, problem.limits, self.roles.limited))
+        tuned = [
+            a.column
+            for a in self.axes.ordered.values()
+            if a.continuous and a.name in problem.parameters
+        ]
+        self.predictor: Predictor = CautiousPredictor.fit(
+            self.inputs(self.points),
+            torch.from_numpy(self.values),
+            torch.from_numpy(rounded(noise / self._scale).clip(max=_USELESS_NOISE) ** 2),
+            limits=self.limits,
+            lengthscales=self.axes.lengthscales(),
+            continuous=[column in tuned for column in range(self.axes.size)],
+            dimension=len(self.axes.ordered) + len(self.axes.categorical),
+        )
+        self.feasible_bands = Bands(self.limits)
+
+    @cached_property
+    def noisy(self) -> np.ndarray:
+        """For each outcome, whether the model holds that its readings are noisy."""
+        share = (self.predictor.next_noise > _EXACT).double().mean(-1).numpy()
+        return share >= _tuning.EVIDENTLY_NOISY
+
+    @property
+    def objective_noise(self) -> float:
+        """The standardised deviation of a reading of the objective; 0 if it is exact."""
+        column = self.roles.objective
+        return float(self.predictor.next_noise[column].median().sqrt()) * bool(self.noisy[column])
+
+    @property
+    def objectives(self) -> Array:
+        """The standardised readings of the objective; NaN where there is none."""
+        return self.values[:, self.roles.objective]
+
+    def expected_objectives(self, marginals: Marginals) -> Array:
+        return marginals.mean[:, self.roles.objective].mean(-1).numpy()
+
+    def is_feasible(self, trial: Trial) -> bool:
+        return trial.status == TrialStatus.COMPLETED and self.problem.is_feasible(trial.outcomes)
+
+    def encode(self, parameters: Mapping[str, Value], context: Mapping[str, Value]) -> Array:
+        return rounded(self.axes.encode({**parameters, **context}))
+
+    def inputs(self, points: Array) -> Tensor:
+        return torch.from_numpy(self.axes.for_model(points)[0])
+
+    def marginals(self, points: Array) -> Marginals:
+        return student_marginals(self.predictor, self.inputs(points), self.limits)
+
+    def standard_terms(self, terms: StepTerms) -> StepTerms:
+        scales = self._scale[self.roles.limited]
+        allowances = rounded(np.divide(terms.allowances, scales)).tolist()
+        return StepTerms(self.limits, tuple(allowances), terms.epsilon)
+
+    def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
+        bands = Bands(self.limits, self.standard_terms(terms).allowances)
+        return (-bands.log_odds(marginals)).sigmoid().numpy()
+
+    def quantiles(self, marginals: Marginals, probabilities: Sequence[float]) -> Array:
+        """Quantiles of the measurements in physical units, `probabilities x points x outcomes`."""
+        mean, deviation = marginals.mean.numpy(), marginals.measured_deviation.numpy()
+        return self._level + self._scale * mixture_quantile(
+            mean, deviation, np.array(probabilities)[:, None, None]
+        )
+
+    def predictions(self, marginals: Marginals) -> list[dict[str, Prediction]]:
+        tail = (1 - INTERVAL_COVERAGE) / 2
+        table = self.quantiles(marginals, [0.5, tail, 1 - tail]).transpose(1, 2, 0).tolist()
+        names = self.roles.names
+        return [{n: Prediction(*q) for n, q in zip(names, row, strict=True)} for row in table]
+
+    def _tables(self) -> tuple[Array, Array]:
+        """The readings and their standard deviations, `n x m`, NaN where there is none."""
+        problem, names = self.problem, self.roles.names
+        stated = {name: limit.noise for name, limit in problem.limit_by_name.items()}
+        if problem.objective_noise is not None:
+            stated[problem.objective] = problem.objective_noise
+        readings = [[t.outcomes.get(name) for name in names] for t in self.trials]
+        noise = [[t.noise.get(name, stated.get(name)) for name in names] for t in self.trials]
+        return np.array(readings, dtype=float), np.array(noise, dtype=float)
+
+    def _standardised(self, readings: Array, noise: Array) -> tuple[Array, Array, Array]:
+        values, pairs = readings.copy(), []
+        for column, name in enumerate(self.roles.names):
+            limits = [limit for limit in self.problem.limits if limit.outcome == name]
+            read = ~np.isnan(readings[:, column])
+            values[read, column] = without_outliers(readings[read, column], limits)
+            least_noise = float(np.nan_to_num(noise[read, column]).min())
+            scale = prior_scale(values[read, column], limits, least_noise, NOTHING_SEEN)
+            pairs.append((values[0, column], scale))
+        level, scale = np.array(pairs).T
+        return rounded((values - level) / scale), level, scale
+
+    def _standard_limit(self, limit: Limit, column: int) -> Limit:
+        level, scale = self._level[column], self._scale[column]
+        low, high = rounded((np.array(band_of(limit)) - level) / scale)
+        low, high = low + GRAIN, high - GRAIN  # inwards, so that rounding never widens a limit
+        standard = Limit(
+            column,
+            lower=low if math.isfinite(low) else None,
+            upper=max(high, low + GRAIN) if math.isfinite(high) else None,
+            budget=float(rounded(allowance_for(limit, limit.budget) / scale)),
+            cost=LinearCost(),
+            noise=None if limit.noise is None else float(rounded(limit.noise / scale)),
+        )
+        if limit.typical_range is None:
+            return standard
+        first, last = rounded((np.array(limit.typical_range) - level) / scale)
+        return replace(standard, typical_range=(first, max(last, first + GRAIN)))

@@ -1,0 +1,87 @@
+"""Every number that tunes how a trial is chosen, with its unit and the reason for its value.
+
+None of them can make a point admissible that the model holds too risky, except the two distances
+at the top, which are part of what the model assumes.
+"""
+
+import math
+
+# --- Distances, as the model sees them
+
+CATEGORY_SCALE = 1 / (4 * math.sqrt(2))
+"""Of a one-hot input: two categories then differ as much as a quarter of a knob's range does."""
+
+CONTEXT_SCALE = 0.5
+"""Of a context's range: the weather acts more evenly across it than a knob near its optimum."""
+
+# --- What counts as an improvement
+
+AMBITION = 0.02
+"""The least gain that counts, as a share of the range of the feasible objectives. Polishing the
+best point's last digits would otherwise outbid every real step."""
+
+VISIBLE_GAIN = 2
+"""The least gain that counts, in deviations of the noise: a reading would not show less."""
+
+POLISHING_STEPS = 3
+"""The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
+
+LIKELY_FEASIBLE = 0.5
+"""The probability of being feasible from which a point may be the one to improve on."""
+
+EVIDENTLY_NOISY = 0.5
+"""The share of the model's draws that must hold an outcome noisy: the majority."""
+
+# --- Steps and categories
+
+MOST_ENUMERATED = 2048
+"""Points of a discrete space. Scoring this many takes about as long as a search does."""
+
+STEPS_LEFT_TO_EXPLORE = 0.75
+"""An unmoved knob is first tried with this share of the horizon left. Before, the fine knobs gain
+more, and find the margin that a coarse step needs."""
+
+FIRST_STEP_ORIGINS = 4
+"""How many of the best and of the safest points such a step may start from. Each multiplies the
+neighbours to score."""
+
+RECENT_ORIGINS = 256
+"""The latest experiments among which they are sought, which bounds the cost under a long log."""
+
+RECENT_NEIGHBOURHOODS = 32
+"""The latest experiments whose neighbours a large discrete search always scores: a usual run."""
+
+CATEGORY_LOYALTY = 0.3
+"""The head start of a point's own category when it is scattered, in shares of the range: only the
+longer offsets switch it."""
+
+MARGIN_WORTH = 2
+"""The log value that one unit of missing margin costs a rounded start. Low, as the solver can
+bring it back over the edge."""
+
+HOPELESS = math.log(0.02)
+"""The log chance of being feasible below which a discrete setting is not worth its violation."""
+
+WORTH_A_DETOUR = math.log(10)
+"""In log value: how much better a point beyond `max_move` must be, to pay for the trials on the
+way."""
+
+# --- Failures. Ratios are of the distance to a failure over that to a completed trial.
+
+CLEAR_OF_A_TRIP = 1.9
+"""Just under 2, so that settings two steps from a failure and one from a success are clear."""
+
+MOST_FAILURES_COUNTED = 4
+"""The ratio wanted is one more than the failures, up to 5. More would freeze the search."""
+
+FAILURES_TO_BLAME = 2
+"""In a row, at settings that once completed. One alone may have been the logger."""
+
+TRIP_STEEPNESS = 16
+"""Log odds of success for each unit of log ratio: nearly a wall, yet one the solver can follow."""
+
+NEAREST_SUCCESS = 0.01
+"""A share of the range. No completed trial counts as closer, or a trip's edge would be bisected."""
+
+TRIP_SHARPNESS = 8
+"""The power of the squared distances in their smooth minimum: the nearest trial all but decides."""

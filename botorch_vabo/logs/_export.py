@@ -1,0 +1,75 @@
+"""A study's experiments as CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from typing import Any
+
+from botorch_vabo.problem import met_limits, text_of
+from botorch_vabo.storage import Record
+
+# Also inside a text, since a spreadsheet may part the columns at another mark than we did.
+_FORMULA = re.compile(r'(^|[,;\t\r\n])(?=[\s"]*[-+=@－＋＝＠])')
+
+
+def defused(text: str) -> str:
+    """The text with an apostrophe wherever a spreadsheet could see a formula begin."""
+    return _FORMULA.sub(r"\1'", text)
+
+
+def own_column(name: str, taken: Collection[str]) -> str:
+    """The header of one of our columns, which gives way to the user's names."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def experiments(record: Record) -> list[list[Any]]:
+    """The header, then one row an experiment, earlier data first."""
+    problem, trials = record.problem, [*record.observations, *record.trials]
+    limits, charges = problem.limit_by_name, record.accounts.charges
+    further = [name for trial in trials for name in trial.outcomes]
+    names = list(dict.fromkeys([*problem.inputs, *problem.outcomes, *further]))
+    noisy = [name for name in names if any(name in trial.noise for trial in trials)]
+    before = ["kind", "number", "status"]
+    after = [
+        *(f"noise_{name}" for name in noisy),
+        "feasible",
+        *(f"cost_{name}" for name in limits),
+        *("risk", "fallback", "note", "failure"),
+    ]
+    header = [
+        *(own_column(k, names) for k in before),
+        *names,
+        *(own_column(k, names) for k in after),
+    ]
+    rows = []
+    for trial in trials:
+        values = {**trial.parameters, **trial.context, **trial.outcomes}
+        costs = {} if trial.earlier else charges.get(trial.index, {})
+        rows.append(
+            [
+                *("observation" if trial.earlier else "trial", trial.index, trial.status.value),
+                *(values.get(name) for name in names),
+                *(trial.noise.get(name) for name in noisy),
+                met_limits(problem.limit_by_name, trial),
+                *(costs.get(name, 0.0) for name in limits),
+                *(trial.risk, trial.fallback, trial.note, trial.failure),
+            ]
+        )
+    return [header, *rows]
+
+
+def as_csv(rows: list[list[Any]], mark: str) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return defused(value)
+        if isinstance(value, float):
+            return repr(value).replace(".", mark)
+        return "" if value is None else text_of(value)
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="," if mark == "." else ";")
+    writer.writerows([cell(value) for value in row] for row in rows)
+    return text.getvalue()

@@ -1,0 +1,86 @@
+"""All that the engine and the acquisition function ask of a model.
+
+Notation: c points, d inputs, m outcomes, k components of an equal mixture of Student-t's.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from torch import Tensor
+
+from botorch_vabo.budget import Limit
+from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.models._conditioned import Moments
+from botorch_vabo.models.student_t import Array
+
+
+class Predictor(Protocol):
+    """Independent outcomes, each predicted as a mixture. Everything is float64."""
+
+    @property
+    def next_noise(self) -> Tensor:
+        """The variance that the sensor adds to the next reading, `m x k`."""
+
+    def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The means and variances of the true outcomes at `c x d` points, each `c x m x k`."""
+
+    def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
+        """The same, fast and with slopes if asked for, as a function of u at origin + width · u."""
+
+    def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "Predictor":
+        """As if the `c x m` values that `observed` marks had been read too, with no new fit."""
+
+
+@dataclass(frozen=True)
+class CautiousPredictor:
+    """A `CautiousGP` as a `Predictor`."""
+
+    model: CautiousGP
+
+    @classmethod
+    def fit(
+        cls,
+        points: Tensor,
+        values: Tensor,
+        variances: Tensor,
+        *,
+        limits: Sequence[Limit],
+        lengthscales: Sequence[float],
+        continuous: Sequence[bool],
+        dimension: int,
+    ) -> "CautiousPredictor":
+        """A model over the unit cube. NaN marks a missing value, or an unknown variance.
+
+        `continuous` marks the inputs that can be moved finely. `dimension` counts a categorical
+        knob once, although it has an input for each category.
+        """
+        cube = points.new_tensor([[0.0], [1.0]]).repeat(1, points.shape[-1])
+        return cls(
+            CautiousGP(
+                points,
+                values,
+                variances,
+                bounds=cube,
+                limits=limits,
+                lengthscales=lengthscales,
+                observed=~values.isnan(),
+                _continuous=continuous,
+                _dimension=dimension,
+            )
+        )
+
+    @property
+    def next_noise(self) -> Tensor:
+        return self.model._noise_variance()
+
+    def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        return self.model._marginals(points)
+
+    def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
+        return self.model._moments_over(origin, width)
+
+    def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "CautiousPredictor":
+        return replace(
+            self, model=self.model.condition_on_observations(points, values, observed=observed)
+        )

@@ -1,0 +1,86 @@
+"""Parameters, rules, trials and what a history says. Needs no torch."""
+
+from botorch_vabo.problem._accounts import Accounts, cost_of_allowance
+from botorch_vabo.problem._calibration import (
+    Calibration,
+    Coverage,
+    check_calibration,
+    is_placeholder,
+)
+from botorch_vabo.problem._history import best_reading, feasible_trials, met_limits
+from botorch_vabo.problem._observations import Values, check_room, checked_observation
+from botorch_vabo.problem._parameters import (
+    STEP_ROUNDING,
+    Choice,
+    Knob,
+    LinearConstraint,
+    Parameter,
+    Value,
+    as_knob,
+    can_be_set,
+    checked_value,
+    is_in_range,
+    is_numeric,
+    last_step,
+    nearest_setting,
+    rule_holds,
+    text_of,
+)
+from botorch_vabo.problem._problem import (
+    MAX_OBSERVATIONS,
+    MAX_PARAMETERS,
+    Problem,
+    check_size,
+    is_fixed,
+)
+from botorch_vabo.problem._trial import (
+    INTERVAL_COVERAGE,
+    RAN,
+    Forecast,
+    Prediction,
+    Trial,
+    TrialStatus,
+    name_of,
+)
+
+__all__ = [
+    "INTERVAL_COVERAGE",
+    "MAX_OBSERVATIONS",
+    "MAX_PARAMETERS",
+    "RAN",
+    "STEP_ROUNDING",
+    "Accounts",
+    "Calibration",
+    "Choice",
+    "Coverage",
+    "Forecast",
+    "Knob",
+    "LinearConstraint",
+    "Parameter",
+    "Prediction",
+    "Problem",
+    "Trial",
+    "TrialStatus",
+    "Value",
+    "Values",
+    "as_knob",
+    "best_reading",
+    "can_be_set",
+    "check_calibration",
+    "check_room",
+    "check_size",
+    "checked_observation",
+    "checked_value",
+    "cost_of_allowance",
+    "feasible_trials",
+    "is_fixed",
+    "is_in_range",
+    "is_numeric",
+    "is_placeholder",
+    "last_step",
+    "met_limits",
+    "name_of",
+    "nearest_setting",
+    "rule_holds",
+    "text_of",
+]

@@ -1,0 +1,188 @@
+"""The knobs of a plant, and the rules between them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from typing import Any
+
+from botorch_vabo import _checks
+
+Value = float | int | str | bool
+
+STEP_ROUNDING = 1e-9  # in steps: 0.1 + 0.2 lies on a step of 0.1, and no real setting is this near
+# Both relative to the size of a rule's terms. A solver meets an equality only to its own precision,
+# while an inequality can be met outright, bar the rounding of the sum.
+_EQUALITY_ROUNDING = 1e-9
+_INEQUALITY_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A numerical knob between `low` and `high`.
+
+    Args:
+        low: The smallest setting.
+        high: The largest setting.
+        step: Settings are `low`, `low + step`, ... up to `high`. They are integers if `low` and
+            `step` are whole numbers.
+        log: Whether ratios matter rather than differences, as for a gain that spans decades.
+        max_move: The largest change from the last applied setting, in the knob's own unit.
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    step: float | None = None
+    log: bool = False
+    max_move: float | None = None
+
+    def __post_init__(self) -> None:
+        low, high = _checks.interval("a parameter", (self.low, self.high))
+        object.__setattr__(self, "low", low)
+        object.__setattr__(self, "high", high)
+        for name in ("step", "max_move"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _checks.positive(f"`{name}`", value))
+        if self.log and low <= 0:
+            raise ValueError(f"A log-scale parameter needs low > 0, got {low}.")
+        if self.step is not None and last_step(self) == 0:
+            raise ValueError(f"A step of {self.step} does not fit between {low} and {high}.")
+        if self.step is not None and self.max_move is not None and self.max_move < self.step:
+            raise ValueError(
+                f"With max_move {self.max_move} below the step {self.step}, the knob cannot move."
+            )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A knob with a list of settings. A list of one is a fixed parameter.
+
+    Args:
+        values: The settings: numbers, strings or booleans.
+        ordered: Whether neighbours behave alike: numbers by their value, other settings by their
+            place in the list. By default numbers are ordered and all else is categorical.
+    """
+
+    values: Sequence[Value]
+    _: KW_ONLY
+    ordered: bool | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.values, str) or len(self.values) == 0:
+            raise ValueError(f"A Choice needs a list of one or more values, got {self.values!r}.")
+        values = tuple(v.item() if hasattr(v, "item") else v for v in self.values)
+        for value in values:
+            if not isinstance(value, str):
+                _checks.number("A Choice's value", value)
+        if len(set(values)) < len(values):
+            raise ValueError(f"A Choice lists a value twice: {list(values)}.")
+        object.__setattr__(self, "values", values)
+        if self.ordered is None:
+            object.__setattr__(self, "ordered", is_numeric(self))
+
+
+Knob = Parameter | Choice
+
+
+def as_knob(name: str, spec: Any) -> Knob:
+    """Read the short forms: a `(low, high)` pair is continuous, a single value is fixed."""
+    if isinstance(spec, Parameter | Choice):
+        return spec
+    if isinstance(spec, Value):
+        return Choice([spec])
+    return Parameter(*_checks.interval(repr(name), spec))
+
+
+def is_numeric(choice: Choice) -> bool:
+    return not any(isinstance(value, str | bool) for value in choice.values)
+
+
+def last_step(knob: Parameter) -> int:
+    """How many whole steps fit between the ends of a stepped knob."""
+    assert knob.step is not None
+    return math.floor((knob.high - knob.low) / knob.step + STEP_ROUNDING)
+
+
+def nearest_setting(knob: Parameter, value: float) -> float | int:
+    if knob.step is None:
+        return min(max(value, knob.low), knob.high)
+    steps = min(max(round((value - knob.low) / knob.step), 0), last_step(knob))
+    # Decimal arithmetic hands out 0.3, not 0.30000000000000004.
+    setting = min(float(Decimal(repr(knob.low)) + steps * Decimal(repr(knob.step))), knob.high)
+    return int(setting) if knob.low.is_integer() and knob.step.is_integer() else setting
+
+
+def checked_value(knob: Knob, name: str, value: Any) -> Value:
+    """A recorded value. A number may lie outside the bounds, or between steps or listed ones."""
+    if isinstance(knob, Choice):
+        if value in knob.values:
+            return knob.values[knob.values.index(value)]
+        if is_numeric(knob) and knob.ordered and len(knob.values) > 1:
+            return _checks.number(name, value)
+        raise ValueError(f"{name} must be one of {list(knob.values)}, got {value!r}.")
+    result = _checks.number(name, value)
+    if knob.log and result <= 0:
+        raise ValueError(f"{name} is on a log scale and must be positive, got {result}.")
+    setting = nearest_setting(knob, result)
+    return setting if setting == result else result
+
+
+def can_be_set(knob: Knob, value: Any) -> bool:
+    if isinstance(knob, Choice):
+        return value in knob.values
+    if knob.step is None:
+        return is_in_range(knob, value)
+    return abs(nearest_setting(knob, value) - value) <= STEP_ROUNDING * knob.step
+
+
+def is_in_range(knob: Knob, value: Any) -> bool:
+    """Whether `value` lies between the knob's ends, on a step or not."""
+    if isinstance(knob, Parameter):
+        return knob.low <= value <= knob.high
+    values: Sequence[Any] = knob.values
+    return value in values or min(values) <= value <= max(values)
+
+
+@dataclass(frozen=True)
+class LinearConstraint:
+    """A known rule between parameters, never broken: lower <= Σ weight · parameter <= upper.
+
+    Example:
+        >>> LinearConstraint({"outdoor_fan": 1.0, "indoor_fan": -2.0}, upper=0.0)
+    """
+
+    weights: Mapping[str, float]
+    _: KW_ONLY
+    upper: float | None = None
+    lower: float | None = None
+
+    def __post_init__(self) -> None:
+        weights = {k: _checks.number(f"The weight of {k!r}", w) for k, w in self.weights.items()}
+        if not any(weights.values()):
+            raise ValueError("A linear constraint needs at least one weight that is not zero.")
+        object.__setattr__(self, "weights", weights)
+        for name in ("upper", "lower"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _checks.number(f"`{name}`", value))
+        if self.upper is None and self.lower is None:
+            raise ValueError("A linear constraint needs `upper`, `lower` or both.")
+        if self.upper is not None and self.lower is not None and self.lower > self.upper:
+            raise ValueError(
+                f"A linear constraint is inverted: lower {self.lower} > upper {self.upper}."
+            )
+
+
+def rule_holds(rule: LinearConstraint, parameters: Mapping[str, Any]) -> bool:
+    terms = [weight * parameters[name] for name, weight in rule.weights.items()]
+    tolerance = _EQUALITY_ROUNDING if rule.lower == rule.upper else _INEQUALITY_ROUNDING
+    value, rounding = math.fsum(terms), tolerance * math.fsum(map(abs, terms))
+    return (rule.upper is None or value <= rule.upper + rounding) and (
+        rule.lower is None or value >= rule.lower - rounding
+    )
+
+
+def text_of(value: Any, digits: int = 6) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

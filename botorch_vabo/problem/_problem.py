@@ -1,0 +1,221 @@
+"""What is tuned, towards what, and within which limits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from botorch_vabo import _checks
+from botorch_vabo.budget import Limit, as_limits, checked_schedule
+from botorch_vabo.problem._parameters import (
+    Choice,
+    Knob,
+    LinearConstraint,
+    Parameter,
+    Value,
+    as_knob,
+    can_be_set,
+    checked_value,
+    is_in_range,
+    is_numeric,
+    rule_holds,
+)
+
+MAX_PARAMETERS = 50
+MAX_CONTEXTS = 10
+MAX_CATEGORIES = 100
+MAX_LIMITS = 20
+MAX_OBSERVATIONS = 3000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """The validated definition of a study. See `Study` for the meaning of each field."""
+
+    parameters: Mapping[str, Knob]
+    objective: str
+    maximize: bool
+    limits: Sequence[Limit]
+    horizon: int
+    delta: float = 0.05
+    beta0: float = 1.0
+    contexts: Mapping[str, Knob] = field(default_factory=dict)
+    constraints: Sequence[LinearConstraint] = ()
+    lengthscales: Mapping[str, float] = field(default_factory=dict)
+    objective_noise: float | None = None
+
+    def __post_init__(self) -> None:
+        horizon, delta, beta0 = checked_schedule(self.horizon, self.delta, self.beta0)
+        noise = self.objective_noise
+        normalised = {
+            "parameters": _knobs("parameters", self.parameters, MAX_PARAMETERS),
+            "contexts": _knobs("contexts", self.contexts, MAX_CONTEXTS),
+            "limits": as_limits(self.limits),
+            "constraints": tuple(self.constraints),
+            "horizon": horizon,
+            "delta": delta,
+            "beta0": beta0,
+            "lengthscales": {
+                name: _checks.positive(f"The lengthscale of {name!r}", value)
+                for name, value in self.lengthscales.items()
+            },
+            "objective_noise": None
+            if noise is None
+            else _checks.non_negative("objective_noise", noise),
+        }
+        for name, value in normalised.items():
+            object.__setattr__(self, name, value)
+        self._check_sizes()
+        self._check_names()
+        self._check_numeric_uses()
+
+    @property
+    def inputs(self) -> dict[str, Knob]:
+        """Everything that the outcomes depend on: the parameters, then the contexts."""
+        return {**self.parameters, **self.contexts}
+
+    @property
+    def limit_by_name(self) -> dict[str, Limit]:
+        return {str(limit.outcome): limit for limit in self.limits}
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The objective, then the limited outcomes. The objective may be limited too."""
+        return list(dict.fromkeys([self.objective, *self.limit_by_name]))
+
+    @property
+    def tuned(self) -> dict[str, Knob]:
+        """The parameters that have more than one setting."""
+        return {name: knob for name, knob in self.parameters.items() if not is_fixed(knob)}
+
+    def checked_parameters(self, values: Mapping[str, Any]) -> dict[str, Value]:
+        """Recorded settings, which may lie outside today's bounds. Fixed ones may be left out."""
+        _require_mapping("parameters", values)
+        fixed = {name: knob.values[0] for name, knob in self.parameters.items() if is_fixed(knob)}  # type: ignore[union-attr]
+        return _checked_values("parameter", {**fixed, **values}, self.parameters)
+
+    def checked_context(self, values: Mapping[str, Any] | None) -> dict[str, Value]:
+        """Measured conditions, which may lie outside their stated range."""
+        return _checked_values("context", {} if values is None else values, self.contexts)
+
+    def checked_outcomes(
+        self, values: Mapping[str, Any], *, partial: bool = False
+    ) -> dict[str, float]:
+        """Readings. Further outcomes are kept for the record, and are not modelled."""
+        _require_mapping("outcomes", values)
+        further = [name for name in values if name not in self.outcomes]
+        if partial:
+            # Nothing has to be present, so only this check can catch a misspelt name.
+            _checks.known_names("outcome", further, self.outcomes)
+        elif any(name not in values for name in self.outcomes):
+            missing = [name for name in self.outcomes if name not in values]
+            raise ValueError(f"Missing outcome: no value for {missing}; got {list(values)}.")
+        for name in further:
+            if not isinstance(name, str) or name in self.inputs:
+                raise ValueError(f"{name!r} cannot be the name of an outcome.")
+        return {name: _checks.number(f"Outcome {name!r}", value) for name, value in values.items()}
+
+    def checked_noise(self, values: Mapping[str, Any] | None) -> dict[str, float]:
+        """The standard deviations of readings, by outcome."""
+        values = {} if values is None else values
+        _require_mapping("noise", values)
+        _checks.known_names("outcome", values, self.outcomes)
+        return {k: _checks.non_negative(f"The noise of {k!r}", v) for k, v in values.items()}
+
+    def can_apply(self, parameters: Mapping[str, Value]) -> bool:
+        """Whether these settings lie within the bounds, on the steps and within the constraints."""
+        return all(
+            can_be_set(knob, parameters[name]) for name, knob in self.parameters.items()
+        ) and all(rule_holds(constraint, parameters) for constraint in self.constraints)
+
+    def why_ruled_out(self, parameters: Mapping[str, Value]) -> str:
+        """Which bounds or constraints these settings break; empty if none. Steps do not count."""
+        faults = [
+            f"{name} = {parameters[name]!r} is outside its range."
+            for name, knob in self.parameters.items()
+            if not is_in_range(knob, parameters[name])
+        ]
+        if not all(rule_holds(constraint, parameters) for constraint in self.constraints):
+            faults.append("It breaks a linear constraint.")
+        return " ".join(faults)
+
+    def is_feasible(self, outcomes: Mapping[str, float]) -> bool:
+        """Whether every limited outcome was read and meets its limit."""
+        return self.limit_by_name.keys() <= outcomes.keys() and not self.breaks_a_limit(outcomes)
+
+    def breaks_a_limit(self, outcomes: Mapping[str, float]) -> bool:
+        """Whether any of these readings, which may be partial, is beyond its limit."""
+        limits = self.limit_by_name
+        return any(limits[name].violation(outcomes[name]) > 0 for name in limits.keys() & outcomes)
+
+    def _check_sizes(self) -> None:
+        if all(is_fixed(knob) for knob in self.parameters.values()):
+            raise ValueError("A study needs at least one parameter that can be tuned.")
+        categories = sum(
+            len(knob.values)
+            for knob in self.inputs.values()
+            if isinstance(knob, Choice) and not knob.ordered
+        )
+        check_size("categories in all", categories, MAX_CATEGORIES)
+        check_size("limits", len(self.limits), MAX_LIMITS)
+        check_size("trials in its horizon", self.horizon, MAX_OBSERVATIONS)
+
+    def _check_names(self) -> None:
+        limited = [limit.outcome for limit in self.limits]
+        for name in (*self.parameters, *self.contexts, self.objective, *limited):
+            if not isinstance(name, str) or not name:
+                raise ValueError(f"In a study everything is named by a string, got {name!r}.")
+        if twice := _repeated(limited):
+            raise ValueError(
+                f"Outcome {twice[0]!r} has two limits. Give one Limit both `lower` and `upper`."
+            )
+        if twice := _repeated([*self.parameters, *self.contexts, *self.outcomes]):
+            raise ValueError(f"{twice[0]!r} names more than one of parameter, context and outcome.")
+
+    def _check_numeric_uses(self) -> None:
+        _checks.known_names("parameter", self.lengthscales, self.inputs)
+        for name in self.lengthscales:
+            if not isinstance(self.inputs[name], Parameter):
+                raise ValueError(f"{name!r} is a Choice, which takes no lengthscale.")
+        for constraint in self.constraints:
+            if not isinstance(constraint, LinearConstraint):
+                raise ValueError(f"Expected a LinearConstraint, got {constraint!r}.")
+            _checks.known_names("parameter", constraint.weights, self.parameters)
+            for name in constraint.weights:
+                knob = self.parameters[name]
+                if isinstance(knob, Choice) and not (is_numeric(knob) and knob.ordered):
+                    raise ValueError(f"Categorical {name!r} cannot be in a linear constraint.")
+
+
+def is_fixed(knob: Knob) -> bool:
+    return isinstance(knob, Choice) and len(knob.values) == 1
+
+
+def check_size(what: str, count: int, maximum: int) -> None:
+    if count > maximum:
+        raise ValueError(f"A study takes at most {maximum} {what}, got {count}.")
+
+
+def _repeated(names: Sequence[Any]) -> list[Any]:
+    return [name for name in names if names.count(name) > 1]
+
+
+def _require_mapping(what: str, values: Any) -> None:
+    if not isinstance(values, Mapping):
+        raise ValueError(f"The {what} must be a mapping from names to values, got {values!r}.")
+
+
+def _knobs(what: str, specs: Mapping[str, Any], maximum: int) -> dict[str, Knob]:
+    _require_mapping(what, specs)
+    check_size(what, len(specs), maximum)
+    return {name: as_knob(name, spec) for name, spec in specs.items()}
+
+
+def _checked_values(
+    kind: str, values: Mapping[str, Any], knobs: Mapping[str, Knob]
+) -> dict[str, Value]:
+    _require_mapping(f"{kind}s", values)
+    _checks.exact_names(kind, values, knobs)
+    return {
+        name: checked_value(knob, f"{kind.capitalize()} {name!r}", values[name])
+        for name, knob in knobs.items()
+    }

@@ -1,0 +1,100 @@
+"""The record of one experiment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from botorch_vabo.problem._parameters import Value
+
+INTERVAL_COVERAGE = 0.95
+
+
+class TrialStatus(StrEnum):
+    """Where a trial stands."""
+
+    PENDING = "pending"
+    """Handed out; it holds its share of the budget and of the risk until it is resolved."""
+    COMPLETED = "completed"
+    """It ran, and every outcome was read."""
+    FAILED = "failed"
+    """It ran and gave no reading, or a partial one. It uses a step and is charged."""
+    CANCELLED = "cancelled"
+    """It never ran. It uses no step and costs nothing."""
+
+
+RAN = (TrialStatus.COMPLETED, TrialStatus.FAILED)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What the model expects a measurement to read: its median and its central 95 % interval."""
+
+    median: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One experiment: its settings, the terms under which they were chosen, and its result.
+
+    Attributes:
+        index: Its place among the study's trials, or among the earlier observations, from 0.
+        status: Pending, completed, failed or cancelled.
+        parameters: The settings to apply.
+        context: The conditions under which it runs.
+        outcomes: The readings so far.
+        noise: The standard deviations that were given with the readings.
+        earlier: Whether this is earlier data, which informs the model and costs nothing.
+        risk: The model's probability that a violation exceeds its allowance. None if the study
+            did not choose the settings.
+        epsilon: The largest risk that this trial was allowed to take.
+        allowance: The violation that it was allowed to cause, by limit.
+        reserved: The cost of that allowance, by limit.
+        predictions: What the model expected, by outcome.
+        fallback: True if nothing new was admissible, so this repeats settings already seen to be
+            feasible. Only then may `risk` be above `epsilon`.
+        note: Why a fallback was needed or a knob cannot move yet, and what would unlock it.
+        failure: Why the trial failed.
+    """
+
+    index: int
+    status: TrialStatus
+    parameters: Mapping[str, Value]
+    context: Mapping[str, Value] = field(default_factory=dict)
+    outcomes: Mapping[str, float] = field(default_factory=dict)
+    noise: Mapping[str, float] = field(default_factory=dict)
+    earlier: bool = False
+    risk: float | None = None
+    epsilon: float | None = None
+    allowance: Mapping[str, float] = field(default_factory=dict)
+    reserved: Mapping[str, float] = field(default_factory=dict)
+    predictions: Mapping[str, Prediction] = field(default_factory=dict)
+    fallback: bool = False
+    note: str = ""
+    failure: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """What the model expects of some settings under some conditions.
+
+    Attributes:
+        parameters: The settings.
+        context: The conditions.
+        predictions: The expected measurements, by outcome.
+        probability_feasible: The probability that the true outcomes meet every limit.
+        risk: The probability that a violation exceeds what the next trial would be allowed.
+        admissible: Whether that risk is one that the next trial may take.
+    """
+
+    parameters: Mapping[str, Value]
+    context: Mapping[str, Value]
+    predictions: Mapping[str, Prediction]
+    probability_feasible: float
+    risk: float
+    admissible: bool
+
+
+def name_of(trial: Trial) -> str:
+    return f"{'observation' if trial.earlier else 'trial'} {trial.index}"

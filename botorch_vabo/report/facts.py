@@ -1,0 +1,87 @@
+"""What the figures, the report and the command read off a study. Needs no torch or Matplotlib."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from botorch_vabo.budget import Limit, LinearCost, QuadraticCost
+from botorch_vabo.problem import Knob, Trial, feasible_trials, is_placeholder, text_of
+from botorch_vabo.study import Study, record_of
+
+Units = Mapping[str, str]
+
+
+def history(study: Study) -> list[Trial]:
+    return [*study.observations, *study.trials]
+
+
+def limits(study: Study) -> dict[str, Limit]:
+    return {str(limit.outcome): limit for limit in study.limits}
+
+
+def outcomes(study: Study) -> list[str]:
+    """The objective, then the limited outcomes."""
+    return list(dict.fromkeys([study.objective, *limits(study)]))
+
+
+def tuned(study: Study) -> dict[str, Knob]:
+    """The parameters that have more than one setting."""
+    return record_of(study).problem.tuned
+
+
+def charges(study: Study) -> dict[int, dict[str, float]]:
+    """What each trial has cost, by index and limit, from the study's own ledger."""
+    return record_of(study).accounts.charges
+
+
+def candidates(study: Study) -> list[Trial]:
+    """The experiments that can be the best: feasible, at settings that can be applied today."""
+    return feasible_trials(record_of(study).problem, history(study))
+
+
+def predicted(study: Study, name: str) -> list[Trial]:
+    """The trials whose reading of `name` the calibration check compares with a prediction."""
+    read = [trial for trial in history(study) if name in trial.outcomes]
+    limited = name in limits(study)
+    return [
+        trial
+        for trial in read
+        if name in trial.predictions
+        and (limited or not is_placeholder(trial.predictions[name], read[0].outcomes[name]))
+    ]
+
+
+def overrun(study: Study) -> list[str]:
+    return [name for name, left in study.remaining.items() if left < 0]
+
+
+def label(name: str, units: Units) -> str:
+    return f"{name} ({units[name]})" if units.get(name) else name
+
+
+def cost_unit(limit: Limit, units: Units) -> str:
+    """The unit of a limit's cost, where it follows from the outcome's; else empty."""
+    unit = units.get(str(limit.outcome), "")
+    if unit and limit.cost == QuadraticCost():
+        return f"{unit}²" if unit.isalpha() else f"({unit})²"
+    return unit if limit.cost == LinearCost() else ""
+
+
+def quantity(name: str, value: Any, units: Units, digits: int = 6) -> str:
+    return f"{text_of(value, digits)} {units.get(name, '')}".rstrip()
+
+
+def rule_of(limit: Limit, units: Units) -> str:
+    """The limit in words, without its outcome's name."""
+    name = str(limit.outcome)
+    if limit.lower is None:
+        return f"at most {quantity(name, limit.upper, units, 12)}"
+    if limit.upper is None:
+        return f"at least {quantity(name, limit.lower, units, 12)}"
+    return f"{text_of(limit.lower, 12)} to {quantity(name, limit.upper, units, 12)}"
+
+
+def percent(probability: float) -> str:
+    """A probability, never rounded to certainty."""
+    if probability > 0.999:
+        return "over 99.9 %"
+    return "under 0.001 %" if probability < 1e-5 else f"{100 * probability:.3g} %"

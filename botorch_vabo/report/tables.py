@@ -1,0 +1,149 @@
+"""A study's tables, as rows of plain text under a header. The report and the command show them."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from botorch_vabo.problem import (
+    Calibration,
+    Forecast,
+    Trial,
+    TrialStatus,
+    met_limits,
+    name_of,
+    text_of,
+)
+from botorch_vabo.report import facts
+from botorch_vabo.report.facts import Units, label, quantity
+from botorch_vabo.study import Study
+
+Rows = list[list[str]]
+# Settings are applied as they are shown, so they must not be rounded to other, unchecked ones.
+SETTING_DIGITS = 12
+
+
+def tally(study: Study) -> str:
+    counts = Counter(trial.status for trial in study.trials)
+    done = counts[TrialStatus.COMPLETED] + counts[TrialStatus.FAILED]
+    others = (TrialStatus.FAILED, TrialStatus.PENDING, TrialStatus.CANCELLED)
+    details = ", ".join(f"{counts[status]} {status}" for status in others if counts[status])
+    earlier = len(study.observations)
+    return (
+        f"{done} of {study.horizon} trials done{f' ({details})' if details else ''}, "
+        f"{earlier} earlier observation{'' if earlier == 1 else 's'}."
+    )
+
+
+def settings(point: Forecast | Trial, units: Units) -> Rows:
+    conditions = point.context.items()
+    return [
+        ["parameter", "setting"],
+        *([k, quantity(k, v, units, SETTING_DIGITS)] for k, v in point.parameters.items()),
+        *([f"{k} (context)", quantity(k, v, units, SETTING_DIGITS)] for k, v in conditions),
+    ]
+
+
+def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units: Units) -> Rows:
+    limits = facts.limits(study)
+    rows = [["outcome", *(["measured"] if run else []), "predicted", "95 % interval", "limit"]]
+    for name, span in point.predictions.items():
+        guess = [
+            quantity(name, span.median, units),
+            f"{text_of(span.lower)} to {text_of(span.upper)}",
+        ]
+        rows.append(
+            [
+                name,
+                *([quantity(name, run.outcomes[name], units)] if run else []),
+                *(guess if name in limits or _varied(study, name) else ["not known yet", ""]),
+                facts.rule_of(limits[name], units) if name in limits else "",
+            ]
+        )
+    return rows
+
+
+def _varied(study: Study, name: str) -> bool:
+    """Until two readings of an outcome without a limit differ, the model has no scale for it."""
+    return len({t.outcomes[name] for t in facts.history(study) if name in t.outcomes}) > 1
+
+
+def violations(study: Study, units: Units) -> Rows:
+    rows, trials = [["outcome", "limit", "trials that broke it", "largest violation"]], study.trials
+    for name, limit in facts.limits(study).items():
+        sizes = [limit.violation(t.outcomes[name]) for t in trials if name in t.outcomes]
+        unread = sum(t.status == TrialStatus.FAILED and name not in t.outcomes for t in trials)
+        count = f"{sum(size > 0 for size in sizes)} of {len(sizes)}"
+        rows.append(
+            [
+                name,
+                facts.rule_of(limit, units),
+                count + (f", and {unread} failed without a reading" if unread else ""),
+                quantity(name, max(sizes), units, 4) if any(sizes) else "none",
+            ]
+        )
+    return rows
+
+
+def budgets(study: Study) -> Rows:
+    spent, left, held = study.spent, study.remaining, study.reserved
+    rows = [["limit on", "budget", "spent", "remaining", "held by pending trials"]]
+    for name, limit in facts.limits(study).items():
+        amounts = [limit.budget, spent[name], left[name], held[name]]
+        cells = ["unlimited" if amount == math.inf else f"{amount:.6g}" for amount in amounts]
+        cells[2] += " (OVERRUN)" if left[name] < 0 else ""
+        rows.append([name, *cells])
+    return rows if study.pending else [row[:-1] for row in rows]
+
+
+def coverage(calibration: Calibration) -> Rows:
+    return [
+        ["outcome", "below the 95 % interval", "inside", "above"],
+        *([k, str(c.below), str(c.inside), str(c.above)] for k, c in calibration.outcomes.items()),
+    ]
+
+
+def verdict(trial: Trial, feasible: bool | None) -> str:
+    if trial.status == TrialStatus.COMPLETED:
+        return "feasible" if feasible else "violation"
+    return f"{trial.status}{', violation' if feasible is False else ''}"
+
+
+def experiments(study: Study, units: Units) -> Rows:
+    names = [*study.parameters, *study.contexts, *facts.outcomes(study)]
+    limits = facts.limits(study)
+    rows = [["experiment", "result", *(label(name, units) for name in names), "risk", "remarks"]]
+    for trial in facts.history(study):
+        values = {**trial.parameters, **trial.context, **trial.outcomes}
+        rows.append(
+            [
+                name_of(trial).replace(" ", "\N{NO-BREAK SPACE}"),
+                verdict(trial, met_limits(limits, trial)),
+                *(text_of(values.get(name, "")) for name in names),
+                "" if trial.risk is None else facts.percent(trial.risk),
+                " ".join(filter(None, [trial.failure, trial.note])),
+            ]
+        )
+    return rows
+
+
+def amendments(study: Study) -> Rows:
+    rows = [["time (UTC)", "what", "change", "reason"]]
+    for entry in study.amendments:
+        old, new = _flat(entry.old), _flat(entry.new)
+        change = "; ".join(
+            f"{name}: {text_of(old.get(name, 'none'), 12)} to {text_of(value, 12)}"
+            for name, value in new.items()
+            if old.get(name) != value
+        )
+        what = f" of {name_of(entry.new)}" if isinstance(entry.new, Trial) else ""
+        rows.append([f"{entry.time:%Y-%m-%d %H:%M}", entry.kind + what, change, entry.reason])
+    return rows
+
+
+def _flat(state: Trial | Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(state, Trial):
+        noise = {f"noise of {name}": value for name, value in state.noise.items()}
+        return {**state.parameters, **state.context, **state.outcomes, **noise}
+    amounts = {f"budget of {name}": value for name, value in state["budgets"].items()}
+    return {"horizon": state["horizon"], "delta": state["delta"], **amounts}

@@ -1,0 +1,34 @@
+"""The journal of a study: its log, its codec and its migrations. Needs no torch."""
+
+from botorch_vabo.storage._codec import (
+    CustomCostError,
+    Json,
+    decode_cost,
+    decode_numbers,
+    decode_trial,
+    encode_cost,
+    encode_numbers,
+    encode_trial,
+    strict_json,
+)
+from botorch_vabo.storage._journal import Journal
+from botorch_vabo.storage._log import FileLog
+from botorch_vabo.storage._record import Amendment, Record, terms_of, with_terms
+
+__all__ = [
+    "Amendment",
+    "CustomCostError",
+    "FileLog",
+    "Journal",
+    "Json",
+    "Record",
+    "decode_cost",
+    "decode_numbers",
+    "decode_trial",
+    "encode_cost",
+    "encode_numbers",
+    "encode_trial",
+    "strict_json",
+    "terms_of",
+    "with_terms",
+]

@@ -1,0 +1,73 @@
+"""A log, kept in step with the record that it stands for."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+
+from botorch_vabo._version import __version__
+from botorch_vabo.budget import Cost
+from botorch_vabo.problem import Problem
+from botorch_vabo.storage._codec import Json, decode_problem, encode_problem, strict_json
+from botorch_vabo.storage._log import FileLog, MemoryLog, Position, Transaction
+from botorch_vabo.storage._record import Record
+
+
+class Journal:
+    """A log, and the record that it stands for. Only the log is ever written to."""
+
+    def __init__(self, log: FileLog | MemoryLog, costs: Mapping[str, Cost] | None) -> None:
+        self.log = log
+        self._costs = dict(costs or {})
+        # One attribute, so that neither an interrupt nor a thread can part the two.
+        self._seen: tuple[Position, Record | None] = Position(), None
+        self.read()
+
+    @classmethod
+    def create(cls, problem: Problem, seed: int, path: str | os.PathLike[str] | None) -> "Journal":
+        definition = {"problem": encode_problem(problem), "seed": seed}
+        first = _stamped({"kind": "study", **definition})
+        costs = {name: limit.cost for name, limit in problem.limit_by_name.items()}
+        if path is None:
+            return cls(MemoryLog(first), costs)
+        log = FileLog(path)
+        log.create(first)
+        return cls(log, costs)
+
+    def read(self) -> Record:
+        """The record as of now, with whatever other processes have added."""
+        position, record = self._seen
+        with self.log.transaction(position, write=False) as transaction:
+            return self._catch_up(record, transaction)
+
+    def change(self, decide: Callable[[Record], Json | None]) -> tuple[Json, Record]:
+        """Add the event that `decide` makes of the current record, with no other writer between.
+
+        Returns the event (empty if there was none) and the record after it.
+        """
+        position, record = self._seen
+        with self.log.transaction(position, write=True) as transaction:
+            record = self._catch_up(record, transaction)
+            if (event := decide(record)) is None:
+                return {}, record
+            body = _stamped(event)
+            record = record.after(json.loads(body))  # never write what cannot be read back
+            position = transaction.append(body)
+        self._seen = position, record
+        return event, record
+
+    def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:
+        for body in transaction.events:
+            event = json.loads(body)
+            if record is None:
+                record = Record(decode_problem(event["problem"], self._costs), event["seed"])
+            else:
+                record = record.after(event)
+        assert record is not None
+        self._seen = transaction.end, record
+        return record
+
+
+def _stamped(event: Json) -> str:
+    now = datetime.now(UTC).isoformat(timespec="milliseconds")
+    return strict_json({**event, "time": now, "release": __version__})

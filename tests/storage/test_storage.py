@@ -1,0 +1,232 @@
+import json
+import math
+import os
+import random
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from botorch_vabo import Choice, CountCost, CustomCost, Limit, Parameter, StorageError, Study
+from botorch_vabo.storage import _log
+from tests.study.studies import new_study, plant, snapshot
+from tests.study.studies import quick_engine as quick_engine
+
+ROOT = Path(__file__).parents[2]
+VERSION_1 = ROOT / "tests" / "fixtures" / "study_v1.db"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return Path(shutil.copy(VERSION_1, tmp_path / "study.db"))
+
+
+def mishap(scenario, folder):
+    command = [sys.executable, "-m", "tests.storage.mishaps", scenario, folder]
+    return json.loads(subprocess.check_output(command, cwd=ROOT))
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(statement)
+
+
+def files(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@posix_only
+def test_nothing_acknowledged_is_lost_to_a_kill_at_any_moment(tmp_path):
+    seen = mishap("kills", tmp_path)
+    assert seen["kills"] >= 200
+    assert seen["inside_a_write"] > 0
+    assert seen["with_a_pending_trial"] > 0
+
+
+@posix_only
+def test_a_full_disk_loses_nothing_and_the_study_goes_on(tmp_path):
+    seen = mishap("full_disk", tmp_path)
+    assert min(seen["creations_refused"], seen["writes_refused"]) > 10
+
+
+@posix_only
+def test_racing_processes_never_hand_out_the_same_step_or_budget_twice(tmp_path):
+    seen = mishap("race", tmp_path)
+    assert seen["creators"] == 1
+    assert sum(map(bool, seen["taken"])) > 1
+    assert sorted(index for taken in seen["taken"] for index in taken) == list(range(40))
+    study = Study.load(tmp_path / "study.db")
+    assert len(study.observations) == 1
+    assert sum(trial.reserved["g"] for trial in study.pending) == pytest.approx(4)
+
+
+def test_an_open_study_sees_what_another_has_done(tmp_path, quick_engine):
+    one = new_study(storage=tmp_path / "study.db")
+    other = Study.load(one.storage)
+    trial = one.ask()
+    assert other.ask().reserved == {"g": 0}
+    other.tell(trial, {"f": 0, "g": 1})
+    assert one.remaining == {"g": 3}
+    with pytest.raises(ValueError, match="already completed"):
+        one.tell(trial, {"f": 0, "g": 0})
+
+
+def test_a_resumed_study_gives_the_same_trials_with_the_engine(tmp_path):
+    uninterrupted = new_study(horizon=3, seed=5)
+    uninterrupted.run(plant, progress=False)
+    path = new_study(horizon=3, seed=5, storage=tmp_path / "study.db").storage
+    for _ in range(3):
+        trial = Study.load(path).ask()
+        Study.load(path).tell(trial, plant(trial.parameters))
+    assert Study.load(path).trials == uninterrupted.trials
+
+
+def test_version_1_is_read(path):
+    study = Study.load(path)
+    assert study.parameters == {
+        "valve": Parameter(200, 300, step=5, max_move=20),
+        "mode": Choice(["eco", "boost"]),
+    }
+    assert study.limits == [
+        Limit("t_discharge", upper=331, budget=20, max_violation=3),
+        Limit("pressure", lower=2, budget=math.inf, cost=CountCost()),
+    ]
+    assert (study.objective, study.horizon, study.seed) == ("power", 8, 7)
+    assert study.contexts == {"ambient": Parameter(20, 45)}
+    assert [t.status for t in study.trials] == ["completed", "failed", "cancelled", "pending"]
+    assert study.spent == {"t_discharge": 1.5**2 + 1, "pressure": 1}
+    assert study.best_reading.parameters == {"valve": 280, "mode": "eco"}
+    correction, extension = study.amendments
+    assert (correction.old.outcomes["t_discharge"], correction.reason) == (3325, "decimal point")
+    assert extension.old["budgets"] == {"t_discharge": 10, "pressure": math.inf}
+    assert path.read_bytes() == VERSION_1.read_bytes()
+    study.tell(3, {"power": 1400, "t_discharge": 330, "pressure": 3})
+    assert Study.load(path).best_reading.index == 3
+
+
+def test_a_custom_cost_is_passed_again(tmp_path, quick_engine):
+    limit = Limit("g", upper=0, budget=9, cost=CustomCost(lambda s: s**3))
+    study = new_study(limits=[limit], storage=tmp_path / "study.db")
+    study.tell(study.ask(), {"f": 0, "g": 2})
+    study.extend(budgets={"g": 10})
+    assert Study.load(study.storage, costs={"g": CustomCost(lambda s: s**3)}).remaining == {"g": 2}
+    with pytest.raises(ValueError, match="Pass it again"):
+        Study.load(study.storage)
+    with pytest.raises(ValueError, match="not the one that was stored"):
+        Study.load(study.storage, costs={"g": CustomCost(lambda s: s**2)})
+
+
+@pytest.mark.parametrize("content", [None, b"", b"notes"])
+def test_no_file_is_ever_overwritten(path, content):
+    if content is not None:
+        path.write_bytes(content)
+    before = files(path.parent)
+    with pytest.raises(FileExistsError, match=r"Study\.load"):
+        new_study(storage=path)
+    assert files(path.parent) == before
+
+
+def test_the_journal_of_a_deleted_study_is_not_played_into_a_new_one(tmp_path):
+    (tmp_path / "study.db-journal").touch()
+    with pytest.raises(FileExistsError, match="earlier file of this name"):
+        new_study(storage=tmp_path / "study.db")
+
+
+def test_a_file_system_without_hard_links_serves(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "link", refuse)
+    new_study(storage=tmp_path / "study.db")
+    assert list(files(tmp_path)) == ["study.db"]
+    assert len(Study.load(tmp_path / "study.db").observations) == 1
+
+
+def test_wrong_paths_create_nothing(tmp_path):
+    with pytest.raises(FileNotFoundError, match="no study at"):
+        Study.load(tmp_path / "study.db")
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        new_study(storage=tmp_path / "missing" / "study.db")
+    with pytest.raises(StorageError, match="not a file"):
+        Study.load(tmp_path)
+    assert files(tmp_path) == {}
+
+
+def test_an_odd_relative_name_survives_a_change_of_folder(tmp_path, monkeypatch, quick_engine):
+    monkeypatch.chdir(tmp_path)
+    study = new_study(storage="Kälte #2 100%.db")
+    monkeypatch.chdir(ROOT)
+    assert [study.ask()] == Study.load(tmp_path / "Kälte #2 100%.db").pending
+
+
+def become_foreign_database(path):
+    path.unlink()
+    execute(path, "PRAGMA journal_mode = WAL; CREATE TABLE events (what TEXT)")
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (lambda p: p.write_bytes(b""), "is empty"),
+        (lambda p: p.write_text("x,y\n1,2\n"), "not a botorch_vabo study"),
+        (become_foreign_database, "not a botorch_vabo study"),
+        ("PRAGMA user_version = 2", "format version 2, newer"),
+        ("PRAGMA user_version = 0", "damaged"),
+        (lambda p: p.write_bytes(p.read_bytes()[:-4096]), "damaged"),
+        (lambda p: p.write_bytes(p.read_bytes()[:100]), "damaged"),
+        (lambda p: p.write_bytes(p.read_bytes().replace(b"332.5", b"330.5")), "checksum"),
+        ("DELETE FROM events WHERE number = 4", "event 4 is missing"),
+        ("DELETE FROM events WHERE number > 4", "what follows event 4 is missing"),
+        ("DROP TABLE head", "damaged"),
+    ],
+)
+def test_a_bad_file_is_refused_and_left_untouched(path, harm, message):
+    execute(path, harm) if isinstance(harm, str) else harm(path)
+    before = files(path.parent)
+    with pytest.raises(StorageError, match=message):
+        Study.load(path)
+    assert files(path.parent) == before
+
+
+def test_a_flipped_bit_is_either_harmless_or_refused(path):
+    original, expected = path.read_bytes(), snapshot(Study.load(path))
+    draw, refused = random.Random(0), 0
+    for place in [*range(120), *range(3900, 4120), *draw.sample(range(len(original)), 300)]:
+        flipped = bytearray(original)
+        flipped[place] ^= 1 << draw.randrange(8)
+        path.write_bytes(flipped)
+        try:
+            assert snapshot(Study.load(path)) == expected
+        except StorageError:
+            refused += 1
+        assert files(path.parent) == {path.name: flipped}
+    assert refused > 100
+
+
+def test_a_file_that_is_replaced_or_removed_while_open_is_noticed(path):
+    study = Study.load(path)
+    study.cancel(3)
+    shutil.copy(VERSION_1, path)
+    with pytest.raises(StorageError, match="replaced or altered"):
+        study.extend(horizon=9)
+    path.unlink()
+    with pytest.raises(FileNotFoundError):
+        study.extend(horizon=9)
+    assert "unreadable" in repr(study)
+    assert not path.exists()
+
+
+def test_a_writer_blocks_other_writers_but_no_reader(path, monkeypatch):
+    monkeypatch.setattr(_log, "LOCK_TIMEOUT", 0.2)
+    study = Study.load(path)
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        assert len(study.pending) == 1
+        with pytest.raises(StorageError, match="Another process"):
+            study.cancel(3)
+    assert study.cancel(3).status == "cancelled"
