@@ -15,6 +15,7 @@ _EXPORTS = {
         "FallbackWarning",
         "FinishedError",
         "NoSafePointError",
+        "ReadingWarning",
         "StorageError",
     ],
     "budget": [
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from botorch_vabo._errors import FallbackWarning as FallbackWarning
     from botorch_vabo._errors import FinishedError as FinishedError
     from botorch_vabo._errors import NoSafePointError as NoSafePointError
+    from botorch_vabo._errors import ReadingWarning as ReadingWarning
     from botorch_vabo._errors import StorageError as StorageError
     from botorch_vabo.acquisition import (
         BudgetChanceConstraint as BudgetChanceConstraint,

@@ -8,7 +8,7 @@ class FinishedError(RuntimeError):
 
 
 class NoSafePointError(RuntimeError):
-    """Nothing is admissible, and no point known to be feasible can stand in."""
+    """Nothing is admissible, what is left of δ covers no repeat, and `home` cannot stand in."""
 
 
 class StorageError(OSError):
@@ -29,7 +29,11 @@ class ExperimentFailed(RuntimeError):
 
 
 class FallbackWarning(UserWarning):
-    """Nothing was admissible, so the safest point already seen to be feasible was returned."""
+    """Nothing new was admissible, so settings seen to be feasible, or `home`, were handed out."""
+
+
+class ReadingWarning(UserWarning):
+    """A reading was recorded that contradicts a stated noise, or settings that were held safe."""
 
 
 class CalibrationWarning(UserWarning):

@@ -106,7 +106,7 @@ class BudgetChanceConstraint(torch.nn.Module):
         if len(starts) == 0:
             raise NoSafePointError(
                 "No admissible point was found to start from. `optimize_vabo` would fall back on "
-                f"the safest feasible point seen, if there is one. {WAYS_OUT}"
+                f"the safest feasible point seen, if delta covers its risk. {WAYS_OUT}"
             )
         return starts[torch.arange(num_restarts) % len(starts)].unsqueeze(-2)
 

@@ -6,7 +6,7 @@ import torch
 from botorch.models.model import Model, ModelList
 from torch import Tensor
 
-from botorch_vabo.budget import Limit, band_of
+from botorch_vabo.budget import Limit, Reading, broke_after
 from botorch_vabo.models import CautiousGP
 
 
@@ -19,7 +19,7 @@ def seen_points(model: Model) -> Tensor | None:
 
 
 def feasible_points(model: Model, limits: Sequence[Limit]) -> Tensor | None:
-    """The training inputs at which every limited outcome was measured within its limit."""
+    """The training inputs that met every limit, and have not broken one in a later row."""
     points = seen_points(model)
     if points is None:
         return None
@@ -28,11 +28,16 @@ def feasible_points(model: Model, limits: Sequence[Limit]) -> Tensor | None:
         data = outcomes[int(limit.outcome)]
         if data is None:
             return points[:0]
-        inputs, values = data
-        low, high = band_of(limit)
-        feasible = inputs[(values >= low) & (values <= high)]
-        points = points[(points.unsqueeze(1) == feasible).all(-1).any(-1)]
+        repeats: dict[tuple[float, ...], list[Reading]] = {}
+        for point, value in zip(*(part.tolist() for part in data), strict=True):
+            repeats.setdefault(tuple(point), []).append(Reading(value, limit.noise))
+        points = points[[_stands(limit, repeats.get(tuple(p), [])) for p in points.tolist()]]
     return points
+
+
+def _stands(limit: Limit, repeats: Sequence[Reading]) -> bool:
+    pairs = zip(repeats, broke_after(limit, repeats), strict=True)
+    return any(limit.violation(reading.value) == 0 and not since for reading, since in pairs)
 
 
 def is_log_valued(acquisition: object) -> bool:

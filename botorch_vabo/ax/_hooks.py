@@ -96,6 +96,16 @@ def replace_strategy(client: Any, strategy: GenerationStrategy) -> None:
         client._save_generation_strategy_to_db_if_possible(strategy)
 
 
+def properties_of(experiment: Experiment) -> dict[str, Any]:
+    """A mapping that both kinds of storage keep with the experiment, whatever its strategy."""
+    return experiment._properties
+
+
+def save_properties(client: Any) -> None:
+    if (experiment := experiment_of(client)).db_id is not None:
+        client._update_experiment_properties_in_db(experiment)
+
+
 def register_storage(
     cls: type, type_name: str, encode: Callable[[Any], dict[str, Any]], decode: Callable[..., Any]
 ) -> None:

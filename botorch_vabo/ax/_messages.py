@@ -1,6 +1,7 @@
 """What the node raises and warns of, in classes that both Ax and our own callers know."""
 
 import warnings
+from dataclasses import replace
 
 from ax.exceptions.core import AxStorageWarning, DataRequiredError
 from ax.exceptions.generation_strategy import GenerationStrategyCompleted
@@ -10,9 +11,10 @@ from botorch_vabo._errors import (
     FallbackWarning,
     FinishedError,
     NoSafePointError,
+    ReadingWarning,
 )
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.problem import Trial, TrialStatus, check_calibration, feasible_trials
+from botorch_vabo.problem import Trial, TrialStatus, check_calibration, doubts
 
 _HOW_TO_ATTACH = """\
 No completed trial meets every outcome constraint at settings inside the search space, and no \
@@ -20,12 +22,14 @@ point is ever tried blindly. Attach settings that are known to be safe, with the
     index = client.attach_trial(parameters={{{parameters}}})
     client.complete_trial(index, raw_data={{{metrics}}})
 With an AxClient, write `_, index = client.attach_trial(...)`. Trials attached before use_vabo are \
-free; later ones use a step of the horizon."""
+free; later ones use a step of the horizon. Or name a `home` in use_vabo."""
 
 # The engine names the ways out by the methods of a `Study`.
 _STUDY_CALLS = {
     "`add_observation`": "`attach_trial` and then `complete_trial`",
     "`ask(current=...)`": "attaching a trial at those settings",
+    "`correct`": "`attach_data`",
+    "`cancel`": "`mark_trial_abandoned`",
     "`extend`": "another call of `use_vabo`",
 }
 
@@ -38,22 +42,29 @@ class SafePointPending(DataRequiredError, NoSafePointError):
     """A trial that is still running may give the safe point. Ax's loops wait on it."""
 
 
-def no_safe_point(translation: Translation, cause: NoSafePointError | None = None) -> Exception:
+def no_safe_point(
+    translation: Translation, cause: NoSafePointError | None, mid_request: bool
+) -> Exception:
+    """`mid_request` says that Ax holds proposals of this call which are not yet trials."""
     problem = translation.problem
     message = _in_ax_terms(str(cause))
-    if not feasible_trials(problem, list(translation.history.values())):
+    if cause is None:
         message = _HOW_TO_ATTACH.format(
             parameters=", ".join(f"{n!r}: ..." for n in translation.experiment.parameters),
             metrics=", ".join(f"{name!r}: ..." for name in problem.outcomes),
         )
     # With nothing to wait for, `run_trials` would hide a DataRequiredError behind one of its own.
     waiting = any(trial.status == TrialStatus.PENDING for trial in translation.trials.values())
-    return SafePointPending(message) if waiting else NoSafePointError(message)
+    return SafePointPending(message) if waiting or mid_request else NoSafePointError(message)
 
 
 def warn_about(translation: Translation, proposal: Trial) -> None:
     """Say what the operator should know before running `proposal`."""
-    if proposal.fallback:
+    # Under Ax's own numbers, by which the user knows them.
+    history = [replace(t, index=index, earlier=False) for index, t in translation.history.items()]
+    for doubt in doubts(translation.problem, history, history):
+        warnings.warn(_in_ax_terms(doubt), ReadingWarning, stacklevel=3)
+    if proposal.fallback and proposal.risk is not None:
         warnings.warn(_in_ax_terms(proposal.note), FallbackWarning, stacklevel=3)
     calibration = check_calibration(translation.problem, translation.accounts.history)
     if calibration.overconfident:
@@ -80,4 +91,5 @@ def warn_about(translation: Translation, proposal: Trial) -> None:
 
 def _in_ax_terms(message: str) -> str:
     hints = [f"{call} is {ax}" for call, ax in _STUDY_CALLS.items() if call in message]
-    return f"{message} In Ax, {'; '.join(hints)}." if hints else message
+    gap = "\n" if "\n" in message else " "
+    return f"{message}{gap}In Ax, {'; '.join(hints)}." if hints else message

@@ -13,7 +13,7 @@ from ax.generators.base import Generator
 from botorch_vabo.ax import _space
 from botorch_vabo.ax._hooks import BestTrial, HookedAdapter
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.engine import forecast, recommend
+from botorch_vabo.engine import best_experiment, forecast
 from botorch_vabo.problem import (
     INTERVAL_COVERAGE,
     Prediction,
@@ -72,23 +72,28 @@ class ViolationAwareAdapter(HookedAdapter):
 def best_trial(
     translation: Translation, among: Iterable[int] | None, use_model: bool
 ) -> BestTrial | None:
-    """The best of the trials that were measured feasible, by the model or by their readings."""
-    problem, history = translation.problem, _history(translation, among)
-    feasible = {i: trial for i, trial in history.items() if feasible_trials(problem, [trial])}
-    if not feasible:
+    """The best of `feasible_trials`, by the model or by their readings.
+
+    `among` limits which trial may be chosen. A trial outside it still counts against its settings.
+    """
+    problem, history = translation.problem, list(translation.history.values())
+    index_of = {id(trial): index for index, trial in _history(translation, among).items()}
+    feasible = [trial for trial in feasible_trials(problem, history) if id(trial) in index_of]
+    best = (
+        best_experiment(problem, history, feasible)
+        if use_model
+        else best_reading(problem, feasible)
+    )
+    if best is None:
         return None
+    index = index_of[id(best)]
     if use_model:
-        best = recommend(problem, list(history.values()), translation.settings.seed)
-        space = translation.experiment.search_space
-        chosen = _space.to_ax(space, best.parameters)
-        index = next(i for i, t in feasible.items() if _space.to_ax(space, t.parameters) == chosen)
-        means = {name: p.median for name, p in best.predictions.items()}
-        variances = {name: _variance(p) for name, p in best.predictions.items()}
+        (outlook,) = forecast(problem, history, translation.settings.seed, [best.parameters])
+        means = {name: p.median for name, p in outlook.predictions.items()}
+        variances = {name: _variance(p) for name, p in outlook.predictions.items()}
     else:
-        trial = best_reading(problem, list(feasible.values()))
-        index = next(i for i, candidate in feasible.items() if candidate is trial)
-        means = dict(feasible[index].outcomes)
-        variances = {name: feasible[index].noise.get(name, math.nan) ** 2 for name in means}
+        means = dict(best.outcomes)
+        variances = {name: best.noise.get(name, math.nan) ** 2 for name in means}
     covariance = {a: {b: variances[a] if a == b else 0.0 for b in means} for a in means}
     return index, translation.experiment.trials[index].arms[0].parameters, (means, covariance)
 

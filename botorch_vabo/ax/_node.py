@@ -13,12 +13,12 @@ from ax.generation_strategy.transition_criterion import PausingCriterion, Transi
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.ax import _hooks, _messages, _model, _record, _space
-from botorch_vabo.ax._settings import Settings
+from botorch_vabo.ax import _hooks, _messages, _model, _record, _space, _terms
+from botorch_vabo.ax._settings import DEFAULTS, Settings
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
 from botorch_vabo.engine import propose
-from botorch_vabo.problem import Accounts, Trial, TrialStatus, feasible_trials
+from botorch_vabo.problem import Accounts, Trial, TrialStatus
 
 logger = logging.getLogger(__name__)
 
@@ -30,16 +30,19 @@ class ViolationAwareNode(_hooks.HookedNode):
     """An Ax generation node that spends a violation budget. `use_vabo` installs one for you.
 
     The objective, the limits and the search space come from the experiment. In a strategy of your
-    own, the trials before the node's first proposal are free, and all later ones are charged.
+    own, the trials before the node's first proposal are free, and all later ones are charged. If
+    the experiment has had a budget before, its ledger goes on, and so do the terms not named here.
 
     Args:
         budgets: The total cost of violations that the run may spend, by constrained metric. Every
             outcome constraint needs one; 0 and `math.inf` are allowed.
         horizon: The number of charged trials.
+        home: Where the plant runs when nobody tunes it. You vouch for these settings, so they are
+            proposed where generation would otherwise refuse, and take nothing from `delta`.
         costs: What one violation costs, by metric. The default is its square.
-        delta: The accepted probability that any budget is overrun during the run.
-        beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget.
-        seed: The same seed and the same experiment give the same trial.
+        delta: The accepted probability that any budget is overrun during the run; 0.05.
+        beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget; 1.
+        seed: The same seed and the same experiment give the same trial; 0.
         parallelism: How many trials you keep running at once. They share the budget evenly.
             Beyond that number, a trial gets only what the pending ones have left unreserved.
         max_violation: The largest violation of a single trial, by metric.
@@ -64,10 +67,11 @@ class ViolationAwareNode(_hooks.HookedNode):
         horizon: int,
         *,
         costs: Mapping[str, Cost] | None = None,
-        delta: float = 0.05,
-        beta0: float = 1.0,
-        seed: int = 0,
-        parallelism: int = 1,
+        home: Mapping[str, Any] | None = None,
+        delta: float | None = None,
+        beta0: float | None = None,
+        seed: int | None = None,
+        parallelism: int | None = None,
         max_violation: Mapping[str, float] | None = None,
         failure_cost: Mapping[str, float] | None = None,
         noise: Mapping[str, float] | None = None,
@@ -95,13 +99,20 @@ class ViolationAwareNode(_hooks.HookedNode):
             "lengthscales": lengthscales,
             "max_move": max_move,
         }
+        given = {
+            "delta": delta,
+            "beta0": beta0,
+            "seed": seed,
+            "parallelism": parallelism,
+            "home": home,
+        }
+        named = {name: value for name, value in given.items() if value is not None}
+        terms: dict[str, Any] = DEFAULTS | named
         self._settings = Settings(
             budgets=budgets,
             horizon=horizon,
-            delta=delta,
-            beta0=beta0,
-            seed=seed,
-            parallelism=parallelism,
+            left_out=frozenset(DEFAULTS.keys() - named),
+            **terms,
             **by_name,
         )
         # Proposals of the current call, which Ax turns into trials only when it has them all.
@@ -133,7 +144,8 @@ class ViolationAwareNode(_hooks.HookedNode):
         experiment.search_space.check_membership(values, raise_error=True)  # Ax checks only types.
         _messages.warn_about(translation, proposal)
         self._unattached = [*self._unattached, proposal]
-        return _record.generator_run(self.name, values, proposal, translation.first_charged_trial)
+        self._settings = translation.settings
+        return _record.generator_run(self.name, values, proposal, translation.settings)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """How many trials may be generated now. Ax shortens a request to that number."""
@@ -145,7 +157,13 @@ class ViolationAwareNode(_hooks.HookedNode):
         return f"ViolationAwareNode(name={self.name!r}, budgets={budgets}, horizon={horizon})"
 
     def _translated(self, experiment: Experiment) -> Translation:
-        return Translation(experiment, self._settings)
+        return Translation(experiment, self._in_force(experiment))
+
+    def _in_force(self, experiment: Experiment) -> Settings:
+        """A node that the user built takes over from the experiment's earlier terms, if any."""
+        if self._settings.first_charged_trial is not None:
+            return self._settings
+        return _terms.in_force(experiment, self._settings, _record.remembered(experiment)).settings
 
     def _propose(self, translation: Translation, fixed: Mapping[str, Any]) -> Trial:
         problem, space = translation.problem, translation.experiment.search_space
@@ -157,16 +175,16 @@ class ViolationAwareNode(_hooks.HookedNode):
             if not space[name].validate(value):
                 raise ValueError(f"{name!r} cannot be fixed at {value!r}: it is {space[name]}.")
         history = [*translation.history.values(), *self._unattached]
-        if not feasible_trials(problem, history):
-            raise _messages.no_safe_point(translation)
         pending = sum(trial.status == TrialStatus.PENDING for trial in history)
-        slots = max(self._settings.parallelism - pending, 1)
+        if not translation.has_start and (problem.home is None or pending):
+            raise _messages.no_safe_point(translation, None, bool(self._unattached))
+        slots = max(translation.settings.parallelism - pending, 1)
         try:
             return propose(
-                problem, history, self._settings.seed, slots=slots, fixed=dict(fixed) or None
+                problem, history, translation.settings.seed, slots=slots, fixed=dict(fixed) or None
             )
         except NoSafePointError as error:
-            raise _messages.no_safe_point(translation, error) from None
+            raise _messages.no_safe_point(translation, error, bool(self._unattached)) from None
 
     def _trials_left(self) -> int:
         return self._translated(self.experiment).accounts.steps_left
@@ -182,7 +200,10 @@ class ViolationAwareNode(_hooks.HookedNode):
     ) -> _hooks.BestTrial | None:
         best = _model.best_trial(self._translated(experiment), among, use_model)
         if best is None:  # Ax's own way: None, and the reason in the log.
-            logger.error("There is no best trial: no completed trial meets every constraint.")
+            logger.error(
+                "There is no best trial: no completed trial meets every constraint, other than at "
+                "settings that have since broken one."
+            )
         return best
 
 

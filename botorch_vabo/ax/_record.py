@@ -1,6 +1,7 @@
-"""The terms under which a trial was chosen, kept on its generator run."""
+"""What is kept in the experiment itself, where it outlives a replaced strategy."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from ax.core.arm import Arm
@@ -8,20 +9,22 @@ from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 
-from botorch_vabo.ax._settings import FORMAT_VERSION, versioned
+from botorch_vabo.ax import _hooks
+from botorch_vabo.ax._settings import FORMAT_VERSION, Settings, versioned
 from botorch_vabo.problem import Trial
-from botorch_vabo.storage import Json, decode_trial, encode_trial, strict_json
+from botorch_vabo.storage import Json, decode_trial, encode_trial, strict_json, upgraded_trial
 
 _KEY = "botorch_vabo"
 
 
 def generator_run(
-    node_name: str, values: Mapping[str, Any], proposal: Trial, first_charged: int
+    node_name: str, values: Mapping[str, Any], proposal: Trial, settings: Settings
 ) -> GeneratorRun:
     arm = Arm(parameters=dict(values))
     record = {
         "version": FORMAT_VERSION,
-        "first_charged_trial": first_charged,
+        "first_charged_trial": settings.first_charged_trial,
+        "settings": settings.dumps(),
         "proposal": encode_trial(proposal),
     }
     return GeneratorRun(
@@ -41,10 +44,34 @@ def generator_run(
     )
 
 
-def proposal_of(trial: BaseTrial) -> Trial | None:
+def proposal_of(trial: BaseTrial, settings: Settings) -> Trial | None:
     """What the engine proposed, or None if something else chose the trial."""
-    record = _record_of(trial)
-    return None if record is None else decode_trial(record["proposal"])
+    if (record := _record_of(trial)) is None:
+        return None
+    if record["version"] == 1:
+        return decode_trial(
+            upgraded_trial(record["proposal"], settings.first_delta or settings.delta)
+        )
+    return decode_trial(record["proposal"])
+
+
+def remember(experiment: Experiment, settings: Settings) -> None:
+    record = {
+        "version": FORMAT_VERSION,
+        "settings": settings.dumps(),
+        "trials": len(experiment.trials),
+    }
+    _hooks.properties_of(experiment)[_KEY] = strict_json(record)
+
+
+def remembered(experiment: Experiment) -> Settings | None:
+    """The settings last in force: those of `remember`, or of a trial proposed since."""
+    text = _hooks.properties_of(experiment).get(_KEY)
+    stated: Json = versioned(text) if text else {"trials": 0}
+    since = [trial for _, trial in sorted(experiment.trials.items())][stated["trials"] :]
+    records = chain(map(_record_of, reversed(since)), [stated])
+    latest = next((record for record in records if record and "settings" in record), None)
+    return None if latest is None else Settings.loads(latest["settings"])
 
 
 def first_charged_trial(experiment: Experiment) -> int | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo.budget import Cost, Limit, checked_schedule
+from botorch_vabo.problem import Value
 from botorch_vabo.storage import (
     CustomCostError,
     Json,
@@ -17,11 +18,15 @@ from botorch_vabo.storage import (
     strict_json,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+DEFAULTS = {"delta": 0.05, "beta0": 1.0, "seed": 0, "parallelism": 1, "home": None}
+"""The terms that may be left out, and what they are then unless the run has had them before."""
 
 _LIMIT_OPTIONS = ("max_violation", "noise", "typical_range", "failure_cost")
 _NUMBERS = ("budgets", "max_violation", "noise", "failure_cost", "lengthscales", "max_move")
-_SCALARS = ("horizon", "delta", "beta0", "seed", "parallelism", "first_charged_trial")
+_PLAIN = ("horizon", *DEFAULTS, "typical_range", "first_charged_trial", "first_delta")
+BY_NAME = (*_NUMBERS, "costs", "typical_range")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,12 +46,18 @@ class Settings:
     typical_range: Mapping[str, tuple[float, float]]
     lengthscales: Mapping[str, float]
     max_move: Mapping[str, float]
+    home: Mapping[str, Value] | None
+    # Those of `DEFAULTS` that were not named.
+    left_out: frozenset[str] = frozenset()
+    # Both are set once the settings have met an experiment. The δ decides, for good, which risks of
+    # format 1 count, so that raising it cannot bring one in.
     first_charged_trial: int | None = None
+    first_delta: float | None = None
     # The fingerprints of custom costs that were loaded and have not been passed again yet.
     awaited_costs: Mapping[str, Json] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in (*_NUMBERS, "costs", "typical_range"):
+        for name in (*BY_NAME, "home"):
             values = getattr(self, name)
             if not isinstance(values, Mapping | None):
                 raise ValueError(f"`{name}` must map names to values, got {values!r}.")
@@ -58,6 +69,8 @@ class Settings:
             "beta0": beta0,
             "seed": _checks.whole_number("seed", self.seed, minimum=0),
             "parallelism": _checks.whole_number("parallelism", self.parallelism, minimum=1),
+            "home": {k: v.item() if hasattr(v, "item") else v for k, v in (self.home or {}).items()}
+            or None,
             "typical_range": {
                 name: _checks.interval(f"the typical range of {name!r}", pair)
                 for name, pair in self.typical_range.items()
@@ -101,26 +114,31 @@ class Settings:
 
     def dumps(self) -> str:
         """One string, since Ax's decoder gives keys such as "null" a meaning of its own."""
+        named_costs = {*self.costs, *self.awaited_costs}
         return strict_json(
             {
                 "version": FORMAT_VERSION,
-                **{name: getattr(self, name) for name in _SCALARS},
+                **{name: getattr(self, name) for name in _PLAIN},
                 **{name: encode_numbers(getattr(self, name)) for name in _NUMBERS},
-                "typical_range": self.typical_range,
-                "costs": self.encoded_costs(),
+                "left_out": sorted(self.left_out),
+                "costs": {k: cost for k, cost in self.encoded_costs().items() if k in named_costs},
             }
         )
 
     @classmethod
     def loads(cls, text: str) -> "Settings":
         data = versioned(text)
+        if data["version"] == 1:
+            data |= {"home": None, "left_out": [], "first_delta": data["delta"]}
         custom = {name: cost for name, cost in data["costs"].items() if cost["kind"] == "custom"}
         fields: dict[str, Any] = {
-            **{name: data[name] for name in (*_SCALARS, "typical_range")},
+            **{name: data[name] for name in _PLAIN},
             **{name: decode_numbers(data[name]) for name in _NUMBERS},
         }
         costs = {k: decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
-        return cls(**fields, costs=costs, awaited_costs=custom)
+        return cls(
+            **fields, costs=costs, awaited_costs=custom, left_out=frozenset(data["left_out"])
+        )
 
     def _limit(self, name: str, **bounds: float) -> Limit:
         options: dict[str, Any] = {key: getattr(self, key).get(name) for key in _LIMIT_OPTIONS}

@@ -62,6 +62,12 @@ def from_ax(space: SearchSpace, values: Mapping[str, Any]) -> dict[str, Value]:
     return settings
 
 
+def without_derived(space: SearchSpace, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that the user gave. Unknown names stay in, to be refused."""
+    parameters = space.parameters
+    return {k: v for k, v in values.items() if not isinstance(parameters.get(k), DerivedParameter)}
+
+
 def to_ax(space: SearchSpace, settings: Mapping[str, Value]) -> dict[str, Any]:
     """The engine's settings in Ax's own types and values, with the derived parameters."""
     values = {name: _ax_value(space[name], value) for name, value in settings.items()}

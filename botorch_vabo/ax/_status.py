@@ -23,6 +23,7 @@ class BudgetStatus:
         spent: What the trials have cost.
         remaining: The budget minus the spend; negative after an overrun.
         reserved: The part of `remaining` that pending trials may still spend.
+        remaining_risk: What is left of `delta` after the risks of the trials so far.
         trials_left: How many more trials may be generated.
         finished: Whether a budget is overrun, or every trial of the horizon has ended.
         stop_reason: Why no further trial may be generated; None while one may.
@@ -37,6 +38,7 @@ class BudgetStatus:
     spent: dict[str, float]
     remaining: dict[str, float]
     reserved: dict[str, float]
+    remaining_risk: float
     trials_left: int
     finished: bool
     stop_reason: str | None
@@ -51,6 +53,7 @@ def status_of(translation: Translation) -> BudgetStatus:
         spent=accounts.spent,
         remaining=accounts.remaining,
         reserved=accounts.reserved,
+        remaining_risk=accounts.ledger.remaining_risk,
         trials_left=accounts.steps_left,
         finished=accounts.finished,
         stop_reason=accounts.stop_reason,

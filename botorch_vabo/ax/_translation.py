@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import UTC
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,7 @@ from botorch_vabo.ax import _record, _space
 from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
 from botorch_vabo.budget import Limit, band_of
-from botorch_vabo.problem import Accounts, Problem, Trial, TrialStatus
+from botorch_vabo.problem import Accounts, Problem, Trial, TrialStatus, read_feasible
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Translation:
             beta0=settings.beta0,
             lengthscales=settings.lengthscales,
             objective_noise=settings.noise.get(name),
+            home=settings.home and _space.without_derived(space, settings.home),
         )
 
     @cached_property
@@ -82,9 +84,9 @@ class Translation:
 
     @cached_property
     def history(self) -> dict[int, Trial]:
-        """The trials that the engine is given, by Ax index."""
+        """The trials that the engine is given, by Ax index, in the order in which they ended."""
         history = {}
-        for index, trial in self.trials.items():
+        for index, trial in sorted(self.trials.items(), key=lambda item: self._when(item[1])):
             if trial.earlier and trial.status not in (TrialStatus.COMPLETED, TrialStatus.FAILED):
                 continue
             try:
@@ -98,6 +100,12 @@ class Translation:
                 ) from None
             history[index] = replace(trial, parameters=parameters)
         return history
+
+    @property
+    def has_start(self) -> bool:
+        """Whether any trial inside the search space has read feasible."""
+        problem, trials = self.problem, self.history.values()
+        return any(read_feasible(problem, t) and problem.can_apply(t.parameters) for t in trials)
 
     def unread(self, index: int) -> list[str]:
         """The limits whose violation is not known, or not wholly, in a trial that has ended."""
@@ -120,6 +128,15 @@ class Translation:
                 "Report the sum as a metric of its own."
             )
         return config
+
+    def _when(self, trial: Trial) -> tuple[bool, float, bool]:
+        """SQL storage keeps whole seconds. Where they tie, a broken limit counts as the later."""
+        seconds = trial.time.timestamp() if trial.time else 0.0
+        return (
+            trial.status == TrialStatus.PENDING,
+            seconds,
+            self.problem.breaks_a_limit(trial.outcomes),
+        )
 
     def _trial(self, trial: BaseTrial) -> Trial:
         if not isinstance(trial, AxTrial):
@@ -144,7 +161,10 @@ class Translation:
             "outcomes": {name: reading.mean for name, reading in read.items()},
             "noise": {name: abs(r.sem) for name, r in read.items() if math.isfinite(r.sem)},
         }
-        proposal = _record.proposal_of(trial)
+        fields["time"] = (trial.time_completed or trial.time_created).astimezone(UTC)
+        if fields["status"] == TrialStatus.CANCELLED:
+            fields["risk_taken"] = 0.0
+        proposal = _record.proposal_of(trial, self.settings)
         return Trial(**fields) if proposal is None else replace(proposal, **fields)
 
 

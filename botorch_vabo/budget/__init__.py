@@ -1,32 +1,36 @@
 """Costs, limits, schedules, the ledger and the risk policy. Importing it loads no torch."""
 
 from botorch_vabo.budget._costs import Cost, CountCost, CustomCost, LinearCost, QuadraticCost
-from botorch_vabo.budget._ledger import ViolationBudget, next_terms
+from botorch_vabo.budget._ledger import Entry, Ledger, left_after
 from botorch_vabo.budget._limit import Limit, allowance_for, as_limits, band_of, column_of
-from botorch_vabo.budget._schedule import (
-    StepTerms,
-    checked_schedule,
-    default_beta,
-    left_after,
-    total,
-)
+from botorch_vabo.budget._repeats import Reading, broke_after, unexplained_noise
+from botorch_vabo.budget._risk import RiskPolicy, StepTerms, choose_fallback
+from botorch_vabo.budget._schedule import checked_schedule, default_betas
+from botorch_vabo.budget._violation_budget import ViolationBudget, book_fallback, next_terms
 
 __all__ = [
     "Cost",
     "CountCost",
     "CustomCost",
+    "Entry",
+    "Ledger",
     "Limit",
     "LinearCost",
     "QuadraticCost",
+    "Reading",
+    "RiskPolicy",
     "StepTerms",
     "ViolationBudget",
     "allowance_for",
     "as_limits",
     "band_of",
+    "book_fallback",
+    "broke_after",
     "checked_schedule",
+    "choose_fallback",
     "column_of",
-    "default_beta",
+    "default_betas",
     "left_after",
     "next_terms",
-    "total",
+    "unexplained_noise",
 ]

@@ -1,189 +1,160 @@
-"""The violation budget of a BoTorch loop."""
-
-from __future__ import annotations
+"""The one ledger, of a BoTorch loop and of the engine alike. Every figure in it is derived."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from botorch_vabo import _checks
-from botorch_vabo._errors import FinishedError
-from botorch_vabo.budget._limit import Limit, allowance_for, as_limits, column_of
-from botorch_vabo.budget._schedule import (
-    StepTerms,
-    checked_schedule,
-    default_beta,
-    even_epsilon,
-    left_after,
-    total,
-)
+from botorch_vabo.budget._limit import Limit, allowance_for
+from botorch_vabo.budget._risk import RiskPolicy, StepTerms
 
-if TYPE_CHECKING:
-    from torch import Tensor
+_ROUNDING = 4 * sys.float_info.epsilon  # relative: what a few exact costs can lose in their sum
 
 
-class ViolationBudget:
-    """The ledger of a run: what each limit may spend, and what the experiments have spent.
+@dataclass(frozen=True)
+class Entry:
+    """An experiment that uses a step. Each sequence has one item for each limit.
 
-    Every figure is derived from the outcomes passed to `charge`. Do not charge the safe start or
-    other earlier data: it is free.
-
-    Args:
-        limits: The limits, each naming its outcome by column.
-        horizon: The number of experiments, T.
-        delta: The accepted probability that any budget is overrun during the run.
-        beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget.
-        beta: Your own schedule of that share, as a function of t = 1..T with values in [0, 1].
-        epsilon: Your own risk of step t, as a function of t = 1..T. It must keep
-            ∏(1 − ε_t) >= 1 − delta. The default splits the risk evenly.
-
-    Example:
-        >>> budget = ViolationBudget([Limit(1, upper=331.0, budget=10.0)], horizon=20)
-        >>> budget.charge(torch.tensor([[1480.0, 333.0]]))
-        >>> budget.remaining
-        tensor([6.], dtype=torch.float64)
+    Attributes:
+        readings: What was read; None where nothing was.
+        reserved: What it was allowed to spend; None where that was not recorded.
+        pending: Whether further readings may still come.
     """
 
-    def __init__(
-        self,
-        limits: Iterable[Limit],
-        horizon: int,
-        delta: float = 0.05,
-        beta0: float = 1.0,
-        *,
-        beta: Callable[[int], float] | None = None,
-        epsilon: Callable[[int], float] | None = None,
-    ) -> None:
-        self.limits = as_limits(limits)
-        self.horizon, self.delta, self.beta0 = checked_schedule(horizon, delta, beta0)
-        steps = range(1, self.horizon + 1)
-        self._betas = [
-            default_beta(t, self.horizon, self.beta0) if beta is None else _beta_at(beta, t)
-            for t in steps
-        ]
-        even = even_epsilon(self.horizon, self.delta)
-        self._epsilons = [even if epsilon is None else _epsilon_at(epsilon, t) for t in steps]
-        risk = -math.expm1(math.fsum(math.log1p(-value) for value in self._epsilons))
-        if risk > self.delta * (1 + 1e-9):
-            raise ValueError(
-                f"The epsilon schedule takes a total risk of {risk:.4g}, above delta = {delta}."
-            )
-        self._readings: list[tuple[float, ...]] = []
-        self._num_outcomes: int | None = None
+    readings: Sequence[float | None]
+    reserved: Sequence[float | None]
+    pending: bool = False
 
-    def charge(self, outcomes: Tensor) -> None:
-        """Record experiments: an `m` or `n x m` tensor with all outcomes of each."""
-        import torch
 
-        outcomes = torch.as_tensor(outcomes, dtype=torch.float64)
-        if outcomes.ndim not in (1, 2) or outcomes.numel() == 0:
-            raise ValueError(f"outcomes must have shape `m` or `n x m`, got {outcomes.shape}.")
-        rows = torch.atleast_2d(outcomes)
-        if self._num_outcomes not in (None, rows.shape[-1]):
-            raise ValueError(
-                f"outcomes has shape {outcomes.shape}, but earlier experiments had "
-                f"{self._num_outcomes} outcomes each."
-            )
-        columns = [column_of(limit, rows.shape[-1]) for limit in self.limits]
-        if not rows.isfinite().all():
-            raise ValueError(f"outcomes must be finite, without NaN; got {rows.tolist()}.")
-        self._require_open()
-        if len(rows) > self.horizon - len(self._readings):
-            raise ValueError(
-                f"Got {len(rows)} experiments, but the horizon has room for "
-                f"{self.horizon - len(self._readings)} more."
-            )
-        self._readings.extend(map(tuple, rows[:, columns].tolist()))
-        self._num_outcomes = rows.shape[-1]
+@dataclass(frozen=True)
+class Ledger:
+    """Spend, reservations, risk and steps left. Amounts are lists with one item for each limit.
 
-    @property
-    def step(self) -> int:
-        """The number t of the next experiment, counted from 1."""
-        return len(self._readings) + 1
+    Attributes:
+        limits: The limits.
+        betas: The share of the remaining budget that is open to each step of the horizon.
+        policy: How δ is shared out.
+        entries: The experiments, in the order in which they were handed out.
+        risks_taken: What has been taken from δ.
+    """
 
-    @property
-    def spent(self) -> Tensor:
-        """The cost so far, one entry a limit."""
-        return _tensor([total(costs) for costs in self._costs()])
+    limits: Sequence[Limit]
+    betas: Sequence[float]
+    policy: RiskPolicy
+    entries: Sequence[Entry] = ()
+    risks_taken: Sequence[float] = ()
 
-    @property
-    def remaining(self) -> Tensor:
-        """The budget left, one entry a limit; negative after an overrun."""
-        pairs = zip(self.limits, self._costs(), strict=True)
-        left = [left_after(limit.budget, costs) for limit, costs in pairs]
-        return _tensor(left)
+    @cached_property
+    def costs(self) -> list[list[float]]:
+        """What each entry has cost, by limit. A pending one costs what has been read so far.
 
-    @property
-    def overrun(self) -> bool:
-        """Whether any remaining budget is below zero."""
-        return bool((self.remaining < 0).any())
+        One that ended without a reading costs the limit's `failure_cost`, or else all that it was
+        allowed to spend.
+        """
+        table: list[list[float]] = [[] for _ in self.limits]
+        for i, (limit, costs) in enumerate(zip(self.limits, table, strict=True)):
+            for entry in self.entries:
+                if (reading := entry.readings[i]) is not None:
+                    costs.append(limit.cost(limit.violation(reading)))
+                elif entry.pending:
+                    costs.append(0.0)
+                elif limit.failure_cost is not None:
+                    costs.append(limit.failure_cost)
+                else:
+                    costs.append(self._allowed_cost(entry, i, costs))
+        return table
 
-    @property
-    def finished(self) -> bool:
-        """Whether the run must stop: after `horizon` experiments, or on an overrun."""
-        return self.step > self.horizon or self.overrun
+    @cached_property
+    def spent(self) -> list[float]:
+        return [_total(costs) for costs in self.costs]
 
-    @property
-    def beta(self) -> float:
-        """The share of the remaining budget that is open to the next experiment."""
-        self._require_open()
-        return self._betas[self.step - 1]
+    @cached_property
+    def remaining(self) -> list[float]:
+        """Negative after an overrun. It includes what is reserved."""
+        pairs = zip(self.limits, self.costs, strict=True)
+        return [left_after(limit.budget, costs) for limit, costs in pairs]
 
-    @property
-    def epsilon(self) -> float:
-        """The risk that the next experiment may take."""
-        self._require_open()
-        return self._epsilons[self.step - 1]
-
-    @property
-    def allowance(self) -> Tensor:
-        """The violation that the next experiment may cause, one entry a limit."""
-        return _tensor(self._terms().allowances)
-
-    def _terms(self) -> StepTerms:
-        beta = self.beta
-        allowances = tuple(
-            allowance_for(limit, beta * left if beta > 0 else 0.0)
-            for limit, left in zip(self.limits, self.remaining.tolist(), strict=True)
-        )
-        return StepTerms(self.limits, allowances, self.epsilon)
-
-    def _costs(self) -> list[list[float]]:
+    @cached_property
+    def reserved(self) -> list[float]:
+        """What the pending entries may still spend, or be charged for failing."""
         return [
-            [limit.cost(limit.violation(reading[i])) for reading in self._readings]
-            for i, limit in enumerate(self.limits)
+            _total(
+                max(self._allowed_cost(entry, i, costs[:n]), limit.failure_cost or 0.0, costs[n])
+                - costs[n]
+                for n, entry in enumerate(self.entries)
+                if entry.pending
+            )
+            for i, (limit, costs) in enumerate(zip(self.limits, self.costs, strict=True))
         ]
 
-    def _require_open(self) -> None:
-        if self.overrun:
-            raise FinishedError(
-                f"The run is finished: a budget is overrun (remaining: {self.remaining.tolist()})."
-            )
-        if self.step > self.horizon:
-            raise FinishedError(
-                f"The run is finished: all {self.horizon} experiments of its horizon have run."
-            )
+    @cached_property
+    def unreserved(self) -> list[float]:
+        pairs = zip(self.remaining, self.reserved, strict=True)
+        return [left if left == math.inf else max(left - held, 0.0) for left, held in pairs]
+
+    @cached_property
+    def remaining_risk(self) -> float:
+        return self.policy.remaining(self.risks_taken)
+
+    @property
+    def overrun(self) -> list[Limit]:
+        """The limits whose remaining budget is below zero."""
+        return [limit for limit, left in zip(self.limits, self.remaining, strict=True) if left < 0]
+
+    @property
+    def steps_left(self) -> int:
+        """How many more experiments may be handed out."""
+        return 0 if self.overrun else max(len(self.betas) - len(self.entries), 0)
+
+    def next_terms(self, slots: int = 1) -> StepTerms:
+        """The terms of the next experiment, if `slots` of them are to share what is unreserved."""
+        used = len(self.entries)
+        share = min(self._beta(used), 1 / min(slots, max(self.steps_left, 1)))
+        allowances = tuple(
+            _allowance(limit, share, amount)
+            for limit, amount in zip(self.limits, self.unreserved, strict=True)
+        )
+        epsilon = self.policy.epsilon(used, self.remaining_risk)
+        return StepTerms(tuple(self.limits), allowances, epsilon, self.remaining_risk)
+
+    def reservation(self, terms: StepTerms) -> list[float]:
+        """What an experiment under these terms holds until it is resolved."""
+        # The cost of an inverse may round to a hair above what there is.
+        costs = map(_cost_of_allowance, self.limits, terms.allowances)
+        return [min(pair) for pair in zip(costs, self.unreserved, strict=True)]
+
+    def _beta(self, steps_used: int) -> float:
+        return self.betas[min(steps_used, len(self.betas) - 1)]
+
+    def _allowed_cost(self, entry: Entry, i: int, earlier_costs: Sequence[float]) -> float:
+        """What it reserved of limit i or, if nobody chose it, the share open to its step."""
+        if (reserved := entry.reserved[i]) is not None:
+            return reserved
+        limit = self.limits[i]
+        left = max(left_after(limit.budget, earlier_costs), 0.0)
+        return _cost_of_allowance(limit, _allowance(limit, self._beta(len(earlier_costs)), left))
 
 
-def next_terms(budget: ViolationBudget) -> StepTerms:
-    return budget._terms()
+def left_after(budget: float, costs: Iterable[float]) -> float:
+    """The budget minus the costs. Spending it exactly leaves zero, not a rounding error."""
+    if budget == math.inf:
+        return budget
+    left = budget - _total(costs)
+    return 0.0 if abs(left) <= _ROUNDING * budget else left
 
 
-def _tensor(values: Iterable[float]) -> Tensor:
-    import torch  # late, since the rest of this package serves commands that never load it
-
-    return torch.tensor(list(values), dtype=torch.float64)
-
-
-def _beta_at(schedule: Callable[[int], float], step: int) -> float:
-    value = _checks.number(f"beta({step})", schedule(step))
-    if not 0 <= value <= 1:
-        raise ValueError(f"beta({step}) must lie between 0 and 1, got {value}.")
-    return value
+def _total(costs: Iterable[float]) -> float:
+    try:
+        return math.fsum(costs)
+    except OverflowError:
+        return math.inf
 
 
-def _epsilon_at(schedule: Callable[[int], float], step: int) -> float:
-    value = _checks.number(f"epsilon({step})", schedule(step))
-    if not 0 < value < 1:
-        raise ValueError(f"epsilon({step}) must lie strictly between 0 and 1, got {value}.")
-    return value
+def _allowance(limit: Limit, share: float, amount: float) -> float:
+    return allowance_for(limit, share * amount if share > 0 else 0.0)  # 0 · ∞ is NaN
+
+
+def _cost_of_allowance(limit: Limit, allowance: float) -> float:
+    """The most that an experiment within its allowance can cost. No budget reserves infinity."""
+    return 0.0 if limit.budget == math.inf else limit.cost(allowance)

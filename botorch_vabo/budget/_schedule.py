@@ -1,21 +1,6 @@
-"""How the budget and the risk are spread over the steps t = 1..T of a run."""
-
-import math
-import sys
-from collections.abc import Iterable
-from dataclasses import dataclass
+"""How much of the remaining budget is open to each of the steps t = 1..T of a run."""
 
 from botorch_vabo import _checks
-from botorch_vabo.budget._limit import Limit
-
-
-@dataclass(frozen=True)
-class StepTerms:
-    """What one experiment may do: exceed its allowances with probability `epsilon` at most."""
-
-    limits: tuple[Limit, ...]
-    allowances: tuple[float, ...]
-    epsilon: float
 
 
 def checked_schedule(horizon: int, delta: float, beta0: float) -> tuple[int, float, float]:
@@ -28,26 +13,6 @@ def checked_schedule(horizon: int, delta: float, beta0: float) -> tuple[int, flo
     return horizon, delta, beta0
 
 
-def default_beta(step: int, horizon: int, beta0: float) -> float:
-    """β_t = max(β0, 1 / (T − t + 1)), the share of the remaining budget open to step t."""
-    return max(beta0, 1 / (horizon - step + 1))
-
-
-def even_epsilon(horizon: int, delta: float) -> float:
-    """The ε with (1 − ε)^T = 1 − δ."""
-    return -math.expm1(math.log1p(-delta) / horizon)
-
-
-def left_after(budget: float, costs: Iterable[float]) -> float:
-    """The budget minus the costs. Spending it exactly leaves zero, not a rounding error."""
-    if budget == math.inf:
-        return budget
-    left = budget - total(costs)
-    return 0.0 if abs(left) <= 4 * sys.float_info.epsilon * budget else left
-
-
-def total(costs: Iterable[float]) -> float:
-    try:
-        return math.fsum(costs)
-    except OverflowError:
-        return math.inf
+def default_betas(horizon: int, beta0: float) -> list[float]:
+    """β_t = max(β0, 1 / (T − t + 1)) for each step."""
+    return [max(beta0, 1 / steps_left) for steps_left in range(horizon, 0, -1)]

@@ -20,7 +20,7 @@ def open_study(args: Namespace) -> tuple[StudyFile, Study]:
 def require_data(file: StudyFile, study: Study) -> None:
     if facts.history(study):
         return
-    known = file.safe_points[0] if file.safe_points else {}
+    known = file.safe_points[0] if file.safe_points else study.home or {}
     settings = [f"{k}={text_of(known.get(k, '...'), 12)}" for k in facts.tuned(study)]
     readings = _values.usage([*study.contexts, *facts.outcomes(study)])
     raise Refusal(

@@ -32,6 +32,9 @@ _EXPECTED: dict[type[BaseException], Exit] = {
 _COMMAND_FOR = {
     "`add_observation`": "`vabo observe`",
     "`ask(current=...)`": "`vabo ask --current`",
+    "`run(current=...)`": "`vabo run --current`",
+    "`correct(trial, veto=False)`": "`vabo correct --no-veto`",
+    "Name a `home` with `extend`": "Add [home] to the study file and run `vabo extend`",
     "`tell`": "`vabo tell`",
     "`fail`": "`vabo tell --failed`",
     "`cancel`": "`vabo cancel`",

@@ -1,6 +1,6 @@
 """The commands and their arguments."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -58,6 +58,10 @@ def _noise(parser: _Parser) -> None:
     _pairs(parser, "--noise", "the standard deviation of a reading")
 
 
+def _current(parser: _Parser) -> None:
+    _pairs(parser, "--current", "a setting as it is now applied, for max_move")
+
+
 def _add_starting(commands: Any) -> None:
     demo = _command(commands, "demo", "tune the example air conditioner", False)
     demo.add_argument("--budget", type=float, default=10.0, help="the violation budget (10)")
@@ -79,6 +83,7 @@ def _add_starting(commands: Any) -> None:
     run.add_argument(
         "--pending", choices=ON_PENDING, help="what to do with trials that were left pending"
     )
+    _current(run)
     run.add_argument("--quiet", action="store_true", help="show no progress bar")
 
 
@@ -101,7 +106,7 @@ def _add_live(commands: Any) -> None:
     _values(ask, "the present conditions, if the study has contexts")
     ask.add_argument("-n", "--batch", type=int, default=1, metavar="N", help="how many trials (1)")
     ask.add_argument("--more", action="store_true", help="ask although trials are pending")
-    _pairs(ask, "--current", "a setting as it is now applied, for max_move")
+    _current(ask)
 
     tell = _command(commands, "tell", "record a trial's result or its failure")
     tell.add_argument("trial", type=int, help="the trial's number")
@@ -114,20 +119,29 @@ def _add_live(commands: Any) -> None:
 def _add_amending(commands: Any) -> None:
     cancel = _command(commands, "cancel", "record that a trial never ran")
     cancel.add_argument("trial", type=int, help="the trial's number")
+    cancel.add_argument(
+        "--veto", action="store_true", help="refuse its settings for good, and those next to them"
+    )
 
     correct = _command(commands, "correct", "replace a wrong value, or add one")
     correct.add_argument("trial", type=int, help="the trial's number")
     _values(correct, "the right values")
     correct.add_argument("--observation", action="store_true", help="the number is of earlier data")
     correct.add_argument("--reason", default="", help="why, for the record")
+    correct.add_argument(
+        "--veto", action=BooleanOptionalAction, help="set or lift the veto of a cancelled trial"
+    )
     _noise(correct)
 
-    extend = _command(commands, "extend", "adopt a raised horizon, budget or delta from the file")
+    extend = _command(
+        commands, "extend", "adopt a raised horizon, budget or delta, or a home, from the file"
+    )
     extend.add_argument("--reason", default="", help="why, for the record")
     without = "for a stored study without a study file"
     extend.add_argument("--horizon", type=int, help=f"the new number of trials, {without}")
     extend.add_argument("--delta", type=float, help=f"the new accepted risk, {without}")
     _pairs(extend, "--budget", f"a new total budget, {without}")
+    _pairs(extend, "--home", f"a setting of the new home, {without}")
 
 
 def _add_reading(commands: Any) -> None:

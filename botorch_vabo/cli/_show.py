@@ -6,9 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from botorch_vabo.cli._reply import Exit, table
-from botorch_vabo.problem import Trial, name_of
+from botorch_vabo.problem import Trial, name_of, overtaken
 from botorch_vabo.report import facts, tables
-from botorch_vabo.study import Study
+from botorch_vabo.study import Study, record_of
 
 
 def inline(
@@ -27,13 +27,11 @@ def ending(study: Study) -> list[str]:
 
 
 def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
-    assert trial.risk is not None and trial.epsilon is not None
-    lines = [
-        f"Trial {trial.index}{' (a fallback to known safe settings)' if trial.fallback else ''}",
-        table(tables.settings(trial, units)),
-        "",
-        table(tables.expectations(study, trial, None, units)),
-    ]
+    kind = " (home)" if trial.home else " (a fallback to known safe settings)" * trial.fallback
+    lines = [f"Trial {trial.index}{kind}", table(tables.settings(trial, units))]
+    if trial.risk is None or trial.epsilon is None:  # there is no model yet
+        return "\n".join([*lines, f"  {trial.note}"])
+    lines += ["", table(tables.expectations(study, trial, None, units))]
     if trial.allowance:
         allowed = ", ".join(
             f"{name} by any amount"
@@ -41,10 +39,14 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
             else f"{name} by {facts.quantity(name, size, units, 4)}"
             for name, size in trial.allowance.items()
         )
+        basis = f"allowed: {facts.percent(trial.epsilon)}"
+        if trial.home:
+            basis = "not counted, since you vouch for home"
+        elif trial.risk > trial.epsilon:
+            basis = "taken from what is left of delta"
         lines += [
             f"\n  It may break the limit on {allowed}.",
-            f"  Risk of more than that: {facts.percent(trial.risk)} "
-            f"(allowed: {facts.percent(trial.epsilon)}).",
+            f"  Risk of more than that: {facts.percent(trial.risk)} ({basis}).",
         ]
     if trial.note and not trial.fallback:  # a fallback's note comes as a warning
         lines.append(f"  {trial.note}")
@@ -52,9 +54,12 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
 
 
 def pending(study: Study, units: facts.Units) -> list[str]:
+    record = record_of(study)
+    unsafe = overtaken(record.problem, record.history)
     return [
         f"  trial {trial.index}: {inline({**trial.parameters, **trial.context}, units)}"
-        for trial in study.pending
+        + " (DO NOT RUN: these settings have since broken a limit)" * (trial in unsafe)
+        for trial in record.accounts.pending
     ]
 
 
@@ -76,6 +81,7 @@ def status_text(study: Study, units: facts.Units) -> str:
             lines.append("Noise or conditions may have favoured it: see `vabo recommend`.")
     if study.limits:
         lines += ["", "Budget", *budgets(study)]
+        lines.append(f"  Risk left: {study.remaining_risk:.2g} of delta = {study.delta:g}")
     if study.pending:
         lines += ["", "Pending", *pending(study, units)]
     if (calibration := study.calibration()).overconfident:
@@ -94,6 +100,7 @@ def status_data(study: Study) -> dict[str, Any]:
         "observations": len(study.observations),
         "finished": study.finished,
         "stop_reason": study.stop_reason,
+        "remaining_risk": study.remaining_risk,
         "overrun": facts.overrun(study),
         "overconfident": study.calibration().overconfident,
         "best": best and asdict(best),

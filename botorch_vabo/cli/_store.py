@@ -69,7 +69,10 @@ def change(file: StudyFile, action: Callable[[Study], T]) -> tuple[Study, T]:
 def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> None:
     new, old = _terms(blank(file)), _terms(study)
     changed = [key for key in {**old, **new} if old.get(key) != new.get(key)]
-    if all(map(_is_extensible, changed)) and (extending or not changed):
+    # A line that was deleted raises nothing, although its default may be higher.
+    named = file.definition or {}
+    extensible = all(_is_extensible(key) and key[0] in named and key in new for key in changed)
+    if extensible and (extending or not changed):
         return
     lines = [
         f"  {'.'.join(key)}: {_shown(new.get(key))} in the file, {_shown(old.get(key))} stored"
@@ -77,8 +80,8 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
     ]
     if not facts.history(study):
         advice = f"It holds no experiments, so you can delete {file.storage} to start afresh."
-    elif all(_is_extensible(key) and new.get(key, 0) > old.get(key, 0) for key in changed):
-        advice = f"To adopt the higher values: vabo extend {file.path}"
+    elif extensible and all(key[0] == "home" or new[key] > old[key] for key in changed):
+        advice = f"To adopt the new values: vabo extend {file.path}"
     else:
         advice = (
             "Undo the change, or start a new study under another `storage`. To carry the data "
@@ -89,7 +92,7 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
 
 
 def _is_extensible(key: Key) -> bool:
-    return key in (("horizon",), ("delta",)) or (key[0], *key[2:]) == ("limits", "budget")
+    return key[0] in ("horizon", "delta", "home") or (key[0], *key[2:]) == ("limits", "budget")
 
 
 def _terms(study: Study) -> dict[Key, Any]:
@@ -117,7 +120,10 @@ def _terms(study: Study) -> dict[Key, Any]:
         kind = next(word for word, cost in COSTS.items() if isinstance(limit.cost, cost))
         cost = {"cost": kind, "cost_scale": limit.cost.scale, "outcome": None}  # type: ignore[attr-defined]
         add("limits", name, asdict(limit) | cost)
-    return {key: value for key, value in terms.items() if value is not None and value is not False}
+    stated = {
+        key: value for key, value in terms.items() if value is not None and value is not False
+    }
+    return stated | {("home", name): value for name, value in (study.home or {}).items()}
 
 
 def _shown(value: Any) -> str:

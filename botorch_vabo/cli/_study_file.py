@@ -36,7 +36,9 @@ _TOP: dict[str, Kind] = {
     **_TERMS,
     "title": str,
     "storage": str,
-    **dict.fromkeys(["parameters", "contexts", "limits", "units", *_plant_tables.NAMES], dict),
+    **dict.fromkeys(
+        ["parameters", "contexts", "limits", "home", "units", *_plant_tables.NAMES], dict
+    ),
     "constraints": list,
     "safe_points": (list, dict),
 }
@@ -123,6 +125,9 @@ def _definition(top: Mapping[str, Any]) -> dict[str, Any]:
             rule = fields(spec, _CONSTRAINT, "weights")
             weights = entries(rule.pop("weights"), NUMBER)
             definition["constraints"].append(LinearConstraint(weights, **rule))
+    if "home" in top:
+        with located("[home]"):
+            definition["home"] = entries(top["home"], VALUE)
     return definition
 
 

@@ -6,7 +6,7 @@ from botorch_vabo import _checks
 from botorch_vabo.logs import named_choice, number_meanings
 from botorch_vabo.problem import Choice, Value, is_numeric
 from botorch_vabo.report import facts
-from botorch_vabo.study import Study
+from botorch_vabo.study import Study, record_of
 
 
 def split(pairs: Sequence[str], names: Collection[str]) -> dict[str, str]:
@@ -61,3 +61,10 @@ def conditions(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
     if missing := [name for name in study.contexts if name not in values]:
         raise ValueError(f"Give the conditions too: {usage(missing)}")
     return values
+
+
+def current(study: Study, pairs: Sequence[str]) -> dict[str, Value] | None:
+    """Where the plant stands, if it was said. Knobs not named are where the study takes them."""
+    if not pairs:
+        return None
+    return {**(record_of(study).standing or {}), **parse(study, pairs, study.parameters)}

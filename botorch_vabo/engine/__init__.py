@@ -5,6 +5,7 @@
 
 from botorch_vabo.engine._forecast import forecast
 from botorch_vabo.engine._propose import propose
-from botorch_vabo.engine._recommend import recommend
+from botorch_vabo.engine._recommend import best_experiment, recommend
+from botorch_vabo.engine._rerun import cleared_to_rerun
 
-__all__ = ["forecast", "propose", "recommend"]
+__all__ = ["best_experiment", "cleared_to_rerun", "forecast", "propose", "recommend"]

@@ -22,9 +22,6 @@ from botorch_vabo.problem import (
 GRAIN = 2.0**-28
 """What `rounded` rounds to: far finer than any reading, and far coarser than float64."""
 
-SAME_POINT = 1e-6
-"""Coordinates that differ by less count as the same settings."""
-
 _ABOVE_ZERO = 1e-12  # keeps a logarithm finite
 
 
@@ -128,6 +125,14 @@ class Axes:
         self._log_in_model = [
             axis for axis in self.ordered.values() if getattr(axis.knob, "log", False) != axis.log
         ]
+
+    @property
+    def parameter_columns(self) -> np.ndarray:
+        """The columns that are no context's."""
+        names = self.problem.parameters
+        columns = [axis.column for name, axis in self.ordered.items() if name in names]
+        spans = [span for name, span in self.categorical.items() if name in names]
+        return np.array([*columns, *(c for span in spans for c in range(span.start, span.stop))])
 
     def encode(self, values: Mapping[str, Value]) -> Array:
         """The point of checked parameters and contexts; a missing one is left at 0."""

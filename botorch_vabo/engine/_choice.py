@@ -6,14 +6,14 @@ from scipy.spatial.distance import cdist
 from botorch_vabo.acquisition import Scored, score
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._axes import SAME_POINT
-from botorch_vabo.engine._fallback import UNLOCK, fallback
+from botorch_vabo.engine._explanations import UNLOCK
+from botorch_vabo.engine._fallback import fallback
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape, improvement_landscape
 from botorch_vabo.engine._search import search
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array
-from botorch_vabo.problem import Accounts
+from botorch_vabo.problem import SAME_POINT, Accounts
 
 
 def choose(
@@ -30,7 +30,7 @@ def choose(
     )
     landscape = improvement_landscape(
         surrogate,
-        Space(space.axes, space.pinned) if space.reach else space,
+        space.without_max_move,
         terms,
         pending,
         accounts.steps_left,
@@ -57,7 +57,7 @@ def choose(
                 names = ", ".join(map(repr, locked))
                 note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
                 return settings, False, note if locked else ""
-    settings, note = fallback(landscape, space, terms, untried, accounts)
+    settings, note = fallback(landscape, space, terms, untried)
     return settings, True, note
 
 
@@ -95,7 +95,7 @@ def _worth_trying(
     A continuous space always has something better to offer. A discrete one would go on to settings
     that trip, or that surely break a limit, merely because they are all that is left.
     """
-    untried = scored[_apart(scored.points, tried)]
+    untried = scored[_apart(scored.points, tried) & space.vetoes.clear(scored.points)]
     if space.continuous_region.free.any() or len(untried) == 0:
         return untried
     surrogate = landscape.surrogate
@@ -117,13 +117,13 @@ def _towards_distant_best(
     """
     if not space.reach:
         return scored.points[:0]
-    surrogate, everywhere = landscape.surrogate, Space(space.axes, space.pinned)
+    surrogate, everywhere = landscape.surrogate, space.without_max_move
     tried = np.concatenate([surrogate.points, pending])
     found = search(landscape, everywhere, surrogate.points, rng)
     targets = _worth_trying(landscape, everywhere, found, tried).admissible()
     targets = targets[targets.values > ranked.values.max(initial=-np.inf) + _tuning.WORTH_A_DETOUR]
     if len(targets) == 0 and len(ranked) == 0:
-        feasible = surrogate.points[[surrogate.is_feasible(trial) for trial in surrogate.trials]]
+        feasible = surrogate.points[surrogate.feasible_rows(under_any_conditions=False)]
         targets = score(
             landscape, feasible[everywhere.region.contains(feasible, SAME_POINT)]
         ).admissible()

@@ -24,7 +24,7 @@ def forecast(
     """What the model expects of each of the settings, under the next trial's terms."""
     context = problem.checked_context(context)
     checked = [problem.checked_parameters(parameters) for parameters in settings]
-    terms = Accounts(problem, history).next_terms()
+    terms = Accounts(problem, history).ledger.next_terms()
     return forecasts_of(Surrogate(problem, history), terms, checked, context) if checked else []
 
 

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from botorch_vabo.engine._axes import SAME_POINT
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array
+from botorch_vabo.problem import SAME_POINT, read_feasible
 
 
-def incumbents(surrogate: Surrogate, space: Space) -> tuple[list[int], Array, Array]:
-    """The feasible experiments: their rows, expected objectives and chances of being feasible.
+def judge(surrogate: Surrogate, rows: list[int], points: Array) -> tuple[Array, Array]:
+    """The expected objectives of feasible experiments, and their chances of being feasible.
 
-    Both are judged under the space's conditions. A reading stands for itself if it is exact and
-    was taken under them; otherwise the model speaks, so that luck does not pick the incumbent.
+    Each is judged at its entry of `points`, which may be under other conditions than its own. A
+    reading stands for itself if it is exact, was taken there, and its settings have broken no
+    limit since. Otherwise the model speaks, so that luck does not pick the best.
     """
-    rows = [i for i, trial in enumerate(surrogate.trials) if surrogate.is_feasible(trial)]
-    # Settings that cannot be applied today set no standard, unless there are no others.
-    rows = [i for i in rows if surrogate.problem.can_apply(surrogate.trials[i].parameters)] or rows
-    measured = surrogate.points[rows]
-    points = measured.clip(space.region.low, space.region.high)
     marginals = surrogate.marginals(points)
-    trusted = (np.abs(points - measured).max(-1) < SAME_POINT)[:, None] & ~surrogate.noisy
+    unmoved = np.abs(points - surrogate.points[rows]).max(-1) < SAME_POINT
+    unbroken = np.isin(rows, surrogate.feasible_rows(under_any_conditions=True))
+    trusted = (unmoved & unbroken)[:, None] & surrogate.exact[rows]
     objectives = np.where(
         trusted[:, surrogate.roles.objective],
         surrogate.objectives[rows],
@@ -28,6 +26,16 @@ def incumbents(surrogate: Surrogate, space: Space) -> tuple[list[int], Array, Ar
     )
     bands = surrogate.feasible_bands
     if not bands.columns:
-        return rows, objectives, np.ones(len(rows))
+        return objectives, np.ones(len(rows))
     inside = bands.each(marginals, marginals.deviation, outside=False)[0].numpy()
-    return rows, objectives, np.exp(np.where(trusted[:, bands.columns], 0.0, inside).sum(-1))
+    return objectives, np.exp(np.where(trusted[:, bands.columns], 0.0, inside).sum(-1))
+
+
+def incumbents(surrogate: Surrogate, space: Space) -> tuple[Array, Array]:
+    """The `judge`d experiments that a proposal is to improve on, under the space's conditions."""
+    problem, trials = surrogate.problem, surrogate.trials
+    rows = surrogate.feasible_rows(under_any_conditions=False)
+    # What has broken since, or cannot be applied today, is the standard only for want of others.
+    rows = rows or [row for row, trial in enumerate(trials) if read_feasible(problem, trial)]
+    rows = [row for row in rows if problem.can_apply(trials[row].parameters)] or rows
+    return judge(surrogate, rows, surrogate.points[rows].clip(space.region.low, space.region.high))

@@ -8,12 +8,13 @@ import torch
 from botorch_vabo.acquisition import MARGIN, VALUE, ClosedFormLandscape
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._axes import SAME_POINT
 from botorch_vabo.engine._incumbents import incumbents
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.engine._trips import Trips
+from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array, Predictor
+from botorch_vabo.problem import SAME_POINT
 
 
 class ProposalLandscape:
@@ -23,6 +24,7 @@ class ProposalLandscape:
         surrogate: The model of the history.
         best_f: The standardised objective to improve on.
         terms: What the trial may do.
+        vetoes: The settings that the operator has refused, which count as inadmissible.
         with_pending: A model that supposes the objective of pending trials read, to value points.
     """
 
@@ -31,9 +33,10 @@ class ProposalLandscape:
         surrogate: Surrogate,
         best_f: float,
         terms: StepTerms,
+        vetoes: Vetoes,
         with_pending: Predictor | None = None,
     ) -> None:
-        self.surrogate, self._trips = surrogate, Trips(surrogate)
+        self.surrogate, self._trips, self._vetoes = surrogate, Trips(surrogate), vetoes
         roles, size = surrogate.roles, surrogate.axes.size
         over_the_cube = partial(
             ClosedFormLandscape,
@@ -57,6 +60,8 @@ class ProposalLandscape:
             scores[:, MARGIN] = self._measured_only.scores(inputs)[:, MARGIN]
         if self._trips:
             scores[:, VALUE] += self._trips.log_success(inputs)[0]
+        if self._vetoes:
+            scores[:, MARGIN] = np.minimum(scores[:, MARGIN], self._vetoes.margins(points)[0])
         return scores
 
     def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
@@ -69,14 +74,19 @@ class ProposalLandscape:
             log_success, slope = self._trips.log_success(inputs)
             scores[:, VALUE] += log_success
             slopes[:, VALUE] += slope
-        return scores, slopes * stretch[:, None]
+        slopes = slopes * stretch[:, None]
+        if self._vetoes:
+            margins, slope = self._vetoes.margins(points)
+            binds = margins < scores[:, MARGIN]
+            scores[binds, MARGIN], slopes[binds, MARGIN] = margins[binds], slope[binds]
+        return scores, slopes
 
 
 def improvement_landscape(
     surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array, steps_left: int
 ) -> ProposalLandscape:
     """The landscape of improving on the incumbent under the space's conditions."""
-    _, objectives, chances = incumbents(surrogate, space)
+    objectives, chances = incumbents(surrogate, space)
     with_pending, sign = None, surrogate.roles.sign
     if len(pending):
         # Pending trials are believed to read as predicted, for the objective alone: safety must
@@ -95,4 +105,4 @@ def improvement_landscape(
         best += max(
             _tuning.AMBITION * np.ptp(objectives), _tuning.VISIBLE_GAIN * surrogate.objective_noise
         )
-    return ProposalLandscape(surrogate, sign * best, terms, with_pending)
+    return ProposalLandscape(surrogate, sign * best, terms, space.vetoes, with_pending)

@@ -1,16 +1,22 @@
 """The next trial."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
 from botorch_vabo import _checks
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import choose
+from botorch_vabo.engine._explanations import why_not_home
+from botorch_vabo.engine._fallback import usable_home
 from botorch_vabo.engine._forecast import forecasts_of
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.problem import (
     MAX_OBSERVATIONS,
     Accounts,
@@ -20,7 +26,8 @@ from botorch_vabo.problem import (
     Value,
     check_size,
     checked_value,
-    cost_of_allowance,
+    is_home,
+    read_feasible,
 )
 
 
@@ -40,7 +47,7 @@ def propose(
 
     Args:
         problem: What is tuned.
-        history: All that is recorded.
+        history: All that is recorded, in the order in which it was learnt.
         seed: The study's seed.
         context: The conditions under which the trial will run.
         slots: How many trials, this one included, are about to share the unreserved budget.
@@ -49,7 +56,7 @@ def propose(
 
     Raises:
         FinishedError: If the horizon is used up or a budget is overrun.
-        NoSafePointError: If nothing is admissible and no feasible point can stand in.
+        NoSafePointError: If nothing is admissible, and neither a repeat nor `home` can stand in.
     """
     accounts = Accounts(problem, history)
     accounts.require_open()
@@ -57,32 +64,51 @@ def propose(
     check_size("observations and trials", earlier + len(accounts.steps) + 1, MAX_OBSERVATIONS)
     context = problem.checked_context(context)
     pinned = {**_checked_fixed(problem, fixed or {}), **context}
-    surrogate = Surrogate(problem, history)
-    standing = accounts.last_applied if current is None else problem.checked_parameters(current)
-    space = Space(surrogate.axes, pinned, [standing, *(t.parameters for t in accounts.pending)])
-    terms = accounts.next_terms(slots)
+    current = None if current is None else problem.checked_parameters(current)
+    space = space_of(accounts, pinned, current)
+    terms = accounts.ledger.next_terms(slots)
     index = max((trial.index for trial in history if not trial.earlier), default=-1) + 1
+    trial = partial(
+        Trial,
+        index=index,
+        status=TrialStatus.PENDING,
+        context=context,
+        epsilon=terms.epsilon,
+        allowance=accounts.by_name(terms.allowances),
+        reserved=accounts.by_name(accounts.ledger.reservation(terms)),
+    )
+    if problem.home is not None and not any(read_feasible(problem, t) for t in history):
+        if (home := usable_home(space)) is None:
+            raise NoSafePointError(
+                f"No recorded experiment meets every limit. {why_not_home(space)} Measure "
+                "settings that you know to be safe, and record them with `add_observation`."
+            )
+        note = "This is `home`, since no recorded experiment meets every limit yet."
+        return trial(parameters=home, fallback=True, home=True, note=note)
+    surrogate = Surrogate(problem, history)
     rng = np.random.default_rng([seed, index])
     parameters, fallback, note = choose(surrogate, space, accounts, terms, rng)
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)
-    allowance = dict(zip(problem.limit_by_name, terms.allowances, strict=True))
-    return Trial(
-        index=index,
-        status=TrialStatus.PENDING,
+    at_home = is_home(problem, parameters)
+    return trial(
         parameters=parameters,
-        context=context,
         risk=outlook.risk,
-        epsilon=terms.epsilon,
-        allowance=allowance,
-        reserved={
-            # The cost of an inverse may round to a hair above what there is.
-            name: min(cost_of_allowance(limit, allowance[name]), accounts.unreserved[name])
-            for name, limit in problem.limit_by_name.items()
-        },
+        risk_taken=0.0 if at_home else outlook.risk,
         predictions=outlook.predictions,
         fallback=fallback,
+        home=at_home,
         note=note,
     )
+
+
+def space_of(
+    accounts: Accounts, pinned: Mapping[str, Value], current: Mapping[str, Value] | None
+) -> Space:
+    """Where the next trial may lie, if the plant stands at `current` or else was left alone."""
+    axes, standing = Axes(accounts.problem), current or accounts.last_applied
+    applied = [] if standing is None else [standing]
+    applied += [trial.parameters for trial in accounts.maybe_applied]
+    return Space(axes, pinned, Vetoes(axes, accounts.history), applied)
 
 
 def _checked_fixed(problem: Problem, fixed: Mapping[str, Any]) -> dict[str, Value]:

@@ -1,20 +1,41 @@
 """The settings to keep once the tuning is over."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import StepTerms
+from botorch_vabo.engine._axes import rounded
 from botorch_vabo.engine._forecast import forecasts_of
-from botorch_vabo.engine._incumbents import incumbents
+from botorch_vabo.engine._incumbents import judge
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape
 from botorch_vabo.engine._search import search
-from botorch_vabo.engine._space import Space
+from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine._vetoes import Vetoes
+from botorch_vabo.models import Array
 from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value
+
+
+@torch.inference_mode(False)
+@torch.no_grad()
+def best_experiment(
+    problem: Problem, history: Sequence[Trial], feasible: Sequence[Trial]
+) -> Trial | None:
+    """The best of some `feasible_trials` of the history, each under its own conditions.
+
+    Under noise the model ranks them, and of several repeats the most typical is returned.
+    """
+    if not feasible:
+        return None
+    surrogate = Surrogate(problem, history)
+    wanted = set(map(id, feasible))
+    rows = [row for row, trial in enumerate(surrogate.trials) if id(trial) in wanted]
+    merits = _merits(surrogate, rows, surrogate.points[rows])
+    return surrogate.trials[rows[merits.index(max(merits))]]
 
 
 @torch.inference_mode(False)
@@ -28,45 +49,75 @@ def recommend(
 ) -> Forecast:
     """The settings with the best expected objective that are feasible with probability 1 − δ.
 
-    Without contexts they have been measured to be feasible; if noise leaves every such point in
-    doubt, the least doubtful is returned. With contexts they need not have been tried.
+    Without contexts they have been measured to be feasible, and have broken no limit since; if
+    noise leaves every such point in doubt, the least doubtful is returned. With contexts they need
+    not have been tried.
     """
     context = problem.checked_context(context)
     surrogate = Surrogate(problem, history)
-    space = Space(surrogate.axes, context)
-    sign = surrogate.roles.sign
-    rows, objectives, chances = incumbents(surrogate, space)
-    options = [
-        (min(chance, 1 - problem.delta), sign * objective, dict(trial.parameters))
-        for row, objective, chance in zip(rows, objectives, chances, strict=True)
-        if space.allows((trial := surrogate.trials[row]).parameters)
-        and (trial.context == context or chance >= 1 - problem.delta)
-    ]
+    options = _measured_options(surrogate, context)
     if problem.contexts:
-        options += _best_expected(surrogate, space, sign, seed)
+        options += _best_expected(surrogate, context, seed)
     if not options:
         where = f" under {context}" if context else " within the bounds, steps and constraints"
         raise NoSafePointError(
-            f"No settings are known to be feasible{where}. Measure a safe point there and record "
-            "it with `add_observation`."
+            f"No settings are known to be feasible{where}, other than any that have since broken "
+            "a limit. Measure a safe point there and record it with `add_observation`."
         )
-    _, _, parameters = max(options, key=lambda option: option[:2])
-    return forecasts_of(surrogate, Accounts(problem, history).next_terms(), [parameters], context)[
-        0
+    _, parameters = max(options, key=lambda option: option[0])
+    terms = Accounts(problem, history).ledger.next_terms()
+    return forecasts_of(surrogate, terms, [parameters], context)[0]
+
+
+class _Merit(NamedTuple):
+    """Compared in this order; larger is better."""
+
+    safety: float  # the chance of being feasible, up to 1 − δ
+    objective: float
+    tie_break: float = 0.0
+
+
+def _merits(surrogate: Surrogate, rows: list[int], points: Array) -> list[_Merit]:
+    problem, sign, column = surrogate.problem, surrogate.roles.sign, surrogate.roles.objective
+    objectives, chances = judge(surrogate, rows, points)
+    # Exact readings may tie once rounded. Noisy repeats tie anyway, and the luckiest must not win.
+    readings = np.array([surrogate.trials[row].outcomes[problem.objective] for row in rows])
+    luck = np.abs(surrogate.objectives[rows] - objectives)
+    ties = np.where(surrogate.exact[rows, column], sign * readings, -luck)
+    safety = rounded(chances).clip(max=1 - problem.delta)
+    return list(map(_Merit, safety.tolist(), rounded(sign * objectives).tolist(), ties.tolist()))
+
+
+def _measured_options(
+    surrogate: Surrogate, context: Mapping[str, Value]
+) -> list[tuple[_Merit, Settings]]:
+    problem, trials = surrogate.problem, surrogate.trials
+    rows = surrogate.feasible_rows(under_any_conditions=False)
+    rows = [row for row in rows if problem.can_apply(trials[row].parameters)]
+    if not rows:
+        return []
+    points = np.array([surrogate.encode(trials[row].parameters, context) for row in rows])
+    unbroken = set(surrogate.feasible_rows(under_any_conditions=True))
+    return [
+        (merit, dict(trials[row].parameters))
+        for row, merit in zip(rows, _merits(surrogate, rows, points), strict=True)
+        if (trials[row].context == context and row in unbroken) or merit.safety >= 1 - problem.delta
     ]
 
 
 def _best_expected(
-    surrogate: Surrogate, space: Space, sign: float, seed: int
-) -> list[tuple[float, float, dict[str, Value]]]:
+    surrogate: Surrogate, context: Mapping[str, Value], seed: int
+) -> list[tuple[_Merit, Settings]]:
     """The settings with the largest expected gain over the worst reading, if any are safe."""
-    problem = surrogate.problem
-    terms = StepTerms(tuple(problem.limits), (0.0,) * len(problem.limits), problem.delta)
-    landscape = ProposalLandscape(surrogate, sign * np.nanmin(sign * surrogate.objectives), terms)
-    for point in (
-        search(landscape, space, surrogate.points, np.random.default_rng(seed)).admissible().points
-    ):
+    problem, sign = surrogate.problem, surrogate.roles.sign
+    space = Space(surrogate.axes, context, Vetoes(surrogate.axes, surrogate.history))
+    no_violation = (0.0,) * len(problem.limits)
+    terms = StepTerms(tuple(problem.limits), no_violation, problem.delta, problem.delta)
+    worst = sign * np.nanmin(sign * surrogate.objectives)
+    landscape = ProposalLandscape(surrogate, worst, terms, space.vetoes)
+    found = search(landscape, space, surrogate.points, np.random.default_rng(seed))
+    for point in found.admissible().points:
         if (parameters := space.settings(point)) is not None:
             expected = float(surrogate.expected_objectives(surrogate.marginals(point[None]))[0])
-            return [(1 - problem.delta, sign * expected, parameters)]
+            return [(_Merit(1 - problem.delta, sign * expected), parameters)]
     return []

@@ -10,6 +10,7 @@ import numpy as np
 from botorch_vabo.acquisition import Region
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import Axes, Axis, rounded
+from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array
 from botorch_vabo.problem import STEP_ROUNDING, Choice, Value, can_be_set, rule_holds
 
@@ -25,14 +26,19 @@ class Space:
     Args:
         axes: The problem's coordinates.
         pinned: The contexts, and any parameters that this proposal must not change.
+        vetoes: The settings that the operator has refused.
         applied: The settings that `max_move` counts from: the last ones applied, then those of
             pending trials, any of which may come just before this one. Empty lifts the limit.
     """
 
     def __init__(
-        self, axes: Axes, pinned: Mapping[str, Value], applied: Sequence[Mapping[str, Value]] = ()
+        self,
+        axes: Axes,
+        pinned: Mapping[str, Value],
+        vetoes: Vetoes,
+        applied: Sequence[Mapping[str, Value]] = (),
     ) -> None:
-        self.axes, self.pinned, self._applied = axes, pinned, applied
+        self.axes, self.pinned, self.vetoes, self._applied = axes, pinned, vetoes, applied
         tuned = [axis for name, axis in axes.ordered.items() if name not in pinned]
         self._discrete = [axis for axis in tuned if not axis.continuous]
         self._categorical = [s for name, s in axes.categorical.items() if name not in pinned]
@@ -52,6 +58,10 @@ class Space:
         free = free.copy()
         free[[axis.column for axis in self._discrete]] = False
         self.continuous_region = replace(self.region, free=free)
+
+    @property
+    def without_max_move(self) -> "Space":
+        return Space(self.axes, self.pinned, self.vetoes) if self.reach else self
 
     @property
     def is_mixed(self) -> bool:
@@ -84,6 +94,10 @@ class Space:
         )
 
     def allows(self, parameters: Mapping[str, Value]) -> bool:
+        return self.holds(parameters) and self.vetoes.allow(parameters)
+
+    def holds(self, parameters: Mapping[str, Value]) -> bool:
+        """Whether the plant can be set to these parameters now, vetoes aside."""
         problem = self.axes.problem
         for name, knob in problem.parameters.items():
             value = parameters[name]

@@ -33,9 +33,13 @@ from botorch_vabo.problem import (
     RAN,
     Prediction,
     Problem,
+    Sensor,
     Trial,
-    TrialStatus,
     Value,
+    as_listed,
+    broken_since,
+    read_feasible,
+    sensors,
 )
 
 # Both in units of an outcome's prior scale.
@@ -48,17 +52,22 @@ class Surrogate:
 
     def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
         self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
-        ran = [t for t in history if t.status in RAN]
-        start = next((i for i, trial in enumerate(ran) if self.is_feasible(trial)), None)
+        ran = as_listed(trial for trial in history if trial.status in RAN)
+        start = next((i for i, trial in enumerate(ran) if read_feasible(problem, trial)), None)
         if start is None:
             raise NoSafePointError(
                 "No feasible start: no recorded experiment meets every limit. Measure settings "
                 "that you know to be safe, and record them as earlier data (`add_observation`, or "
                 "`safe_points` in `run`)."
             )
+        self.history = history
+        # The model's rows. Their order does not depend on that of the results, nor do proposals.
         self.trials = [ran[start], *ran[:start], *ran[start + 1 :]]
+        position = {id(trial): place for place, trial in enumerate(history)}
+        self.learnt = np.array([position[id(trial)] for trial in self.trials])
         self.points = np.array([self.encode(t.parameters, t.context) for t in self.trials])
         readings, noise = self._tables()
+        self._stated_noise, self._sensors = noise, sensors(problem, history)
         self.values, self._level, self._scale = self._standardised(readings, noise)
         self.limits = tuple(map(self._standard_limit, problem.limits, self.roles.limited))
         tuned = [
@@ -74,14 +83,31 @@ class Surrogate:
             lengthscales=self.axes.lengthscales(),
             continuous=[column in tuned for column in range(self.axes.size)],
             dimension=len(self.axes.ordered) + len(self.axes.categorical),
+            sensors=list(map(self._standard_sensor, self.roles.names, self._scale)),
         )
         self.feasible_bands = Bands(self.limits)
 
     @cached_property
     def noisy(self) -> np.ndarray:
-        """For each outcome, whether the model holds that its readings are noisy."""
-        share = (self.predictor.next_noise > _EXACT).double().mean(-1).numpy()
-        return share >= _tuning.EVIDENTLY_NOISY
+        """For each outcome, whether the model holds that its next reading is noisy."""
+        return _is_evident(self.predictor.next_noise)
+
+    @property
+    def exact(self) -> np.ndarray:
+        """Which readings the model holds to be free of noise, `n x m`."""
+        inferred = _is_evident(self.predictor.inferred_noise)
+        contradicted = np.array([self._sensors[name].least > 0 for name in self.roles.names])
+        noise = self._stated_noise
+        return np.where(np.isnan(noise), ~inferred, noise == 0) & ~contradicted
+
+    def feasible_rows(self, *, under_any_conditions: bool) -> list[int]:
+        """The experiments that met every limit, at settings that have not broken one since."""
+        broken = broken_since(self.problem, self.history, under_any_conditions=under_any_conditions)
+        return [
+            row
+            for row, trial in enumerate(self.trials)
+            if read_feasible(self.problem, trial) and not broken[self.learnt[row]]
+        ]
 
     @property
     def objective_noise(self) -> float:
@@ -97,9 +123,6 @@ class Surrogate:
     def expected_objectives(self, marginals: Marginals) -> Array:
         return marginals.mean[:, self.roles.objective].mean(-1).numpy()
 
-    def is_feasible(self, trial: Trial) -> bool:
-        return trial.status == TrialStatus.COMPLETED and self.problem.is_feasible(trial.outcomes)
-
     def encode(self, parameters: Mapping[str, Value], context: Mapping[str, Value]) -> Array:
         return rounded(self.axes.encode({**parameters, **context}))
 
@@ -112,7 +135,7 @@ class Surrogate:
     def standard_terms(self, terms: StepTerms) -> StepTerms:
         scales = self._scale[self.roles.limited]
         allowances = rounded(np.divide(terms.allowances, scales)).tolist()
-        return StepTerms(self.limits, tuple(allowances), terms.epsilon)
+        return replace(terms, limits=self.limits, allowances=tuple(allowances))
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
         bands = Bands(self.limits, self.standard_terms(terms).allowances)
@@ -134,11 +157,9 @@ class Surrogate:
     def _tables(self) -> tuple[Array, Array]:
         """The readings and their standard deviations, `n x m`, NaN where there is none."""
         problem, names = self.problem, self.roles.names
-        stated = {name: limit.noise for name, limit in problem.limit_by_name.items()}
-        if problem.objective_noise is not None:
-            stated[problem.objective] = problem.objective_noise
+        stated = {name: problem.stated_noise(name) for name in names}
         readings = [[t.outcomes.get(name) for name in names] for t in self.trials]
-        noise = [[t.noise.get(name, stated.get(name)) for name in names] for t in self.trials]
+        noise = [[t.noise.get(name, stated[name]) for name in names] for t in self.trials]
         return np.array(readings, dtype=float), np.array(noise, dtype=float)
 
     def _standardised(self, readings: Array, noise: Array) -> tuple[Array, Array, Array]:
@@ -152,6 +173,11 @@ class Surrogate:
             pairs.append((values[0, column], scale))
         level, scale = np.array(pairs).T
         return rounded((values - level) / scale), level, scale
+
+    def _standard_sensor(self, name: str, scale: float) -> Sensor:
+        sensor = self._sensors[name]
+        stated, least = rounded(np.array([sensor.stated, sensor.least]) / scale).tolist()
+        return Sensor(min(stated, _USELESS_NOISE), sensor.inferred, min(least, _USELESS_NOISE))
 
     def _standard_limit(self, limit: Limit, column: int) -> Limit:
         level, scale = self._level[column], self._scale[column]
@@ -169,3 +195,8 @@ class Surrogate:
             return standard
         first, last = rounded((np.array(limit.typical_range) - level) / scale)
         return replace(standard, typical_range=(first, max(last, first + GRAIN)))
+
+
+def _is_evident(noise: Tensor) -> np.ndarray:
+    """For each outcome, whether enough of the `m x k` variances are those of a noisy reading."""
+    return (noise > _EXACT).double().mean(-1).numpy() >= _tuning.EVIDENTLY_NOISY

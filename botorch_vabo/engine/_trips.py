@@ -7,10 +7,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit
 
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._axes import SAME_POINT
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array
-from botorch_vabo.problem import TrialStatus
+from botorch_vabo.problem import SAME_POINT, TrialStatus
 
 
 class Trips:
@@ -28,7 +27,7 @@ class Trips:
             return
         # Settings that completed are not blamed for one failure, but are for two since.
         same = cdist(inputs[failed], inputs) <= SAME_POINT
-        order = np.arange(len(inputs))
+        order = surrogate.learnt
         last_completed = np.where(same & ~failed, order, -1).max(-1, keepdims=True)
         since = (same & failed & (order > last_completed)).sum(-1)
         blamed = (last_completed[:, 0] < 0) | (since >= _tuning.FAILURES_TO_BLAME)

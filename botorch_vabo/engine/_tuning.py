@@ -85,3 +85,18 @@ NEAREST_SUCCESS = 0.01
 
 TRIP_SHARPNESS = 8
 """The power of the squared distances in their smooth minimum: the nearest trial all but decides."""
+
+# --- Vetoes. Distances are the largest difference in any knob, as a share of its range.
+
+VETOED_SHARE_OF_STEP = 0.5
+"""A veto reaches half way back to the nearest experiment that had completed: an operator who
+refuses a long step would refuse one that is nearly as long."""
+
+LEAST_VETO = 0.02
+"""A smaller change is the same proposal to the person who turns the knob."""
+
+MOST_VETO = 0.1
+"""More would rule out a good part of the box for one refusal."""
+
+VETO_STEEPNESS = 50
+"""Of the margin, across a range: about one unit over the smallest veto, as the risk's own is."""

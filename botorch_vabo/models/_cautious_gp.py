@@ -28,8 +28,10 @@ from botorch_vabo.models._prior import (
     typical_lengthscale,
     without_outliers,
 )
+from botorch_vabo.models._sensors import sensors_of_rows
 from botorch_vabo.models._standardised import StandardisedData
 from botorch_vabo.models.student_t import Array
+from botorch_vabo.problem import Sensor
 
 
 class CautiousGP(Model):
@@ -40,10 +42,12 @@ class CautiousGP(Model):
     Student-t distributions, one for each draw of its lengthscales, spread and noise.
 
     Args:
-        train_X: `n x d` settings, the known safe point first. They may lie outside the bounds.
+        train_X: `n x d` settings in the order in which they were measured, the known safe point
+            first. They may lie outside the bounds.
         train_Y: `n x m` outcomes.
         train_Yvar: `n x m` variances of the measurements. Where this and `Limit.noise` are not
-            given, or an entry is NaN, the noise is inferred.
+            given, or an entry is NaN, the noise is inferred. The next reading is taken to be as
+            noisy as the one in the last row.
         bounds: The `2 x d` box that is searched.
         limits: The limits. Their margins and budgets set the prior scale of their outcomes.
         lengthscales: For each input, roughly how far it must move, in its own unit, for the
@@ -77,6 +81,7 @@ class CautiousGP(Model):
         observed: Tensor | None = None,
         _continuous: Sequence[bool] | None = None,
         _dimension: int | None = None,
+        _sensors: Sequence[Sensor] | None = None,
     ) -> None:
         super().__init__()
         train_X, train_Y, train_Yvar, observed = checked_data(
@@ -88,8 +93,9 @@ class CautiousGP(Model):
         for limit in self.limits:
             column_of(limit, train_Y.shape[-1])
         self.register_buffer("bounds", checked_bounds(bounds, train_X, flat=False).clone())
+        self._given_sensors = _sensors
         self._set_data(train_X, train_Y, train_Yvar, observed)
-        stated = self.train_Yvar.nan_to_num(0.0).amin(0).sqrt()
+        stated = self._variances().nan_to_num(0.0).amin(0).sqrt()
         self._fit(stated, lengthscales, _continuous, _dimension)
         # The prior depends on the noise, so noise that only the fit reveals takes a second one.
         if ((found := self._evident_noise()) > stated).any():
@@ -199,6 +205,21 @@ class CautiousGP(Model):
         self.register_buffer("observed", observed.clone())
         self._cache_key: list[tuple[Tensor, int]] = []
 
+    def _sensors(self) -> Sequence[Sensor]:
+        return self._given_sensors or sensors_of_rows(
+            self.train_X, self.train_Y, self.train_Yvar, self.observed, self.limits
+        )
+
+    def _variances(self) -> Tensor:
+        """`train_Yvar`, raised where repeated readings have shown it to be too low."""
+        least = self.train_Yvar.new_tensor([sensor.least for sensor in self._sensors()])
+        return torch.maximum(self.train_Yvar, least.square())  # NaN stays NaN
+
+    def _inferred_noise(self) -> Tensor:
+        """The variance of a reading that came without one, `m x k`."""
+        scale = self.outcome_scale.double()[:, None]
+        return scale**2 * self.hyperparameters.double()[..., -2].mul(2).exp()
+
     def _limits_on(self, column: int) -> list[Limit]:
         return [limit for limit in self.limits if limit.outcome == column]
 
@@ -258,7 +279,7 @@ class CautiousGP(Model):
         level, scale = self.outcome_level.double()[:, None], self.outcome_scale.double()[:, None]
         observed = self.observed.T
         standardised = (torch.from_numpy(values).to(level) - level) / scale
-        variance = self.train_Yvar.T.double() / scale**2
+        variance = self._variances().T.double() / scale**2
         return StandardisedData(
             points=self._to_cube(self.train_X),
             values=torch.where(observed, standardised, 0.0),
@@ -287,11 +308,9 @@ class CautiousGP(Model):
             novelty = Novelty(data, self.prior_lengthscales.double(), limited)
             self._cached = ConditionedProcesses(data, theta, novelty)
             self._output_map = (self.outcome_level.double()[:, None], scale)
-            # A new reading is taken to be as noisy as the recorded ones are on average.
-            count = data.observed.sum(-1, keepdim=True)
-            known = (data.known_variance * data.observed).sum(-1, keepdim=True)
-            unknown = (data.noise_unknown * data.observed).sum(-1, keepdim=True)
-            self._new_noise = scale**2 * (known + unknown * theta[..., -2].mul(2).exp()) / count
+            rows = [(max(s.stated, s.least) ** 2, s.inferred) for s in self._sensors()]
+            known, inferred = scale.new_tensor(rows).unsqueeze(-1).unbind(-2)
+            self._new_noise = torch.maximum(known, inferred * self._inferred_noise())
             for limit in self.limits:
                 if limit.noise is not None:
                     self._new_noise[int(limit.outcome)].clamp_(min=limit.noise**2)

@@ -13,6 +13,7 @@ from botorch_vabo.budget import Limit
 from botorch_vabo.models._cautious_gp import CautiousGP
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models.student_t import Array
+from botorch_vabo.problem import Sensor
 
 
 class Predictor(Protocol):
@@ -21,6 +22,10 @@ class Predictor(Protocol):
     @property
     def next_noise(self) -> Tensor:
         """The variance that the sensor adds to the next reading, `m x k`."""
+
+    @property
+    def inferred_noise(self) -> Tensor:
+        """The variance of the recorded readings whose noise was not stated, `m x k`."""
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances of the true outcomes at `c x d` points, each `c x m x k`."""
@@ -49,6 +54,7 @@ class CautiousPredictor:
         lengthscales: Sequence[float],
         continuous: Sequence[bool],
         dimension: int,
+        sensors: Sequence[Sensor],
     ) -> "CautiousPredictor":
         """A model over the unit cube. NaN marks a missing value, or an unknown variance.
 
@@ -67,12 +73,17 @@ class CautiousPredictor:
                 observed=~values.isnan(),
                 _continuous=continuous,
                 _dimension=dimension,
+                _sensors=sensors,
             )
         )
 
     @property
     def next_noise(self) -> Tensor:
         return self.model._noise_variance()
+
+    @property
+    def inferred_noise(self) -> Tensor:
+        return self.model._inferred_noise()
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         return self.model._marginals(points)

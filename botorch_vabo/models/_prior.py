@@ -92,7 +92,8 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
     """Pull in readings, such as a sensor's 1e50 or 9999, that lie far beyond all others.
 
     Far is a million times their spread; or, for a few readings, a thousand times if a budget shows
-    the size of a serious violation. They stay the most extreme, and on their own side of any limit.
+    the size of a serious violation. They stay the most extreme, and one that breaks a limit stays
+    further beyond it than the budget affords.
     """
     count, half = len(values), (len(values) - 1) // 2
     middle = values[0] if count == 2 else np.sort(values)[half]
@@ -106,7 +107,11 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
     if len(beyond) == 0:
         return values
     kept = _tuning.PULLED_IN_TO * reach[beyond[0]]
-    return np.clip(values, middle - kept, middle + kept)
+    floor, ceiling = middle - kept, middle + kept
+    for low, high in map(band_of, limits):  # either end may lie further off than all the others
+        floor = min(floor, low - kept) if math.isfinite(low) else floor
+        ceiling = max(ceiling, high + kept) if math.isfinite(high) else ceiling
+    return np.clip(values, floor, ceiling)
 
 
 def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Exploration) -> float:

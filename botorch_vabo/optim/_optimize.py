@@ -24,6 +24,7 @@ from botorch_vabo.acquisition import (
     is_log_valued,
     score,
 )
+from botorch_vabo.budget import book_fallback, choose_fallback, next_terms
 from botorch_vabo.models import Array
 from botorch_vabo.optim._sqp import climb
 
@@ -68,7 +69,8 @@ def optimize_vabo(
 
     The default solver is gradient-based multi-start. If it fails, the best admissible sample is
     returned, with a warning. If nothing is admissible, the safest point already seen to be
-    feasible is returned, marked as a fallback and with a `FallbackWarning`.
+    feasible is returned, marked as a fallback and with a `FallbackWarning`, provided that what is
+    left of δ covers its risk. The budget's next `charge` takes that risk from δ.
 
     Args:
         acq_function: A `ViolationAwareEI`, or any acquisition function if `constraint` is given.
@@ -87,7 +89,7 @@ def optimize_vabo(
         The `1 x d` point and its acquisition value, as a pair with `risk` and `fallback`.
 
     Raises:
-        NoSafePointError: If nothing is admissible and no feasible point has been seen.
+        NoSafePointError: If nothing is admissible and δ covers no feasible point seen.
     """
     constraint = constraint or getattr(acq_function, "chance_constraint", None)
     if constraint is None:
@@ -109,17 +111,17 @@ def optimize_vabo(
         scored = score(landscape, box.to_region(points))
         order = np.argsort(-scored.values, kind="stable")
         ranked = points[order[scored.margins[order] >= 0]]
+    x = next(filter(search.may_hand_out, ranked), None)
+    x = (_fallback(search) if x is None else x).unsqueeze(0).clone()
     with torch.no_grad():
-        x = next(filter(search.may_hand_out, ranked), None)
-        x = (_safest_feasible(constraint, box) if x is None else x).unsqueeze(0).clone()
         result = Candidate((x, acq_function(x.unsqueeze(0)).squeeze(0)))
-        result.risk = float(search.risks(x))
-        result.fallback = bool(constraint(x[0]) < 0)
+    result.risk, result.fallback = float(search.risks(x)), not search.may_hand_out(x[0])
     if result.fallback:
+        book_fallback(constraint.budget, result.risk)
         warnings.warn(
             "No point is admissible. This is the safest point already seen to be feasible; its "
-            f"risk is {result.risk:.3g}, where {constraint.budget.epsilon:.3g} is allowed. "
-            + WAYS_OUT,
+            f"risk is {result.risk:.3g}, where a new point may take {constraint.budget.epsilon:.3g}"
+            f". Charging it takes that from delta, and leaves less to later steps. {WAYS_OUT}",
             FallbackWarning,
             stacklevel=2,
         )
@@ -171,13 +173,21 @@ def _finite_set(
     return points
 
 
-def _safest_feasible(constraint: BudgetChanceConstraint, box: Box) -> Tensor:
-    points = feasible_points(constraint.model, constraint.budget.limits)
+def _fallback(search: ConstrainedSearch) -> Tensor:
+    budget, box = search.constraint.budget, search.box
+    points = feasible_points(search.constraint.model, budget.limits)
     points = box.bounds[:0] if points is None else points.to(box.bounds)
     points = points[box.holds(points)]
     if len(points) == 0:
         raise NoSafePointError(
             "No point is admissible, and the model has seen no feasible point in the search "
-            f"space to fall back on. {WAYS_OUT}"
+            f"space to fall back on, other than any that have since broken a limit. {WAYS_OUT}"
         )
-    return points[constraint(points).nan_to_num(-torch.inf).argmax()]
+    terms, risks = next_terms(budget), search.risks(points).tolist()
+    if (chosen := choose_fallback(terms, risks)) is None:
+        raise NoSafePointError(
+            "No point is admissible, and repeating even the safest point seen has a risk of "
+            f"{min(risks):.2g}, where {terms.remaining_risk:.2g} of delta = {budget.delta:g} is "
+            f"left. {WAYS_OUT}"
+        )
+    return points[chosen]

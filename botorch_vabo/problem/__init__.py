@@ -1,13 +1,21 @@
 """Parameters, rules, trials and what a history says. Needs no torch."""
 
-from botorch_vabo.problem._accounts import Accounts, cost_of_allowance
+from botorch_vabo.problem._accounts import Accounts
 from botorch_vabo.problem._calibration import (
     Calibration,
     Coverage,
     check_calibration,
     is_placeholder,
 )
-from botorch_vabo.problem._history import best_reading, feasible_trials, met_limits
+from botorch_vabo.problem._doubts import breach, doubts, overtaken
+from botorch_vabo.problem._history import (
+    best_reading,
+    broken_since,
+    feasible_trials,
+    last_run_at,
+    met_limits,
+    read_feasible,
+)
 from botorch_vabo.problem._observations import Values, check_room, checked_observation
 from botorch_vabo.problem._parameters import (
     STEP_ROUNDING,
@@ -24,8 +32,10 @@ from botorch_vabo.problem._parameters import (
     last_step,
     nearest_setting,
     rule_holds,
+    settings_text,
     text_of,
 )
+from botorch_vabo.problem._places import SAME_POINT, is_home, same_settings
 from botorch_vabo.problem._problem import (
     MAX_OBSERVATIONS,
     MAX_PARAMETERS,
@@ -33,6 +43,7 @@ from botorch_vabo.problem._problem import (
     check_size,
     is_fixed,
 )
+from botorch_vabo.problem._sensors import Sensor, last_stated, sensors
 from botorch_vabo.problem._trial import (
     INTERVAL_COVERAGE,
     RAN,
@@ -40,6 +51,7 @@ from botorch_vabo.problem._trial import (
     Prediction,
     Trial,
     TrialStatus,
+    as_listed,
     name_of,
 )
 
@@ -48,6 +60,7 @@ __all__ = [
     "MAX_OBSERVATIONS",
     "MAX_PARAMETERS",
     "RAN",
+    "SAME_POINT",
     "STEP_ROUNDING",
     "Accounts",
     "Calibration",
@@ -59,28 +72,40 @@ __all__ = [
     "Parameter",
     "Prediction",
     "Problem",
+    "Sensor",
     "Trial",
     "TrialStatus",
     "Value",
     "Values",
     "as_knob",
+    "as_listed",
     "best_reading",
+    "breach",
+    "broken_since",
     "can_be_set",
     "check_calibration",
     "check_room",
     "check_size",
     "checked_observation",
     "checked_value",
-    "cost_of_allowance",
+    "doubts",
     "feasible_trials",
     "is_fixed",
+    "is_home",
     "is_in_range",
     "is_numeric",
     "is_placeholder",
+    "last_run_at",
+    "last_stated",
     "last_step",
     "met_limits",
     "name_of",
     "nearest_setting",
+    "overtaken",
+    "read_feasible",
     "rule_holds",
+    "same_settings",
+    "sensors",
+    "settings_text",
     "text_of",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import INTERVAL_COVERAGE, Prediction, Trial
+from botorch_vabo.problem._trial import INTERVAL_COVERAGE, Prediction, Trial, as_listed
 
 # Low, because the check is repeated after every result.
 SIGNIFICANCE = 0.01
@@ -105,7 +105,7 @@ def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration
 
 
 def _coverage(name: str, history: Sequence[Trial], limited: bool) -> Coverage:
-    read = [trial for trial in history if name in trial.outcomes]
+    read = [trial for trial in as_listed(history) if name in trial.outcomes]
     sides = [
         _side(trial.outcomes[name], trial.predictions[name])
         for trial in read

@@ -1,28 +1,76 @@
-"""What a history says about the best experiment."""
+"""What a history says. It lists the experiments in the order in which they were learnt."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from botorch_vabo.budget import Limit
+from botorch_vabo.budget import Limit, Reading, broke_after
+from botorch_vabo.problem._parameters import Value
+from botorch_vabo.problem._places import SAME_POINT, TYPED_COPY, Place, Places, same_settings
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import RAN, Trial, TrialStatus
+from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
 
 
-def feasible_trials(problem: Problem, history: Sequence[Trial]) -> list[Trial]:
-    """The completed experiments that met every limit, at settings that can be applied today."""
-    return [
+def reading_of(problem: Problem, trial: Trial, name: str) -> Reading | None:
+    if name not in trial.outcomes:
+        return None
+    return Reading(trial.outcomes[name], trial.noise.get(name, problem.stated_noise(name)))
+
+
+def read_feasible(problem: Problem, trial: Trial) -> bool:
+    """Whether the experiment completed and met every limit, whatever was learnt since."""
+    return trial.status == TrialStatus.COMPLETED and problem.is_feasible(trial.outcomes)
+
+
+def broken_since(
+    problem: Problem, history: Sequence[Trial], *, under_any_conditions: bool = True
+) -> list[bool]:
+    """For each entry, whether its settings later broke a limit by more than noise explains."""
+    broken = [False] * len(history)
+    breaking = [row for row, trial in enumerate(history) if problem.breaks_a_limit(trial.outcomes)]
+    if not breaking:
+        return broken
+    places = Places(problem.parameters if under_any_conditions else problem.inputs, history)
+    # By place: the breaks a little way off that were typed in, and may be rounded copies.
+    copies: dict[Place, set[int]] = {}
+    for row in breaking:
+        tolerance = TYPED_COPY if history[row].epsilon is None else SAME_POINT
+        for other in places.near(places.of[row], tolerance):
+            copies.setdefault(places.of[other], set()).add(row)
+    for place, breaks in copies.items():
+        rows = sorted({*places.near(place), *breaks})
+        for name, limit in problem.limit_by_name.items():
+            verdicts = broke_after(limit, [reading_of(problem, history[i], name) for i in rows])
+            for row, verdict in zip(rows, verdicts, strict=True):
+                broken[row] |= verdict and places.of[row] == place
+    return broken
+
+
+def feasible_trials(
+    problem: Problem, history: Sequence[Trial], *, under_any_conditions: bool = True
+) -> list[Trial]:
+    """The experiments that met every limit, at settings that have not broken one since.
+
+    Only settings that can be applied today count. They are in the order of `as_listed`.
+    """
+    broken = broken_since(problem, history, under_any_conditions=under_any_conditions)
+    return as_listed(
         trial
-        for trial in history
-        if trial.status == TrialStatus.COMPLETED
-        and problem.is_feasible(trial.outcomes)
-        and problem.can_apply(trial.parameters)
-    ]
+        for trial, since in zip(history, broken, strict=True)
+        if not since and read_feasible(problem, trial) and problem.can_apply(trial.parameters)
+    )
 
 
-def best_reading(problem: Problem, history: Sequence[Trial]) -> Trial | None:
-    """The feasible experiment with the best measured objective."""
+def best_reading(problem: Problem, feasible: Iterable[Trial]) -> Trial | None:
+    """Of some `feasible_trials`, the one with the best measured objective."""
     choose = max if problem.maximize else min
-    feasible = feasible_trials(problem, history)
     return choose(feasible, key=lambda trial: trial.outcomes[problem.objective], default=None)
+
+
+def last_run_at(
+    problem: Problem, history: Sequence[Trial], settings: Mapping[str, Value]
+) -> Trial | None:
+    """The latest experiment at these settings that showed whether they meet the limits."""
+    judged = (t for t in reversed(history) if met_limits(problem.limit_by_name, t) is not None)
+    return next((t for t in judged if same_settings(problem, t.parameters, settings)), None)
 
 
 def met_limits(by_name: Mapping[str, Limit], trial: Trial) -> bool | None:

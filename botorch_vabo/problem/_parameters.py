@@ -186,3 +186,8 @@ def text_of(value: Any, digits: int = 6) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def settings_text(settings: Mapping[str, Value]) -> str:
+    """For a message. Settings that are to be applied need more digits."""
+    return ", ".join(f"{name} = {text_of(value)}" for name, value in settings.items())

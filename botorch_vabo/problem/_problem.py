@@ -42,6 +42,7 @@ class Problem:
     constraints: Sequence[LinearConstraint] = ()
     lengthscales: Mapping[str, float] = field(default_factory=dict)
     objective_noise: float | None = None
+    home: Mapping[str, Value] | None = None
 
     def __post_init__(self) -> None:
         horizon, delta, beta0 = checked_schedule(self.horizon, self.delta, self.beta0)
@@ -67,6 +68,9 @@ class Problem:
         self._check_sizes()
         self._check_names()
         self._check_numeric_uses()
+        if self.home is not None:
+            with _checks.located("home"):
+                object.__setattr__(self, "home", self._checked_home(self.home))
 
     @property
     def inputs(self) -> dict[str, Knob]:
@@ -121,6 +125,12 @@ class Problem:
         _checks.known_names("outcome", values, self.outcomes)
         return {k: _checks.non_negative(f"The noise of {k!r}", v) for k, v in values.items()}
 
+    def stated_noise(self, name: str) -> float | None:
+        """The standard deviation of an outcome's readings, unless one comes with its own."""
+        if name == self.objective and self.objective_noise is not None:
+            return self.objective_noise
+        return next((limit.noise for limit in self.limits if limit.outcome == name), None)
+
     def can_apply(self, parameters: Mapping[str, Value]) -> bool:
         """Whether these settings lie within the bounds, on the steps and within the constraints."""
         return all(
@@ -146,6 +156,16 @@ class Problem:
         """Whether any of these readings, which may be partial, is beyond its limit."""
         limits = self.limit_by_name
         return any(limits[name].violation(outcomes[name]) > 0 for name in limits.keys() & outcomes)
+
+    def _checked_home(self, values: Mapping[str, Any]) -> dict[str, Value]:
+        """No model checks `home`, so a typing error must stop here."""
+        home = self.checked_parameters(values)
+        if fault := self.why_ruled_out(home):
+            raise ValueError(fault)
+        for name, knob in self.parameters.items():
+            if not can_be_set(knob, home[name]):
+                raise ValueError(f"{name} = {home[name]!r} is not one of that knob's settings.")
+        return home
 
     def _check_sizes(self) -> None:
         if all(is_fixed(knob) for knob in self.parameters.values()):

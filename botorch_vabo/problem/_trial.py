@@ -1,7 +1,8 @@
 """The record of one experiment."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import StrEnum
 
 from botorch_vabo.problem._parameters import Value
@@ -47,15 +48,22 @@ class Trial:
         noise: The standard deviations that were given with the readings.
         earlier: Whether this is earlier data, which informs the model and costs nothing.
         risk: The model's probability that a violation exceeds its allowance. None if the study
-            did not choose the settings.
-        epsilon: The largest risk that this trial was allowed to take.
+            did not choose the settings, or handed out `home` before it had a model.
+        epsilon: The largest risk that new settings were allowed to take.
+        risk_taken: What it holds of δ. That is its `risk`; nothing at `home` or if it never ran;
+            and more if it was run again under noise.
         allowance: The violation that it was allowed to cause, by limit.
         reserved: The cost of that allowance, by limit.
         predictions: What the model expected, by outcome.
-        fallback: True if nothing new was admissible, so this repeats settings already seen to be
-            feasible. Only then may `risk` be above `epsilon`.
+        fallback: True if nothing new was admissible, so this is `home` or repeats settings seen to
+            be feasible. Only then may `risk` be above `epsilon`.
+        home: Whether its settings are the study's `home`.
+        vetoed: Whether it was cancelled for good, along with the settings next to it.
+        from_table: Whether it came as one row among several, and so maybe from another sensor.
         note: Why a fallback was needed or a knob cannot move yet, and what would unlock it.
         failure: Why the trial failed.
+        time: When it was handed out or, once resolved, when its result was learnt; in UTC. Trials
+            that differ only in this are equal.
     """
 
     index: int
@@ -67,12 +75,17 @@ class Trial:
     earlier: bool = False
     risk: float | None = None
     epsilon: float | None = None
+    risk_taken: float = 0.0
     allowance: Mapping[str, float] = field(default_factory=dict)
     reserved: Mapping[str, float] = field(default_factory=dict)
     predictions: Mapping[str, Prediction] = field(default_factory=dict)
     fallback: bool = False
+    home: bool = False
+    vetoed: bool = False
+    from_table: bool = False
     note: str = ""
     failure: str = ""
+    time: datetime | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,3 +111,8 @@ class Forecast:
 
 def name_of(trial: Trial) -> str:
     return f"{'observation' if trial.earlier else 'trial'} {trial.index}"
+
+
+def as_listed(history: Iterable[Trial]) -> list[Trial]:
+    """The earlier data and then the trials, each by index, whenever they were learnt."""
+    return sorted(history, key=lambda trial: (not trial.earlier, trial.index))

@@ -170,7 +170,8 @@ def _draw_line(
     from botorch_vabo.report._canvas import is_listed, positions
 
     ((name, values),) = levels.items()
-    knob, epsilon = study.parameters[name], record_of(study).accounts.next_terms().epsilon
+    knob, epsilon = study.parameters[name], record_of(study).accounts.ledger.next_terms().epsilon
+    epsilon = max(epsilon, 1e-12)  # once δ is used up it is 0, which a log axis cannot show
     floor = epsilon / 1000
     heights = [float(allowed) for allowed in _allowed(study, forecasts)]
     band: dict[str, Any] = {"facecolor": _SHADE, "edgecolor": "white", "hatch": "//", "lw": 0}

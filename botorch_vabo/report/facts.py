@@ -34,8 +34,9 @@ def charges(study: Study) -> dict[int, dict[str, float]]:
 
 
 def candidates(study: Study) -> list[Trial]:
-    """The experiments that can be the best: feasible, at settings that can be applied today."""
-    return feasible_trials(record_of(study).problem, history(study))
+    """The experiments that can be the best: feasible, unbroken since, and within the bounds."""
+    record = record_of(study)
+    return feasible_trials(record.problem, record.history, under_any_conditions=False)
 
 
 def predicted(study: Study, name: str) -> list[Trial]:

@@ -106,6 +106,8 @@ def coverage(calibration: Calibration) -> Rows:
 def verdict(trial: Trial, feasible: bool | None) -> str:
     if trial.status == TrialStatus.COMPLETED:
         return "feasible" if feasible else "violation"
+    if trial.vetoed:
+        return "vetoed"
     return f"{trial.status}{', violation' if feasible is False else ''}"
 
 
@@ -144,6 +146,8 @@ def amendments(study: Study) -> Rows:
 def _flat(state: Trial | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(state, Trial):
         noise = {f"noise of {name}": value for name, value in state.noise.items()}
-        return {**state.parameters, **state.context, **state.outcomes, **noise}
+        veto = {"veto": state.vetoed}
+        return {**state.parameters, **state.context, **state.outcomes, **noise, **veto}
     amounts = {f"budget of {name}": value for name, value in state["budgets"].items()}
-    return {"horizon": state["horizon"], "delta": state["delta"], **amounts}
+    home = {f"home {name}": value for name, value in state.get("home", {}).items()}
+    return {"horizon": state["horizon"], "delta": state["delta"], **amounts, **home}

@@ -13,6 +13,7 @@ from botorch_vabo.storage._codec import (
 )
 from botorch_vabo.storage._journal import Journal
 from botorch_vabo.storage._log import FileLog
+from botorch_vabo.storage._migrations import upgraded_trial
 from botorch_vabo.storage._record import Amendment, Record, terms_of, with_terms
 
 __all__ = [
@@ -30,5 +31,6 @@ __all__ = [
     "encode_trial",
     "strict_json",
     "terms_of",
+    "upgraded_trial",
     "with_terms",
 ]

@@ -30,6 +30,7 @@ _BUILT_IN_COSTS: dict[str, type[LinearCost | QuadraticCost | CountCost]] = {
     "count": CountCost,
 }
 _FINGERPRINT_VIOLATIONS = [float(f"{k}e{e}") for e in range(-6, 7) for k in (1, 1.7, 2.9, 4.3, 7)]
+_TRIAL_MARKS = ("fallback", "home", "vetoed", "from_table")
 _LIMIT_NUMBERS = ("upper", "lower", "budget", "max_violation", "noise", "failure_cost")
 
 
@@ -128,6 +129,7 @@ def encode_problem(problem: Problem) -> Json:
         ],
         "lengthscales": dict(problem.lengthscales),
         "objective_noise": problem.objective_noise,
+        "home": problem.home,
     }
 
 
@@ -149,10 +151,12 @@ def decode_problem(data: Json, costs: Mapping[str, Cost] | None = None) -> Probl
         constraints=[LinearConstraint(**rule) for rule in data["constraints"]],
         lengthscales=data["lengthscales"],
         objective_noise=data["objective_noise"],
+        home=data["home"],
     )
 
 
 def encode_trial(trial: Trial) -> Json:
+    """All but its time, which is that of the event that holds it."""
     return {
         "index": trial.index,
         "status": trial.status.value,
@@ -163,13 +167,14 @@ def encode_trial(trial: Trial) -> Json:
         "earlier": trial.earlier,
         "risk": encode_number(trial.risk),
         "epsilon": encode_number(trial.epsilon),
+        "risk_taken": trial.risk_taken,
         "allowance": encode_numbers(trial.allowance),
         "reserved": encode_numbers(trial.reserved),
         "predictions": {
             name: encode_numbers({"median": p.median, "lower": p.lower, "upper": p.upper})
             for name, p in trial.predictions.items()
         },
-        "fallback": bool(trial.fallback),
+        **{name: bool(getattr(trial, name)) for name in _TRIAL_MARKS},
         "note": trial.note,
         "failure": trial.failure,
     }
@@ -186,10 +191,11 @@ def decode_trial(data: Json) -> Trial:
         earlier=data["earlier"],
         risk=decode_number(data["risk"]),
         epsilon=decode_number(data["epsilon"]),
+        risk_taken=data["risk_taken"],
         allowance=decode_numbers(data["allowance"]),
         reserved=decode_numbers(data["reserved"]),
         predictions={k: Prediction(**decode_numbers(p)) for k, p in data["predictions"].items()},
-        fallback=data["fallback"],
+        **{name: data[name] for name in _TRIAL_MARKS},
         note=data["note"],
         failure=data["failure"],
     )

@@ -10,6 +10,7 @@ from botorch_vabo.budget import Cost
 from botorch_vabo.problem import Problem
 from botorch_vabo.storage._codec import Json, decode_problem, encode_problem, strict_json
 from botorch_vabo.storage._log import FileLog, MemoryLog, Position, Transaction
+from botorch_vabo.storage._migrations import FORMAT_VERSION, upgraded
 from botorch_vabo.storage._record import Record
 
 
@@ -58,7 +59,7 @@ class Journal:
 
     def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:
         for body in transaction.events:
-            event = json.loads(body)
+            event = upgraded(json.loads(body), record.problem.delta if record else None)
             if record is None:
                 record = Record(decode_problem(event["problem"], self._costs), event["seed"])
             else:
@@ -70,4 +71,4 @@ class Journal:
 
 def _stamped(event: Json) -> str:
     now = datetime.now(UTC).isoformat(timespec="milliseconds")
-    return strict_json({**event, "time": now, "release": __version__})
+    return strict_json({**event, "time": now, "format": FORMAT_VERSION, "release": __version__})

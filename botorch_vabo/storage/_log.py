@@ -11,6 +11,7 @@ import sqlite3
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -18,14 +19,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from botorch_vabo._errors import StorageError
+from botorch_vabo.storage._migrations import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 APPLICATION_ID = b"VABO"
 LOCK_TIMEOUT = 600.0  # seconds; another process holds the lock while it chooses a trial
+_LOCK_TURN = 0.1  # seconds that SQLite waits at a time, and so the longest that Ctrl-C does
 
 _SCHEMA = f"""
 PRAGMA application_id = {int.from_bytes(APPLICATION_ID, "big")};
-PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE events (number INTEGER PRIMARY KEY, body TEXT NOT NULL, checksum TEXT NOT NULL);
 CREATE TABLE head (number INTEGER NOT NULL, checksum TEXT NOT NULL);
 INSERT INTO head VALUES (0, '');
@@ -82,7 +83,7 @@ class FileLog:
         self._require_vacant()
         draft = self.path.with_name(f".vabo-{uuid.uuid4().hex}.tmp")
         try:
-            with _explained(self.path), closing(_connect(draft, "rwc")) as connection:
+            with _explained(self.path, True), closing(_connect(draft, "rwc")) as connection:
                 connection.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA}")
                 _append(connection, Position(), first_event)
                 connection.execute("COMMIT")
@@ -94,12 +95,39 @@ class FileLog:
     @contextmanager
     def transaction(self, since: Position, *, write: bool) -> Iterator[Transaction]:
         """While a writing transaction is open no other can be. It commits if nothing is raised."""
-        with _lock_of(self.path), _explained(self.path):
+        with _lock_of(self.path), _explained(self.path, write):
             self._check_header()
             with closing(_patiently(lambda: self._begin(write))) as connection:
                 events, end = self._read(connection, since)
-                yield Transaction(events, end, lambda body: _append(connection, end, body))
-                _patiently(lambda: connection.execute("COMMIT"))
+                written: list[Position] = []
+
+                def append(body: str) -> Position:
+                    written.append(_append(connection, end, body))
+                    return written[-1]
+
+                yield Transaction(events, end, append)
+                if written:
+                    self._commit(connection, written[-1])
+
+    def _commit(self, connection: sqlite3.Connection, written: Position) -> None:
+        try:
+            _patiently(lambda: connection.execute("COMMIT"))
+        except sqlite3.Error as error:
+            # The event is in once the journal is deleted, and syncing the folder comes after.
+            connection.close()
+            if not self._holds(written, error):
+                raise
+            _warn_not_synced(self.path, error)
+
+    def _holds(self, position: Position, cause: sqlite3.Error) -> bool:
+        try:
+            with closing(_patiently(lambda: self._begin(False))) as connection:
+                return _has_event(connection, position)
+        except sqlite3.Error:
+            raise StorageError(
+                f"Cannot use {self.path}: {cause}. This call may or may not have been recorded. "
+                "Remove the cause, and look at the study before you repeat it."
+            ) from cause
 
     def _require_vacant(self) -> None:
         if self.path.exists():
@@ -125,12 +153,10 @@ class FileLog:
                 self._require_vacant()
                 self.path.touch(exist_ok=False)
                 draft.replace(self.path)
-        if os.name == "posix":
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        try:
+            _sync(self.path.parent)
+        except OSError as error:
+            _warn_not_synced(self.path, error)
 
     def _check_header(self) -> None:
         # Read by hand: merely opening another program's database can make SQLite write to it.
@@ -166,13 +192,10 @@ class FileLog:
         if since.number == 0:
             if connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
                 raise _damaged(self.path, "it fails SQLite's own check")
-        else:
-            query = "SELECT number, checksum FROM events WHERE number = ?"
-            if connection.execute(query, [since.number]).fetchall() != [since]:
-                raise StorageError(
-                    f"{self.path} was replaced or altered while the study was open. Nothing was "
-                    "written. Load it again."
-                )
+        elif not _has_event(connection, since):
+            raise StorageError(
+                f"{self.path} was replaced or altered while the study was open. Load it again."
+            )
         events, end = [], since
         query = "SELECT number, body, checksum FROM events WHERE number > ? ORDER BY number"
         for number, body, checksum in connection.execute(query, [since.number]).fetchall():
@@ -200,7 +223,7 @@ def _lock_of(path: Path) -> "threading.RLock":
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     uri = f"{path.as_uri()}?mode={mode}"
-    connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=0.1)
+    connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=_LOCK_TURN)
     try:
         connection.execute("PRAGMA synchronous = EXTRA")
         connection.execute("PRAGMA fullfsync = ON")
@@ -214,7 +237,32 @@ def _append(connection: sqlite3.Connection, end: Position, body: str) -> Positio
     number, checksum = position = end.after(body)
     connection.execute("INSERT INTO events VALUES (?, ?, ?)", [number, body, checksum])
     connection.execute("UPDATE head SET number = ?, checksum = ?", position)
+    # An earlier release would overlook what this event may hold, such as a veto.
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     return position
+
+
+def _has_event(connection: sqlite3.Connection, position: Position) -> bool:
+    query = "SELECT number, checksum FROM events WHERE number = ?"
+    return connection.execute(query, [position.number]).fetchall() == [position]
+
+
+def _sync(folder: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _warn_not_synced(path: Path, error: Exception) -> None:
+    warnings.warn(
+        f"This call is recorded in {path}, so do not repeat it. But the disk did not confirm that "
+        f"({error}), and a power cut could still undo it. Check the disk, or move the study.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
 
 
 def _patiently(action: Callable[[], Any]) -> Any:
@@ -237,7 +285,7 @@ def _damaged(path: Path, cause: str) -> StorageError:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(path: Path, writing: bool) -> Iterator[None]:
     try:
         yield
     except UnicodeDecodeError as error:
@@ -252,7 +300,11 @@ def _explained(path: Path) -> Iterator[None]:
             advice = "The file and its folder must be writable, and the disk must have room"
         else:
             raise _damaged(path, str(error)[:100]) from error
-        raise StorageError(
-            f"Cannot use {path}: {error}. {advice}. This call was not recorded, and all earlier "
-            "ones are kept: remove the cause and repeat it."
-        ) from error
+        # A read may follow a write of the same call or command, so it claims nothing about that.
+        outcome = (
+            "This call was not recorded, and all earlier ones are kept: remove the cause and "
+            "repeat it."
+            if writing
+            else "All that was recorded is kept."
+        )
+        raise StorageError(f"Cannot use {path}: {error}. {advice}. {outcome}") from error

@@ -1,12 +1,12 @@
 """The state of a study, rebuilt from the events in its log."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from botorch_vabo.problem import Accounts, Problem, Trial
+from botorch_vabo.problem import RAN, Accounts, Problem, Trial, TrialStatus, Value, as_listed
 from botorch_vabo.storage._codec import Json, decode_numbers, decode_trial
 
 
@@ -17,7 +17,7 @@ class Amendment:
     Attributes:
         kind: "correction" or "extension".
         old: What was replaced. For a correction, the whole trial or observation. For an extension,
-            a mapping with "horizon", "delta" and "budgets".
+            a mapping with "horizon", "delta", "budgets" and, if there is one, "home".
         new: What replaced it, in the same form.
         reason: The reason that was given, if any.
         time: When the change was made, in UTC.
@@ -32,29 +32,53 @@ class Amendment:
 
 @dataclass(frozen=True)
 class Record:
-    """Everything that a study knows at one moment. It is replaced, never changed."""
+    """Everything that a study knows at one moment. It is replaced, never changed.
+
+    Attributes:
+        experiments: By `earlier` and index, in the order in which they were learnt.
+        moved_to: The safe point that a run has applied since the last trial, if any.
+    """
 
     problem: Problem
     seed: int
-    observations: tuple[Trial, ...] = ()
-    trials: tuple[Trial, ...] = ()
+    experiments: Mapping[tuple[bool, int], Trial] = field(default_factory=dict)
     amendments: tuple[Amendment, ...] = ()
     warned_of_overconfidence: bool = False
+    moved_to: Mapping[str, Value] | None = None
 
-    @property
+    @cached_property
     def history(self) -> tuple[Trial, ...]:
-        return self.observations + self.trials
+        return tuple(self.experiments.values())
+
+    @cached_property
+    def observations(self) -> list[Trial]:
+        return as_listed(trial for trial in self.history if trial.earlier)
+
+    @cached_property
+    def trials(self) -> list[Trial]:
+        return as_listed(trial for trial in self.history if not trial.earlier)
 
     @cached_property
     def accounts(self) -> Accounts:
         return Accounts(self.problem, self.history)
 
-    def with_trials(self, changed: Sequence[Trial]) -> "Record":
-        """Put each trial or observation at its index, which is an existing one or the next."""
-        observations, trials = list(self.observations), list(self.trials)
+    @property
+    def standing(self) -> Mapping[str, Value] | None:
+        """Where the plant is taken to stand, for `max_move`."""
+        return self.moved_to or self.accounts.last_applied
+
+    def with_trials(self, changed: Sequence[Trial], time: datetime | None = None) -> "Record":
+        """Enter each trial or observation as the latest, unless it tells nothing new."""
+        experiments = dict(self.experiments)
         for trial in changed:
-            (observations if trial.earlier else trials)[trial.index : trial.index + 1] = [trial]
-        return replace(self, observations=tuple(observations), trials=tuple(trials))
+            old = experiments.get(key := (trial.earlier, trial.index))
+            if old is not None and self._verdict(old) == self._verdict(trial):
+                # Mending a typo in an old reading must not let it outrank a newer one.
+                experiments[key] = replace(trial, time=old.time, from_table=old.from_table)
+            else:
+                experiments.pop(key, None)
+                experiments[key] = replace(trial, time=time)
+        return replace(self, experiments=experiments)
 
     def after(self, event: Json) -> "Record":
         kind = event["kind"]
@@ -63,14 +87,23 @@ class Record:
             record = replace(self, problem=with_terms(self.problem, **terms))
             return record._amended(event, terms_of(self.problem), terms_of(record.problem))
         trials = [decode_trial(data) for data in event["trials"]]
-        record = self.with_trials(trials)
+        record = self.with_trials(trials, datetime.fromisoformat(event["time"]))
         if event.get("overconfident"):
             record = replace(record, warned_of_overconfidence=True)
+        if event.get("safe_point") and any(trial.status in RAN for trial in self.trials):
+            record = replace(record, moved_to=trials[0].parameters)
+        if kind == "result" and trials[0].status in RAN:
+            record = replace(record, moved_to=None)
         if kind == "correction":
-            (new,) = trials
-            old = (self.observations if new.earlier else self.trials)[new.index]
-            record = record._amended(event, old, new)
+            key = trials[0].earlier, trials[0].index
+            record = record._amended(event, self.experiments[key], record.experiments[key])
         return record
+
+    def _verdict(self, trial: Trial) -> tuple[Any, ...]:
+        """What it says of the plant's safety: whether it has run, and which limits it met."""
+        limits, read = self.problem.limit_by_name, trial.outcomes
+        met = [limit.violation(read[k]) == 0 if k in read else None for k, limit in limits.items()]
+        return trial.status == TrialStatus.PENDING, trial.status in RAN, trial.vetoed, met
 
     def _amended(self, event: Json, old: Any, new: Any) -> "Record":
         time = datetime.fromisoformat(event["time"])
@@ -81,11 +114,16 @@ class Record:
 def terms_of(problem: Problem) -> dict[str, Any]:
     """The part of a problem that can be extended."""
     budgets = {name: limit.budget for name, limit in problem.limit_by_name.items()}
-    return {"horizon": problem.horizon, "delta": problem.delta, "budgets": budgets}
+    home = {} if problem.home is None else {"home": dict(problem.home)}
+    return {"horizon": problem.horizon, "delta": problem.delta, "budgets": budgets, **home}
 
 
 def with_terms(
-    problem: Problem, horizon: int, delta: float, budgets: Mapping[str, float]
+    problem: Problem,
+    horizon: int,
+    delta: float,
+    budgets: Mapping[str, float],
+    home: Mapping[str, Value] | None = None,
 ) -> Problem:
     limits = [replace(limit, budget=budgets[name]) for name, limit in problem.limit_by_name.items()]
-    return replace(problem, horizon=horizon, delta=delta, limits=limits)
+    return replace(problem, horizon=horizon, delta=delta, limits=limits, home=home)

@@ -1,28 +1,54 @@
 """What to tell a user after a change that is legal, but may not do what they expect."""
 
-from botorch_vabo.problem import Accounts, Trial
+from collections.abc import Sequence
+
+from botorch_vabo._errors import CalibrationWarning, FallbackWarning, ReadingWarning
+from botorch_vabo.problem import Accounts, Trial, check_calibration, doubts, is_home
+from botorch_vabo.storage import Json, Record
+from botorch_vabo.study._safe_points import not_safe, too_far
 
 _HARDLY_ANY = 0.1  # of a trial's even share of δ: its safety margins are then nearly twice as wide
 
 
-def about_position(accounts: Accounts, observation: Trial) -> str:
+def about_position(record: Record, observation: Trial) -> str:
     """Earlier data added between trials may mean that the plant was moved by hand."""
-    standing = accounts.last_applied
-    for name, knob in accounts.problem.parameters.items():
-        move = getattr(knob, "max_move", None)
-        if not (move and accounts.steps):
-            continue
-        if abs(float(observation.parameters[name]) - float(standing[name])) > move:
-            return (
-                f"`max_move` still counts from the last trial, with {name} = {standing[name]}. "
-                "If the plant now stands at this observation, say so with `ask(current=...)`."
-            )
-    return ""
+    standing = record.standing
+    if not (standing and record.accounts.steps):
+        return ""
+    if not (moved := too_far(record.problem, standing, observation.parameters)):
+        return ""
+    return (
+        f"`max_move` still counts from the last trial, with {moved[0]} = {standing[moved[0]]}. "
+        "If the plant now stands at this observation, say so with `ask(current=...)`."
+    )
+
+
+def warnings_after(event: Json, record: Record, trials: Sequence[Trial]) -> list[Warning]:
+    """All that an event gives cause to say. `record` is that after it, and holds its `trials`."""
+    problem, kind = record.problem, event.get("kind")
+    found: list[Warning] = [
+        FallbackWarning(trial.note)
+        for trial in trials
+        if kind == "proposals" and trial.fallback and trial.risk is not None
+    ]
+    texts = doubts(problem, record.history, trials)
+    if event.get("safe_point"):
+        (point,) = trials
+        if problem.breaks_a_limit(point.outcomes) and not is_home(problem, point.parameters):
+            texts.insert(0, f"{not_safe(problem, point)} It is recorded as it read.")
+    found += map(ReadingWarning, texts)
+    if event.get("overconfident"):
+        found.append(CalibrationWarning(str(check_calibration(problem, record.history))))
+    if kind == "observations" and not (trials[0].from_table or event.get("safe_point")):
+        found += map(UserWarning, filter(None, [about_position(record, trials[0])]))
+    if kind == "extension":
+        found += map(UserWarning, filter(None, [about_risk(record.accounts)]))
+    return found
 
 
 def about_risk(accounts: Accounts) -> str:
     """Further trials share what is left of δ, which may be next to nothing."""
-    problem, epsilon = accounts.problem, accounts.next_terms().epsilon
+    problem, epsilon = accounts.problem, accounts.ledger.next_terms().epsilon
     if accounts.steps_left == 0 or epsilon >= _HARDLY_ANY * problem.delta / problem.horizon:
         return ""
     return (

@@ -50,19 +50,28 @@ def observations_of_rows(
 
 
 def add(record: Record, observations: list[Trial], *, skip_known: bool = False) -> Json | None:
+    from_table = len(observations) > 1
     if skip_known:
         observations = _not_yet_known(record, observations)
     first = len(record.observations)
     check_room(first + len(observations), record.problem.horizon)
-    numbered = [replace(trial, index=first + i) for i, trial in enumerate(observations)]
+    numbered = [
+        replace(trial, index=first + i, from_table=from_table)
+        for i, trial in enumerate(observations)
+    ]
     return _event("observations", numbered) if numbered else None
+
+
+def add_safe_point(record: Record, observation: Trial) -> Json:
+    """Earlier data that a run has just measured, so that the plant now stands there."""
+    return {**(add(record, [observation]) or {}), "safe_point": True}
 
 
 def ask(record: Record, count: int, context: Values | None, current: Values | None) -> Json:
     problem = record.problem
     record.accounts.require_open()
     context = problem.checked_context(context)
-    current = None if current is None else problem.checked_parameters(current)
+    current = record.moved_to if current is None else problem.checked_parameters(current)
     from botorch_vabo.engine import propose
 
     batch: list[Trial] = []
@@ -71,7 +80,28 @@ def ask(record: Record, count: int, context: Values | None, current: Values | No
         batch.append(
             propose(problem, history, record.seed, context=context, slots=slots, current=current)
         )
+        if batch[-1].risk is None:  # `home`, and there is no model until it has been read
+            break
     return _event("proposals", batch)
+
+
+def rerun(record: Record, trial: Trial, current: Values | None) -> Json | None:
+    """Clear a pending trial to run again, or else withdraw it. None if nothing changes."""
+    old = _pending(record, trial)
+    from botorch_vabo.engine import cleared_to_rerun
+
+    new = cleared_to_rerun(record.problem, record.history, old, current or record.moved_to)
+    if new is None:  # It keeps its risk, since it may have run.
+        note = "It was left pending, and was not run again: it is no longer known to be admissible."
+        return _event("result", [replace(old, status=TrialStatus.CANCELLED, note=note)])
+    return None if new == old else _event("rerun", [new])
+
+
+def cancel(record: Record, trial: Trial | int, veto: bool) -> Json:
+    old, vetoed = _pending(record, trial), _flag("veto", veto)
+    return _event(
+        "result", [replace(old, status=TrialStatus.CANCELLED, risk_taken=0.0, vetoed=vetoed)]
+    )
 
 
 def resolve(
@@ -84,12 +114,7 @@ def resolve(
     noise: Values | None = None,
     reason: str = "",
 ) -> Json:
-    old, problem = _find(record, trial), record.problem
-    if old.earlier or old.status != TrialStatus.PENDING:
-        raise ValueError(
-            f"{name_of(old).capitalize()} is already {old.status}; a result is told once. "
-            "To change it, use `correct`."
-        )
+    old, problem = _pending(record, trial), record.problem
     new = replace(
         old,
         status=status,
@@ -108,6 +133,7 @@ def correct(
     parameters: Values | None,
     context: Values | None,
     noise: Values | None,
+    veto: bool | None,
     reason: str,
 ) -> Json:
     old, problem = _find(record, trial), record.problem
@@ -131,6 +157,10 @@ def correct(
         context=problem.checked_context({**old.context, **mapping("context", context)}),
         noise={**old.noise, **problem.checked_noise(noise)},
     )
+    if veto is not None:
+        if old.status != TrialStatus.CANCELLED:
+            raise ValueError(f"{name_of(old).capitalize()} has run, so it cannot have a veto.")
+        new = replace(new, vetoed=_flag("veto", veto))
     if new == old:
         raise ValueError(
             f"{name_of(old).capitalize()} already has these values: there is nothing to correct."
@@ -139,11 +169,19 @@ def correct(
         whole = all(name in new.outcomes for name in problem.outcomes)
         status = TrialStatus.COMPLETED if whole else TrialStatus.FAILED
         new = replace(new, status=status, failure="" if whole else old.failure)
+        if old.status == TrialStatus.CANCELLED:  # it ran after all
+            risk = 0.0 if old.home else old.risk or 0.0
+            new = replace(new, risk_taken=max(old.risk_taken, risk), vetoed=False)
     return {**_result_event("correction", record, new), "reason": _text(reason)}
 
 
 def extend(
-    record: Record, horizon: int | None, budgets: Values | None, delta: float | None, reason: str
+    record: Record,
+    horizon: int | None,
+    budgets: Values | None,
+    delta: float | None,
+    home: Values | None,
+    reason: str,
 ) -> Json:
     old, budgets = terms_of(record.problem), mapping("budgets", budgets)
     _checks.known_names("limit", budgets, old["budgets"])
@@ -152,10 +190,13 @@ def extend(
         old["horizon"] if horizon is None else horizon,
         old["delta"] if delta is None else delta,
         {**old["budgets"], **budgets},
+        old.get("home") if home is None else home,
     )
     new = terms_of(problem)
     if new == old:
-        raise ValueError("Nothing to extend: give a larger `horizon`, `budgets` or `delta`.")
+        raise ValueError(
+            "Nothing to extend: give a larger `horizon`, `budgets` or `delta`, or a `home`."
+        )
     pairs = {name: (old[name], new[name]) for name in ("horizon", "delta")}
     pairs |= {f"the budget of {k!r}": (v, new["budgets"][k]) for k, v in old["budgets"].items()}
     for name, (before, after) in pairs.items():
@@ -180,6 +221,16 @@ def _result_event(kind: str, record: Record, trial: Trial) -> Json:
         if check_calibration(record.problem, history).overconfident:
             event["overconfident"] = True
     return event
+
+
+def _pending(record: Record, trial: Trial | int) -> Trial:
+    found = _find(record, trial)
+    if found.earlier or found.status != TrialStatus.PENDING:
+        raise ValueError(
+            f"{name_of(found).capitalize()} is already {found.status}; a result is told once. "
+            "To change it, use `correct`."
+        )
+    return found
 
 
 def _find(record: Record, trial: Trial | int) -> Trial:
@@ -224,6 +275,12 @@ def mapping(what: str, values: Values | None) -> Values:
     if values is not None and not isinstance(values, Mapping):
         raise ValueError(f"The {what} must be a mapping from names to values, got {values!r}.")
     return {} if values is None else values
+
+
+def _flag(name: str, value: bool) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"`{name}` must be True or False, got {value!r}.")
+    return value
 
 
 def _text(reason: str) -> str:

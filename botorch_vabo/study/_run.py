@@ -3,47 +3,53 @@
 import logging
 import signal
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from botorch_vabo import _checks
-from botorch_vabo._errors import ExperimentFailed, FinishedError
-from botorch_vabo.problem import Problem, Trial, TrialStatus, Values, check_room
-from botorch_vabo.storage import Record
-from botorch_vabo.study import _executors
+from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
+from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
+from botorch_vabo.storage import Json, Record
+from botorch_vabo.study import _changes, _executors
 from botorch_vabo.study._results import sort_readings
+from botorch_vabo.study._safe_points import safe_points_to_measure
 
 logger = logging.getLogger("botorch_vabo")
+_POLL = 1.0  # seconds between looks at the study, which another process may have ended
+_PRESSES_HELD = 2  # of Ctrl-C, while a result is being stored: a third means it
 _ON_PENDING = ("raise", "rerun", "fail", "keep")
 
 
 class Recorder(Protocol):
     """The calls of `Study` through which a run changes it."""
 
-    def ask_batch(self, n: int, context: Values | None) -> list[Trial]: ...
+    def ask_batch(
+        self, n: int, context: Values | None, *, current: Values | None
+    ) -> list[Trial]: ...
     def tell(self, trial: Trial, outcomes: Values, *, context: Values) -> Trial: ...
     def fail(
         self, trial: Trial, outcomes: Values = ..., *, reason: str, context: Values = ...
     ) -> Trial: ...
     def cancel(self, trial: Trial) -> Trial: ...
-    def add_observation(
-        self, parameters: Values, outcomes: Values, *, context: Values
-    ) -> Trial: ...
 
 
 @dataclass
 class Run:
     study: Recorder
     read: Callable[[], Record]
+    change: Callable[[Callable[[Record], Json | None]], list[Trial]]
     measure: _executors.Measure
     executor: Executor | None
     workers: int
     context: Callable[[], Values] | None
     callback: Callable[[Trial], object] | None
+    current: Mapping[str, Value] | None  # where the plant stands, until this run has moved it
+    _refused: bool = False  # no trial could be added, and no result has come in since
     _waiting: deque[Trial] = field(default_factory=deque)
     _running: dict[Future[Any], Trial] = field(default_factory=dict)
     _inherited: set[int] = field(default_factory=set)  # these may have run before
@@ -55,7 +61,9 @@ class Run:
 
         record = self.read()
         self._check(record.problem, on_pending)
-        unmeasured = _unmeasured(record, safe_points)
+        unmeasured, doubts = safe_points_to_measure(record, safe_points, self.current)
+        for doubt in doubts:
+            warnings.warn(doubt, ReadingWarning, stacklevel=3)
         self._take_over(record, on_pending)
         with tqdm(
             total=record.problem.horizon,
@@ -93,8 +101,6 @@ class Run:
         for trial in pending:
             if on_pending == "fail":
                 self.study.fail(trial, reason="It was left pending by an earlier run.")
-            elif on_pending == "rerun" and trial.context:
-                self.study.cancel(trial)  # it was admissible under conditions that have passed
             elif on_pending == "rerun":
                 self._inherited.add(trial.index)
                 self._waiting.append(trial)
@@ -113,20 +119,42 @@ class Run:
 
     def _step(self) -> bool:
         """Fill the free workers and wait a moment for results. Returns whether to go on."""
-        free = self.workers - len(self._running) - len(self._waiting)
-        if free > 0 and self.read().accounts.stop_reason is None:
-            conditions = self._conditions()
+        busy = len(self._running) + len(self._waiting)
+        free, self._refused = self.workers - busy, self._refused and busy > 0
+        if free > 0 and not self._refused and self.read().accounts.stop_reason is None:
             with suppress(FinishedError):  # another process took the last step
-                self._waiting.extend(self.study.ask_batch(free, conditions))
+                self._waiting.extend(self._ask(free))
             self._collect(timeout=0.0)  # a result that came in meanwhile may be an overrun
         if self.read().accounts.overrun:
             self._withdraw_unstarted()
         while self._waiting and len(self._running) < self.workers:
-            self._start(self._waiting.popleft())
+            trial = self._waiting.popleft()
+            if trial.index not in self._inherited or self._may_rerun(trial):
+                self._start(trial)
         if not self._running:
-            return False
+            return self.read().accounts.stop_reason is None
         self._collect()
         return True
+
+    def _ask(self, count: int) -> list[Trial]:
+        """Fewer trials have more to spend each, and a result on its way may allow more."""
+        conditions = self._conditions()
+        if count > 1:
+            with suppress(NoSafePointError):
+                return self.study.ask_batch(count, conditions, current=self.current)
+        try:
+            return self.study.ask_batch(1, conditions, current=self.current)
+        except NoSafePointError:
+            if not (self._running or self._waiting):
+                raise
+            self._refused = True
+            return []
+
+    def _may_rerun(self, trial: Trial) -> bool:
+        changed = self.change(lambda record: _changes.rerun(record, trial, self.current))
+        if withdrawn := bool(changed and changed[0].status == TrialStatus.CANCELLED):
+            logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].note)
+        return not withdrawn
 
     def _start(self, trial: Trial) -> None:
         settings = {**trial.parameters, **trial.context}
@@ -150,10 +178,11 @@ class Run:
         wait(self._running, timeout=timeout, return_when=FIRST_COMPLETED)
         return [future for future in self._running if future.done()]
 
-    def _collect(self, timeout: float = 1.0) -> None:
+    def _collect(self, timeout: float = _POLL) -> None:
         for future in self._done(timeout):
             with _uninterrupted():
                 trial = self._record(self._running.pop(future), future)
+            self.current, self._refused = None, False
             self._show_progress()
             if self.callback is not None and not trial.earlier:
                 self.callback(trial)
@@ -181,8 +210,13 @@ class Run:
         if trial.earlier and reason:
             raise ExperimentFailed(f"The safe point {trial.parameters} failed. {reason}", outcomes)
         if trial.earlier:
-            context = {**trial.context, **context}
-            return self.study.add_observation(trial.parameters, outcomes, context=context)
+            point = replace(
+                trial,
+                status=TrialStatus.COMPLETED,
+                outcomes=outcomes,
+                context={**trial.context, **context},
+            )
+            return self.change(lambda record: _changes.add_safe_point(record, point))[0]
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)
             return self.study.fail(trial, outcomes, context=context, reason=reason)
@@ -208,7 +242,7 @@ class Run:
             if busy := sum(not future.done() for future in self._running):
                 logger.warning("Waiting for %d running trials. Ctrl-C leaves them pending.", busy)
             while self._running:
-                self._salvage(cause, timeout=1.0)
+                self._salvage(cause, timeout=_POLL)
         finally:
             self._salvage(cause, timeout=0.0)
         with _noted_on(cause):
@@ -238,27 +272,6 @@ def _resolved(record: Record) -> int:
     return len(record.accounts.steps) - len(record.accounts.pending)
 
 
-def _unmeasured(record: Record, safe_points: Iterable[Values] | None) -> list[Values]:
-    """The safe points that are not yet among the earlier data. One listed twice counts twice."""
-    if isinstance(safe_points, Mapping):
-        safe_points = [safe_points]
-    measured = [t.parameters for t in record.observations if t.status == TrialStatus.COMPLETED]
-    unmeasured: list[Values] = []
-    for point in () if safe_points is None else safe_points:
-        settings = record.problem.checked_parameters(point)
-        if settings in measured:
-            measured.remove(settings)
-        elif fault := record.problem.why_ruled_out(settings):  # no model checks a safe point
-            raise ValueError(
-                f"Safe point {settings}: {fault} If that is meant, measure it yourself and record "
-                "it with `add_observation`."
-            )
-        else:
-            unmeasured.append(settings)
-    check_room(len(record.observations) + len(unmeasured), record.problem.horizon)
-    return [] if record.accounts.finished else unmeasured
-
-
 @contextmanager
 def _noted_on(cause: BaseException) -> Iterator[None]:
     """Report a further error on the one that is already on its way to the caller."""
@@ -279,7 +292,7 @@ def _uninterrupted() -> Iterator[None]:
 
     def hold(*arguments: Any) -> None:
         presses.append(arguments)
-        if len(presses) > 2:
+        if len(presses) > _PRESSES_HELD:
             previous(*arguments)
 
     signal.signal(signal.SIGINT, hold)
@@ -287,5 +300,5 @@ def _uninterrupted() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-        if 0 < len(presses) <= 2:
+        if 0 < len(presses) <= _PRESSES_HELD:
             previous(*presses[0])

@@ -4,11 +4,11 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from copy import deepcopy
 from functools import partial
 from typing import Any, Literal, Self
 
 from botorch_vabo import _checks
-from botorch_vabo._errors import CalibrationWarning, FallbackWarning
 from botorch_vabo.budget import Cost, Limit
 from botorch_vabo.problem import (
     LinearConstraint,
@@ -16,7 +16,6 @@ from botorch_vabo.problem import (
     Trial,
     TrialStatus,
     Values,
-    check_calibration,
     check_room,
     checked_observation,
 )
@@ -40,6 +39,9 @@ class Study(StudyView):
         maximize: The outcome to maximize. Give one of the two.
         limits: The limits on outcomes, each with its budget.
         horizon: The number of trials, T. Earlier data does not count.
+        home: Where the plant runs when nobody tunes it. You vouch for these settings under all
+            conditions, so they are handed out where the study would otherwise refuse, and take
+            nothing from `delta`. They are charged for what they read.
         delta: The accepted probability that any budget is overrun during the study.
         beta0: Trial t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget.
         seed: The same seed and the same results give the same trials.
@@ -73,6 +75,7 @@ class Study(StudyView):
         maximize: str | None = None,
         limits: Sequence[Limit],
         horizon: int,
+        home: Values | None = None,
         delta: float = 0.05,
         beta0: float = 1.0,
         seed: int = 0,
@@ -99,6 +102,7 @@ class Study(StudyView):
             constraints=constraints,
             lengthscales=_changes.mapping("lengthscales", lengthscales),
             objective_noise=objective_noise,
+            home=home,
         )
         check_room(1, problem.horizon)  # the safe start needs a place too
         seed = _checks.whole_number("seed", seed, minimum=0)
@@ -140,10 +144,7 @@ class Study(StudyView):
             failed: Whether the experiment failed. Readings may then be missing.
         """
         new = checked_observation(self._problem, parameters, outcomes, context, noise, failed)
-        added = self._change(lambda record: _changes.add(record, [new]))[0]
-        if doubt := _advice.about_position(self._record.accounts, added):
-            warnings.warn(doubt, stacklevel=2)
-        return added
+        return self._change(lambda record: _changes.add(record, [new]))[0]
 
     def add_observations(
         self,
@@ -172,10 +173,11 @@ class Study(StudyView):
 
         Raises:
             FinishedError: If the horizon is used up or a budget is overrun.
-            NoSafePointError: If nothing is admissible and no feasible point can stand in.
+            NoSafePointError: If nothing is admissible, what is left of `delta` covers no repeat,
+                and `home` cannot stand in.
 
         Warns:
-            FallbackWarning: If nothing is admissible, and known safe settings are repeated.
+            FallbackWarning: If nothing new is admissible, so this is a repeat or `home`.
         """
         return self._change(lambda record: _changes.ask(record, 1, context, current))[0]
 
@@ -203,6 +205,7 @@ class Study(StudyView):
             noise: The standard deviations of these readings, by outcome.
 
         Warns:
+            ReadingWarning: If a reading contradicts a stated noise, or breaks a limit at `home`.
             CalibrationWarning: Once in a study, if the model proves overconfident.
         """
         resolve = partial(_changes.resolve, context=context, noise=noise)
@@ -226,9 +229,15 @@ class Study(StudyView):
         resolve = partial(_changes.resolve, context=context, noise=noise, reason=reason)
         return self._change(lambda r: resolve(r, trial, TrialStatus.FAILED, readings))[0]
 
-    def cancel(self, trial: Trial | int) -> Trial:
-        """Record that a pending trial never ran. Its step, budget and risk are free again."""
-        return self._change(lambda r: _changes.resolve(r, trial, TrialStatus.CANCELLED, {}))[0]
+    def cancel(self, trial: Trial | int, *, veto: bool = False) -> Trial:
+        """Record that a pending trial never ran. Its step, budget and risk are free again.
+
+        Args:
+            trial: The trial, or its index.
+            veto: Refuse its settings for good, and those next to them. Without it, much the same
+                settings come again.
+        """
+        return self._change(lambda record: _changes.cancel(record, trial, veto))[0]
 
     def correct(
         self,
@@ -238,6 +247,7 @@ class Study(StudyView):
         parameters: Values | None = None,
         context: Values | None = None,
         noise: Values | None = None,
+        veto: bool | None = None,
         reason: str = "",
     ) -> Trial:
         """Replace mistyped values, or add a reading that turned up. See `amendments` for the old.
@@ -251,10 +261,11 @@ class Study(StudyView):
             parameters: The right settings; for earlier data only.
             context: The right conditions.
             noise: The right standard deviations.
+            veto: Set or lift the veto of a cancelled trial.
             reason: Why, for the record.
         """
         return self._change(
-            lambda r: _changes.correct(r, trial, outcomes, parameters, context, noise, reason)
+            lambda r: _changes.correct(r, trial, outcomes, parameters, context, noise, veto, reason)
         )[0]
 
     def extend(
@@ -263,6 +274,7 @@ class Study(StudyView):
         horizon: int | None = None,
         budgets: Mapping[str, float] | None = None,
         delta: float | None = None,
+        home: Values | None = None,
         reason: str = "",
     ) -> None:
         """Raise the horizon, budgets or accepted risk to new totals. It stays in `amendments`.
@@ -272,11 +284,10 @@ class Study(StudyView):
                 share what is left of `delta`, so consider raising that too.
             budgets: The new budgets, by outcome, what is already spent included.
             delta: The new accepted probability of an overrun, over the whole study.
+            home: Settings to vouch for from now on, in place of any `home` so far.
             reason: Why, for the record.
         """
-        self._change(lambda record: _changes.extend(record, horizon, budgets, delta, reason))
-        if doubt := _advice.about_risk(self._record.accounts):
-            warnings.warn(doubt, stacklevel=2)
+        self._change(lambda record: _changes.extend(record, horizon, budgets, delta, home, reason))
 
     def run(
         self,
@@ -289,6 +300,7 @@ class Study(StudyView):
         progress: bool = True,
         callback: Callable[[Trial], object] | None = None,
         on_pending: Literal["raise", "rerun", "fail", "keep"] = "raise",
+        current: Values | None = None,
     ) -> Trial | None:
         """Ask, measure and tell until the study is finished. Returns `best`.
 
@@ -299,7 +311,7 @@ class Study(StudyView):
         Args:
             measure: Takes the settings and any contexts, and returns the outcomes, all by name.
             safe_points: Settings known to be feasible. Those not yet among the `observations`
-                are measured first, as earlier data.
+                are measured first, as earlier data. A study without data needs these or `home`.
             executor: Where to run `measure`. By default it is called here, one trial at a time.
             workers: How many trials to keep in flight. By default the size of a standard or Dask
                 executor, and 1 for any other.
@@ -307,31 +319,41 @@ class Study(StudyView):
             progress: Whether to show a progress bar.
             callback: Called with each trial once its result is recorded.
             on_pending: What to do with trials that are pending at the start, and so may have
-                run: "raise" an error, "rerun" them, "fail" them, or "keep" them pending.
+                run: "raise" an error, "rerun" them, "fail" them, or "keep" them pending. One that
+                is no longer admissible is cancelled, not rerun.
+            current: The settings now applied, for `max_move`. By default the last that ran.
         """
         workers = checked_workers(executor, workers)
-        run = Run(self, self._journal.read, measure, executor, workers, context, callback)
+        standing = None if current is None else self._problem.checked_parameters(current)
+        run = Run(
+            self,
+            self._journal.read,
+            self._change,
+            measure,
+            executor,
+            workers,
+            context,
+            callback,
+            standing,
+        )
         run.to_the_end(safe_points, on_pending, progress)
         return self.best
 
     def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
-        """Commit an event, warn of what it shows, and return copies of the trials in it."""
+        """Commit an event, warn of what it shows, and return copies of the trials in it.
+
+        The log is not read again, since a failure then would pass for that of the change.
+        """
         event, record = self._journal.change(decide)
-        trials = _trials_in(event)
-        for trial in trials:
-            if trial.fallback and trial.status == TrialStatus.PENDING:
-                warnings.warn(trial.note, FallbackWarning, stacklevel=3)
-        if event.get("overconfident"):
-            calibration = check_calibration(record.problem, record.history)
-            warnings.warn(str(calibration), CalibrationWarning, stacklevel=3)
-        return trials
+        trials = [record.experiments[t["earlier"], t["index"]] for t in event.get("trials", [])]
+        for warning in _advice.warnings_after(event, record, trials):
+            warnings.warn(warning, stacklevel=3)
+        return deepcopy(trials)
 
 
 def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = False) -> list[Trial]:
     """Add those of some checked observations that the study lacks, all or none. Returns them."""
     add = partial(_changes.add, observations=observations, skip_known=True)
-    return _trials_in(add(study._record) or {}) if dry_run else study._change(add)
-
-
-def _trials_in(event: Json) -> list[Trial]:
-    return [decode_trial(data) for data in event.get("trials", [])]
+    if not dry_run:
+        return study._change(add)
+    return [decode_trial(data) for data in (add(study._record) or {}).get("trials", [])]

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.problem import Trial, met_limits
+from botorch_vabo.problem import Trial, as_listed, met_limits
 from botorch_vabo.storage import Record
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
         import pandas as pd
 
     problem, charges = record.problem, record.accounts.charges
-    trials = record.history if earlier else record.trials
+    trials = as_listed(record.history) if earlier else record.trials
     readings = dict.fromkeys([*problem.outcomes, *(name for t in trials for name in t.outcomes)])
     named: dict[str, list[Any]] = {
         **{name: [t.parameters[name] for t in trials] for name in problem.parameters},

@@ -5,7 +5,6 @@ from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import Limit
 from botorch_vabo.problem import (
     Calibration,
@@ -15,6 +14,7 @@ from botorch_vabo.problem import (
     Parameter,
     Problem,
     Trial,
+    Value,
     Values,
     best_reading,
     check_calibration,
@@ -89,6 +89,12 @@ class StudyView:
         return self._problem.delta
 
     @property
+    def home(self) -> dict[str, Value] | None:
+        """The settings that you vouch for under all conditions, if you named any."""
+        home = self._problem.home
+        return None if home is None else dict(home)
+
+    @property
     def beta0(self) -> float:
         """The least share of the remaining budget that is open to one trial."""
         return self._problem.beta0
@@ -139,6 +145,11 @@ class StudyView:
         return dict(self._record.accounts.reserved)
 
     @property
+    def remaining_risk(self) -> float:
+        """What is left of `delta` after the risks of the trials so far, pending ones included."""
+        return self._record.accounts.ledger.remaining_risk
+
+    @property
     def finished(self) -> bool:
         """Whether a budget is overrun, or every trial of the horizon is resolved."""
         return self._record.accounts.finished
@@ -150,40 +161,42 @@ class StudyView:
 
     @property
     def best_reading(self) -> Trial | None:
-        """The feasible experiment inside the bounds with the best reading. Needs no model."""
+        """Like `best`, but by the reading alone, which noise may favour. Needs no model."""
         record = self._record
-        return deepcopy(best_reading(record.problem, record.history))
+        problem = record.problem
+        return deepcopy(best_reading(problem, feasible_trials(problem, record.history)))
 
     @property
     def best(self) -> Trial | None:
         """The best feasible experiment inside the bounds, earlier data included; None if none.
 
-        This is `best_reading`, unless noise is declared: then the model ranks the measured
-        points, so that a lucky reading does not win. With contexts, readings taken under different
-        conditions are not comparable: use `recommend`.
+        Settings that have since broken a limit, by more than a stated noise explains, are left
+        out. Under noise, stated or inferred, the model ranks the rest, so that a lucky reading
+        does not win. With contexts, readings taken under different conditions are not comparable:
+        use `recommend`.
         """
         record = self._record
-        problem, history = record.problem, record.history
-        best = best_reading(problem, history)
-        if best is None or problem.contexts or not _declares_noise(record):
-            return deepcopy(best)
-        try:
-            pick = self._recommend(record, None)
-        except NoSafePointError:
-            return None
-        repeats = [t for t in feasible_trials(problem, history) if t.parameters == pick.parameters]
-        expected = pick.predictions[problem.objective].median
-        return deepcopy(min(repeats, key=lambda t: abs(t.outcomes[problem.objective] - expected)))
+        feasible = feasible_trials(record.problem, record.history)
+        if len(feasible) < 2:
+            return deepcopy(next(iter(feasible), None))
+        from botorch_vabo.engine import best_experiment
+
+        return deepcopy(best_experiment(record.problem, record.history, feasible))
 
     def recommend(self, context: Values | None = None) -> Forecast:
         """The settings that the model holds best and feasible, with what it expects of them.
 
-        Without contexts these are always settings that were measured to be feasible.
+        Without contexts these are always settings that were measured to be feasible, and have
+        not broken a limit since.
 
         Raises:
             NoSafePointError: If no settings are known to be safe under these conditions.
         """
-        return self._recommend(self._record, context)
+        record = self._record
+        context = record.problem.checked_context(context)
+        from botorch_vabo.engine import recommend
+
+        return deepcopy(recommend(record.problem, record.history, record.seed, context=context))
 
     @overload
     def predict(self, settings: Values, context: Values | None = None) -> Forecast: ...
@@ -239,21 +252,6 @@ class StudyView:
             *([f"in {self.storage}"] if self.storage else []),
         ]
         return f"<Study: {', '.join(parts)}>"
-
-    @staticmethod
-    def _recommend(record: Record, context: Values | None) -> Forecast:
-        context = record.problem.checked_context(context)
-        from botorch_vabo.engine import recommend
-
-        return deepcopy(recommend(record.problem, record.history, record.seed, context=context))
-
-
-def _declares_noise(record: Record) -> bool:
-    return (
-        bool(record.problem.objective_noise)
-        or any(limit.noise for limit in record.problem.limits)
-        or any(any(trial.noise.values()) for trial in record.history)
-    )
 
 
 def record_of(study: StudyView) -> Record:

@@ -105,7 +105,7 @@ def test_the_trials_are_those_of_a_study(direction):
 def test_without_a_safe_trial_the_error_shows_how_to_attach_one(readings):
     client = new_client()
     if readings is not None:
-        attach(client, START, readings)
+        attach(client, {"x": 0.9, "y": 0.9}, readings)
     use_vabo(client, {"heat": 1.0}, 5)
     before = len(client._experiment.trials)
     with pytest.raises(NoSafePointError, match=r"attach_trial\(parameters=\{'x': ..., 'y': ...\}"):
@@ -129,8 +129,8 @@ def test_ax_is_told_to_wait_for_a_running_safe_trial():
 def test_a_point_repeats_rather_than_a_random_one_coming():
     modes = [ChoiceParameterConfig("mode", ["a", "b", "c"], "str", is_ordered=False)]
     client = new_client(parameters=modes)
-    attach(client, {"mode": "a"}, {"loss": 1.0, "heat": (9.99, 1.0)})
-    use_vabo(client, {"heat": 0.0}, 5)
+    attach(client, {"mode": "a"}, {"loss": 1.0, "heat": (7.0, 1.0)})
+    use_vabo(client, {"heat": 0.0}, 50, delta=0.1)
     with pytest.warns(FallbackWarning, match="In Ax.*attach_trial"):
         index, settings = ask(client)
     assert settings == {"mode": "a"}

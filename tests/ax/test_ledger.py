@@ -146,14 +146,6 @@ def test_the_ledger_outlives_another_strategy():
     assert budget_status(client).spent == {"heat": 5.0}
 
 
-def test_calling_again_cannot_reprice_charged_trials():
-    client = budgeted(costs={"heat": LinearCost(5)})
-    attach(client, at(0.9), {"loss": 0.2, "heat": 11.0})
-    with pytest.raises(ValueError, match="same `costs` as before"):
-        use_vabo(client, budgets={"heat": 20.0}, horizon=12)
-    assert budget_status(client).spent == {"heat": 5.0}
-
-
 def test_readings_that_keep_missing_their_predictions_are_reported():
     client = budgeted()
     losses = iter([1e3, -1e6, 1e9])
@@ -161,23 +153,3 @@ def test_readings_that_keep_missing_their_predictions_are_reported():
     assert budget_status(client).calibration.outcomes["loss"].inside == 0
     with pytest.warns(CalibrationWarning, match="overconfident"):
         ask(client)
-
-
-@pytest.mark.parametrize("terms", [{"failure_cost": {"heat": 15.0}}, {"beta0": 1.0}], ids=str)
-def test_calling_again_cannot_cheapen_an_unknown_violation_unasked(terms):
-    client = budgeted(**{"beta0": 0.25, **terms})
-    client.mark_trial_failed(attach(client, at(0.9)))
-    spent = budget_status(client).spent
-    with pytest.raises(ValueError, match="charge of trial 1"):
-        use_vabo(client, budgets={"heat": 20.0}, horizon=12, beta0=0.25)
-    assert budget_status(client).spent == spent
-    use_vabo(client, budgets={"heat": 20.0}, horizon=12, failure_cost={"heat": 2.0})
-    assert budget_status(client).spent == {"heat": 2.0}
-
-
-@pytest.mark.parametrize("guard", [{"max_move": {"x": 0.1}}, {"max_violation": {"heat": 1}}])
-def test_calling_again_drops_no_guard_silently(guard):
-    client = budgeted(**guard)
-    use_vabo(client, budgets={"heat": 20.0}, horizon=11, **guard)
-    with pytest.warns(UserWarning, match=f"`{next(iter(guard))}` no longer applies"):
-        use_vabo(client, budgets={"heat": 20.0}, horizon=12)

@@ -181,48 +181,6 @@ def test_a_knob_that_is_locked_is_named_while_the_others_move():
     assert "'mode', 'gear'" in trial.note and "add_observation" in trial.note
 
 
-def test_a_fallback_that_has_since_broken_a_limit_is_not_handed_out_again():
-    study = study_of(limit={"noise": 0.2})
-    study.add_observation(START, {"loss": 1.0, "heat": -0.01})
-    with pytest.warns(FallbackWarning):
-        trial = study.ask()
-    study.tell(trial, {"loss": 1.0, "heat": 0.05})
-    with pytest.raises(NoSafePointError, match="a repeat broke a limit"):
-        study.ask()
-    roomy = {"a": 0.1, "b": 0.1}
-    study.add_observation(roomy, {"loss": 2.0, "heat": -3.0})
-    assert not study.ask().fallback
-
-
-@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
-def test_under_noise_one_broken_fallback_puts_its_neighbours_in_doubt():
-    study = study_of(limit={"noise": 0.2})
-    for a in (0.2, 0.201):
-        study.add_observation({**START, "a": a}, {"loss": 1.0, "heat": -0.01})
-    study.tell(study.ask(), {"loss": 1.0, "heat": 0.05})
-    with pytest.raises(NoSafePointError, match="a repeat broke a limit"):
-        study.ask()
-
-
-@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
-def test_the_last_reading_at_a_point_decides_whether_it_can_stand_in():
-    mended, broken = study_of(), study_of()
-    for study, heats in [(mended, (3.0, -0.01)), (broken, (-0.01, 3.0))]:
-        for heat in heats:
-            study.add_observation(START, {"loss": 1.0, "heat": heat})
-    assert mended.ask().parameters == START
-    with pytest.raises(NoSafePointError, match="a repeat broke a limit"):
-        broken.ask()
-
-
-def test_a_start_on_the_limit_with_no_budget_is_repeated_and_marked():
-    study, start = study_of(budget=0), {"a": 0.5, "b": 0.5}
-    study.add_observation(start, bowl(start))
-    with pytest.warns(FallbackWarning, match="safest"):
-        trial = study.ask()
-    assert trial.parameters == start and trial.risk > trial.epsilon
-
-
 def test_earlier_data_informs_from_outside_the_bounds_and_from_beyond_the_limit():
     study = study_of({"a": (0.3, 1), "b": (0.3, 1)})
     for a, b in np.random.default_rng(0).uniform(-0.2, 1.2, (30, 2)):
@@ -401,16 +359,6 @@ def test_extending_without_risk_to_spare_says_so():
     study = tuned(horizon=3, budget=0)
     with pytest.warns(UserWarning, match="raising delta"):
         study.extend(horizon=10)
-
-
-def test_the_risk_of_a_fallback_is_booked():
-    study = study_of(contexts={"ambient": (0, 1)}, horizon=20)
-    study.add_observation(START, bowl(START), context={"ambient": 0})
-    with pytest.warns(FallbackWarning):
-        trial = study.ask({"ambient": 0.06})
-    study.tell(trial, bowl(START))
-    assert study.ask({"ambient": 0}).epsilon == pytest.approx((0.05 - trial.risk) / 19)
-    assert trial.risk > trial.epsilon
 
 
 @pytest.mark.parametrize("cost", [QuadraticCost(), CustomCost(lambda s: 5 * s / (1 + s))])

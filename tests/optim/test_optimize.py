@@ -8,14 +8,17 @@ from botorch.acquisition import AcquisitionFunction
 from botorch.models import ModelListGP
 from botorch.models.transforms import Normalize, Standardize
 from botorch.optim import optimize_acqf
+from scipy import stats
 from scipy.optimize import minimize
 
 from botorch_vabo import (
     BudgetChanceConstraint,
     CautiousGP,
     FallbackWarning,
+    Limit,
     NoSafePointError,
     ViolationAwareEI,
+    ViolationBudget,
     gen_candidates_vabo,
     optimize_vabo,
 )
@@ -179,7 +182,7 @@ def test_rules_hold_in_float32_on_a_range_far_from_zero():
 def test_with_nothing_admissible_the_safest_feasible_point_is_marked(kind):
     X = torch.tensor([[0.1, 0.1], [0.5, 0.9], [0.9, 0.2]], **DOUBLE)
     Y = torch.tensor([[1.0, -0.01], [2.0, -0.2], [0.0, 0.5]], **DOUBLE)
-    budget = budget_of(0.0, noise=0.2)
+    budget = ViolationBudget([Limit(1, upper=0, budget=0, noise=0.2)], horizon=20, delta=0.5)
     if kind == "cautious":
         model = acquisition(kind, X, Y, budget).model
     else:
@@ -199,7 +202,40 @@ def test_with_nothing_admissible_the_safest_feasible_point_is_marked(kind):
         result = optimize_vabo(ViolationAwareEI(model, 1.0, 0, budget, False), unit_box(2))
     assert result[0].equal(X[1:2])
     assert result.fallback and not result.admissible
-    assert result.risk > budget.epsilon
+    assert budget.epsilon < result.risk <= 0.5
+    strict = ViolationBudget(budget.limits, horizon=20, delta=0.99 * result.risk)
+    with pytest.raises(NoSafePointError, match=r"safest point seen has a risk of .* is left"):
+        optimize_vabo(ViolationAwareEI(model, 1.0, 0, strict, False), unit_box(2))
+
+
+def near_the_limit(readings, budget):
+    X = torch.full((len(readings), 2), 0.5, **DOUBLE)
+    Y = torch.tensor([[1.0, reading] for reading in readings], **DOUBLE)
+    return ViolationAwareEI(fixed_gp(X, Y), 1.0, 0, budget, maximize=False)
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_fallbacks_use_up_delta_and_then_the_loop_refuses():
+    budget, risks = budget_of(0.0, noise=0.1), []
+    acqf, first = near_the_limit([-0.22], budget), budget.epsilon
+    with pytest.raises(NoSafePointError):
+        while not budget.finished:
+            optimize_vabo(acqf, unit_box(2))  # a point that is not run costs nothing more
+            risks.append(optimize_vabo(acqf, unit_box(2)).risk)
+            budget.charge(torch.tensor([1.0, -0.22]))
+    assert risks == pytest.approx([stats.norm.sf(2.2)] * 3, rel=1e-2)
+    assert 1 - budget.remaining_risk == pytest.approx(0.95 / np.prod(1 - np.array(risks)))
+    assert (1 - budget.epsilon) ** 17 == pytest.approx(1 - budget.remaining_risk)
+    assert budget.epsilon < first / 4
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+def test_a_point_that_has_since_broken_the_limit_is_no_fallback():
+    """On average it is safe, and that is all that the model sees."""
+    budget, quiet = budget_of(0.0, noise=0.1), [-0.26] * 20
+    assert optimize_vabo(near_the_limit([0.5, *quiet], budget), unit_box(2)).fallback
+    with pytest.raises(NoSafePointError, match="since broken"):
+        optimize_vabo(near_the_limit([*quiet, 0.5], budget), unit_box(2))
 
 
 def test_with_no_feasible_point_either_it_is_an_error():

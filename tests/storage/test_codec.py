@@ -41,7 +41,11 @@ trials = st.builds(
     allowance=numbers,
     reserved=numbers,
     predictions=st.dictionaries(names, st.builds(Prediction, extended, extended, extended)),
+    risk_taken=finite,
     fallback=st.booleans(),
+    home=st.booleans(),
+    vetoed=st.booleans(),
+    from_table=st.booleans(),
     note=st.text(),
     failure=st.text(),
 )
@@ -79,6 +83,7 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
         constraints=[LinearConstraint({"a": 1, "z2": -0.1}, upper=2)],
         lengthscales={"wind": 2},
         objective_noise=0.25,
+        home={"z2": 10, "a": 2.0, "mode": True},
         maximize=True,
         delta=0.1,
         beta0=0.5,
@@ -98,7 +103,8 @@ def test_no_field_is_left_out():
         (problem, encoded),
         *zip(problem.parameters.values(), encoded["parameters"], strict=True),
     ]:
-        assert set(data) - {"name"} == {field.name for field in dataclasses.fields(value)}
+        names = {field.name for field in dataclasses.fields(value)}
+        assert set(data) - {"name"} == names - {"time"}  # that is the event's
 
 
 def test_a_custom_cost_must_be_passed_again_and_be_the_same():

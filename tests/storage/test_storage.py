@@ -175,7 +175,7 @@ def become_foreign_database(path):
         (lambda p: p.write_bytes(b""), "is empty"),
         (lambda p: p.write_text("x,y\n1,2\n"), "not a botorch_vabo study"),
         (become_foreign_database, "not a botorch_vabo study"),
-        ("PRAGMA user_version = 2", "format version 2, newer"),
+        ("PRAGMA user_version = 3", "format version 3, newer"),
         ("PRAGMA user_version = 0", "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:-4096]), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:100]), "damaged"),

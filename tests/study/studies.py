@@ -7,7 +7,8 @@ import types
 import pytest
 
 from botorch_vabo import Limit, Prediction, Study, Trial, TrialStatus
-from botorch_vabo.problem._accounts import Accounts, cost_of_allowance
+from botorch_vabo.problem import best_reading
+from botorch_vabo.problem._accounts import Accounts
 
 START = {"x": 0.2, "y": 0.5}
 
@@ -34,7 +35,7 @@ def propose_at_random(problem, history, seed, *, context=None, slots=1, fixed=No
     """Feasible settings under the real ledger's terms, in microseconds."""
     accounts = Accounts(problem, history)
     accounts.require_open()
-    terms = accounts.next_terms(slots)
+    terms = accounts.ledger.next_terms(slots)
     index = sum(not trial.earlier for trial in history)
     draw = random.Random(f"{seed} {index} {[dict(t.outcomes) for t in history[-2:]]}")
     allowance = dict(zip(problem.limit_by_name, terms.allowances, strict=True))
@@ -45,8 +46,9 @@ def propose_at_random(problem, history, seed, *, context=None, slots=1, fixed=No
         context=context,
         risk=terms.epsilon,
         epsilon=terms.epsilon,
+        risk_taken=terms.epsilon,
         allowance=allowance,
-        reserved={k: cost_of_allowance(problem.limit_by_name[k], a) for k, a in allowance.items()},
+        reserved=accounts.by_name(accounts.ledger.reservation(terms)),
         predictions={name: Prediction(0, -10, 10) for name in problem.outcomes},
     )
 
@@ -54,6 +56,8 @@ def propose_at_random(problem, history, seed, *, context=None, slots=1, fixed=No
 def quick_engine_module():
     module = types.ModuleType("botorch_vabo.engine")
     module.propose = propose_at_random
+    module.best_experiment = lambda problem, history, feasible: best_reading(problem, feasible)
+    module.cleared_to_rerun = lambda problem, history, trial, _: None if trial.context else trial
     return module
 
 

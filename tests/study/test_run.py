@@ -283,6 +283,7 @@ def test_a_broken_process_pool_fails_its_trial_and_stops_the_run():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.filterwarnings("ignore::botorch_vabo.ReadingWarning")
 def test_dask_neither_repeats_nor_skips_an_experiment_when_a_worker_is_killed(
     tmp_path, quick_engine
 ):

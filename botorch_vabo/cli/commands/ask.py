@@ -6,7 +6,6 @@ from dataclasses import asdict
 from botorch_vabo.cli import _live, _show, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.report import facts
-from botorch_vabo.study import record_of
 
 
 def main(args: Namespace) -> Reply:
@@ -21,17 +20,13 @@ def main(args: Namespace) -> Reply:
         lines.append(f"Record each with `vabo tell` or `vabo cancel`.{way_out}")
         raise Refusal("\n".join(lines), Exit.PENDING)
     context = _values.conditions(study, args.values) if not study.finished else None
-    current = None
-    if args.current:
-        given = _values.parse(study, args.current, study.parameters)
-        current = {**record_of(study).accounts.last_applied, **given}
-    trials = study.ask_batch(args.batch, context, current=current)
+    trials = study.ask_batch(args.batch, context, current=_values.current(study, args.current))
     readings = _values.usage(facts.outcomes(study))
     blocks = [
         f"{_show.proposal(study, trial, file.units)}\n\n"
         f"Record its result with: vabo tell {file.path} {trial.index} {readings}"
         for trial in trials
     ]
-    if len(trials) < args.batch:
+    if len(trials) < args.batch and study.stop_reason:
         blocks.append(f"The horizon had room for only {len(trials)} of {args.batch} trials.")
     return Reply("\n\n".join(blocks), {"trials": [asdict(trial) for trial in trials]})

@@ -8,4 +8,4 @@ from botorch_vabo.cli._reply import Reply
 
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
-    return _live.recorded(file, study, study.cancel(args.trial))
+    return _live.recorded(file, study, study.cancel(args.trial, veto=args.veto))

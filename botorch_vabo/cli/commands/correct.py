@@ -22,6 +22,7 @@ def main(args: Namespace) -> Reply:
         parameters=_values.only(values, study.parameters) or None,
         context=_values.only(values, study.contexts),
         noise=_values.noise(study, args.noise),
+        veto=args.veto,
         reason=args.reason,
     )
     return _live.recorded(file, study, trial)

@@ -1,10 +1,14 @@
-"""`vabo extend`: adopt a raised horizon, budget or delta."""
+"""`vabo extend`: adopt a raised horizon, budget or delta, or a home."""
 
 from argparse import Namespace
+from typing import Any
 
 from botorch_vabo.cli import _show, _store, _values
 from botorch_vabo.cli._reply import Reply
+from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.report import facts, tables
+from botorch_vabo.storage import terms_of
+from botorch_vabo.study import Study, record_of
 
 
 def main(args: Namespace) -> Reply:
@@ -13,24 +17,37 @@ def main(args: Namespace) -> Reply:
         raise ValueError(f"The study has not started, so editing {file.path} is enough.")
     study = _store.stored(file)
     if file.definition is None:
-        horizon, delta = args.horizon, args.delta
-        pairs = _values.split(args.budget, facts.limits(study))
-        budgets = {name: _budget(name, text) for name, text in pairs.items()}
-    elif args.horizon is not None or args.delta is not None or args.budget:
+        terms = _from_options(args, study)
+    elif args.horizon is not None or args.delta is not None or args.budget or args.home:
         raise ValueError(
             f"Raise the value in {file.path}, so that the file stays true. Then repeat this "
-            "command without --horizon, --delta and --budget."
+            "command without --horizon, --delta, --budget and --home."
         )
     else:
-        _store.require_match(file, study, extending=True)
-        wanted = _store.blank(file)
-        horizon, delta = wanted.horizon, wanted.delta
-        budgets = {name: limit.budget for name, limit in facts.limits(wanted).items()}
-        if (horizon, delta, set(wanted.limits)) == (study.horizon, study.delta, set(study.limits)):
-            raise ValueError(f"First raise `horizon`, `delta` or a `budget` in {file.path}.")
-    study.extend(horizon=horizon, budgets=budgets, delta=delta, reason=args.reason)
+        terms = _from_file(file, study)
+    study.extend(**terms, reason=args.reason)
     text = f"Extended {tables.amendments(study)[-1][2]}.\n\n{_show.status_text(study, file.units)}"
     return Reply(text, _show.status_data(study), _show.exit_code(study))
+
+
+def _from_options(args: Namespace, study: Study) -> dict[str, Any]:
+    pairs = _values.split(args.budget, facts.limits(study))
+    return {
+        "horizon": args.horizon,
+        "delta": args.delta,
+        "budgets": {name: _budget(name, text) for name, text in pairs.items()},
+        "home": _values.parse(study, args.home, study.parameters) or None,
+    }
+
+
+def _from_file(file: StudyFile, study: Study) -> dict[str, Any]:
+    _store.require_match(file, study, extending=True)
+    wanted, stored = (terms_of(record_of(each).problem) for each in (_store.blank(file), study))
+    if wanted == stored:
+        raise ValueError(
+            f"First raise `horizon`, `delta` or a `budget` in {file.path}, or change its [home]."
+        )
+    return wanted
 
 
 def _budget(name: str, text: str) -> float:

@@ -43,14 +43,23 @@ cost = "quadratic"  # breaking it by s costs s^2; or "linear", or "count"
 # max_violation = 2  # no single trial may break it by more
 # noise = 0.1  # the standard deviation of a reading
 
-# Settings known to meet every limit. `vabo run` measures them first.
-# On a live plant, measure them yourself and record that with `vabo observe`.
-[[safe_points]]
 {start}
 
 # For the output, and to check the headers of imported tables. Nothing is converted.
 [units]
 {units}
+"""
+_HOME = """\
+# Where the plant runs when nobody tunes it. You vouch for these settings under all conditions:
+# tuning starts there, and returns there whenever nothing else is safe enough.
+# `vabo run` measures them first. On a live plant, record a measurement with `vabo observe`.
+"""
+# An FMU's own start values are a guess that nobody has vouched for yet.
+_FMU_START = """\
+# The FMU's start values, which `vabo run` measures first. They must meet every limit.
+# If you vouch for them under all conditions, write [home] in place of the next line: tuning
+# then returns there whenever nothing else is safe enough, where it would otherwise stop.
+[[safe_points]]
 """
 _EXAMPLE = {
     "objective": '"power"',
@@ -58,7 +67,9 @@ _EXAMPLE = {
     "limited": "temperature",
     "bound": "upper = 331  # or lower = ..., or both\n"
     "budget = 10  # the total cost of violations that you can afford; 0 and inf are allowed",
-    "start": "valve = 280\nfan = 700",
+    "start": _HOME + "[home]\nvalve = 280\nfan = 700\n\n"
+    "# Further settings known to meet every limit, or a start that you cannot vouch for always.\n"
+    "# [[safe_points]]\n# valve = 270\n# fan = 720",
     "units": 'fan = "rpm"\npower = "W"\ntemperature = "K"',
 }
 _PLANTS = """
@@ -98,7 +109,7 @@ def main(args: Namespace) -> Reply:
         raise ValueError(f"{path} already exists, and is never overwritten. Give another name.")
     if args.fmu is None:
         text = _HEAD.format(version=FORMAT_VERSION, **_EXAMPLE) + _PLANTS
-        advice = "Replace its example with your own knobs, limits and safe start."
+        advice = "Replace its example with your own knobs, limits and home."
     else:
         text = _from_fmu(args.fmu, path.parent)
         advice = "Fill in each line marked TODO, and check the objective, knobs and safe start."
@@ -138,7 +149,7 @@ def _from_fmu(fmu: Path, folder: Path) -> str:
         # No FMU can know what its owner can afford, so the file does not run until they say.
         bound="# upper = ...  # TODO: or lower = ..., or both\n"
         "# budget = ...  # TODO: the total cost of violations that you can afford",
-        start="\n".join(_start(v, tuned=v in chosen) for v in knobs[:_MOST_LISTED]),
+        start=_FMU_START + "\n".join(_start(v, tuned=v in chosen) for v in knobs[:_MOST_LISTED]),
         units="\n".join(f"{_key(v.name)} = {_toml(v.unit)}" for v in named if v.unit),
     )
     try:

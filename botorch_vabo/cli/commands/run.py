@@ -20,9 +20,8 @@ from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
-from botorch_vabo.problem import TrialStatus
 from botorch_vabo.report import facts
-from botorch_vabo.study import Study, record_of
+from botorch_vabo.study import Study, record_of, safe_points_to_measure
 
 MAX_WORKERS = 256
 _CONNECT_SECONDS = 10
@@ -61,22 +60,26 @@ def main(args: Namespace) -> Reply:
 
 
 def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
-    if not file.safe_points and not facts.history(study):
+    if not (file.safe_points or study.home or facts.history(study)):
         raise Refusal(
-            f"The study needs settings known to be safe. Add [[safe_points]] to {file.path}, or "
-            "record earlier data with `vabo observe` or `vabo import`.",
+            f"The study needs settings known to be safe. Add [home] or [[safe_points]] to "
+            f"{file.path}, or record earlier data with `vabo observe` or `vabo import`.",
             Exit.NO_SAFE_POINT,
         )
     on_pending = _on_pending(file, study, args.pending)
     sensor = None if args.values else file.plant.context
     conditions = {} if sensor else _values.conditions(study, args.values)
+    current = _values.current(study, args.current)
+    if current is not None:
+        current = record_of(study).problem.checked_parameters(current)
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             # A job's time limit ends the run like Ctrl-C, and leaves no program running.
             previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, previous)
         with located(file.path):
-            _check_safe_points(file, study)
+            # As `Study.run` will, but before the plant is started and the study is stored.
+            safe_points_to_measure(record_of(study), file.safe_points, current, "[[safe_points]]")
             plant = _ready_plant(file, study, conditions, stack)
             if sensor is not None:
                 _check(sensor, [])
@@ -91,6 +94,7 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
                 context=sensor or (lambda: conditions),
                 progress=not args.quiet,
                 on_pending=on_pending,
+                current=current,
             )
         except BrokenExecutor as error:
             message = "A worker process died, and its trials are recorded as failed. Run again."
@@ -112,17 +116,6 @@ def _on_pending(file: StudyFile, study: Study, given: str | None) -> Any:
         ]
         raise Refusal("\n".join(lines), Exit.PENDING)
     return "keep" if choice == "stop" else choice
-
-
-def _check_safe_points(file: StudyFile, study: Study) -> None:
-    """They reach the plant with no model to check them, so a typing error must stop here."""
-    measured = [t.parameters for t in study.observations if t.status == TrialStatus.COMPLETED]
-    for number, point in enumerate(file.safe_points, start=1):
-        if (fault := record_of(study).problem.why_ruled_out(point)) and point not in measured:
-            raise ValueError(
-                f"[[safe_points]] {number}: {fault} If that is meant, measure it "
-                "yourself and record it with `vabo observe`."
-            )
 
 
 def _check(source: Function | Program, names: list[str]) -> None:
@@ -161,7 +154,7 @@ def _ready_plant(
     )
     stack.enter_context(plant)
     plant.check({**study.parameters, **conditions})
-    for point in file.safe_points:
+    for point in filter(None, [study.home, *file.safe_points]):
         plant.check(point)
     return plant
 

@@ -1,0 +1,97 @@
+"""The risk policy: every point, new or repeated, takes its risk from one δ.
+
+A new point may take its step's share ε. A repeat of known settings may take all that is left of
+δ, which lowers the share of every later step. Only `home` is free, since its user vouches for it.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from botorch_vabo.budget._limit import Limit
+
+_ROUNDING = 1e-12  # relative: a plan that exceeds δ by less does so only in its last digits
+
+
+@dataclass(frozen=True)
+class RiskPolicy:
+    """How δ is shared out.
+
+    Attributes:
+        delta: The accepted probability that any budget is overrun during the run.
+        planned: The ε of each step, if no step takes more than its own.
+        one_at_a_time: Whether each result is in before the next point is chosen. The chances of
+            success then multiply, as in the paper. Otherwise points may fail together, so their
+            risks add, which leaves each a little less.
+    """
+
+    delta: float
+    planned: Sequence[float]
+    one_at_a_time: bool
+
+    @classmethod
+    def even(cls, delta: float, horizon: int, *, one_at_a_time: bool) -> "RiskPolicy":
+        share = -math.expm1(math.log1p(-delta) / horizon) if one_at_a_time else delta / horizon
+        return cls(delta, [share] * horizon, one_at_a_time)
+
+    def combined(self, risks: Iterable[float]) -> float:
+        """The most that the chance can be that any of several points exceeds its allowance."""
+        return self._risk(self._weight(risks))
+
+    def remaining(self, taken: Iterable[float]) -> float:
+        """What is left of δ after points with these risks."""
+        return self._risk(max(self._weight([self.delta]) - self._weight(taken), 0.0))
+
+    def epsilon(self, steps_used: int, remaining: float) -> float:
+        """The share of the next step: as planned, or scaled down with all that follow it."""
+        ahead = self.planned[min(steps_used, len(self.planned) - 1) :]
+        covered = self._weight([remaining]) / self._weight(ahead)
+        if covered >= 1 - _ROUNDING:
+            return ahead[0]
+        return self._risk(covered * self._weight(ahead[:1]))
+
+    def _weight(self, risks: Iterable[float]) -> float:
+        """The risks on the scale on which they add, summed."""
+        return math.fsum(-math.log1p(-risk) if self.one_at_a_time else risk for risk in risks)
+
+    def _risk(self, weight: float) -> float:
+        return -math.expm1(-weight) if self.one_at_a_time else weight
+
+
+@dataclass(frozen=True)
+class StepTerms:
+    """What one experiment may do.
+
+    Attributes:
+        limits: The limits.
+        allowances: By how much it may break each.
+        epsilon: The largest probability of breaking any by more, for new settings.
+        remaining_risk: What is left of δ, and so the largest such probability for a repeat.
+    """
+
+    limits: tuple[Limit, ...]
+    allowances: tuple[float, ...]
+    epsilon: float
+    remaining_risk: float
+
+
+def choose_fallback(
+    terms: StepTerms,
+    risks: Sequence[float],
+    losses: Sequence[float] | None = None,
+    home: int | None = None,
+) -> int | None:
+    """Which known settings to repeat when nothing new is admissible. None means to refuse.
+
+    Args:
+        terms: What the experiment may do.
+        risks: The risk of each of the settings.
+        losses: What is expected of each, the lower the better. By default the safest is best.
+        home: Which of them is `home`, if any.
+    """
+    if admissible := [i for i, risk in enumerate(risks) if risk <= terms.epsilon]:
+        return min(admissible, key=(risks if losses is None else losses).__getitem__)
+    covered = [i for i, risk in enumerate(risks) if risk <= terms.remaining_risk]
+    if home in covered or not covered:  # where it would do as well, it leaves δ to later steps
+        return home
+    return min(covered, key=risks.__getitem__)

@@ -1,0 +1,74 @@
+"""Readings that were recorded, but go against what the user has stated. Each is put in words."""
+
+from collections.abc import Collection, Sequence
+
+from botorch_vabo.problem._history import broken_since
+from botorch_vabo.problem._parameters import text_of
+from botorch_vabo.problem._places import is_home
+from botorch_vabo.problem._problem import Problem
+from botorch_vabo.problem._sensors import contradictions
+from botorch_vabo.problem._trial import Trial, TrialStatus, name_of
+
+
+def doubts(problem: Problem, history: Sequence[Trial], new: Collection[Trial]) -> list[str]:
+    """What the user should hear about the `new` entries of the history."""
+    keys = {(trial.earlier, trial.index) for trial in new if trial.outcomes}
+    fresh = [trial for trial in history if (trial.earlier, trial.index) in keys]
+    if not fresh:
+        return []
+    breaking = [trial for trial in fresh if problem.breaks_a_limit(trial.outcomes)]
+    at_home = [trial for trial in breaking if is_home(problem, trial.parameters)]
+    found = _about_noise(problem, history, keys)
+    if at_home:
+        found.append(
+            f"`home` broke a limit in {name_of(at_home[-1])}: {breach(problem, at_home[-1])}. "
+            "It is still handed out when nothing else can be, and charged for what it reads. If "
+            "you no longer vouch for it, stop and find the cause."
+        )
+    if breaking:
+        found += [
+            f"Trial {trial.index} is pending, and its settings have since broken a limit. Do not "
+            "run it: `cancel` it, and ask again."
+            for trial in overtaken(problem, history)
+        ]
+    return found
+
+
+def overtaken(problem: Problem, history: Sequence[Trial]) -> list[Trial]:
+    """The pending trials whose settings have broken a limit since they were handed out."""
+    broken = broken_since(problem, history, under_any_conditions=False)
+    pairs = zip(history, broken, strict=True)
+    return [t for t, since in pairs if since and t.status == TrialStatus.PENDING and not t.home]
+
+
+def breach(problem: Problem, trial: Trial) -> str:
+    """Which of its readings are beyond their limits, and by how much."""
+    return "; ".join(
+        f"{name!r} read {text_of(value)}, which is {size:.3g} beyond its limit"
+        for name, limit in problem.limit_by_name.items()
+        if (value := trial.outcomes.get(name)) is not None and (size := limit.violation(value)) > 0
+    )
+
+
+def _about_noise(
+    problem: Problem, history: Sequence[Trial], keys: Collection[tuple[bool, int]]
+) -> list[str]:
+    """The worst contradiction of each outcome, since a table may hold hundreds."""
+    worst = {
+        found.outcome: found
+        for found in sorted(contradictions(problem, history), key=lambda found: found.noise)
+        if any((trial.earlier, trial.index) in keys for trial in (found.trial, found.first))
+    }
+    texts = []
+    for name, found in worst.items():
+        later, first = found.trial, found.first
+        noise = later.noise.get(name, problem.stated_noise(name))
+        basis = "scatter so far" if noise is None else f"stated noise of {noise:g}"
+        texts.append(
+            f"{name!r} read {text_of(later.outcomes[name])} in {name_of(later)}, but "
+            f"{text_of(first.outcomes[name])} in {name_of(first)} at the same settings. Its "
+            f"{basis} cannot explain that, so the model now takes its noise to be at least "
+            f"{found.noise:.3g}. If a reading or a noise is wrong, `correct` it. Otherwise the "
+            "plant has changed, or depends on a condition that is not recorded."
+        )
+    return texts

@@ -1,0 +1,75 @@
+"""Finding the experiments that ran at the same settings. Distances are shares of a range."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from botorch_vabo.problem._parameters import Knob, Parameter, Value, is_numeric
+from botorch_vabo.problem._problem import Problem
+from botorch_vabo.problem._trial import Trial
+
+SAME_POINT = 1e-6
+"""Settings that differ by less are the same: no knob is that fine, and no printed copy differs
+by more."""
+
+TYPED_COPY = 1e-3
+"""Settings that a person recorded may be a copy of a trial's, rounded to three or four digits."""
+
+Place = tuple[float, ...]
+
+
+def place_of(knobs: Mapping[str, Knob], values: Mapping[str, Value]) -> Place:
+    """Where the values lie in the knobs' ranges. Different categories are far apart."""
+    return tuple(_share(knob, values[name]) for name, knob in knobs.items())
+
+
+def same_settings(problem: Problem, one: Mapping[str, Value], other: Mapping[str, Value]) -> bool:
+    places = (place_of(problem.parameters, settings) for settings in (one, other))
+    return _distance(*places) <= SAME_POINT
+
+
+def is_home(problem: Problem, settings: Mapping[str, Value]) -> bool:
+    return problem.home is not None and same_settings(problem, problem.home, settings)
+
+
+class Places:
+    """Trials, sorted so that those near a place are found without comparing all pairs."""
+
+    def __init__(self, knobs: Mapping[str, Knob], trials: Sequence[Trial]) -> None:
+        self.of = [place_of(knobs, {**trial.parameters, **trial.context}) for trial in trials]
+        self.rows: dict[Place, list[int]] = {}
+        for row, place in enumerate(self.of):
+            self.rows.setdefault(place, []).append(row)
+        self._sorted = sorted(self.rows, key=_projection)
+        self._projections = [_projection(place) for place in self._sorted]
+
+    def near(self, place: Place, tolerance: float = SAME_POINT) -> list[int]:
+        """The rows of the trials within `tolerance` in every knob, in order."""
+        centre = _projection(place)
+        first = bisect_left(self._projections, centre - tolerance)
+        last = bisect_right(self._projections, centre + tolerance)
+        close = (
+            other for other in self._sorted[first:last] if _distance(place, other) <= tolerance
+        )
+        return sorted(row for other in close for row in self.rows[other])
+
+
+def _share(knob: Knob, value: Any) -> float:
+    if isinstance(knob, Parameter):
+        if knob.log:
+            return math.log(value / knob.low) / math.log(knob.high / knob.low)
+        return (value - knob.low) / (knob.high - knob.low)
+    values: Sequence[Any] = knob.values
+    if is_numeric(knob) and knob.ordered and len(values) > 1:
+        return (value - min(values)) / (max(values) - min(values))
+    return values.index(value)
+
+
+def _distance(one: Place, other: Place) -> float:
+    return max(abs(a - b) for a, b in zip(one, other, strict=True))
+
+
+def _projection(place: Place) -> float:
+    """Moves no further than the furthest coordinate does. Uneven weights keep a grid apart."""
+    return sum(share / (i + math.pi) for i, share in enumerate(place)) / len(place)

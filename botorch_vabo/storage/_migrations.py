@@ -1,0 +1,29 @@
+"""Events of earlier formats, brought up to today's as they are read. No file is rewritten."""
+
+from botorch_vabo.storage._codec import Json
+
+FORMAT_VERSION = 2
+
+
+def upgraded(event: Json, delta: float | None) -> Json:
+    """The event in today's format. `delta` is the study's at that moment, once it has one."""
+    if event.get("format", 1) > 1:
+        return event
+    if event["kind"] == "study":
+        return {**event, "problem": {**event["problem"], "home": None}}
+    if "trials" not in event:
+        return event
+    assert delta is not None
+    from_table = event["kind"] == "observations" and len(event["trials"]) > 1
+    trials = [upgraded_trial(trial, delta, from_table=from_table) for trial in event["trials"]]
+    return {**event, "trials": trials}
+
+
+def upgraded_trial(trial: Json, delta: float, *, from_table: bool = False) -> Json:
+    """A trial of format 1, which held its risk of δ unless that alone was more than δ.
+
+    Such a fallback stays outside δ, or the study could never go on.
+    """
+    risk = 0.0 if trial["status"] == "cancelled" else trial["risk"] or 0.0
+    taken = risk if risk <= delta else 0.0
+    return {**trial, "risk_taken": taken, "home": False, "vetoed": False, "from_table": from_table}
