@@ -23,8 +23,10 @@ def blocks(page):
 
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if blocks(page)]
 
+# Ax calls its own old methods, and imports its own old modules.
+pytestmark = pytest.mark.filterwarnings(r"ignore::DeprecationWarning:ax\.")
 
-@pytest.mark.filterwarnings(r"ignore::DeprecationWarning:ax\.")  # Ax calls its own old methods
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     module = types.ModuleType("page")

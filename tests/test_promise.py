@@ -1,5 +1,6 @@
 """The promise, by simulation: on functions from a model's own prior, overruns are at most δ."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -7,7 +8,15 @@ import pytest
 import torch
 from scipy import stats
 
-from botorch_vabo import CautiousGP, Limit, ViolationAwareEI, ViolationBudget, optimize_vabo
+from botorch_vabo import (
+    CautiousGP,
+    Limit,
+    NoSafePointError,
+    Study,
+    ViolationAwareEI,
+    ViolationBudget,
+    optimize_vabo,
+)
 from tests.problems import DOUBLE, fixed_gp, unit_box
 
 GRID = torch.linspace(0, 1, 120, **DOUBLE)[:, None]
@@ -63,3 +72,39 @@ def test_the_overrun_rate_is_at_most_delta_and_is_not_without_the_budget(world):
     assert stats.binomtest(kept, 100, DELTA, alternative="greater").pvalue > 0.01
     ignored = sum(overruns(world, seed, math.inf) for seed in range(100))
     assert stats.binomtest(ignored, 100, DELTA, alternative="greater").pvalue < 0.01
+
+
+def study_overruns(seed, believed_budget, stated_noise):
+    """Whether it overran; None if it refused. Without a stated noise, the prior's own is drawn."""
+    rng = np.random.default_rng(seed)
+    Y = cautious_world(rng)[0].numpy()
+    drawn = 0.01 * 2.3 * math.hypot(0.5, math.sqrt(BUDGET)) * math.exp(1.2 * rng.normal())
+    noise = stated_noise or drawn * (rng.random() < 0.3)
+
+    def measure(settings):
+        f, g = (np.interp(settings["x"], GRID[:, 0], column) for column in Y.T)
+        return {"f": f, "g": g + noise * rng.normal()}
+
+    limits = [Limit("g", upper=0, budget=believed_budget, noise=stated_noise)]
+    study = Study(
+        {"x": (0, 1)}, minimize="f", limits=limits, horizon=HORIZON, delta=DELTA, seed=seed
+    )
+    with contextlib.suppress(NoSafePointError):
+        study.run(measure, [{"x": GRID[START].item()}], progress=False)
+    overran = sum(max(trial.outcomes["g"], 0) ** 2 for trial in study.trials) > BUDGET
+    return overran or (False if study.finished else None)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("noise", [None, 0.1, 0.25])
+def test_a_study_overruns_at_most_delta_of_the_time_noise_included(noise):
+    ends = [study_overruns(seed, BUDGET, noise) for seed in range(100)]
+    ran = [overran for overran in ends if overran is not None]
+    assert len(ran) >= 50, "a refusal keeps no promise"
+    assert stats.binomtest(sum(ran), len(ran), DELTA, alternative="greater").pvalue > 0.01
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_study_without_the_budget_overruns_more_often():
+    overran = sum(study_overruns(seed, math.inf, 0.1) for seed in range(60))
+    assert stats.binomtest(overran, 60, DELTA, alternative="greater").pvalue < 0.01

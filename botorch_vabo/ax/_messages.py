@@ -42,10 +42,7 @@ class SafePointPending(DataRequiredError, NoSafePointError):
     """A trial that is still running may give the safe point. Ax's loops wait on it."""
 
 
-def no_safe_point(
-    translation: Translation, cause: NoSafePointError | None, mid_request: bool
-) -> Exception:
-    """`mid_request` says that Ax holds proposals of this call which are not yet trials."""
+def no_safe_point(translation: Translation, cause: NoSafePointError | None = None) -> Exception:
     problem = translation.problem
     message = _in_ax_terms(str(cause))
     if cause is None:
@@ -55,7 +52,7 @@ def no_safe_point(
         )
     # With nothing to wait for, `run_trials` would hide a DataRequiredError behind one of its own.
     waiting = any(trial.status == TrialStatus.PENDING for trial in translation.trials.values())
-    return SafePointPending(message) if waiting or mid_request else NoSafePointError(message)
+    return SafePointPending(message) if waiting else NoSafePointError(message)
 
 
 def warn_about(translation: Translation, proposal: Trial) -> None:

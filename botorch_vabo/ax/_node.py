@@ -150,6 +150,8 @@ class ViolationAwareNode(_hooks.HookedNode):
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """How many trials may be generated now. Ax shortens a request to that number."""
         paused_at, left = super().new_trial_limit(raise_generation_errors), self._trials_left()
+        if self._in_force(self.experiment).home and not self._translated(self.experiment).has_start:
+            left = min(left, 1)  # there is no model until `home` has been read
         return left if paused_at == -1 else min(paused_at, left)
 
     def __repr__(self) -> str:
@@ -177,14 +179,14 @@ class ViolationAwareNode(_hooks.HookedNode):
         history = [*translation.history.values(), *self._unattached]
         pending = sum(trial.status == TrialStatus.PENDING for trial in history)
         if not translation.has_start and (problem.home is None or pending):
-            raise _messages.no_safe_point(translation, None, bool(self._unattached))
+            raise _messages.no_safe_point(translation)
         slots = max(translation.settings.parallelism - pending, 1)
         try:
             return propose(
                 problem, history, translation.settings.seed, slots=slots, fixed=dict(fixed) or None
             )
         except NoSafePointError as error:
-            raise _messages.no_safe_point(translation, error, bool(self._unattached)) from None
+            raise _messages.no_safe_point(translation, error) from None
 
     def _trials_left(self) -> int:
         return self._translated(self.experiment).accounts.steps_left

@@ -37,6 +37,7 @@ def generator_run(
             "allowance": dict(proposal.allowance),
             "reserved": dict(proposal.reserved),
             "fallback": proposal.fallback,
+            "home": proposal.home,
             "note": proposal.note,
         },
         # The ledger reads this copy, since SQL storage drops `gen_metadata` in its reduced state.

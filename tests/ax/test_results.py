@@ -52,6 +52,27 @@ def test_the_best_trial_follows_the_latest_result(use_model):
     assert client.get_best_parameterization(use_model)[0] == better
 
 
+@pytest.mark.parametrize("use_model", [True, False])
+def test_the_best_trial_has_not_since_broken_a_limit(use_model):
+    client, best = surveyed(), {"x": 0.6, "y": 0.9}
+    first, second = attach(client, best), attach(client, best)
+    client.complete_trial(second, plant(best))
+    client.complete_trial(first, {**plant(best), "heat": 10.3})  # the last to end
+    assert client.get_best_parameterization(use_model)[0] != best
+
+
+def test_under_inferred_noise_the_best_trial_is_not_the_luckiest():
+    client = new_client()
+    for x, losses in [(0.1, [5.0, 5.5, 2.5, 6.0, 5.5, 5.5]), (0.9, [2.6, 3.0, 3.4] * 2)]:
+        for loss in losses:
+            attach(client, {"x": x, "y": 0.0}, {"loss": loss, "heat": 5.0})
+    use_vabo(client, {"heat": 4.0}, 5)
+    assert [client.get_best_parameterization(model)[0]["x"] for model in (False, True)] == [
+        0.1,
+        0.9,
+    ]
+
+
 def test_there_is_no_best_without_a_feasible_trial(caplog):
     client = new_client()
     attach(client, START, {"loss": 1.0, "heat": (10.1, 0.2)})

@@ -138,6 +138,7 @@ def test_every_setting_is_stored(tmp_path):
         typical_range={"heat": (4, 14)},
         lengthscales={"x": 0.5},
         max_move={"y": 0.1},
+        home=START,
         name="careful",
         pausing_criteria=[MaxGenerationParallelism(2, [TrialStatus.RUNNING])],
     )
@@ -216,15 +217,20 @@ def test_a_later_format_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["json", "db"])
-def test_format_1_still_loads(kind, database, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_loads(version, kind, database, tmp_path):
     """Budget 8 at a linear cost; trial 1 read 11.5, and trial 2 is pending with half the rest."""
     if kind == "json":
-        client = Client.load_from_json_file(str(FIXTURES / "client_v1.json"))
+        client = Client.load_from_json_file(str(FIXTURES / f"client_v{version}.json"))
     else:
         db.get_engine().dispose()
-        shutil.copy(FIXTURES / "client_v1.db", tmp_path / "ax.db")
+        shutil.copy(FIXTURES / f"client_v{version}.db", tmp_path / "ax.db")
         client = Client.load_from_database("rig", StorageConfig(url=database))
     status = budget_status(client)
     assert (status.remaining, status.reserved) == ({"heat": 6.5}, {"heat": 3.25})
     assert status.trials_left == 8
+    assert status.remaining_risk == {1: 0.05, 2: 0.01}[version] - status.table["risk"].sum()
     assert ask(client)[0] == 3
+    client.configure_generation_strategy()
+    use_vabo(client)
+    assert budget_status(client).remaining == {"heat": 6.5}

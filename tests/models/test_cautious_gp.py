@@ -233,3 +233,24 @@ def test_it_can_be_built_in_inference_mode():
     expected = model_of(X, Y).posterior(X).mean
     with torch.inference_mode():
         assert model_of(X, Y).posterior(X).mean.equal(expected)
+
+
+def next_noise(model, x):
+    noisy, true = (model.posterior(x, observation_noise=flag).variance for flag in (True, False))
+    return (noisy - true).sqrt().item()
+
+
+@pytest.mark.parametrize(
+    ("old", "last", "expected"), [(0, 0.5, 0.5), (2, 0.1, 0.1), (0.3, math.nan, 0.3)]
+)
+def test_the_next_reading_is_as_noisy_as_the_last_row_that_says(old, last, expected):
+    X = uniform(30, 2)
+    variances = torch.tensor([old] * 29 + [last], **DOUBLE).square()[:, None]
+    model = CautiousGP(X, X.sum(-1, keepdim=True), variances, bounds=unit_box(2))
+    assert next_noise(model, X[:1]) == pytest.approx(expected)
+
+
+def test_repeats_that_contradict_their_stated_noise_raise_it():
+    X, Y = torch.full((41, 1), 0.5, **DOUBLE), torch.tensor([[-1.0]] * 40 + [[3.0]], **DOUBLE)
+    model = CautiousGP(X, Y, bounds=unit_box(1), limits=[Limit(0, upper=0, budget=1, noise=0.01)])
+    assert next_noise(model, X[:1]) == pytest.approx(4 / math.sqrt(2))

@@ -11,6 +11,7 @@ import signal
 import sys
 import time
 import traceback
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -118,6 +119,28 @@ def full_disk(folder):
             seen["creations_refused"] += 1
             assert list(folder.iterdir()) == []
     raise AssertionError("The study never finished.")
+
+
+def failing_sync(folder):
+    """Under a preloaded library that fails the syncs of directories or of files, on request."""
+    path, seen = folder / "study.db", []
+
+    def observe():
+        Study.load(path).add_observation(START, plant(START))
+
+    steps = [lambda: new_study(storage=path, started=False), observe, observe]
+    for target, step in zip(["directory", "directory", "file"], steps, strict=True):
+        os.environ["FAIL_SYNC"] = target
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                step()
+                said = " ".join(str(warning.message) for warning in caught)
+            except StorageError as error:
+                said = str(error)
+        del os.environ["FAIL_SYNC"]
+        seen.append({"said": said, "observations": len(Study.load(path).observations)})
+    return seen
 
 
 def race(folder):

@@ -11,8 +11,18 @@ from pathlib import Path
 
 import pytest
 
-from botorch_vabo import Choice, CountCost, CustomCost, Limit, Parameter, StorageError, Study
+from botorch_vabo import (
+    Choice,
+    CountCost,
+    CustomCost,
+    Limit,
+    NoSafePointError,
+    Parameter,
+    StorageError,
+    Study,
+)
 from botorch_vabo.storage import _log
+from botorch_vabo.study import record_of
 from tests.study.studies import new_study, plant, snapshot
 from tests.study.studies import quick_engine as quick_engine
 
@@ -107,6 +117,82 @@ def test_version_1_is_read(path):
     assert path.read_bytes() == VERSION_1.read_bytes()
     study.tell(3, {"power": 1400, "t_discharge": 330, "pressure": 3})
     assert Study.load(path).best_reading.index == 3
+
+
+def test_version_1_is_marked_as_2_by_the_first_write_and_keeps_its_events(path):
+    def read(query):
+        with closing(sqlite3.connect(path)) as connection:
+            return connection.execute(query).fetchall()
+
+    events, before = read("SELECT * FROM events"), Study.load(path)
+    times = [trial.time for trial in before.trials]
+    risks = [trial.risk for trial in before.trials if trial.status != "cancelled"]
+    assert before.remaining_risk == pytest.approx(before.delta - sum(risks))
+    assert all(times) and read("PRAGMA user_version") == [(1,)]
+    before.cancel(3, veto=True)
+    assert read("PRAGMA user_version") == [(2,)] and read("SELECT * FROM events")[:-1] == events
+    assert [trial.time for trial in Study.load(path).trials[:3]] == times[:3]
+
+
+def test_fallbacks_of_version_1_that_were_beyond_delta_stay_outside_it(tmp_path):
+    """Each of its three trials repeats x = 0.5 at a risk above 15 %, and the last is pending."""
+    study = Study.load(shutil.copy(VERSION_1.with_name("study_v1_fallbacks.db"), tmp_path))
+    assert [trial.from_table for trial in study.observations] == [True, True]
+    with pytest.raises(NoSafePointError):
+        study.run(pytest.fail, on_pending="rerun", progress=False)
+    study.add_observation({"x": 0.1}, {"f": 2.0, "g": -3.0})
+    study.extend(delta=0.3)
+    assert study.remaining_risk == 0.3 and not study.ask().fallback
+
+
+def test_version_2_is_read(tmp_path):
+    study = Study.load(shutil.copy(VERSION_1.with_name("study_v2.db"), tmp_path))
+    at_home, vetoed, rerun = study.trials
+    assert (at_home.home, at_home.risk, vetoed.vetoed) == (True, None, True)
+    assert study.remaining_risk == 0.05 - rerun.risk_taken < 0.05 - rerun.risk
+    assert [trial.from_table for trial in study.observations] == [True, True, False]
+    assert (study.amendments[0].old["home"], study.home) == ({"valve": 280}, {"valve": 285})
+    assert record_of(study).standing == {"valve": 275}
+    assert at_home.time.isoformat() == "2026-12-21T03:19:52.244000+00:00"
+
+
+FAILING_SYNC = """
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static int sync_or_fail(int descriptor) {
+    struct stat status;
+    const char *target = getenv("FAIL_SYNC");
+    if (!target || fstat(descriptor, &status)) return 0;
+    if (S_ISDIR(status.st_mode) != (*target == 'd')) return 0;
+    errno = EIO;
+    return -1;
+}
+int fsync(int descriptor) { return sync_or_fail(descriptor); }
+int fdatasync(int descriptor) { return sync_or_fail(descriptor); }
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs LD_PRELOAD")
+def test_what_a_call_says_is_true_when_the_disk_refuses_to_sync(tmp_path, monkeypatch):
+    (tmp_path / "sync.c").write_text(FAILING_SYNC)
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "sync.so", "sync.c"], cwd=tmp_path, check=True)
+    monkeypatch.setenv("LD_PRELOAD", str(tmp_path / "sync.so"))
+    (created, folder, file) = mishap("failing_sync", tmp_path)
+    assert "is recorded" in created["said"] and created["observations"] == 0
+    assert "is recorded" in folder["said"] and folder["observations"] == 1
+    assert "was not recorded" in file["said"] and file["observations"] == 1
+
+
+def test_a_failed_read_claims_nothing_about_the_write_before_it(path, monkeypatch):
+    monkeypatch.setattr(_log, "LOCK_TIMEOUT", 0.1)
+    study = Study.load(path)
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(StorageError, match="All that was recorded is kept"):
+            _ = study.spent
 
 
 def test_a_custom_cost_is_passed_again(tmp_path, quick_engine):

@@ -1,0 +1,189 @@
+"""No call relaxes a term by leaving it out, and no change of strategy loses a charge."""
+
+from dataclasses import replace
+
+import pytest
+from ax import Client
+from ax.api.configs import StorageConfig
+from ax.core.trial_status import TrialStatus
+from ax.exceptions.core import DataRequiredError
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generation_strategy.transition_criterion import MaxGenerationParallelism
+
+from botorch_vabo import CustomCost, FallbackWarning, LinearCost, NoSafePointError, ReadingWarning
+from botorch_vabo.ax import ViolationAwareNode, budget_status, use_vabo
+from botorch_vabo.ax._client import node_of
+from tests.ax.clients import (
+    MIXED,
+    MIXED_START,
+    START,
+    ask,
+    attach,
+    metadata,
+    new_client,
+    plant,
+    started_client,
+)
+
+HOT = {"x": 0.9, "y": 0.5}
+STRICT = {
+    "costs": {"heat": LinearCost(5)},
+    "delta": 0.001,
+    "beta0": 0.25,
+    "seed": 3,
+    "parallelism": 2,
+    "max_violation": {"heat": 0.5},
+    "failure_cost": {"heat": 7.0},
+    "noise": {"heat": 0.01, "loss": 0.02},
+    "typical_range": {"heat": (4, 14)},
+    "lengthscales": {"x": 0.5},
+    "max_move": {"x": 0.1, "y": 0.2},
+    "home": START,
+}
+
+
+def terms(client):
+    return node_of(client)._in_force(client._experiment)
+
+
+def charged(client=None, **options):
+    client = client or started_client()
+    use_vabo(client, {"heat": 20.0}, 10, **options)
+    attach(client, HOT, {"loss": 0.2, "heat": 11.0})
+    return client
+
+
+def own_node(client, *arguments, **options):
+    node = ViolationAwareNode(*arguments, **options)
+    client.set_generation_strategy(GenerationStrategy(nodes=[node]))
+
+
+@pytest.mark.parametrize("again", [use_vabo, own_node])
+@pytest.mark.parametrize("between", ["nothing", "another strategy", "json", "sql"])
+def test_what_is_left_out_stays_and_so_does_the_charge(between, again, database, tmp_path):
+    storage = StorageConfig(url=database)
+    client = charged(started_client(storage_config=storage), **STRICT)
+    before = terms(client)
+    if between != "nothing":
+        client.configure_generation_strategy()
+    if between == "json":
+        client.save_to_json_file(path := str(tmp_path / "client.json"))
+        client = Client.load_from_json_file(path)
+    if between == "sql":
+        client = Client.load_from_database("rig", storage)
+    again(client, {"heat": 20.0}, 25, max_move={"y": 0.1})
+    assert terms(client) == replace(before, horizon=25, max_move={"x": 0.1, "y": 0.1})
+    assert budget_status(client).spent == {"heat": 5.0}
+
+
+def test_the_terms_of_ones_own_node_outlive_it():
+    client = started_client()
+    use_vabo(client, {"heat": 20.0}, 10)
+    own_node(client, {"heat": 20.0}, 10, delta=0.001)
+    client.complete_trial(ask(client)[0], {"loss": 0.2, "heat": 6.5})
+    client.configure_generation_strategy()
+    use_vabo(client)
+    assert metadata(client, ask(client)[0])["epsilon"] == pytest.approx(0.0001)
+
+
+def test_a_term_is_dropped_only_by_name():
+    pause = MaxGenerationParallelism(1, [TrialStatus.RUNNING])
+    client = charged(**STRICT, pausing_criteria=[pause])
+    use_vabo(client, max_move={"x": None}, home={}, max_violation=None)
+    now = terms(client)
+    assert (now.max_move, now.home, now.max_violation) == ({"y": 0.2}, None, {"heat": 0.5})
+    assert node_of(client).pausing_criteria == [pause]
+
+
+def test_the_first_call_needs_budgets_and_a_horizon():
+    with pytest.raises(ValueError, match="needs `budgets` and `horizon`"):
+        use_vabo(started_client(), horizon=5)
+
+
+def test_the_terms_of_a_constraint_that_is_gone_go_with_it():
+    client = new_client(["heat <= 10", "flow >= 1"])
+    attach(client, START, {**plant(START), "flow": 2.0})
+    use_vabo(client, {"heat": 1.0, "flow": 1.0}, 5, max_violation={"heat": 1, "flow": 1})
+    client.configure_optimization(objective="-loss", outcome_constraints=["heat <= 10"])
+    use_vabo(client)
+    assert terms(client).budgets == terms(client).max_violation == {"heat": 1}
+
+
+def test_charged_trials_cannot_be_repriced():
+    client = charged(costs={"heat": LinearCost(5)})
+    with pytest.raises(ValueError, match="same `costs` as before"):
+        use_vabo(client, costs={"heat": LinearCost()})
+    assert budget_status(client).spent == {"heat": 5.0}
+    own_node(client, {"heat": 20.0}, 10, costs={"heat": LinearCost()})
+    with pytest.raises(ValueError, match="same `costs` as before"):
+        ask(client)
+
+
+def test_a_custom_cost_lasts_as_long_as_its_strategy():
+    cubic = {"heat": CustomCost(lambda s: 3 * s**3)}
+    client = charged(costs=cubic)
+    use_vabo(client, horizon=12)
+    client.configure_generation_strategy()
+    with pytest.raises(ValueError, match="same `costs` as before"):
+        use_vabo(client)
+    use_vabo(client, costs=cubic)
+    assert budget_status(client).spent == {"heat": 3.0}
+
+
+@pytest.mark.parametrize("cheaper", [{"beta0": 0.1}, {"budgets": {"heat": 10.0}}], ids=str)
+def test_an_unknown_violation_is_cheapened_only_by_stating_its_cost(cheaper):
+    client = charged(beta0=0.5)
+    client.mark_trial_failed(attach(client, HOT))
+    with pytest.raises(ValueError, match="charge of trial 2"):
+        use_vabo(client, **cheaper)
+    assert budget_status(client).spent == {"heat": pytest.approx(1 + 9.5)}
+    use_vabo(client, failure_cost={"heat": 2.0})
+    assert budget_status(client).spent == {"heat": 3.0}
+
+
+def near_the_limit(heat, **options):
+    client = new_client()
+    attach(client, START, {"loss": 1.0, "heat": (heat, 0.3)})
+    use_vabo(client, {"heat": 0.0}, 20, **options)
+    return client
+
+
+def test_repeats_in_one_request_share_delta():
+    client = near_the_limit(9.0, parallelism=8)
+    with pytest.raises(NoSafePointError, match="fewer trials at once"):
+        client.get_next_trials(max_trials=8)
+    trials = client.get_next_trials(max_trials=3)
+    assert sum(metadata(client, index)["risk"] for index in trials) <= 0.05
+    with pytest.raises(NoSafePointError):
+        ask(client)
+    for index in trials:
+        client.mark_trial_abandoned(index)
+    assert budget_status(client).remaining_risk == 0.05
+
+
+def test_home_stands_in_and_a_break_there_is_named_under_axs_number():
+    client = near_the_limit(9.9, home=START)
+    use_vabo(client, {"heat": 0.02})
+    with pytest.warns(FallbackWarning, match="This is `home`"):
+        index, settings = ask(client)
+    assert settings == START and metadata(client, index)["home"]
+    client.complete_trial(index, {"loss": 1.0, "heat": (10.1, 0.3)})
+    with pytest.warns(ReadingWarning, match="`home` broke a limit in trial 1"):
+        ask(client)
+    status = budget_status(client)
+    assert (status.remaining_risk, status.spent) == (0.05, {"heat": pytest.approx(0.01)})
+    with pytest.raises(NoSafePointError, match="`home` differs from the parameters that were fix"):
+        ask(client, fixed_parameters={"y": 0.9})
+
+
+def test_home_needs_no_earlier_trial_and_takes_every_kind_of_parameter():
+    client = new_client(parameters=MIXED)
+    with pytest.raises(ValueError, match="home: Unknown parameter 'z'"):
+        use_vabo(client, {"heat": 1.0}, 5, home={**MIXED_START, "z": 1})
+    use_vabo(client, {"heat": 1.0}, 5, home=MIXED_START)
+    ((index, settings),) = client.get_next_trials(max_trials=3).items()
+    assert settings == MIXED_START
+    with pytest.raises(DataRequiredError):
+        ask(client)
+    client.complete_trial(index, plant(settings))
+    assert ask(client)[1] != MIXED_START

@@ -1,0 +1,142 @@
+"""What `run` sends to the plant without a fresh proposal: safe points and reruns."""
+
+import contextlib
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from botorch_vabo import NoSafePointError, Parameter, ReadingWarning, Study
+from tests.rig import SQUARE, START, advance, inside_by, plant, rig
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::botorch_vabo.FallbackWarning", "ignore::botorch_vabo.CalibrationWarning"
+)
+SLOW = {**SQUARE, "a": Parameter(0, 1, max_move=0.05)}
+
+
+def run(study, *safe_points, ran=None, **options):
+    ran = [] if ran is None else ran
+    study.run(lambda p: ran.append(p) or plant(p), safe_points, progress=False, **options)
+    return ran
+
+
+def at(a):
+    return {"a": a, "b": 0.2}
+
+
+def test_a_safe_point_that_breaks_a_limit_is_named_and_not_measured_again():
+    study, hot = rig(None, horizon=1), {"a": 0.9, "b": 0.9}
+    with pytest.warns(ReadingWarning, match="a = 0.9, b = 0.9 is not safe: .* 'heat' read 338"):
+        run(study, hot, START)
+    study.extend(horizon=2, delta=0.1)
+    with pytest.warns(ReadingWarning, match="not measured again"):
+        assert hot not in run(study, hot, hot, START)
+
+
+def test_a_vetoed_safe_point_is_not_measured():
+    study = rig(horizon=1)
+    vetoed = study.cancel(study.ask(), veto=True).parameters
+    with pytest.warns(ReadingWarning, match="Safe point 1 was vetoed"):
+        assert vetoed not in run(study, vetoed)
+
+
+def test_safe_points_are_taken_in_an_order_that_obeys_max_move():
+    ran = run(rig(None, SLOW, horizon=2), at(0.2), at(0.3), at(0.25))
+    assert ran[:3] == [at(0.2), at(0.25), at(0.3)]
+    assert np.abs(np.diff([p["a"] for p in ran])).max() <= 0.05 + 1e-12
+
+
+@pytest.mark.parametrize("known", [{}, {"start": START}, {"home": START}])
+def test_one_out_of_reach_is_refused_before_anything_moves(known):
+    study, ran = rig(**{"start": None, **known}, parameters=SLOW), []
+    with pytest.raises(ValueError, match=r"a = 0.4, .* `max_move` of \['a'\], from a = 0.2"):
+        run(study, *([] if known else [START]), at(0.4), ran=ran)
+    assert ran == []
+
+
+def test_the_next_trial_counts_from_the_safe_point_also_after_a_crash(tmp_path):
+    study = advance(rig(parameters=SLOW, storage=tmp_path / "study.db"), 3)
+    with pytest.raises(ZeroDivisionError):
+        study.run(
+            lambda p: plant(p) if p == at(0.0) else 1 / 0,
+            [at(0.0)],
+            current=at(0.04),
+            progress=False,
+        )
+    study = Study.load(study.storage)
+    assert study.cancel(3).parameters["a"] <= 0.05
+    first, second = advance(study, 2).trials[4:]
+    assert first.parameters["a"] <= 0.05 < second.parameters["a"]
+
+
+def test_a_run_starts_from_current_and_then_follows_its_own_trials():
+    ran = run(rig(parameters=SLOW, horizon=4, budget=1e4), current=at(0.16))
+    assert np.abs(np.diff([0.16, *(p["a"] for p in ran)])).max() <= 0.05 + 1e-12
+    assert max(abs(p["a"] - 0.16) for p in ran) > 0.06
+
+
+def test_a_rerun_of_an_exact_plant_changes_nothing():
+    straight, resumed = rig(horizon=5), advance(rig(horizon=5), 2)
+    resumed.ask()
+    run(resumed, on_pending="rerun")
+    run(straight)
+    assert resumed.trials == straight.trials
+
+
+def test_under_noise_a_rerun_takes_its_risk_again():
+    study = rig(noise=0.05, horizon=5)
+    pending = study.ask()
+    assert run(study, on_pending="rerun")[0] == pending.parameters
+    assert study.trials[0].risk_taken == pytest.approx(2 * pending.risk)
+    assert pending.risk + sum(trial.risk for trial in study.trials) <= 0.05
+
+
+def test_a_rerun_that_delta_does_not_cover_is_refused():
+    study, ran = rig(inside_by(1.0), budget=0, noise=0.3, delta=0.03), []
+    assert 0.015 < study.ask().risk < 0.03
+    with pytest.raises(NoSafePointError):
+        run(study, ran=ran, on_pending="rerun")
+    assert (ran, study.trials[0].status) == ([], "cancelled")
+
+
+NEWS = {
+    "a break close by": lambda study, p: study.add_observation(
+        {**p, "a": p["a"] + 0.01}, {"power": 0.1, "heat": 345}
+    ),
+    "a small break there": lambda study, p: study.add_observation(p, {**plant(p), "heat": 331.01}),
+    "a trip there": lambda study, p: study.add_observation(p, {}, failed=True),
+    "an earlier trial cost more": lambda study, p: study.correct(0, {"heat": 331.999}),
+}
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.ReadingWarning")
+@pytest.mark.parametrize("news", NEWS)
+def test_a_pending_trial_is_judged_by_what_was_learnt_since(news, caplog):
+    study, ran = advance(rig(horizon=12), 9), []
+    pending = study.ask()
+    NEWS[news](study, pending.parameters)
+    with contextlib.suppress(NoSafePointError):
+        run(study, ran=ran, on_pending="rerun")
+    assert pending.parameters not in ran and "Trial 9 is cancelled" in caplog.text
+    assert study.trials[9].risk_taken == pending.risk  # it may have run
+
+
+def test_a_rerun_obeys_max_move_from_where_the_plant_now_stands():
+    study = rig(parameters=SLOW, horizon=1, home=START)
+    study.ask()
+    ran = []
+    with contextlib.suppress(NoSafePointError):
+        run(study, ran=ran, on_pending="rerun", current=at(0.1))
+    assert study.trials[0].status == "cancelled" and all(p["a"] <= 0.15 for p in ran)
+
+
+def test_workers_stay_idle_while_no_more_can_be_afforded():
+    """A third of the budget does not pay for this sensor's noise, and all of it does."""
+    study = rig(inside_by(0.05), budget=1, noise=0.3, horizon=3, delta=0.1)
+    with pytest.raises(NoSafePointError):
+        study.ask_batch(3)
+    with ThreadPoolExecutor(3) as pool:
+        study.run(plant, executor=pool, progress=False)
+    assert [trial.status for trial in study.trials] == ["completed"] * 3
+    assert study.trials[0].allowance == {"heat": 1}

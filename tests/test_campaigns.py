@@ -1,0 +1,200 @@
+"""Random campaigns on a stored study with the real engine, against an account kept apart."""
+
+import math
+import tempfile
+import warnings
+from pathlib import Path
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from botorch_vabo import FinishedError, NoSafePointError, Parameter, Study
+from tests.rig import SQUARE, START, distance, inside_by, plant, rig
+
+any_of = st.integers(0, 99)
+errors = st.sampled_from([0.0, 0.0, 0.0, 0.0, -0.3, 0.3, 1.2])
+
+
+class Campaign(RuleBasedStateMachine):
+    def __init__(self, seen):
+        super().__init__()
+        self.seen, self.folder = seen, tempfile.TemporaryDirectory()
+        self.handed_out = {}  # by index: the trial as it was proposed
+        self.heat = {}  # by index, once it has run: its reading, or None
+        self.cancelled, self.vetoed = set(), set()
+        self.broke_last = {}  # by settings: the verdict of the latest news about them
+
+    @initialize(
+        margin=st.sampled_from([1.0, 1.0, 7.0]),
+        budget=st.sampled_from([0, 0.05, 4]),
+        noise=st.sampled_from([None, 0.3, 0.3]),
+        stepped=st.booleans(),
+        home=st.booleans(),
+        failure_cost=st.sampled_from([None, 0.01]),
+    )
+    def begin(self, margin, budget, noise, stepped, home, failure_cost):
+        self.start, self.failure_cost, self.noise = inside_by(margin), failure_cost, noise
+        self.start = {name: round(value, 2) for name, value in self.start.items()}
+        self.budget, self.delta, self.horizon = budget, 0.05, 8
+        self.study = rig(
+            self.start,
+            dict.fromkeys("ab", Parameter(0, 1, step=0.05)) if stepped else SQUARE,
+            self.horizon,
+            budget,
+            noise,
+            {"failure_cost": failure_cost},
+            home=self.start if home else None,
+            storage=Path(self.folder.name) / "study.db",
+        )
+
+    def teardown(self):
+        self.folder.cleanup()
+
+    @property
+    def pending(self):
+        return sorted(self.handed_out.keys() - self.heat.keys() - self.cancelled)
+
+    @property
+    def risk(self):
+        counted = (t for i, t in self.handed_out.items() if i not in self.cancelled)
+        return math.fsum(t.risk for t in counted if t.parameters != self.study.home)
+
+    @property
+    def spent(self):
+        def cost(index, heat):
+            if heat is not None:
+                return max(heat - 331, 0) ** 2
+            allowed = self.handed_out[index].allowance["heat"] ** 2
+            return allowed if self.failure_cost is None else self.failure_cost
+
+        return math.fsum(cost(*item) for item in self.heat.items())
+
+    def learn(self, parameters, heat):
+        self.broke_last[tuple(parameters.values())] = heat > 331 + 3 * (self.noise or 0)
+
+    @rule(count=st.sampled_from([1, 1, 2, 3]))
+    def ask(self, count):
+        try:
+            trials = self.study.ask_batch(count)
+        except FinishedError:
+            used = len(self.handed_out) - len(self.cancelled)
+            assert used >= self.horizon or self.spent > self.budget
+            return
+        except NoSafePointError:
+            assert self.study.home is None or any(self.handed_out[i].home for i in self.vetoed)
+            self.seen.add("refusal")
+            return
+        held = sum(self.handed_out[index].allowance["heat"] ** 2 for index in self.pending)
+        self.handed_out |= {trial.index: trial for trial in trials}
+        granted = sum(trial.allowance["heat"] ** 2 for trial in trials)
+        assert granted <= max(self.budget - self.spent - held, 0) + 1e-9
+        assert len(self.handed_out) - len(self.cancelled) <= self.horizon
+        for trial in trials:
+            self.seen.add("home" if trial.home else "repeat" if trial.fallback else "new")
+            if trial.parameters != self.study.home:
+                # Only here: a cancelled trial that turns out to have run may add to it later.
+                assert self.risk <= self.delta
+                assert trial.fallback or trial.risk <= trial.epsilon
+                assert not (
+                    trial.fallback and self.broke_last.get(tuple(trial.parameters.values()))
+                )
+                for index in self.vetoed:
+                    assert distance(trial.parameters, self.handed_out[index].parameters) > 0.0199
+
+    @precondition(lambda self: self.pending)
+    @rule(which=any_of, error=errors, how=st.sampled_from(["tell"] * 4 + ["partial", "blind"]))
+    def resolve(self, which, error, how):
+        index = self.pending[which % len(self.pending)]
+        parameters = self.handed_out[index].parameters
+        heat = plant(parameters)["heat"] + error
+        if how == "tell":
+            self.study.tell(index, {**plant(parameters), "heat": heat})
+        else:
+            self.study.fail(index, {"heat": heat} if how == "partial" else None)
+        self.heat[index] = None if how == "blind" else heat
+        if how != "blind":
+            self.learn(parameters, heat)
+
+    @precondition(lambda self: self.pending)
+    @rule(which=any_of, veto=st.booleans())
+    def cancel(self, which, veto):
+        index = self.pending[which % len(self.pending)]
+        self.study.cancel(index, veto=veto)
+        self.cancelled.add(index)
+        self.vetoed |= {index} if veto else set()
+
+    @precondition(lambda self: self.heat or self.cancelled)
+    @rule(which=any_of, heat=st.sampled_from([329.5, 331.1, 332.5]))
+    def correct(self, which, heat):
+        resolved = sorted({*self.heat, *self.cancelled})
+        index = resolved[which % len(resolved)]
+        if (old := self.heat.get(index)) != heat:
+            self.study.correct(index, {"heat": heat})
+            self.heat[index] = heat
+            self.cancelled.discard(index)
+            self.vetoed.discard(index)
+            if old is None or (old > 331) != (heat > 331):
+                self.learn(self.handed_out[index].parameters, heat)
+            else:
+                self.broke_last.pop(tuple(self.handed_out[index].parameters.values()), None)
+
+    @rule(term=st.sampled_from(["horizon", "budget", "delta"]))
+    def extend(self, term):
+        before = self.study.remaining_risk
+        self.horizon += 2 * (term == "horizon")
+        self.budget += 1 * (term == "budget")
+        self.delta += 0.02 * (term == "delta")
+        self.study.extend(horizon=self.horizon, budgets={"heat": self.budget}, delta=self.delta)
+        assert self.study.remaining_risk >= before
+
+    @rule(which=any_of, error=errors)
+    def observe(self, which, error):
+        places = [START, self.start, *(trial.parameters for trial in self.handed_out.values())]
+        parameters = places[which % len(places)]
+        heat = plant(parameters)["heat"] + 3 * error
+        self.study.add_observation(parameters, {**plant(parameters), "heat": heat})
+        self.learn(parameters, heat)
+
+    @rule()
+    def reload(self):
+        self.study = Study.load(self.study.storage)
+
+    @invariant()
+    def the_ledger_follows_from_the_readings(self):
+        assert math.isclose(self.study.spent["heat"], self.spent, abs_tol=1e-9)
+        assert math.isclose(self.study.remaining["heat"], self.budget - self.spent, abs_tol=1e-9)
+        left = max(self.delta - self.risk, 0)
+        assert math.isclose(self.study.remaining_risk, left, abs_tol=1e-12)
+        assert [trial.index for trial in self.study.pending] == self.pending
+
+    @invariant()
+    def the_best_has_not_broken_a_limit_since(self):
+        best = self.study.best_reading
+        assert best is None or not self.broke_last.get(tuple(best.parameters.values()))
+
+    @invariant()
+    def a_reloaded_study_equals_the_live_one(self):
+        def state(study):
+            experiments = [(t, t.time) for t in (*study.observations, *study.trials)]
+            terms = study.limits, study.horizon, study.delta, study.home, study.amendments
+            return experiments, terms, study.reserved, study.remaining_risk, study.best_reading
+
+        assert state(Study.load(self.study.storage)) == state(self.study)
+
+
+def test_random_campaigns_keep_their_accounts():
+    seen = set()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # made-up readings give many
+        run_state_machine_as_test(
+            lambda: Campaign(seen), settings=settings(max_examples=60, stateful_step_count=30)
+        )
+    assert seen == {"new", "repeat", "home", "refusal"}
