@@ -1,6 +1,8 @@
 """The calls that a user makes on a client."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ax.core.trial_status import TrialStatus as AxStatus
@@ -8,7 +10,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from botorch_vabo.ax import _hooks, _record, _terms
 from botorch_vabo.ax._node import ViolationAwareNode
-from botorch_vabo.ax._settings import BY_NAME
+from botorch_vabo.ax._settings import BY_NAME, Settings
 from botorch_vabo.ax._status import BudgetStatus, status_of
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
@@ -54,30 +56,55 @@ def use_vabo(
     """
     experiment = _hooks.experiment_of(client)
     previous = _find_node(_hooks.strategy_of(client))
-    before = _record.remembered(experiment) if previous is None else previous._in_force(experiment)
+    if previous is None:
+        before = _record.remembered(experiment)
+    else:
+        before = previous._in_force(experiment)
+        if options.get("pausing_criteria") is None:
+            options["pausing_criteria"] = previous.pausing_criteria
     named = {"home": home, "costs": costs, "delta": delta, "beta0": beta0, "seed": seed, **options}
-    if before is not None:
-        if isinstance(budgets, Mapping | None):
-            budgets = {**_terms.still_limited(experiment, before.budgets), **(budgets or {})}
-        horizon = before.horizon if horizon is None else horizon
-    if budgets is None or horizon is None:
-        raise ValueError("The first call of use_vabo needs `budgets` and `horizon`.")
-    if previous is not None and named.get("pausing_criteria") is None:
-        named["pausing_criteria"] = previous.pausing_criteria
     dropped = _pop_dropped(named)
-    node = ViolationAwareNode(budgets, horizon, **named)
+    node = _new_node(budgets, horizon, named, before)
+    node._settings = _terms.carried_over(experiment, node._settings, before, dropped)
+    translation = Translation(experiment, node._settings)
     try:
-        translation = _terms.in_force(experiment, node._settings, before, dropped)
         _require_no_queued_trials(translation)
     except CustomCostError:
         raise ValueError(
             "The run has a custom cost, and functions are not stored. Pass the same `costs` as "
             "before."
         ) from None
-    node._settings = translation.settings
-    _hooks.replace_strategy(client, GenerationStrategy(nodes=[node]))
+    _terms.require_same_charges(before, translation)
+    if before is None and _record.first_charged_trial(experiment) is not None:
+        warnings.warn(
+            "The terms of this run were lost with its strategy, which an earlier release saved. "
+            "Its trials stay charged, but a delta, cost or limit on moves and violations that "
+            "this call does not name has its default. Call use_vabo again to state it.",
+            stacklevel=2,
+        )
     _record.remember(experiment, node._settings)
+    _hooks.replace_strategy(client, GenerationStrategy(nodes=[node]))
     _hooks.save_properties(client)
+
+
+def _new_node(
+    budgets: Mapping[str, float] | None,
+    horizon: int | None,
+    named: Mapping[str, Any],
+    before: Settings | None,
+) -> ViolationAwareNode:
+    """A node must be given budgets and a horizon. Those taken from `before` count as left out."""
+    left_out = set()
+    if before is not None and isinstance(budgets, Mapping | None):
+        left_out = {f"budgets.{name}" for name in before.budgets if name not in (budgets or {})}
+        budgets = {**before.budgets, **(budgets or {})}
+    if before is not None and horizon is None:
+        horizon, left_out = before.horizon, left_out | {"horizon"}
+    if budgets is None or horizon is None:
+        raise ValueError("The first call of use_vabo needs `budgets` and `horizon`.")
+    node = ViolationAwareNode(budgets, horizon, **named)
+    node._settings = replace(node._settings, left_out=node._settings.left_out | left_out)
+    return node
 
 
 def _pop_dropped(named: dict[str, Any]) -> set[tuple[str, str]]:

@@ -14,7 +14,7 @@ from botorch_vabo._errors import (
     ReadingWarning,
 )
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.problem import Trial, TrialStatus, check_calibration, doubts
+from botorch_vabo.problem import Trial, TrialStatus, check_calibration, doubts, needs_warning
 
 _HOW_TO_ATTACH = """\
 No completed trial meets every outcome constraint at settings inside the search space, and no \
@@ -55,14 +55,17 @@ def no_safe_point(translation: Translation, cause: NoSafePointError | None = Non
     return SafePointPending(message) if waiting else NoSafePointError(message)
 
 
-def warn_about(translation: Translation, proposal: Trial) -> None:
-    """Say what the operator should know before running `proposal`."""
+def warn_about_proposal(proposal: Trial) -> None:
+    if needs_warning(proposal):
+        warnings.warn(_in_ax_terms(proposal.note), FallbackWarning, stacklevel=3)
+
+
+def warn_about_readings(translation: Translation) -> None:
+    """Say what the operator should know of the data before running another trial."""
     # Under Ax's own numbers, by which the user knows them.
     history = [replace(t, index=index, earlier=False) for index, t in translation.history.items()]
     for doubt in doubts(translation.problem, history, history):
         warnings.warn(_in_ax_terms(doubt), ReadingWarning, stacklevel=3)
-    if proposal.fallback and proposal.risk is not None:
-        warnings.warn(_in_ax_terms(proposal.note), FallbackWarning, stacklevel=3)
     calibration = check_calibration(translation.problem, translation.accounts.history)
     if calibration.overconfident:
         warnings.warn(str(calibration), CalibrationWarning, stacklevel=3)

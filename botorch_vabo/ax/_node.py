@@ -139,18 +139,20 @@ class ViolationAwareNode(_hooks.HookedNode):
         fixed = experiment.search_space.get_disabled_parameter_fixed_features(
             gs_gen_kwargs.get("fixed_features")
         )
+        _messages.warn_about_readings(translation)  # first, as they may be why there is no trial
         proposal = self._propose(translation, {} if fixed is None else fixed.parameters)
         values = _space.to_ax(experiment.search_space, proposal.parameters)
         experiment.search_space.check_membership(values, raise_error=True)  # Ax checks only types.
-        _messages.warn_about(translation, proposal)
+        _messages.warn_about_proposal(proposal)
         self._unattached = [*self._unattached, proposal]
-        self._settings = translation.settings
         return _record.generator_run(self.name, values, proposal, translation.settings)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """How many trials may be generated now. Ax shortens a request to that number."""
-        paused_at, left = super().new_trial_limit(raise_generation_errors), self._trials_left()
-        if self._in_force(self.experiment).home and not self._translated(self.experiment).has_start:
+        paused_at = super().new_trial_limit(raise_generation_errors)
+        translation = self._translated(self.experiment)
+        left = translation.accounts.steps_left
+        if translation.problem.home and not translation.has_start:
             left = min(left, 1)  # there is no model until `home` has been read
         return left if paused_at == -1 else min(paused_at, left)
 
@@ -159,13 +161,11 @@ class ViolationAwareNode(_hooks.HookedNode):
         return f"ViolationAwareNode(name={self.name!r}, budgets={budgets}, horizon={horizon})"
 
     def _translated(self, experiment: Experiment) -> Translation:
-        return Translation(experiment, self._in_force(experiment))
+        return _terms.in_force(experiment, self._settings)
 
     def _in_force(self, experiment: Experiment) -> Settings:
-        """A node that the user built takes over from the experiment's earlier terms, if any."""
-        if self._settings.first_charged_trial is not None:
-            return self._settings
-        return _terms.in_force(experiment, self._settings, _record.remembered(experiment)).settings
+        """Its settings over the experiment's, even where they are wrong or a cost is awaited."""
+        return _terms.carried_over(experiment, self._settings, _record.remembered(experiment))
 
     def _propose(self, translation: Translation, fixed: Mapping[str, Any]) -> Trial:
         problem, space = translation.problem, translation.experiment.search_space

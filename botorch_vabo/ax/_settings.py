@@ -1,7 +1,7 @@
 """What a run needs to know beyond what the Ax experiment says, and its stored form."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -47,7 +47,7 @@ class Settings:
     lengthscales: Mapping[str, float]
     max_move: Mapping[str, float]
     home: Mapping[str, Value] | None
-    # Those of `DEFAULTS` that were not named.
+    # What the call did not name, and so follows the experiment: "delta", or "max_move.valve".
     left_out: frozenset[str] = frozenset()
     # Both are set once the settings have met an experiment. The δ decides, for good, which risks of
     # format 1 count, so that raising it cannot bring one in.
@@ -89,6 +89,14 @@ class Settings:
             )
         for name in self.budgets:
             self._limit(name, upper=0.0)  # Only the bounds have to wait for the experiment.
+
+    def inherits(self, option: str, name: str) -> bool:
+        return f"{option}.{name}" in self.left_out
+
+    def applicable(self, option: str, known: Collection[str]) -> dict[str, Any]:
+        """An option's entries. One that was carried over rests while its subject is gone."""
+        entries = getattr(self, option).items()
+        return {k: value for k, value in entries if k in known or not self.inherits(option, k)}
 
     def limit(self, name: str, **bounds: float) -> Limit:
         if name in self.awaited_costs:

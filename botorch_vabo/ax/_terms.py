@@ -1,63 +1,67 @@
 """Carrying a run's terms and charges over to new settings, so that none is relaxed or lost."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 from ax.core.experiment import Experiment
 
-from botorch_vabo.ax._settings import BY_NAME, Settings
+from botorch_vabo.ax import _record
+from botorch_vabo.ax._settings import BY_NAME, DEFAULTS, Settings
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.storage import CustomCostError
 
 
-def in_force(
+def in_force(experiment: Experiment, own: Settings) -> Translation:
+    """The experiment under a node's settings, over those that it last ran under."""
+    before = _record.remembered(experiment)
+    translation = Translation(experiment, carried_over(experiment, own, before))
+    if before is None and own.first_charged_trial is not None:
+        _record.remember(experiment, translation.settings)  # format 1 kept them on the node alone
+    require_same_charges(before, translation)
+    return translation
+
+
+def carried_over(
     experiment: Experiment,
     new: Settings,
     before: Settings | None,
     dropped: Collection[tuple[str, str]] = (),
-) -> Translation:
-    """The experiment under the new settings, with all that they leave out as it was `before`.
+) -> Settings:
+    """The new settings, with all that they leave out as it was `before`.
 
     `dropped` names the entries, each as its option and its name, that are not to be carried over.
-
-    Raises:
-        ValueError: If they would make a charged trial cheaper.
     """
+    # A node may come from another experiment, whose run began later.
     start = Translation(experiment, before or new).first_charged_trial
-    first_delta = (before and before.first_delta) or new.first_delta or new.delta
-    if before is not None:
-        new = replace(new, **_inherited(experiment, new, before, dropped))
-    new = replace(new, left_out=frozenset(), first_charged_trial=start, first_delta=first_delta)
-    translation = Translation(experiment, new)
-    if before is not None and translation.accounts.steps:
+    terms: dict[str, Any] = {
+        "first_charged_trial": min(start, max(experiment.trials, default=-1) + 1),
+        "first_delta": (before and before.first_delta) or new.first_delta or new.delta,
+    }
+    if before is None:
+        return replace(new, **terms)
+    left_out = {name for name in ("horizon", *DEFAULTS) if name in new.left_out}
+    terms |= {name: getattr(before, name) for name in left_out}
+    for option in BY_NAME:
+        named = {k: v for k, v in getattr(new, option).items() if not new.inherits(option, k)}
+        old = getattr(before, option).items()
+        kept = {k: v for k, v in old if k not in named and (option, k) not in dropped}
+        terms[option] = kept | named
+        if option != "costs":  # a node holds on to its functions, which nothing else can store
+            left_out |= {f"{option}.{name}" for name in kept}
+    awaited = {**before.awaited_costs, **new.awaited_costs}.items()
+    terms["awaited_costs"] = {name: cost for name, cost in awaited if name not in new.costs}
+    return replace(new, **terms, left_out=frozenset(left_out))
+
+
+def require_same_charges(before: Settings | None, translation: Translation) -> None:
+    """Refuse new settings that would make a charged trial cheaper."""
+    if before is None:
+        return
+    changed = replace(translation.settings, left_out=before.left_out).dumps() != before.dumps()
+    if changed and translation.accounts.steps:
         _require_same_costs(before, translation)
         _require_no_refund(before, translation)
-    return translation
-
-
-def still_limited(experiment: Experiment, by_metric: Mapping[str, Any]) -> dict[str, Any]:
-    config = experiment.optimization_config
-    constraints = [] if config is None else config.outcome_constraints
-    limited = {name for constraint in constraints for name in constraint.metric_names}
-    return {name: value for name, value in by_metric.items() if name in limited}
-
-
-def _inherited(
-    experiment: Experiment, new: Settings, before: Settings, dropped: Collection[tuple[str, str]]
-) -> dict[str, Any]:
-    """What concerns a metric or a parameter that is gone from the experiment goes with it."""
-    config = experiment.optimization_config
-    objectives = [] if config is None else config.objective.metric_names
-    known = {*new.budgets, *experiment.parameters}
-    terms = {name: getattr(before, name) for name in new.left_out}
-    for option in (*BY_NAME, "awaited_costs"):
-        names = {*known, *objectives} if option == "noise" else known
-        old = getattr(before, option).items()
-        kept = {name: v for name, v in old if name in names and (option, name) not in dropped}
-        terms[option] = kept | getattr(new, option)
-    terms["awaited_costs"] = {k: v for k, v in terms["awaited_costs"].items() if k not in new.costs}
-    return terms
 
 
 def _require_same_costs(before: Settings, translation: Translation) -> None:

@@ -41,18 +41,18 @@ class Translation:
     def problem(self) -> Problem:
         settings, space = self.settings, self.experiment.search_space
         objective, bounds = self._config.objective, self.readings.bounds
-        _checks.known_names("constrained metric in `budgets`:", settings.budgets, bounds)
+        budgets = settings.applicable("budgets", bounds)
+        _checks.known_names("constrained metric in `budgets`:", budgets, bounds)
         if missing := [name for name in bounds if name not in settings.budgets]:
             raise ValueError(
                 f"Every outcome constraint needs a budget, and `budgets` has none for {missing}. "
                 "Give 0 to allow no violation, or math.inf to allow any."
             )
-        _checks.known_names(
-            "metric in `noise`:", settings.noise, [*objective.metric_names, *bounds]
-        )
+        metrics = [*objective.metric_names, *bounds]
+        _checks.known_names("metric in `noise`:", settings.applicable("noise", metrics), metrics)
         name = self.tracked or objective.metric_names[0]
         return Problem(
-            parameters=_space.knobs_of(space, settings.max_move),
+            parameters=_space.knobs_of(space, settings.applicable("max_move", space.parameters)),
             constraints=_space.constraints_of(space),
             objective=name,
             maximize=not objective.minimize,
@@ -60,7 +60,7 @@ class Translation:
             horizon=settings.horizon,
             delta=settings.delta,
             beta0=settings.beta0,
-            lengthscales=settings.lengthscales,
+            lengthscales=settings.applicable("lengthscales", space.parameters),
             objective_noise=settings.noise.get(name),
             home=settings.home and _space.without_derived(space, settings.home),
         )
@@ -133,7 +133,7 @@ class Translation:
         """SQL storage keeps whole seconds. Where they tie, a broken limit counts as the later."""
         seconds = trial.time.timestamp() if trial.time else 0.0
         return (
-            trial.status == TrialStatus.PENDING,
+            trial.status == TrialStatus.PENDING and bool(trial.outcomes),  # still being read
             seconds,
             self.problem.breaks_a_limit(trial.outcomes),
         )
@@ -161,7 +161,9 @@ class Translation:
             "outcomes": {name: reading.mean for name, reading in read.items()},
             "noise": {name: abs(r.sem) for name, r in read.items() if math.isfinite(r.sem)},
         }
-        fields["time"] = (trial.time_completed or trial.time_created).astimezone(UTC)
+        fields["timestamp"] = (
+            (trial.time_completed or trial.time_created).astimezone(UTC).isoformat()
+        )
         if fields["status"] == TrialStatus.CANCELLED:
             fields["risk_taken"] = 0.0
         proposal = _record.proposal_of(trial, self.settings)

@@ -1,10 +1,21 @@
 """Why a trial is a fallback, or there is none, in the user's terms and with the ways out."""
 
+from collections.abc import Sequence
+
 from botorch_vabo.acquisition import Marginals, Scored
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.problem import Problem, TrialStatus, is_home, settings_text
+from botorch_vabo.problem import (
+    Problem,
+    Trial,
+    TrialStatus,
+    breach,
+    is_home,
+    last_break_at,
+    name_of,
+    settings_text,
+)
 
 UNLOCK = (
     "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use "
@@ -46,6 +57,12 @@ def about_fallback(problem: Problem, terms: StepTerms, settings: Settings, risk:
         f"This repeats the safest settings seen to be feasible, at a risk of {risk:.2g}. That "
         f"leaves {terms.remaining_risk - risk:.2g} of delta to all later trials."
     )
+
+
+def about_last_run(problem: Problem, history: Sequence[Trial], settings: Settings) -> str:
+    """A further sentence if these settings broke a limit when they last ran; else empty."""
+    last = last_break_at(problem, history, settings)
+    return "" if last is None else f" In {name_of(last)} there, {breach(problem, last)}."
 
 
 def refusal(

@@ -5,9 +5,11 @@ import numpy as np
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition import Scored
 from botorch_vabo.budget import StepTerms, choose_fallback
-from botorch_vabo.engine import _explanations
+from botorch_vabo.engine import _explanations, _tuning
+from botorch_vabo.engine._incumbents import judge
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape
 from botorch_vabo.engine._space import Settings, Space
+from botorch_vabo.problem import SAME_POINT, is_home, is_vetoed
 
 
 def fallback(
@@ -35,6 +37,8 @@ def fallback(
         safest = options[int(np.argmin(risks))] if options else None
         raise NoSafePointError(_explanations.refusal(surrogate, space, terms, cause, safest))
     note = _explanations.about_fallback(surrogate.problem, terms, options[chosen], risks[chosen])
+    if is_home(surrogate.problem, options[chosen]):
+        note += _explanations.about_last_run(surrogate.problem, surrogate.history, options[chosen])
     return options[chosen], f"{note} {cause} {_explanations.UNLOCK * bool(len(untried))}".strip()
 
 
@@ -43,17 +47,21 @@ def usable_home(space: Space) -> Settings | None:
     problem = space.axes.problem
     if problem.home is None or not space.holds(problem.home):
         return None
-    return None if any(trial.home for trial in space.vetoes.trials) else dict(problem.home)
+    return None if is_vetoed(problem, space.vetoes.trials, problem.home) else dict(problem.home)
 
 
 def _repeatable(landscape: ProposalLandscape, space: Space) -> list[Settings]:
     """Settings that met the limits, have not broken one or tripped since, and are allowed now."""
     surrogate = landscape.surrogate
-    measured = (
-        {name: space.pinned.get(name, v) for name, v in surrogate.trials[row].parameters.items()}
-        for row in surrogate.feasible_rows(under_any_conditions=False)
-    )
-    if not (allowed := list(filter(space.allows, measured))):
+    if not (rows := surrogate.feasible_rows(under_any_conditions=False)):
         return []
-    clear = landscape.clear_of_trips(np.array([surrogate.encode(s, space.pinned) for s in allowed]))
-    return [settings for settings, is_clear in zip(allowed, clear, strict=True) if is_clear]
+    options = [
+        {name: space.pinned.get(name, v) for name, v in surrogate.trials[row].parameters.items()}
+        for row in rows
+    ]
+    points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
+    # A reading says nothing of other conditions, under which they may be known to break a limit.
+    unmoved = np.abs(points - surrogate.points[rows]).max(-1) < SAME_POINT
+    likely = unmoved | (judge(surrogate, rows, points)[1] >= _tuning.LIKELY_FEASIBLE)
+    sound = likely & landscape.clear_of_trips(points)
+    return [s for s, is_sound in zip(options, sound, strict=True) if is_sound and space.allows(s)]

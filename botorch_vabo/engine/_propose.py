@@ -11,13 +11,14 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import choose
-from botorch_vabo.engine._explanations import why_not_home
+from botorch_vabo.engine._explanations import about_last_run, why_not_home
 from botorch_vabo.engine._fallback import usable_home
 from botorch_vabo.engine._forecast import forecasts_of
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.problem import (
+    FIRST_AT_HOME,
     MAX_OBSERVATIONS,
     Accounts,
     Problem,
@@ -83,7 +84,7 @@ def propose(
                 f"No recorded experiment meets every limit. {why_not_home(space)} Measure "
                 "settings that you know to be safe, and record them with `add_observation`."
             )
-        note = "This is `home`, since no recorded experiment meets every limit yet."
+        note = FIRST_AT_HOME + about_last_run(problem, history, home)
         return trial(parameters=home, fallback=True, home=True, note=note)
     surrogate = Surrogate(problem, history)
     rng = np.random.default_rng([seed, index])
@@ -105,10 +106,8 @@ def space_of(
     accounts: Accounts, pinned: Mapping[str, Value], current: Mapping[str, Value] | None
 ) -> Space:
     """Where the next trial may lie, if the plant stands at `current` or else was left alone."""
-    axes, standing = Axes(accounts.problem), current or accounts.last_applied
-    applied = [] if standing is None else [standing]
-    applied += [trial.parameters for trial in accounts.maybe_applied]
-    return Space(axes, pinned, Vetoes(axes, accounts.history), applied)
+    axes = Axes(accounts.problem)
+    return Space(axes, pinned, Vetoes(axes, accounts.history), accounts.positions(current))
 
 
 def _checked_fixed(problem: Problem, fixed: Mapping[str, Any]) -> dict[str, Value]:

@@ -17,7 +17,7 @@ from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array
-from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value
+from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value, feasible_trials
 
 
 @torch.inference_mode(False)
@@ -32,8 +32,7 @@ def best_experiment(
     if not feasible:
         return None
     surrogate = Surrogate(problem, history)
-    wanted = set(map(id, feasible))
-    rows = [row for row, trial in enumerate(surrogate.trials) if id(trial) in wanted]
+    rows = _rows_of(surrogate, feasible)
     merits = _merits(surrogate, rows, surrogate.points[rows])
     return surrogate.trials[rows[merits.index(max(merits))]]
 
@@ -61,8 +60,8 @@ def recommend(
     if not options:
         where = f" under {context}" if context else " within the bounds, steps and constraints"
         raise NoSafePointError(
-            f"No settings are known to be feasible{where}, other than any that have since broken "
-            "a limit. Measure a safe point there and record it with `add_observation`."
+            f"No settings are known to be feasible{where}, other than any that were vetoed or have "
+            "since broken a limit. Measure a safe point there and record it with `add_observation`."
         )
     _, parameters = max(options, key=lambda option: option[0])
     terms = Accounts(problem, history).ledger.next_terms()
@@ -75,6 +74,11 @@ class _Merit(NamedTuple):
     safety: float  # the chance of being feasible, up to 1 − δ
     objective: float
     tie_break: float = 0.0
+
+
+def _rows_of(surrogate: Surrogate, trials: Sequence[Trial]) -> list[int]:
+    wanted = set(map(id, trials))
+    return [row for row, trial in enumerate(surrogate.trials) if id(trial) in wanted]
 
 
 def _merits(surrogate: Surrogate, rows: list[int], points: Array) -> list[_Merit]:
@@ -92,8 +96,9 @@ def _measured_options(
     surrogate: Surrogate, context: Mapping[str, Value]
 ) -> list[tuple[_Merit, Settings]]:
     problem, trials = surrogate.problem, surrogate.trials
-    rows = surrogate.feasible_rows(under_any_conditions=False)
-    rows = [row for row in rows if problem.can_apply(trials[row].parameters)]
+    rows = _rows_of(
+        surrogate, feasible_trials(problem, surrogate.history, under_any_conditions=False)
+    )
     if not rows:
         return []
     points = np.array([surrogate.encode(trials[row].parameters, context) for row in rows])

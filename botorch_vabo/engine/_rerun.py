@@ -60,4 +60,4 @@ def cleared_to_rerun(
     taken = trial.risk_taken + risk if noisy else max(trial.risk_taken, risk)
     admissible = trial.fallback or risk <= (trial.epsilon or 0.0)
     covered = taken <= terms.remaining_risk
-    return replace(trial, risk_taken=taken) if admissible and covered else None
+    return replace(trial, risk_taken=taken, home=False) if admissible and covered else None

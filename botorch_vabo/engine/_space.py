@@ -27,8 +27,8 @@ class Space:
         axes: The problem's coordinates.
         pinned: The contexts, and any parameters that this proposal must not change.
         vetoes: The settings that the operator has refused.
-        applied: The settings that `max_move` counts from: the last ones applied, then those of
-            pending trials, any of which may come just before this one. Empty lifts the limit.
+        applied: The settings that `max_move` counts from: the last ones applied, then any
+            others that may come just before this one. Empty lifts the limit.
     """
 
     def __init__(
@@ -204,11 +204,12 @@ class Space:
 def _reach(positions: list[float], move: float) -> tuple[float, float]:
     """The values no further than `move` from any position, not even by rounding.
 
-    If a pending trial is out of reach of the plant, which is first, the plant alone counts.
+    The plant is first. A position that is out of reach of those before it does not count.
     """
-    if max(positions) - min(positions) > move * (1 + STEP_ROUNDING):
-        positions = positions[:1]
-    highest, lowest = max(positions), min(positions)
+    highest = lowest = positions[0]
+    for position in positions:
+        if max(highest, position) - min(lowest, position) <= move * (1 + STEP_ROUNDING):
+            highest, lowest = max(highest, position), min(lowest, position)
     low, high = highest - move, lowest + move
     return (
         math.nextafter(low, highest) if highest - low > move else low,

@@ -27,7 +27,7 @@ POLISHING_STEPS = 3
 """The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
 
 LIKELY_FEASIBLE = 0.5
-"""The probability of being feasible from which a point may be the one to improve on."""
+"""The probability of being feasible from which a point may be improved on, or repeated."""
 
 EVIDENTLY_NOISY = 0.5
 """The share of the model's draws that must hold an outcome noisy: the majority."""
@@ -87,13 +87,11 @@ TRIP_SHARPNESS = 8
 """The power of the squared distances in their smooth minimum: the nearest trial all but decides."""
 
 # --- Vetoes. Distances are the largest difference in any knob, as a share of its range.
+# The least reach is `problem.LEAST_VETO`, since safe points obey it too.
 
 VETOED_SHARE_OF_STEP = 0.5
 """A veto reaches half way back to the nearest experiment that had completed: an operator who
 refuses a long step would refuse one that is nearly as long."""
-
-LEAST_VETO = 0.02
-"""A smaller change is the same proposal to the person who turns the knob."""
 
 MOST_VETO = 0.1
 """More would rule out a good part of the box for one refusal."""

@@ -7,7 +7,7 @@ import numpy as np
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.models import Array
-from botorch_vabo.problem import Trial, TrialStatus, Value
+from botorch_vabo.problem import LEAST_VETO, Trial, TrialStatus, Value
 
 
 class Vetoes:
@@ -25,7 +25,7 @@ class Vetoes:
                 steps = (np.abs(self._encoded(t.parameters) - centres[-1]).max() for t in known)
                 radii.append(_tuning.VETOED_SHARE_OF_STEP * min(steps, default=0.0))
         self._centres = np.reshape(centres, (-1, len(self._knobs)))
-        self._radii = np.clip(radii, _tuning.LEAST_VETO, _tuning.MOST_VETO)
+        self._radii = np.clip(radii, LEAST_VETO, _tuning.MOST_VETO)
 
     def __bool__(self) -> bool:
         return bool(self.trials)

@@ -26,8 +26,8 @@ def own_column(name: str, taken: Collection[str]) -> str:
 
 
 def experiments(record: Record) -> list[list[Any]]:
-    """The header, then one row an experiment, earlier data first."""
-    problem, trials = record.problem, [*record.observations, *record.trials]
+    """The header, then one row an experiment in the order of learning, which an import keeps."""
+    problem, trials = record.problem, record.history
     limits, charges = problem.limit_by_name, record.accounts.charges
     further = [name for trial in trials for name in trial.outcomes]
     names = list(dict.fromkeys([*problem.inputs, *problem.outcomes, *further]))

@@ -12,7 +12,7 @@ from botorch_vabo.problem._history import (
     best_reading,
     broken_since,
     feasible_trials,
-    last_run_at,
+    last_break_at,
     met_limits,
     read_feasible,
 )
@@ -35,7 +35,7 @@ from botorch_vabo.problem._parameters import (
     settings_text,
     text_of,
 )
-from botorch_vabo.problem._places import SAME_POINT, is_home, same_settings
+from botorch_vabo.problem._places import LEAST_VETO, SAME_POINT, is_home, is_vetoed, too_far
 from botorch_vabo.problem._problem import (
     MAX_OBSERVATIONS,
     MAX_PARAMETERS,
@@ -45,6 +45,7 @@ from botorch_vabo.problem._problem import (
 )
 from botorch_vabo.problem._sensors import Sensor, last_stated, sensors
 from botorch_vabo.problem._trial import (
+    FIRST_AT_HOME,
     INTERVAL_COVERAGE,
     RAN,
     Forecast,
@@ -53,10 +54,13 @@ from botorch_vabo.problem._trial import (
     TrialStatus,
     as_listed,
     name_of,
+    needs_warning,
 )
 
 __all__ = [
+    "FIRST_AT_HOME",
     "INTERVAL_COVERAGE",
+    "LEAST_VETO",
     "MAX_OBSERVATIONS",
     "MAX_PARAMETERS",
     "RAN",
@@ -95,17 +99,19 @@ __all__ = [
     "is_in_range",
     "is_numeric",
     "is_placeholder",
-    "last_run_at",
+    "is_vetoed",
+    "last_break_at",
     "last_stated",
     "last_step",
     "met_limits",
     "name_of",
     "nearest_setting",
+    "needs_warning",
     "overtaken",
     "read_feasible",
     "rule_holds",
-    "same_settings",
     "sensors",
     "settings_text",
     "text_of",
+    "too_far",
 ]

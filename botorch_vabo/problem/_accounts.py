@@ -7,8 +7,9 @@ from functools import cached_property
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget import Entry, Ledger, RiskPolicy, default_betas
 from botorch_vabo.problem._parameters import Value
+from botorch_vabo.problem._places import too_far
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, TrialStatus, as_listed
+from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Accounts:
 
     @property
     def last_applied(self) -> Mapping[str, Value] | None:
-        """Where the plant is taken to stand: at the last trial that ran.
+        """Where the plant is taken to stand: at the highest-numbered trial that ran.
 
         Before any, it is at the last earlier data that can be applied; without data, at `home`.
         """
@@ -83,12 +84,32 @@ class Accounts:
             return next(filter(self.problem.can_apply, reversed(earlier)), earlier[-1])
         return self.problem.home
 
-    @property
-    def maybe_applied(self) -> list[Trial]:
-        """The trials at which the plant may stand instead, or will just before the next one."""
-        last = max((t.index for t in self.steps if t.status != TrialStatus.PENDING), default=-1)
-        withdrawn = (t for t in self.history if t.status == TrialStatus.CANCELLED and t.risk_taken)
-        return [*self.pending, *(trial for trial in withdrawn if trial.index > last)]
+    def positions(self, current: Mapping[str, Value] | None) -> list[Mapping[str, Value]]:
+        """Everywhere that the plant may stand just before the next trial, the likeliest first.
+
+        `current` is where it stands now, if that is known. Pending trials may yet run first.
+        """
+        pending = [trial.parameters for trial in self.pending]
+        if (standing := current or self.last_applied) is None:
+            return pending
+        return [standing, *pending, *([] if current else self._maybe_run_last(standing))]
+
+    def _maybe_run_last(self, standing: Mapping[str, Value]) -> list[Mapping[str, Value]]:
+        """Trials that may have run, and ended after the highest-numbered one that did.
+
+        They were in flight together with it, unless they are out of its reach.
+        """
+        ran = [trial.index for trial in self.steps if trial.status in RAN]
+        found = []
+        for trial in reversed(self.history):
+            if trial.earlier:
+                continue
+            if ran and trial.index == ran[-1]:
+                break
+            withdrawn = trial.status == TrialStatus.CANCELLED and trial.risk_taken > 0
+            if withdrawn or trial.status in RAN:
+                found.append(trial.parameters)
+        return [settings for settings in found if not too_far(self.problem, standing, settings)]
 
     @property
     def steps_left(self) -> int:

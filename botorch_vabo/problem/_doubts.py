@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from botorch_vabo.problem._history import broken_since
+from botorch_vabo.problem._history import broken_since, last_break_at
 from botorch_vabo.problem._parameters import text_of
 from botorch_vabo.problem._places import is_home
 from botorch_vabo.problem._problem import Problem
@@ -16,29 +16,28 @@ def doubts(problem: Problem, history: Sequence[Trial], new: Collection[Trial]) -
     fresh = [trial for trial in history if (trial.earlier, trial.index) in keys]
     if not fresh:
         return []
-    breaking = [trial for trial in fresh if problem.breaks_a_limit(trial.outcomes)]
-    at_home = [trial for trial in breaking if is_home(problem, trial.parameters)]
     found = _about_noise(problem, history, keys)
-    if at_home:
+    if not any(problem.breaks_a_limit(trial.outcomes) for trial in fresh):
+        return found
+    if problem.home and (last := last_break_at(problem, history, problem.home)) and last in fresh:
         found.append(
-            f"`home` broke a limit in {name_of(at_home[-1])}: {breach(problem, at_home[-1])}. "
+            f"`home` broke a limit in {name_of(last)}: {breach(problem, last)}. "
             "It is still handed out when nothing else can be, and charged for what it reads. If "
             "you no longer vouch for it, stop and find the cause."
         )
-    if breaking:
-        found += [
-            f"Trial {trial.index} is pending, and its settings have since broken a limit. Do not "
-            "run it: `cancel` it, and ask again."
-            for trial in overtaken(problem, history)
-        ]
-    return found
+    return found + [
+        f"Trial {trial.index} is pending, and its settings have since broken a limit. Do not run "
+        "it: `cancel` it, and ask again."
+        for trial in overtaken(problem, history)
+    ]
 
 
 def overtaken(problem: Problem, history: Sequence[Trial]) -> list[Trial]:
     """The pending trials whose settings have broken a limit since they were handed out."""
     broken = broken_since(problem, history, under_any_conditions=False)
     pairs = zip(history, broken, strict=True)
-    return [t for t, since in pairs if since and t.status == TrialStatus.PENDING and not t.home]
+    pending = (t for t, since in pairs if since and t.status == TrialStatus.PENDING)
+    return [trial for trial in pending if not is_home(problem, trial.parameters)]
 
 
 def breach(problem: Problem, trial: Trial) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from botorch_vabo.budget import Limit, Reading, broke_after
 from botorch_vabo.problem._parameters import Value
-from botorch_vabo.problem._places import SAME_POINT, TYPED_COPY, Place, Places, same_settings
+from botorch_vabo.problem._places import Place, Places, is_vetoed, precision_of, ran_at
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
 
@@ -32,8 +32,7 @@ def broken_since(
     # By place: the breaks a little way off that were typed in, and may be rounded copies.
     copies: dict[Place, set[int]] = {}
     for row in breaking:
-        tolerance = TYPED_COPY if history[row].epsilon is None else SAME_POINT
-        for other in places.near(places.of[row], tolerance):
+        for other in places.near(places.of[row], precision_of(history[row])):
             copies.setdefault(places.of[other], set()).add(row)
     for place, breaks in copies.items():
         rows = sorted({*places.near(place), *breaks})
@@ -49,13 +48,18 @@ def feasible_trials(
 ) -> list[Trial]:
     """The experiments that met every limit, at settings that have not broken one since.
 
-    Only settings that can be applied today count. They are in the order of `as_listed`.
+    Only settings that can be applied today, and were not vetoed, count.
+    They are in the order of `as_listed`.
     """
     broken = broken_since(problem, history, under_any_conditions=under_any_conditions)
+    vetoes = [trial for trial in history if trial.vetoed]
     return as_listed(
         trial
         for trial, since in zip(history, broken, strict=True)
-        if not since and read_feasible(problem, trial) and problem.can_apply(trial.parameters)
+        if not since
+        and read_feasible(problem, trial)
+        and problem.can_apply(trial.parameters)
+        and not is_vetoed(problem, vetoes, trial.parameters)
     )
 
 
@@ -65,12 +69,13 @@ def best_reading(problem: Problem, feasible: Iterable[Trial]) -> Trial | None:
     return choose(feasible, key=lambda trial: trial.outcomes[problem.objective], default=None)
 
 
-def last_run_at(
+def last_break_at(
     problem: Problem, history: Sequence[Trial], settings: Mapping[str, Value]
 ) -> Trial | None:
-    """The latest experiment at these settings that showed whether they meet the limits."""
+    """The latest experiment at these settings with a verdict, if it broke a limit."""
     judged = (t for t in reversed(history) if met_limits(problem.limit_by_name, t) is not None)
-    return next((t for t in judged if same_settings(problem, t.parameters, settings)), None)
+    last = next((trial for trial in judged if ran_at(problem, trial, settings)), None)
+    return last if last and problem.breaks_a_limit(last.outcomes) else None
 
 
 def met_limits(by_name: Mapping[str, Limit], trial: Trial) -> bool | None:

@@ -2,10 +2,10 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from botorch_vabo.problem._parameters import Knob, Parameter, Value, is_numeric
+from botorch_vabo.problem._parameters import STEP_ROUNDING, Knob, Parameter, Value, is_numeric
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import Trial
 
@@ -16,6 +16,9 @@ by more."""
 TYPED_COPY = 1e-3
 """Settings that a person recorded may be a copy of a trial's, rounded to three or four digits."""
 
+LEAST_VETO = 0.02
+"""A smaller change is the same proposal to the person who has refused it."""
+
 Place = tuple[float, ...]
 
 
@@ -24,13 +27,47 @@ def place_of(knobs: Mapping[str, Knob], values: Mapping[str, Value]) -> Place:
     return tuple(_share(knob, values[name]) for name, knob in knobs.items())
 
 
-def same_settings(problem: Problem, one: Mapping[str, Value], other: Mapping[str, Value]) -> bool:
+def same_settings(
+    problem: Problem,
+    one: Mapping[str, Value],
+    other: Mapping[str, Value],
+    tolerance: float = SAME_POINT,
+) -> bool:
     places = (place_of(problem.parameters, settings) for settings in (one, other))
-    return _distance(*places) <= SAME_POINT
+    return _distance(*places) <= tolerance
 
 
 def is_home(problem: Problem, settings: Mapping[str, Value]) -> bool:
     return problem.home is not None and same_settings(problem, problem.home, settings)
+
+
+def ran_at(problem: Problem, trial: Trial, settings: Mapping[str, Value]) -> bool:
+    return same_settings(problem, trial.parameters, settings, precision_of(trial))
+
+
+def precision_of(trial: Trial) -> float:
+    """The study's own settings are exact. Any others may be a rounded copy."""
+    return TYPED_COPY if trial.epsilon is None else SAME_POINT
+
+
+def is_vetoed(
+    problem: Problem,
+    history: Iterable[Trial],
+    settings: Mapping[str, Value],
+    reach: float = SAME_POINT,
+) -> bool:
+    return any(t.vetoed and same_settings(problem, t.parameters, settings, reach) for t in history)
+
+
+def too_far(problem: Problem, start: Mapping[str, Value], end: Mapping[str, Value]) -> list[str]:
+    """The knobs that this move would change by more than their `max_move`."""
+    return [
+        name
+        for name, knob in problem.parameters.items()
+        if isinstance(knob, Parameter)
+        and knob.max_move is not None
+        and abs(float(end[name]) - float(start[name])) > knob.max_move * (1 + STEP_ROUNDING)
+    ]
 
 
 class Places:

@@ -8,6 +8,7 @@ from enum import StrEnum
 from botorch_vabo.problem._parameters import Value
 
 INTERVAL_COVERAGE = 0.95
+FIRST_AT_HOME = "This is `home`, since no recorded experiment meets every limit yet."
 
 
 class TrialStatus(StrEnum):
@@ -62,8 +63,8 @@ class Trial:
         from_table: Whether it came as one row among several, and so maybe from another sensor.
         note: Why a fallback was needed or a knob cannot move yet, and what would unlock it.
         failure: Why the trial failed.
-        time: When it was handed out or, once resolved, when its result was learnt; in UTC. Trials
-            that differ only in this are equal.
+        timestamp: Its `time` as ISO 8601 text, which keeps the fields plain JSON. Trials that
+            differ only in this are equal.
     """
 
     index: int
@@ -85,7 +86,12 @@ class Trial:
     from_table: bool = False
     note: str = ""
     failure: str = ""
-    time: datetime | None = field(default=None, compare=False)
+    timestamp: str = field(default="", compare=False)
+
+    @property
+    def time(self) -> datetime | None:
+        """When it was handed out or, once resolved, when its result was learnt; in UTC."""
+        return datetime.fromisoformat(self.timestamp) if self.timestamp else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,3 +122,8 @@ def name_of(trial: Trial) -> str:
 def as_listed(history: Iterable[Trial]) -> list[Trial]:
     """The earlier data and then the trials, each by index, whenever they were learnt."""
     return sorted(history, key=lambda trial: (not trial.earlier, trial.index))
+
+
+def needs_warning(proposal: Trial) -> bool:
+    """Any fallback does, except `home` as the very first trial, which is the usual beginning."""
+    return proposal.fallback and proposal.note != FIRST_AT_HOME

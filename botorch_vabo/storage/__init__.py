@@ -12,7 +12,7 @@ from botorch_vabo.storage._codec import (
     strict_json,
 )
 from botorch_vabo.storage._journal import Journal
-from botorch_vabo.storage._log import FileLog
+from botorch_vabo.storage._log import FileLog, UncertainWrite
 from botorch_vabo.storage._migrations import upgraded_trial
 from botorch_vabo.storage._record import Amendment, Record, terms_of, with_terms
 
@@ -23,6 +23,7 @@ __all__ = [
     "Journal",
     "Json",
     "Record",
+    "UncertainWrite",
     "decode_cost",
     "decode_numbers",
     "decode_trial",

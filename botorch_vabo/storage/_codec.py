@@ -156,7 +156,7 @@ def decode_problem(data: Json, costs: Mapping[str, Cost] | None = None) -> Probl
 
 
 def encode_trial(trial: Trial) -> Json:
-    """All but its time, which is that of the event that holds it."""
+    """All but its timestamp, which is that of the event that holds it."""
     return {
         "index": trial.index,
         "status": trial.status.value,

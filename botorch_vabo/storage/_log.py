@@ -33,6 +33,10 @@ INSERT INTO head VALUES (0, '');
 """
 
 
+class UncertainWrite(StorageError):
+    """A write failed so late that it may be in the file, and the file cannot be read to tell."""
+
+
 class Position(NamedTuple):
     """How far a reader has come: the number and the checksum of its last event."""
 
@@ -124,7 +128,7 @@ class FileLog:
             with closing(_patiently(lambda: self._begin(False))) as connection:
                 return _has_event(connection, position)
         except sqlite3.Error:
-            raise StorageError(
+            raise UncertainWrite(
                 f"Cannot use {self.path}: {cause}. This call may or may not have been recorded. "
                 "Remove the cause, and look at the study before you repeat it."
             ) from cause

@@ -67,17 +67,17 @@ class Record:
         """Where the plant is taken to stand, for `max_move`."""
         return self.moved_to or self.accounts.last_applied
 
-    def with_trials(self, changed: Sequence[Trial], time: datetime | None = None) -> "Record":
+    def with_trials(self, changed: Sequence[Trial], timestamp: str = "") -> "Record":
         """Enter each trial or observation as the latest, unless it tells nothing new."""
         experiments = dict(self.experiments)
         for trial in changed:
             old = experiments.get(key := (trial.earlier, trial.index))
             if old is not None and self._verdict(old) == self._verdict(trial):
                 # Mending a typo in an old reading must not let it outrank a newer one.
-                experiments[key] = replace(trial, time=old.time, from_table=old.from_table)
+                experiments[key] = replace(trial, timestamp=old.timestamp)
             else:
                 experiments.pop(key, None)
-                experiments[key] = replace(trial, time=time)
+                experiments[key] = replace(trial, timestamp=timestamp)
         return replace(self, experiments=experiments)
 
     def after(self, event: Json) -> "Record":
@@ -87,17 +87,23 @@ class Record:
             record = replace(self, problem=with_terms(self.problem, **terms))
             return record._amended(event, terms_of(self.problem), terms_of(record.problem))
         trials = [decode_trial(data) for data in event["trials"]]
-        record = self.with_trials(trials, datetime.fromisoformat(event["time"]))
+        record = self.with_trials(trials, event["time"])
         if event.get("overconfident"):
             record = replace(record, warned_of_overconfidence=True)
-        if event.get("safe_point") and any(trial.status in RAN for trial in self.trials):
+        if event.get("safe_point"):
             record = replace(record, moved_to=trials[0].parameters)
-        if kind == "result" and trials[0].status in RAN:
+        elif self.moved_to and self._moves_the_plant(kind, trials[0]):
             record = replace(record, moved_to=None)
         if kind == "correction":
             key = trials[0].earlier, trials[0].index
             record = record._amended(event, self.experiments[key], record.experiments[key])
         return record
+
+    def _moves_the_plant(self, kind: str, trial: Trial) -> bool:
+        """Earlier data says where the plant stands only until a trial has run."""
+        if kind == "observations":
+            return not any(known.status in RAN for known in self.trials)
+        return kind == "result" and trial.status in RAN
 
     def _verdict(self, trial: Trial) -> tuple[Any, ...]:
         """What it says of the plant's safety: whether it has run, and which limits it met."""

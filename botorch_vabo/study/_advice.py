@@ -3,9 +3,17 @@
 from collections.abc import Sequence
 
 from botorch_vabo._errors import CalibrationWarning, FallbackWarning, ReadingWarning
-from botorch_vabo.problem import Accounts, Trial, check_calibration, doubts, is_home
+from botorch_vabo.problem import (
+    Accounts,
+    Trial,
+    check_calibration,
+    doubts,
+    is_home,
+    needs_warning,
+    too_far,
+)
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study._safe_points import not_safe, too_far
+from botorch_vabo.study._safe_points import not_safe
 
 _HARDLY_ANY = 0.1  # of a trial's even share of δ: its safety margins are then nearly twice as wide
 
@@ -29,7 +37,7 @@ def warnings_after(event: Json, record: Record, trials: Sequence[Trial]) -> list
     found: list[Warning] = [
         FallbackWarning(trial.note)
         for trial in trials
-        if kind == "proposals" and trial.fallback and trial.risk is not None
+        if kind == "proposals" and needs_warning(trial)
     ]
     texts = doubts(problem, record.history, trials)
     if event.get("safe_point"):

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
 from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
-from botorch_vabo.storage import Json, Record
+from botorch_vabo.storage import Json, Record, UncertainWrite
 from botorch_vabo.study import _changes, _executors
 from botorch_vabo.study._results import sort_readings
 from botorch_vabo.study._safe_points import safe_points_to_measure
@@ -201,7 +201,8 @@ class Run:
             return self._store(trial, result, reason)
         except (OSError, ValueError) as refusal:
             what = "the safe point" if trial.earlier else f"trial {trial.index}"
-            refusal.add_note(f"Not recorded: {what} at {trial.parameters} gave {result}.")
+            state = "Maybe not recorded" if isinstance(refusal, UncertainWrite) else "Not recorded"
+            refusal.add_note(f"{state}: {what} at {trial.parameters} gave {result}.")
             raise
 
     def _store(self, trial: Trial, result: Any, reason: str) -> Trial:

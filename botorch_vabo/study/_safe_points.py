@@ -1,11 +1,11 @@
 """The settings that a run measures before its first trial. No model checks them, so this does."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from botorch_vabo import _checks
 from botorch_vabo.problem import (
-    STEP_ROUNDING,
-    Parameter,
+    LEAST_VETO,
+    SAME_POINT,
     Problem,
     Trial,
     TrialStatus,
@@ -13,10 +13,12 @@ from botorch_vabo.problem import (
     Values,
     breach,
     check_room,
-    last_run_at,
+    is_home,
+    is_vetoed,
+    last_break_at,
     name_of,
-    same_settings,
     settings_text,
+    too_far,
 )
 from botorch_vabo.storage import Record
 
@@ -39,18 +41,19 @@ def safe_points_to_measure(
     if not listed and not completed and problem.home is not None:
         listed, label = [problem.home], "`home`, as safe point"
     measured = [trial.parameters for trial in completed if trial.earlier]
-    vetoed = [trial.parameters for trial in record.trials if trial.vetoed]
     unmeasured, doubts = [], []
     for number, point in enumerate(listed, start=1):
         with _checks.located(f"{label} {number}"):
             settings = problem.checked_parameters(point)
-            last = last_run_at(problem, record.history, settings)
-            if last is not None and problem.breaks_a_limit(last.outcomes):
+            reach = SAME_POINT if is_home(problem, settings) else LEAST_VETO
+            if last := last_break_at(problem, record.history, settings):
                 doubts.append(f"{not_safe(problem, last)} It is not measured again.")
             elif settings in measured:
                 measured.remove(settings)
-            elif any(same_settings(problem, settings, other) for other in vetoed):
-                doubts.append(f"{label} {number} was vetoed, and is not measured.")
+            elif is_vetoed(problem, record.trials, settings, reach):
+                doubts.append(
+                    f"{label} {number} was vetoed, or is next to a veto, and is not measured."
+                )
             elif fault := problem.why_ruled_out(settings):
                 raise ValueError(
                     f"{fault} If that is meant, measure it yourself and record it with "
@@ -61,7 +64,9 @@ def safe_points_to_measure(
     check_room(len(record.observations) + len(unmeasured), problem.horizon)
     if record.accounts.finished:
         return [], doubts
-    return _within_reach(problem, current or record.standing, unmeasured), doubts
+    # A trial that was left pending may have run, unless the user says where the plant stands.
+    positions = [current] if current else record.accounts.positions(record.moved_to)
+    return _within_reach(problem, positions, unmeasured), doubts
 
 
 def not_safe(problem: Problem, trial: Trial) -> str:
@@ -72,32 +77,21 @@ def not_safe(problem: Problem, trial: Trial) -> str:
 
 
 def _within_reach(
-    problem: Problem, standing: Mapping[str, Value] | None, points: list[dict[str, Value]]
+    problem: Problem, positions: Sequence[Mapping[str, Value]], points: list[dict[str, Value]]
 ) -> list[dict[str, Value]]:
     """As listed, except that a point out of reach waits until the others have led towards it."""
     waiting, route = list(points), []
     while waiting:
-        point = next((p for p in waiting if not (standing and too_far(problem, standing, p))), None)
-        if point is None:
-            assert standing is not None
+        barred_by = [[p for p in positions if too_far(problem, p, point)] for point in waiting]
+        if all(barred_by):
+            start, point = barred_by[0][0], waiting[0]
             raise ValueError(
-                f"The safe point {settings_text(waiting[0])} cannot be reached within the "
-                f"`max_move` of {too_far(problem, standing, waiting[0])}, from "
-                f"{settings_text(standing)}. List safe points in between; or measure it yourself "
-                "and record it with `add_observation`; or, if the plant stands elsewhere, say so "
-                "with `run(current=...)`."
+                f"The safe point {settings_text(point)} cannot be reached within the `max_move` "
+                f"of {too_far(problem, start, point)}, from {settings_text(start)}, where the "
+                "plant may stand. List safe points in between, twice if one is already measured; "
+                "or measure it yourself and record it with `add_observation`; or say where the "
+                "plant stands with `run(current=...)`."
             )
-        waiting.remove(point)
-        route.append(standing := point)
+        route.append(waiting.pop(barred_by.index([])))
+        positions = route[-1:]
     return route
-
-
-def too_far(problem: Problem, start: Mapping[str, Value], end: Mapping[str, Value]) -> list[str]:
-    """The knobs that this move would change by more than their `max_move`."""
-    return [
-        name
-        for name, knob in problem.parameters.items()
-        if isinstance(knob, Parameter)
-        and knob.max_move is not None
-        and abs(float(end[name]) - float(start[name])) > knob.max_move * (1 + STEP_ROUNDING)
-    ]

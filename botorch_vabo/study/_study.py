@@ -169,7 +169,7 @@ class Study(StudyView):
 
         Args:
             context: The present conditions, if the study has contexts.
-            current: The settings now applied, for `max_move`. By default the last that ran.
+            current: The settings now applied, for `max_move`. By default those of the last trial.
 
         Raises:
             FinishedError: If the horizon is used up or a budget is overrun.
@@ -321,7 +321,7 @@ class Study(StudyView):
             on_pending: What to do with trials that are pending at the start, and so may have
                 run: "raise" an error, "rerun" them, "fail" them, or "keep" them pending. One that
                 is no longer admissible is cancelled, not rerun.
-            current: The settings now applied, for `max_move`. By default the last that ran.
+            current: The settings now applied, for `max_move`. By default those of the last trial.
         """
         workers = checked_workers(executor, workers)
         standing = None if current is None else self._problem.checked_parameters(current)

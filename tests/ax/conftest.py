@@ -13,6 +13,7 @@ IGNORED = [
     r"ignore::DeprecationWarning:ax\.",
     r"ignore::PendingDeprecationWarning:ax\.",
     "ignore:`sort_values` is not specified",
+    "ignore:The inplace keyword",  # pandas, of Ax's own calls
     "ignore::sqlalchemy.exc.SAWarning",
     # Made-up readings surprise the model. The tests of these two ask for them by name.
     "ignore::botorch_vabo.CalibrationWarning",

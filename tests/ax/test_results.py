@@ -61,6 +61,15 @@ def test_the_best_trial_has_not_since_broken_a_limit(use_model):
     assert client.get_best_parameterization(use_model)[0] != best
 
 
+def test_of_trials_that_ended_in_the_same_second_a_break_counts_as_the_later():
+    client, best = surveyed(), {"x": 0.7, "y": 0.6}
+    indices = [attach(client, best, {**plant(best), "heat": heat}) for heat in (10.3, 9.9)]
+    assert client.get_best_parameterization(False)[0] == best
+    first, second = (client._experiment.trials[index] for index in indices)
+    second._time_completed = first.time_completed  # as after a reload from SQL
+    assert client.get_best_parameterization(False)[0] != best
+
+
 def test_under_inferred_noise_the_best_trial_is_not_the_luckiest():
     client = new_client()
     for x, losses in [(0.1, [5.0, 5.5, 2.5, 6.0, 5.5, 5.5]), (0.9, [2.6, 3.0, 3.4] * 2)]:

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import shutil
 import subprocess
 import sys
@@ -234,3 +235,24 @@ def test_every_format_loads(version, kind, database, tmp_path):
     client.configure_generation_strategy()
     use_vabo(client)
     assert budget_status(client).remaining == {"heat": 6.5}
+
+
+def test_format_1_keeps_its_terms_once_it_is_used_and_else_says_that_they_are_lost():
+    used, unused = (Client.load_from_json_file(str(FIXTURES / "client_v1.json")) for _ in "12")
+    status = budget_status(used)
+    for client in (used, unused):
+        client.configure_generation_strategy()
+    use_vabo(used)
+    assert budget_status(used) == status
+    with pytest.warns(UserWarning, match="terms of this run were lost"):
+        use_vabo(unused, {"heat": 8.0}, 10, costs={"heat": LinearCost()})
+    assert budget_status(unused).spent == status.spent
+
+
+def test_raising_delta_brings_no_risk_of_format_1_into_it(tmp_path):
+    text = (FIXTURES / "client_v1.json").read_text()
+    (tmp_path / "old.json").write_text(re.sub(r'(\\"risk\\":)[^,]+', r"\g<1>0.2", text))
+    client = Client.load_from_json_file(str(tmp_path / "old.json"))
+    assert budget_status(client).table["risk"].max() == 0.2
+    use_vabo(client, delta=0.3)
+    assert budget_status(client).remaining_risk == 0.3

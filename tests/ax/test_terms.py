@@ -43,7 +43,7 @@ STRICT = {
 
 
 def terms(client):
-    return node_of(client)._in_force(client._experiment)
+    return replace(node_of(client)._in_force(client._experiment), left_out=frozenset())
 
 
 def charged(client=None, **options):
@@ -100,13 +100,54 @@ def test_the_first_call_needs_budgets_and_a_horizon():
         use_vabo(started_client(), horizon=5)
 
 
-def test_the_terms_of_a_constraint_that_is_gone_go_with_it():
-    client = new_client(["heat <= 10", "flow >= 1"])
+def test_the_terms_of_a_constraint_rest_while_it_is_gone():
+    both = ["heat <= 10", "flow >= 1"]
+    client = new_client(both)
     attach(client, START, {**plant(START), "flow": 2.0})
-    use_vabo(client, {"heat": 1.0, "flow": 1.0}, 5, max_violation={"heat": 1, "flow": 1})
-    client.configure_optimization(objective="-loss", outcome_constraints=["heat <= 10"])
-    use_vabo(client)
-    assert terms(client).budgets == terms(client).max_violation == {"heat": 1}
+    guards = {"costs": {"flow": LinearCost(20)}, "max_violation": {"flow": 1}, "noise": {"flow": 0}}
+    use_vabo(client, {"heat": 1.0, "flow": 50.0}, 5, **guards)
+    attach(client, HOT, {**plant(START), "flow": 0.0})
+    for constraints, spent in [(both[:1], {"heat": 0}), (both, {"flow": 20, "heat": 0})]:
+        client.configure_optimization(objective="-loss", outcome_constraints=constraints)
+        use_vabo(client)
+        assert budget_status(client).spent == spent
+    assert terms(client).max_violation == {"flow": 1}
+
+
+@pytest.mark.parametrize("install", [use_vabo, own_node])
+def test_an_earlier_strategy_that_is_put_back_relaxes_nothing_it_never_named(install):
+    client = started_client()
+    install(client, {"heat": 20.0}, 10)
+    client.complete_trial(ask(client)[0], plant(START))
+    earlier = client._generation_strategy
+    use_vabo(client, delta=0.01, max_violation={"heat": 0.5})
+    client.set_generation_strategy(earlier)
+    chosen = metadata(client, ask(client)[0])
+    assert chosen["allowance"] == {"heat": 0.5} and chosen["epsilon"] <= 0.001
+
+
+@pytest.mark.parametrize("install", [use_vabo, own_node])
+def test_a_node_from_another_experiment_charges_from_its_first_trial(install):
+    first, second = started_client(), started_client()
+    for _ in range(3):
+        attach(first, START, plant(START))
+    install(first, {"heat": 20.0}, 10)
+    ask(first)
+    second.set_generation_strategy(GenerationStrategy(nodes=[node_of(first)]))
+    second.complete_trial(ask(second)[0], {"loss": 0.2, "heat": 12.0})
+    assert budget_status(second).spent == {"heat": 4.0}
+
+
+def test_readings_are_named_also_where_they_cause_a_refusal():
+    client = started_client()
+    use_vabo(client, {"heat": 1.0}, 10, noise={"heat": 0.01})
+    index, settings = ask(client)
+    attach(client, settings, {"loss": 0.5, "heat": 10.5})
+    attach(client, settings, {"loss": 0.5, "heat": 6.5})
+    with pytest.warns(ReadingWarning) as caught, pytest.raises(NoSafePointError):
+        ask(client)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "6.5 in trial 3, but 10.5 in trial 2" in said and f"Trial {index} is pending" in said
 
 
 def test_charged_trials_cannot_be_repriced():
@@ -172,7 +213,8 @@ def test_home_stands_in_and_a_break_there_is_named_under_axs_number():
         ask(client)
     status = budget_status(client)
     assert (status.remaining_risk, status.spent) == (0.05, {"heat": pytest.approx(0.01)})
-    with pytest.raises(NoSafePointError, match="`home` differs from the parameters that were fix"):
+    refusal = pytest.raises(NoSafePointError, match="`home` differs from the parameters that were")
+    with refusal, pytest.warns(ReadingWarning):
         ask(client, fixed_parameters={"y": 0.9})
 
 

@@ -57,7 +57,7 @@ def test_a_veto_and_its_lifting(vabo, write_study):
     assert "(vetoed)" in vabo("cancel s.toml 0 --veto").out
     (second,) = vabo("ask s.toml --json").json["trials"]
     assert abs(second["parameters"]["valve"] - first["parameters"]["valve"]) >= 2
-    assert datetime.fromisoformat(first["time"]) <= datetime.fromisoformat(second["time"])
+    assert datetime.fromisoformat(first["timestamp"]) <= datetime.fromisoformat(second["timestamp"])
     assert not vabo("correct s.toml 0 --no-veto --json").json["trial"]["vetoed"]
 
 
@@ -89,3 +89,14 @@ def test_every_key_of_the_json_of_version_1_is_still_there(vabo):
     shutil.copy(tests / "fixtures" / "study_v1.db", "study.db")
     old = json.loads((tests / "cli" / "fixtures" / "status-v1.json").read_text())
     assert holds(vabo("status study.db --json").json, old)
+
+
+def test_an_export_keeps_what_was_learnt_last(vabo, write_study):
+    vabo("observe s.toml valve=280 power=1500 temp=326")
+    valve = vabo("ask s.toml --json").json["trials"][0]["parameters"]["valve"]
+    vabo("tell s.toml 0 power=1400 temp=327")
+    vabo(f"observe s.toml valve={valve!r} power=1400 temp=340")
+    vabo("export s.toml -o old.csv")
+    Path("s.db").unlink()
+    vabo("import s.toml old.csv")
+    assert vabo("status s.toml --json").json["best"]["parameters"] == {"valve": 280}

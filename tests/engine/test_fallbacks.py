@@ -107,6 +107,14 @@ def test_the_last_check_does_not_take_the_searchs_word(monkeypatch):
     assert sum(ruled.ask().parameters.values()) <= 1
 
 
+def test_settings_known_to_break_a_limit_under_these_conditions_are_not_repeated():
+    study = rig(None, {"a": Parameter(0, 1, step=1)}, budget=100, noise=0, contexts={"t": (0, 1)})
+    for a, t, heat in [(0, 0, 325), (1, 0, 330), (0, 1, 327), (1, 1, 332)]:
+        study.add_observation({"a": a}, {"power": -a, "heat": heat}, context={"t": t})
+    assert study.predict({"a": 1}, {"t": 1}).admissible
+    assert [study.cancel(study.ask({"t": t})).parameters["a"] for t in (0, 1)] == [1, 0]
+
+
 class TestHome:
     def test_it_stands_in_for_a_refusal_and_takes_nothing_from_delta(self):
         study = rig(EDGE, budget=0, noise=0.3, home=EDGE, horizon=4)
@@ -139,6 +147,13 @@ class TestHome:
         assert (trial.parameters, trial.home, trial.risk) == (START, True, None)
         study.tell(trial, plant(START))
         assert not study.ask().fallback
+
+    def test_if_it_last_broke_a_limit_its_trial_says_so(self):
+        study = rig(None, home={"a": 2 / 3, "b": 0.5})
+        with pytest.warns(ReadingWarning, match="`home` broke a limit"):
+            study.add_observation({"a": 0.6667, "b": 0.5}, {"power": 1, "heat": 335})
+        with pytest.warns(FallbackWarning, match="In observation 0 there, 'heat' read 335"):
+            assert study.ask().home
 
     def test_a_run_measures_it_first_and_for_free(self):
         study = rig(None, home=START, horizon=2)

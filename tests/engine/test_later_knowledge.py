@@ -1,5 +1,7 @@
 """A later reading outranks an earlier one, and noise is that of the live sensor."""
 
+import json
+from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -132,6 +134,7 @@ def test_trials_and_observations_carry_their_time(tmp_path):
     told = study.tell(asked, plant(asked.parameters))
     assert began <= study.observations[0].time <= asked.time <= told.time <= datetime.now(UTC)
     assert Study.load(study.storage).trials[0].time == told.time
+    assert json.loads(json.dumps(asdict(told)))["timestamp"] == told.timestamp
 
 
 class TestNoise:

@@ -57,6 +57,8 @@ def test_home_is_barred_by_its_own_veto_alone():
     assert study.cancel(study.ask(), veto=True).home
     with pytest.raises(NoSafePointError, match="`home` was vetoed"):
         study.ask()
+    study.extend(home={"a": 0.1, "b": 0.1})
+    assert study.ask().home
 
 
 def test_a_vetoed_repeat_does_not_come_again():
@@ -64,6 +66,9 @@ def test_a_vetoed_repeat_does_not_come_again():
     assert study.cancel(study.ask(), veto=True).fallback
     with pytest.raises(NoSafePointError, match="next to a veto"):
         study.ask()
+    assert study.best is None
+    with pytest.raises(NoSafePointError, match="vetoed"):
+        study.recommend()
 
 
 def test_it_holds_under_other_conditions_and_for_the_recommendation():

@@ -167,6 +167,26 @@ def test_the_last_check_does_not_take_the_solvers_word(monkeypatch, route, fault
     assert obeys_the_rules(x) and (acqf.chance_constraint(x) >= 0).all()
 
 
+def test_neither_stock_hook_hands_on_a_start_that_is_not_admissible():
+    budget = budget_of(0.0, noise=0.1)
+    acqf = near_the_limit([-0.1], budget)
+    with pytest.raises(NoSafePointError, match="to start from"):
+        acqf.ic_generator(acqf, unit_box(2))
+    with pytest.raises(NoSafePointError, match="No restart ended"):
+        gen_candidates_vabo(
+            uniform(2, 1, 2),
+            acqf,
+            *unit_box(2),
+            nonlinear_inequality_constraints=acqf.nonlinear_inequality_constraints,
+        )
+
+
+def test_a_fallback_lies_within_the_bounds():
+    acqf = near_the_limit([-0.22], budget_of(0.0, noise=0.1))
+    with pytest.raises(NoSafePointError, match="in the search space"):
+        optimize_vabo(acqf, 0.4 * unit_box(2))
+
+
 def test_rules_hold_in_float32_on_a_range_far_from_zero():
     X, Y = (part.float() for part in data())
     bounds, budget = unit_box(2, torch.float32) + 1000, budget_of()

@@ -104,7 +104,7 @@ def test_no_field_is_left_out():
         *zip(problem.parameters.values(), encoded["parameters"], strict=True),
     ]:
         names = {field.name for field in dataclasses.fields(value)}
-        assert set(data) - {"name"} == names - {"time"}  # that is the event's
+        assert set(data) - {"name"} == names - {"timestamp"}  # that is the event's
 
 
 def test_a_custom_cost_must_be_passed_again_and_be_the_same():

@@ -186,6 +186,29 @@ def test_what_a_call_says_is_true_when_the_disk_refuses_to_sync(tmp_path, monkey
     assert "was not recorded" in file["said"] and file["observations"] == 1
 
 
+def test_a_write_in_doubt_is_not_called_unrecorded(tmp_path, monkeypatch, quick_engine):
+    study, patiently = new_study(storage=tmp_path / "study.db"), _log._patiently
+
+    def then_the_disk_is_gone(action):
+        if isinstance(result := patiently(action), sqlite3.Cursor):  # that of a commit
+            monkeypatch.setattr(_log, "_connect", fail)
+            fail()
+        return result
+
+    def fail(*_):
+        raise sqlite3.OperationalError("disk I/O error")
+
+    def measure(settings):
+        monkeypatch.setattr(_log, "_patiently", then_the_disk_is_gone)
+        return plant(settings)
+
+    with pytest.raises(StorageError, match="may or may not") as caught:
+        study.run(measure, progress=False)
+    assert caught.value.__notes__[0].startswith("Maybe not recorded: trial 0")
+    monkeypatch.undo()
+    assert Study.load(study.storage).trials[0].status == "completed"
+
+
 def test_a_failed_read_claims_nothing_about_the_write_before_it(path, monkeypatch):
     monkeypatch.setattr(_log, "LOCK_TIMEOUT", 0.1)
     study = Study.load(path)

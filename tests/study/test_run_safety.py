@@ -38,7 +38,8 @@ def test_a_vetoed_safe_point_is_not_measured():
     study = rig(horizon=1)
     vetoed = study.cancel(study.ask(), veto=True).parameters
     with pytest.warns(ReadingWarning, match="Safe point 1 was vetoed"):
-        assert vetoed not in run(study, vetoed)
+        copy = {name: round(value, 2) for name, value in vetoed.items()}
+        assert copy not in run(study, copy)
 
 
 def test_safe_points_are_taken_in_an_order_that_obeys_max_move():
@@ -68,6 +69,29 @@ def test_the_next_trial_counts_from_the_safe_point_also_after_a_crash(tmp_path):
     assert study.cancel(3).parameters["a"] <= 0.05
     first, second = advance(study, 2).trials[4:]
     assert first.parameters["a"] <= 0.05 < second.parameters["a"]
+
+
+def test_the_first_trial_counts_from_a_safe_point_between_steps():
+    knobs = {**SQUARE, "a": Parameter(0, 1, step=0.01, max_move=0.05)}
+    ran = run(rig(None, knobs, horizon=2), at(0.2), at(0.245), at(0.295), at(0.345))
+    assert np.abs(np.diff([p["a"] for p in ran])).max() <= 0.05 + 1e-12
+
+
+def test_a_safe_point_must_also_be_in_reach_of_a_trial_that_may_have_run():
+    study = rig(parameters=SLOW)
+    away = -np.sign(study.ask().parameters["a"] - 0.2)
+    with pytest.raises(ValueError, match="where the plant may stand"):
+        run(study, at(0.2 + 0.05 * away), on_pending="fail")
+    assert len(study.pending) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_max_move_holds_when_a_batch_runs_in_reverse(seed):
+    study, ran = rig(parameters=SLOW, budget=1e4, horizon=10, seed=seed), [START]
+    while not study.finished:
+        for trial in reversed(study.ask_batch(2)):
+            ran.append(study.tell(trial, plant(trial.parameters)).parameters)
+    assert np.abs(np.diff([p["a"] for p in ran])).max() <= 0.05 + 1e-12
 
 
 def test_a_run_starts_from_current_and_then_follows_its_own_trials():
@@ -129,6 +153,35 @@ def test_a_rerun_obeys_max_move_from_where_the_plant_now_stands():
     with contextlib.suppress(NoSafePointError):
         run(study, ran=ran, on_pending="rerun", current=at(0.1))
     assert study.trials[0].status == "cancelled" and all(p["a"] <= 0.15 for p in ran)
+
+
+def test_a_trial_with_contexts_is_asked_anew_within_reach_of_both_places():
+    study = rig(None, {"a": Parameter(0, 1, max_move=0.05)}, 1, 1e4, contexts={"t": (0, 1)})
+    for t, best in [(0, 0.0), (1, 1.0)]:
+        study.add_observations(
+            [{"a": a, "t": t, "power": (a - best) ** 2, "heat": 320} for a in (0, 1, 0.5)]
+        )
+    stale = study.ask({"t": 0}).parameters["a"]
+    options = {"context": lambda: {"t": 1}, "on_pending": "rerun", "progress": False}
+    study.run(lambda p: {"power": 0, "heat": 320}, **options)
+    cancelled, new = study.trials
+    assert (cancelled.status, new.context) == ("cancelled", {"t": 1})
+    assert stale < 0.48 and abs(new.parameters["a"] - stale) <= 0.05
+
+
+def test_a_trial_at_home_is_not_rerun_out_of_reach():
+    study = rig(None, SLOW, horizon=1, home=START)
+    study.ask()
+    run(study, at(0.5), current=at(0.5), on_pending="rerun")
+    assert [trial.status for trial in study.trials] == ["cancelled", "completed"]
+
+
+def test_a_trial_at_a_former_home_is_judged_like_any_other():
+    study = rig(None, horizon=1, home=START)
+    study.ask()
+    study.extend(home=at(0.21))
+    assert run(study, on_pending="rerun") == [at(0.21), START]
+    assert study.trials[0].risk_taken > 0 and not study.trials[0].home
 
 
 def test_workers_stay_idle_while_no_more_can_be_afforded():
