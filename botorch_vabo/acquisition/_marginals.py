@@ -21,6 +21,7 @@ from botorch_vabo.budget import Limit
 from botorch_vabo.models import CautiousGP, CautiousPredictor, Predictor, student_t
 
 _MIN_VARIANCE = 1e-12  # as in BoTorch's analytic acquisition functions
+_UNCORRELATED = 1e-6  # a correlation that is only rounding
 _FAR_TAIL = -1e4  # in deviations: 1 / z² still has half of float64's digits there
 
 
@@ -92,7 +93,9 @@ def require_independent(model: Model, points: Tensor, columns: list[int]) -> Non
     covariance = posterior.distribution.covariance_matrix[..., columns, :][..., columns]
     variance = covariance.diagonal(dim1=-2, dim2=-1)
     between = (covariance - torch.diag_embed(variance)).square()
-    correlated = (between > 1e-12 * (variance.unsqueeze(-1) * variance.unsqueeze(-2)).abs()).any()
+    correlated = (
+        between > _UNCORRELATED**2 * (variance.unsqueeze(-1) * variance.unsqueeze(-2)).abs()
+    ).any()
     # A Kronecker model's posterior reports only the diagonal of its covariance.
     if correlated or (isinstance(posterior, MultitaskGPPosterior) and len(columns) > 1):
         raise UnsupportedError(

@@ -21,6 +21,7 @@ _TOLERANCE = 1e-9  # how far outside a point still counts as inside: below any k
 _DRIFT = 1e-11  # how far a solver's rounding may carry a point out before it is brought back
 _SLACK = 1e-12  # given to an equality, since rounding can leave two exact inequalities no room
 
+_LAST_PLACES = 10  # of a dtype, lost on the way from the solver's coordinates to the user's
 _NOT_ZERO = 1e-150  # added to a divisor; its square is still a normal float64
 _NEVER_BINDS = -1e8  # a floor this many times the largest is cut off, to keep the system scaled
 _NO_SOLUTION = 1e-6  # a residual that leaves no digits in the move, which is divided by its square
@@ -174,7 +175,9 @@ class Box:
         """Which physical points lie in the search space, to within their dtype's rounding."""
         # A coordinate is rounded in proportion to its size, which may be many times its range.
         sizes = (np.abs(self.origin) / self.width + 1)[self.region.free]
-        tolerance = max(_TOLERANCE, torch.finfo(points.dtype).eps * (10 + np.linalg.norm(sizes)))
+        tolerance = max(
+            _TOLERANCE, torch.finfo(points.dtype).eps * (_LAST_PLACES + np.linalg.norm(sizes))
+        )
         linear = torch.from_numpy(self.region.contains(self.to_region(points), tolerance))
         return linear.to(points.device) & (
             (points >= self.bounds[0]) & (points <= self.bounds[1])

@@ -115,7 +115,7 @@ class CustomCost(Cost):
         probes = [0.0, *sorted({float(f"{k}e{e}") for k in range(1, 100) for e in range(-7, 7)})]
         costs = [self._cost(s) for s in probes]
         for (s0, c0), (s1, c1) in pairwise(zip(probes, costs, strict=True)):
-            if c1 < c0 * (1 - 1e-12):
+            if c1 < c0 * (1 - _ROUNDING):
                 raise ValueError(
                     f"A cost must be non-decreasing, but c({s0:g}) = {c0:g} and c({s1:g}) = {c1:g}."
                 )
@@ -124,12 +124,12 @@ class CustomCost(Cost):
     def _check_left_continuous(self, probes: list[float], costs: list[float]) -> None:
         # Rounding can move one step of a staircase by an ulp, so the first jump decides.
         for s, cost, next_cost in zip(probes, costs, costs[1:], strict=False):
-            if s > 0 and cost - self._cost(math.nextafter(s, 0)) > 1e-6 * cost:
+            if s > 0 and cost - self._cost(math.nextafter(s, 0)) > _JUMP * cost:
                 raise ValueError(
                     f"A cost must be left-continuous, but it has already jumped at s = {s:g}. "
                     f"Let it jump just after: write s > {s:g}, not s >= {s:g}."
                 )
-            if self._cost(math.nextafter(s, math.inf)) - cost > 1e-6 * next_cost:
+            if self._cost(math.nextafter(s, math.inf)) - cost > _JUMP * next_cost:
                 return
 
     def _cost(self, violation: float) -> float:
@@ -156,6 +156,9 @@ class CustomCost(Cost):
         return violation if violation > 1 / _UNBOUNDED else 0.0  # s**3 underflows; it is not free
 
 
+# Both relative to the cost.
+_ROUNDING = 1e-12  # a fall this small comes from the function's own arithmetic
+_JUMP = 1e-6  # no continuous cost rises so much from one float to the next
 # Larger than any physical violation, yet its powers up to the fifth neither overflow nor vanish.
 _UNBOUNDED = 1e60
 

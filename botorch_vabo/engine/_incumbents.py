@@ -15,10 +15,12 @@ def judge(surrogate: Surrogate, rows: list[int], points: Array) -> tuple[Array, 
     reading stands for itself if it is exact, was taken there, and its settings have broken no
     limit since. Otherwise the model speaks, so that luck does not pick the best.
     """
-    marginals = surrogate.marginals(points)
     unmoved = np.abs(points - surrogate.points[rows]).max(-1) < SAME_POINT
     unbroken = np.isin(rows, surrogate.feasible_rows(under_any_conditions=True))
     trusted = (unmoved & unbroken)[:, None] & surrogate.exact[rows]
+    if trusted.all():  # which spares conditioning the model, the dearest step under a long log
+        return surrogate.objectives[rows], np.ones(len(rows))
+    marginals = surrogate.marginals(points)
     objectives = np.where(
         trusted[:, surrogate.roles.objective],
         surrogate.objectives[rows],

@@ -77,8 +77,8 @@ def _variable(declared: Any) -> Variable:
 
     low, high = (None if text is None else float(text) for text in map(attribute, ("min", "max")))
     if items := getattr(declared.declaredType, "items", None):
-        levels = [float(item.value) for item in items]
-        low, high = min(levels) if low is None else low, max(levels) if high is None else high
+        codes = [float(item.value) for item in items]
+        low, high = min(codes) if low is None else low, max(codes) if high is None else high
     scalar = not declared.shape and declared.type in _NUMERIC | {"String"}
     return Variable(
         name=declared.name,

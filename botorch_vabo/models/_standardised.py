@@ -17,6 +17,7 @@ from botorch_vabo.models._kernel import JITTER
 from botorch_vabo.models.student_t import Array, Numbers
 
 _MAX_EXPONENT = 10.0  # a warped prediction this far out is 20,000 times beyond any limit
+_NO_WARP = 1e-30  # a λ whose warp is far below rounding
 _ABOVE_THE_POLE = -0.999  # of λ y: keeps the logarithm finite for a reading added after the fit
 
 
@@ -79,8 +80,8 @@ class StandardisedData:
 
 
 def nonzero(warp: Tensor) -> Tensor:
-    """λ = 0 means no warp. A λ far below rounding gives the same without dividing by zero."""
-    return torch.where(warp == 0, 1e-30, warp)
+    """λ = 0 means no warp. This gives the same without dividing by zero."""
+    return torch.where(warp == 0, _NO_WARP, warp)
 
 
 def unwarp(mean: Numbers, variance: Numbers, warp: Numbers) -> tuple[Numbers, Numbers]:

@@ -9,6 +9,8 @@ from botorch_vabo.problem._trial import INTERVAL_COVERAGE, Prediction, Trial, as
 
 # Low, because the check is repeated after every result.
 SIGNIFICANCE = 0.01
+_UNMOVED = 1e-6  # of an interval's width: a median this near the first reading has learnt nothing
+_ROUNDING = 1e-12  # of a reading: what is lost on the way into the model and back
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,11 +121,13 @@ def _coverage(name: str, history: Sequence[Trial], limited: bool) -> Coverage:
 
 def is_placeholder(prediction: Prediction, first_reading: float) -> bool:
     """Until its readings differ, nothing tells the model the scale of an unlimited objective."""
-    return abs(prediction.median - first_reading) <= 1e-6 * (prediction.upper - prediction.lower)
+    return abs(prediction.median - first_reading) <= _UNMOVED * (
+        prediction.upper - prediction.lower
+    )
 
 
 def _side(reading: float, prediction: Prediction) -> int:
-    rounding = 1e-12 * abs(reading)  # an exact repeat has an interval of no width
+    rounding = _ROUNDING * abs(reading)  # an exact repeat has an interval of no width
     return int(reading > prediction.upper + rounding) - int(reading < prediction.lower - rounding)
 
 

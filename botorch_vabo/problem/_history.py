@@ -35,7 +35,8 @@ def broken_since(
         for other in places.near(places.of[row], precision_of(history[row])):
             copies.setdefault(places.of[other], set()).add(row)
     for place, breaks in copies.items():
-        rows = sorted({*places.near(place), *breaks})
+        if len(rows := sorted({*places.near(place), *breaks})) == 1:
+            continue
         for name, limit in problem.limit_by_name.items():
             verdicts = broke_after(limit, [reading_of(problem, history[i], name) for i in rows])
             for row, verdict in zip(rows, verdicts, strict=True):

@@ -1,8 +1,10 @@
 """Finding the experiments that ran at the same settings. Distances are shares of a range."""
 
 import math
+import operator
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from botorch_vabo.problem._parameters import STEP_ROUNDING, Knob, Parameter, Value, is_numeric
@@ -34,7 +36,7 @@ def same_settings(
     tolerance: float = SAME_POINT,
 ) -> bool:
     places = (place_of(problem.parameters, settings) for settings in (one, other))
-    return _distance(*places) <= tolerance
+    return _within(tolerance, *places)
 
 
 def is_home(problem: Problem, settings: Mapping[str, Value]) -> bool:
@@ -86,9 +88,7 @@ class Places:
         centre = _projection(place)
         first = bisect_left(self._projections, centre - tolerance)
         last = bisect_right(self._projections, centre + tolerance)
-        close = (
-            other for other in self._sorted[first:last] if _distance(place, other) <= tolerance
-        )
+        close = (other for other in self._sorted[first:last] if _within(tolerance, place, other))
         return sorted(row for other in close for row in self.rows[other])
 
 
@@ -103,10 +103,16 @@ def _share(knob: Knob, value: Any) -> float:
     return values.index(value)
 
 
-def _distance(one: Place, other: Place) -> float:
-    return max(abs(a - b) for a, b in zip(one, other, strict=True))
+def _within(tolerance: float, one: Place, other: Place) -> bool:
+    return all(abs(a - b) <= tolerance for a, b in zip(one, other, strict=True))
 
 
 def _projection(place: Place) -> float:
     """Moves no further than the furthest coordinate does. Uneven weights keep a grid apart."""
-    return sum(share / (i + math.pi) for i, share in enumerate(place)) / len(place)
+    return sum(map(operator.mul, _weights(len(place)), place))
+
+
+@cache
+def _weights(count: int) -> list[float]:
+    falling = [(i + math.pi) ** -2 for i in range(count)]
+    return [weight / sum(falling) for weight in falling]

@@ -69,8 +69,8 @@ def plot_admissible(
     in_planes = 2 <= len(names) <= _MOST_FOR_PLANES
     slices = list(combinations(names, 2 if in_planes else 1))
     count = _POINTS_IN_PLANE if in_planes else _POINTS_ON_LINE
-    levels = {name: _levels(knobs[name], centre[name], count) for name in names}
-    grids = [_grid(centre, {name: levels[name] for name in free}) for free in slices]
+    sampled = {name: _grid_values(knobs[name], centre[name], count) for name in names}
+    grids = [_grid(centre, {name: sampled[name] for name in free}) for free in slices]
     # One call, since each call fits the model.
     try:
         forecasts = iter(study.predict([point for grid in grids for point in grid], context))
@@ -81,7 +81,7 @@ def plot_admissible(
     )
     for panel, free, grid in zip(panels, slices, grids, strict=True):
         draw = _draw_plane if in_planes else _draw_line
-        draw(panel, study, {n: levels[n] for n in free}, [next(forecasts) for _ in grid], centre)
+        draw(panel, study, {n: sampled[n] for n in free}, [next(forecasts) for _ in grid], centre)
         for name, axis in zip(free, (panel.xaxis, panel.yaxis), strict=False):
             axis.set_label_text(_canvas.plain(facts.label(name, units)))
             _canvas.mark_axis(panel, axis, knobs[name])
@@ -94,12 +94,14 @@ def plot_admissible(
 
 
 def _grid(
-    centre: Mapping[str, Value], levels: Mapping[str, Sequence[Value]]
+    centre: Mapping[str, Value], sampled: Mapping[str, Sequence[Value]]
 ) -> list[dict[str, Value]]:
-    return [{**centre, **dict(zip(levels, row, strict=True))} for row in product(*levels.values())]
+    return [
+        {**centre, **dict(zip(sampled, row, strict=True))} for row in product(*sampled.values())
+    ]
 
 
-def _levels(knob: Knob, centre: Value, count: int) -> list[Value]:
+def _grid_values(knob: Knob, centre: Value, count: int) -> list[Value]:
     """Settings across the knob. They crowd round the centre, where a small region would be."""
     from botorch_vabo.report._canvas import is_listed
 
@@ -124,11 +126,11 @@ def _allowed(study: Study, forecasts: Sequence[Forecast]) -> list[bool]:
     return [f.admissible and all(rule_holds(r, f.parameters) for r in rules) for f in forecasts]
 
 
-def _edges(knob: Knob, levels: Sequence[Value]) -> list[float]:
-    """The borders of the cells that the levels stand for."""
+def _edges(knob: Knob, sampled: Sequence[Value]) -> list[float]:
+    """The borders of the cells that the sampled values stand for."""
     from botorch_vabo.report._canvas import is_listed, positions
 
-    places = positions(knob, levels)
+    places = positions(knob, sampled)
     inner = [(a + b) / 2 for a, b in pairwise(places)]
     overhang = 0.5 if is_listed(knob) else 0.0
     return [places[0] - overhang, *inner, places[-1] + overhang]
@@ -137,7 +139,7 @@ def _edges(knob: Knob, levels: Sequence[Value]) -> list[float]:
 def _draw_plane(
     panel: "Axes",
     study: Study,
-    levels: Mapping[str, Sequence[Value]],
+    sampled: Mapping[str, Sequence[Value]],
     forecasts: Sequence[Forecast],
     centre: Mapping[str, Value],
 ) -> None:
@@ -146,14 +148,14 @@ def _draw_plane(
     from botorch_vabo.report._canvas import positions
 
     knobs = study.parameters
-    xs, ys = (_edges(knobs[name], values) for name, values in levels.items())
+    xs, ys = (_edges(knobs[name], values) for name, values in sampled.items())
     allowed = np.reshape(_allowed(study, forecasts), (len(xs) - 1, len(ys) - 1))
     # With every border doubled, a contour follows the cells exactly and claims nothing beyond.
     cells = allowed.T.repeat(2, 0).repeat(2, 1).astype(float)
     corners = [np.repeat(edges, 2)[1:-1] for edges in (xs, ys)]
     region = panel.contourf(*corners, cells, [0.5, 1.5], colors=[_SHADE], hatches=["//"])
     region.set(edgecolor="white", linewidth=0)
-    star = [positions(knobs[name], [centre[name]]) for name in levels]
+    star = [positions(knobs[name], [centre[name]]) for name in sampled]
     style: dict[str, Any] = {"ms": 13, "mec": "white", "zorder": 4, "clip_on": False}
     panel.plot(*star, "k*", label="centre of the slices", **style)
     panel.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
@@ -163,13 +165,13 @@ def _draw_plane(
 def _draw_line(
     panel: "Axes",
     study: Study,
-    levels: Mapping[str, Sequence[Value]],
+    sampled: Mapping[str, Sequence[Value]],
     forecasts: Sequence[Forecast],
     centre: Mapping[str, Value],
 ) -> None:
     from botorch_vabo.report._canvas import is_listed, positions
 
-    ((name, values),) = levels.items()
+    ((name, values),) = sampled.items()
     knob, epsilon = study.parameters[name], record_of(study).accounts.ledger.next_terms().epsilon
     epsilon = max(epsilon, 1e-12)  # once δ is used up it is 0, which a log axis cannot show
     floor = epsilon / 1000

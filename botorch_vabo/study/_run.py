@@ -1,13 +1,11 @@
 """The loop behind `Study.run`: ask, measure, tell, and lose nothing on the way out."""
 
 import logging
-import signal
-import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -16,12 +14,12 @@ from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointErr
 from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
 from botorch_vabo.storage import Json, Record, UncertainWrite
 from botorch_vabo.study import _changes, _executors
+from botorch_vabo.study._interrupts import noted_on, uninterrupted
 from botorch_vabo.study._results import sort_readings
 from botorch_vabo.study._safe_points import safe_points_to_measure
 
 logger = logging.getLogger("botorch_vabo")
 _POLL = 1.0  # seconds between looks at the study, which another process may have ended
-_PRESSES_HELD = 2  # of Ctrl-C, while a result is being stored: a third means it
 _ON_PENDING = ("raise", "rerun", "fail", "keep")
 
 
@@ -119,9 +117,9 @@ class Run:
 
     def _step(self) -> bool:
         """Fill the free workers and wait a moment for results. Returns whether to go on."""
-        busy = len(self._running) + len(self._waiting)
-        free, self._refused = self.workers - busy, self._refused and busy > 0
-        if free > 0 and not self._refused and self.read().accounts.stop_reason is None:
+        # Trials that wait to be rerun go first: one that is withdrawn frees its budget.
+        free = 0 if self._waiting or self._refused else self.workers - len(self._running)
+        if free > 0 and self.read().accounts.stop_reason is None:
             with suppress(FinishedError):  # another process took the last step
                 self._waiting.extend(self._ask(free))
             self._collect(timeout=0.0)  # a result that came in meanwhile may be an overrun
@@ -145,7 +143,7 @@ class Run:
         try:
             return self.study.ask_batch(1, conditions, current=self.current)
         except NoSafePointError:
-            if not (self._running or self._waiting):
+            if not self._running:
                 raise
             self._refused = True
             return []
@@ -180,7 +178,7 @@ class Run:
 
     def _collect(self, timeout: float = _POLL) -> None:
         for future in self._done(timeout):
-            with _uninterrupted():
+            with uninterrupted():
                 trial = self._record(self._running.pop(future), future)
             self.current, self._refused = None, False
             self._show_progress()
@@ -228,7 +226,7 @@ class Run:
             self.study.cancel(trial)
 
     def _withdraw_unstarted(self) -> None:
-        with _uninterrupted():
+        with uninterrupted():
             for future in list(self._running):
                 if not future.done() and _executors.withdraw(self.executor, future):
                     self._waiting.append(self._running.pop(future))
@@ -237,7 +235,7 @@ class Run:
 
     def _wind_down(self, cause: BaseException) -> None:
         """Start nothing more, and record what is still running. Another Ctrl-C gives that up."""
-        with _noted_on(cause):
+        with noted_on(cause):
             self._withdraw_unstarted()
         try:
             if busy := sum(not future.done() for future in self._running):
@@ -246,7 +244,7 @@ class Run:
                 self._salvage(cause, timeout=_POLL)
         finally:
             self._salvage(cause, timeout=0.0)
-        with _noted_on(cause):
+        with noted_on(cause):
             if pending := [trial.index for trial in self.read().accounts.pending]:
                 cause.add_note(
                     f"Trials {pending} are left pending and may have run. Resolve each with "
@@ -255,9 +253,9 @@ class Run:
 
     def _salvage(self, cause: BaseException, timeout: float) -> None:
         done = self._done(timeout)
-        with _uninterrupted():
+        with uninterrupted():
             for future in done:
-                with _noted_on(cause):
+                with noted_on(cause):
                     self._record(self._running.pop(future), future)
 
     def _show_progress(self) -> None:
@@ -271,35 +269,3 @@ class Run:
 
 def _resolved(record: Record) -> int:
     return len(record.accounts.steps) - len(record.accounts.pending)
-
-
-@contextmanager
-def _noted_on(cause: BaseException) -> Iterator[None]:
-    """Report a further error on the one that is already on its way to the caller."""
-    try:
-        yield
-    except BaseException as error:  # noqa: BLE001 (Ctrl-C also comes back from the workers)
-        cause.add_note(" ".join([f"Also: {error!r}", *getattr(error, "__notes__", [])]))
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until a result is stored. Only a third press gets through before."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-    presses = []
-
-    def hold(*arguments: Any) -> None:
-        presses.append(arguments)
-        if len(presses) > _PRESSES_HELD:
-            previous(*arguments)
-
-    signal.signal(signal.SIGINT, hold)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        if 0 < len(presses) <= _PRESSES_HELD:
-            previous(*presses[0])

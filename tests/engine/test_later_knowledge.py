@@ -179,6 +179,13 @@ class TestNoise:
         study.correct(wrong, {"heat": 330})
         assert study.predict(GOOD).admissible
 
+    def test_an_exact_reading_that_is_contradicted_does_not_stand_for_itself(self):
+        study = rig(None, {"a": (0, 1)}, noise=0, objective_noise=0)
+        readings = [(0.1, 0.0), *[(0.1, 4.0)] * 9, *[(0.9, 1.0)] * 10]
+        with pytest.warns(ReadingWarning):
+            study.add_observations([{"a": a, "power": f, "heat": 320} for a, f in readings])
+        assert (study.best_reading.parameters, study.best.parameters) == ({"a": 0.1}, {"a": 0.9})
+
     def test_contradictions_are_named_however_they_come(self):
         study = rig(noise=0, objective_noise=0.01)
         with pytest.warns(ReadingWarning, match="'power' .* stated noise of 0.01"):

@@ -34,7 +34,14 @@ def main(args: Namespace) -> Reply:
     from botorch_vabo.plants import VCS
 
     limit = Limit("t_discharge", upper=VCS.DISCHARGE_LIMIT, budget=args.budget)
-    study = Study(VCS.PARAMETERS, minimize="power", limits=[limit], horizon=HORIZON, seed=args.seed)
+    study = Study(
+        VCS.PARAMETERS,
+        minimize="power",
+        limits=[limit],
+        home=VCS.START,
+        horizon=HORIZON,
+        seed=args.seed,
+    )
     print(
         f"Tuning an air conditioner for the least power, in {HORIZON} trials.\n"
         f"t_discharge should stay at or below {limit.upper:g} K. Breaking that by s costs s^2, "
