@@ -71,7 +71,7 @@ def status_text(study: Study, units: facts.Units) -> str:
     aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
     lines = [f"{aim}: {tables.tally(study)}", *ending(study), ""]
     if (best := study.best_reading) is None:
-        lines.append("No feasible experiment within the bounds is recorded yet.")
+        lines.append(facts.why_no_best(study))
     else:
         lines += [
             f"Best feasible reading ({name_of(best)}): {inline(best.outcomes, units, 6)}",

@@ -144,7 +144,7 @@ def _summary(study: Study) -> str:
 
 def _recommendation(study: Study, units: Units, context: Mapping[str, Any] | None) -> str:
     if study.best_reading is None:
-        return _text("No feasible experiment within the bounds is recorded yet.", alarm=True)
+        return _text(facts.why_no_best(study), alarm=True)
     try:
         pick = study.recommend(context)
     except NoSafePointError:

@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from botorch_vabo.budget import Limit, LinearCost, QuadraticCost
-from botorch_vabo.problem import Knob, Trial, feasible_trials, is_placeholder, text_of
+from botorch_vabo.problem import (
+    Knob,
+    Trial,
+    feasible_trials,
+    is_placeholder,
+    read_feasible,
+    text_of,
+)
 from botorch_vabo.study import Study, record_of
 
 Units = Mapping[str, str]
@@ -37,6 +44,13 @@ def candidates(study: Study) -> list[Trial]:
     """The experiments that can be the best: feasible, unbroken since, and within the bounds."""
     record = record_of(study)
     return feasible_trials(record.problem, record.history, under_any_conditions=False)
+
+
+def why_no_best(study: Study) -> str:
+    problem = record_of(study).problem
+    if any(read_feasible(problem, t) and problem.can_apply(t.parameters) for t in history(study)):
+        return "All settings that read feasible were vetoed or have since broken a limit."
+    return "No feasible experiment within the bounds is recorded yet."
 
 
 def predicted(study: Study, name: str) -> list[Trial]:

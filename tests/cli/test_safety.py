@@ -28,6 +28,8 @@ def test_a_refusal_names_commands_and_a_home_added_later_ends_it(vabo, write_stu
     assert "Trial 0 (home)" in out and "not counted" in out
     assert "`home` broke a limit" in vabo("tell s.toml 0 power=1500 temp=331.1", code=4).err
     assert vabo("status s.toml --json", code=4).json["remaining_risk"] == 0.05
+    vabo("correct s.toml 0 temp=333", code=4)
+    assert "have since broken a limit" in vabo("status s.toml", code=4).out
 
 
 def test_a_stored_study_gets_a_home_without_a_file(vabo, write_study):

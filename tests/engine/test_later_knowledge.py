@@ -102,10 +102,20 @@ def test_under_contexts_a_break_on_a_hot_day_does_not_count_for_a_cold_one():
 
 
 def test_a_break_under_almost_the_same_conditions_counts():
-    study = rig(contexts={"ambient": (0, 1)})
-    for ambient, heat in [(0, 330.9), (0.0001, 336), (0.0002, 336)]:
+    study = rig(None, noise=0, contexts={"ambient": (0, 1)})
+    for ambient, heat in [(0, 330.9), (2e-6, 336)]:
         study.add_observation(GOOD, {"power": 0.18, "heat": heat}, context={"ambient": ambient})
-    assert study.recommend({"ambient": 0}).parameters != GOOD
+    with pytest.raises(NoSafePointError, match="since broken a limit"):
+        study.recommend({"ambient": 0})
+
+
+def test_settings_that_tripped_twice_after_a_good_trial_are_not_repeated():
+    study = advance(rig(GOOD, COARSE, budget=0), 1)
+    assert study.trials[0].parameters == GOOD
+    for _ in range(2):
+        study.add_observation(GOOD, {}, failed=True)
+    with pytest.raises(NoSafePointError, match="failed twice"):
+        study.ask()
 
 
 @pytest.mark.parametrize("seed", range(3))

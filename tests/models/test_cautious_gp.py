@@ -254,3 +254,7 @@ def test_repeats_that_contradict_their_stated_noise_raise_it():
     X, Y = torch.full((41, 1), 0.5, **DOUBLE), torch.tensor([[-1.0]] * 40 + [[3.0]], **DOUBLE)
     model = CautiousGP(X, Y, bounds=unit_box(1), limits=[Limit(0, upper=0, budget=1, noise=0.01)])
     assert next_noise(model, X[:1]) == pytest.approx(4 / math.sqrt(2))
+    # The 41 readings are then worth as much as their mean under that noise, and no more.
+    assert model.posterior(X[:1]).variance.sqrt().item() == pytest.approx(
+        4 / math.sqrt(82), rel=0.3
+    )

@@ -130,7 +130,6 @@ NEWS = {
     ),
     "a small break there": lambda study, p: study.add_observation(p, {**plant(p), "heat": 331.01}),
     "a trip there": lambda study, p: study.add_observation(p, {}, failed=True),
-    "an earlier trial cost more": lambda study, p: study.correct(0, {"heat": 331.999}),
 }
 
 
@@ -144,6 +143,23 @@ def test_a_pending_trial_is_judged_by_what_was_learnt_since(news, caplog):
         run(study, ran=ran, on_pending="rerun")
     assert pending.parameters not in ran and "Trial 9 is cancelled" in caplog.text
     assert study.trials[9].risk_taken == pending.risk  # it may have run
+
+
+def test_a_trial_is_not_rerun_above_its_epsilon_although_delta_would_cover_it():
+    study = rig(inside_by(0.1), noise=0.1, horizon=4, delta=0.01)
+    pending = study.ask()
+    study.extend(delta=0.5)
+    study.add_observation(inside_by(0.1), plant(inside_by(0.1)), noise={"heat": 0.3})
+    assert pending.parameters not in run(study, on_pending="rerun")
+
+
+def test_a_trial_is_not_rerun_on_a_budget_that_has_since_been_spent():
+    study = rig(horizon=12)
+    forgotten = study.cancel(study.ask())
+    pending = advance(study, 9).ask()
+    study.correct(forgotten, {"power": 0.7})  # it ran after all, and its heat was not read
+    assert study.remaining == {"heat": 0}
+    assert pending.parameters not in run(study, on_pending="rerun")
 
 
 def test_a_rerun_obeys_max_move_from_where_the_plant_now_stands():
