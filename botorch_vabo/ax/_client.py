@@ -56,9 +56,8 @@ def use_vabo(
     """
     experiment = _hooks.experiment_of(client)
     previous = _find_node(_hooks.strategy_of(client))
-    if previous is None:
-        before = _record.remembered(experiment)
-    else:
+    before = last_run_under = _record.remembered(experiment)
+    if previous is not None:
         before = previous._in_force(experiment)
         if options.get("pausing_criteria") is None:
             options["pausing_criteria"] = previous.pausing_criteria
@@ -74,7 +73,7 @@ def use_vabo(
             "The run has a custom cost, and functions are not stored. Pass the same `costs` as "
             "before."
         ) from None
-    _terms.require_same_charges(before, translation)
+    _terms.require_same_charges(last_run_under or before, translation)
     if before is None and _record.first_charged_trial(experiment) is not None:
         warnings.warn(
             "The terms of this run were lost with its strategy, which an earlier release saved. "

@@ -106,6 +106,9 @@ class Settings:
             )
         return self._limit(name, **bounds)
 
+    def cost(self, name: str) -> Cost:
+        return self._limit(name, upper=0.0).cost
+
     def with_costs_restored(self, costs: Mapping[str, Cost]) -> "Settings":
         """Take custom costs again. One that is not the stored cost is refused."""
         _checks.known_names("budgeted metric", costs, self.budgets)
@@ -116,7 +119,7 @@ class Settings:
 
     def encoded_costs(self) -> Json:
         return {
-            name: self.awaited_costs.get(name) or encode_cost(self._limit(name, upper=0.0).cost)
+            name: self.awaited_costs.get(name) or encode_cost(self.cost(name))
             for name in self.budgets
         }
 

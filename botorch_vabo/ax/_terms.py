@@ -66,9 +66,10 @@ def require_same_charges(before: Settings | None, translation: Translation) -> N
 
 def _require_same_costs(before: Settings, translation: Translation) -> None:
     """Other `costs` must not reprice the trials that were charged."""
-    limits = translation.problem.limit_by_name
+    now = translation.settings
+    known = before.budgets.keys() - now.awaited_costs.keys()  # also of constraints that are gone
     try:
-        before.with_costs_restored({k: limits[k].cost for k in limits if k in before.budgets})
+        before.with_costs_restored({name: now.cost(name) for name in known})
     except CustomCostError as error:
         raise ValueError(
             f"{error} Trials have been charged, so pass the same `costs` as before."

@@ -42,7 +42,10 @@ class Translation:
         settings, space = self.settings, self.experiment.search_space
         objective, bounds = self._config.objective, self.readings.bounds
         budgets = settings.applicable("budgets", bounds)
-        _checks.known_names("constrained metric in `budgets`:", budgets, bounds)
+        try:
+            _checks.known_names("constrained metric in `budgets`:", budgets, bounds)
+        except ValueError as error:
+            raise ValueError(f"{error} If you removed one, call use_vabo(client) again.") from None
         if missing := [name for name in bounds if name not in settings.budgets]:
             raise ValueError(
                 f"Every outcome constraint needs a budget, and `budgets` has none for {missing}. "

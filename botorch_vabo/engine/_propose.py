@@ -74,6 +74,7 @@ def propose(
         index=index,
         status=TrialStatus.PENDING,
         context=context,
+        beside=tuple(trial.index for trial in accounts.pending),
         epsilon=terms.epsilon,
         allowance=accounts.by_name(terms.allowances),
         reserved=accounts.by_name(accounts.ledger.reservation(terms)),

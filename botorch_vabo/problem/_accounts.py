@@ -92,24 +92,36 @@ class Accounts:
         pending = [trial.parameters for trial in self.pending]
         if (standing := current or self.last_applied) is None:
             return pending
-        return [standing, *pending, *([] if current else self._maybe_run_last(standing))]
+        others = self._withdrawn_lately() + ([] if current else self._maybe_run_last())
+        return [standing, *pending, *(p for p in others if not too_far(self.problem, standing, p))]
 
-    def _maybe_run_last(self, standing: Mapping[str, Value]) -> list[Mapping[str, Value]]:
-        """Trials that may have run, and ended after the highest-numbered one that did.
-
-        They were in flight together with it, unless they are out of its reach.
-        """
-        ran = [trial.index for trial in self.steps if trial.status in RAN]
+    def _withdrawn_lately(self) -> list[Mapping[str, Value]]:
+        """Trials that were cancelled although they may have run, with none run after them."""
         found = []
-        for trial in reversed(self.history):
-            if trial.earlier:
-                continue
-            if ran and trial.index == ran[-1]:
+        for trial in reversed([trial for trial in self.history if not trial.earlier]):
+            if trial.status in RAN:
                 break
-            withdrawn = trial.status == TrialStatus.CANCELLED and trial.risk_taken > 0
-            if withdrawn or trial.status in RAN:
+            if trial.failure:
                 found.append(trial.parameters)
-        return [settings for settings in found if not too_far(self.problem, standing, settings)]
+        return found
+
+    def _maybe_run_last(self) -> list[Mapping[str, Value]]:
+        """Where else than at the highest-numbered trial that ran the plant may have been left.
+
+        That is at any trial in flight together with it; and, if it gave no reading and so may
+        never have been applied, where the plant stood before.
+        """
+        if not (ran := [trial for trial in self.steps if trial.status in RAN]):
+            return []
+        last = ran[-1]
+        together = {*last.beside} | {
+            t.index for t in self.history[self.history.index(last) :] if not t.earlier
+        }
+        found = [trial.parameters for trial in ran if trial.index in together]
+        if not last.outcomes:
+            before = Accounts(self.problem, [t for t in self.history if t is not last]).last_applied
+            found += [before] if before else []
+        return found
 
     @property
     def steps_left(self) -> int:

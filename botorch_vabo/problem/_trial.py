@@ -61,8 +61,9 @@ class Trial:
         home: Whether its settings are the study's `home`.
         vetoed: Whether it was cancelled for good, along with the settings next to it.
         from_table: Whether it came as one row among several, and so maybe from another sensor.
+        beside: The trials that were pending when it was handed out, and so may have run after it.
         note: Why a fallback was needed or a knob cannot move yet, and what would unlock it.
-        failure: Why the trial failed.
+        failure: Why the trial failed or, if it was cancelled although it may have run, why that.
         timestamp: Its `time` as ISO 8601 text, which keeps the fields plain JSON. Trials that
             differ only in this are equal.
     """
@@ -84,6 +85,7 @@ class Trial:
     home: bool = False
     vetoed: bool = False
     from_table: bool = False
+    beside: tuple[int, ...] = ()
     note: str = ""
     failure: str = ""
     timestamp: str = field(default="", compare=False)

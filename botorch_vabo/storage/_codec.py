@@ -175,6 +175,7 @@ def encode_trial(trial: Trial) -> Json:
             for name, p in trial.predictions.items()
         },
         **{name: bool(getattr(trial, name)) for name in _TRIAL_MARKS},
+        "beside": list(trial.beside),
         "note": trial.note,
         "failure": trial.failure,
     }
@@ -196,6 +197,7 @@ def decode_trial(data: Json) -> Trial:
         reserved=decode_numbers(data["reserved"]),
         predictions={k: Prediction(**decode_numbers(p)) for k, p in data["predictions"].items()},
         **{name: data[name] for name in _TRIAL_MARKS},
+        beside=tuple(data["beside"]),
         note=data["note"],
         failure=data["failure"],
     )

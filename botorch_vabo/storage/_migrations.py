@@ -26,4 +26,5 @@ def upgraded_trial(trial: Json, delta: float, *, from_table: bool = False) -> Js
     """
     risk = 0.0 if trial["status"] == "cancelled" else trial["risk"] or 0.0
     taken = risk if risk <= delta else 0.0
-    return {**trial, "risk_taken": taken, "home": False, "vetoed": False, "from_table": from_table}
+    marks = {"home": False, "vetoed": False, "from_table": from_table}
+    return {**trial, **marks, "risk_taken": taken, "beside": []}

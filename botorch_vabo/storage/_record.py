@@ -36,7 +36,8 @@ class Record:
 
     Attributes:
         experiments: By `earlier` and index, in the order in which they were learnt.
-        moved_to: The safe point that a run has applied since the last trial, if any.
+        moved_to: Where the plant has gone since the last trial ran, if that is known: to a safe
+            point of a run, or to the `current` of an `ask`.
     """
 
     problem: Problem
@@ -92,6 +93,8 @@ class Record:
             record = replace(record, warned_of_overconfidence=True)
         if event.get("safe_point"):
             record = replace(record, moved_to=trials[0].parameters)
+        elif "current" in event:
+            record = replace(record, moved_to=event["current"])
         elif self.moved_to and self._moves_the_plant(kind, trials[0]):
             record = replace(record, moved_to=None)
         if kind == "correction":

@@ -71,7 +71,8 @@ def ask(record: Record, count: int, context: Values | None, current: Values | No
     problem = record.problem
     record.accounts.require_open()
     context = problem.checked_context(context)
-    current = record.moved_to if current is None else problem.checked_parameters(current)
+    stated = None if current is None else problem.checked_parameters(current)
+    current = stated or record.moved_to
     from botorch_vabo.engine import propose
 
     batch: list[Trial] = []
@@ -82,7 +83,7 @@ def ask(record: Record, count: int, context: Values | None, current: Values | No
         )
         if batch[-1].risk is None:  # `home`, and there is no model until it has been read
             break
-    return _event("proposals", batch)
+    return _event("proposals", batch) | ({} if stated is None else {"current": stated})
 
 
 def rerun(record: Record, trial: Trial, current: Values | None) -> Json | None:
@@ -92,8 +93,8 @@ def rerun(record: Record, trial: Trial, current: Values | None) -> Json | None:
 
     new = cleared_to_rerun(record.problem, record.history, old, current or record.moved_to)
     if new is None:  # It keeps its risk, since it may have run.
-        note = "It was left pending, and was not run again: it is no longer known to be admissible."
-        return _event("result", [replace(old, status=TrialStatus.CANCELLED, note=note)])
+        why = "It was left pending, and was not run again: it is no longer known to be admissible."
+        return _event("result", [replace(old, status=TrialStatus.CANCELLED, failure=why)])
     return None if new == old else _event("rerun", [new])
 
 

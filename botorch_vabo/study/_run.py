@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
-from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
+from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values, overtaken
 from botorch_vabo.storage import Json, Record, UncertainWrite
 from botorch_vabo.study import _changes, _executors
 from botorch_vabo.study._interrupts import noted_on, uninterrupted
@@ -59,8 +59,9 @@ class Run:
 
         record = self.read()
         self._check(record.problem, on_pending)
-        unmeasured, doubts = safe_points_to_measure(record, safe_points, self.current)
-        for doubt in doubts:
+        if isinstance(safe_points, Iterator):
+            safe_points = list(safe_points)
+        for doubt in safe_points_to_measure(record, safe_points, self.current)[1]:
             warnings.warn(doubt, ReadingWarning, stacklevel=3)
         self._take_over(record, on_pending)
         with tqdm(
@@ -70,8 +71,9 @@ class Run:
             disable=not progress,
         ) as self._bar:
             try:
-                for settings in unmeasured:
-                    self._measure_safe_point(settings)
+                # Planned anew each time, since a reading may rule out what is left of the list.
+                while route := safe_points_to_measure(self.read(), safe_points, self.current)[0]:
+                    self._measure_safe_point(route[0])
                 while self._step():
                     pass
             except BaseException as error:
@@ -125,6 +127,7 @@ class Run:
             self._collect(timeout=0.0)  # a result that came in meanwhile may be an overrun
         if self.read().accounts.overrun:
             self._withdraw_unstarted()
+        self._withdraw_outdated()
         while self._waiting and len(self._running) < self.workers:
             trial = self._waiting.popleft()
             if trial.index not in self._inherited or self._may_rerun(trial):
@@ -151,7 +154,7 @@ class Run:
     def _may_rerun(self, trial: Trial) -> bool:
         changed = self.change(lambda record: _changes.rerun(record, trial, self.current))
         if withdrawn := bool(changed and changed[0].status == TrialStatus.CANCELLED):
-            logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].note)
+            logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].failure)
         return not withdrawn
 
     def _start(self, trial: Trial) -> None:
@@ -224,6 +227,23 @@ class Run:
     def _cancel(self, trial: Trial) -> None:
         if not trial.earlier and trial.index not in self._inherited:
             self.study.cancel(trial)
+
+    def _withdraw_outdated(self) -> None:
+        """Start no trial that was resolved elsewhere, or whose settings have broken a limit."""
+        if not (self._waiting or self._running):
+            return
+        record = self.read()
+        unsafe = {trial.index for trial in overtaken(record.problem, record.history)}
+        unsafe -= self._inherited  # `_may_rerun` judges those
+        wanted = {trial.index for trial in record.accounts.pending} - unsafe
+        with uninterrupted():
+            for future, trial in list(self._running.items()):
+                if trial.index not in wanted and _executors.withdraw(self.executor, future):
+                    self._waiting.append(self._running.pop(future))
+            for trial in [trial for trial in self._waiting if trial.index not in wanted]:
+                self._waiting.remove(trial)
+                if trial.index in unsafe:
+                    self.study.cancel(trial)
 
     def _withdraw_unstarted(self) -> None:
         with uninterrupted():

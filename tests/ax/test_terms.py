@@ -111,6 +111,8 @@ def test_the_terms_of_a_constraint_rest_while_it_is_gone():
         client.configure_optimization(objective="-loss", outcome_constraints=constraints)
         use_vabo(client)
         assert budget_status(client).spent == spent
+        with pytest.raises(ValueError, match="same `costs` as before"):
+            use_vabo(client, costs={"flow": LinearCost()})
     assert terms(client).max_violation == {"flow": 1}
 
 
@@ -158,6 +160,10 @@ def test_charged_trials_cannot_be_repriced():
     own_node(client, {"heat": 20.0}, 10, costs={"heat": LinearCost()})
     with pytest.raises(ValueError, match="same `costs` as before"):
         ask(client)
+    with pytest.raises(ValueError, match="same `costs` as before"):
+        use_vabo(client)
+    use_vabo(client, costs={"heat": LinearCost(5)})
+    assert budget_status(client).spent == {"heat": 5.0}
 
 
 def test_a_custom_cost_lasts_as_long_as_its_strategy():

@@ -103,7 +103,7 @@ def test_under_contexts_a_break_on_a_hot_day_does_not_count_for_a_cold_one():
 
 def test_a_break_under_almost_the_same_conditions_counts():
     study = rig(None, noise=0, contexts={"ambient": (0, 1)})
-    for ambient, heat in [(0, 330.9), (2e-6, 336)]:
+    for ambient, heat in [(0, 331.0), (0.01, 336)]:
         study.add_observation(GOOD, {"power": 0.18, "heat": heat}, context={"ambient": ambient})
     with pytest.raises(NoSafePointError, match="since broken a limit"):
         study.recommend({"ambient": 0})

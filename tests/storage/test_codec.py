@@ -46,6 +46,7 @@ trials = st.builds(
     home=st.booleans(),
     vetoed=st.booleans(),
     from_table=st.booleans(),
+    beside=st.lists(st.integers(0, 3000), max_size=3).map(tuple),
     note=st.text(),
     failure=st.text(),
 )

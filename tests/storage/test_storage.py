@@ -153,7 +153,7 @@ def test_version_2_is_read(tmp_path):
     assert [trial.from_table for trial in study.observations] == [True, True, False]
     assert (study.amendments[0].old["home"], study.home) == ({"valve": 280}, {"valve": 285})
     assert record_of(study).standing == {"valve": 275}
-    assert at_home.time.isoformat() == "2026-12-21T03:19:52.244000+00:00"
+    assert at_home.timestamp == "2026-12-21T04:11:32.994+00:00"
 
 
 FAILING_SYNC = """

@@ -240,6 +240,36 @@ def test_a_trial_is_not_started_if_an_overrun_came_in_while_it_was_chosen(quick_
     assert (len(measure.calls), statuses(study)) == (2, ["completed", "completed", "cancelled"])
 
 
+@pytest.mark.filterwarnings("ignore::botorch_vabo.ReadingWarning")
+@pytest.mark.parametrize("news", ["a break", "a veto"])
+def test_a_trial_is_not_started_if_news_against_it_came_in_meanwhile(quick_engine, news):
+    study, choosing, arrived = new_study(horizon=3), threading.Event(), threading.Event()
+
+    def slowly():
+        assert choosing.wait(PATIENCE)
+        return {"f": 0, "g": 0.1 if news == "a break" else -1}
+
+    def propose(problem, history, *arguments, **options):
+        trial = propose_at_random(problem, history, *arguments, **options)
+        if trial.index != 2:
+            return trial
+        choosing.set()
+        pool.submit(arrived.set)
+        assert arrived.wait(PATIENCE)
+        return dataclasses.replace(trial, parameters=history[-2].parameters)
+
+    def operator(trial):
+        if news == "a veto" and trial.index == 1:
+            study.cancel(2, veto=True)
+
+    quick_engine.propose, measure = propose, scripted(None, slowly)
+    with ThreadPoolExecutor(1) as pool:
+        study.run(measure, executor=pool, workers=2, callback=operator, progress=False)
+    assert study.trials[2].parameters == study.trials[1].parameters
+    assert statuses(study) == ["completed", "completed", "cancelled", "completed"]
+    assert len(measure.calls) == 3
+
+
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_keeps_finished_awaits_running_and_cancels_queued_trials(monkeypatch, presses):
     study, release, busy = new_study(), threading.Event(), threading.Event()

@@ -1,6 +1,7 @@
 """What `run` sends to the plant without a fresh proposal: safe points and reruns."""
 
 import contextlib
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -28,7 +29,7 @@ def at(a):
 def test_a_safe_point_that_breaks_a_limit_is_named_and_not_measured_again():
     study, hot = rig(None, horizon=1), {"a": 0.9, "b": 0.9}
     with pytest.warns(ReadingWarning, match="a = 0.9, b = 0.9 is not safe: .* 'heat' read 338"):
-        run(study, hot, START)
+        assert run(study, hot, hot, START)[:2] == [hot, START]
     study.extend(horizon=2, delta=0.1)
     with pytest.warns(ReadingWarning, match="not measured again"):
         assert hot not in run(study, hot, hot, START)
@@ -85,13 +86,42 @@ def test_a_safe_point_must_also_be_in_reach_of_a_trial_that_may_have_run():
     assert len(study.pending) == 1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_max_move_holds_when_a_batch_runs_in_reverse(seed):
-    study, ran = rig(parameters=SLOW, budget=1e4, horizon=10, seed=seed), [START]
+def test_max_move_holds_whatever_order_a_batch_runs_and_is_told_in():
+    study, rng = rig(parameters=SLOW, budget=1e4, horizon=18), np.random.default_rng(0)
+    stands = [START["a"]]  # at any one of these
     while not study.finished:
-        for trial in reversed(study.ask_batch(2)):
-            ran.append(study.tell(trial, plant(trial.parameters)).parameters)
-    assert np.abs(np.diff([p["a"] for p in ran])).max() <= 0.05 + 1e-12
+        batch = study.ask_batch(3)
+        moves = [trial.parameters["a"] for trial in batch]
+        assert np.ptp(moves) <= 0.05 + 1e-12
+        assert np.abs(np.subtract.outer(stands, moves)).max() <= 0.05 + 1e-12
+        for place in rng.permutation(3):
+            study.tell(batch[place], plant(batch[place].parameters))
+        stands = moves
+    assert study.best.parameters["a"] > 0.35
+
+
+def test_what_current_said_still_counts_at_the_next_ask():
+    study = rig(parameters=SLOW, budget=math.inf)
+    first, second = study.ask(current=at(0.1)), study.ask()
+    assert np.ptp([0.1, first.parameters["a"], second.parameters["a"]]) <= 0.05 + 1e-12
+
+
+def test_a_trial_that_is_failed_unread_may_never_have_been_applied():
+    study = advance(rig(parameters=SLOW, budget=math.inf, horizon=8), 4)
+    stood, lost = study.trials[-1].parameters["a"], study.ask().parameters["a"]
+    first = run(study, on_pending="fail")[0]["a"]
+    assert np.ptp([stood, lost, first]) <= 0.05 + 1e-12
+
+
+def test_a_withdrawn_trial_at_home_is_a_place_where_the_plant_may_stand():
+    study = rig(parameters=SLOW, contexts={"t": (0, 1)}, home=START, horizon=4)
+    for _ in range(2):
+        trial = study.ask({"t": 0})
+        study.tell(trial, plant(trial.parameters))
+    study.extend(home=at(trial.parameters["a"] - 0.05))
+    left = study.ask({"t": 1})
+    first = run(study, on_pending="rerun", context=lambda: {"t": 0})[0]
+    assert left.home and abs(first["a"] - left.parameters["a"]) <= 0.05 + 1e-12
 
 
 def test_a_run_starts_from_current_and_then_follows_its_own_trials():
