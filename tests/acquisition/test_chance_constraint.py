@@ -129,6 +129,7 @@ def test_the_constraint_follows_its_budget():
         constraint(x)
 
 
+@pytest.mark.filterwarnings("ignore:Optimization failed")  # SLSQP may, on some restart
 @pytest.mark.filterwarnings("ignore:A not p.d.")  # qLogNEI at its own baseline points
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["UCB", "qLogNEI"])

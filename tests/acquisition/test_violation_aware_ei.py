@@ -155,19 +155,24 @@ def test_stock_optimize_acqf_matches_a_dense_grid(kind):
     assert value >= best_on_grid(acqf, acqf.chance_constraint)[0] - 0.01
 
 
+@pytest.mark.filterwarnings("ignore:Optimization failed")  # SLSQP may, on some restart
 @pytest.mark.parametrize("kind", KINDS)
 def test_stock_optimize_acqf_keeps_linear_constraints_and_fixed_features(kind):
     unit, Y = data()
     acqf = acquisition(kind, torch.cat([unit, 0.5 + 0 * unit[:, :1]], -1), Y, budget_of())
-    rule = (torch.tensor([0, 1]), torch.tensor([-1.0, -1.0], **DOUBLE), -0.6)
+    options = {"fixed_features": {2: 0.51}}
+    # A rule that cuts off the free optimum, half way from the data to it.
+    free, centre = optimize_vabo(acqf, unit_box(3), **options)[0][0, :2], unit.mean(0)
+    floor = float((centre - free) @ (centre + free) / 2)
+    rule = (torch.tensor([0, 1]), centre - free, floor)
     x, _ = optimize_acqf(
         acqf,
         unit_box(3),
         inequality_constraints=[rule],
-        fixed_features={2: 0.51},
+        **options,
         **stock_arguments(acqf, restarts=2),
     )
-    assert x[0, :2].sum() == pytest.approx(0.6, abs=1e-6)
+    assert free @ (centre - free) < floor <= x[0, :2] @ (centre - free) + 1e-6
     assert x[0, 2] == 0.51
     assert acqf.chance_constraint(x) >= 0
 

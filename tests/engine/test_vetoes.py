@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from botorch_vabo import Choice, NoSafePointError, Parameter, Study
+from botorch_vabo import Choice, NoSafePointError, Parameter, Study, Trial, TrialStatus
+from botorch_vabo.engine import propose, recommend
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.study._view import record_of
@@ -75,11 +76,12 @@ def test_it_holds_under_other_conditions_and_for_the_recommendation():
     study = rig(contexts={"ambient": (0, 1)})
     rows = [dict(zip(["a", "b", "ambient"], row, strict=True)) for row in uniform(40, 3)]
     study.add_observations([row | plant(row) for row in rows])
-    before = study.recommend({"ambient": 0.6}).parameters
-    vetoed = study.cancel(study.ask({"ambient": 0.5}), veto=True).parameters
-    assert distance(before, vetoed) < 0.02
-    for found in (study.recommend({"ambient": 0.6}), study.ask({"ambient": 0.6})):
-        assert distance(found.parameters, vetoed) >= 0.02
+    record, now = record_of(study), {"ambient": 0.6}
+    for choose in (propose, recommend):
+        first = choose(record.problem, record.history, 0, context=now).parameters
+        fields = {"parameters": first, "context": {"ambient": 0.1}, "vetoed": True}
+        history = [*record.history, Trial(index=0, status=TrialStatus.CANCELLED, **fields)]
+        assert distance(choose(record.problem, history, 0, context=now).parameters, first) >= 0.02
 
 
 def uniform(*shape):

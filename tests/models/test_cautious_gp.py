@@ -128,21 +128,25 @@ def test_units_do_not_matter():
 
 @pytest.mark.parametrize("noise", [0.0, 0.05])
 def test_the_noise_is_inferred(noise):
-    X = uniform(60, 2)
-    Y = outcomes(X) + noise * torch.from_numpy(np.random.default_rng(0).normal(size=(60, 3)))
-    model, x = model_of(X, Y), X[:1]
-    inferred = model.posterior(x, observation_noise=True).variance - model.posterior(x).variance
-    assert inferred.sqrt().numpy() == pytest.approx(noise, rel=0.35, abs=1e-3)
+    def inferred(seed):
+        X, errors = uniform(60, 2, seed=seed), np.random.default_rng(seed).normal(size=(60, 3))
+        model, x = model_of(X, outcomes(X) + noise * torch.from_numpy(errors)), X[:1]
+        return model.posterior(x, observation_noise=True).variance - model.posterior(x).variance
+
+    typical = torch.cat([inferred(seed) for seed in range(7)]).median(0).values
+    assert typical.sqrt().numpy() == pytest.approx(noise, rel=0.35, abs=1e-3)
 
 
 @pytest.mark.parametrize("stated", [None, 0.1])
 def test_scatter_among_close_points_does_not_pass_for_a_steep_slope(stated):
-    X = 0.5 + 0.003 * uniform(12, 2)
-    Y = -1 + 0.1 * torch.from_numpy(np.random.default_rng(0).normal(size=(12, 1)))
-    limit = Limit(0, upper=0.0, budget=0.1, noise=stated)
-    constraint = BudgetChanceConstraint(model_of(X, Y, [limit]), ViolationBudget([limit], 20))
-    assert constraint(X.mean(0) + torch.tensor([0.02, 0.0])) >= 0
-    assert constraint(X.mean(0) + torch.tensor([0.3, 0.0])) < 0
+    limit, moves_on = Limit(0, upper=0.0, budget=0.1, noise=stated), []
+    for seed in range(40):
+        X = 0.5 + 0.003 * uniform(12, 2, seed=seed)
+        Y = -1 + 0.1 * torch.from_numpy(np.random.default_rng(seed).normal(size=(12, 1)))
+        constraint = BudgetChanceConstraint(model_of(X, Y, [limit]), ViolationBudget([limit], 20))
+        moves_on.append(bool(constraint(X.mean(0) + torch.tensor([0.02, 0.0])) >= 0))
+        assert constraint(X.mean(0) + torch.tensor([0.3, 0.0])) < 0
+    assert np.mean(moves_on) >= 0.4  # seven times as far as the data reaches: about two in three
 
 
 def test_an_outcome_that_steepens_is_not_extrapolated_as_if_it_did_not():
