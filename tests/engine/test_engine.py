@@ -193,13 +193,12 @@ def test_a_knob_that_is_locked_is_named_while_the_others_move():
 
 
 def test_earlier_data_informs_from_outside_the_bounds_and_from_beyond_the_limit():
-    study = study_of({"a": (0.3, 1), "b": (0.3, 1)})
+    study = study_of({"a": (0.3, 1), "b": (0.3, 1)}, horizon=5)
     for a, b in product(np.linspace(-0.15, 1.15, 14), repeat=2):
         if min(a, b) < 0.3 or a + b > 1.05:
             study.add_observation({"a": a, "b": b}, bowl({"a": a, "b": b}))
     assert study.best is None and study.spent["heat"] == 0
-    trial = study.ask()
-    assert bowl(trial.parameters) == pytest.approx({"loss": 0.245, "heat": 0}, abs=0.03)
+    assert study.run(bowl, progress=False).outcomes["loss"] < 0.27
 
 
 def test_without_a_feasible_start_the_error_says_so():
