@@ -36,8 +36,7 @@ class HookedNode(GenerationNode, ABC):
 
     @property
     def _fitted_adapter(self) -> Adapter | None:
-        strategy = self._generation_strategy
-        return None if strategy is None or strategy._experiment is None else self._adapter()
+        return None if experiment_behind(self) is None else self._adapter()
 
 
 class HookedAdapter(Adapter, ABC):
@@ -94,6 +93,11 @@ def replace_strategy(client: Any, strategy: GenerationStrategy) -> None:
     else:
         client._generation_strategy = strategy
         client._save_generation_strategy_to_db_if_possible(strategy)
+
+
+def experiment_behind(node: GenerationNode) -> Experiment | None:
+    strategy = node._generation_strategy
+    return None if strategy is None else strategy._experiment
 
 
 def properties_of(experiment: Experiment) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ax.generation_strategy.transition_criterion import PausingCriterion, Transi
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.ax import _hooks, _messages, _model, _record, _space, _terms
-from botorch_vabo.ax._settings import DEFAULTS, Settings
+from botorch_vabo.ax._settings import DEFAULTS, Settings, versioned
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
 from botorch_vabo.engine import propose
@@ -183,7 +183,12 @@ class ViolationAwareNode(_hooks.HookedNode):
         slots = max(translation.settings.parallelism - pending, 1)
         try:
             return propose(
-                problem, history, translation.settings.seed, slots=slots, fixed=dict(fixed) or None
+                problem,
+                history,
+                translation.settings.seed,
+                slots=slots,
+                fixed=dict(fixed) or None,
+                current=translation.standing,
             )
         except NoSafePointError as error:
             raise _messages.no_safe_point(translation, error) from None
@@ -222,6 +227,8 @@ def _decode(settings: str, **node_fields: Any) -> ViolationAwareNode:
     loaded = Settings.loads(settings)
     node = ViolationAwareNode(loaded.budgets, loaded.horizon, **node_fields)
     node._settings = loaded
+    if versioned(settings)["version"] == 1:
+        _record.NODES_OF_FORMAT_1.append((node, loaded))
     return node
 
 

@@ -8,6 +8,7 @@ from ax.core.arm import Arm
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
+from ax.generation_strategy.generation_node import GenerationNode
 
 from botorch_vabo.ax import _hooks
 from botorch_vabo.ax._settings import FORMAT_VERSION, Settings, versioned
@@ -15,6 +16,10 @@ from botorch_vabo.problem import Trial
 from botorch_vabo.storage import Json, decode_trial, encode_trial, strict_json, upgraded_trial
 
 _KEY = "botorch_vabo"
+
+# Format 1 kept the terms on the node alone, and Ax decodes a node without its experiment. Such
+# nodes wait here until terms are next looked up, in case their strategy is replaced before that.
+NODES_OF_FORMAT_1: list[tuple[GenerationNode, Settings]] = []
 
 
 def generator_run(
@@ -67,6 +72,11 @@ def remember(experiment: Experiment, settings: Settings) -> None:
 
 def remembered(experiment: Experiment) -> Settings | None:
     """The settings last in force: those of `remember`, or of a trial proposed since."""
+    while NODES_OF_FORMAT_1:
+        node, settings = NODES_OF_FORMAT_1.pop()
+        owner = _hooks.experiment_behind(node)
+        if owner is not None and _KEY not in _hooks.properties_of(owner):
+            remember(owner, settings)
     text = _hooks.properties_of(experiment).get(_KEY)
     stated: Json = versioned(text) if text else {"trials": 0}
     since = [trial for _, trial in sorted(experiment.trials.items())][stated["trials"] :]

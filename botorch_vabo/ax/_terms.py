@@ -17,7 +17,7 @@ def in_force(experiment: Experiment, own: Settings) -> Translation:
     before = _record.remembered(experiment)
     translation = Translation(experiment, carried_over(experiment, own, before))
     if before is None and own.first_charged_trial is not None:
-        _record.remember(experiment, translation.settings)  # format 1 kept them on the node alone
+        _record.remember(experiment, translation.settings)  # so that the start stays where it is
     require_same_charges(before, translation)
     return translation
 

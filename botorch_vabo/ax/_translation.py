@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import cached_property
@@ -18,7 +19,7 @@ from botorch_vabo.ax import _record, _space
 from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
 from botorch_vabo.budget import Limit, band_of
-from botorch_vabo.problem import Accounts, Problem, Trial, TrialStatus, read_feasible
+from botorch_vabo.problem import RAN, Accounts, Problem, Trial, TrialStatus, Value, read_feasible
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,16 @@ class Translation:
         """Whether any trial inside the search space has read feasible."""
         problem, trials = self.problem, self.history.values()
         return any(read_feasible(problem, t) and problem.can_apply(t.parameters) for t in trials)
+
+    @property
+    def standing(self) -> dict[str, Value] | None:
+        """The settings of a free trial that is still running, until a charged one has run."""
+        if any(trial.status in RAN for trial in self.accounts.steps):
+            return None
+        running = [t for t in self.trials.values() if t.earlier and t.status == TrialStatus.PENDING]
+        with suppress(ValueError):  # then it says nothing about this search space
+            return self.problem.checked_parameters(running[-1].parameters) if running else None
+        return None
 
     def unread(self, index: int) -> list[str]:
         """The limits whose violation is not known, or not wholly, in a trial that has ended."""

@@ -237,16 +237,15 @@ def test_every_format_loads(version, kind, database, tmp_path):
     assert budget_status(client).remaining == {"heat": 6.5}
 
 
-def test_format_1_keeps_its_terms_once_it_is_used_and_else_says_that_they_are_lost():
-    used, unused = (Client.load_from_json_file(str(FIXTURES / "client_v1.json")) for _ in "12")
-    status = budget_status(used)
-    for client in (used, unused):
-        client.configure_generation_strategy()
-    use_vabo(used)
-    assert budget_status(used) == status
+def test_format_1_keeps_its_terms_when_its_strategy_is_replaced(tmp_path):
+    kept, replaced = (Client.load_from_json_file(str(FIXTURES / "client_v1.json")) for _ in "12")
+    replaced.configure_generation_strategy()
+    saved_without_them = reloaded(replaced, tmp_path)
+    use_vabo(replaced)
+    assert budget_status(replaced) == budget_status(kept)
     with pytest.warns(UserWarning, match="terms of this run were lost"):
-        use_vabo(unused, {"heat": 8.0}, 10, costs={"heat": LinearCost()})
-    assert budget_status(unused).spent == status.spent
+        use_vabo(saved_without_them, {"heat": 8.0}, 10, costs={"heat": LinearCost()})
+    assert budget_status(saved_without_them).spent == budget_status(kept).spent
 
 
 def test_raising_delta_brings_no_risk_of_format_1_into_it(tmp_path):

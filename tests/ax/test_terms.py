@@ -1,5 +1,6 @@
 """No call relaxes a term by leaving it out, and no change of strategy loses a charge."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -235,3 +236,10 @@ def test_home_needs_no_earlier_trial_and_takes_every_kind_of_parameter():
         ask(client)
     client.complete_trial(index, plant(settings))
     assert ask(client)[1] != MIXED_START
+
+
+def test_max_move_counts_from_a_free_trial_that_is_still_running():
+    client = started_client()
+    attach(client, HOT)
+    use_vabo(client, {"heat": math.inf}, 5, max_move={"x": 0.05})
+    assert abs(ask(client)[1]["x"] - HOT["x"]) <= 0.05
