@@ -49,8 +49,8 @@ def feasible_trials(
 ) -> list[Trial]:
     """The experiments that met every limit, at settings that have not broken one since.
 
-    Only settings that can be applied today, and were not vetoed, count.
-    They are in the order of `as_listed`.
+    Only settings that can be applied today, and were not vetoed, count. They are in the order
+    of `as_listed`.
     """
     broken = broken_since(problem, history, under_any_conditions=under_any_conditions)
     vetoes = [trial for trial in history if trial.vetoed]

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from botorch_vabo import NoSafePointError, Parameter, ReadingWarning, Study
+from botorch_vabo.engine._propose import space_of
+from botorch_vabo.study import record_of
 from tests.rig import SQUARE, START, advance, inside_by, plant, rig
 
 pytestmark = pytest.mark.filterwarnings(
@@ -98,6 +100,16 @@ def test_max_move_holds_whatever_order_a_batch_runs_and_is_told_in():
             study.tell(batch[place], plant(batch[place].parameters))
         stands = moves
     assert study.best.parameters["a"] > 0.35
+
+
+def test_a_trial_stays_in_reach_of_a_whole_batch_that_was_told_in_order():
+    study = rig(parameters=SLOW, budget=math.inf)
+    batch = study.ask_batch(3)
+    low, *_, high = sorted(trial.parameters["a"] for trial in batch)
+    for trial in batch:
+        study.tell(trial, plant(trial.parameters))
+    reach = space_of(record_of(study).accounts, {}, None).reach["a"]
+    assert low < high and reach == pytest.approx((high - 0.05, low + 0.05))
 
 
 def test_what_current_said_still_counts_at_the_next_ask():
