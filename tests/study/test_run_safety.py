@@ -103,11 +103,12 @@ def test_max_move_holds_whatever_order_a_batch_runs_and_is_told_in():
 
 
 def test_a_trial_stays_in_reach_of_a_whole_batch_that_was_told_in_order():
-    study = rig(parameters=SLOW, budget=math.inf)
-    batch = study.ask_batch(3)
+    study = rig(None, {"a": SLOW["a"]}, budget=math.inf)
+    study.add_observation({"a": 0.2}, plant(START))
+    batch = study.ask_batch(3)  # three different values of the one knob
     low, *_, high = sorted(trial.parameters["a"] for trial in batch)
     for trial in batch:
-        study.tell(trial, plant(trial.parameters))
+        study.tell(trial, plant(at(trial.parameters["a"])))
     reach = space_of(record_of(study).accounts, {}, None).reach["a"]
     assert low < high and reach == pytest.approx((high - 0.05, low + 0.05))
 
