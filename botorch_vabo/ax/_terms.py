@@ -81,11 +81,11 @@ def _require_no_refund(before: Settings, translation: Translation) -> None:
     now = translation.settings
     as_before = replace(
         now,
-        budgets={name: before.budgets.get(name, new) for name, new in now.budgets.items()},
+        budgets={**now.budgets, **before.budgets},
         horizon=before.horizon,
         beta0=before.beta0,
-        max_violation={k: v for k, v in before.max_violation.items() if k in now.budgets},
-        failure_cost={k: v for k, v in before.failure_cost.items() if k in now.budgets},
+        max_violation=before.max_violation,
+        failure_cost=before.failure_cost,
     )
     charged = replace(translation, settings=as_before).accounts.charges
     for step, charges in translation.accounts.charges.items():

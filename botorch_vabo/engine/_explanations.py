@@ -46,10 +46,11 @@ def why_nothing_new(surrogate: Surrogate, space: Space, terms: StepTerms, untrie
     )
 
 
-def about_fallback(problem: Problem, terms: StepTerms, settings: Settings, risk: float) -> str:
-    if is_home(problem, settings):
+def about_fallback(surrogate: Surrogate, terms: StepTerms, settings: Settings, risk: float) -> str:
+    if is_home(surrogate.problem, settings):
         return (
             f"This is `home`, which takes nothing from delta. The model's risk there is {risk:.2g}."
+            + about_last_run(surrogate.problem, surrogate.history, settings)
         )
     if risk <= terms.epsilon:
         return f"This repeats the best settings seen to be feasible, at a risk of {risk:.2g}."
@@ -66,17 +67,21 @@ def about_last_run(problem: Problem, history: Sequence[Trial], settings: Setting
 
 
 def refusal(
-    surrogate: Surrogate, space: Space, terms: StepTerms, cause: str, safest: Settings | None
+    surrogate: Surrogate,
+    space: Space,
+    terms: StepTerms,
+    cause: str,
+    safest: tuple[Settings, float] | None,
 ) -> str:
-    """The whole message. `safest` is the least risky of the settings that could be repeated."""
+    """The whole message. `safest` is the least risky repeat there is, with its risk."""
     problem = surrogate.problem
     if safest is None:
         repeats = "No point seen to be feasible can stand in: " + _why_none(surrogate, space)
     else:
-        marginals = surrogate.marginals(surrogate.encode(safest, space.pinned)[None])
+        settings, risk = safest
         repeats = (
-            f"Repeating even the safest settings seen ({settings_text(safest)}) has a risk of "
-            f"{surrogate.risks(marginals, terms)[0]:.2g}, where {terms.remaining_risk:.2g} of "
+            f"Repeating even the safest settings seen ({settings_text(settings)}) has a risk of "
+            f"{risk:.2g}, where {terms.remaining_risk:.2g} of "
             f"delta = {problem.delta:g} is left."
         )
     ways = [

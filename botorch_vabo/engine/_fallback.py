@@ -9,7 +9,7 @@ from botorch_vabo.engine import _explanations, _tuning
 from botorch_vabo.engine._incumbents import judge
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape
 from botorch_vabo.engine._space import Settings, Space
-from botorch_vabo.problem import SAME_POINT, is_home, is_vetoed
+from botorch_vabo.problem import SAME_POINT, is_vetoed
 
 
 def fallback(
@@ -34,11 +34,9 @@ def fallback(
     chosen = choose_fallback(terms, risks, losses, None if home is None else repeats)
     cause = _explanations.why_nothing_new(surrogate, space, terms, untried)
     if chosen is None:
-        safest = options[int(np.argmin(risks))] if options else None
+        safest = (options[int(np.argmin(risks))], min(risks)) if options else None
         raise NoSafePointError(_explanations.refusal(surrogate, space, terms, cause, safest))
-    note = _explanations.about_fallback(surrogate.problem, terms, options[chosen], risks[chosen])
-    if is_home(surrogate.problem, options[chosen]):
-        note += _explanations.about_last_run(surrogate.problem, surrogate.history, options[chosen])
+    note = _explanations.about_fallback(surrogate, terms, options[chosen], risks[chosen])
     return options[chosen], f"{note} {cause} {_explanations.UNLOCK * bool(len(untried))}".strip()
 
 

@@ -92,7 +92,7 @@ class Surrogate:
         """For each outcome, whether the model holds that its next reading is noisy."""
         return _is_evident(self.predictor.next_noise)
 
-    @property
+    @cached_property
     def exact(self) -> np.ndarray:
         """Which readings the model holds to be free of noise, `n x m`."""
         inferred = _is_evident(self.predictor.inferred_noise)
@@ -102,7 +102,19 @@ class Surrogate:
 
     def feasible_rows(self, *, under_any_conditions: bool) -> list[int]:
         """The experiments that met every limit, at settings that have not broken one since."""
-        broken = broken_since(self.problem, self.history, under_any_conditions=under_any_conditions)
+        own_conditions_only = bool(self.problem.contexts) and not under_any_conditions
+        return self._unbroken_under_own_conditions if own_conditions_only else self._unbroken
+
+    @cached_property
+    def _unbroken(self) -> list[int]:
+        return self._feasible_except(broken_since(self.problem, self.history))
+
+    @cached_property
+    def _unbroken_under_own_conditions(self) -> list[int]:
+        broken = broken_since(self.problem, self.history, under_any_conditions=False)
+        return self._feasible_except(broken)
+
+    def _feasible_except(self, broken: Sequence[bool]) -> list[int]:
         return [
             row
             for row, trial in enumerate(self.trials)
