@@ -21,6 +21,7 @@ from tests.rig import SQUARE, START, distance, inside_by, plant, rig
 
 any_of = st.integers(0, 99)
 errors = st.sampled_from([0.0, 0.0, 0.0, 0.0, -0.3, 0.3, 1.2])
+endings = st.sampled_from(["tell"] * 4 + ["partial", "gap", "blind"])
 
 
 class Campaign(RuleBasedStateMachine):
@@ -29,6 +30,7 @@ class Campaign(RuleBasedStateMachine):
         self.seen, self.folder = seen, tempfile.TemporaryDirectory()
         self.handed_out = {}  # by index: the trial as it was proposed
         self.heat = {}  # by index, once it has run: its reading, or None
+        self.gaps = set()  # the trials whose heat was read by only one of two probes
         self.cancelled, self.vetoed = set(), set()
         self.broke_last = {}  # by settings: the verdict of the latest news about them
 
@@ -39,21 +41,33 @@ class Campaign(RuleBasedStateMachine):
         stepped=st.booleans(),
         home=st.booleans(),
         failure_cost=st.sampled_from([None, 0.01]),
+        probes=st.booleans(),
     )
-    def begin(self, margin, budget, noise, stepped, home, failure_cost):
+    def begin(self, margin, budget, noise, stepped, home, failure_cost, probes):
+        self.probes = probes
         self.start, self.failure_cost, self.noise = inside_by(margin), failure_cost, noise
         self.start = {name: round(value, 2) for name, value in self.start.items()}
         self.budget, self.delta, self.horizon = budget, 0.05, 8
         self.study = rig(
-            self.start,
+            None,
             dict.fromkeys("ab", Parameter(0, 1, step=0.05)) if stepped else SQUARE,
             self.horizon,
             budget,
             noise,
-            {"failure_cost": failure_cost},
+            {"failure_cost": failure_cost, "worst_of": ["hot", "cool"] if probes else None},
             home=self.start if home else None,
             storage=Path(self.folder.name) / "study.db",
         )
+        self.study.add_observation(self.start, self.readings(self.start, plant(self.start)["heat"]))
+
+    def readings(self, parameters, heat):
+        return {"power": plant(parameters)["power"], **self.heats(heat)}
+
+    def heats(self, heat, *, whole=True):
+        """The heat as it is told: by itself, or as the worst of two probes."""
+        if not self.probes:
+            return {"heat": heat}
+        return {"hot": heat, "cool": heat - 2} if whole else {"hot": heat}
 
     def teardown(self):
         self.folder.cleanup()
@@ -70,10 +84,11 @@ class Campaign(RuleBasedStateMachine):
     @property
     def spent(self):
         def cost(index, heat):
-            if heat is not None:
-                return max(heat - 331, 0) ** 2
+            seen = 0 if heat is None else max(heat - 331, 0) ** 2
+            if heat is not None and index not in self.gaps:
+                return seen
             allowed = self.handed_out[index].allowance["heat"] ** 2
-            return allowed if self.failure_cost is None else self.failure_cost
+            return max(seen, allowed if self.failure_cost is None else self.failure_cost)
 
         return math.fsum(cost(*item) for item in self.heat.items())
 
@@ -110,15 +125,18 @@ class Campaign(RuleBasedStateMachine):
                     assert distance(trial.parameters, self.handed_out[index].parameters) > 0.0199
 
     @precondition(lambda self: self.pending)
-    @rule(which=any_of, error=errors, how=st.sampled_from(["tell"] * 4 + ["partial", "blind"]))
+    @rule(which=any_of, error=errors, how=endings)
     def resolve(self, which, error, how):
         index = self.pending[which % len(self.pending)]
         parameters = self.handed_out[index].parameters
         heat = plant(parameters)["heat"] + error
         if how == "tell":
-            self.study.tell(index, {**plant(parameters), "heat": heat})
+            self.study.tell(index, self.readings(parameters, heat))
         else:
-            self.study.fail(index, {"heat": heat} if how == "partial" else None)
+            self.study.fail(index, None if how == "blind" else self.heats(heat, whole=how != "gap"))
+        if how == "gap" and self.probes:
+            self.gaps.add(index)
+            self.seen.add("gap")
         self.heat[index] = None if how == "blind" else heat
         if how != "blind":
             self.learn(parameters, heat)
@@ -137,8 +155,11 @@ class Campaign(RuleBasedStateMachine):
         resolved = sorted({*self.heat, *self.cancelled})
         index = resolved[which % len(resolved)]
         if (old := self.heat.get(index)) != heat:
-            self.study.correct(index, {"heat": heat})
+            self.study.correct(index, self.heats(heat))
             self.heat[index] = heat
+            if index in self.gaps and old <= 331:  # it had no verdict
+                old = None
+            self.gaps.discard(index)
             self.cancelled.discard(index)
             self.vetoed.discard(index)
             if old is None or (old > 331) != (heat > 331):
@@ -160,7 +181,7 @@ class Campaign(RuleBasedStateMachine):
         places = [START, self.start, *(trial.parameters for trial in self.handed_out.values())]
         parameters = places[which % len(places)]
         heat = plant(parameters)["heat"] + 3 * error
-        self.study.add_observation(parameters, {**plant(parameters), "heat": heat})
+        self.study.add_observation(parameters, self.readings(parameters, heat))
         self.learn(parameters, heat)
 
     @rule()
@@ -174,6 +195,12 @@ class Campaign(RuleBasedStateMachine):
         left = max(self.delta - self.risk, 0)
         assert math.isclose(self.study.remaining_risk, left, abs_tol=1e-12)
         assert [trial.index for trial in self.study.pending] == self.pending
+
+    @invariant()
+    def the_heat_is_that_of_the_hottest_probe(self):
+        for index, heat in self.heat.items():
+            unknown = index in self.gaps and heat <= 331
+            assert self.study.trials[index].outcomes.get("heat") == (None if unknown else heat)
 
     @invariant()
     def the_best_has_not_broken_a_limit_since(self):
@@ -197,4 +224,4 @@ def test_random_campaigns_keep_their_accounts():
         run_state_machine_as_test(
             lambda: Campaign(seen), settings=settings(max_examples=60, stateful_step_count=30)
         )
-    assert seen == {"new", "repeat", "home", "refusal"}
+    assert seen == {"new", "repeat", "home", "refusal", "gap"}

@@ -48,7 +48,7 @@ def use_vabo(
         beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget; 1.
         seed: The same seed and the same experiment give the same trial; 0.
         **options: The further arguments of `ViolationAwareNode`, such as `parallelism`,
-            `max_violation`, `max_move` and the model's hints.
+            `worst_of`, `max_violation`, `max_move` and the model's hints.
 
     Raises:
         ValueError: If an argument is wrong or the experiment is not supported. The client is then

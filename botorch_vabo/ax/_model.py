@@ -1,9 +1,10 @@
 """The engine's predictions and its best trial, in the forms that Ax asks for."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from statistics import NormalDist
+from typing import TypeVar
 
 import numpy as np
 from ax.core.observation import ObservationData, ObservationFeatures
@@ -23,6 +24,7 @@ from botorch_vabo.problem import (
     feasible_trials,
 )
 
+T = TypeVar("T")
 _SEMS_PER_INTERVAL = 2 * NormalDist().inv_cdf((1 + INTERVAL_COVERAGE) / 2)
 
 
@@ -52,7 +54,7 @@ class ViolationAwareAdapter(HookedAdapter):
         main = self._translation
         predictions = _predict(main, points, trial_indices)
         for name in self.outcomes:
-            if name not in main.problem.outcomes:
+            if name not in main.problem.all_outcomes:
                 tracked = replace(main, tracked=name)
                 if _is_measured(tracked, trial_indices):
                     more = _predict(tracked, points, trial_indices)
@@ -94,6 +96,7 @@ def best_trial(
     else:
         means = dict(best.outcomes)
         variances = {name: best.noise.get(name, math.nan) ** 2 for name in means}
+    means = _of_metrics(translation, means)
     covariance = {a: {b: variances[a] if a == b else 0.0 for b in means} for a in means}
     return index, translation.experiment.trials[index].arms[0].parameters, (means, covariance)
 
@@ -119,7 +122,13 @@ def _predict(
         translation.settings.seed,
         [_space.from_ax(space, point.parameters) for point in points],
     )
-    return [dict(forecast.predictions) for forecast in forecasts]
+    return [_of_metrics(translation, forecast.predictions) for forecast in forecasts]
+
+
+def _of_metrics(translation: Translation, by_outcome: Mapping[str, T]) -> dict[str, T]:
+    """Without the names from `worst_of` that Ax does not know."""
+    metrics = translation.experiment.metrics
+    return {name: value for name, value in by_outcome.items() if name in metrics}
 
 
 def _variance(prediction: Prediction) -> float:

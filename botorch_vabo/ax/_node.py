@@ -45,6 +45,8 @@ class ViolationAwareNode(_hooks.HookedNode):
         seed: The same seed and the same experiment give the same trial; 0.
         parallelism: How many trials you keep running at once. They share the budget evenly.
             Beyond that number, a trial gets only what the pending ones have left unreserved.
+        worst_of: Metrics with equal constraints that share one budget, under a name for the worst
+            of them. That name takes their place in `budgets` and the other arguments.
         max_violation: The largest violation of a single trial, by metric.
         failure_cost: What a trial without a reading is charged, by metric. By default it is all
             that the trial was allowed to spend.
@@ -72,6 +74,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         beta0: float | None = None,
         seed: int | None = None,
         parallelism: int | None = None,
+        worst_of: Mapping[str, Sequence[str]] | None = None,
         max_violation: Mapping[str, float] | None = None,
         failure_cost: Mapping[str, float] | None = None,
         noise: Mapping[str, float] | None = None,
@@ -92,6 +95,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         )
         by_name: dict[str, Any] = {
             "costs": costs,
+            "worst_of": worst_of,
             "max_violation": max_violation,
             "failure_cost": failure_cost,
             "noise": noise,

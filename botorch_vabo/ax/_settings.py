@@ -1,12 +1,12 @@
 """What a run needs to know beyond what the Ax experiment says, and its stored form."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import Cost, Limit, checked_schedule
+from botorch_vabo.budget import Cost, Limit, checked_parts, checked_schedule
 from botorch_vabo.problem import Value
 from botorch_vabo.storage import (
     CustomCostError,
@@ -23,10 +23,10 @@ FORMAT_VERSION = 2
 DEFAULTS = {"delta": 0.05, "beta0": 1.0, "seed": 0, "parallelism": 1, "home": None}
 """The terms that may be left out, and what they are then unless the run has had them before."""
 
-_LIMIT_OPTIONS = ("max_violation", "noise", "typical_range", "failure_cost")
+_LIMIT_OPTIONS = ("max_violation", "noise", "typical_range", "failure_cost", "worst_of")
 _NUMBERS = ("budgets", "max_violation", "noise", "failure_cost", "lengthscales", "max_move")
 _PLAIN = ("horizon", *DEFAULTS, "typical_range", "first_charged_trial", "first_delta")
-BY_NAME = (*_NUMBERS, "costs", "typical_range")
+BY_NAME = (*_NUMBERS, "costs", "typical_range", "worst_of")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,7 @@ class Settings:
     lengthscales: Mapping[str, float]
     max_move: Mapping[str, float]
     home: Mapping[str, Value] | None
+    worst_of: Mapping[str, Sequence[str]]
     # What the call did not name, and so follows the experiment: "delta", or "max_move.valve".
     left_out: frozenset[str] = frozenset()
     # Both are set once the settings have met an experiment. The δ decides, for good, which risks of
@@ -75,6 +76,7 @@ class Settings:
                 name: _checks.interval(f"the typical range of {name!r}", pair)
                 for name, pair in self.typical_range.items()
             },
+            "worst_of": {name: checked_parts(name, parts) for name, parts in self.worst_of.items()},
         }
         for option in _NUMBERS:
             normalised[option] = {
@@ -83,7 +85,7 @@ class Settings:
             }
         for name, value in normalised.items():
             object.__setattr__(self, name, value)
-        for option in ("costs", "max_violation", "failure_cost", "typical_range"):
+        for option in ("costs", "max_violation", "failure_cost", "typical_range", "worst_of"):
             _checks.known_names(
                 f"budgeted metric in `{option}`:", getattr(self, option), self.budgets
             )
@@ -131,6 +133,7 @@ class Settings:
                 "version": FORMAT_VERSION,
                 **{name: getattr(self, name) for name in _PLAIN},
                 **{name: encode_numbers(getattr(self, name)) for name in _NUMBERS},
+                **({"worst_of": self.worst_of} if self.worst_of else {}),
                 "left_out": sorted(self.left_out),
                 "costs": {k: cost for k, cost in self.encoded_costs().items() if k in named_costs},
             }
@@ -145,6 +148,7 @@ class Settings:
         fields: dict[str, Any] = {
             **{name: data[name] for name in _PLAIN},
             **{name: decode_numbers(data[name]) for name in _NUMBERS},
+            "worst_of": data.get("worst_of"),
         }
         costs = {k: decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
         return cls(

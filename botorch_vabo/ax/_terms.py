@@ -60,8 +60,18 @@ def require_same_charges(before: Settings | None, translation: Translation) -> N
         return
     changed = replace(translation.settings, left_out=before.left_out).dumps() != before.dumps()
     if changed and translation.accounts.steps:
+        _require_same_parts(before, translation.settings)
         _require_same_costs(before, translation)
         _require_no_refund(before, translation)
+
+
+def _require_same_parts(before: Settings, now: Settings) -> None:
+    for name in before.budgets:
+        if set(old := before.worst_of.get(name, ())) != set(now.worst_of.get(name, ())):
+            raise ValueError(
+                f"Trials have been charged, so the `worst_of` of {name!r} cannot change from "
+                f"{list(old) or 'none'}. Give other parts a name and a budget of their own."
+            )
 
 
 def _require_same_costs(before: Settings, translation: Translation) -> None:

@@ -12,14 +12,22 @@ from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.trial import Trial as AxTrial
-from ax.core.types import ComparisonOp
 
 from botorch_vabo import _checks
-from botorch_vabo.ax import _record, _space
+from botorch_vabo.ax import _constraints, _record, _space
 from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
-from botorch_vabo.budget import Limit, band_of
-from botorch_vabo.problem import RAN, Accounts, Problem, Trial, TrialStatus, Value, read_feasible
+from botorch_vabo.budget import Limit, excess_of, parts_of
+from botorch_vabo.problem import (
+    RAN,
+    Accounts,
+    Problem,
+    Trial,
+    TrialStatus,
+    Value,
+    read_feasible,
+    with_worst,
+)
 
 
 @dataclass(frozen=True)
@@ -36,12 +44,12 @@ class Translation:
 
     @cached_property
     def readings(self) -> Measurements:
-        return Measurements(self.experiment, _bounds_of(self._config))
+        return Measurements(self.experiment, _constraints.bounds_of(self._config))
 
     @cached_property
     def problem(self) -> Problem:
         settings, space = self.settings, self.experiment.search_space
-        objective, bounds = self._config.objective, self.readings.bounds
+        objective, bounds = self._config.objective, self._limited
         budgets = settings.applicable("budgets", bounds)
         try:
             _checks.known_names("constrained metric in `budgets`:", budgets, bounds)
@@ -52,7 +60,8 @@ class Translation:
                 f"Every outcome constraint needs a budget, and `budgets` has none for {missing}. "
                 "Give 0 to allow no violation, or math.inf to allow any."
             )
-        metrics = [*objective.metric_names, *bounds]
+        parts = (part for name in bounds for part in settings.worst_of.get(name, ()))
+        metrics = [*objective.metric_names, *bounds, *parts]
         _checks.known_names("metric in `noise`:", settings.applicable("noise", metrics), metrics)
         name = self.tracked or objective.metric_names[0]
         return Problem(
@@ -126,7 +135,17 @@ class Translation:
         if self.trials[index].status in (TrialStatus.PENDING, TrialStatus.CANCELLED):
             return []
         readings = self.readings.of(index)
-        return [name for name in self.problem.limit_by_name if not _whole(readings.get(name, []))]
+        return [
+            name
+            for name, limit in self.problem.limit_by_name.items()
+            if not all(_whole(readings.get(part, [])) for part in parts_of(limit))
+        ]
+
+    @cached_property
+    def _limited(self) -> dict[str, Mapping[str, float]]:
+        """The bounds of each limit, by its name in `budgets`."""
+        sources = _constraints.sources(self._config, self.settings)
+        return {name: self.readings.bounds[metric] for name, metric in sources.items()}
 
     @cached_property
     def _config(self) -> OptimizationConfig:
@@ -156,14 +175,25 @@ class Translation:
         if not isinstance(trial, AxTrial):
             raise ValueError(f"Batch trials are not supported, and trial {trial.index} is one.")
         problem, readings = self.problem, self.readings.of(trial.index)
+        # Where several limits apply to a metric, its own comes last and picks the progression.
         taken = {
-            name: _worst(limit, readings.get(name, []))
-            for name, limit in problem.limit_by_name.items()
+            str(limit.outcome): _worst(limit, readings.get(str(limit.outcome), []))
+            for limit in (*problem.part_limits, *problem.limits)
         }
         # Until a trial has run to its end, its objective is only a provisional value.
         if trial.status.is_completed and _whole(last := readings.get(problem.objective, [])[-1:]):
             taken[problem.objective] = last[0]
         read = {name: reading for name, reading in taken.items() if reading is not None}
+        outcomes = {name: reading.mean for name, reading in read.items()}
+        noise = {name: abs(r.sem) for name, r in read.items() if math.isfinite(r.sem)}
+        for name, limit in problem.derived.items():
+            # A part may have kept another progression, for the objective or for another limit.
+            every = [r for metric in (name, *parts_of(limit)) for r in readings.get(metric, [])]
+            if (worst := _worst(limit, every)) and limit.violation(worst.mean) > 0:
+                outcomes[name] = worst.mean
+            for part in parts_of(limit):  # no Limit holds a noise that was stated for one part
+                if part in read and part in self.settings.noise:
+                    noise.setdefault(part, self.settings.noise[part])
         earlier = trial.index < self.first_charged_trial
         fields: dict[str, Any] = {
             "index": trial.index if earlier else trial.index - self.first_charged_trial,
@@ -172,8 +202,8 @@ class Translation:
             "parameters": _space.from_ax(
                 self.experiment.search_space, trial.arm.parameters if trial.arm else {}
             ),
-            "outcomes": {name: reading.mean for name, reading in read.items()},
-            "noise": {name: abs(r.sem) for name, r in read.items() if math.isfinite(r.sem)},
+            "outcomes": with_worst(problem.limits, outcomes),
+            "noise": noise,
         }
         fields["timestamp"] = (
             (trial.time_completed or trial.time_created).astimezone(UTC).isoformat()
@@ -184,33 +214,14 @@ class Translation:
         return Trial(**fields) if proposal is None else replace(proposal, **fields)
 
 
-def _bounds_of(config: OptimizationConfig) -> Mapping[str, Mapping[str, float]]:
-    bounds: dict[str, dict[str, float]] = {}
-    for constraint in config.outcome_constraints:
-        if len(constraint.metric_names) > 1:
-            raise ValueError(
-                f"Multi-metric outcome constraints are not supported: {constraint.expression!r}. "
-                "Report the sum as a metric of its own."
-            )
-        if constraint.relative:
-            raise ValueError(
-                f"Relative outcome constraints are not supported: {constraint.expression!r}. "
-                "Give the bound in the metric's own unit."
-            )
-        side = "upper" if constraint.op == ComparisonOp.LEQ else "lower"
-        bounds.setdefault(constraint.metric_names[0], {})[side] = float(constraint.bound)
-    return bounds
-
-
 def _whole(readings: list[Reading]) -> bool:
     return bool(readings) and all(math.isfinite(reading.mean) for reading in readings)
 
 
 def _worst(limit: Limit, readings: list[Reading]) -> Reading | None:
     """The reading with the least margin. With a gap among them, only a violation is believed."""
-    low, high = band_of(limit)
     numbers = [reading for reading in readings if math.isfinite(reading.mean)]
-    worst = max(numbers, key=lambda r: max(r.mean - high, low - r.mean), default=None)
+    worst = max(numbers, key=lambda r: excess_of(limit, r.mean), default=None)
     if worst is None or (not _whole(readings) and limit.violation(worst.mean) == 0):
         return None
     return worst

@@ -2,7 +2,16 @@
 
 from botorch_vabo.budget._costs import Cost, CountCost, CustomCost, LinearCost, QuadraticCost
 from botorch_vabo.budget._ledger import Entry, Ledger, left_after
-from botorch_vabo.budget._limit import Limit, allowance_for, as_limits, band_of, column_of
+from botorch_vabo.budget._limit import (
+    Limit,
+    allowance_for,
+    as_limits,
+    band_of,
+    checked_parts,
+    column_of,
+    excess_of,
+    parts_of,
+)
 from botorch_vabo.budget._repeats import Reading, broke_after, unexplained_noise
 from botorch_vabo.budget._risk import RiskPolicy, StepTerms, choose_fallback
 from botorch_vabo.budget._schedule import checked_schedule, default_betas
@@ -26,11 +35,14 @@ __all__ = [
     "band_of",
     "book_fallback",
     "broke_after",
+    "checked_parts",
     "checked_schedule",
     "choose_fallback",
     "column_of",
     "default_betas",
+    "excess_of",
     "left_after",
     "next_terms",
+    "parts_of",
     "unexplained_noise",
 ]

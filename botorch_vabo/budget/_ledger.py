@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,11 +20,13 @@ class Entry:
         readings: What was read; None where nothing was.
         reserved: What it was allowed to spend; None where that was not recorded.
         pending: Whether further readings may still come.
+        partial: The places of the limits whose reading is the worst of only some of their parts.
     """
 
     readings: Sequence[float | None]
     reserved: Sequence[float | None]
     pending: bool = False
+    partial: Collection[int] = ()
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,19 @@ class Ledger:
         """What each entry has cost, by limit. A pending one costs what has been read so far.
 
         One that ended without a reading costs the limit's `failure_cost`, or else all that it was
-        allowed to spend.
+        allowed to spend. So does a partial reading, unless it costs more by itself.
         """
         table: list[list[float]] = [[] for _ in self.limits]
         for i, (limit, costs) in enumerate(zip(self.limits, table, strict=True)):
             for entry in self.entries:
-                if (reading := entry.readings[i]) is not None:
-                    costs.append(limit.cost(limit.violation(reading)))
-                elif entry.pending:
-                    costs.append(0.0)
+                reading = entry.readings[i]
+                seen = 0.0 if reading is None else limit.cost(limit.violation(reading))
+                if entry.pending or (reading is not None and i not in entry.partial):
+                    costs.append(seen)
                 elif limit.failure_cost is not None:
-                    costs.append(limit.failure_cost)
+                    costs.append(max(seen, limit.failure_cost))
                 else:
-                    costs.append(self._allowed_cost(entry, i, costs))
+                    costs.append(max(seen, self._allowed_cost(entry, i, costs)))
         return table
 
     @cached_property

@@ -1,13 +1,19 @@
 """A limit on one outcome, with the violation that its owner can afford."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo.budget._costs import Cost, QuadraticCost
+
+_NO_WORST_OF = (
+    "The limit on {!r} has `worst_of`, which a BoTorch loop does not support. Name the outcomes "
+    "and use a Study or Ax, or give each column a limit and a budget of its own."
+)
 
 
 @dataclass(frozen=True)
@@ -27,9 +33,13 @@ class Limit:
             Replaces the model's guess of how much the outcome varies.
         failure_cost: What a failed trial without a reading of this outcome is charged. By default
             it is all that the trial was allowed to spend, since its violation is unknown.
+        worst_of: The names of readings, its parts, that share this limit and its budget. Each is
+            modelled by itself, with this `noise` and `typical_range`. The one with the least
+            margin is the outcome, and is charged once. Not for a BoTorch loop.
 
     Example:
         >>> Limit("t_discharge", upper=331.0, budget=10.0, max_violation=2.0)
+        >>> Limit("stress", upper=25, budget=25, worst_of=["bar_1", "bar_2", "bar_3"])
     """
 
     outcome: int | str
@@ -42,6 +52,7 @@ class Limit:
     noise: float | None = None
     typical_range: tuple[float, float] | None = None
     failure_cost: float | None = None
+    worst_of: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.outcome, str):
@@ -53,6 +64,8 @@ class Limit:
         for name, check in _OPTIONAL_FIELDS.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(f"`{name}` {where}", value))
+        if self.worst_of is not None:
+            object.__setattr__(self, "worst_of", checked_parts(self.outcome, self.worst_of))
         if self.upper is None and self.lower is None:
             raise ValueError(f"The limit on {self.outcome!r} needs `upper`, `lower` or both.")
         if self.upper is not None and self.lower is not None and self.lower >= self.upper:
@@ -68,9 +81,34 @@ class Limit:
 
     def violation(self, value: float) -> float:
         """By how much `value` breaks the limit; 0 if it is feasible."""
-        low, high = band_of(self)
-        value = _checks.number(f"Outcome {self.outcome!r}", value)
-        return max(value - high, low - value, 0.0)
+        return max(excess_of(self, _checks.number(f"Outcome {self.outcome!r}", value)), 0.0)
+
+
+def excess_of(limit: Limit, value: float) -> float:
+    """How far `value` lies beyond the nearer end of the limit; negative by its margin if inside."""
+    low, high = band_of(limit)
+    return max(value - high, low - value)
+
+
+def parts_of(limit: Limit) -> tuple[str, ...]:
+    """The names of the readings that a limit applies to."""
+    return tuple(limit.worst_of or [str(limit.outcome)])
+
+
+def checked_parts(outcome: int | str, given: Any) -> tuple[str, ...]:
+    if not isinstance(outcome, str):
+        raise ValueError(_NO_WORST_OF.format(outcome))
+    where = f"`worst_of` of the limit on {outcome!r}"
+    # A set has another order in each process, and the order decides the proposals.
+    listed = isinstance(given, Iterable) and not isinstance(given, str | set | frozenset | Mapping)
+    parts = tuple(given) if listed else ()
+    if not parts or not all(isinstance(part, str) and part for part in parts):
+        raise ValueError(f"{where} must be a list of the names of readings, got {given!r}.")
+    if outcome in parts:
+        raise ValueError(f"{where} lists {outcome!r} itself. Give the worst a name of its own.")
+    if twice := [part for part, count in Counter(parts).items() if count > 1]:
+        raise ValueError(f"{where} lists {twice[0]!r} twice.")
+    return tuple(map(str, parts))
 
 
 def band_of(limit: Limit, violation: float = 0.0) -> tuple[float, float]:
@@ -104,8 +142,14 @@ def as_limits(limits: Iterable[Limit]) -> tuple[Limit, ...]:
     return result
 
 
+def refuse_worst_of(limit: Limit) -> None:
+    if limit.worst_of:
+        raise ValueError(_NO_WORST_OF.format(limit.outcome))
+
+
 def column_of(limit: Limit, num_outcomes: int) -> int:
     """The column of an outcome tensor that `limit` applies to."""
+    refuse_worst_of(limit)
     if isinstance(limit.outcome, str):
         raise ValueError(
             f"In a BoTorch loop a limit names its outcome by column, not as {limit.outcome!r}."

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from botorch_vabo.budget._limit import Limit, band_of
+from botorch_vabo.budget._limit import Limit, excess_of
 
 EXPLAINED_BY_NOISE = 3
 """In deviations: feasible settings read further beyond a limit less than once in 700 readings."""
@@ -30,12 +30,11 @@ def broke_after(limit: Limit, repeats: Sequence[Reading | None]) -> list[bool]:
     One reading may do so, or all of them on average. Noise that was not stated explains nothing,
     since the very disagreement would pass for it.
     """
-    low, high = band_of(limit)
     verdicts, singly, excess, variance = [], False, 0.0, 0.0
     for reading in reversed(repeats):
         verdicts.append(singly or excess > EXPLAINED_BY_NOISE * math.sqrt(variance))
         if reading is not None:
-            own, noise = max(reading.value - high, low - reading.value), reading.noise or 0.0
+            own, noise = excess_of(limit, reading.value), reading.noise or 0.0
             singly |= own > EXPLAINED_BY_NOISE * noise
             excess, variance = excess + own, variance + noise * noise
     return verdicts[::-1]

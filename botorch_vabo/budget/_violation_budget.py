@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from botorch_vabo import _checks
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget._ledger import Entry, Ledger
-from botorch_vabo.budget._limit import Limit, as_limits, column_of
+from botorch_vabo.budget._limit import Limit, as_limits, column_of, refuse_worst_of
 from botorch_vabo.budget._risk import RiskPolicy, StepTerms
 from botorch_vabo.budget._schedule import checked_schedule, default_betas
 
@@ -52,6 +52,8 @@ class ViolationBudget:
         epsilon: Callable[[int], float] | None = None,
     ) -> None:
         self.limits = as_limits(limits)
+        for limit in self.limits:
+            refuse_worst_of(limit)
         self.horizon, self.delta, self.beta0 = checked_schedule(horizon, delta, beta0)
         steps = range(1, self.horizon + 1)
         betas = default_betas(self.horizon, self.beta0)

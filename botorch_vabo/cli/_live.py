@@ -7,7 +7,7 @@ from dataclasses import asdict
 from botorch_vabo.cli import _show, _store, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
-from botorch_vabo.problem import Trial, met_limits, name_of, text_of
+from botorch_vabo.problem import Trial, at_part, met_limits, name_of, text_of, unread_parts
 from botorch_vabo.report import facts, tables
 from botorch_vabo.study import Study
 
@@ -22,7 +22,7 @@ def require_data(file: StudyFile, study: Study) -> None:
         return
     known = file.safe_points[0] if file.safe_points else study.home or {}
     settings = [f"{k}={text_of(known.get(k, '...'), 12)}" for k in facts.tuned(study)]
-    readings = _values.usage([*study.contexts, *facts.outcomes(study)])
+    readings = _values.usage([*study.contexts, *facts.readings(study)])
     raise Refusal(
         "The study needs a measurement at settings known to be safe. Record one with\n"
         f"  vabo observe {file.path} {' '.join(settings)} {readings}\n"
@@ -38,14 +38,16 @@ def recorded(file: StudyFile, study: Study, trial: Trial) -> Reply:
     readings = f" {_show.inline(trial.outcomes, units)}" if trial.outcomes else ""
     lines = [f"Recorded {name_of(trial)} ({tables.verdict(trial, feasible)}).{readings}"]
     for name, limit in limits.items():
-        cost = costs.get(name, 0.0)
+        cost, unread = costs.get(name, 0.0), ", ".join(unread_parts(limit, trial.outcomes))
         if name in trial.outcomes and (size := limit.violation(trial.outcomes[name])) > 0:
             price = "Earlier data costs nothing" if trial.earlier else f"That costs {cost:.6g}"
-            by = facts.quantity(name, size, units)
+            by = facts.quantity(name, size, units) + at_part(limit, trial)
+            by += f", and may have by more at {unread} (not read)" if unread else ""
             lines.append(f"{name} broke its limit by {by}. {price}.")
         elif cost > 0:
+            where = f" at {unread}" if limit.worst_of else ""
             lines.append(
-                f"{name} was not read, so it is charged {cost:.6g}. "
+                f"{name} was not read{where}, so it is charged {cost:.6g}. "
                 "If a reading turns up, add it with `vabo correct`."
             )
     if not trial.earlier:

@@ -1,6 +1,6 @@
 """The tables of a study file that say what `vabo run` tunes. Reading them starts nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._parser import ON_PENDING
 from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in
+from botorch_vabo.problem import Problem
 
 _PLANTS = ("fmu", "function", "program")
 NAMES = (*_PLANTS, "run")
@@ -46,14 +47,14 @@ class PlantTables:
     on_pending: str | None = None
 
 
-def read(top: Mapping[str, Any], folder: Path, outcomes: Sequence[str]) -> PlantTables:
+def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
     if len(given := [name for name in _PLANTS if name in top]) > 1:
         raise ValueError(f"A study has one plant, but there are [{given[0]}] and [{given[1]}].")
     plant: FMUTable | Function | Program | None = None
     for name in given:
         with located(f"[{name}]"):
             if name == "fmu":
-                plant = _fmu(top[name], folder, outcomes)
+                plant = _fmu(top[name], folder, problem)
             elif name == "function":
                 plant = Function(fields(top[name], {"call": str}, "call")["call"], folder)
             else:
@@ -72,7 +73,7 @@ def read(top: Mapping[str, Any], folder: Path, outcomes: Sequence[str]) -> Plant
     return PlantTables(plant=plant, context=context, on_pending=run.get("pending"))
 
 
-def _fmu(table: Mapping[str, Any], folder: Path, names: Sequence[str]) -> FMUTable:
+def _fmu(table: Mapping[str, Any], folder: Path, problem: Problem) -> FMUTable:
     options = fields(table, _FMU, "path")
     path, example = path_in(folder, options.pop("path")), options.pop("example", None)
     if example is not None:
@@ -84,11 +85,15 @@ def _fmu(table: Mapping[str, Any], folder: Path, names: Sequence[str]) -> FMUTab
                 entries(settle["band"], NUMBER)
     with located("fixed"):
         entries(options.get("fixed", {}), VALUE)
-    outcomes: dict[str, dict[str, Any]] = {name: {"variable": name} for name in names}
+    outcomes: dict[str, dict[str, Any]] = {name: {"variable": name} for name in problem.outcomes}
     for name, spec in options.pop("outcomes", {}).items():
         with located(f"outcomes.{name}"):
             # A misspelt name would leave the real outcome at its final value, unnoticed.
-            _checks.known_names("outcome", [name], names)
+            _checks.known_names("outcome", [name], problem.all_outcomes)
+            if name in problem.derived:
+                raise ValueError(
+                    f"{name!r} is worked out from its `worst_of`. List each of those parts here."
+                )
             outcomes[name] |= (
                 {"variable": spec} if isinstance(spec, str) else fields(spec, _OUTCOME)
             )

@@ -119,7 +119,8 @@ def _terms(study: Study) -> dict[Key, Any]:
     for name, limit in facts.limits(study).items():
         kind = next(word for word, cost in COSTS.items() if isinstance(limit.cost, cost))
         cost = {"cost": kind, "cost_scale": limit.cost.scale, "outcome": None}  # type: ignore[attr-defined]
-        add("limits", name, asdict(limit) | cost)
+        parts = {"worst_of": limit.worst_of and tuple(sorted(limit.worst_of))}
+        add("limits", name, asdict(limit) | cost | parts)
     stated = {
         key: value for key, value in terms.items() if value is not None and value is not False
     }

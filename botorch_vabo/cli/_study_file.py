@@ -1,6 +1,6 @@
 """The study file: a TOML description of a study, and of the plant that it tunes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
 from botorch_vabo.cli import _plant_tables
 from botorch_vabo.cli._plant_tables import PlantTables
 from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in, read_toml
+from botorch_vabo.logs import same_unit
 from botorch_vabo.problem import Choice, Knob, LinearConstraint, Parameter, Value
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
@@ -52,6 +53,7 @@ _LIMIT: dict[str, Kind] = {
     **dict.fromkeys(["noise", "failure_cost"], NUMBER),
     "cost": str,
     "typical_range": list,
+    "worst_of": list,
 }
 _CONSTRAINT: dict[str, Kind] = {"weights": dict, "upper": NUMBER, "lower": NUMBER}
 
@@ -91,7 +93,7 @@ def read_study_file(path: Path) -> StudyFile:
             definition=definition,
             units=units,
             safe_points=_safe_points(top.get("safe_points", []), study),
-            plant=_plant_tables.read(top, path.parent.absolute(), facts.outcomes(study)),
+            plant=_plant_tables.read(top, path.parent.absolute(), record_of(study).problem),
         )
 
 
@@ -170,7 +172,20 @@ def _units(table: Mapping[str, Any], study: Study) -> dict[str, str]:
         units = entries(table, str)
         names = [*study.parameters, *study.contexts, *facts.outcomes(study)]
         _checks.known_names("name", units, names)
+        for name, limit in facts.limits(study).items():
+            units |= _shared_unit(units, [name, *(limit.worst_of or ())])
     return units
+
+
+def _shared_unit(units: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
+    """A limit and its parts have one unit, which may be given for any of them."""
+    given = [name for name in names if units.get(name)]
+    if odd := [name for name in given if not same_unit(units[name], units[given[0]])]:
+        raise ValueError(
+            f"{given[0]!r} is in {units[given[0]]} and {odd[0]!r} in {units[odd[0]]}, but they "
+            "share one limit. Nothing is converted, so report them in one unit."
+        )
+    return {name: units[given[0]] for name in names if given and name not in given}
 
 
 def _safe_points(given: Any, study: Study) -> list[dict[str, Value]]:

@@ -139,11 +139,12 @@ def _why_none(surrogate: Surrogate, space: Space) -> str:
 
 def _shortfalls(surrogate: Surrogate, marginals: Marginals, terms: StepTerms) -> str:
     """By how much each limit may be broken at one point, at the risk that is allowed."""
-    tail = max(terms.epsilon / max(len(terms.limits), 1), _LEAST_TAIL)
+    tail = max(terms.epsilon / max(len(surrogate.limits), 1), _LEAST_TAIL)
     extremes = surrogate.quantiles(marginals, [tail, 1 - tail])[:, 0, surrogate.roles.limited]
     needs = []
-    for limit, allowance, ends in zip(terms.limits, terms.allowances, extremes.T, strict=True):
-        if (violation := max(map(limit.violation, ends))) > allowance:
+    for place, (limit, allowance) in enumerate(zip(terms.limits, terms.allowances, strict=True)):
+        ends = extremes[:, [owner == place for owner in surrogate.roles.owners]]
+        if (violation := max(map(limit.violation, ends.flat))) > allowance:
             needs.append(
                 f"{limit.outcome!r} may be broken by {violation:.3g} (a cost of "
                 f"{limit.cost(violation):.3g}) where {allowance:.3g} is allowed"

@@ -15,10 +15,11 @@ from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition import Bands, Marginals, student_marginals
-from botorch_vabo.budget import Limit, LinearCost, StepTerms, allowance_for, band_of
+from botorch_vabo.budget import Limit, LinearCost, StepTerms, allowance_for, band_of, parts_of
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import GRAIN, Axes, rounded
 from botorch_vabo.engine._roles import Roles
+from botorch_vabo.engine._worst import worst_quantiles
 from botorch_vabo.models import (
     NOTHING_SEEN,
     Array,
@@ -69,7 +70,7 @@ class Surrogate:
         readings, noise = self._tables()
         self._stated_noise, self._sensors = noise, sensors(problem, history)
         self.values, self._level, self._scale = self._standardised(readings, noise)
-        self.limits = tuple(map(self._standard_limit, problem.limits, self.roles.limited))
+        self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
         tuned = [
             a.column
             for a in self.axes.ordered.values()
@@ -146,7 +147,7 @@ class Surrogate:
 
     def standard_terms(self, terms: StepTerms) -> StepTerms:
         scales = self._scale[self.roles.limited]
-        allowances = rounded(np.divide(terms.allowances, scales)).tolist()
+        allowances = rounded(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
         return replace(terms, limits=self.limits, allowances=tuple(allowances))
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
@@ -162,9 +163,24 @@ class Surrogate:
 
     def predictions(self, marginals: Marginals) -> list[dict[str, Prediction]]:
         tail = (1 - INTERVAL_COVERAGE) / 2
-        table = self.quantiles(marginals, [0.5, tail, 1 - tail]).transpose(1, 2, 0).tolist()
-        names = self.roles.names
+        quantiles = self.quantiles_by_name(marginals, [0.5, tail, 1 - tail])
+        names = self.problem.all_outcomes
+        table = np.array([quantiles[name] for name in names]).transpose(2, 0, 1).tolist()
         return [{n: Prediction(*q) for n, q in zip(names, row, strict=True)} for row in table]
+
+    def quantiles_by_name(
+        self, marginals: Marginals, probabilities: Sequence[float]
+    ) -> dict[str, Array]:
+        """The `quantiles` of each outcome, derived ones included, `probabilities x points`."""
+        names, table = self.roles.names, self.quantiles(marginals, probabilities)
+        found = {name: table[..., column] for column, name in enumerate(names)}
+        for name, limit in self.problem.derived.items():
+            columns = [names.index(part) for part in parts_of(limit)]
+            level, scale = self._level[columns, None], self._scale[columns, None]
+            mean = level + scale * marginals.mean.numpy()[:, columns]
+            deviation = scale * marginals.measured_deviation.numpy()[:, columns]
+            found[name] = worst_quantiles(limit, mean, deviation, probabilities)
+        return found
 
     def _tables(self) -> tuple[Array, Array]:
         """The readings and their standard deviations, `n x m`, NaN where there is none."""
@@ -177,7 +193,7 @@ class Surrogate:
     def _standardised(self, readings: Array, noise: Array) -> tuple[Array, Array, Array]:
         values, pairs = readings.copy(), []
         for column, name in enumerate(self.roles.names):
-            limits = [limit for limit in self.problem.limits if limit.outcome == name]
+            limits = self.problem.limits_on(name)
             read = ~np.isnan(readings[:, column])
             values[read, column] = without_outliers(readings[read, column], limits)
             least_noise = float(np.nan_to_num(noise[read, column]).min())

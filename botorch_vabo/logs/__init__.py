@@ -1,7 +1,7 @@
 """Plant logs in and tables out: encodings, headers and numbers. Needs no torch."""
 
 from botorch_vabo.logs._export import as_csv, experiments
-from botorch_vabo.logs._header import Table, Wanted, find_table
+from botorch_vabo.logs._header import Table, Wanted, find_table, same_unit
 from botorch_vabo.logs._numbers import MARKS, named_choice, number_meanings
 from botorch_vabo.logs._rows import Columns, RowReader
 from botorch_vabo.logs._sheets import read_sheets
@@ -22,4 +22,5 @@ __all__ = [
     "number_meanings",
     "read_bytes",
     "read_sheets",
+    "same_unit",
 ]

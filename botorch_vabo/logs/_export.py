@@ -30,7 +30,7 @@ def experiments(record: Record) -> list[list[Any]]:
     problem, trials = record.problem, record.history
     limits, charges = problem.limit_by_name, record.accounts.charges
     further = [name for trial in trials for name in trial.outcomes]
-    names = list(dict.fromkeys([*problem.inputs, *problem.outcomes, *further]))
+    names = list(dict.fromkeys([*problem.inputs, *problem.all_outcomes, *further]))
     noisy = [name for name in names if any(name in trial.noise for trial in trials)]
     before = ["kind", "number", "status"]
     after = [

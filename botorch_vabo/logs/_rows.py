@@ -44,17 +44,17 @@ class Columns:
 
     @property
     def status(self) -> str:
-        return own_column("status", [*self.problem.parameters, *self.required])
+        return own_column("status", [*self.problem.inputs, *self.problem.all_outcomes])
 
     @property
     def noise(self) -> dict[str, str]:
-        taken = [*self.problem.parameters, *self.required]
-        return {k: own_column(f"noise_{k}", taken) for k in self.problem.outcomes}
+        taken = [*self.problem.inputs, *self.problem.all_outcomes]
+        return {k: own_column(f"noise_{k}", taken) for k in self.problem.all_outcomes}
 
     @property
     def optional(self) -> list[str]:
         fixed = [name for name in self.problem.parameters if name not in self.required]
-        return [*fixed, self.status, *self.noise.values()]
+        return [*fixed, *self.problem.derived, self.status, *self.noise.values()]
 
 
 class RowReader:
@@ -81,14 +81,15 @@ class RowReader:
                     self.never_ran += 1
                     continue
                 values = self._values(cells, failed=status == "failed")
-                parts = (problem.parameters, problem.outcomes, problem.contexts)
+                parts = (problem.parameters, problem.all_outcomes, problem.contexts)
                 settings, readings, context = (
                     {name: values[name] for name in part if name in values} for part in parts
                 )
                 own = {k: values[column] for k, column in self._noise.items() if column in values}
+                stated = problem.checked_noise(noise) | problem.checked_noise(own)
                 found.append(
                     checked_observation(
-                        problem, settings, readings, context, {**noise, **own}, status == "failed"
+                        problem, settings, readings, context, stated, status == "failed"
                     )
                 )
         return found

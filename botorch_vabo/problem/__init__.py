@@ -7,7 +7,7 @@ from botorch_vabo.problem._calibration import (
     check_calibration,
     is_placeholder,
 )
-from botorch_vabo.problem._doubts import breach, doubts, overtaken
+from botorch_vabo.problem._doubts import at_part, breach, doubts, overtaken
 from botorch_vabo.problem._history import (
     best_reading,
     broken_since,
@@ -56,6 +56,14 @@ from botorch_vabo.problem._trial import (
     name_of,
     needs_warning,
 )
+from botorch_vabo.problem._worst import (
+    gap_to_parts,
+    meets,
+    refuse_milder,
+    unread_parts,
+    with_worst,
+    without_derived,
+)
 
 __all__ = [
     "FIRST_AT_HOME",
@@ -83,6 +91,7 @@ __all__ = [
     "Values",
     "as_knob",
     "as_listed",
+    "at_part",
     "best_reading",
     "breach",
     "broken_since",
@@ -94,6 +103,7 @@ __all__ = [
     "checked_value",
     "doubts",
     "feasible_trials",
+    "gap_to_parts",
     "is_fixed",
     "is_home",
     "is_in_range",
@@ -103,15 +113,20 @@ __all__ = [
     "last_break_at",
     "last_stated",
     "last_step",
+    "meets",
     "met_limits",
     "name_of",
     "nearest_setting",
     "needs_warning",
     "overtaken",
     "read_feasible",
+    "refuse_milder",
     "rule_holds",
     "sensors",
     "settings_text",
     "text_of",
     "too_far",
+    "unread_parts",
+    "with_worst",
+    "without_derived",
 ]

@@ -10,6 +10,7 @@ from botorch_vabo.problem._parameters import Value
 from botorch_vabo.problem._places import too_far
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
+from botorch_vabo.problem._worst import unread_parts
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Accounts:
                     [trial.outcomes.get(name) for name in names],
                     [trial.reserved.get(name) for name in names],
                     pending=trial.status == TrialStatus.PENDING,
+                    partial=[
+                        i
+                        for i, limit in enumerate(problem.limits)
+                        if unread_parts(limit, trial.outcomes)
+                    ],
                 )
                 for trial in self.steps
             ],

@@ -98,7 +98,7 @@ def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration
             risks.append(trial.risk)
             exceeded += over
     return Calibration(
-        outcomes={name: _coverage(name, history, name in limits) for name in problem.outcomes},
+        outcomes={name: _coverage(name, history, name in limits) for name in problem.all_outcomes},
         trials=len(risks),
         exceeded=exceeded,
         expected_exceeded=math.fsum(risks),

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Sequence
 
+from botorch_vabo.budget import Limit
 from botorch_vabo.problem._history import broken_since, last_break_at
 from botorch_vabo.problem._parameters import text_of
 from botorch_vabo.problem._places import is_home
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._sensors import contradictions
 from botorch_vabo.problem._trial import Trial, TrialStatus, name_of
+from botorch_vabo.problem._worst import gap_to_parts, unread_parts, worst_part
 
 
 def doubts(problem: Problem, history: Sequence[Trial], new: Collection[Trial]) -> list[str]:
@@ -16,7 +18,7 @@ def doubts(problem: Problem, history: Sequence[Trial], new: Collection[Trial]) -
     fresh = [trial for trial in history if (trial.earlier, trial.index) in keys]
     if not fresh:
         return []
-    found = _about_noise(problem, history, keys)
+    found = _about_noise(problem, history, keys) + _about_parts(problem, fresh)
     if not any(problem.breaks_a_limit(trial.outcomes) for trial in fresh):
         return found
     if problem.home and (last := last_break_at(problem, history, problem.home)) and last in fresh:
@@ -43,10 +45,34 @@ def overtaken(problem: Problem, history: Sequence[Trial]) -> list[Trial]:
 def breach(problem: Problem, trial: Trial) -> str:
     """Which of its readings are beyond their limits, and by how much."""
     return "; ".join(
-        f"{name!r} read {text_of(value)}, which is {size:.3g} beyond its limit"
+        f"{name!r} read {text_of(value)}{at_part(limit, trial)}, which is {size:.3g} beyond its "
+        "limit"
         for name, limit in problem.limit_by_name.items()
         if (value := trial.outcomes.get(name)) is not None and (size := limit.violation(value)) > 0
     )
+
+
+def at_part(limit: Limit, trial: Trial) -> str:
+    """Words that name the part which gave a limit its outcome; empty if none did."""
+    part = worst_part(limit, trial.outcomes) if limit.worst_of else None
+    return f" at {part!r}" if part and gap_to_parts(limit, trial.outcomes) == 0 else ""
+
+
+def _about_parts(problem: Problem, fresh: Sequence[Trial]) -> list[str]:
+    """For each limit, the outcome that was given as furthest beyond all of its parts."""
+    texts = []
+    for name, limit in problem.derived.items():
+        whole = [trial for trial in fresh if not unread_parts(limit, trial.outcomes)]
+        gaps = [gap_to_parts(limit, trial.outcomes) for trial in whole]
+        if max(gaps, default=0.0) > 0:
+            trial = whole[gaps.index(max(gaps))]
+            texts.append(
+                f"{name!r} read {text_of(trial.outcomes[name])} in {name_of(trial)}, which is "
+                f"{max(gaps):.3g} worse than any of its parts. It counts as it read, but the model "
+                "sees only the parts, so the stated risks may be too low. If a reading is wrong, "
+                "`correct` it. Otherwise one is missing from `worst_of`."
+            )
+    return texts
 
 
 def _about_noise(

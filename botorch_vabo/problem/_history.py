@@ -1,12 +1,14 @@
 """What a history says. It lists the experiments in the order in which they were learnt."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from botorch_vabo.budget import Limit, Reading, broke_after
 from botorch_vabo.problem._parameters import Value
 from botorch_vabo.problem._places import Place, Places, is_vetoed, precision_of, ran_at
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
+from botorch_vabo.problem._worst import meets, without_derived
 
 
 def reading_of(problem: Problem, trial: Trial, name: str) -> Reading | None:
@@ -37,11 +39,22 @@ def broken_since(
     for place, breaks in copies.items():
         if len(rows := sorted({*places.near(place), *breaks})) == 1:
             continue
-        for name, limit in problem.limit_by_name.items():
-            verdicts = broke_after(limit, [reading_of(problem, history[i], name) for i in rows])
+        for limit, readings in _series(problem, [history[row] for row in rows]):
+            verdicts = broke_after(limit, readings)
             for row, verdict in zip(rows, verdicts, strict=True):
                 broken[row] |= verdict and places.of[row] == place
     return broken
+
+
+def _series(
+    problem: Problem, repeats: Sequence[Trial]
+) -> Iterator[tuple[Limit, list[Reading | None]]]:
+    """Each sensor's readings under each limit on it. A worst that only repeats a part has none."""
+    for limit in problem.part_limits:
+        yield limit, [reading_of(problem, trial, str(limit.outcome)) for trial in repeats]
+    for name, limit in problem.derived.items():
+        own = (replace(t, outcomes=without_derived([limit], t.outcomes)) for t in repeats)
+        yield limit, [reading_of(problem, trial, name) for trial in own]
 
 
 def feasible_trials(
@@ -81,7 +94,7 @@ def last_break_at(
 
 def met_limits(by_name: Mapping[str, Limit], trial: Trial) -> bool | None:
     """Whether the readings meet these limits; None if that is not known."""
-    read = trial.outcomes
-    if any(limit.violation(read[name]) > 0 for name, limit in by_name.items() if name in read):
+    verdicts = [meets(limit, trial.outcomes) for limit in by_name.values()]
+    if False in verdicts:
         return False
-    return True if trial.status in RAN and all(name in read for name in by_name) else None
+    return True if trial.status in RAN and all(verdicts) else None

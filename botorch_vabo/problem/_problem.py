@@ -1,11 +1,12 @@
 """What is tuned, towards what, and within which limits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import Limit, as_limits, checked_schedule
+from botorch_vabo.budget import Limit, as_limits, band_of, checked_schedule, parts_of
 from botorch_vabo.problem._parameters import (
     Choice,
     Knob,
@@ -19,11 +20,13 @@ from botorch_vabo.problem._parameters import (
     is_numeric,
     rule_holds,
 )
+from botorch_vabo.problem._worst import meets, refuse_milder, with_worst
 
 MAX_PARAMETERS = 50
 MAX_CONTEXTS = 10
 MAX_CATEGORIES = 100
 MAX_LIMITS = 20
+MAX_READINGS = 50
 MAX_OBSERVATIONS = 3000
 
 
@@ -67,6 +70,7 @@ class Problem:
             object.__setattr__(self, name, value)
         self._check_sizes()
         self._check_names()
+        self._check_parts()
         self._check_numeric_uses()
         if self.home is not None:
             with _checks.located("home"):
@@ -83,8 +87,35 @@ class Problem:
 
     @property
     def outcomes(self) -> list[str]:
-        """The objective, then the limited outcomes. The objective may be limited too."""
-        return list(dict.fromkeys([self.objective, *self.limit_by_name]))
+        """What is read and modelled: the objective, which may be limited too, then the rest."""
+        parts = (name for limit in self.limits for name in parts_of(limit))
+        return list(dict.fromkeys([self.objective, *parts]))
+
+    @property
+    def derived(self) -> dict[str, Limit]:
+        """The limits with `worst_of`, whose outcomes follow from others."""
+        return {name: limit for name, limit in self.limit_by_name.items() if limit.worst_of}
+
+    @property
+    def all_outcomes(self) -> list[str]:
+        """The `outcomes`, with each `derived` one in front of its parts."""
+        limited = (
+            name for k, limit in self.limit_by_name.items() for name in (k, *parts_of(limit))
+        )
+        return list(dict.fromkeys([self.objective, *limited]))
+
+    @cached_property
+    def part_limits(self) -> tuple[Limit, ...]:
+        """The limits in order, with one that has `worst_of` as a plain limit on each part."""
+        return tuple(
+            replace(limit, outcome=name, worst_of=None)
+            for limit in self.limits
+            for name in parts_of(limit)
+        )
+
+    def limits_on(self, name: str) -> list[Limit]:
+        """Those of the `part_limits` that apply to one of the `outcomes`."""
+        return [limit for limit in self.part_limits if limit.outcome == name]
 
     @property
     def tuned(self) -> dict[str, Knob]:
@@ -104,32 +135,37 @@ class Problem:
     def checked_outcomes(
         self, values: Mapping[str, Any], *, partial: bool = False
     ) -> dict[str, float]:
-        """Readings. Further outcomes are kept for the record, and are not modelled."""
+        """Readings, with the `derived` outcomes. Further ones are kept, and are not modelled."""
         _require_mapping("outcomes", values)
-        further = [name for name in values if name not in self.outcomes]
+        known = self.all_outcomes
+        further = [name for name in values if name not in known]
         if partial:
             # Nothing has to be present, so only this check can catch a misspelt name.
-            _checks.known_names("outcome", further, self.outcomes)
-        elif any(name not in values for name in self.outcomes):
-            missing = [name for name in self.outcomes if name not in values]
+            _checks.known_names("outcome", further, known)
+        elif missing := [name for name in self.outcomes if name not in values]:
             raise ValueError(f"Missing outcome: no value for {missing}; got {list(values)}.")
         for name in further:
             if not isinstance(name, str) or name in self.inputs:
                 raise ValueError(f"{name!r} cannot be the name of an outcome.")
-        return {name: _checks.number(f"Outcome {name!r}", value) for name, value in values.items()}
+        readings = {name: _checks.number(f"Outcome {name!r}", v) for name, v in values.items()}
+        refuse_milder(self.derived.values(), readings)
+        return with_worst(self.limits, readings)
 
     def checked_noise(self, values: Mapping[str, Any] | None) -> dict[str, float]:
-        """The standard deviations of readings, by outcome."""
+        """The standard deviations of readings, by outcome. A derived one stands for its parts."""
         values = {} if values is None else values
         _require_mapping("noise", values)
-        _checks.known_names("outcome", values, self.outcomes)
-        return {k: _checks.non_negative(f"The noise of {k!r}", v) for k, v in values.items()}
+        _checks.known_names("outcome", values, self.all_outcomes)
+        own = {k: _checks.non_negative(f"The noise of {k!r}", v) for k, v in values.items()}
+        shared = sorted((own.pop(k), parts_of(v)) for k, v in self.derived.items() if k in own)
+        return {part: noise for noise, parts in shared for part in parts} | own
 
     def stated_noise(self, name: str) -> float | None:
         """The standard deviation of an outcome's readings, unless one comes with its own."""
         if name == self.objective and self.objective_noise is not None:
             return self.objective_noise
-        return next((limit.noise for limit in self.limits if limit.outcome == name), None)
+        limits = (v for v in self.limits if v.outcome == name or name in (v.worst_of or ()))
+        return max((limit.noise for limit in limits if limit.noise is not None), default=None)
 
     def can_apply(self, parameters: Mapping[str, Value]) -> bool:
         """Whether these settings lie within the bounds, on the steps and within the constraints."""
@@ -150,7 +186,7 @@ class Problem:
 
     def is_feasible(self, outcomes: Mapping[str, float]) -> bool:
         """Whether every limited outcome was read and meets its limit."""
-        return self.limit_by_name.keys() <= outcomes.keys() and not self.breaks_a_limit(outcomes)
+        return all(meets(limit, outcomes) for limit in self.limits)
 
     def breaks_a_limit(self, outcomes: Mapping[str, float]) -> bool:
         """Whether any of these readings, which may be partial, is beyond its limit."""
@@ -184,12 +220,29 @@ class Problem:
         for name in (*self.parameters, *self.contexts, self.objective, *limited):
             if not isinstance(name, str) or not name:
                 raise ValueError(f"In a study everything is named by a string, got {name!r}.")
+        check_size("modelled readings, the objective included", len(self.outcomes), MAX_READINGS)
         if twice := _repeated(limited):
             raise ValueError(
                 f"Outcome {twice[0]!r} has two limits. Give one Limit both `lower` and `upper`."
             )
-        if twice := _repeated([*self.parameters, *self.contexts, *self.outcomes]):
+        if twice := _repeated([*self.parameters, *self.contexts, *self.all_outcomes]):
             raise ValueError(f"{twice[0]!r} names more than one of parameter, context and outcome.")
+
+    def _check_parts(self) -> None:
+        if self.objective in self.derived:
+            raise ValueError(
+                f"The objective {self.objective!r} cannot be a limit with `worst_of`. Report the "
+                "worst under another name too, and make that the objective."
+            )
+        if nested := [name for name in self.outcomes if name in self.derived]:
+            raise ValueError(
+                f"{nested[0]!r} has `worst_of`, so it cannot be a part of another limit. List its "
+                "parts there instead."
+            )
+        for name in self.outcomes:
+            bands = [band_of(limit) for limit in self.limits_on(name)]
+            if any(low >= high for low, _ in bands for _, high in bands):
+                raise ValueError(f"The limits that apply to {name!r} leave it no feasible value.")
 
     def _check_numeric_uses(self) -> None:
         _checks.known_names("parameter", self.lengthscales, self.inputs)

@@ -43,7 +43,7 @@ def contradictions(problem: Problem, history: Sequence[Trial]) -> list[Contradic
         for name in problem.outcomes if len(rows) > 1 else ():
             repeats = [ran[row] for row in rows if name in ran[row].outcomes]
             readings = [r for trial in repeats if (r := reading_of(problem, trial, name))]
-            limits = [limit for limit in problem.limits if limit.outcome == name]
+            limits = problem.limits_on(name)
             for trial, noise in zip(repeats, unexplained_noise(readings, limits), strict=True):
                 if noise:
                     found.append(Contradiction(name, trial, repeats[0], noise))

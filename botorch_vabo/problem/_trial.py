@@ -45,7 +45,8 @@ class Trial:
         status: Pending, completed, failed or cancelled.
         parameters: The settings to apply.
         context: The conditions under which it runs.
-        outcomes: The readings so far.
+        outcomes: The readings so far. A limit with `worst_of` has its outcome among them once every
+            part is read, or one breaks it.
         noise: The standard deviations that were given with the readings.
         earlier: Whether this is earlier data, which informs the model and costs nothing.
         risk: The model's probability that a violation exceeds its allowance. None if the study

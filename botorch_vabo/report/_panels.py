@@ -85,6 +85,8 @@ class Panels:
     def limit(self, panel: Axes, name: str, *, predictions: bool) -> None:
         for run in self.runs:
             self._readings(panel, run, name, joined=True)
+            if len(self.runs) == 1:
+                self._parts(panel, run, name)
             for end in (run.limits[name].lower, run.limits[name].upper):
                 if end is not None:
                     panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
@@ -181,6 +183,18 @@ class Panels:
         if lost:  # at the top edge, since there is no value to draw them at
             edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
             panel.plot(lost, [1] * len(lost), "x", color=ALARM, mew=2, label="failed", **edge)
+
+    def _parts(self, panel: Axes, run: Run, name: str) -> None:
+        points = [
+            (run.x(trial), trial.outcomes[part])
+            for part in run.limits[name].worst_of or ()
+            for trial in run.trials
+            if part in trial.outcomes
+        ]
+        if points:
+            style: dict[str, Any] = {"color": "0.4", "ms": 5, "zorder": 1.5, "label": "parts"}
+            many = len(points) > _canvas.MANY_MARKS
+            panel.plot(*zip(*points, strict=True), "_", rasterized=many, **style)
 
     def _marks(
         self,

@@ -26,8 +26,13 @@ def limits(study: Study) -> dict[str, Limit]:
 
 
 def outcomes(study: Study) -> list[str]:
-    """The objective, then the limited outcomes."""
-    return list(dict.fromkeys([study.objective, *limits(study)]))
+    """The objective, then the limited outcomes, each followed by any parts that it has."""
+    return record_of(study).problem.all_outcomes
+
+
+def readings(study: Study) -> list[str]:
+    """The outcomes that a whole result must give. The others follow from them."""
+    return record_of(study).problem.outcomes
 
 
 def tuned(study: Study) -> dict[str, Knob]:

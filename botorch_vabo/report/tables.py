@@ -10,9 +10,11 @@ from botorch_vabo.problem import (
     Forecast,
     Trial,
     TrialStatus,
+    meets,
     met_limits,
     name_of,
     text_of,
+    unread_parts,
 )
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units, label, quantity
@@ -48,6 +50,8 @@ def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units
     limits = facts.limits(study)
     rows = [["outcome", *(["measured"] if run else []), "predicted", "95 % interval", "limit"]]
     for name, span in point.predictions.items():
+        rules = [facts.rule_of(limits[name], units)] if name in limits else []
+        rules += [f"part of {k}" for k, limit in limits.items() if name in (limit.worst_of or ())]
         guess = [
             quantity(name, span.median, units),
             f"{text_of(span.lower)} to {text_of(span.upper)}",
@@ -56,8 +60,8 @@ def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units
             [
                 name,
                 *([quantity(name, run.outcomes[name], units)] if run else []),
-                *(guess if name in limits or _varied(study, name) else ["not known yet", ""]),
-                facts.rule_of(limits[name], units) if name in limits else "",
+                *(guess if rules or _varied(study, name) else ["not known yet", ""]),
+                "; ".join(rules),
             ]
         )
     return rows
@@ -71,15 +75,18 @@ def _varied(study: Study, name: str) -> bool:
 def violations(study: Study, units: Units) -> Rows:
     rows, trials = [["outcome", "limit", "trials that broke it", "largest violation"]], study.trials
     for name, limit in facts.limits(study).items():
-        sizes = [limit.violation(t.outcomes[name]) for t in trials if name in t.outcomes]
-        unread = sum(t.status == TrialStatus.FAILED and name not in t.outcomes for t in trials)
+        known = [t for t in trials if meets(limit, t.outcomes) is not None]
+        sizes = [limit.violation(trial.outcomes[name]) for trial in known]
+        failed = (trial for trial in trials if trial.status == TrialStatus.FAILED)
+        unread = sum(meets(limit, trial.outcomes) is None for trial in failed)
+        prefix = "at least " * any(unread_parts(limit, trial.outcomes) for trial in known)
         count = f"{sum(size > 0 for size in sizes)} of {len(sizes)}"
         rows.append(
             [
                 name,
                 facts.rule_of(limit, units),
                 count + (f", and {unread} failed without a reading" if unread else ""),
-                quantity(name, max(sizes), units, 4) if any(sizes) else "none",
+                prefix + quantity(name, max(sizes), units, 4) if any(sizes) else "none",
             ]
         )
     return rows

@@ -100,6 +100,7 @@ def encode_limit(limit: Limit) -> Json:
         **{name: encode_number(getattr(limit, name)) for name in _LIMIT_NUMBERS},
         "cost": encode_cost(limit.cost),
         "typical_range": None if limit.typical_range is None else list(limit.typical_range),
+        **({"worst_of": list(limit.worst_of)} if limit.worst_of else {}),
     }
 
 
@@ -110,6 +111,7 @@ def decode_limit(data: Json, costs: Mapping[str, Cost] | None = None) -> Limit:
         **{name: decode_number(data[name]) for name in _LIMIT_NUMBERS},
         cost=decode_cost(data["cost"], outcome, (costs or {}).get(outcome)),
         typical_range=data["typical_range"],
+        worst_of=data.get("worst_of"),
     )
 
 

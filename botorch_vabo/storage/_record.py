@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from botorch_vabo.problem import RAN, Accounts, Problem, Trial, TrialStatus, Value, as_listed
+from botorch_vabo.problem import RAN, Accounts, Problem, Trial, TrialStatus, Value, as_listed, meets
 from botorch_vabo.storage._codec import Json, decode_numbers, decode_trial
 
 
@@ -110,8 +110,7 @@ class Record:
 
     def _verdict(self, trial: Trial) -> tuple[Any, ...]:
         """What it says of the plant's safety: whether it has run, and which limits it met."""
-        limits, read = self.problem.limit_by_name, trial.outcomes
-        met = [limit.violation(read[k]) == 0 if k in read else None for k, limit in limits.items()]
+        met = [meets(limit, trial.outcomes) for limit in self.problem.limits]
         return trial.status == TrialStatus.PENDING, trial.status in RAN, trial.vetoed, met
 
     def _amended(self, event: Json, old: Any, new: Any) -> "Record":

@@ -17,6 +17,9 @@ from botorch_vabo.problem import (
     check_room,
     checked_observation,
     name_of,
+    refuse_milder,
+    with_worst,
+    without_derived,
 )
 from botorch_vabo.storage import Json, Record, encode_numbers, encode_trial, terms_of, with_terms
 
@@ -144,14 +147,9 @@ def correct(
         )
     if parameters is not None and not old.earlier:
         raise ValueError("The settings of a trial were chosen by the study and cannot be changed.")
-    outcomes = mapping("outcomes", outcomes)
-    _checks.known_names(
-        "outcome", outcomes, list(dict.fromkeys([*problem.outcomes, *old.outcomes]))
-    )
-    readings = {name: _checks.number(f"Outcome {name!r}", v) for name, v in outcomes.items()}
     new = replace(
         old,
-        outcomes={**old.outcomes, **readings},
+        outcomes=_corrected(problem, old.outcomes, mapping("outcomes", outcomes)),
         parameters=problem.checked_parameters(
             {**old.parameters, **mapping("parameters", parameters)}
         ),
@@ -174,6 +172,15 @@ def correct(
             risk = 0.0 if old.home else old.risk or 0.0
             new = replace(new, risk_taken=max(old.risk_taken, risk), vetoed=False)
     return {**_result_event("correction", record, new), "reason": _text(reason)}
+
+
+def _corrected(problem: Problem, old: Mapping[str, float], given: Values) -> dict[str, float]:
+    """The worst of some parts follows them, unless it was itself read as worse."""
+    _checks.known_names("outcome", given, list(dict.fromkeys([*problem.all_outcomes, *old])))
+    numbers = {name: _checks.number(f"Outcome {name!r}", v) for name, v in given.items()}
+    readings = {**without_derived(problem.limits, old), **numbers}
+    refuse_milder([limit for name, limit in problem.derived.items() if name in given], readings)
+    return with_worst(problem.limits, readings)
 
 
 def extend(
@@ -255,7 +262,7 @@ def _proposal(trial: Trial) -> tuple[Any, ...]:
 
 def _not_yet_known(record: Record, observations: list[Trial]) -> list[Trial]:
     """Each recorded experiment, as it is or as it was before a correction, matches one row."""
-    outcomes = record.problem.outcomes
+    outcomes = record.problem.all_outcomes
 
     def key(trial: Trial) -> tuple[Any, ...]:
         readings = (trial.outcomes.get(name) for name in outcomes)

@@ -1,10 +1,13 @@
 """Making the most of whatever a measuring function returned."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.problem import Problem, checked_value
+from botorch_vabo.problem import Problem, checked_value, gap_to_parts, with_worst
+
+logger = logging.getLogger("botorch_vabo")
 
 
 def sort_readings(
@@ -24,6 +27,9 @@ def sort_readings(
             continue  # it counts as missing
     missing = [name for name in problem.outcomes if name not in readings]
     if missing or failed:
-        readings = {name: readings[name] for name in problem.outcomes if name in readings}
+        readings = {name: readings[name] for name in problem.all_outcomes if name in readings}
+    for name, limit in problem.derived.items():
+        if gap_to_parts(limit, readings) < 0:  # `tell` refuses it, but here nobody can tell again
+            logger.warning("%r is milder than its worst part, which replaces it: %s", name, result)
     fault = f"No usable reading of {missing} in {dict(result)}." if missing else ""
-    return readings, context, fault
+    return with_worst(problem.limits, readings), context, fault

@@ -201,6 +201,7 @@ class Study(StudyView):
         Args:
             trial: The trial, or its index.
             outcomes: The objective and every limited outcome. Further ones are kept, unmodelled.
+                Of a limit with `worst_of`, give every part.
             context: Conditions that turned out otherwise than given to `ask`.
             noise: The standard deviations of these readings, by outcome.
 
@@ -223,7 +224,8 @@ class Study(StudyView):
         """Record that a pending trial ran and gave no reading, or only the `outcomes` given.
 
         It uses a step, and the model learns to stay away. A limit without a reading is charged
-        its `failure_cost`, or else all that the trial was allowed to spend.
+        its `failure_cost`, or else all that the trial was allowed to spend. So is one that lacks
+        a part of its `worst_of`, unless the parts that were read cost more.
         """
         readings = _changes.mapping("outcomes", outcomes)
         resolve = partial(_changes.resolve, context=context, noise=noise, reason=reason)

@@ -17,7 +17,8 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
 
     problem, charges = record.problem, record.accounts.charges
     trials = as_listed(record.history) if earlier else record.trials
-    readings = dict.fromkeys([*problem.outcomes, *(name for t in trials for name in t.outcomes)])
+    further = (name for trial in trials for name in trial.outcomes)
+    readings = dict.fromkeys([*problem.all_outcomes, *further])
     named: dict[str, list[Any]] = {
         **{name: [t.parameters[name] for t in trials] for name in problem.parameters},
         **{name: [t.context[name] for t in trials] for name in problem.contexts},

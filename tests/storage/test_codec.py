@@ -73,6 +73,7 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
             Limit("z", upper=0.1 + 0.2, lower=-1, budget=math.inf, max_violation=math.inf),
             Limit("g", lower=3, budget=0, cost=CountCost(2), noise=0.1, typical_range=(1, 9)),
             Limit("f", upper=1, budget=1, cost=LinearCost(0.3), failure_cost=0.5),
+            Limit("w", upper=9, budget=1, worst_of=["y", "g"]),
         ],
         parameters={
             "z2": Parameter(1, 100, step=3, log=True, max_move=6),
@@ -94,7 +95,7 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
 
 
 def test_no_field_is_left_out():
-    limit = Limit("g", upper=0, budget=1)
+    limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"])
     trial = Trial(index=0, status=TrialStatus.PENDING, parameters={})
     problem = problem_with([limit], parameters={"x": (0, 1), "c": Choice([1, 2])})
     encoded = _codec.encode_problem(problem)

@@ -21,7 +21,7 @@ def main(args: Namespace) -> Reply:
         raise Refusal("\n".join(lines), Exit.PENDING)
     context = _values.conditions(study, args.values) if not study.finished else None
     trials = study.ask_batch(args.batch, context, current=_values.current(study, args.current))
-    readings = _values.usage(facts.outcomes(study))
+    readings = _values.usage(facts.readings(study))
     blocks = [
         f"{_show.proposal(study, trial, file.units)}\n\n"
         f"Record its result with: vabo tell {file.path} {trial.index} {readings}"

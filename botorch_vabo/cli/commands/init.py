@@ -42,6 +42,7 @@ seed = 0
 cost = "quadratic"  # breaking it by s costs s^2; or "linear", or "count"
 # max_violation = 2  # no single trial may break it by more
 # noise = 0.1  # the standard deviation of a reading
+# worst_of = ["probe_1", "probe_2"]  # if it is the worst of several readings
 
 {start}
 

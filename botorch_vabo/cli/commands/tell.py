@@ -17,7 +17,7 @@ def main(args: Namespace) -> Reply:
         trial = study.fail(args.trial, readings, reason=args.reason, context=context, noise=noise)
     elif args.reason:
         raise ValueError("--reason says why a trial failed, so it needs --failed.")
-    elif missing := [name for name in outcomes if name not in readings]:
+    elif missing := [name for name in facts.readings(study) if name not in readings]:
         raise ValueError(
             f"Give every reading: {_values.usage(missing)} If there is none, add --failed."
         )
