@@ -37,6 +37,8 @@ class VCS:
         PARAMETERS: The range of each set-point: `valve` in counts, the fans in rpm.
         START: Set-points that are known to be feasible.
         DISCHARGE_LIMIT: The highest discharge temperature allowed, in K.
+        HOT_DAY: The conditions of the case study, as in `VCS(**VCS.HOT_DAY)`. The least power
+            then lies well beyond the limit, and `START` is still feasible.
 
     Example:
         >>> reading = VCS(ambient=35.0)(VCS.START)
@@ -51,6 +53,7 @@ class VCS:
     }
     START: ClassVar[dict[str, float]] = {"valve": 280.0, "indoor_fan": 380.0, "outdoor_fan": 700.0}
     DISCHARGE_LIMIT: ClassVar[float] = 331.0
+    HOT_DAY: ClassVar[dict[str, float]] = {"ambient": 37.0, "heat_load": 3800.0}
 
     ambient: float = 35.0
     heat_load: float = 4000.0

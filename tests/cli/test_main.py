@@ -91,10 +91,13 @@ def test_a_custom_cost_is_left_to_python(vabo):
 
 
 def test_the_demo_reports_what_its_own_table_shows(vabo):
+    from botorch_vabo.plants import VCS
+
     out = vabo("demo --seed 1").out
     rows = [line.split() for line in out.splitlines() if re.match(r"\s*(start|\d+) ", line)]
     assert [row[0] for row in rows] == ["start", *map(str, range(20))]
     power, temp, cost = ([float(row[i]) for row in rows] for i in (4, 5, 6))
+    assert temp[0] == pytest.approx(VCS(**VCS.HOT_DAY)(VCS.START)["t_discharge"], abs=0.01)
     assert cost == pytest.approx([max(t - 331, 0) ** 2 for t in temp], abs=0.04)
     best = min(p for p, c in zip(power, cost, strict=True) if c == 0)
     saved = float(re.search(r"Power saved: (\S+) %", out)[1])

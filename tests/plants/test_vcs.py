@@ -25,13 +25,18 @@ def test_start_is_feasible(ambient):
     assert VCS(ambient)(VCS.START)["t_discharge"] < VCS.DISCHARGE_LIMIT
 
 
-def test_limit_binds_at_the_optimum_which_saves_about_a_tenth():
+def test_start_is_feasible_on_the_hot_day():
+    assert VCS(**VCS.HOT_DAY)(VCS.START)["t_discharge"] < VCS.DISCHARGE_LIMIT - 2
+
+
+@pytest.mark.parametrize(("conditions", "beyond"), [({}, 1), (VCS.HOT_DAY, 3.5)])
+def test_limit_binds_at_the_optimum_which_saves_about_a_tenth(conditions, beyond):
     def margin(point):
-        return (VCS.DISCHARGE_LIMIT - read(point)["t_discharge"]) / 5
+        return (VCS.DISCHARGE_LIMIT - read(point, **conditions)["t_discharge"]) / 5
 
     def optimum(*constraints):
         result = minimize(
-            lambda point: read(point)["power"] / 100,
+            lambda point: read(point, **conditions)["power"] / 100,
             [0.5, 0.3, 0.2],
             method="SLSQP",
             bounds=[(0, 1)] * 3,
@@ -39,12 +44,12 @@ def test_limit_binds_at_the_optimum_which_saves_about_a_tenth():
             options={"eps": 1e-4, "ftol": 1e-6},
         )
         assert result.success
-        return read(result.x)
+        return read(result.x, **conditions)
 
     best, reckless = optimum({"type": "ineq", "fun": margin}), optimum()
     assert best["t_discharge"] == pytest.approx(VCS.DISCHARGE_LIMIT, abs=1e-3)
-    assert reckless["t_discharge"] > VCS.DISCHARGE_LIMIT + 1
-    assert 0.08 < 1 - best["power"] / VCS()(VCS.START)["power"] < 0.13
+    assert reckless["t_discharge"] > VCS.DISCHARGE_LIMIT + beyond
+    assert 0.08 < 1 - best["power"] / VCS(**conditions)(VCS.START)["power"] < 0.13
 
 
 def test_a_good_part_of_the_box_violates():

@@ -1,4 +1,4 @@
-"""`vabo demo`: the case study of the VABO paper, on the example air conditioner."""
+"""`vabo demo`: the case study of the VABO paper, on the example air conditioner on a hot day."""
 
 from argparse import Namespace
 
@@ -43,7 +43,7 @@ def main(args: Namespace) -> Reply:
         seed=args.seed,
     )
     print(
-        f"Tuning an air conditioner for the least power, in {HORIZON} trials.\n"
+        f"Tuning an air conditioner for the least power on a hot day, in {HORIZON} trials.\n"
         f"t_discharge should stay at or below {limit.upper:g} K. Breaking that by s costs s^2, "
         f"from a budget of {limit.budget:g}.\n"
     )
@@ -57,7 +57,7 @@ def main(args: Namespace) -> Reply:
         costs = f"{cost:.3g}", f"{study.spent['t_discharge']:.3g}"
         print(_line("start" if trial.earlier else str(trial.index), *cells, *costs), flush=True)
 
-    plant = VCS()
+    plant = VCS(**VCS.HOT_DAY)
     start = study.add_observation(VCS.START, plant(VCS.START))
     show(start)
     best = study.run(plant, progress=False, callback=show) or start
