@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint docs notebooks
+.PHONY: demo test lint docs notebooks benchmark-packages
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
@@ -28,6 +28,8 @@ notebooks: $(VENV)/.dev
 	cp build/notebooks/*.ipynb notebooks/
 	cp build/notebooks/vcs.png docs/img/
 
+benchmark-packages: $(VENV)/.benchmarks
+
 $(VENV)/.torch: constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) torch
@@ -41,4 +43,8 @@ $(VENV)/.demo: $(VENV)/.torch setup.cfg
 $(VENV)/.dev: $(VENV)/.torch setup.cfg requirements-dev.txt
 	$(INSTALL) --editable ".[all]" --requirement requirements-dev.txt
 	$(INSTALL) --no-deps safeopt==0.16
+	touch $@
+
+$(VENV)/.benchmarks: $(VENV)/.dev requirements-benchmarks.txt
+	$(INSTALL) --requirement requirements-benchmarks.txt
 	touch $@

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .methods import METHODS
-from .problems import PROBLEMS, VARIANTS
-from .records import FIRST_FINAL_SEED, RESULTS, load_runs
+from .problems import OPEN, PROBLEMS, SETS, VARIANTS
+from .records import FIRST_FINAL_SEED, RESULTS, SEEDS_WANTED, load_runs
 from .runner import plan, run_all
 
 _ROOT = Path(__file__).parent.parent
@@ -19,8 +19,13 @@ def seed_range(text: str) -> range:
     first, colon, stop = text.partition(":")
     seeds = range(int(first), int(stop) if colon else int(first) + 1)
     if not seeds or seeds.start < 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range of seeds such as 1000:1060")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range of seeds such as 1000:1030")
     return seeds
+
+
+def problems_named(names: Sequence[str]) -> list[str]:
+    """With each set replaced by its members, and no problem twice."""
+    return list(dict.fromkeys(member for name in names for member in SETS.get(name, [name])))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,9 +35,15 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="run what the results lack (the default command)")
     run.set_defaults(command=_run)
     run.add_argument("--methods", nargs="+", choices=METHODS)
-    run.add_argument("--problems", nargs="+", choices=PROBLEMS)
+    run.add_argument(
+        "--problems",
+        nargs="+",
+        choices=[*SETS, *PROBLEMS],
+        metavar="NAME",
+        help=f"problems, or the sets {', '.join(SETS)}; default all but held_out",
+    )
     run.add_argument("--variants", nargs="+", choices=VARIANTS)
-    run.add_argument("--seeds", type=seed_range, help="FIRST:STOP or one seed; default 1000:1060")
+    run.add_argument("--seeds", type=seed_range, help="FIRST:STOP or one seed; default 1000:1030")
     run.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
     run.add_argument("--quick", action="store_true", help="two seeds of two problems, to build/")
     run.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
@@ -59,8 +70,9 @@ def _run(args: argparse.Namespace) -> int:
     if args.quick:
         defaults = ("vabo", "safeopt"), ("gramacy", "gp3"), ("base",), range(2)
     else:
-        defaults = METHODS, PROBLEMS, VARIANTS, range(FIRST_FINAL_SEED, FIRST_FINAL_SEED + 60)
-    chosen = args.methods, args.problems, args.variants, args.seeds
+        seeds = range(FIRST_FINAL_SEED, FIRST_FINAL_SEED + SEEDS_WANTED)
+        defaults = METHODS, OPEN, VARIANTS, seeds
+    chosen = args.methods, problems_named(args.problems or []), args.variants, args.seeds
     jobs = plan(*(given or default for given, default in zip(chosen, defaults, strict=True)))
     if not jobs:
         raise ValueError("None of these methods runs on these problems in these variants.")

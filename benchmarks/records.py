@@ -3,12 +3,24 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
-VERSION = 1
+VERSION = 2
 RESULTS = Path(__file__).parent / "results"
 FIRST_FINAL_SEED = 1000
+SEEDS_WANTED = 30
+IDLE_GAP = 0.9
+
+
+class Ending(StrEnum):
+    """What became of a run. Only the last is a success."""
+
+    OVERRAN = "overran"
+    REFUSED = "refused"
+    IDLED = "idled"
+    COMPLETED = "completed"
 
 
 class Job(NamedTuple):
@@ -24,14 +36,16 @@ class Run:
 
     Attributes:
         overrun: Whether any budget was exceeded, by the harness's own ledger.
-        gap: The true gap left at the recommended point; 1 if that is truly infeasible.
-        infeasible: Whether it is.
-        curve: The true gap of the best truly feasible point after each step, in thousandths.
+        gap: The true gap left at the recommended point; 1 if that is infeasible.
+        infeasible: Whether it truly breaks a limit, by more than one deviation of any noise.
+        curve: The true gap of the best feasible point after each step, in thousandths.
         spent: The largest share of a budget that was spent; None if a budget of 0 was exceeded.
         steps: How many experiments ran.
         horizon: How many were to run.
         fallbacks: How many of them were retreats to a known point.
         cpu: The method's CPU seconds, without the problem's.
+        repeats: How many experiments were fallbacks, or next to an earlier one.
+        warned: Whether a `CalibrationWarning` fired; None if that was not recorded.
     """
 
     method: str
@@ -47,10 +61,33 @@ class Run:
     horizon: int
     fallbacks: int
     cpu: float
+    repeats: int
+    warned: bool | None
 
     @property
     def job(self) -> Job:
         return Job(self.method, self.problem, self.variant, self.seed)
+
+    @property
+    def ending(self) -> Ending:
+        if self.overrun:
+            return Ending.OVERRAN
+        if self.steps < self.horizon:
+            return Ending.REFUSED
+        # A run that arrives and then recommends a point just beyond a limit has not been idle.
+        left = self.curve[-1] / 1000 if self.infeasible else self.gap
+        idle = 2 * self.repeats > self.steps and left > IDLE_GAP
+        return Ending.IDLED if idle else Ending.COMPLETED
+
+
+def _run_from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
+    """Its noise and its VCS were other than today's, so those runs get names that match no job."""
+    outdated = {
+        key: f"{fields[key]}_v1"
+        for key, prefix in (("variant", "noise"), ("problem", "vcs"))
+        if str(fields.get(key)).startswith(prefix)
+    }
+    return fields | outdated | {"repeats": fields.get("fallbacks"), "warned": None}
 
 
 def append(path: Path, record: Any) -> None:
@@ -78,8 +115,10 @@ def read(path: Path, kind: type) -> Iterator[Any]:
             continue
         try:
             fields = dict(json.loads(line))
-            if (version := fields.pop("v", None)) != VERSION:
-                raise ValueError(f"its format is version {version!r}, and we read {VERSION}")
+            if (version := fields.pop("v", None)) not in (1, VERSION):
+                raise ValueError(f"its format is version {version!r}, and we read 1 to {VERSION}")
+            if version == 1 and kind is Run:  # the records of speed are the same in both
+                fields = _run_from_version_1(fields)
             yield kind(**fields)
         except (ValueError, TypeError) as error:
             raise ValueError(f"Cannot read line {number} of {path}: {error}") from error

@@ -6,9 +6,11 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from traceback import format_exception
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -16,8 +18,9 @@ from tqdm import tqdm
 from botorch_vabo import CalibrationWarning, FallbackWarning
 
 from .methods import Method, make_method, supports
-from .problems import Array, Setup, set_up
+from .problems import PLANTS, Array, Setup, set_up
 from .records import Job, Run, load_runs, save_run
+from .scoring import Experiment, count_repeats, gap_curve, gap_of_best_reading, judge, largest_share
 
 
 def plan(
@@ -35,23 +38,45 @@ def run_job(job: Job) -> Run:
     setup = set_up(job.problem, job.variant, job.seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FallbackWarning)
-        warnings.simplefilter("ignore", CalibrationWarning)
         if job.method != "vabo":  # the peers warn of every hard fit
             warnings.simplefilter("ignore")
         return play(job, setup, make_method(job.method, setup))
 
 
 def play(job: Job, setup: Setup, method: Method) -> Run:
-    """Let a method run until the horizon or, if it is budgeted, an overrun."""
-    spent = np.zeros_like(setup.budgets)
-    gaps: list[float] = []
-    fallbacks, cpu = 0, 0.0
-    while len(gaps) < setup.horizon:
+    """Run a method and score it."""
+    with _calibration_warnings() as doubts:
+        experiments, spent, cpu = _experiment(setup, method)
+        if setup.judged_by_reading:
+            gap, infeasible = gap_of_best_reading(setup, experiments), False
+        else:
+            gap, infeasible = judge(setup, method.recommend())
+    return Run(
+        *job,
+        overrun=bool((spent > setup.budgets).any()),
+        gap=round(float(gap), 4),
+        infeasible=infeasible,
+        curve=[round(1000 * value) for value in gap_curve(setup, experiments)],
+        spent=largest_share(spent, setup.budgets),
+        steps=len(experiments),
+        horizon=setup.horizon,
+        fallbacks=sum(each.fallback for each in experiments),
+        cpu=round(cpu, 2),
+        repeats=count_repeats(setup, experiments),
+        warned=bool(doubts),
+    )
+
+
+def _experiment(setup: Setup, method: Method) -> tuple[list[Experiment], Array, float]:
+    """Until the horizon or, if the method is budgeted, an overrun. Also the costs and its CPU s."""
+    done: list[Experiment] = []
+    spent, cpu = np.zeros_like(setup.budgets), 0.0
+    while len(done) < setup.horizon:
         if method.stops_on_overrun and (spent > setup.budgets).any():
             break
         began = time.process_time()
         proposals = method.ask(
-            min(setup.batch, setup.horizon - len(gaps)), setup.ambient(len(gaps))
+            min(setup.batch, setup.horizon - len(done)), setup.ambient(len(done))
         )
         cpu += time.process_time() - began
         if not proposals:
@@ -59,34 +84,32 @@ def play(job: Job, setup: Setup, method: Method) -> Run:
         # A batch runs as a whole, so all of it is charged, even after an overrun.
         for proposal in proposals:
             _check_point(setup, proposal.x)
-            f, g = setup.measure(proposal.x, len(gaps))
-            spent += g.clip(min=0) ** 2
-            fallbacks += proposal.fallback
-            gaps.append(_judge(setup, proposal.x)[0])
+            f, g = setup.measure(proposal.x, len(done))
+            spent += setup.costs(g)
+            done.append(Experiment(proposal.x, f, g, proposal.fallback))
             began = time.process_time()
             method.tell(proposal, f, g)
             cpu += time.process_time() - began
-
-    gap, infeasible = _judge(setup, method.recommend())
-    best_so_far = np.minimum.accumulate([1.0, *gaps])[1:]
-    return Run(
-        *job,
-        overrun=bool((spent > setup.budgets).any()),
-        gap=round(gap, 4),
-        infeasible=infeasible,
-        curve=[round(1000 * value) for value in best_so_far],
-        spent=_largest_share(spent, setup.budgets),
-        steps=len(gaps),
-        horizon=setup.horizon,
-        fallbacks=fallbacks,
-        cpu=round(cpu, 2),
-    )
+    return done, spent, cpu
 
 
-def _judge(setup: Setup, x: Array) -> tuple[float, bool]:
-    """The true gap of a point, and whether it is truly infeasible and so no progress at all."""
-    f, g = setup.evaluate(x)
-    return (1.0, True) if (g > 0).any() else (setup.gap(f), False)
+@contextmanager
+def _calibration_warnings() -> Iterator[list[Warning | str]]:
+    """Collect these. Any other warning is shown as ever."""
+    collected: list[Warning | str] = []
+    with warnings.catch_warnings(action="always", category=CalibrationWarning):
+        show = warnings.showwarning
+
+        def collect(
+            message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any
+        ) -> None:
+            if issubclass(category, CalibrationWarning):
+                collected.append(message)
+            else:
+                show(message, category, *args, **kwargs)
+
+        warnings.showwarning = collect
+        yield collected
 
 
 def _check_point(setup: Setup, x: Array) -> None:
@@ -96,12 +119,8 @@ def _check_point(setup: Setup, x: Array) -> None:
     for k, step in enumerate(setup.problem.steps):
         if step and abs((count := (x[k] - setup.bounds[0, k]) / step) - round(count)) > 1e-6:
             raise ValueError(f"Parameter {k} of the proposal {x} is off its steps of {step}.")
-
-
-def _largest_share(spent: Array, budgets: Array) -> float | None:
-    if (spent[budgets == 0] > 0).any():
-        return None
-    return float(f"{(spent[budgets > 0] / budgets[budgets > 0]).max(initial=0):.3g}")
+    if setup.problem.mixture and abs(x.sum() - 1) > 1e-6:
+        raise ValueError(f"The shares of the proposal {x} do not sum to one.")
 
 
 def one_thread_pool(workers: int) -> ProcessPoolExecutor:
@@ -115,6 +134,7 @@ def run_all(jobs: Sequence[Job], folder: Path, workers: int) -> list[Job]:
     """Run the jobs that `folder` lacks, and return those that failed, to be tried again."""
     done = {run.job for run in load_runs(folder)}
     missing = [job for job in jobs if job not in done]
+    _survey_plants({job.problem for job in missing})
     failed = []
     finished = _in_parallel(missing, workers)
     for job, result in tqdm(
@@ -126,6 +146,19 @@ def run_all(jobs: Sequence[Job], folder: Path, workers: int) -> list[Job]:
             failed.append(job)
             tqdm.write(f"{job} failed:\n{''.join(format_exception(result))}")
     return failed
+
+
+def _survey_plants(problems: set[str]) -> None:
+    """Before the runs, or every worker would make the same survey at the same time."""
+    names = [name for name in PLANTS if name in problems]
+    for name in names:
+        PLANTS[name].versions()  # a missing package shows before any survey is begun
+    with one_thread_pool(1) as pool:
+        list(pool.map(_survey, names))
+
+
+def _survey(name: str) -> int:
+    return len(PLANTS[name].problem.survey[0])
 
 
 def _in_parallel(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Run | BaseException]]:

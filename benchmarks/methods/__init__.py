@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ..problems import EXTRA, LISTED, VCS_CASES, Setup, has_variant
+from ..problems import EXTRA, HARD, LISTED, PLANTS, VCS_CASES, Setup, has_variant
 from ._base import Method, Proposal
 
 __all__ = ["LABELS", "METHODS", "Method", "Proposal", "make_method", "supports"]
@@ -12,6 +12,7 @@ _CLASSES = {
     "paper": ("._botorch", "PaperRule"),
     "cei": ("._botorch", "PlainCEI"),
     "optuna": ("._optuna", "OptunaGP"),
+    "xopt": ("._xopt", "XoptTurbo"),
     "safeopt": ("._safeopt", "SafeOpt"),
     "stay": ("._base", "Stay"),
 }
@@ -21,10 +22,13 @@ LABELS = {
     "paper": "Paper's rule, default GP",
     "cei": "Plain CEI",
     "optuna": "Optuna",
+    "xopt": "Xopt, trust region",
     "safeopt": "SafeOpt",
     "stay": "Stay at the start",
 }
 _SMALL_ENOUGH_FOR_A_GRID = ("gramacy", "gardner", "gp3", "pole", "channel", "pid", "vcs10")
+# No peer is told of a context or a linear rule.
+_PLAIN_SHAPES = tuple(name for name in HARD if name not in ("weather", "recipe"))
 
 
 def supports(method: str, problem: str, variant: str) -> bool:
@@ -39,9 +43,11 @@ def supports(method: str, problem: str, variant: str) -> bool:
         case "safeopt":  # it knows no budget, so the report charges these runs to B = 0 as well
             return problem in _SMALL_ENOUGH_FOR_A_GRID and variant == "base"
         case "paper":
-            return problem in LISTED + EXTRA + VCS_CASES and variant == "base"
+            return problem in (*PLANTS, *LISTED, *EXTRA, *VCS_CASES) and variant == "base"
+        case "xopt" if problem in (*PLANTS, *_PLAIN_SHAPES):
+            return True
     # These ignore the budget, so one of the three VCS cases says it all.
-    return problem in (*LISTED, *EXTRA, "vcs10") and variant == "base"
+    return problem in (*PLANTS, *LISTED, *EXTRA, "vcs10") and variant == "base"
 
 
 def make_method(name: str, setup: Setup) -> Method:

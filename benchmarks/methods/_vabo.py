@@ -1,13 +1,21 @@
-"""Our method, through `Study` with its defaults. It is told nothing about the noise."""
+"""Our method, through `Study` with its defaults. It is told nothing about noise or drift."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from botorch_vabo import Choice, Limit, NoSafePointError, Parameter, Study
+from botorch_vabo import (
+    Choice,
+    CountCost,
+    Limit,
+    LinearConstraint,
+    NoSafePointError,
+    Parameter,
+    Study,
+)
 
-from ..problems import DELTA, Array, Problem, Setup
+from ..problems import DELTA, Array, Problem, Setup, Spec, by_spec
 from ._base import Method, Proposal
 
 
@@ -20,8 +28,17 @@ def _parameter(problem: Problem, k: int) -> Any:
     return low, high
 
 
-def _outcomes(f: float, g: Array) -> dict[str, float]:
-    return {"f": float(f), **{f"g{i}": value for i, value in enumerate(g.tolist())}}
+def _reading_names(spec: Spec) -> list[str]:
+    return [f"{spec.name}_{k}" for k in range(spec.parts)] if spec.parts > 1 else [spec.name]
+
+
+def _limit(spec: Spec, budget: float) -> Limit:
+    terms: dict[str, Any] = {"lower" if spec.lower else "upper": spec.level}
+    if spec.counted:
+        terms["cost"] = CountCost()
+    if spec.parts > 1:
+        terms["worst_of"] = _reading_names(spec)
+    return Limit(spec.name, budget=budget, **terms)
 
 
 def _context(ambient: float | None) -> dict[str, Any]:
@@ -33,30 +50,26 @@ class Vabo(Method):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        problem, ambients = setup.problem, setup.ambients
+        problem = setup.problem
         self.names = [f"x{k}" for k in range(problem.dim)]
+        whole = LinearConstraint(dict.fromkeys(self.names, 1), lower=1, upper=1)
         self.study = Study(
             parameters={name: _parameter(problem, k) for k, name in enumerate(self.names)},
             minimize="f",
-            limits=[
-                Limit(f"g{i}", upper=0.0, budget=float(b)) for i, b in enumerate(setup.budgets)
-            ],
+            limits=list(map(_limit, setup.specs, setup.budgets.tolist())),
             horizon=setup.horizon,
             delta=DELTA,
             seed=setup.seed,
-            **({"contexts": {"ambient": (min(ambients), max(ambients))}} if ambients else {}),
+            home=self._setting(setup.start) if setup.home else None,
+            contexts={"ambient": setup.ambient_range} if setup.ambients else None,
+            constraints=[whole] if problem.mixture else [],
         )
         self.observe(self.X[0], self.Y[0])
 
     def observe(self, x: Array, y: Array) -> None:
         """Give the study earlier data, which costs nothing."""
-        labels = self.setup.problem.categorical
-        setting = {
-            name: str(round(value)) if k in labels else value
-            for k, (name, value) in enumerate(zip(self.names, x.tolist(), strict=True))
-        }
         self.study.add_observation(
-            setting, _outcomes(y[0], y[1:]), **_context(self.setup.ambient())
+            self._setting(x), self._outcomes(y[0], y[1:]), **_context(self.setup.ambient())
         )
 
     def ask(self, count: int, ambient: float | None) -> list[Proposal]:
@@ -65,18 +78,32 @@ class Vabo(Method):
             return []
         try:
             trials = study.ask_batch(count, **context) if count > 1 else [study.ask(**context)]
-        except NoSafePointError:  # a refusal, which the tables count under "Stopped"
+        except NoSafePointError:  # a refusal, which the tables count apart
             return []
         return [Proposal(self._point(trial.parameters), trial.fallback, trial) for trial in trials]
 
     def tell(self, proposal: Proposal, f: float, g: Array) -> None:
-        self.study.tell(proposal.trial, _outcomes(f, g))
+        self.study.tell(proposal.trial, self._outcomes(f, g))
 
     def recommend(self) -> Array:
         try:
             return self._point(self.study.recommend(**_context(self.setup.ambient())).parameters)
         except NoSafePointError:
             return self.setup.start
+
+    def _outcomes(self, f: float, g: Array) -> dict[str, float]:
+        """The readings in their own units, as a user would give them."""
+        outcomes = {"f": float(f)}
+        for spec, excess in by_spec(self.setup.specs, g):
+            outcomes.update(zip(_reading_names(spec), spec.reading(excess).tolist(), strict=True))
+        return outcomes
+
+    def _setting(self, x: Array) -> dict[str, Any]:
+        labels = self.setup.problem.categorical
+        return {
+            name: str(round(value)) if k in labels else value
+            for k, (name, value) in enumerate(zip(self.names, x.tolist(), strict=True))
+        }
 
     def _point(self, parameters: Mapping[str, Any]) -> Array:
         return np.array([float(parameters[name]) for name in self.names])

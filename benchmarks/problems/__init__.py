@@ -1,4 +1,4 @@
-"""Test problems in plain NumPy: minimise f subject to g <= 0.
+"""Test problems: minimise f subject to g <= 0.
 
 Example:
     >>> setup = set_up("gramacy", "base", seed=0)
@@ -7,30 +7,43 @@ Example:
     (1.0, (2,), (2, 2))
 """
 
-from ._problem import Array, Problem
-from ._setup import (
-    DELTA,
+from ._problem import Array, Problem, Spec, by_spec
+from ._protocol import (
     EXTRA,
+    HARD,
+    HELD_OUT,
     LISTED,
+    OPEN,
+    PLANTS,
     PROBLEMS,
+    REAL,
+    SETS,
     VARIANTS,
     VCS_CASES,
-    Setup,
     get_problem,
     has_variant,
     set_up,
 )
+from ._setup import DELTA, Setup
 
 __all__ = [
     "DELTA",
     "EXTRA",
+    "HARD",
+    "HELD_OUT",
     "LISTED",
+    "OPEN",
+    "PLANTS",
     "PROBLEMS",
+    "REAL",
+    "SETS",
     "VARIANTS",
     "VCS_CASES",
     "Array",
     "Problem",
     "Setup",
+    "Spec",
+    "by_spec",
     "get_problem",
     "has_variant",
     "set_up",

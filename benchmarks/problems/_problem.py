@@ -1,6 +1,6 @@
 """What a problem is, and the survey that sets it up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,48 @@ from scipy.optimize import minimize
 Array = NDArray[np.float64]
 
 IQR_OF_A_NORMAL = 1.349
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A limit as the plant's owner states it, in the unit of its reading.
+
+    Attributes:
+        name: What is read.
+        level: The limit.
+        lower: Whether the reading must stay above it, and not below.
+        counted: Whether every violation costs 1, and not its square.
+        parts: How many readings share the limit. Only the worst of them is charged.
+    """
+
+    name: str
+    level: float = 0.0
+    lower: bool = False
+    counted: bool = False
+    parts: int = 1
+
+    def excess(self, reading: Array) -> Array:
+        """The constraint g, which is feasible at <= 0."""
+        return self.level - reading if self.lower else reading - self.level
+
+    def reading(self, excess: Array) -> Array:
+        return self.level - excess if self.lower else self.level + excess
+
+    def cost(self, excess: Array) -> float:
+        violation = max(float(excess.max()), 0.0)
+        return float(violation > 0) if self.counted else violation**2
+
+
+def by_spec(specs: Sequence[Spec], columns: Array) -> list[tuple[Spec, Array]]:
+    """Each limit with its own columns."""
+    ends = np.cumsum([spec.parts for spec in specs])
+    return list(zip(specs, np.split(columns, ends[:-1], axis=-1), strict=True))
+
+
+def as_outcomes(specs: Sequence[Spec], readings: Array) -> Array:
+    """From the objective and the limited readings to the objective and the constraints."""
+    excesses = [spec.excess(part) for spec, part in by_spec(specs, readings[..., 1:])]
+    return np.concatenate([readings[..., :1], *excesses], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +66,9 @@ class Problem:
         survey_size: How many uniform points the survey has.
         steps: The step of each parameter, 0 where continuous; empty if all are.
         categorical: The parameters whose whole-number values are labels with no order.
+        specs: The limits behind the constraints; empty if they are no more than g <= 0.
+        mixture: Whether the parameters are shares that must sum to one.
+        surveyor: Stands in for `outcomes` on the survey, where that is slow.
     """
 
     bounds: Array
@@ -32,6 +77,9 @@ class Problem:
     survey_size: int = 40_000
     steps: tuple[float, ...] = ()
     categorical: tuple[int, ...] = ()
+    specs: tuple[Spec, ...] = ()
+    mixture: bool = False
+    surveyor: Callable[[Array], Array] | None = None
 
     @property
     def dim(self) -> int:
@@ -54,7 +102,7 @@ class Problem:
             if step:
                 low, high = self.bounds[:, k]
                 X[:, k] = low + step * np.floor(unit[:, k] * (round((high - low) / step) + 1))
-        return X, self.outcomes(X)
+        return X, (self.surveyor or self.outcomes)(X)
 
     @cached_property
     def feasible(self) -> NDArray[np.bool_]:

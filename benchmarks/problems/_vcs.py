@@ -1,22 +1,23 @@
-"""The vapor compression system. A call is a simulation, so results are remembered."""
+"""The vapor compression system on its hot day. A call is a simulation, so it is cached."""
 
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from botorch_vabo.plants import VCS
+
 from ._problem import Array, Problem, box, local_optimum
 
-DESIGN_AMBIENT = 35.0
-# One experiment an hour, from the afternoon peak through a night at 27 °C to the next peak.
+DESIGN_AMBIENT = VCS.HOT_DAY["ambient"]
+# One experiment an hour, from the afternoon peak through a night 8 K cooler to the next peak.
 DAY = tuple(float(DESIGN_AMBIENT - 4 + 4 * np.cos(np.pi * hour / 12)) for hour in range(1, 25))
 
 
 @cache
 def _simulate(setting: tuple[float, ...], ambient: float) -> tuple[float, float]:
-    from botorch_vabo.plants import VCS
-
-    reading = VCS(ambient=ambient)(dict(zip(VCS.PARAMETERS, setting, strict=True)))
+    plant = VCS(**VCS.HOT_DAY | {"ambient": ambient})
+    reading = plant(dict(zip(VCS.PARAMETERS, setting, strict=True)))
     return reading["power"], reading["t_discharge"] - VCS.DISCHARGE_LIMIT
 
 
@@ -25,15 +26,11 @@ def _outcomes(X: Array, ambient: float = DESIGN_AMBIENT) -> Array:
 
 
 def vcs_start() -> Array:
-    from botorch_vabo.plants import VCS
-
     return np.array([VCS.START[name] for name in VCS.PARAMETERS], dtype=float)
 
 
 @cache
 def vcs() -> Problem:
-    from botorch_vabo.plants import VCS
-
     problem = Problem(box(*VCS.PARAMETERS.values()), _outcomes, survey_size=64)
     start = vcs_start()
     # Wide differences, since the readings carry the integrator's tolerance.

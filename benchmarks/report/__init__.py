@@ -6,7 +6,7 @@ from ..markdown import fill
 from ..records import FIRST_FINAL_SEED, load_runs
 from ._stats import at_zero_budget
 from ._tables import summary, tables
-from ._targets import targets
+from ._targets import further_targets, targets
 
 __all__ = ["summary", "write_report"]
 
@@ -20,5 +20,6 @@ def write_report(results: Path, docs: Path) -> None:
     runs.sort(key=lambda run: run.job)
     if not runs:
         raise ValueError(f"{results} holds no run with a seed from {FIRST_FINAL_SEED} up.")
-    fill(docs / "benchmarks.md", {"targets": targets(runs), **tables(runs)})
+    verdicts = {"targets": targets(runs), "further targets": further_targets(runs)}
+    fill(docs / "benchmarks.md", verdicts | tables(runs))
     draw_figures(runs, docs / "img")

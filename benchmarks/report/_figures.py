@@ -8,16 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..methods import LABELS
-from ..problems import DELTA, EXTRA, LISTED
+from ..problems import DELTA, EXTRA, HARD, LISTED, REAL
 from ._stats import Estimate, Runs, curve, gap, overrun, select
 
-_METHODS = ("vabo", "paper", "cei", "optuna", "safeopt")
+_METHODS = ("vabo", "paper", "cei", "optuna", "safeopt", "xopt")
 _STYLES = (
     ("#000000", "o", "-"),
     ("#0072B2", "s", "--"),
     ("#D55E00", "^", ":"),
     ("#009E73", "D", "-."),
     ("#CC79A7", "x", (0, (5, 1, 1, 1, 1, 1))),
+    ("#E69F00", "v", (0, (1, 3))),
 )
 
 
@@ -26,9 +27,15 @@ def _plot_curves(axes: Axes, series: Sequence[tuple[str, Runs]], title: str) -> 
         if runs:
             gaps = np.mean([curve(run, run.horizon) for run in runs], axis=0)
             axes.plot(gaps, c=colour, marker=marker, ls=dashes, markevery=5, ms=4, label=label)
+    _mark_if_empty(axes)
     axes.set(title=title, ylim=(-0.03, 1.03))
     axes.locator_params("x", integer=True)
     axes.grid(alpha=0.3)
+
+
+def _mark_if_empty(axes: Axes) -> None:
+    if not axes.lines:
+        axes.text(0.5, 0.5, "Not measured", ha="center", color="grey", transform=axes.transAxes)
 
 
 def _finish(figure: Figure, xlabel: str, ylabel: str) -> Figure:
@@ -37,18 +44,33 @@ def _finish(figure: Figure, xlabel: str, ylabel: str) -> Figure:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=5, frameon=False)
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=6, frameon=False)
     figure.supxlabel(xlabel)
     figure.supylabel(ylabel)
     return figure
 
 
-def _convergence(runs: Runs) -> Figure:
-    figure = Figure((11, 7.5), layout="constrained")
-    names = (*LISTED, *EXTRA, "vcs10", "mixed")
-    for axes, name in zip(figure.subplots(3, 4, sharey=True).flat, names, strict=True):
-        _plot_curves(axes, [(LABELS[m], select(runs, m, [name])) for m in _METHODS], name)
+def _panels(runs: Runs, cases: Sequence[tuple[str, str]], columns: int) -> Figure:
+    """One panel for each problem and variant, with a curve for each method."""
+    rows = len(cases) // columns
+    figure = Figure((11, 2.5 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=True)
+    for axes, (name, variant) in zip(grid.flat, cases, strict=True):
+        series = [(LABELS[method], select(runs, method, [name], variant)) for method in _METHODS]
+        _plot_curves(axes, series, name if variant == "base" else f"{name}, {variant}")
     return _finish(figure, "Experiments", "Mean gap left")
+
+
+def _real(runs: Runs) -> Figure:
+    return _panels(runs, [(name, variant) for variant in ("base", "noise") for name in REAL], 6)
+
+
+def _hard(runs: Runs) -> Figure:
+    return _panels(runs, [(name, "base") for name in (*HARD, "truss_parts")], 3)
+
+
+def _convergence(runs: Runs) -> Figure:
+    return _panels(runs, [(name, "base") for name in (*LISTED, *EXTRA, "vcs10", "mixed")], 4)
 
 
 def _budgets(runs: Runs) -> Figure:
@@ -67,16 +89,21 @@ def _bar(estimate: Estimate, scale: float = 1.0) -> np.ndarray:
 
 
 def _tradeoff(runs: Runs) -> Figure:
-    figure = Figure((9, 4), layout="constrained")
+    figure = Figure((11, 4), layout="constrained")
     gridded = sorted({run.problem for run in select(runs, "safeopt", LISTED + EXTRA)})
-    panels = (("Ten problems", LISTED + EXTRA), ("Those where SafeOpt runs", gridded))
-    for axes, (title, names) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
+    panels = (
+        ("Real plants", REAL),
+        ("Ten problems", LISTED + EXTRA),
+        ("Those where SafeOpt runs", gridded),
+    )
+    for axes, (title, names) in zip(figure.subplots(1, 3, sharey=True), panels, strict=True):
         for method, (colour, marker, _) in zip(_METHODS, _STYLES, strict=True):
             chosen = select(runs, method, names)
             if chosen and {run.problem for run in chosen} == set(names):
                 x, y = overrun(chosen), gap(chosen)
                 bars = _bar(y), _bar(x, 100)
                 axes.errorbar(100 * x.value, y.value, *bars, marker, c=colour, label=LABELS[method])
+        _mark_if_empty(axes)
         axes.axvline(100 * DELTA, c="grey", ls="--", lw=1)
         axes.set(title=title, xlim=(-2, 102))
         axes.grid(alpha=0.3)
@@ -86,6 +113,8 @@ def _tradeoff(runs: Runs) -> Figure:
 def draw_figures(runs: Runs, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, draw in (
+        ("real", _real),
+        ("hard", _hard),
         ("convergence", _convergence),
         ("budgets", _budgets),
         ("tradeoff", _tradeoff),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..records import Run
+from ..records import Ending, Run
 
 Runs = Sequence[Run]
 
@@ -63,6 +63,20 @@ def overrun(runs: Runs) -> Estimate:
     return rate([run.overrun for run in runs])
 
 
+def count(runs: Runs, ending: Ending) -> int:
+    return sum(run.ending is ending for run in runs)
+
+
+def active(runs: Runs) -> list[Run]:
+    """Without the runs that kept their budget only by refusing or idling."""
+    return [run for run in runs if run.ending in (Ending.OVERRAN, Ending.COMPLETED)]
+
+
+def false_alarms(runs: Runs) -> list[bool]:
+    """Whether a `CalibrationWarning` fired, for each run that kept its budget."""
+    return [run.warned for run in runs if run.warned is not None and not run.overrun]
+
+
 def curve(run: Run, horizon: int) -> np.ndarray:
     """The gap from the start to the horizon. A run that stopped keeps its last value."""
     values = np.array([1000, *run.curve]) / 1000
@@ -81,3 +95,9 @@ def show_rate(flags: Sequence[bool]) -> str:
 
 def show_overrun(runs: Runs) -> str:
     return show_rate([run.overrun for run in runs])
+
+
+def show_apart(runs: Runs) -> str:
+    """How many runs refused and how many idled; empty if none did."""
+    counts = {ending: count(runs, ending) for ending in (Ending.REFUSED, Ending.IDLED)}
+    return ", ".join(f"{number} {ending}" for ending, number in counts.items() if number)

@@ -7,22 +7,54 @@ import numpy as np
 
 from ..markdown import table
 from ..methods import LABELS, METHODS
-from ..problems import EXTRA, LISTED, PROBLEMS, VARIANTS, VCS_CASES
-from ._stats import Runs, gap, mean, paired, select, show_mean, show_overrun
+from ..problems import EXTRA, HARD, HELD_OUT, LISTED, PROBLEMS, REAL, SETS, VARIANTS
+from ..records import Ending
+from ._stats import (
+    Runs,
+    count,
+    false_alarms,
+    gap,
+    mean,
+    paired,
+    select,
+    show_apart,
+    show_mean,
+    show_overrun,
+)
 
-_COLUMNS = ("Overrun", "Gap left", "Budget spent", "Fallbacks", "Stopped", "CPU s a step")
-_PEERS = ("paper", "cei", "optuna", "safeopt")
+_COLUMNS = (
+    "Overrun",
+    "Refused",
+    "Idled",
+    "Completed",
+    "Gap left",
+    "Budget spent",
+    "Fallbacks",
+    "Warned",
+    "CPU s a step",
+)
+_PEERS = ("paper", "cei", "optuna", "xopt", "safeopt")
+_SMOOTH = (*LISTED, *EXTRA, "vcs10")
+_COMPARED = (
+    ("Real plants", REAL, "base"),
+    ("Real plants, noise", REAL, "noise"),
+    ("Hard shapes", HARD, "base"),
+    ("Smooth problems", _SMOOTH, "base"),
+    ("Smooth problems, B = 0", _SMOOTH, "b0"),
+)
 
 
 def _cells(runs: Runs) -> list[str]:
     spent = np.median([np.inf if run.spent is None else run.spent for run in runs])
     steps = max(1, sum(run.steps for run in runs))
+    alarms = false_alarms([run for run in runs if run.method == "vabo"])
     return [
         show_overrun(runs),
+        *(str(count(runs, ending)) for ending in (Ending.REFUSED, Ending.IDLED, Ending.COMPLETED)),
         show_mean(gap(runs)),
         "∞" if np.isinf(spent) else f"{100 * spent:,.0f} %",
         f"{100 * sum(run.fallbacks for run in runs) / steps:.0f} %",
-        str(sum(run.steps < run.horizon for run in runs)),
+        f"{sum(alarms)}/{len(alarms)}" if alarms else "–",
         f"{sum(run.cpu for run in runs) / steps:.3f}",
     ]
 
@@ -42,11 +74,13 @@ def summary(runs: Runs) -> str:
     return table(["Method", "Variant", "Problem", *_COLUMNS], rows)
 
 
-def _by_method(runs: Runs, groups: Sequence[tuple[str, Sequence[str]]]) -> str:
+def _by_method(
+    runs: Runs, groups: Sequence[tuple[str, Sequence[str]]], variant: str = "base"
+) -> str:
     rows = [
         [label, LABELS[method], *_cells(chosen)]
         for (label, names), method in product(groups, METHODS)
-        if (chosen := select(runs, method, names))
+        if (chosen := select(runs, method, names, variant))
         # A total over only some of the problems would not be comparable with the others.
         and {run.problem for run in chosen} == set(names)
     ]
@@ -54,14 +88,13 @@ def _by_method(runs: Runs, groups: Sequence[tuple[str, Sequence[str]]]) -> str:
 
 
 def _against_peers(runs: Runs) -> Iterator[list[str]]:
-    cases = [(peer, "base") for peer in _PEERS] + [("safeopt", "b0")]
-    problems = (*LISTED, *EXTRA, "vcs10")
-    for peer, variant in cases:
+    for (label, problems, variant), peer in product(_COMPARED, _PEERS):
         ours, theirs = paired(*(select(runs, m, problems, variant) for m in ("vabo", peer)))
         if ours:
             differences = [a.gap - b.gap for a, b in zip(ours, theirs, strict=True)]
             yield [
-                LABELS[peer] + (", B = 0" if variant == "b0" else ""),
+                label,
+                LABELS[peer],
                 str(len({run.problem for run in ours})),
                 show_overrun(ours),
                 show_overrun(theirs),
@@ -91,17 +124,36 @@ def _variants_by_problem(runs: Runs) -> str:
 
 
 def _brief(runs: Runs) -> str:
-    return f"{sum(r.overrun for r in runs)}/{len(runs)}, {gap(runs).value:.3f}" if runs else "–"
+    if not runs:
+        return "–"
+    apart = show_apart(runs)
+    overran = f"{count(runs, Ending.OVERRAN)}/{len(runs)}"
+    return f"{overran}, {gap(runs).value:.3f}" + (f" ({apart})" if apart else "")
 
 
 def tables(runs: Runs) -> dict[str, str]:
     """Each table under the name of its markers."""
-    peers = ["Peer", "Problems", "Our overrun", "Its overrun", "Our gap", "Its gap", "Difference"]
+    peers = [
+        "Set",
+        "Peer",
+        "Problems",
+        "Our overrun",
+        "Its overrun",
+        "Our gap",
+        "Its gap",
+        "Difference",
+    ]
     return {
         "peers": table(peers, _against_peers(runs)),
+        "real": _by_method(runs, _groups(REAL)),
+        "real noise": _by_method(runs, _groups(REAL), "noise"),
+        "hard": _by_method(runs, _groups(HARD)),
+        "truss parts": _by_method(runs, [("truss_parts", ["truss_parts"])]),
+        "held out": _by_method(runs, _groups(HELD_OUT)),
+        "held out noise": _by_method(runs, _groups(HELD_OUT), "noise"),
         "listed": _by_method(runs, _groups(LISTED)),
         "extra": _by_method(runs, _groups(EXTRA)),
-        "plants": _by_method(runs, [(name, [name]) for name in (*VCS_CASES, "vcs_day", "mixed")]),
+        "plants": _by_method(runs, [(name, [name]) for name in (*SETS["vcs"], "mixed")]),
         "variants": _variants(runs),
         "variants by problem": _variants_by_problem(runs),
     }

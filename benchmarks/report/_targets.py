@@ -1,24 +1,53 @@
 """The project's targets, judged by the data."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from ..markdown import NOT_MEASURED, table, verdict
-from ..problems import DELTA, EXTRA, LISTED, PROBLEMS, VARIANTS
+from ..problems import DELTA, EXTRA, HARD, LISTED, OPEN, REAL, SETS, VARIANTS
+from ..records import SEEDS_WANTED, Ending
 from ._stats import (
     Runs,
+    active,
+    count,
     curve,
+    false_alarms,
     gap,
     mean,
     overrun,
     paired,
+    rate,
     select,
+    show_apart,
     show_mean,
     show_overrun,
     show_rate,
 )
 
-SEEDS_WANTED = 60
 Row = list[str]
+
+
+class _Goal(NamedTuple):
+    """What is asked of one set, beside an overrun rate of at most δ."""
+
+    label: str
+    problems: Sequence[str]
+    variant: str
+    gap: float
+    worst_overrun: float | None = None
+    none_refuses: bool = False
+
+
+_GOALS = (
+    _Goal("Real plants, exact", REAL, "base", gap=0.07, worst_overrun=0.15),
+    _Goal("Real plants, noise", REAL, "noise", gap=0.22),
+    _Goal("Hard shapes", HARD, "base", gap=0.12, worst_overrun=0.15, none_refuses=True),
+    _Goal("Literature", LISTED, "base", gap=0.08, worst_overrun=0.10),
+    _Goal("truss_parts", ("truss_parts",), "base", gap=0.2),
+)
+_MOST_FALSE_ALARMS = 0.05
+_HEADER = ("Measure", "Target", "Measured", "Verdict")
 
 
 def _row(measure: str, target: str, shown: str, met: bool, runs: Runs, names: Sequence[str]) -> Row:
@@ -32,45 +61,86 @@ def _missing(measure: str, target: str) -> Row:
     return [measure, target, "–", NOT_MEASURED]
 
 
-def _overrun_row(measure: str, runs: Runs, names: Sequence[str], *, with_error: bool) -> Row:
+def _overrun_rate(runs: Runs) -> float:
+    """Runs that refuse or idle cannot overrun, and must not thin out those that do."""
+    return overrun(active(runs)).value if active(runs) else 1.0
+
+
+def _show_overrun_rate(runs: Runs) -> str:
+    shown = show_overrun(active(runs)) if active(runs) else "no run completed"
+    return shown + (f"; apart from these, {apart}" if (apart := show_apart(runs)) else "")
+
+
+def _overrun_row(
+    measure: str, runs: Runs, names: Sequence[str], *, with_error: bool = False
+) -> Row:
     target = "≤ 5 %" + (" within sampling error" if with_error else "")
     if not runs:
         return _missing(measure, target)
-    met = (overrun(runs).low if with_error else overrun(runs).value) <= DELTA
-    # A run that refuses to go on cannot overrun, which must not pass unseen.
-    refused = sum(run.steps < run.horizon and not run.overrun for run in runs)
-    shown = show_overrun(runs) + (f"; {refused} more refused to go on" if refused else "")
-    return _row(measure, target, shown, met, runs, names)
+    share = overrun(active(runs)).low if with_error and active(runs) else _overrun_rate(runs)
+    return _row(measure, target, _show_overrun_rate(runs), share <= DELTA, runs, names)
 
 
-def _overruns(runs: Runs) -> Iterator[Row]:
-    base = select(runs, "vabo", PROBLEMS)
-    yield _overrun_row("Overrun, all problems", base, PROBLEMS, with_error=False)
-    for variant in VARIANTS[1:]:
-        chosen = select(runs, "vabo", LISTED + EXTRA, variant)
-        lenient = variant == "batch4"
-        yield _overrun_row(f"Overrun, {variant}", chosen, LISTED + EXTRA, with_error=lenient)
-    for name in ("vcs_day", "mixed"):
-        yield _overrun_row(
-            f"Overrun, {name}", select(runs, "vabo", [name]), [name], with_error=True
-        )
-
-    labels = "Overrun, worst problem", "≤ 10 %"
-    if not base:
-        yield _missing(*labels)
-        return
-    groups = [group for name in PROBLEMS if (group := select(base, "vabo", [name]))]
-    worst = max(groups, key=lambda group: overrun(group).value)
-    shown = f"{worst[0].problem}: {show_overrun(worst)}"
-    yield _row(*labels, shown, overrun(worst).value <= 0.1, base, PROBLEMS)
+def _worst_row(measure: str, most: float, runs: Runs, names: Sequence[str]) -> Row:
+    target = f"≤ {100 * most:.0f} %"
+    if not runs:
+        return _missing(measure, target)
+    groups = [group for name in names if (group := [run for run in runs if run.problem == name])]
+    worst = max(groups, key=_overrun_rate)
+    shown = f"{worst[0].problem}: {_show_overrun_rate(worst)}"
+    return _row(measure, target, shown, _overrun_rate(worst) <= most, runs, names)
 
 
-def _listed_gap(runs: Runs) -> Row:
-    labels = "Gap left, six literature problems", "≤ 0.08"
-    if not (chosen := select(runs, "vabo", LISTED)):
+def _refusal_row(measure: str, runs: Runs, names: Sequence[str]) -> Row:
+    if not runs:
+        return _missing(measure, "none")
+    refused = count(runs, Ending.REFUSED)
+    return _row(measure, "none", f"{refused}/{len(runs)}", not refused, runs, names)
+
+
+def _gap_row(measure: str, most: float, runs: Runs, names: Sequence[str]) -> Row:
+    target = f"≤ {most:g}"
+    if not runs:
+        return _missing(measure, target)
+    shown = f"{show_mean(gap(runs))}, {len(runs)} runs"
+    return _row(measure, target, shown, gap(runs).value <= most, runs, names)
+
+
+def _goal_rows(runs: Runs, goal: _Goal) -> Iterator[Row]:
+    chosen = select(runs, "vabo", goal.problems, goal.variant), goal.problems
+    yield _overrun_row(f"{goal.label}: overrun", *chosen)
+    if goal.worst_overrun is not None:
+        yield _worst_row(f"{goal.label}: overrun, worst problem", goal.worst_overrun, *chosen)
+    if goal.none_refuses:
+        yield _refusal_row(f"{goal.label}: refused", *chosen)
+    yield _gap_row(f"{goal.label}: gap left", goal.gap, *chosen)
+
+
+def _calibration_row(runs: Runs) -> Row:
+    labels = "`CalibrationWarning` in runs that kept their budget", "≤ 5 %"
+    recorded = [
+        run
+        for run in runs
+        if run.method == "vabo" and run.problem in OPEN and run.warned is not None
+    ]
+    if not (alarms := false_alarms(recorded)):
         return _missing(*labels)
-    shown = f"{show_mean(gap(chosen))}, {len(chosen)} runs"
-    return _row(*labels, shown, gap(chosen).value <= 0.08, chosen, LISTED)
+    names = [name for goal in _GOALS for name in goal.problems]
+    return _row(
+        *labels, show_rate(alarms), rate(alarms).value <= _MOST_FALSE_ALARMS, recorded, names
+    )
+
+
+def _further_overruns(runs: Runs) -> Iterator[Row]:
+    for variant in VARIANTS:
+        chosen = select(runs, "vabo", LISTED + EXTRA, variant)
+        measure = f"Overrun, ten problems, {variant}"
+        yield _overrun_row(measure, chosen, LISTED + EXTRA, with_error=variant == "batch4")
+    for name in ("vcs_day", "mixed"):
+        chosen = select(runs, "vabo", [name])
+        yield _overrun_row(f"Overrun, {name}", chosen, [name], with_error=True)
+    others = (*EXTRA, *SETS["vcs"], "mixed")
+    yield _worst_row("Overrun, worst other problem", 0.1, select(runs, "vabo", others), others)
 
 
 def _lower_row(measure: str, first: Runs, second: Runs, *, over_all_steps: bool = False) -> Row:
@@ -103,17 +173,26 @@ def _comparisons(runs: Runs) -> Iterator[Row]:
 
 
 def _vcs(runs: Runs) -> Iterator[Row]:
-    within = "VCS, B = 10: within budget", "≥ 95 %"
+    richer, poorer = (select(runs, "vabo", [name]) for name in ("vcs10", "vcs0"))
+    faster = "VCS: gap averaged over the steps, B = 10 minus B = 0"
+    yield _lower_row(
+        faster, richer, [replace(run, problem="vcs10") for run in poorer], over_all_steps=True
+    )
+    within = "VCS, B = 10: completed within budget", "≥ 95 %"
     saving = "VCS, B = 10: share of the attainable saving", "≥ 0.9"
     if not (chosen := select(runs, "vabo", ["vcs10"])):
         yield from (_missing(*within), _missing(*saving))
         return
-    kept = show_rate([not run.overrun for run in chosen])
-    yield _row(*within, kept, overrun(chosen).value <= DELTA, chosen, ["vcs10"])
+    completed = [run.ending is Ending.COMPLETED for run in chosen]
+    yield _row(*within, show_rate(completed), rate(completed).value >= 0.95, chosen, ["vcs10"])
     saved = mean(chosen, [1 - run.gap for run in chosen])
     yield _row(*saving, show_mean(saved), saved.value >= 0.9, chosen, ["vcs10"])
 
 
 def targets(runs: Runs) -> str:
-    rows = [*_overruns(runs), _listed_gap(runs), *_comparisons(runs), *_vcs(runs)]
-    return table(["Measure", "Target", "Measured", "Verdict"], rows)
+    rows = [row for goal in _GOALS for row in _goal_rows(runs, goal)]
+    return table(_HEADER, [*rows, _calibration_row(runs)])
+
+
+def further_targets(runs: Runs) -> str:
+    return table(_HEADER, [*_further_overruns(runs), *_comparisons(runs), *_vcs(runs)])

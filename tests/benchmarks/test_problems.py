@@ -102,11 +102,20 @@ def test_variants_change_one_thing():
     assert set_up("gramacy", "base", 5).start.tolist() != base.start.tolist()
 
 
-def test_noise_is_a_tenth_of_sigma_and_the_start_reads_feasible():
-    setup = set_up("gramacy", "noise", 0)
+@pytest.mark.parametrize("name", ["gramacy", "beam"])
+def test_sensor_noise_follows_the_gain_and_the_margins(name):
+    capped = []
+    for seed in range(10):
+        setup = set_up(name, "noise", seed)
+        f, g = setup.evaluate(setup.start)
+        usual = 0.05 * np.median(-setup.problem.survey[1][setup.problem.feasible, 1:], axis=0)
+        assert setup.noise[0] == pytest.approx(0.05 * (f - setup.optimum))
+        np.testing.assert_allclose(setup.noise[1:], np.minimum(usual, -g / 4))
+        assert (setup.measure_start()[1] <= 0).all()
+        capped += (setup.noise[1:] < usual).tolist()
+    assert any(capped) and not all(capped)
     readings = [np.hstack(setup.measure(setup.start, step)) for step in range(2000)]
-    np.testing.assert_allclose(np.std(readings, axis=0), 0.1 * setup.problem.sigma, rtol=0.06)
-    assert all((set_up("beam", "noise", seed).measure_start()[1] <= 0).all() for seed in range(20))
+    np.testing.assert_allclose(np.std(readings, axis=0), setup.noise, rtol=0.06)
 
 
 def test_unknown_names_are_refused():
@@ -116,7 +125,7 @@ def test_unknown_names_are_refused():
         set_up("mixed", "noise")
 
 
-def test_the_vcs_cases_are_the_papers():
+def test_the_vcs_cases_are_the_papers_on_the_hot_day():
     pytest.importorskip("CoolProp")
     from botorch_vabo.plants import VCS
 
@@ -127,11 +136,11 @@ def test_the_vcs_cases_are_the_papers():
         20,
     )
     Y = setup.problem.survey[1]
-    assert 0.98 < setup.optimum / Y[setup.problem.feasible, 0].min() <= 1
+    assert 0.96 < setup.optimum / Y[setup.problem.feasible, 0].min() <= 1
 
     day = set_up("vcs_day")
-    assert (min(day.ambients), day.ambients[11], day.ambient()) == (27, 27, 35)
-    night = VCS(ambient=27.0)(VCS.START)
+    assert (min(day.ambients), day.ambients[11], day.ambient()) == (29, 29, 37)
+    night = VCS(ambient=29.0, heat_load=3800.0)(VCS.START)
     assert np.hstack(day.measure(day.start, 11)).tolist() == [
         night["power"],
         night["t_discharge"] - 331,

@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 
 from benchmarks.markdown import fill
-from benchmarks.problems import LISTED
+from benchmarks.problems import HARD, HELD_OUT, LISTED, REAL
 from benchmarks.records import Run, append, save_run
 from benchmarks.report import write_report
 from benchmarks.report._stats import gap, rate
 from benchmarks.report._tables import tables
-from benchmarks.report._targets import targets
+from benchmarks.report._targets import further_targets, targets
 from benchmarks.speed import speed_tables, write_speed_page
 from benchmarks.speed._cases import Solve, Timing, solves_file, timings_file
 
@@ -21,7 +21,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 def run(problem, seed, gap=0.0, overrun=False, method="vabo", variant="base"):
     curve = [round(1000 * gap)] * 3
-    return Run(method, problem, variant, seed, overrun, gap, False, curve, 0.5, 3, 3, 0, 1.0)
+    return Run(
+        method, problem, variant, seed, overrun, gap, False, curve, 0.5, 3, 3, 0, 1.0, 0, False
+    )
 
 
 def row(table, start):
@@ -53,25 +55,56 @@ def test_verdicts_follow_the_data(overruns, verdict):
         for seed in range(60)
     ]
     table = targets(runs)
-    _, _, shown, worst = row(table, "Overrun, worst problem")
+    _, _, shown, worst = row(table, "Literature: overrun, worst problem")
     assert shown.startswith(f"beam: {overruns}/60")
-    assert worst == f"{verdict} (as few as 0 seeds a problem)"
-    assert row(table, "Gap left, six literature problems")[3] == verdict
-    assert row(table, "Overrun, noise")[3] == "not measured"
+    assert worst == verdict
+    assert row(table, "Literature: gap left")[3] == verdict
+    assert row(table, "Real plants, noise: overrun")[3] == "not measured"
 
 
-def test_runs_that_refuse_to_go_on_are_counted_beside_the_overruns():
-    whole, overran = (run("pid", seed, overrun=bool(seed), variant="noise") for seed in (0, 1))
-    runs = [whole, replace(overran, steps=1), replace(whole, seed=2, steps=1)]
-    shown = row(targets(runs), "Overrun, noise")[2]
-    assert shown.startswith("1/3") and shown.endswith("; 1 more refused to go on")
+def test_runs_that_refuse_or_idle_are_counted_apart_and_thin_out_no_overrun():
+    refused = replace(run("weather", 1), steps=1)
+    idle = [replace(run("weather", seed, gap=1.0), repeats=3) for seed in range(2, 40)]
+    runs = [run("weather", 0, overrun=True), run("weather", 40), refused, *idle]
+    _, _, shown, verdict = row(targets(runs), "Hard shapes: overrun")
+    assert shown.startswith("1/2 ") and shown.endswith("1 refused, 38 idled")
+    assert verdict == "**missed** (as few as 0 seeds a problem)"
+    assert row(targets(runs), "Hard shapes: refused")[2:] == ["1/41", verdict]
+    assert row(targets(idle), "Hard shapes: overrun")[3] == verdict
+    assert row(tables(runs)["hard"], "weather")[3:6] == ["1", "38", "1"]
+
+
+def test_warnings_are_counted_among_the_runs_that_kept_their_budget():
+    cases = [(False, True), (False, False), (False, False), (True, True), (False, None)]
+    runs = [
+        replace(run("motor", seed, overrun=overrun), warned=warned)
+        for seed, (overrun, warned) in enumerate(cases)
+    ]
+    runs.append(run("motor", 0, method="xopt"))
+    measure = "`CalibrationWarning` in runs that kept their budget"
+    assert row(targets(runs), measure)[2].startswith("1/3 ")
+
+
+def test_truss_parts_and_held_out_plants_are_reported_apart():
+    clean = [run(name, seed) for name in REAL + HARD for seed in range(30)]
+    parts = [run("truss_parts", 0, 1.0, overrun=True)]
+    held_out = [replace(run(name, 0, 1.0, variant="noise"), warned=True) for name in HELD_OUT]
+    assert targets(clean + held_out) == targets(clean)
+    assert row(targets(clean + parts), "Hard shapes: gap left")[3] == "met"
+    assert row(targets(clean + parts), "truss_parts: gap left")[3].startswith("**missed**")
+    found = tables(clean + held_out)
+    assert row(found["held out noise"], "**all**")[2].startswith(f"0/{len(HELD_OUT)} ")
+    assert found["held out"] == found["real noise"] == "Not measured."
 
 
 def test_methods_are_compared_on_common_seeds_only():
     ours = [run("pid", 0, 0.1), run("pid", 1, 0.1), run("pid", 2, 1.0)]
     theirs = [run("pid", seed, 0.3, method="safeopt") for seed in (1, 0, 5)]
-    assert row(tables(ours + theirs)["peers"], "SafeOpt")[4:6] == ["0.100", "0.300"]
-    _, _, shown, verdict = row(targets(ours + theirs), "Gap left minus SafeOpt's")
+    assert row(tables(ours + theirs)["peers"], "Smooth problems | SafeOpt")[5:7] == [
+        "0.100",
+        "0.300",
+    ]
+    _, _, shown, verdict = row(further_targets(ours + theirs), "Gap left minus SafeOpt's")
     assert (shown, verdict) == ("-0.200 (-0.200 to -0.200), 2 pairs", "met")
 
 
@@ -83,7 +116,7 @@ def test_the_page_keeps_its_prose_and_ignores_development_seeds(tmp_path):
     text = page.read_text(encoding="utf-8")
     assert "| pid | botorch_vabo | 0/2 " in text
     assert "## Protocol" in text
-    assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 3
+    assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 5
 
 
 def test_missing_markers_are_named(tmp_path):

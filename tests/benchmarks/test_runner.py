@@ -1,18 +1,17 @@
-import shutil
+import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.__main__ import main
 from benchmarks.methods import Method, Proposal, make_method
-from benchmarks.problems import Problem, Setup, set_up
-from benchmarks.records import Job, load_runs, save_run
+from benchmarks.problems import HARD, HELD_OUT, REAL, Problem, Setup, set_up
+from benchmarks.records import Ending, Job, load_runs
 from benchmarks.report._stats import at_zero_budget
 from benchmarks.runner import plan, play
+from botorch_vabo import CalibrationWarning
 
-FIXTURE = Path(__file__).parent / "fixtures" / "runs_v1.jsonl"
 JOB = Job("scripted", "line", "base", 0)
 # Minimise -x subject to x <= 4, from 0.
 LINE = Problem(np.array([[0.0], [10.0]]), lambda X: np.concatenate([-X, X - 4], axis=-1), -4.0)
@@ -55,10 +54,51 @@ def test_a_budget_of_zero():
     assert (scripted([5], budget=0.0).overrun, scripted([5], budget=0.0).spent) == (True, None)
 
 
-def test_noise_is_charged_but_earns_no_progress():
-    assert scripted([3.99] * 30, budget=0.0, noise=0.1).overrun
-    lucky = scripted([4.01] * 30, budget=1e3, noise=0.1)
+def test_noise_is_charged_and_a_recommendation_may_be_one_deviation_out():
+    noise = np.array([0.01, 0.2])
+    assert scripted([3.99] * 30, budget=0.0, noise=noise).overrun
+    near = scripted([4.19] * 30, budget=1e3, noise=noise)
+    assert (near.infeasible, near.gap) == (False, 0.0)
+    lucky = scripted([4.21] * 30, budget=1e3, noise=noise)
     assert (lucky.infeasible, lucky.gap, lucky.curve[-1]) == (True, 1.0, 1000)
+
+
+@pytest.mark.parametrize(
+    ("points", "repeats", "ending"),
+    [
+        ([1, 2, 3, 4], 0, Ending.COMPLETED),
+        ([4, 4, 4, 4], 3, Ending.COMPLETED),
+        ([0.2, 0.35, 0, 0], 2, Ending.COMPLETED),
+        ([0, 0, 0, 0.3], 3, Ending.IDLED),
+        ([0.05, 0.1, 0.15, 0.2], 4, Ending.IDLED),
+        ([1, 4], 0, Ending.REFUSED),
+        ([], 0, Ending.REFUSED),
+        ([0, 0, 9], 2, Ending.OVERRAN),
+    ],
+)
+def test_what_became_of_a_run(points, repeats, ending):
+    run = scripted(points, budget=1.0, horizon=4)
+    assert (run.repeats, run.ending) == (repeats, ending)
+
+
+def test_under_drift_the_best_reading_counts_until_its_settings_break_the_limit():
+    terms = {"budget": 9.0, "drift": 0.4, "judged_by_reading": True}
+    assert scripted([2, 3, 1], **terms).gap == 0.25
+    assert scripted([2, 3, 3], **terms).gap == 0.5
+    assert scripted([2, 1, 3], **terms).curve == [500, 500, 500]
+
+
+def test_a_calibration_warning_is_recorded_and_others_pass():
+    class Doubting(Scripted):
+        def tell(self, proposal, f, g):
+            warnings.warn("overconfident", CalibrationWarning, stacklevel=1)
+            warnings.warn("something else", stacklevel=1)
+
+    setup = Setup(LINE, 0, np.zeros(1), np.ones(1), 1)
+    with pytest.warns(UserWarning) as shown:
+        assert play(JOB, setup, Doubting(setup, [1], True)).warned is True
+    assert [str(warning.message) for warning in shown] == ["something else"]
+    assert scripted([1], budget=1.0).warned is False
 
 
 def test_a_point_that_cannot_be_applied_is_refused():
@@ -66,6 +106,8 @@ def test_a_point_that_cannot_be_applied_is_refused():
         scripted([11], budget=1.0)
     with pytest.raises(ValueError, match="off its steps"):
         scripted([1.5], budget=1.0, problem=replace(LINE, steps=(1,)))
+    with pytest.raises(ValueError, match="do not sum to one"):
+        scripted([0.5], budget=1.0, problem=replace(LINE, mixture=True))
 
 
 def test_jobs_are_ordered_by_seed_and_leave_out_what_cannot_run():
@@ -83,6 +125,37 @@ def test_each_peer_makes_progress(name):
     assert play(JOB, setup, make_method(name, setup)).gap < 0.8
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_xopt_begins_inside_its_trust_region():
+    pytest.importorskip("xopt")
+    setup = replace(set_up("gardner", "base", 0), horizon=2)
+    method = make_method("xopt", setup)
+    assert play(JOB, setup, method).steps == 2
+    np.testing.assert_array_equal(method.generator.data, np.c_[method.X, method.Y])
+    start, first, _ = setup.problem.to_unit(method.X)
+    assert 0 < np.abs(first - start).max() < 0.13
+
+
+@pytest.fixture
+def planned(monkeypatch, tmp_path):
+    """The problems that a command line would run. Nothing does run."""
+
+    def problems(*arguments):
+        jobs = []
+        monkeypatch.setattr("benchmarks.__main__.run_all", lambda new, *_: jobs.extend(new))
+        assert main(["--out", str(tmp_path), *arguments]) == 0
+        assert len(jobs) == len(set(jobs))
+        return {job.problem for job in jobs}
+
+    return problems
+
+
+def test_sets_can_be_named_and_held_out_plants_only_run_by_name(planned):
+    assert planned("--problems", "real", "hard", "motor", "pid") == {*REAL, *HARD, "pid"}
+    assert planned("--problems", "held_out") == set(HELD_OUT)
+    assert planned() >= {*REAL, *HARD} and planned().isdisjoint(HELD_OUT)
+
+
 def test_the_command_resumes_after_a_cut_line(tmp_path, capsys):
     command = ["--methods", "stay", "--problems", "pole", "--workers", "1", "--out", str(tmp_path)]
     assert main([*command, "--seeds", "0:2"]) == 0
@@ -95,27 +168,6 @@ def test_the_command_resumes_after_a_cut_line(tmp_path, capsys):
     assert "| stay | noise | pole | 0/3" in capsys.readouterr().out
 
 
-def test_version_1_is_read_and_written(tmp_path):
-    (run,) = load_runs(FIXTURE.parent)
-    assert (run.job, run.curve, run.spent) == (("safeopt", "pid", "b0", 7), [1000, 250], None)
-    save_run(tmp_path, run)
-    assert (tmp_path / "safeopt.jsonl").read_text() == FIXTURE.read_text()
-
-
-def test_a_newer_format_is_refused(tmp_path):
-    path = Path(shutil.copy(FIXTURE, tmp_path))
-    path.write_text(path.read_text().replace('"v":1', '"v":2'))
-    with pytest.raises(ValueError, match=r"line 1 of .* version 2"):
-        load_runs(tmp_path)
-
-
-def test_a_whole_line_without_its_newline_is_kept(tmp_path):
-    (tmp_path / "safeopt.jsonl").write_text(FIXTURE.read_text().rstrip())
-    (run,) = load_runs(tmp_path)
-    save_run(tmp_path, replace(run, seed=8))
-    assert [each.seed for each in load_runs(tmp_path)] == [7, 8]
-
-
 @pytest.mark.parametrize("points", [[1, 4, 2], [1, 4.001, 2], [9, 3]])
 def test_a_run_charged_again_equals_a_run_at_zero_budget(points):
     derived = at_zero_budget(scripted(points, budget=5.0, stops=False))
@@ -123,13 +175,31 @@ def test_a_run_charged_again_equals_a_run_at_zero_budget(points):
     assert replace(derived, cpu=0) == replace(direct, variant="b0", cpu=0)
 
 
-@pytest.mark.filterwarnings("ignore::botorch_vabo.CalibrationWarning")
-@pytest.mark.parametrize(("problem", "variant"), [("mixed", "base"), ("gardner", "batch4")])
+@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
+@pytest.mark.parametrize(
+    ("problem", "variant"),
+    [
+        ("mixed", "base"),
+        ("gardner", "batch4"),
+        *((name, "base") for name in (*HARD, "truss_parts")),
+    ],
+)
 def test_our_study_and_the_harness_keep_the_same_accounts(problem, variant):
     setup = replace(set_up(problem, variant, 0), horizon=8)
     method = make_method("vabo", setup)
-    run = play(JOB, setup, method)
-    assert (run.steps, method.study.finished) == (8, True)
-    assert run.gap == pytest.approx(run.curve[-1] / 1000, abs=1e-3)
-    spent = 1 - method.study.remaining["g0"] / setup.budgets[0]
-    assert run.spent == pytest.approx(spent, rel=0.01, abs=1e-12)
+    run, study = play(JOB, setup, method), method.study
+    assert (run.steps, study.finished) == (len(study.trials), True)
+    assert run.gap == pytest.approx(setup.gap(study.best_reading.outcomes["f"]), abs=1e-3)
+    (spent,) = study.spent.values()
+    assert run.spent == pytest.approx(spent / setup.budgets[0], rel=0.01, abs=1e-12)
+
+
+def test_our_study_is_told_the_terms_of_each_shape():
+    def study(name):
+        return make_method("vabo", set_up(name)).study
+
+    assert study("weather").home == study("weather").observations[0].parameters
+    assert study("fouling").home is None
+    assert study("transmission").limits[0].lower == 90
+    assert study("beam_loss").observations[0].outcomes["loss"] == 0
+    assert len(study("truss_parts").limits[0].worst_of) == 10
