@@ -37,4 +37,4 @@ class ReadingWarning(UserWarning):
 
 
 class CalibrationWarning(UserWarning):
-    """Measurements miss their predictions too often for the stated risks to be trusted."""
+    """Limited outcomes read worse than predicted too often for the stated risks to be trusted."""

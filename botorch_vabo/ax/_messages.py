@@ -28,6 +28,7 @@ free; later ones use a step of the horizon. Or name a `home` in use_vabo."""
 _STUDY_CALLS = {
     "`add_observation`": "`attach_trial` and then `complete_trial`",
     "`ask(current=...)`": "attaching a trial at those settings",
+    "`context`": "a parameter that you pass in `fixed_parameters`",
     "`correct`": "`attach_data`",
     "`cancel`": "`mark_trial_abandoned`",
     "`extend`": "another call of `use_vabo`",
@@ -68,7 +69,7 @@ def warn_about_readings(translation: Translation) -> None:
         warnings.warn(_in_ax_terms(doubt), ReadingWarning, stacklevel=3)
     calibration = check_calibration(translation.problem, translation.accounts.history)
     if calibration.overconfident:
-        warnings.warn(str(calibration), CalibrationWarning, stacklevel=3)
+        warnings.warn(_in_ax_terms(str(calibration)), CalibrationWarning, stacklevel=3)
     for name in translation.readings.too_small:
         if name in translation.problem.outcomes:
             warnings.warn(

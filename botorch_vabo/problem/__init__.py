@@ -5,7 +5,7 @@ from botorch_vabo.problem._calibration import (
     Calibration,
     Coverage,
     check_calibration,
-    is_placeholder,
+    judged_trials,
 )
 from botorch_vabo.problem._doubts import at_part, breach, doubts, overtaken
 from botorch_vabo.problem._history import (
@@ -55,6 +55,7 @@ from botorch_vabo.problem._trial import (
     as_listed,
     name_of,
     needs_warning,
+    side_of,
 )
 from botorch_vabo.problem._worst import (
     gap_to_parts,
@@ -108,8 +109,8 @@ __all__ = [
     "is_home",
     "is_in_range",
     "is_numeric",
-    "is_placeholder",
     "is_vetoed",
+    "judged_trials",
     "last_break_at",
     "last_stated",
     "last_step",
@@ -124,6 +125,7 @@ __all__ = [
     "rule_holds",
     "sensors",
     "settings_text",
+    "side_of",
     "text_of",
     "too_far",
     "unread_parts",

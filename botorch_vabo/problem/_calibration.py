@@ -3,14 +3,25 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
+from botorch_vabo.budget import Limit
+from botorch_vabo.problem._drift import sign_of_drift
+from botorch_vabo.problem._evidence import Event, evidence
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import INTERVAL_COVERAGE, Prediction, Trial, as_listed
+from botorch_vabo.problem._trial import INTERVAL_COVERAGE, Prediction, Trial, as_listed, side_of
+from botorch_vabo.problem._worst import unread_parts
 
-# Low, because the check is repeated after every result.
-SIGNIFICANCE = 0.01
+SIGNIFICANCE = 0.05
+"""The most that the chance can be that a calibrated model is ever called overconfident."""
+
 _UNMOVED = 1e-6  # of an interval's width: a median this near the first reading has learnt nothing
-_ROUNDING = 1e-12  # of a reading: what is lost on the way into the model and back
+_IF_DRIFT = (
+    "The model takes the plant to stay as it is. Pause, and measure your safe settings again. If "
+    "they read otherwise than before, let the plant settle or remove the cause; or start a new "
+    "study with the cause, such as the ambient or the running hours, as a `context`."
+)
+_OTHERWISE = "Look for a mistyped result, undeclared noise or a jump in the plant."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +32,7 @@ class Coverage:
         below: How many were below their interval.
         inside: How many were inside it.
         above: How many were above it.
-        p_value: The chance that a calibrated model misses this often, or more often.
+        p_value: The chance that a calibrated model misses at least this often, on either side.
     """
 
     below: int
@@ -40,6 +51,11 @@ class Calibration:
         exceeded: How many of those exceeded one.
         expected_exceeded: How many should have, on average: the sum of their stated risks.
         exceeded_p_value: The chance of at least `exceeded`, if the stated risks were right.
+        p_value: The test of all that bears on the risks: exceeded allowances, and limited outcomes
+            beyond their intervals on a side that has a limit. It allows for being repeated after
+            each result, which the other p-values do not.
+        doubted: The limited outcomes about which the model is overconfident.
+        drift: What points to drift in time as the cause of that; empty if nothing does.
     """
 
     outcomes: Mapping[str, Coverage]
@@ -47,16 +63,13 @@ class Calibration:
     exceeded: int
     expected_exceeded: float
     exceeded_p_value: float
-
-    @property
-    def p_value(self) -> float:
-        """The smallest of the p-values, times their number (Bonferroni's correction)."""
-        values = [self.exceeded_p_value, *(c.p_value for c in self.outcomes.values())]
-        return min(min(values) * len(values), 1.0)
+    p_value: float = 1.0
+    doubted: tuple[str, ...] = ()
+    drift: str = ""
 
     @property
     def overconfident(self) -> bool:
-        """Whether the misses are too many to be chance: `p_value` is below 0.01."""
+        """Whether the stated risks have proved too low: `p_value` is below 0.05."""
         return self.p_value < SIGNIFICANCE
 
     def __str__(self) -> str:
@@ -65,16 +78,6 @@ class Calibration:
             f"{name:<{width}}  {c.below:>5}  {c.inside:>6}  {c.above:>5}"
             for name, c in self.outcomes.items()
         ]
-        p_values = {repr(name): c.p_value for name, c in self.outcomes.items()}
-        p_values["the allowances"] = self.exceeded_p_value
-        missed = [name for name, p in p_values.items() if p * len(p_values) < SIGNIFICANCE]
-        verdict = (
-            f"The model is overconfident about {' and '.join(missed)} (p = {self.p_value:.1g}). "
-            "Where that concerns a limit, the stated risks are too low. Look for drift, a "
-            "mistyped result, undeclared noise or a jump in the plant."
-            if self.overconfident
-            else "No sign of overconfidence so far."
-        )
         return "\n".join(
             [
                 f"Measurements against their {INTERVAL_COVERAGE * 100:g} % prediction intervals:",
@@ -82,53 +85,97 @@ class Calibration:
                 *rows,
                 f"Allowance exceeded in {self.exceeded} of {self.trials} trials; the stated risks "
                 f"add up to {self.expected_exceeded:.2g}.",
-                verdict,
+                self._verdict(),
             ]
+        )
+
+    def _verdict(self) -> str:
+        if not self.overconfident:
+            return "No sign of overconfidence about the limits so far."
+        about = " and ".join(map(repr, self.doubted)) or "the allowances"
+        advice = f"The likely cause is drift in time: {self.drift}. {_IF_DRIFT}"
+        return (
+            f"The model is overconfident about {about} (p = {self.p_value:.1g}), so the stated "
+            f"risks are too low. {advice if self.drift else _OTHERWISE}"
         )
 
 
 def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration:
     """Compare each reading with the prediction stored when its trial was proposed."""
     limits = problem.limit_by_name
-    risks, exceeded = [], 0
-    for trial in history:
-        read = [name for name in trial.allowance if name in trial.outcomes and name in limits]
-        over = any(limits[k].violation(trial.outcomes[k]) > trial.allowance[k] for k in read)
-        if trial.risk is not None and read and (over or len(read) == len(trial.allowance)):
-            risks.append(trial.risk)
-            exceeded += over
+    judged = {name: judged_trials(problem, history, name) for name in problem.all_outcomes}
+    excesses = _excesses(limits, history)
+    by_limit = {name: evidence(_misses(limit, judged[name])) for name, limit in limits.items()}
+    p_value = 1 / max(fmean([evidence(excesses), *by_limit.values()]), 1.0)
+    suspects = limits if p_value < SIGNIFICANCE else {}
+    doubted = tuple(name for name in suspects if by_limit[name] * SIGNIFICANCE > 1)
+    exceeded = [event.trial for event in excesses if event.happened]
+    causes = doubted or [k for k in suspects if any(_exceeds(limits[k], t) for t in exceeded)]
+    signs = (sign_of_drift(problem, history, name, judged[name]) for name in causes)
+    risks = [event.chance for event in excesses]
     return Calibration(
-        outcomes={name: _coverage(name, history, name in limits) for name in problem.all_outcomes},
+        outcomes={name: _coverage(name, trials) for name, trials in judged.items()},
         trials=len(risks),
-        exceeded=exceeded,
+        exceeded=len(exceeded),
         expected_exceeded=math.fsum(risks),
-        exceeded_p_value=_chance_of_at_least(exceeded, risks),
+        exceeded_p_value=_chance_of_at_least(len(exceeded), risks),
+        p_value=p_value,
+        doubted=doubted,
+        drift="; ".join(filter(None, signs)),
     )
 
 
-def _coverage(name: str, history: Sequence[Trial], limited: bool) -> Coverage:
+def judged_trials(problem: Problem, history: Sequence[Trial], name: str) -> list[Trial]:
+    """The trials whose reading of `name` can be held against its prediction, as listed."""
     read = [trial for trial in as_listed(history) if name in trial.outcomes]
-    sides = [
-        _side(trial.outcomes[name], trial.predictions[name])
-        for trial in read
-        if name in trial.predictions
-        and (limited or not is_placeholder(trial.predictions[name], read[0].outcomes[name]))
+    predicted = [trial for trial in read if name in trial.predictions]
+    if limit := problem.limit_by_name.get(name):
+        return [trial for trial in predicted if not unread_parts(limit, trial.outcomes)]
+    if problem.limits_on(name):
+        return predicted
+    return [
+        t for t in predicted if not _is_placeholder(t.predictions[name], read[0].outcomes[name])
     ]
+
+
+def _excesses(limits: Mapping[str, Limit], history: Sequence[Trial]) -> list[Event]:
+    """For each trial of which it is known, whether it exceeded an allowance."""
+    events = []
+    for trial in history:
+        over = any(_exceeds(limit, trial) for limit in limits.values())
+        known = (
+            k in limits and not unread_parts(limits[k], trial.outcomes) for k in trial.allowance
+        )
+        if trial.risk is not None and trial.allowance and (over or all(known)):
+            events.append(Event(trial, trial.risk, over))
+    return events
+
+
+def _exceeds(limit: Limit, trial: Trial) -> bool:
+    name = str(limit.outcome)
+    allowance = trial.allowance.get(name, math.inf)
+    return name in trial.outcomes and limit.violation(trial.outcomes[name]) > allowance
+
+
+def _misses(limit: Limit, judged: Sequence[Trial]) -> list[Event]:
+    """For each trial, whether it read beyond its interval on a side that has a limit."""
+    sides = [side for side, end in ((-1, limit.lower), (1, limit.upper)) if end is not None]
+    chance = len(sides) * (1 - INTERVAL_COVERAGE) / 2
+    return [Event(t, chance, side_of(t, str(limit.outcome)) in sides) for t in judged]
+
+
+def _coverage(name: str, judged: Sequence[Trial]) -> Coverage:
+    sides = [side_of(trial, name) for trial in judged]
     below, inside, above = (sides.count(side) for side in (-1, 0, 1))
     p_value = _binomial_tail(below + above, len(sides), 1 - INTERVAL_COVERAGE)
     return Coverage(below=below, inside=inside, above=above, p_value=p_value)
 
 
-def is_placeholder(prediction: Prediction, first_reading: float) -> bool:
+def _is_placeholder(prediction: Prediction, first_reading: float) -> bool:
     """Until its readings differ, nothing tells the model the scale of an unlimited objective."""
     return abs(prediction.median - first_reading) <= _UNMOVED * (
         prediction.upper - prediction.lower
     )
-
-
-def _side(reading: float, prediction: Prediction) -> int:
-    rounding = _ROUNDING * abs(reading)  # an exact repeat has an interval of no width
-    return int(reading > prediction.upper + rounding) - int(reading < prediction.lower - rounding)
 
 
 def _binomial_tail(count: int, size: int, chance: float) -> float:

@@ -9,6 +9,7 @@ from botorch_vabo.problem._parameters import Value
 
 INTERVAL_COVERAGE = 0.95
 FIRST_AT_HOME = "This is `home`, since no recorded experiment meets every limit yet."
+_ROUNDING = 1e-12  # of a reading: what is lost on the way into the model and back
 
 
 class TrialStatus(StrEnum):
@@ -120,6 +121,13 @@ class Forecast:
 
 def name_of(trial: Trial) -> str:
     return f"{'observation' if trial.earlier else 'trial'} {trial.index}"
+
+
+def side_of(trial: Trial, name: str) -> int:
+    """Whether a reading fell below (−1), inside (0) or above (1) its predicted interval."""
+    reading, prediction = trial.outcomes[name], trial.predictions[name]
+    rounding = _ROUNDING * abs(reading)  # an exact repeat has an interval of no width
+    return int(reading > prediction.upper + rounding) - int(reading < prediction.lower - rounding)
 
 
 def as_listed(history: Iterable[Trial]) -> list[Trial]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from botorch_vabo.problem import side_of
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study
 
@@ -40,9 +41,8 @@ def plot_calibration(study: Study, *, units: Mapping[str, str] | None = None) ->
         inside: list[tuple[int, float]] = []
         outside: list[tuple[int, float]] = []
         for trial, span in zip(told, spans, strict=True):
-            reading = trial.outcomes[name]
-            missed = max(span.lower - reading, reading - span.upper) > 1e-12 * abs(reading)
-            (outside if missed else inside).append((trial.index, reading - span.median))
+            error = trial.outcomes[name] - span.median
+            (outside if side_of(trial, name) else inside).append((trial.index, error))
         if inside:
             colour = _canvas.COLOURS[0]
             panel.plot(*zip(*inside, strict=True), "o", ms=4, color=colour, label="inside")

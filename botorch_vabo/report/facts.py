@@ -8,7 +8,7 @@ from botorch_vabo.problem import (
     Knob,
     Trial,
     feasible_trials,
-    is_placeholder,
+    judged_trials,
     read_feasible,
     text_of,
 )
@@ -60,14 +60,7 @@ def why_no_best(study: Study) -> str:
 
 def predicted(study: Study, name: str) -> list[Trial]:
     """The trials whose reading of `name` the calibration check compares with a prediction."""
-    read = [trial for trial in history(study) if name in trial.outcomes]
-    limited = name in limits(study)
-    return [
-        trial
-        for trial in read
-        if name in trial.predictions
-        and (limited or not is_placeholder(trial.predictions[name], read[0].outcomes[name]))
-    ]
+    return judged_trials(record_of(study).problem, history(study), name)
 
 
 def overrun(study: Study) -> list[str]:

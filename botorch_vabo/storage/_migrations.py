@@ -16,7 +16,8 @@ def upgraded(event: Json, delta: float | None) -> Json:
     assert delta is not None
     from_table = event["kind"] == "observations" and len(event["trials"]) > 1
     trials = [upgraded_trial(trial, delta, from_table=from_table) for trial in event["trials"]]
-    return {**event, "trials": trials}
+    # Its one warning may have been about the objective, and must not silence one about a limit.
+    return {**event, "trials": trials, "overconfident": False}
 
 
 def upgraded_trial(trial: Json, delta: float, *, from_table: bool = False) -> Json:

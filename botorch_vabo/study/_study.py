@@ -207,7 +207,7 @@ class Study(StudyView):
 
         Warns:
             ReadingWarning: If a reading contradicts a stated noise, or breaks a limit at `home`.
-            CalibrationWarning: Once in a study, if the model proves overconfident.
+            CalibrationWarning: Once in a study, if the model proves overconfident about a limit.
         """
         resolve = partial(_changes.resolve, context=context, noise=noise)
         return self._change(lambda r: resolve(r, trial, TrialStatus.COMPLETED, outcomes))[0]

@@ -148,8 +148,13 @@ def test_the_ledger_outlives_another_strategy():
 
 def test_readings_that_keep_missing_their_predictions_are_reported():
     client = budgeted()
-    losses = iter([1e3, -1e6, 1e9])
-    run(client, 3, lambda _: {"loss": next(losses), "heat": 6.5})
-    assert budget_status(client).calibration.outcomes["loss"].inside == 0
-    with pytest.warns(CalibrationWarning, match="overconfident"):
+    use_vabo(client, budgets={"heat": math.inf})
+
+    def surprise(settings):
+        mean, sem = client.predict([settings])[0]["heat"]
+        return {"loss": 0.5, "heat": mean + 5 * sem}
+
+    run(client, 3, surprise)
+    assert budget_status(client).calibration.doubted == ("heat",)
+    with pytest.warns(CalibrationWarning, match="(?s)overconfident about 'heat'.*In Ax"):
         ask(client)
