@@ -13,6 +13,7 @@ nav:
       - botorch.md
       - study.md
       - parameters.md
+      - worst-of.md
       - storage.md
       - ax.md
       - fmu.md
