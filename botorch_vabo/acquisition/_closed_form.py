@@ -8,6 +8,7 @@ Notation: c points, d inputs, m outcomes, k mixture components. Every threshold 
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class ClosedFormLandscape:
         frame: The origin and the width of the box that the points are shares of.
         objective: The objective's column, `best_f`, and whether it is maximised.
         terms: The limits, their allowances and the risk that the step may take.
+        thrift: By column, the power of an outcome's chance to be feasible in the value; else 1.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class ClosedFormLandscape:
         frame: tuple[Array, Array],
         objective: tuple[int, float, bool],
         terms: StepTerms,
+        thrift: Mapping[int, float] | None = None,
     ) -> None:
         self._moments = predictor.moments_over(*frame)
         noise = at_least_stated(predictor.next_noise, terms.limits).cpu().numpy()
@@ -40,6 +43,7 @@ class ClosedFormLandscape:
         column, best_f, maximize = objective
         bands = [*feasible.ends.items(), *allowed.ends.items()]
         self._feasible_count, self._band_count = len(feasible.ends), len(bands)
+        self._powers = np.array([(thrift or {}).get(i, 1.0) for i in feasible.ends])
         # A row's z is sign · (threshold − mean) / deviation, so that F(z) is the chance of passing.
         rows = [(column, best_f, -1.0 if maximize else 1.0)]
         rows += [(i, high, 1.0) if high < math.inf else (i, low, -1.0) for i, (low, high) in bands]
@@ -75,7 +79,7 @@ class ClosedFormLandscape:
         log_inside = np.log(inside)
         split = self._feasible_count
         scores = np.empty((len(improvement), 2))
-        scores[:, 0] = np.log(improvement / count) + log_inside[:split].sum(0)
+        scores[:, 0] = np.log(improvement / count) + self._powers @ log_inside[:split]
         log_safe = np.where(
             outside[split:] < 0.5, np.log1p(-outside[split:].clip(max=0.5)), log_inside[split:]
         ).sum(0)
@@ -87,6 +91,7 @@ class ClosedFormLandscape:
 
         # By each row's z, at a fixed deviation; then by its mean and variance.
         by_band = 1 / (count * inside)
+        by_band[:split] *= self._powers[:, None]
         by_band[split:] /= risk * np.sqrt(1 + excess * excess)
         squared = radius * radius
         by_z = 3 / (squared * squared * radius)

@@ -21,6 +21,7 @@ _TOLERANCE = 1e-9  # how far outside a point still counts as inside: below any k
 _DRIFT = 1e-11  # how far a solver's rounding may carry a point out before it is brought back
 _SLACK = 1e-12  # given to an equality, since rounding can leave two exact inequalities no room
 
+_BLOCKED = 0.1  # the share of a move below which it slides along the boundary, not stops at it
 _LAST_PLACES = 10  # of a dtype, lost on the way from the solver's coordinates to the user's
 _NOT_ZERO = 1e-150  # added to a divisor; its square is still a normal float64
 _NEVER_BINDS = -1e8  # a floor this many times the largest is cut off, to keep the system scaled
@@ -69,6 +70,37 @@ class Region:
 
     def project(self, points: Array) -> Array:
         """Nearby points of the region; those that moving `free` cannot bring in are dropped."""
+        points = self._brought_in(points)
+        return points[self.contains(points)].clip(self.low, self.high)
+
+    def step(self, origins: Array, steps: Array) -> Array:
+        """Take steps from points of the region. One that ends outside is brought back in."""
+        ends = (origins + steps).clip(self.low, self.high)
+        if (outside := ~self.contains(ends, _DRIFT)).any():
+            inside = self._brought_in(ends[outside])
+            arrived = self.contains(inside)[:, None]
+            ends[outside] = np.where(arrived, inside.clip(self.low, self.high), origins[outside])
+        return ends
+
+    def move(self, origins: Array, moves: Array) -> Array:
+        """Go from points of the region along `moves`, as far as its boundary or along it."""
+        if len(self.targets):
+            moves = moves @ self.directions @ self.directions.T
+            rows, floors = self.inequalities
+        else:
+            moves = (origins + moves * self.free).clip(self.low, self.high) - origins
+            rows, floors = self.rows, self.floors
+        slack, approach = np.maximum(origins @ rows.T - floors, 0.0), -moves @ rows.T
+        share = np.divide(slack, approach, out=np.ones_like(slack), where=approach > slack)
+        share = share.min(-1, initial=1.0, keepdims=True)
+        ends = (origins + share * moves).clip(self.low, self.high)
+        # From a corner, such as one pure ingredient of a mixture, nearly every direction leads out.
+        if (blocked := share[:, 0] < _BLOCKED).any():
+            ends[blocked] = self.step(origins[blocked], moves[blocked])
+        return ends
+
+    def _brought_in(self, points: Array) -> Array:
+        """The points, each moved into the region if `free` allows."""
         points = points.clip(self.low, self.high)
         if len(self.floors) + len(self.targets) == 0:
             return points
@@ -81,29 +113,7 @@ class Region:
             shortfall = floors - points[outside] @ rows.T
             shortfall[(shortfall < _TOLERANCE) & ~movable.any(-1)] = -1.0  # met, and cannot move
             points[np.ix_(outside, self.free)] += shortest_moves(movable, shortfall)[0]
-        return points[self.contains(points)].clip(self.low, self.high)
-
-    def step(self, origins: Array, steps: Array) -> Array:
-        """Take steps from points of the region. One that ends outside is brought back in."""
-        ends = (origins + steps).clip(self.low, self.high)
-        for i in np.flatnonzero(~self.contains(ends, _DRIFT)):
-            inside = self.project(ends[i : i + 1])
-            ends[i] = inside[0] if len(inside) else origins[i]
-        return ends
-
-    def move(self, origins: Array, moves: Array) -> Array:
-        """Go from points of the region along `moves`, stopping at its boundary."""
-        if len(self.targets):
-            moves = moves @ self.directions @ self.directions.T
-            rows, floors = self.inequalities
-        else:
-            moves = (origins + moves * self.free).clip(self.low, self.high) - origins
-            rows, floors = self.rows, self.floors
-        slack, approach = np.maximum(origins @ rows.T - floors, 0.0), -moves @ rows.T
-        share = np.divide(slack, approach, out=np.ones_like(slack), where=approach > slack)
-        return (origins + share.min(-1, initial=1.0, keepdims=True) * moves).clip(
-            self.low, self.high
-        )
+        return points
 
 
 def shortest_moves(rows: Array, floors: Array) -> tuple[Array, Array]:

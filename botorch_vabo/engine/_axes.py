@@ -171,6 +171,25 @@ class Axes:
             )
         return shares
 
+    def steps(self, points: Array) -> list[float]:
+        """The move that each of the model's inputs may have to make from one of these points.
+
+        It is 0 for a continuous knob. A context makes moves that nobody chooses.
+        """
+        steps = np.zeros(self.size)
+        for columns in self.categorical.values():
+            steps[columns] = _tuning.CATEGORY_SCALE * math.sqrt(2)
+        for name, axis in self.ordered.items():
+            if name in self.problem.contexts:
+                steps[axis.column] = _tuning.CONTEXT_SCALE * _tuning.CONTEXT_MOVE
+            if not axis.continuous:
+                ranks = np.unique(axis.rank(points[:, axis.column]))
+                around = np.zeros((3, len(ranks), self.size))
+                around[..., axis.column] = axis.at_rank(ranks + np.array([[-1], [0], [1]]))
+                inputs = np.array([self.for_model(side)[0][:, axis.column] for side in around])
+                steps[axis.column] = max(steps[axis.column], np.diff(inputs, axis=0).max(), GRAIN)
+        return rounded(steps).tolist()
+
     def _decode(self, name: str, point: Array) -> Value:
         if (axis := self.ordered.get(name)) is not None:
             return axis.value(point[axis.column])

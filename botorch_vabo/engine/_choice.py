@@ -29,11 +29,7 @@ def choose(
         (-1, surrogate.axes.size),
     )
     landscape = improvement_landscape(
-        surrogate,
-        space.without_max_move,
-        terms,
-        pending,
-        accounts.steps_left,
+        surrogate, space.without_max_move, terms, pending, accounts.ledger
     )
     scored = search(landscape, space, surrogate.points, rng)
     tried = np.concatenate([surrogate.points, pending])

@@ -1,12 +1,14 @@
 """What a proposal maximises: constrained EI, kept away from failures and pending trials."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import torch
 
 from botorch_vabo.acquisition import MARGIN, VALUE, ClosedFormLandscape
-from botorch_vabo.budget import StepTerms
+from botorch_vabo.budget import Ledger, StepTerms
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._incumbents import incumbents
 from botorch_vabo.engine._space import Space
@@ -26,6 +28,7 @@ class ProposalLandscape:
         terms: What the trial may do.
         vetoes: The settings that the operator has refused, which count as inadmissible.
         with_pending: A model that supposes the objective of pending trials read, to value points.
+        thrift: For each limit, the power of the chance to meet it in a point's value; else 1.
     """
 
     def __init__(
@@ -35,14 +38,17 @@ class ProposalLandscape:
         terms: StepTerms,
         vetoes: Vetoes,
         with_pending: Predictor | None = None,
+        thrift: Sequence[float] = (),
     ) -> None:
         self.surrogate, self._trips, self._vetoes = surrogate, Trips(surrogate), vetoes
         roles, size = surrogate.roles, surrogate.axes.size
+        parts = zip(roles.limited, roles.owners, strict=True)
         over_the_cube = partial(
             ClosedFormLandscape,
             frame=(np.zeros(size), np.ones(size)),
             objective=(roles.objective, float(best_f), surrogate.problem.maximize),
             terms=surrogate.standard_terms(terms),
+            thrift={i: thrift[owner] for i, owner in parts} if thrift else None,
         )
         self._main = over_the_cube(with_pending or surrogate.predictor)
         # Supposed readings of a limited objective must not reach the margins.
@@ -83,7 +89,7 @@ class ProposalLandscape:
 
 
 def improvement_landscape(
-    surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array, steps_left: int
+    surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array, ledger: Ledger
 ) -> ProposalLandscape:
     """The landscape of improving on the incumbent under the space's conditions."""
     objectives, chances = incumbents(surrogate, space)
@@ -101,8 +107,22 @@ def improvement_landscape(
         objectives = np.append(objectives, surrogate.expected_objectives(marginals)[here])
         chances = np.append(chances, feasible[here])
     best = (sign * objectives[chances >= min(_tuning.LIKELY_FEASIBLE, chances.max())]).max()
-    if steps_left > _tuning.POLISHING_STEPS:
+    if ledger.steps_left > _tuning.POLISHING_STEPS:
         best += max(
             _tuning.AMBITION * np.ptp(objectives), _tuning.VISIBLE_GAIN * surrogate.objective_noise
         )
-    return ProposalLandscape(surrogate, sign * best, terms, space.vetoes, with_pending)
+    thrift = _thrift(ledger, terms)
+    return ProposalLandscape(surrogate, sign * best, terms, space.vetoes, with_pending, thrift)
+
+
+def _thrift(ledger: Ledger, terms: StepTerms) -> list[float]:
+    """For each limit, how many of the trials left have to share each violation that is left.
+
+    It is 1 unless a violation of any size is allowed, as under a count. No chance constraint binds
+    then, and plain constrained EI would spend every violation on its first long shots.
+    """
+    amounts = zip(terms.allowances, ledger.reservation(terms), ledger.unreserved, strict=True)
+    return [
+        max(1.0, ledger.steps_left * cost / left) if allowance == math.inf and cost > 0 else 1.0
+        for allowance, cost, left in amounts
+    ]

@@ -36,6 +36,7 @@ from botorch_vabo.problem import (
     Problem,
     Sensor,
     Trial,
+    TrialStatus,
     Value,
     as_listed,
     broken_since,
@@ -53,7 +54,9 @@ class Surrogate:
 
     def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
         self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
+        times, now = _times(history)
         ran = as_listed(trial for trial in history if trial.status in RAN)
+        ran.sort(key=lambda trial: times[id(trial)])
         start = next((i for i, trial in enumerate(ran) if read_feasible(problem, trial)), None)
         if start is None:
             raise NoSafePointError(
@@ -71,35 +74,31 @@ class Surrogate:
         self._stated_noise, self._sensors = noise, sensors(problem, history)
         self.values, self._level, self._scale = self._standardised(readings, noise)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
-        tuned = [
-            a.column
-            for a in self.axes.ordered.values()
-            if a.continuous and a.name in problem.parameters
-        ]
         self.predictor: Predictor = CautiousPredictor.fit(
             self.inputs(self.points),
             torch.from_numpy(self.values),
             torch.from_numpy(rounded(noise / self._scale).clip(max=_USELESS_NOISE) ** 2),
             limits=self.limits,
             lengthscales=self.axes.lengthscales(),
-            continuous=[column in tuned for column in range(self.axes.size)],
+            steps=self.axes.steps(self.points),
             dimension=len(self.axes.ordered) + len(self.axes.categorical),
             sensors=list(map(self._standard_sensor, self.roles.names, self._scale)),
+            times=[*(times[id(trial)] for trial in self.trials), now],
         )
         self.feasible_bands = Bands(self.limits)
 
     @cached_property
     def noisy(self) -> np.ndarray:
         """For each outcome, whether the model holds that its next reading is noisy."""
-        return _is_evident(self.predictor.next_noise)
+        return _is_evident(self.predictor.next_noise > _EXACT)
 
     @cached_property
     def exact(self) -> np.ndarray:
-        """Which readings the model holds to be free of noise, `n x m`."""
-        inferred = _is_evident(self.predictor.inferred_noise)
+        """Which readings the model holds to be free of noise, and still true today, `n x m`."""
+        inferred = _is_evident(self.predictor.inferred_noise > _EXACT)
         contradicted = np.array([self._sensors[name].least > 0 for name in self.roles.names])
-        noise = self._stated_noise
-        return np.where(np.isnan(noise), ~inferred, noise == 0) & ~contradicted
+        noise, steady = self._stated_noise, ~_is_evident(self.predictor.drifting)
+        return np.where(np.isnan(noise), ~inferred, noise == 0) & ~contradicted & steady
 
     def feasible_rows(self, *, under_any_conditions: bool) -> list[int]:
         """The experiments that met every limit, at settings that have not broken one since."""
@@ -225,6 +224,19 @@ class Surrogate:
         return replace(standard, typical_range=(first, max(last, first + GRAIN)))
 
 
-def _is_evident(noise: Tensor) -> np.ndarray:
-    """For each outcome, whether enough of the `m x k` variances are those of a noisy reading."""
-    return (noise > _EXACT).double().mean(-1).numpy() >= _tuning.EVIDENTLY_NOISY
+def _times(history: Sequence[Trial]) -> tuple[dict[int, int], int]:
+    """When each experiment ran, by its `id`, and when the next will; both counted in trials.
+
+    An observation counts as made after the trials whose results were in before it.
+    """
+    steps = as_listed(t for t in history if not t.earlier and t.status != TrialStatus.CANCELLED)
+    times, results = {id(trial): time for time, trial in enumerate(steps, start=1)}, 0
+    for trial in history:
+        results += not trial.earlier and trial.status in RAN
+        times.setdefault(id(trial), results)
+    return times, len(steps) + 1
+
+
+def _is_evident(flags: Tensor) -> np.ndarray:
+    """For each outcome, whether enough of its draws agree on `m x k` flags."""
+    return flags.double().mean(-1).numpy() >= _tuning.EVIDENT

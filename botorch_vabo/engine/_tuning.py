@@ -1,6 +1,6 @@
 """Every number that tunes how a trial is chosen, with its unit and the reason for its value.
 
-None of them can make a point admissible that the model holds too risky, except the two distances
+None of them can make a point admissible that the model holds too risky, except the three distances
 at the top, which are part of what the model assumes.
 """
 
@@ -14,14 +14,18 @@ CATEGORY_SCALE = 1 / (4 * math.sqrt(2))
 CONTEXT_SCALE = 0.5
 """Of a context's range: the weather acts more evenly across it than a knob near its optimum."""
 
+CONTEXT_MOVE = 0.5
+"""Of a context's range: a change between two trials that is no leap into the unknown by itself."""
+
 # --- What counts as an improvement
 
-AMBITION = 0.02
+AMBITION = 0.04
 """The least gain that counts, as a share of the range of the feasible objectives. Polishing the
 best point's last digits would otherwise outbid every real step."""
 
-VISIBLE_GAIN = 2
-"""The least gain that counts, in deviations of the noise: a reading would not show less."""
+VISIBLE_GAIN = 10
+"""The least gain that counts, in deviations of the noise. Aiming this high makes the steps long
+enough to show a slope. Benchmarked."""
 
 POLISHING_STEPS = 3
 """The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
@@ -29,8 +33,8 @@ POLISHING_STEPS = 3
 LIKELY_FEASIBLE = 0.5
 """The probability of being feasible from which a point may be improved on, or repeated."""
 
-EVIDENTLY_NOISY = 0.5
-"""The share of the model's draws that must hold an outcome noisy: the majority."""
+EVIDENT = 0.5
+"""The share of the model's draws that must hold an outcome noisy, or drifting: the majority."""
 
 # --- Steps and categories
 

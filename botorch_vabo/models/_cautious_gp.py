@@ -12,24 +12,29 @@ from botorch.posteriors import Posterior
 from torch import Tensor
 
 from botorch_vabo.budget import Limit, as_limits, column_of
+from botorch_vabo.models import _tuning
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
-from botorch_vabo.models._hyperparameters import NO_NOISE, Prior, draw_hyperparameters
+from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
 from botorch_vabo.models._inputs import (
     checked_bounds,
     checked_data,
     checked_lengthscales,
     checked_points,
+    checked_steps,
 )
+from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
 from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._posterior import MixturePosterior
 from botorch_vabo.models._prior import (
     Exploration,
     assumptions,
+    is_pass_or_fail,
     typical_lengthscale,
     without_outliers,
 )
 from botorch_vabo.models._sensors import sensors_of_rows
 from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models._trust import track_record
 from botorch_vabo.models.student_t import Array
 from botorch_vabo.problem import Sensor
 
@@ -39,11 +44,13 @@ class CautiousGP(Model):
 
     The model is ready to use when built; there is nothing to fit. It works from one observation,
     in physical units, and is deterministic. Each outcome's prediction is an equal mixture of
-    Student-t distributions, one for each draw of its lengthscales, spread and noise.
+    Student-t distributions, one for each draw of its lengthscales, spread, noise and drift. A
+    limited outcome is further held to be uncertain beyond the data, the more so the worse its last
+    readings were foretold.
 
     Args:
         train_X: `n x d` settings in the order in which they were measured, the known safe point
-            first. They may lie outside the bounds.
+            first. They may lie outside the bounds. Predictions are for the next row in time.
         train_Y: `n x m` outcomes.
         train_Yvar: `n x m` variances of the measurements. Where this and `Limit.noise` are not
             given, or an entry is NaN, the noise is inferred. The next reading is taken to be as
@@ -53,6 +60,8 @@ class CautiousGP(Model):
         lengthscales: For each input, roughly how far it must move, in its own unit, for the
             outcomes to change substantially. NaN where that is not known.
         observed: An `n x m` mask that is False where `train_Y` holds no reading.
+        steps: For each input, the smallest move that it can make, in its own unit; 0 if it is
+            continuous. Without it, a coarse step may count as too long ever to be tried.
 
     Example:
         >>> model = CautiousGP(train_X, train_Y, bounds=bounds, limits=limits)
@@ -68,6 +77,8 @@ class CautiousGP(Model):
     outcome_scale: Tensor
     hyperparameters: Tensor
     prior_lengthscales: Tensor
+    novelty_scale: Tensor
+    steps: Tensor
 
     def __init__(
         self,
@@ -79,9 +90,10 @@ class CautiousGP(Model):
         limits: Iterable[Limit] = (),
         lengthscales: Tensor | Sequence[float] | None = None,
         observed: Tensor | None = None,
-        _continuous: Sequence[bool] | None = None,
+        steps: Tensor | Sequence[float] | None = None,
         _dimension: int | None = None,
         _sensors: Sequence[Sensor] | None = None,
+        _times: Sequence[float] | None = None,
     ) -> None:
         super().__init__()
         train_X, train_Y, train_Yvar, observed = checked_data(
@@ -93,13 +105,11 @@ class CautiousGP(Model):
         for limit in self.limits:
             column_of(limit, train_Y.shape[-1])
         self.register_buffer("bounds", checked_bounds(bounds, train_X, flat=False).clone())
-        self._given_sensors = _sensors
+        self.register_buffer("steps", checked_steps(steps, self.bounds[0]))
+        self._given_sensors, self._given_times = _sensors, _times
         self._set_data(train_X, train_Y, train_Yvar, observed)
-        stated = self._variances().nan_to_num(0.0).amin(0).sqrt()
-        self._fit(stated, lengthscales, _continuous, _dimension)
-        # The prior depends on the noise, so noise that only the fit reveals takes a second one.
-        if ((found := self._evident_noise()) > stated).any():
-            self._fit(torch.maximum(stated, found), lengthscales, _continuous, _dimension)
+        self._fit(lengthscales, _dimension or train_X.shape[-1])
+        self.register_load_state_dict_pre_hook(_upgrade_state)
         self.eval()
 
     @property
@@ -159,17 +169,16 @@ class CautiousGP(Model):
 
     def _marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """The float64 means and variances of the true outcomes at `... x d`, `... x m x k`."""
-        processes = self._processes()
-        mean, variance = processes.marginals(
-            self._to_cube(checked_points(X, self.train_X.shape[-1])).reshape(-1, X.shape[-1])
-        )
+        points = self._to_cube(checked_points(X, self.train_X.shape[-1])).reshape(-1, X.shape[-1])
+        mean, variance = self._processes().marginals(points)
+        variance = variance + self._novelty.variance(points).T.unsqueeze(-1)
         shape = (*X.shape[:-1], *mean.shape[-2:])
         level, scale = self._output_map
         return torch.addcmul(level, mean, scale).view(shape), (variance * scale**2).view(shape)
 
     def _moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
         """Fast moments in physical units, as a function of u, at the points origin + width · u."""
-        processes = self._processes()
+        processes, novelty = self._processes(), self._novelty
         low, high = self.bounds.double().cpu().numpy()
         shift, stretch = (origin - low) / (high - low), width / (high - low)
         level, scale = (part.cpu().numpy()[..., None] for part in self._output_map)
@@ -177,7 +186,8 @@ class CautiousGP(Model):
         slope_scale = np.array([scale, squared])[..., None] * stretch
 
         def moments(points: Array, with_slopes: bool) -> Moments:
-            standard = processes.moments(shift + stretch * points, with_slopes)
+            inputs = shift + stretch * points
+            standard = novelty.added_to(processes.moments(inputs, with_slopes), inputs)
             slopes = None if standard.slopes is None else standard.slopes * slope_scale
             return Moments(level + scale * standard.mean, squared * standard.variance, slopes)
 
@@ -185,7 +195,9 @@ class CautiousGP(Model):
 
     def _covariance(self, X: Tensor) -> Tensor:
         """Among `... x q x d` points, `... x m x k x q x q`."""
-        covariance = self._processes().covariance(self._to_cube(X).reshape(-1, *X.shape[-2:]))
+        points = self._to_cube(X).reshape(-1, *X.shape[-2:])
+        covariance = self._processes().covariance(points)
+        covariance = covariance + self._novelty.covariance(points).unsqueeze(2)
         covariance = covariance * self._output_map[1][..., None, None] ** 2
         return covariance.view(*X.shape[:-2], *covariance.shape[1:])
 
@@ -210,6 +222,12 @@ class CautiousGP(Model):
             self.train_X, self.train_Y, self.train_Yvar, self.observed, self.limits
         )
 
+    def _times(self) -> Tensor:
+        """When each row was read, and then when the next will be, in trials."""
+        count, given = len(self.train_X) + 1, self._given_times
+        times = range(count) if given is None else [*given, *[given[-1]] * (count - len(given))]
+        return torch.tensor(times, dtype=torch.float64, device=self.train_X.device)
+
     def _variances(self) -> Tensor:
         """`train_Yvar`, raised where repeated readings have shown it to be too low."""
         least = self.train_Yvar.new_tensor([sensor.least for sensor in self._sensors()])
@@ -218,7 +236,11 @@ class CautiousGP(Model):
     def _inferred_noise(self) -> Tensor:
         """The variance of a reading that came without one, `m x k`."""
         scale = self.outcome_scale.double()[:, None]
-        return scale**2 * self.hyperparameters.double()[..., -2].mul(2).exp()
+        return scale**2 * self.hyperparameters.double()[..., :-1][..., NOISE].mul(2).exp()
+
+    def _drifting(self) -> Tensor:
+        """Which draws hold that their outcome drifts, `m x k`."""
+        return self.hyperparameters[..., :-1][..., DRIFT] > ABSENT
 
     def _limits_on(self, column: int) -> list[Limit]:
         return [limit for limit in self.limits if limit.outcome == column]
@@ -231,48 +253,48 @@ class CautiousGP(Model):
             row[mask] = without_outliers(row[mask], self._limits_on(column))
         return values, observed
 
-    @torch.no_grad()
-    def _fit(
-        self,
-        noise: Tensor,
-        lengthscales: Tensor | Sequence[float] | None,
-        continuous: Sequence[bool] | None,
-        dimension: int | None,
-    ) -> None:
-        """Set the scales and draw the hyperparameters, for outcomes with at least this `noise`.
+    def _two_valued(self) -> Tensor:
+        """Which outcomes only ever read pass or fail."""
+        columns = enumerate(zip(self.train_Y.T.cpu(), self.observed.T.cpu(), strict=True))
+        flags = [is_pass_or_fail(y[read].numpy(), self._limits_on(i)) for i, (y, read) in columns]
+        return torch.tensor(flags, device=self.train_Y.device)
 
-        The engine names the inputs that can be moved finely, and counts a categorical knob as
-        one dimension although it has a column for each category.
+    @torch.no_grad()
+    def _fit(self, lengthscales: Tensor | Sequence[float] | None, dimension: int) -> None:
+        """Set the scales and draw the hyperparameters.
+
+        The engine counts a categorical knob as one `dimension`, although it has a column for each
+        category.
         """
-        d = self.train_X.shape[-1]
         width = (self.bounds[1] - self.bounds[0]).double()
         stated = checked_lengthscales(lengthscales, width) / width
-        typical = stated.nan_to_num(nan=typical_lengthscale(dimension or d))
-        points = self._to_cube(self.train_X).cpu().numpy()
-        fine = np.array(continuous or [True] * d)
-        values, observed = self._tamed_outcomes()
-        usual = Exploration.of(points, typical.cpu().numpy(), fine)
-        rows = []
-        for column, (row, mask) in enumerate(zip(values, observed, strict=True)):
-            read, limits = row[mask], self._limits_on(column)
-            seen = (
-                usual if mask.all() else Exploration.of(points[mask], typical.cpu().numpy(), fine)
-            )
-            rows.append(assumptions(read, limits, float(noise[column]), seen))
-        level, scale, likely_noise, warps, progress, caution = width.new_tensor(rows).unbind(-1)
-        prior = Prior.of(typical, ~stated.isnan(), likely_noise, warps, progress)
+        guess, fine = typical_lengthscale(dimension), self.steps == 0
+        typical = stated.nan_to_num(nan=guess)
+        level, scale, noisy_scale, noise, warps, caution = self._assumptions(typical, fine)
+        prior = Prior.of(typical, ~stated.isnan(), noisy_scale, noise, warps, self._two_valued())
         self.register_buffer("outcome_level", level.to(self.train_X))
         self.register_buffer("outcome_scale", scale.to(self.train_X))
-        self.register_buffer("prior_lengthscales", typical.to(self.train_X))
+        self.register_buffer("novelty_scale", noisy_scale.to(self.train_X))
         draws = draw_hyperparameters(self._standardised(), prior).clone()
-        draws[..., :d] -= caution.log()[:, None, None] * torch.from_numpy(fine).to(draws)
+        logs = draws[..., :-1][..., :SPREAD]
+        # A stated lengthscale shortens the steps for as long as the data does not outvote it.
+        fitted = logs.mean(1).amin(0).exp().clamp_max(guess)
+        self.register_buffer(
+            "prior_lengthscales", typical.where(stated.isnan(), fitted).to(self.train_X)
+        )
+        logs -= caution.log()[:, None, None] * fine
         self.register_buffer("hyperparameters", draws.to(self.train_X))
 
-    def _evident_noise(self) -> Tensor:
-        """Each outcome's inferred noise; 0 unless all draws agree, as steepness can mimic it."""
-        log_noise = self.hyperparameters[..., -2]
-        noise = log_noise.median(-1).values.exp() * self.outcome_scale
-        return torch.where((log_noise > NO_NOISE).all(-1), noise, 0.0)
+    def _assumptions(self, lengthscales: Tensor, fine: Tensor) -> tuple[Tensor, ...]:
+        """The fields of `Assumptions`, each for all outcomes."""
+        noise = self._variances().nan_to_num(0.0).amin(0).sqrt().tolist()
+        points = self._to_cube(self.train_X).cpu().numpy()
+        inputs = (lengthscales.cpu().numpy(), fine.cpu().numpy())
+        usual, rows = Exploration.of(points, *inputs), []
+        for column, (row, mask) in enumerate(zip(*self._tamed_outcomes(), strict=True)):
+            seen = usual if mask.all() else Exploration.of(points[mask], *inputs)
+            rows.append(assumptions(row[mask], self._limits_on(column), noise[column], seen))
+        return lengthscales.new_tensor(rows).unbind(-1)
 
     def _standardised(self) -> StandardisedData:
         values, _ = self._tamed_outcomes()
@@ -282,11 +304,21 @@ class CautiousGP(Model):
         variance = self._variances().T.double() / scale**2
         return StandardisedData(
             points=self._to_cube(self.train_X),
+            times=self._times()[:-1],
             values=torch.where(observed, standardised, 0.0),
             observed=observed.double(),
             known_variance=variance.nan_to_num(0.0),
             noise_unknown=variance.isnan().double(),
         )
+
+    def _novelty_of(self, data: StandardisedData, processes: ConditionedProcesses) -> Novelty:
+        limited = [bool(self._limits_on(column)) for column in range(self.num_outputs)]
+        scales = self.novelty_scale.double() * self.novelty_scale.new_tensor(limited)
+        lengthscales = self.prior_lengthscales.double()
+        level_slope = _tuning.LEVEL_SLOPE * self.novelty_scale.double() / lengthscales.max()
+        record = track_record(data, processes, scales > 0, level_slope)
+        steps = self.steps.double() / (self.bounds[1] - self.bounds[0]).double()
+        return Novelty(data, record, scales, lengthscales, steps, self._two_valued())
 
     def _to_cube(self, X: Tensor) -> Tensor:
         low, high = self.bounds.double()
@@ -304,9 +336,8 @@ class CautiousGP(Model):
         ):
             data, theta = self._standardised(), self.hyperparameters.double()
             scale = self.outcome_scale.double()[:, None]
-            limited = torch.tensor([bool(self._limits_on(i)) for i in range(self.num_outputs)])
-            novelty = Novelty(data, self.prior_lengthscales.double(), limited)
-            self._cached = ConditionedProcesses(data, theta, novelty)
+            self._cached = ConditionedProcesses(data, theta, self._times()[-1])
+            self._novelty = self._novelty_of(data, self._cached)
             self._output_map = (self.outcome_level.double()[:, None], scale)
             rows = [(max(s.stated, s.least) ** 2, s.inferred) for s in self._sensors()]
             known, inferred = scale.new_tensor(rows).unsqueeze(-1).unbind(-2)
@@ -316,3 +347,15 @@ class CautiousGP(Model):
                     self._new_noise[int(limit.outcome)].clamp_(min=limit.noise**2)
             self._cache_key = key
         return self._cached
+
+
+def _upgrade_state(model: CautiousGP, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Complete a `state_dict` from a release whose model had no drift and no steps."""
+    draws = state.get(f"{prefix}hyperparameters")
+    if draws is not None and f"{prefix}novelty_scale" not in state:
+        no_drift = torch.full_like(draws[..., :1], ABSENT)
+        state[f"{prefix}hyperparameters"] = torch.cat(
+            [draws[..., :-1], no_drift, draws[..., -1:]], dim=-1
+        )
+        state[f"{prefix}novelty_scale"] = torch.ones_like(draws[:, 0, 0])
+        state[f"{prefix}steps"] = model.steps

@@ -9,14 +9,18 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models._kernel import (
+    ABSENT,
     CONSTANT,
+    DRIFT,
     JITTER,
+    NOISE,
+    SPREAD,
     correlation,
+    drift_covariance,
     inverse_squares,
     matern,
     squared_differences,
 )
-from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._standardised import StandardisedData, nonzero, unwarp, unwarp_with_slopes
 from botorch_vabo.models.student_t import Array
 
@@ -37,16 +41,21 @@ class Moments:
 
 
 class ConditionedProcesses:
-    """Precomputed factors that make a prediction two matrix products."""
+    """Precomputed factors that make a prediction two matrix products. It is for the time `now`."""
 
-    def __init__(self, data: StandardisedData, draws: Tensor, novelty: Novelty) -> None:
-        self._novelty = novelty
+    def __init__(self, data: StandardisedData, draws: Tensor, now: Tensor) -> None:
         theta, warp = draws[..., :-1], draws[..., -1]
+        self._data, self._draws = data, draws
         self._warp = nonzero(warp).reshape(-1, 1) if warp.any() else None
         m, k, _ = theta.shape
         self._shape = (m, k)
-        self._weights = inverse_squares(theta[..., :-2]).flatten(0, 1)
-        self._variance = theta[..., -2].mul(2).exp().reshape(-1, 1)
+        self._weights = inverse_squares(theta[..., :SPREAD]).flatten(0, 1)
+        self._variance = theta[..., SPREAD].mul(2).exp().reshape(-1, 1)
+        # The drift does not depend on the settings, so it only adds to the correlations.
+        drift = theta[..., DRIFT].mul(2).exp().reshape(-1, 1) / self._variance
+        self._own_drift = drift * drift_covariance(now, now)
+        self._drifting = bool((theta[..., DRIFT] > ABSENT).any())
+        self._drift = (drift * drift_covariance(now, data.times)).unsqueeze(1)
         self._slope_scale = torch.stack([2 * self._weights, -4 * self._variance * self._weights])
         self._slope_scale = self._slope_scale.unsqueeze(-2)
         # r² = Σ w (x − p)² is linear in (x², x, 1), so one product gives it for all points p.
@@ -63,15 +72,14 @@ class ConditionedProcesses:
         n = len(data.points)
         self._whitener = theta.new_empty(m * k, n, n)
         self._coefficients = theta.new_empty(m * k, n, 1)
+        self._errors = theta.new_empty(m, k, n)
         size = max(1, _FACTORED_ELEMENTS // (k * n * n))
         for start in range(0, m, size):
             self._condition(data, draws, slice(start, start + size))
 
     def _condition(self, data: StandardisedData, draws: Tensor, outcomes: slice) -> None:
-        theta, warped = (
-            draws[outcomes, :, :-1],
-            data.select(outcomes).warped(draws[outcomes, :, -1]),
-        )
+        theta = draws[outcomes, :, :-1]
+        warped = data.select(outcomes).warped(draws[outcomes, :, -1], self._drifting)
         k, n = theta.shape[1], len(data.points)
         groups = slice(outcomes.start * k, outcomes.stop * k)
         if data.points.abs().max() < _NEAR_THE_BOX:
@@ -83,10 +91,29 @@ class ConditionedProcesses:
         factor = torch.linalg.cholesky(warped.covariance(theta, correlations.view(-1, k, n, n)))
         identity = torch.eye(n, dtype=factor.dtype, device=factor.device)
         inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
-        inverse *= warped.observed.unsqueeze(-2) * theta[..., -2, None, None].exp()
+        spread = theta[..., SPREAD, None].exp()
+        inverse *= warped.observed.unsqueeze(-2) * spread.unsqueeze(-1)
         self._whitener[groups] = inverse.mT.flatten(0, 1)
         whitened = inverse @ warped.values.unsqueeze(-1)
         self._coefficients[groups] = (inverse.mT @ whitened).flatten(0, 1)
+        # A row of the factor conditions on the rows before it alone.
+        errors = whitened[..., 0] * factor.diagonal(dim1=-2, dim2=-1) / spread
+        self._errors[outcomes] = errors / warped.log_slopes.exp()
+
+    def forecast_errors(self) -> tuple[Tensor, Tensor]:
+        """How far each reading lay from what those before it foretold, and its noise's variance.
+
+        Both are `m x k x n`.
+        """
+        inferred = self._draws[..., :-1][..., NOISE, None].mul(2).exp()
+        known, unknown = self._data.known_variance[:, None], self._data.noise_unknown[:, None]
+        return self._errors, known + inferred * unknown
+
+    def mean_slopes(self, points: Tensor) -> Tensor:
+        """The gradients of the mixtures' means at `c x d` points, `m x c x d`."""
+        slopes = self.moments(points.cpu().numpy(), True).slopes
+        assert slopes is not None
+        return torch.from_numpy(slopes[0].mean(1)).to(points)
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances at `c x d` points, each `c x m x k`."""
@@ -99,10 +126,7 @@ class ConditionedProcesses:
         variance = self._unexplained(whitened)
         if self._warp is not None:
             mean, variance = unwarp(mean, variance, self._warp)
-        variance = (
-            variance.T.unflatten(-1, self._shape) + self._novelty.variance(points).T[..., None]
-        )
-        return mean.T.unflatten(-1, self._shape), variance
+        return mean.T.unflatten(-1, self._shape), variance.T.unflatten(-1, self._shape)
 
     @torch.inference_mode()
     def moments(self, points: Array, with_slopes: bool) -> Moments:
@@ -113,6 +137,8 @@ class ConditionedProcesses:
             mean, variance = (part.permute(1, 2, 0).cpu().numpy() for part in self.marginals(x))
             return Moments(mean, variance, None)
         correlations, slopes = matern(_features(x) @ self._radius_map)
+        if self._drifting:
+            correlations += self._drift
         whitened = torch.bmm(correlations, self._whitener)
         solved = torch.bmm(whitened, self._whitener.mT)
         mean = torch.bmm(correlations, self._coefficients)[..., 0].cpu().numpy()
@@ -124,21 +150,19 @@ class ConditionedProcesses:
         slope = gradients.cpu().numpy()
         if self._warp is not None:
             mean, variance = unwarp_with_slopes(mean, variance, slope, self._warp.cpu().numpy())
-        added, added_slope = (p.cpu().numpy()[:, None] for p in self._novelty.variance_and_slope(x))
-        slope = slope.reshape(2, *shape, -1)
-        slope[1] += added_slope
-        return Moments(mean.reshape(shape), variance.reshape(shape) + added, slope)
+        return Moments(mean.reshape(shape), variance.reshape(shape), slope.reshape(2, *shape, -1))
 
     def _unexplained(self, whitened: Tensor) -> Tensor:
-        share = (1 + CONSTANT + JITTER) - (whitened * whitened).sum(-1)
+        share = (1 + CONSTANT + JITTER) + self._own_drift - (whitened * whitened).sum(-1)
         return self._variance * share.clamp_min(JITTER)
 
     def covariance(self, points: Tensor) -> Tensor:
-        """Among `b x q x d` points, `b x m x k x q x q`, without the jitter and the novelty."""
+        """Among `b x q x d` points, `b x m x k x q x q`, without the jitter."""
         mean, whitened = self._project(points.flatten(0, 1))
         variance = self._unexplained(whitened)
         whitened = whitened.unflatten(1, points.shape[:2]).transpose(0, 1)
         prior = correlation(squared_differences(points, points) @ self._weights.T).movedim(-1, 1)
+        prior = prior + self._own_drift.unsqueeze(-1)
         covariance = self._variance.unsqueeze(-1) * (prior - whitened @ whitened.mT)
         if self._warp is not None:  # the warp changes the deviations and keeps the correlations
             factor = (unwarp(mean, variance, self._warp)[1] / variance).sqrt()
@@ -149,6 +173,8 @@ class ConditionedProcesses:
     def _project(self, points: Tensor) -> tuple[Tensor, Tensor]:
         features = _features(points).expand(len(self._radius_map), -1, -1)
         correlations = correlation(torch.bmm(features, self._radius_map))
+        if self._drifting:
+            correlations = correlations + self._drift
         mean = torch.bmm(correlations, self._coefficients).squeeze(-1)
         return mean, torch.bmm(correlations, self._whitener)
 

@@ -62,3 +62,13 @@ def checked_lengthscales(lengthscales: Tensor | Sequence[float] | None, width: T
     if known.shape != width.shape or (known <= 0).any() or known.isinf().any():
         raise ValueError(f"lengthscales must be {len(width)} positive numbers, got {lengthscales}.")
     return known
+
+
+def checked_steps(steps: Tensor | Sequence[float] | None, like: Tensor) -> Tensor:
+    """The smallest move of each of the `d` inputs that `like` has, 0 by default."""
+    if steps is None:
+        return torch.zeros_like(like)
+    known = torch.as_tensor(steps, dtype=like.dtype, device=like.device)
+    if known.shape != like.shape or not (known.isfinite() & (known >= 0)).all():
+        raise ValueError(f"steps must be {len(like)} numbers from 0 up, got {steps}.")
+    return known.clone()

@@ -1,10 +1,22 @@
-"""The correlation between two points: Matérn-5/2 plus a constant."""
+"""The covariance of two readings: Matérn-5/2 plus a constant, noise, and a drift in time.
+
+Its hyperparameters are θ = (log l_1..l_d, log σ, log ν, log ω): the lengthscales on the unit cube,
+the outcome's spread, its noise, and its drift in one trial. The last three are in units of the
+outcome's prior scale.
+"""
 
 import math
 from typing import Any
 
 import torch
 from torch import Tensor
+
+from botorch_vabo.models import _tuning
+
+SPREAD, NOISE, DRIFT = -3, -2, -1  # their places in θ; all before SPREAD are lengthscales
+
+ABSENT = -30.0
+"""The logarithm of a noise or a drift that a draw does not have, far below the jitter."""
 
 CONSTANT = 1.0
 """The prior variance of an outcome's level, relative to that of its variation."""
@@ -53,3 +65,8 @@ def correlation(squared_radius: Tensor) -> Tensor:
 def squared_differences(first: Tensor, second: Tensor) -> Tensor:
     """`... x a x d` and `... x b x d` points give `... x a x b x d`."""
     return (first.unsqueeze(-2) - second.unsqueeze(-3)).square()
+
+
+def drift_covariance(first: Tensor, second: Tensor) -> Tensor:
+    """Between times from 0 on, for ω = 1: a steady trend plus a random walk."""
+    return first * second + _tuning.WANDERING * torch.minimum(first, second)

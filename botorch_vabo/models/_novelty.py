@@ -1,54 +1,162 @@
-"""The variance that distance from all data adds to a limited outcome.
+"""The variance that a limited outcome gains beyond the data, where a smooth model cannot see.
 
-A few readings along a level path make an outcome look flat in every direction, and invite a long
-jump. This term is nil near the data and grows with the sixth power of the distance, up to the
-outcome's prior variance, so that it limits the length of a step and little else.
+Real limits have kinks, hinges and poles that the readings so far do not hint at. With r the
+distance from the nearest reading and e_j how far knob j lies past all its earlier settings, each
+in units of its reach, the variance is
 
-Notation: n points, d inputs, m outcomes, c query points.
+    far² t / (1 + t) + (surprise · r)²,    t = VARIANCE_AT_REACH · (scale / far)² (r⁶ + Σ e_j⁶).
+
+The first part is a soft wall that limits the length of a step and little else; it levels off at a
+deviation `far`. The second grows from the first bit of distance on, in proportion to the recent
+errors of the forecasts.
+
+Notation: n points, d inputs, m outcomes, c query points. All is standardised.
 """
+
+import math
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
+from botorch_vabo.models._conditioned import Moments
+from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
 from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models._trust import TrackRecord
+from botorch_vabo.models.student_t import Array
 
-# Squared distances, in reaches, are kept where their sixth power neither vanishes nor overflows.
-_SOFTENING, _NEAREST, _FURTHEST = 1e-6, 1e-7, 1e12
+_CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory
+_FURTHEST = 1e20  # in reaches: its sixth power is still finite
+_SAME_POINT = 1e-24  # added to a square, so that the slope of its root is finite
+
+# At half of a jump from its threshold, the tail of a Student-t with a variance of this many
+# squared jumps times √p is p, to first order.
+_BERNOULLI = 1 / math.sqrt(12)
 
 
 class Novelty:
-    """t / (1 + t), where t = (distance / reach)⁶ and the distance is a smooth minimum.
+    """The added variance of each outcome; nil for one that has no limit.
 
     Args:
         data: The readings.
-        lengthscales: The prior's `d` lengthscales.
-        limited: `m` flags; other outcomes get nothing.
+        record: How well each outcome has been forecast.
+        scales: The prior deviation of each outcome, or 0 if it has no limit.
+        lengthscales: The `d` lengths of which a reach is a share.
+        steps: The smallest move of each input; 0 if it can be moved by any amount.
+        two_valued: `m` flags of the outcomes that only ever read pass or fail.
     """
 
-    def __init__(self, data: StandardisedData, lengthscales: Tensor, limited: Tensor) -> None:
-        reach = _tuning.NOVELTY_REACH * lengthscales
-        self._reach, self._points = reach, data.points / reach
-        self._squares = self._points.square().sum(-1) + _SOFTENING
-        self._observed, self._limited = data.observed, limited.to(reach).unsqueeze(-1)
+    def __init__(
+        self,
+        data: StandardisedData,
+        record: TrackRecord,
+        scales: Tensor,
+        lengthscales: Tensor,
+        steps: Tensor,
+        two_valued: Tensor,
+    ) -> None:
+        trust, least = record.trust.unsqueeze(-1), _tuning.REACH_PER_STEP * steps
+        share = _tuning.LEAST_REACH * (_tuning.MOST_REACH / _tuning.LEAST_REACH) ** trust
+        self._reach = torch.maximum(share * lengthscales, least).unsqueeze(1)
+        far = torch.hypot(_tuning.FAR_FROM_DATA * scales, record.slope * lengthscales.max())
+        self._variance = far.square().unsqueeze(-1)
+        self._at_reach = _tuning.VARIANCE_AT_REACH * (scales / far).nan_to_num().square()[:, None]
+        surprise = _tuning.SURPRISE * (record.error * (scales > 0)).unsqueeze(-1)
+        self._surprise = (surprise * share * lengthscales.max()).square()
+
+        self._points, read = data.points, data.observed > 0
+        self._low = data.points.where(read.unsqueeze(-1), math.inf).amin(1, keepdim=True)
+        self._high = data.points.where(read.unsqueeze(-1), -math.inf).amax(1, keepdim=True)
+        travelled = self._high - self._low + _tuning.BEYOND_THE_END_AT_FIRST
+        beyond = travelled.clamp_max(_tuning.BEYOND_THE_END)
+        rate = _tuning.ADVANCE * (1 + _tuning.ADVANCE_WITH_TRUST * trust**_tuning.TRUST_POWER)
+        self._down, self._up = (
+            torch.maximum(rate.unsqueeze(-1) * (left.clamp_min(0.0) + beyond), least)
+            for left in (self._low, 1 - self._high)
+        )
+
+        # Less |x|², which all points share, a squared distance is linear in x.
+        scaled = data.points / self._reach
+        self._offsets = scaled.square().sum(-1).where(read, math.inf).unsqueeze(1)
+        self._directions = (-2 * scaled / self._reach).mT.contiguous()
+        self._jumps = [
+            (int(i), _Jump(data.points[read[i]], data.values[i, read[i]]))
+            for i in two_valued.nonzero()[:, 0]
+        ]
 
     def variance(self, points: Tensor) -> Tensor:
         """`m x c`."""
-        return self._limited / (1 + (self._observed @ self._nearness(points).pow(6).T).sqrt())
+        if len(points) > (size := max(1, _CHUNK_ELEMENTS // self._offsets.numel())):
+            return torch.cat([self.variance(part) for part in points.split(size)], dim=-1)
+        squared, _, _, t = self._distances(points)
+        variance = self._variance * t / (1 + t) + self._surprise * squared
+        for outcome, jump in self._jumps:
+            variance[outcome] += jump.variance_and_slope(points)[0]
+        return variance
+
+    def covariance(self, points: Tensor) -> Tensor:
+        """Among `b x q x d` points, `b x m x q x q`. Points within a reach go wrong together."""
+        variance = self.variance(points.flatten(0, 1)).unflatten(1, points.shape[:2])
+        deviation = (variance + _SAME_POINT).sqrt().transpose(0, 1)
+        weights = inverse_squares(self._reach.squeeze(1).log())
+        near = correlation(squared_differences(points, points) @ weights.T) - CONSTANT
+        return near.movedim(-1, 1) * deviation.unsqueeze(-1) * deviation.unsqueeze(-2)
+
+    @torch.inference_mode()
+    def added_to(self, moments: Moments, points: Array) -> Moments:
+        """The moments at these points with the novelty. Their slopes are changed in place."""
+        x = torch.from_numpy(points).to(self._points.device)
+        if moments.slopes is None:
+            variance = self.variance(x)
+        else:
+            variance, slope = self._variance_and_slope(x)
+            moments.slopes[1] += slope.cpu().numpy()[:, None]
+        return replace(moments, variance=moments.variance + variance.cpu().numpy()[:, None])
+
+    def _variance_and_slope(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """`m x c` and `m x c x d`."""
+        squared, away, past, t = self._distances(points)
+        variance = self._variance * t / (1 + t) + self._surprise * squared
+        by_sixth_power = 6 * self._at_reach * self._variance / (1 + t).square()
+        by_away = by_sixth_power * squared * squared + 2 * self._surprise
+        slope = by_away.unsqueeze(-1) * away / self._reach
+        slope += by_sixth_power.unsqueeze(-1) * past**5 / self._up.where(past > 0, self._down)
+        for outcome, jump in self._jumps:
+            added, added_slope = jump.variance_and_slope(points)
+            variance[outcome] += added
+            slope[outcome] += added_slope
+        return variance, slope
+
+    def _distances(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """r², the signed parts of r and of e (both `m x c x d`), and t."""
+        nearest = (self._offsets + points.detach() @ self._directions).argmin(-1)
+        away = ((points - self._points[nearest]) / self._reach).clamp(-_FURTHEST, _FURTHEST)
+        past = (points - self._high).relu() / self._up - (self._low - points).relu() / self._down
+        past = past.clamp(-_FURTHEST, _FURTHEST)
+        squared = (away * away).sum(-1)
+        t = self._at_reach * (squared**3 + ((past * past) ** 3).sum(-1))
+        return squared, away, past, t
+
+
+class _Jump:
+    """A reading that takes two values jumps somewhere between them, and anywhere alike.
+
+    At distances a and b from the nearest reading of each, the chance of the second is therefore
+    p = a / (a + b). The variance grows with √(p (1 − p)), which gives a tail of that size.
+    """
+
+    def __init__(self, points: Tensor, values: Tensor) -> None:
+        first = values == values[0]
+        self._sides = (points[first], points[~first])
+        self._size = _BERNOULLI * (values.max() - values.min()).square()
 
     def variance_and_slope(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """`m x c` and `m x c x d`."""
-        nearness = self._nearness(points)
-        sixth = nearness.pow(6)
-        root = (self._observed @ sixth.T).sqrt_()
-        variance = self._limited / (1 + root)
-        pull = self._observed.unsqueeze(1) * (sixth * nearness)
-        away = pull.sum(-1, keepdim=True) * (points / self._reach) - pull @ self._points
-        return variance, away * (6 * variance * variance / root).unsqueeze(-1) / self._reach
-
-    def _nearness(self, points: Tensor) -> Tensor:
-        """The inverse squared distances, `c x n`."""
-        scaled = points / self._reach
-        squares = (scaled * scaled).sum(-1, keepdim=True) + self._squares
-        squared = torch.addmm(squares, scaled, self._points.T, alpha=-2)
-        return squared.clamp(_NEAREST, _FURTHEST).reciprocal()
+        """`c` and `c x d`."""
+        offsets = torch.stack(
+            [points - side[torch.cdist(points.detach(), side).argmin(-1)] for side in self._sides]
+        )
+        distances = (offsets.square().sum(-1) + _SAME_POINT).sqrt()
+        variance = self._size * distances.prod(0).sqrt() / distances.sum(0)
+        by_distance = variance * (0.5 / distances - 1 / distances.sum(0))
+        return variance, ((by_distance / distances).unsqueeze(-1) * offsets).sum(0)

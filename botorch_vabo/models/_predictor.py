@@ -27,6 +27,10 @@ class Predictor(Protocol):
     def inferred_noise(self) -> Tensor:
         """The variance of the recorded readings whose noise was not stated, `m x k`."""
 
+    @property
+    def drifting(self) -> Tensor:
+        """Which components hold that their outcome changes with time, `m x k`."""
+
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances of the true outcomes at `c x d` points, each `c x m x k`."""
 
@@ -52,14 +56,16 @@ class CautiousPredictor:
         *,
         limits: Sequence[Limit],
         lengthscales: Sequence[float],
-        continuous: Sequence[bool],
+        steps: Sequence[float],
         dimension: int,
         sensors: Sequence[Sensor],
+        times: Sequence[float],
     ) -> "CautiousPredictor":
         """A model over the unit cube. NaN marks a missing value, or an unknown variance.
 
-        `continuous` marks the inputs that can be moved finely. `dimension` counts a categorical
-        knob once, although it has an input for each category.
+        `steps` holds the smallest move of each input. `dimension` counts a categorical knob once,
+        although it has an input for each category. `times` holds the time of each row, in trials,
+        and then the time to predict for.
         """
         cube = points.new_tensor([[0.0], [1.0]]).repeat(1, points.shape[-1])
         return cls(
@@ -71,9 +77,10 @@ class CautiousPredictor:
                 limits=limits,
                 lengthscales=lengthscales,
                 observed=~values.isnan(),
-                _continuous=continuous,
+                steps=steps,
                 _dimension=dimension,
                 _sensors=sensors,
+                _times=times,
             )
         )
 
@@ -84,6 +91,10 @@ class CautiousPredictor:
     @property
     def inferred_noise(self) -> Tensor:
         return self.model._inferred_noise()
+
+    @property
+    def drifting(self) -> Tensor:
+        return self.model._drifting()
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         return self.model._marginals(points)

@@ -6,7 +6,7 @@ from its margin to the limit, and from the slope seen so far, continued over a l
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +46,22 @@ NOTHING_SEEN = Exploration(span=0.0, progress=0.0)
 
 
 class Assumptions(NamedTuple):
-    """The prior of one outcome. The noise and the warp are in units of the scale."""
+    """The prior of one outcome. The noise and the warp are in units of the scale.
+
+    Attributes:
+        level: The first reading.
+        scale: The likely deviation over the box.
+        noisy_scale: The same if the readings are noisy, as a share of `scale`.
+        noise: The likely noise, if there is any.
+        warp: The λ of the warp, if there is one.
+        caution: The factor by which lengthscales are shortened.
+    """
 
     level: float
     scale: float
+    noisy_scale: float
     noise: float
     warp: float
-    progress: float
     caution: float
 
 
@@ -61,13 +70,26 @@ def assumptions(
 ) -> Assumptions:
     """The prior for these readings, the safe start first, with at least this much `noise`."""
     scale = prior_scale(values, limits, noise, seen)
-    # A steep slope raises the scale, but is no reason to expect more noise.
-    likely_noise = _tuning.LIKELY_NOISE * min(
-        prior_scale(values, limits, noise, NOTHING_SEEN) / scale, 1.0
-    )
-    warp = _possible_warp(values, limits, noise) * scale
+    blurred = replace(seen, span=max(seen.span, 1 / _tuning.MOST_NOISY_CONTINUATION))
+    noisy_scale = prior_scale(values, limits, noise, blurred)
+    # A steep slope raises the scale, but is no reason to expect more noise. Without a limit,
+    # nothing else hints at either.
+    usual = prior_scale(values, limits, noise, NOTHING_SEEN) if limits else noisy_scale
     return Assumptions(
-        values[0], scale, likely_noise, warp, seen.progress, _caution(values, limits, seen)
+        values[0],
+        scale,
+        noisy_scale / scale,
+        _tuning.LIKELY_NOISE * min(usual, noisy_scale) / scale,
+        _possible_warp(values, limits, noise) * scale,
+        _caution(values, limits, seen),
+    )
+
+
+def is_pass_or_fail(values: Array, limits: Sequence[Limit]) -> bool:
+    """Whether the readings take just two values, one on each side of a limit, and repeat one."""
+    distinct = np.unique(values)
+    return len(distinct) == 2 < len(values) and any(
+        (_margins(distinct, limit) < 0).sum() == 1 for limit in limits
     )
 
 
@@ -131,7 +153,8 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
         margin = float(_margins(values[0], limit))
         # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
         # budget would only buy a more fearful model.
-        hint = _affordable_violation(limit) if seen.progress < 1 or not (scale or margin) else 0.0
+        hinting = seen.progress < 1 or not (scale or margin)
+        hint = _tuning.MARGINS_PER_VIOLATION * _affordable_violation(limit) * hinting
         if seen.coarse and margin > 0:  # in full, it would forbid the first step at any budget
             hint = min(hint, _tuning.COARSE_HINT * math.sqrt(hint * margin))
         scale = max(scale, _tuning.SCALE_PER_MARGIN * math.hypot(margin, hint))

@@ -3,7 +3,7 @@
 A stress, a waiting time or an overshoot is flat where it is safe and steep where it is not, which
 a stationary process underrates. Such an outcome y is modelled as z = log(1 + λ y) / λ.
 
-Notation: n points, d inputs, m outcomes, k draws; θ as in `_hyperparameters`.
+Notation: n points, d inputs, m outcomes, k draws; θ as in `_kernel`.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._kernel import JITTER
+from botorch_vabo.models._kernel import JITTER, SPREAD, drift_covariance
 from botorch_vabo.models.student_t import Array, Numbers
 
 _MAX_EXPONENT = 10.0  # a warped prediction this far out is 20,000 times beyond any limit
@@ -31,14 +31,16 @@ class Warped:
     noise_unknown: Tensor
     log_slopes: Tensor
     complete: bool
+    drift: Tensor | None  # `n x n`, as in `drift_covariance`; None if no draw drifts
 
     def covariance(self, theta: Tensor, correlations: Tensor) -> Tensor:
         """The `m x k x n x n` covariances. A missing reading gets a row of the identity."""
-        spread, noise = theta[..., -2:].mul(2).exp().unsqueeze(-2).unbind(-1)
+        spread, noise, drift = theta[..., SPREAD:].mul(2).exp().unsqueeze(-2).unbind(-1)
         covariance = correlations * spread.unsqueeze(-1)
-        diagonal = torch.addcmul(self.known_variance, noise, self.noise_unknown).add_(
-            spread, alpha=JITTER
-        )
+        if self.drift is not None:
+            covariance.addcmul_(drift.unsqueeze(-1), self.drift)
+            spread = spread + drift * self.drift.diagonal()  # the jitter must cover both
+        diagonal = torch.addcmul(self.known_variance, noise, self.noise_unknown) + JITTER * spread
         if not self.complete:
             covariance *= self.observed.unsqueeze(-1) * self.observed.unsqueeze(-2)
             diagonal = diagonal * self.observed + (1 - self.observed)
@@ -48,9 +50,10 @@ class Warped:
 
 @dataclass(frozen=True)
 class StandardisedData:
-    """Standardised data. All but `points` (`n x d`) have shape `m x n`."""
+    """Standardised data. All but `points` (`n x d`) and `times` (`n`) have shape `m x n`."""
 
     points: Tensor
+    times: Tensor  # in trials
     values: Tensor  # 0 where there is no reading
     observed: Tensor  # 1 where there is a reading, else 0
     known_variance: Tensor
@@ -60,11 +63,10 @@ class StandardisedData:
         self, outcomes: slice | Tensor, points: slice | Tensor = slice(None)
     ) -> "StandardisedData":
         tables = (self.values, self.observed, self.known_variance, self.noise_unknown)
-        return StandardisedData(
-            self.points[points], *(table[outcomes][:, points] for table in tables)
-        )
+        chosen = (table[outcomes][:, points] for table in tables)
+        return StandardisedData(self.points[points], self.times[points], *chosen)
 
-    def warped(self, warp: Tensor) -> Warped:
+    def warped(self, warp: Tensor, drifting: bool) -> Warped:
         """The readings under `m x k` values of λ. Their noise follows the warp to first order."""
         warp = nonzero(warp).unsqueeze(-1)
         log_slopes = -torch.log1p((warp * self.values.unsqueeze(1)).clamp_min(_ABOVE_THE_POLE))
@@ -76,6 +78,7 @@ class StandardisedData:
             self.noise_unknown.unsqueeze(1) * squared_slopes,
             log_slopes,
             bool(self.observed.all()),
+            drift_covariance(self.times.unsqueeze(-1), self.times) if drifting else None,
         )
 
 

@@ -6,9 +6,13 @@ overruns and progress. After changing any, run the benchmarks again.
 
 # --- The prior scale: how much an outcome varies over the box
 
-SCALE_PER_MARGIN = 2.3
+SCALE_PER_MARGIN = 1.6
 """Prior deviations per margin of the start. A limit that matters lies well within one deviation
 of the start; with fewer, the first steps overshoot. Benchmarked."""
+
+MARGINS_PER_VIOLATION = 1.5
+"""At first the affordable violation hints at the scale too, and counts as this many margins. For
+a start on the limit it is the only hint. Benchmarked."""
 
 DEVIATIONS_PER_TYPICAL_RANGE = 3
 """A range that holds most values, about 87 % of a Gaussian, is this many deviations wide."""
@@ -19,11 +23,14 @@ LEAST_CONTINUATION = 0.5
 MOST_CONTINUATION = 300.0
 """The same for points so close together that their slope, continued further, is only rounding."""
 
+MOST_NOISY_CONTINUATION = 5.0
+"""The same if the readings are noisy: their range may then be all scatter, and no slope."""
+
 RANGE_OF_NOISE = 4.0
-"""In deviations of the noise: the expected range of some thirty readings of one value."""
+"""In deviations of a stated noise: the expected range of some thirty readings of one value."""
 
 HIDDEN_BY_NOISE = 10.0
-"""In deviations of the noise: a change that scatter may hide, at over twice its own range."""
+"""In deviations of a stated noise: a change that scatter may hide, at over twice its own range."""
 
 COARSE_HINT = 2
 """With only stepped knobs, the budget hints at no more than this many geometric means of itself
@@ -31,41 +38,57 @@ and the margin. It then grows more slowly than the allowance, so some budget unl
 
 # --- The prior over the hyperparameters. Spreads are standard deviations of a natural logarithm.
 
-LENGTHSCALE_IN_TWO_DIMENSIONS = 0.5
+LENGTHSCALE_IN_TWO_DIMENSIONS = 0.65
 """As a share of the range: about one hill or valley across the box."""
 
 LENGTHSCALE_SPREAD = 0.6
 """Of one guessed lengthscale by itself: knobs differ by a factor of about two."""
 
-SHARED_LENGTHSCALE_SPREAD = 0.7
+STATED_LENGTHSCALE_SPREAD = 0.4
+"""Of one that the user states. A few readings can then outvote one that is ten times wrong."""
+
+SHARED_LENGTHSCALE_SPREAD = 0.6
 """Of all guessed lengthscales together: plants differ as much again."""
 
-NARROWING_IF_STATED = 0.4
-"""Taken off the spread of a lengthscale that the user states, which leaves it good to 20 %."""
+DEVIATION_WITH_LENGTHSCALE = 0.5
+"""The power of that shared factor in the deviation. A nearly linear outcome has long lengthscales
+and no less slope, and so a large deviation."""
 
-DEVIATION_SPREAD = 1.0
+DEVIATION_SPREAD = 0.6
 """Of the outcome's deviation round its prior scale, which is only a guess at the magnitude."""
 
-LIKELY_NOISE = 0.01
+LIKELY_NOISE = 0.02
 """As a share of the prior scale: a usual industrial sensor."""
 
-NOISE_SPREAD = 1.2
-"""Of the noise: two such spreads reach from 0.1 % to 10 % of the scale."""
+NOISE_SPREAD = 1.0
+"""Of the noise: two such spreads reach from 0.3 % to 15 % of the scale."""
 
-CHANCE_NOISY = 0.3
+LIKELY_DRIFT = 0.01
+"""As a share of the prior scale, from one trial to the next: half a margin in 30 trials."""
+
+DRIFT_SPREAD = 1.2
+"""Of the drift: from what a campaign never notices to what ends it."""
+
+WANDERING = 3.0
+"""In trials: until then a drift is more a random walk than a trend. So it may level off or turn."""
+
+CHANCE_NOISY = 0.4
 """The prior probability that readings have noise. Below a half, so that an exact plant keeps its
 precision from the first steps on; a few noisy readings outvote it."""
 
 CHANCE_WARPED = 0.3
 """The prior probability that an outcome steepens towards its limit. Most do not."""
 
+CHANCE_DRIFTING = 0.02
+"""The prior probability that an outcome drifts. Low, since along a straight path a drift explains
+the readings as well as a slope does."""
+
+TRIALS_FOR_DRIFT = 3
+"""Fewer cannot tell a drift from anything else."""
+
 # --- The warp
 
-RESERVED_FOR_WARP = 0.6
-"""The share of the draws that stay warped whatever the evidence, since steepening often shows
-only when it is too late. Benchmarked."""
-
-WARP_FLOOR = 0.2
+WARP_FLOOR = 0.4
 """How far beyond its safest reading an outcome levels off, as a share of the room between that
 reading and the largest affordable violation. Less makes a steeper warp. Benchmarked."""
 
@@ -91,9 +114,64 @@ teach the slope."""
 LASTING_CAUTION_WITHOUT_ROOM = 1.25
 """What stays of that factor, since no budget absorbs a kink later on either. Benchmarked."""
 
-NOVELTY_REACH = 0.9
-"""In prior lengthscales: the distance from all data at which half the prior variance is added.
-Just under one, so that it stops long jumps and leaves ordinary steps alone."""
+# --- Trust: how well an outcome has been forecast of late. All are benchmarked.
+
+MEMORY = 0.55
+"""The weight of a reading against the one after it: a surprise is forgiven in about five trials."""
+
+REMEMBERED = 16
+"""Readings; the weight of any before them is below 0.01 %."""
+
+ERROR_OF_NOISE = 6.0
+"""In variances of the noise: the mean squared error that is no surprise. It includes the error of
+a forecast made from a few noisy readings."""
+
+SHORTEST_STEP = 0.005
+"""A share of the range, added to each step. The error of a repeat is then no infinite slope."""
+
+LEVEL_SLOPE = 0.1
+"""In prior deviations a lengthscale: the slope that earns half the trust, if forecast perfectly.
+Readings that are more alike than this have shown nothing of where the limit is."""
+
+SLOPE_PER_ERROR = 5.0
+"""Forecasts that err by a fifth of the slope earn half the trust."""
+
+# --- Novelty: what a limited outcome may do beyond the data. All are benchmarked.
+
+VARIANCE_AT_REACH = 0.018
+"""The share of the prior variance that is added one reach from the data. At the usual risk, that
+takes up the margin of the start: a reach is then the longest step."""
+
+FAR_FROM_DATA = 3.0
+"""In prior deviations: the least at which the added deviation levels off. The recent slope over a
+lengthscale adds to it, or a forecast that runs away from the limit would license any jump."""
+
+LEAST_REACH, MOST_REACH = 0.052, 0.37
+"""In prior lengthscales, with no trust and with full trust. With two knobs the first is 3.4 % of
+the range: short enough to meet a steep hinge, and long enough to cross half the box in 15 steps."""
+
+ADVANCE = 0.115
+"""How far one knob reaches past all its earlier settings, as a share of what is left to the end of
+its range. Poles and instabilities lie near the ends, or the user would have set them wider."""
+
+BEYOND_THE_END = 0.04
+"""A share of the range, added to what is left so that the end itself can be reached. It counts only
+as far as the knob has moved, so a first step keeps clear of a pole just beyond the end."""
+
+BEYOND_THE_END_AT_FIRST = 0.004
+"""What counts of it before the knob has moved at all."""
+
+ADVANCE_WITH_TRUST, TRUST_POWER = 2.0, 4
+"""The advance grows by up to this many times itself, with this power of the trust: only forecasts
+that are all but perfect earn it."""
+
+REACH_PER_STEP = 1.4
+"""In steps of a knob that has no smaller move: its least reach. So the novelty bars no such step
+that the rest of the model allows, nor one in each of two knobs."""
+
+SURPRISE = 1.2
+"""The deviation that is added for each unit of distance, in recent errors for each unit of
+distance. At the usual risk, a step keeps clear of five times the last surprise."""
 
 # --- Wild readings. All are multiples of the spread of the other readings.
 

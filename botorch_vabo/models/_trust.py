@@ -1,0 +1,65 @@
+"""How far the recent forecasts of each outcome can be trusted.
+
+Trust is earned by a slope that was forecast. Level readings earn none, since a hinge or a second
+peak may lie just ahead, and a forecast that missed takes it away.
+
+Notation: n points, d inputs, m outcomes, k draws, r recent rows. All is standardised.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from botorch_vabo.models import _tuning
+from botorch_vabo.models._conditioned import ConditionedProcesses
+from botorch_vabo.models._standardised import StandardisedData
+
+_NO_STEPS = 1e-30  # divides a sum over no readings
+
+
+class TrackRecord(NamedTuple):
+    """For each outcome, its trust from 0 to 1, and its recent slope and error by distance."""
+
+    trust: Tensor
+    slope: Tensor
+    error: Tensor
+
+
+def track_record(
+    data: StandardisedData, processes: ConditionedProcesses, limited: Tensor, level_slope: Tensor
+) -> TrackRecord:
+    """Judge each recent reading against what the rows before it foretold.
+
+    Args:
+        data: The readings.
+        processes: The model of them.
+        limited: `m` flags of the outcomes that have a limit.
+        level_slope: For each outcome, a slope so gentle that it earns only half the trust.
+    """
+    rows = data.observed[limited].any(0).nonzero()[-_tuning.REMEMBERED :, 0]
+    if len(rows) == 0:
+        return TrackRecord(*[0 * level_slope] * 3)
+    weights, squared_steps = _weights_and_squared_steps(data, rows)
+    total = (weights * squared_steps).sum(-1) + _NO_STEPS
+    errors, noise = (part[..., rows] for part in processes.forecast_errors())
+    surprises = (errors.square() - _tuning.ERROR_OF_NOISE * noise).mean(1)
+    error = ((weights * surprises).sum(-1).clamp_min(0.0) / total).sqrt()
+    steepness = processes.mean_slopes(data.points[rows]).norm(dim=-1)
+    slope = (weights * squared_steps * steepness).sum(-1) / total
+    trust = slope / (slope + level_slope + _tuning.SLOPE_PER_ERROR * error)
+    return TrackRecord(trust, slope, error)
+
+
+def _weights_and_squared_steps(data: StandardisedData, rows: Tensor) -> tuple[Tensor, Tensor]:
+    """The weight of each reading, and its squared distance from all before it; both `m x r`.
+
+    Steps count by their squared length, so that a few tiny ones cannot restore the trust.
+    """
+    earlier = torch.arange(len(data.points), device=rows.device) < rows.unsqueeze(-1)
+    distances = (data.points[rows].unsqueeze(1) - data.points).square().sum(-1)
+    squared = distances.where(earlier & (data.observed > 0).unsqueeze(1), math.inf).amin(-1)
+    judged = data.observed[:, rows] * squared.isfinite()
+    later = judged.sum(-1, keepdim=True) - judged.cumsum(-1)
+    return judged * _tuning.MEMORY**later, squared.nan_to_num(posinf=0) + _tuning.SHORTEST_STEP**2
