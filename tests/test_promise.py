@@ -17,11 +17,13 @@ from botorch_vabo import (
     ViolationBudget,
     optimize_vabo,
 )
+from botorch_vabo.models import _tuning as prior
 from tests.problems import DOUBLE, fixed_gp, unit_box
 
 GRID = torch.linspace(0, 1, 120, **DOUBLE)[:, None]
 DISTANCE = (GRID - GRID.T).abs().numpy()
 START, HORIZON, DELTA, BUDGET = 60, 4, 0.3, 0.01
+SCALE = prior.SCALE_PER_MARGIN * math.hypot(0.5, prior.MARGINS_PER_VIOLATION * math.sqrt(BUDGET))
 
 
 def gaussian_world(rng):
@@ -32,12 +34,12 @@ def gaussian_world(rng):
 
 def cautious_world(rng):
     """Matérn functions whose lengthscale and spread come from the prior of `CautiousGP`."""
-    r = (
-        math.sqrt(5)
-        * DISTANCE
-        / (0.5 * math.sqrt(0.5) * math.exp(math.hypot(0.7, 0.6) * rng.normal()))
+    shared = prior.SHARED_LENGTHSCALE_SPREAD * rng.normal()
+    factor = math.exp(shared + prior.LENGTHSCALE_SPREAD * rng.normal())
+    r = math.sqrt(5) * DISTANCE / (prior.LENGTHSCALE_IN_TWO_DIMENSIONS * math.sqrt(0.5) * factor)
+    spread = SCALE * math.exp(
+        prior.DEVIATION_WITH_LENGTHSCALE * shared + prior.DEVIATION_SPREAD * rng.normal()
     )
-    spread = 2.3 * math.hypot(0.5, math.sqrt(BUDGET)) * math.exp(rng.normal())
     covariance = spread**2 * ((1 + r + r**2 / 3) * np.exp(-r) + 1)
     return draw(rng, covariance), lambda X, Y, limits: CautiousGP(
         X, Y, bounds=unit_box(1), limits=limits
@@ -78,8 +80,8 @@ def study_overruns(seed, believed_budget, stated_noise):
     """Whether it overran; None if it refused. Without a stated noise, the prior's own is drawn."""
     rng = np.random.default_rng(seed)
     Y = cautious_world(rng)[0].numpy()
-    drawn = 0.01 * 2.3 * math.hypot(0.5, math.sqrt(BUDGET)) * math.exp(1.2 * rng.normal())
-    noise = stated_noise or drawn * (rng.random() < 0.3)
+    drawn = prior.LIKELY_NOISE * SCALE * math.exp(prior.NOISE_SPREAD * rng.normal())
+    noise = stated_noise or drawn * (rng.random() < prior.CHANCE_NOISY)
 
     def measure(settings):
         f, g = (np.interp(settings["x"], GRID[:, 0], column) for column in Y.T)

@@ -18,10 +18,11 @@ from botorch_vabo.acquisition._region import Box, LinearConstraints
 from botorch_vabo.acquisition._starts import Scored, choose_starts, screen
 from botorch_vabo.acquisition._training_data import seen_points
 from botorch_vabo.budget import ViolationBudget, column_of, next_terms
-from botorch_vabo.models import CautiousGP
+from botorch_vabo.models import CautiousGP, CautiousPredictor
 
 # In units of the margin: well above what SLSQP's tolerance and the dtype's rounding leave over.
 _SLIVER, _SLIVER_IN_FLOAT32 = 1e-4, 1e-2
+_WAY_BACK = 20.0  # in margins a range: about as steep far out as at the edge
 
 WAYS_OUT = (
     "Add a measured point that is feasible with some margin and lies within the bounds, "
@@ -65,6 +66,10 @@ class BudgetChanceConstraint(torch.nn.Module):
     def forward(self, X: Tensor) -> Tensor:
         """A smooth value for `... x d` points, of shape `...`; >= 0 exactly where admissible."""
         margin = self._margin(self._predict(X))
+        if isinstance(self.model, CautiousGP):
+            # Far from the data the risk levels off, and a solver that jumps there needs a way back.
+            remoteness = CautiousPredictor(self.model).remoteness(X.reshape(-1, X.shape[-1]))
+            margin = margin - _WAY_BACK * remoteness * margin.clamp_max(0.0).tanh().square()
         # Solvers end a hair to either side of zero. Zero is therefore moved a hair inside the
         # admissible set, and the sliver in between reads as zero while keeping its gradient.
         shifted = margin - (_SLIVER if X.dtype == torch.float64 else _SLIVER_IN_FLOAT32)

@@ -26,7 +26,8 @@ class ClosedFormLandscape:
         frame: The origin and the width of the box that the points are shares of.
         objective: The objective's column, `best_f`, and whether it is maximised.
         terms: The limits, their allowances and the risk that the step may take.
-        thrift: By column, the power of an outcome's chance to be feasible in the value; else 1.
+        thrift: By column, a weight w; the value then loses (w log P)² more for the chance P that
+            the outcome is feasible. So chances of breaking a limit well above 1 / w are shunned.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class ClosedFormLandscape:
         column, best_f, maximize = objective
         bands = [*feasible.ends.items(), *allowed.ends.items()]
         self._feasible_count, self._band_count = len(feasible.ends), len(bands)
-        self._powers = np.array([(thrift or {}).get(i, 1.0) for i in feasible.ends])
+        self._thrift = np.square([(thrift or {}).get(i, 0.0) for i in feasible.ends])[:, None]
         # A row's z is sign · (threshold − mean) / deviation, so that F(z) is the chance of passing.
         rows = [(column, best_f, -1.0 if maximize else 1.0)]
         rows += [(i, high, 1.0) if high < math.inf else (i, low, -1.0) for i, (low, high) in bands]
@@ -79,7 +80,8 @@ class ClosedFormLandscape:
         log_inside = np.log(inside)
         split = self._feasible_count
         scores = np.empty((len(improvement), 2))
-        scores[:, 0] = np.log(improvement / count) + self._powers @ log_inside[:split]
+        shunned = self._thrift * log_inside[:split]
+        scores[:, 0] = np.log(improvement / count) + ((1 - shunned) * log_inside[:split]).sum(0)
         log_safe = np.where(
             outside[split:] < 0.5, np.log1p(-outside[split:].clip(max=0.5)), log_inside[split:]
         ).sum(0)
@@ -91,7 +93,7 @@ class ClosedFormLandscape:
 
         # By each row's z, at a fixed deviation; then by its mean and variance.
         by_band = 1 / (count * inside)
-        by_band[:split] *= self._powers[:, None]
+        by_band[:split] *= 1 - 2 * shunned
         by_band[split:] /= risk * np.sqrt(1 + excess * excess)
         squared = radius * radius
         by_z = 3 / (squared * squared * radius)

@@ -172,7 +172,7 @@ class Axes:
         return shares
 
     def steps(self, points: Array) -> list[float]:
-        """The move that each of the model's inputs may have to make from one of these points.
+        """The smallest move that each of the model's inputs can make from any of these points.
 
         It is 0 for a continuous knob. A context makes moves that nobody chooses.
         """
@@ -187,7 +187,8 @@ class Axes:
                 around = np.zeros((3, len(ranks), self.size))
                 around[..., axis.column] = axis.at_rank(ranks + np.array([[-1], [0], [1]]))
                 inputs = np.array([self.for_model(side)[0][:, axis.column] for side in around])
-                steps[axis.column] = max(steps[axis.column], np.diff(inputs, axis=0).max(), GRAIN)
+                gaps = np.diff(inputs, axis=0)
+                steps[axis.column] = max(steps[axis.column], gaps[gaps > 0].min(initial=1), GRAIN)
         return rounded(steps).tolist()
 
     def _decode(self, name: str, point: Array) -> Value:

@@ -150,3 +150,13 @@ def _shortfalls(surrogate: Surrogate, marginals: Marginals, terms: StepTerms) ->
                 f"{limit.cost(violation):.3g}) where {allowance:.3g} is allowed"
             )
     return "; ".join(needs) or "the limits are too close together"
+
+
+def about_drift(surrogate: Surrogate) -> str:
+    """A note on the limited outcomes that change with time; empty if none does."""
+    if not (names := surrogate.plainly_drifting):
+        return ""
+    return (
+        f"The readings of {' and '.join(map(repr, names))} seem to drift from trial to trial. The "
+        "risk allows for that, but settings that met the limits earlier may not meet them later."
+    )

@@ -28,7 +28,7 @@ class ProposalLandscape:
         terms: What the trial may do.
         vetoes: The settings that the operator has refused, which count as inadmissible.
         with_pending: A model that supposes the objective of pending trials read, to value points.
-        thrift: For each limit, the power of the chance to meet it in a point's value; else 1.
+        thrift: For each limit, the trials that have to share each violation of it.
     """
 
     def __init__(
@@ -118,11 +118,11 @@ def improvement_landscape(
 def _thrift(ledger: Ledger, terms: StepTerms) -> list[float]:
     """For each limit, how many of the trials left have to share each violation that is left.
 
-    It is 1 unless a violation of any size is allowed, as under a count. No chance constraint binds
+    It is 0 unless a violation of any size is allowed, as under a count. No chance constraint binds
     then, and plain constrained EI would spend every violation on its first long shots.
     """
     amounts = zip(terms.allowances, ledger.reservation(terms), ledger.unreserved, strict=True)
     return [
-        max(1.0, ledger.steps_left * cost / left) if allowance == math.inf and cost > 0 else 1.0
+        ledger.steps_left * cost / left if allowance == math.inf and cost > 0 else 0.0
         for allowance, cost, left in amounts
     ]

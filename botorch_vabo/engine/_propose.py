@@ -11,7 +11,7 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import choose
-from botorch_vabo.engine._explanations import about_last_run, why_not_home
+from botorch_vabo.engine._explanations import about_drift, about_last_run, why_not_home
 from botorch_vabo.engine._fallback import usable_home
 from botorch_vabo.engine._forecast import forecasts_of
 from botorch_vabo.engine._space import Space
@@ -99,7 +99,7 @@ def propose(
         predictions=outlook.predictions,
         fallback=fallback,
         home=at_home,
-        note=note,
+        note=f"{note} {about_drift(surrogate)}".strip(),
     )
 
 

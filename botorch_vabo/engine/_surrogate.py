@@ -15,7 +15,15 @@ from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition import Bands, Marginals, student_marginals
-from botorch_vabo.budget import Limit, LinearCost, StepTerms, allowance_for, band_of, parts_of
+from botorch_vabo.budget import (
+    CountCost,
+    Limit,
+    LinearCost,
+    StepTerms,
+    allowance_for,
+    band_of,
+    parts_of,
+)
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import GRAIN, Axes, rounded
 from botorch_vabo.engine._roles import Roles
@@ -39,6 +47,7 @@ from botorch_vabo.problem import (
     TrialStatus,
     Value,
     as_listed,
+    as_modelled,
     broken_since,
     read_feasible,
     sensors,
@@ -98,7 +107,14 @@ class Surrogate:
         inferred = _is_evident(self.predictor.inferred_noise > _EXACT)
         contradicted = np.array([self._sensors[name].least > 0 for name in self.roles.names])
         noise, steady = self._stated_noise, ~_is_evident(self.predictor.drifting)
-        return np.where(np.isnan(noise), ~inferred, noise == 0) & ~contradicted & steady
+        plain = ~self.predictor.two_valued.numpy()  # a pass beside a fail may have been luck
+        return np.where(np.isnan(noise), ~inferred, noise == 0) & ~contradicted & steady & plain
+
+    @property
+    def plainly_drifting(self) -> list[str]:
+        """The limited outcomes that every draw of the model holds to change with time."""
+        agreed = self.predictor.drifting.all(-1)
+        return [self.roles.names[i] for i in dict.fromkeys(self.roles.limited) if agreed[i]]
 
     def feasible_rows(self, *, under_any_conditions: bool) -> list[int]:
         """The experiments that met every limit, at settings that have not broken one since."""
@@ -185,7 +201,9 @@ class Surrogate:
         """The readings and their standard deviations, `n x m`, NaN where there is none."""
         problem, names = self.problem, self.roles.names
         stated = {name: problem.stated_noise(name) for name in names}
-        readings = [[t.outcomes.get(name) for name in names] for t in self.trials]
+        derived = problem.derived.values()
+        modelled = (as_modelled(derived, trial.outcomes) for trial in self.trials)
+        readings = [[outcomes.get(name) for name in names] for outcomes in modelled]
         noise = [[t.noise.get(name, stated[name]) for name in names] for t in self.trials]
         return np.array(readings, dtype=float), np.array(noise, dtype=float)
 
@@ -210,12 +228,15 @@ class Surrogate:
         level, scale = self._level[column], self._scale[column]
         low, high = rounded((np.array(band_of(limit)) - level) / scale)
         low, high = low + GRAIN, high - GRAIN  # inwards, so that rounding never widens a limit
+        affordable = float(rounded(allowance_for(limit, limit.budget) / scale))
+        # A budget that affords a violation of any size, but only so often, is a count to the model.
+        counted = affordable == math.inf and limit.budget < math.inf
         standard = Limit(
             column,
             lower=low if math.isfinite(low) else None,
             upper=max(high, low + GRAIN) if math.isfinite(high) else None,
-            budget=float(rounded(allowance_for(limit, limit.budget) / scale)),
-            cost=LinearCost(),
+            budget=1.0 if counted else affordable,
+            cost=CountCost() if counted else LinearCost(),
             noise=None if limit.noise is None else float(rounded(limit.noise / scale)),
         )
         if limit.typical_range is None:

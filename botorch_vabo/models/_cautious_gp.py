@@ -27,7 +27,9 @@ from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._posterior import MixturePosterior
 from botorch_vabo.models._prior import (
     Exploration,
+    affordable_violation,
     assumptions,
+    is_guarded,
     is_pass_or_fail,
     typical_lengthscale,
     without_outliers,
@@ -193,6 +195,11 @@ class CautiousGP(Model):
 
         return moments
 
+    def _remoteness(self, X: Tensor) -> Tensor:
+        """The distance of `c x d` points from the nearest row, in ranges."""
+        points, rows = self._to_cube(X), self._to_cube(self.train_X)
+        return (points - rows[torch.cdist(points.detach(), rows).argmin(-1)]).norm(dim=-1)
+
     def _covariance(self, X: Tensor) -> Tensor:
         """Among `... x q x d` points, `... x m x k x q x q`."""
         points = self._to_cube(X).reshape(-1, *X.shape[-2:])
@@ -271,14 +278,14 @@ class CautiousGP(Model):
         guess, fine = typical_lengthscale(dimension), self.steps == 0
         typical = stated.nan_to_num(nan=guess)
         level, scale, noisy_scale, noise, warps, caution = self._assumptions(typical, fine)
-        prior = Prior.of(typical, ~stated.isnan(), noisy_scale, noise, warps, self._two_valued())
+        prior = Prior.of(guess, stated, noisy_scale, noise, warps, self._two_valued())
         self.register_buffer("outcome_level", level.to(self.train_X))
         self.register_buffer("outcome_scale", scale.to(self.train_X))
         self.register_buffer("novelty_scale", noisy_scale.to(self.train_X))
         draws = draw_hyperparameters(self._standardised(), prior).clone()
         logs = draws[..., :-1][..., :SPREAD]
         # A stated lengthscale shortens the steps for as long as the data does not outvote it.
-        fitted = logs.mean(1).amin(0).exp().clamp_max(guess)
+        fitted = (_tuning.REACH_OF_STATED * logs.mean(1).amin(0).exp()).clamp_max(guess)
         self.register_buffer(
             "prior_lengthscales", typical.where(stated.isnan(), fitted).to(self.train_X)
         )
@@ -312,13 +319,16 @@ class CautiousGP(Model):
         )
 
     def _novelty_of(self, data: StandardisedData, processes: ConditionedProcesses) -> Novelty:
-        limited = [bool(self._limits_on(column)) for column in range(self.num_outputs)]
+        limits = [self._limits_on(column) for column in range(self.num_outputs)]
+        limited = [any(map(is_guarded, own)) for own in limits]
         scales = self.novelty_scale.double() * self.novelty_scale.new_tensor(limited)
         lengthscales = self.prior_lengthscales.double()
         level_slope = _tuning.LEVEL_SLOPE * self.novelty_scale.double() / lengthscales.max()
         record = track_record(data, processes, scales > 0, level_slope)
         steps = self.steps.double() / (self.bounds[1] - self.bounds[0]).double()
-        return Novelty(data, record, scales, lengthscales, steps, self._two_valued())
+        violations = [max(map(affordable_violation, own), default=0.0) for own in limits]
+        affordable = scales.new_tensor(violations) / self.outcome_scale.double()
+        return Novelty(data, record, scales, affordable, lengthscales, steps, self._two_valued())
 
     def _to_cube(self, X: Tensor) -> Tensor:
         low, high = self.bounds.double()

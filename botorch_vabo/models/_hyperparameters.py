@@ -3,9 +3,9 @@
 Notation: n points, d inputs, m outcomes, k draws; θ as in `_kernel`, and λ is the warp.
 
 An outcome has up to five hypotheses: its readings are exact or noisy and it is warped or not, or
-else it drifts. Under each, Fisher scoring climbs towards the posterior mode. Draws from the
-Gaussian fitted there are weighted by the true posterior, pooled over the hypotheses, and resampled
-to equal weights. Nothing is random.
+else it drifts. Stated lengthscales double them, since they may be wrong. Under each, Fisher scoring
+climbs towards the posterior mode. Draws from the Gaussian fitted there are weighted by the true
+posterior, pooled over the hypotheses, and resampled to equal weights. Nothing is random.
 """
 
 import math
@@ -38,6 +38,7 @@ class Prior:
     """A Gaussian over each outcome's θ, and what else its hypotheses need."""
 
     mean: Tensor  # `m x (d + 3)`
+    unstated: Tensor | None  # the `d` log lengthscales to use if the stated ones are wrong
     precision: Tensor  # shared by all outcomes
     noisy_scale: Tensor  # the likely σ if the readings are noisy; it is 1 otherwise
     warps: Tensor  # 0 for an outcome that is never warped
@@ -46,18 +47,19 @@ class Prior:
     @classmethod
     def of(
         cls,
-        lengthscales: Tensor,
+        guess: float,
         stated: Tensor,
         noisy_scale: Tensor,
         noise: Tensor,
         warps: Tensor,
         two_valued: Tensor,
     ) -> "Prior":
-        """From `d` median lengthscales, flags for the stated ones, and `m` of each other."""
+        """From the usual lengthscale, `d` stated ones or NaN, and `m` of each other."""
+        lengthscales, flags = stated.nan_to_num(nan=guess), (~stated.isnan()).tolist()
+        unstated = torch.full_like(stated, math.log(guess)) if any(flags) else None
         drift = noise * (_tuning.LIKELY_DRIFT / _tuning.LIKELY_NOISE)
         rest = torch.stack([torch.ones_like(noise), noise, drift], dim=-1)
         mean = torch.cat([lengthscales.expand(len(noise), -1), rest], dim=-1).log()
-        flags = stated.tolist()
         own = [
             _tuning.STATED_LENGTHSCALE_SPREAD if flag else _tuning.LENGTHSCALE_SPREAD
             for flag in flags
@@ -68,7 +70,7 @@ class Prior:
             [*(not flag for flag in flags), _tuning.DEVIATION_WITH_LENGTHSCALE, 0, 0]
         )
         covariance = torch.diag(noise.new_tensor(own).square()) + torch.outer(shared, shared)
-        return cls(mean, torch.linalg.inv(covariance), noisy_scale, warps, two_valued)
+        return cls(mean, unstated, torch.linalg.inv(covariance), noisy_scale, warps, two_valued)
 
 
 @torch.inference_mode()
@@ -102,7 +104,7 @@ def _fitted_rows(count: int) -> Tensor:
 
 
 def _hypotheses(data: StandardisedData, prior: Prior) -> Tensor:
-    """Rows of (outcome, noisy, drifting, λ, log prior chance). What is stated rules some out."""
+    """Rows of (outcome, noisy, drifting, λ, log prior chance, misstated)."""
     rows, if_noisy, if_warped = [], _tuning.CHANCE_NOISY, _tuning.CHANCE_WARPED
     inferred = ((data.noise_unknown * data.observed).any(-1) & ~prior.two_valued).tolist()
     may_drift = (~prior.two_valued & (data.times.max() >= _tuning.TRIALS_FOR_DRIFT)).tolist()
@@ -115,18 +117,24 @@ def _hypotheses(data: StandardisedData, prior: Prior) -> Tensor:
         ]
         if may_drift[outcome]:
             rows.append((outcome, max(by_noise), 1.0, 0.0, math.log(_tuning.CHANCE_DRIFTING)))
-    return prior.warps.new_tensor(rows)
+    table = prior.warps.new_tensor([(*row, 0.0) for row in rows])
+    if prior.unstated is None:
+        return table
+    misstated = table.new_tensor([0, 0, 0, 0, math.log(_tuning.CHANCE_MISSTATED), 1])
+    return torch.cat([table, table + misstated])
 
 
 def _propose(
     data: StandardisedData, hypotheses: Tensor, differences: Tensor, prior: Prior, count: int
 ) -> tuple[Tensor, Tensor]:
     """For `h` hypotheses, `h x count` draws of (θ, λ) and their log importance weights."""
-    outcome, noisy, drifting, warp, log_chance = hypotheses.unsqueeze(-1).unbind(1)
+    outcome, noisy, drifting, warp, log_chance, misstated = hypotheses.unsqueeze(-1).unbind(1)
     outcome = outcome.long()
     warped = data.select(outcome.squeeze(-1)).warped(warp, bool(drifting.any()))
     centre = prior.mean[outcome]
     centre[..., SPREAD] = noisy * prior.noisy_scale[outcome].log()
+    if prior.unstated is not None:
+        centre[misstated > 0, :SPREAD] = prior.unstated
     present = torch.ones_like(centre, dtype=torch.bool)
     present[..., NOISE], present[..., DRIFT] = noisy > 0, drifting > 0
     mode, root = _climb(warped, differences, centre, prior.precision, present)
@@ -146,7 +154,9 @@ def _propose(
     correlations, _ = matern(squared_radii.unflatten(-1, (n, n)))
     factor = torch.linalg.cholesky(warped.covariance(theta, correlations))
     whitened = torch.linalg.solve_triangular(factor, warped.values.unsqueeze(-1), upper=False)
-    log_weights += (warped.log_slopes - factor.diagonal(dim1=-2, dim2=-1).log()).sum(-1)
+    # The first reading sets the level. As evidence it would only favour a small spread.
+    later = warped.observed.cumsum(-1) > 1
+    log_weights += (warped.log_slopes - later * factor.diagonal(dim1=-2, dim2=-1).log()).sum(-1)
     log_weights -= 0.5 * whitened.square().sum((-2, -1))
     return torch.cat([theta, warp.expand(-1, count).unsqueeze(-1)], dim=-1), log_weights
 
@@ -191,7 +201,7 @@ def _climb(
 def _resample(draws: Tensor, weights: Tensor, count: int) -> Tensor:
     """Systematic resampling by kind and then by roughness, so that every kind gets its share."""
     theta, warp = draws[:, :-1], draws[:, -1]
-    kind = (warp != 0) + 2 * (theta[:, DRIFT] > ABSENT)
+    kind = (warp != 0) + 2 * (theta[:, NOISE] > ABSENT) + 4 * (theta[:, DRIFT] > ABSENT)
     order = (theta[:, SPREAD] - theta[:, :SPREAD].mean(-1) + _KINDS_APART * kind).argsort()
     cumulative = weights[:, order].cumsum(-1)
     quantiles = (torch.arange(count).to(cumulative) + 0.5) / count
@@ -206,4 +216,5 @@ def _normal_design(count: int, dimension: int) -> Tensor:
     ranks = torch.rand(half, dimension, generator=generator, dtype=torch.float64).argsort(0)
     signs = torch.randint(2, (half, dimension), generator=generator) * 2 - 1
     normals = signs * torch.special.ndtri(0.5 + (ranks.double() + 0.5) / count)
+    normals[:, NOISE].clamp_(-_tuning.NOISIEST_DRAW, _tuning.NOISIEST_DRAW)
     return torch.cat([normals, -normals])

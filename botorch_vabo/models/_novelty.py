@@ -30,18 +30,19 @@ _CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory
 _FURTHEST = 1e20  # in reaches: its sixth power is still finite
 _SAME_POINT = 1e-24  # added to a square, so that the slope of its root is finite
 
-# At half of a jump from its threshold, the tail of a Student-t with a variance of this many
-# squared jumps times √p is p, to first order.
-_BERNOULLI = 1 / math.sqrt(12)
+# With a variance of this many squared jumps times √p, the tail of a Student-t beyond one whole jump
+# is p, to first order. So it is no less beyond any threshold between the two values.
+_BERNOULLI = 2 / math.sqrt(3)
 
 
 class Novelty:
-    """The added variance of each outcome; nil for one that has no limit.
+    """The added variance of each outcome; nil for one that has no limit to guard.
 
     Args:
         data: The readings.
         record: How well each outcome has been forecast.
-        scales: The prior deviation of each outcome, or 0 if it has no limit.
+        scales: The prior deviation of each outcome, or 0 if it has no such limit.
+        affordable: The violation that each outcome's budget buys, or 0.
         lengthscales: The `d` lengths of which a reach is a share.
         steps: The smallest move of each input; 0 if it can be moved by any amount.
         two_valued: `m` flags of the outcomes that only ever read pass or fail.
@@ -52,6 +53,7 @@ class Novelty:
         data: StandardisedData,
         record: TrackRecord,
         scales: Tensor,
+        affordable: Tensor,
         lengthscales: Tensor,
         steps: Tensor,
         two_valued: Tensor,
@@ -59,7 +61,10 @@ class Novelty:
         trust, least = record.trust.unsqueeze(-1), _tuning.REACH_PER_STEP * steps
         share = _tuning.LEAST_REACH * (_tuning.MOST_REACH / _tuning.LEAST_REACH) ** trust
         self._reach = torch.maximum(share * lengthscales, least).unsqueeze(1)
-        far = torch.hypot(_tuning.FAR_FROM_DATA * scales, record.slope * lengthscales.max())
+        rise = record.slope * lengthscales.max() * (scales > 0)
+        scales = torch.maximum(scales, _tuning.SCALE_PER_RISE * rise)
+        far = torch.hypot(_tuning.FAR_FROM_DATA * scales, rise)
+        far = torch.hypot(far, affordable)
         self._variance = far.square().unsqueeze(-1)
         self._at_reach = _tuning.VARIANCE_AT_REACH * (scales / far).nan_to_num().square()[:, None]
         surprise = _tuning.SURPRISE * (record.error * (scales > 0)).unsqueeze(-1)
@@ -144,6 +149,7 @@ class _Jump:
 
     At distances a and b from the nearest reading of each, the chance of the second is therefore
     p = a / (a + b). The variance grows with √(p (1 − p)), which gives a tail of that size.
+    No edge is perfectly sharp, so a reading right beside the other value counts as further off.
     """
 
     def __init__(self, points: Tensor, values: Tensor) -> None:
@@ -157,6 +163,9 @@ class _Jump:
             [points - side[torch.cdist(points.detach(), side).argmin(-1)] for side in self._sides]
         )
         distances = (offsets.square().sum(-1) + _SAME_POINT).sqrt()
-        variance = self._size * distances.prod(0).sqrt() / distances.sum(0)
-        by_distance = variance * (0.5 / distances - 1 / distances.sum(0))
+        blur = torch.exp(-distances / _tuning.EDGE_WIDTH)
+        blurred = distances + _tuning.EDGE_WIDTH * blur.flip(0)
+        variance = self._size * blurred.prod(0).sqrt() / blurred.sum(0)
+        by_blurred = variance * (0.5 / blurred - 1 / blurred.sum(0))
+        by_distance = by_blurred - blur * by_blurred.flip(0)
         return variance, ((by_distance / distances).unsqueeze(-1) * offsets).sum(0)

@@ -31,6 +31,10 @@ class Predictor(Protocol):
     def drifting(self) -> Tensor:
         """Which components hold that their outcome changes with time, `m x k`."""
 
+    @property
+    def two_valued(self) -> Tensor:
+        """Which of the `m` outcomes only ever read pass or fail."""
+
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances of the true outcomes at `c x d` points, each `c x m x k`."""
 
@@ -96,11 +100,19 @@ class CautiousPredictor:
     def drifting(self) -> Tensor:
         return self.model._drifting()
 
+    @property
+    def two_valued(self) -> Tensor:
+        return self.model._two_valued()
+
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         return self.model._marginals(points)
 
     def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
         return self.model._moments_over(origin, width)
+
+    def remoteness(self, points: Tensor) -> Tensor:
+        """The distance of `c x d` points from the nearest reading, in ranges."""
+        return self.model._remoteness(points)
 
     def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "CautiousPredictor":
         return replace(

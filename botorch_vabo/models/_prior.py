@@ -85,6 +85,11 @@ def assumptions(
     )
 
 
+def is_guarded(limit: Limit) -> bool:
+    """Whether any violation can be too much. If none can, caution would only slow the search."""
+    return limit.budget < math.inf or allowance_for(limit, math.inf) < math.inf
+
+
 def is_pass_or_fail(values: Array, limits: Sequence[Limit]) -> bool:
     """Whether the readings take just two values, one on each side of a limit, and repeat one."""
     distinct = np.unique(values)
@@ -98,7 +103,7 @@ def typical_lengthscale(dimension: int) -> float:
     return _tuning.LENGTHSCALE_IN_TWO_DIMENSIONS * math.sqrt(dimension / 2)
 
 
-def _affordable_violation(limit: Limit) -> float:
+def affordable_violation(limit: Limit) -> float:
     """The violation that the whole budget buys; 0 if it is infinite, which implies no scale."""
     violation = allowance_for(limit, limit.budget)
     return violation if math.isfinite(violation) else 0.0
@@ -120,10 +125,10 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
     count, half = len(values), (len(values) - 1) // 2
     middle = values[0] if count == 2 else np.sort(values)[half]
     distances = np.sort(np.abs(values - middle))[half:]
-    known_scales = [abs(_margins(middle, limit)) + _affordable_violation(limit) for limit in limits]
+    known_scales = [abs(_margins(middle, limit)) + affordable_violation(limit) for limit in limits]
     reach = np.maximum(distances[:-1], max(known_scales, default=0.0))
     gap = np.full(len(reach), _tuning.WILD)
-    if any(map(_affordable_violation, limits)):
+    if any(map(affordable_violation, limits)):
         gap[-max(1, count // _tuning.READINGS_PER_CODE) :] = _tuning.WILD_BESIDE_A_BUDGET
     beyond = np.flatnonzero((distances[1:] / gap > reach) & (reach > 0))
     if len(beyond) == 0:
@@ -154,7 +159,7 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
         # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
         # budget would only buy a more fearful model.
         hinting = seen.progress < 1 or not (scale or margin)
-        hint = _tuning.MARGINS_PER_VIOLATION * _affordable_violation(limit) * hinting
+        hint = _tuning.MARGINS_PER_VIOLATION * affordable_violation(limit) * hinting
         if seen.coarse and margin > 0:  # in full, it would forbid the first step at any budget
             hint = min(hint, _tuning.COARSE_HINT * math.sqrt(hint * margin))
         scale = max(scale, _tuning.SCALE_PER_MARGIN * math.hypot(margin, hint))
@@ -184,7 +189,7 @@ def _possible_warp(values: Array, limits: Sequence[Limit], noise: float) -> floa
     if signs not in ({1}, {-1}):
         return 0.0
     margin = _margins(values, limits[0])
-    room = max(margin.max(), 0.0) + _affordable_violation(limits[0])
+    room = max(margin.max(), 0.0) + affordable_violation(limits[0])
     # The outcome is taken to level off a little beyond its safest reading, clear of the scatter,
     # which the logarithm would blow up.
     beyond = _tuning.WARP_FLOOR * room + _tuning.HIDDEN_BY_NOISE * noise

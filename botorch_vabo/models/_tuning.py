@@ -44,8 +44,8 @@ LENGTHSCALE_IN_TWO_DIMENSIONS = 0.65
 LENGTHSCALE_SPREAD = 0.6
 """Of one guessed lengthscale by itself: knobs differ by a factor of about two."""
 
-STATED_LENGTHSCALE_SPREAD = 0.4
-"""Of one that the user states. A few readings can then outvote one that is ten times wrong."""
+STATED_LENGTHSCALE_SPREAD = 0.3
+"""Of one that the user states, which leaves it good to a third."""
 
 SHARED_LENGTHSCALE_SPREAD = 0.6
 """Of all guessed lengthscales together: plants differ as much again."""
@@ -63,6 +63,10 @@ LIKELY_NOISE = 0.02
 NOISE_SPREAD = 1.0
 """Of the noise: two such spreads reach from 0.3 % to 15 % of the scale."""
 
+NOISIEST_DRAW = 1.0
+"""In deviations of the posterior of the noise. One draw in eight from further out would weigh far
+more than that tail does, and bar even a repeat of the start."""
+
 LIKELY_DRIFT = 0.01
 """As a share of the prior scale, from one trial to the next: half a margin in 30 trials."""
 
@@ -78,6 +82,9 @@ precision from the first steps on; a few noisy readings outvote it."""
 
 CHANCE_WARPED = 0.3
 """The prior probability that an outcome steepens towards its limit. Most do not."""
+
+CHANCE_MISSTATED = 0.03
+"""The prior probability that the stated lengthscales are wrong, so that data can outvote them."""
 
 CHANCE_DRIFTING = 0.02
 """The prior probability that an outcome drifts. Low, since along a straight path a drift explains
@@ -107,9 +114,9 @@ EARLY_CAUTION = 1.3
 NO_ROOM = 0.01
 """An affordable violation below this share of the start's margin can absorb no error."""
 
-EARLY_CAUTION_WITHOUT_ROOM = 10.0
+EARLY_CAUTION_WITHOUT_ROOM = 80.0
 """The start may then lie almost on the limit of a steep outcome. Exact probes this short still
-teach the slope."""
+teach the slope. Benchmarked."""
 
 LASTING_CAUTION_WITHOUT_ROOM = 1.25
 """What stays of that factor, since no budget absorbs a kink later on either. Benchmarked."""
@@ -142,13 +149,22 @@ VARIANCE_AT_REACH = 0.018
 """The share of the prior variance that is added one reach from the data. At the usual risk, that
 takes up the margin of the start: a reach is then the longest step."""
 
+SCALE_PER_RISE = 0.25
+"""The least prior deviation for this, as a share of the recent slope over a lengthscale. Readings
+along a contour are all alike, however steep the outcome is across it."""
+
 FAR_FROM_DATA = 3.0
 """In prior deviations: the least at which the added deviation levels off. The recent slope over a
-lengthscale adds to it, or a forecast that runs away from the limit would license any jump."""
+lengthscale and the affordable violation add to it, so that neither a forecast that runs away from
+the limit nor a large budget licenses any jump at all."""
 
 LEAST_REACH, MOST_REACH = 0.052, 0.37
 """In prior lengthscales, with no trust and with full trust. With two knobs the first is 3.4 % of
 the range: short enough to meet a steep hinge, and long enough to cross half the box in 15 steps."""
+
+REACH_OF_STATED = 4.0
+"""A stated lengthscale counts so many times over as the unit of a reach, up to the usual one. A
+step with no trust is then a fifth of it."""
 
 ADVANCE = 0.115
 """How far one knob reaches past all its earlier settings, as a share of what is left to the end of
@@ -165,13 +181,17 @@ ADVANCE_WITH_TRUST, TRUST_POWER = 2.0, 4
 """The advance grows by up to this many times itself, with this power of the trust: only forecasts
 that are all but perfect earn it."""
 
-REACH_PER_STEP = 1.4
-"""In steps of a knob that has no smaller move: its least reach. So the novelty bars no such step
-that the rest of the model allows, nor one in each of two knobs."""
+REACH_PER_STEP = 2.0
+"""In steps of a knob that has no smaller move: its least reach. The novelty then hardly bars one
+such step, and does bar two at once."""
 
 SURPRISE = 1.2
 """The deviation that is added for each unit of distance, in recent errors for each unit of
 distance. At the usual risk, a step keeps clear of five times the last surprise."""
+
+EDGE_WIDTH = 0.002
+"""A share of the range, within which one setting may pass and then fail. A pass then counts as
+safe to repeat from about 1.5 % of the range away from a fail."""
 
 # --- Wild readings. All are multiples of the spread of the other readings.
 

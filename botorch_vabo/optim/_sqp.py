@@ -182,7 +182,8 @@ def _advance(
         1.0, (1 - _LEAST_CURVATURE) * own / np.maximum(own - curvature, _NO_DAMPING * own)
     )
     change = weight * change + (1 - weight) * whitened
-    curvature = (whitened * change).sum(-1, keepdims=True)
+    # It is at least this by now, unless a huge change has cancelled in the sum.
+    curvature = np.maximum((whitened * change).sum(-1, keepdims=True), _LEAST_CURVATURE * own)
     direction = whitened / np.sqrt(own * curvature) - change / curvature
     step = np.einsum("rde,re->rd", state.root, whitened)
     state.root = state.root + step[:, :, None] * direction[:, None, :]

@@ -58,6 +58,7 @@ from botorch_vabo.problem._trial import (
     side_of,
 )
 from botorch_vabo.problem._worst import (
+    as_modelled,
     gap_to_parts,
     meets,
     refuse_milder,
@@ -92,6 +93,7 @@ __all__ = [
     "Values",
     "as_knob",
     "as_listed",
+    "as_modelled",
     "at_part",
     "best_reading",
     "breach",

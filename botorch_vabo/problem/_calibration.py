@@ -17,7 +17,7 @@ SIGNIFICANCE = 0.05
 
 _UNMOVED = 1e-6  # of an interval's width: a median this near the first reading has learnt nothing
 _IF_DRIFT = (
-    "The model takes the plant to stay as it is. Pause, and measure your safe settings again. If "
+    "The model follows only a steady drift. Pause, and measure your safe settings again. If "
     "they read otherwise than before, let the plant settle or remove the cause; or start a new "
     "study with the cause, such as the ambient or the running hours, as a `context`."
 )

@@ -69,8 +69,8 @@ def _about_parts(problem: Problem, fresh: Sequence[Trial]) -> list[str]:
             texts.append(
                 f"{name!r} read {text_of(trial.outcomes[name])} in {name_of(trial)}, which is "
                 f"{max(gaps):.3g} worse than any of its parts. It counts as it read, but the model "
-                "sees only the parts, so the stated risks may be too low. If a reading is wrong, "
-                "`correct` it. Otherwise one is missing from `worst_of`."
+                "can only put it down to the worst part, so the stated risks may be too low. If a "
+                "reading is wrong, `correct` it. Otherwise one is missing from `worst_of`."
             )
     return texts
 

@@ -51,11 +51,18 @@ def without_derived(limits: Iterable[Limit], readings: Readings) -> dict[str, fl
     derived = {
         limit.outcome
         for limit in limits
-        if limit.worst_of
-        and (part := worst_part(limit, readings)) is not None
-        and readings.get(str(limit.outcome)) == readings[part]
+        if limit.worst_of and worst_part(limit, readings) and gap_to_parts(limit, readings) == 0
     }
     return {name: value for name, value in readings.items() if name not in derived}
+
+
+def as_modelled(limits: Iterable[Limit], readings: Readings) -> dict[str, float]:
+    """A worst that was read beyond all its parts is put down to the worst of them."""
+    result = dict(readings)
+    for limit in limits:
+        if gap_to_parts(limit, readings) > 0 and (part := worst_part(limit, readings)):
+            result[part] = readings[str(limit.outcome)]
+    return result
 
 
 def refuse_milder(limits: Iterable[Limit], readings: Readings) -> None:

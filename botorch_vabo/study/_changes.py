@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from botorch_vabo import _checks
+from botorch_vabo.budget import parts_of
 from botorch_vabo.problem import (
     MAX_OBSERVATIONS,
     Problem,
@@ -16,6 +17,7 @@ from botorch_vabo.problem import (
     check_calibration,
     check_room,
     checked_observation,
+    gap_to_parts,
     name_of,
     refuse_milder,
     with_worst,
@@ -178,8 +180,17 @@ def _corrected(problem: Problem, old: Mapping[str, float], given: Values) -> dic
     """The worst of some parts follows them, unless it was itself read as worse."""
     _checks.known_names("outcome", given, list(dict.fromkeys([*problem.all_outcomes, *old])))
     numbers = {name: _checks.number(f"Outcome {name!r}", v) for name, v in given.items()}
-    readings = {**without_derived(problem.limits, old), **numbers}
-    refuse_milder([limit for name, limit in problem.derived.items() if name in given], readings)
+    touched = [
+        limit for name, limit in problem.derived.items() if {name, *parts_of(limit)} & {*given}
+    ]
+    readings = {**without_derived(touched, old), **numbers}
+    for limit in touched:
+        if limit.outcome not in given and gap_to_parts(limit, readings) < 0:
+            raise ValueError(
+                f"{limit.outcome!r} was read by itself, and a part would now be worse than that "
+                f"reading. Correct {limit.outcome!r} in the same call."
+            )
+    refuse_milder(touched, readings)
     return with_worst(problem.limits, readings)
 
 

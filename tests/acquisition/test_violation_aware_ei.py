@@ -125,14 +125,19 @@ def test_on_a_cautious_gp_it_equals_monte_carlo():
 def test_the_closed_form_equals_autograd(maximize):
     unit, Y = data(10)
     Y = torch.cat([Y, (8 * unit[:, :1]).exp(), -(9 * unit[:, 1:]).exp()], dim=-1)
+    passed, aged = unit[:, :1] > unit[:, 0].median(), Y[:, 1:2] + 0.05 * torch.arange(10)[:, None]
+    Y = torch.cat([Y, (passed != passed[0]).double(), aged], dim=-1)
     limits = [
         Limit(1, upper=0, budget=0.05, noise=0.02),
         Limit(2, lower=-0.1, upper=0.5, budget=0.01),
         Limit(3, upper=40, budget=4),
         Limit(4, lower=-50, budget=math.inf),
+        Limit(5, upper=0.5, budget=0),
+        Limit(6, upper=0.5, budget=0.01),
     ]
     model = CautiousGP(physical(unit), Y, bounds=BOUNDS, limits=limits)
-    assert (model.hyperparameters[3:, :, -1] != 0).any(-1).all(), "both warps must be covered"
+    assert model._drifting()[6].any() and model._two_valued()[5]
+    assert (model.hyperparameters[3:5, :, -1] != 0).any(-1).all(), "both warps must be covered"
     acqf = ViolationAwareEI(model, 0.5, 0, ViolationBudget(limits, 20), maximize=maximize)
     points = torch.cat([0.6 * uniform(30, 2), unit + 0.01]).requires_grad_()
     marginals = acqf.chance_constraint._predict(physical(points))

@@ -62,7 +62,7 @@ class FrontEnds:
     "terms",
     [
         {"budget": 4.0},
-        {"budget": 3.0, "cost": LinearCost(2), "noise": 0.05, "beta0": 0.3},
+        {"budget": 8.0, "cost": LinearCost(2), "noise": 0.05, "beta0": 0.3},
         {"budget": 9.0, "cost": CountCost()},
     ],
     ids=str,

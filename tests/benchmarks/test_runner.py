@@ -1,5 +1,6 @@
 import warnings
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -127,7 +128,8 @@ def test_each_peer_makes_progress(name):
 
 @pytest.mark.filterwarnings("ignore")
 def test_xopt_begins_inside_its_trust_region():
-    pytest.importorskip("xopt")
+    if find_spec("xopt") is None:  # importing it here would change torch's default dtype
+        pytest.skip("xopt is not installed")
     setup = replace(set_up("gardner", "base", 0), horizon=2)
     method = make_method("xopt", setup)
     assert play(JOB, setup, method).steps == 2

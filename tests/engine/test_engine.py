@@ -379,7 +379,7 @@ def test_a_failure_is_charged_no_more_than_there_is(cost):
 
 
 def test_pending_trials_reserve_what_their_failure_would_cost():
-    study = study_of(budget=10, limit={"failure_cost": 4})
+    study = study_of(budget=10, limit={"failure_cost": 4, "noise": 0})
     study.add_observation(START, bowl(START))
     assert [trial.allowance["heat"] ** 2 for trial in study.ask_batch(4)] == pytest.approx(
         [2.5, 2, 1, 0]

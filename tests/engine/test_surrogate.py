@@ -38,8 +38,9 @@ def test_pending_trials_do_not_widen_the_admissible_set_of_a_limited_objective()
         Surrogate(record.problem, record.history),
         space_of(record.accounts, {}, None),
     )
+    ledger = record.accounts.ledger
     alone, beside = (
-        improvement_landscape(surrogate, space, record.accounts.ledger.next_terms(), pending, 9)
+        improvement_landscape(surrogate, space, ledger.next_terms(), pending, ledger)
         for pending in (points[:0], points[:3])
     )
     assert (alone.scores(points)[:, 0] != beside.scores(points)[:, 0]).all()

@@ -1,5 +1,7 @@
 """Readings that share one limit, under the real model."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -96,3 +98,33 @@ def test_fifty_readings_are_modelled():
     study.run(measure, [{"x": 0.8}], progress=False)
     assert [len(trial.predictions) for trial in study.trials] == [51, 51]
     assert study.best.outcomes["stress"] == study.best.outcomes["bar_48"]
+
+
+def with_worst_given(**readings):
+    limits = [Limit("s", upper=25, budget=100, worst_of=["b1", "b2"])]
+    study = Study({"x": (0, 1)}, minimize="f", limits=limits, horizon=5)
+    study.add_observation({"x": 0.5}, {"f": 1, "b1": 19, "b2": 19})
+    with warnings.catch_warnings(action="ignore"):
+        study.tell(study.ask(), {"f": 0.9, **readings})
+    return study
+
+
+def test_correcting_a_part_cannot_erase_a_worst_that_was_read_by_itself():
+    study = with_worst_given(b1=20, b2=20, s=30)
+    with pytest.raises(ValueError, match="Correct 's' in the same call"):
+        study.correct(0, {"b1": 31})
+    assert study.spent == {"s": 25}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_rounded_copy_follows_its_part_and_no_other_correction():
+    study = with_worst_given(b1=20, b2=29.96, s=30)
+    study.correct(0, {"f": 0.8})
+    assert study.spent == {"s": 25}
+    study.correct(0, {"b2": 19.96})
+    assert study.spent == {"s": 0}
+
+
+def test_the_model_learns_from_a_worst_beyond_its_parts():
+    study = with_worst_given(b1=20, b2=20, s=27)
+    assert study.predict([study.trials[0].parameters])[0].probability_feasible < 0.5

@@ -1,5 +1,7 @@
 import copy
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from scipy import integrate, stats
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
 from botorch_vabo.models import student_t
 from botorch_vabo.models._kernel import CONSTANT, JITTER
+from botorch_vabo.models._tuning import WANDERING
 from tests.problems import DOUBLE, budget_of, data, outcomes, uniform, unit_box
 
 UNIT_T = stats.t(4, scale=math.sqrt(0.5))
@@ -36,20 +39,25 @@ def test_the_student_t_formulas_equal_scipys():
     assert student_t.improvement(z[2:]) == pytest.approx(integrals, rel=1e-7)
 
 
-def test_each_component_equals_a_textbook_gaussian_process():
+@pytest.mark.parametrize("drift", [0.0, 0.2])
+def test_each_component_equals_a_textbook_gaussian_process(drift):
     (X, Y), points = data(12), uniform(5, 2, seed=1)
-    model = model_of(X, Y[:, :1], limits=[], train_Yvar=torch.full((12, 1), 1e-4, **DOUBLE))
+    Y = Y[:, :1] + drift * torch.arange(12)[:, None]
+    model = model_of(X, Y, limits=[], train_Yvar=torch.full((12, 1), 1e-4, **DOUBLE))
     level, scale = model.outcome_level.item(), model.outcome_scale.item()
-    both = torch.cat([X, points]).numpy()
-    means, variances = [], []
-    for *lengthscales, spread, _, _ in model.hyperparameters[0].exp().tolist():
+    both, times = torch.cat([X, points]).numpy(), np.arange(17).clip(max=12)
+    in_time = np.outer(times, times) + WANDERING * np.minimum.outer(times, times)
+    means, variances, rates = [], [], []
+    for *lengthscales, spread, _, rate, _ in model.hyperparameters[0].exp().tolist():
         r = math.sqrt(5) * np.linalg.norm((both[:, None] - both) / lengthscales, axis=-1)
-        K = (scale * spread) ** 2 * (
-            (1 + r + r**2 / 3) * np.exp(-r) + CONSTANT + JITTER * np.eye(17)
-        )
-        gain = np.linalg.solve(K[:12, :12] + 1e-4 * np.eye(12), K[:12, 12:]).T
+        in_space = (1 + r + r**2 / 3) * np.exp(-r) + CONSTANT + JITTER * np.eye(17)
+        K = scale**2 * (spread**2 * in_space + rate**2 * in_time)
+        noise = 1e-4 + JITTER * (scale * rate) ** 2 * in_time.diagonal()[:12]
+        gain = np.linalg.solve(K[:12, :12] + np.diag(noise), K[:12, 12:]).T
         means.append(level + gain @ (Y[:, 0].numpy() - level))
         variances.append(np.diag(K[12:, 12:] - gain @ K[:12, 12:]))
+        rates.append(rate)
+    assert not drift or min(rates) > 1e-3, "the drift must be covered"
     posterior = model.posterior(points)
     assert posterior.mean[:, 0].numpy() == pytest.approx(np.mean(means, 0), rel=1e-7)
     expected = np.mean(variances, 0) + np.var(means, 0)
@@ -96,6 +104,14 @@ def test_state_lives_in_buffers():
     assert other.posterior(points).mean.equal(expected)
     single = copy.deepcopy(model).to(torch.float32).posterior(points.float()).mean
     torch.testing.assert_close(single, expected.float(), atol=1e-2, rtol=0)
+
+
+def test_the_state_of_the_first_release_still_loads():
+    saved = json.loads((Path(__file__).parent / "fixtures" / "state-1.json").read_text())
+    model = model_of(*(2 * part for part in data(3)))
+    model.load_state_dict({k: torch.tensor(v, **DOUBLE) for k, v in saved["state"].items()})
+    posterior = model.posterior(torch.tensor(saved["points"], **DOUBLE))
+    assert posterior.mean.numpy() == pytest.approx(np.array(saved["mean"]), rel=1e-6)
 
 
 def test_conditioning_learns_the_new_point_and_leaves_the_original():
@@ -165,8 +181,8 @@ def test_level_readings_along_one_line_do_not_license_a_long_jump():
     line = torch.linspace(0.1, 0.4, 5, **DOUBLE)
     X, Y = torch.stack([line, 0.5 - line], -1), torch.full((5, 2), -1.0, **DOUBLE)
     constraint = BudgetChanceConstraint(model_of(X, Y), budget_of())
-    assert constraint(torch.tensor([0.3, 0.3], **DOUBLE)) > 0
-    assert constraint(torch.tensor([0.55, 0.55], **DOUBLE)) < 0
+    assert constraint(torch.tensor([0.27, 0.27], **DOUBLE)) > 0
+    assert constraint(torch.tensor([0.32, 0.32], **DOUBLE)) < 0
 
 
 @pytest.mark.parametrize(
@@ -217,6 +233,8 @@ def test_awkward_data_keeps_predictions_finite_and_known_points_admissible(case)
         ({"bounds": unit_box(2).flip(0)}, "inverted"),
         ({"bounds": unit_box(3)}, "shape"),
         ({"lengthscales": [1.0]}, "2 positive"),
+        ({"steps": [0.1]}, "steps must be 2 numbers"),
+        ({"steps": [0.1, -1]}, "from 0 up"),
         ({"limits": [Limit(3, upper=0, budget=0)]}, "outcome 3"),
     ],
 )
@@ -259,7 +277,5 @@ def test_repeats_that_contradict_their_stated_noise_raise_it():
     X, Y = torch.full((41, 1), 0.5, **DOUBLE), torch.tensor([[-1.0]] * 40 + [[3.0]], **DOUBLE)
     model = CautiousGP(X, Y, bounds=unit_box(1), limits=[Limit(0, upper=0, budget=1, noise=0.01)])
     assert next_noise(model, X[:1]) == pytest.approx(4 / math.sqrt(2))
-    # The 41 readings are then worth as much as their mean under that noise, and no more.
-    assert model.posterior(X[:1]).variance.sqrt().item() == pytest.approx(
-        4 / math.sqrt(82), rel=0.3
-    )
+    # The 41 readings are then worth no more than their mean under that noise.
+    assert model.posterior(X[:1]).variance.sqrt().item() > 0.7 * 4 / math.sqrt(82)

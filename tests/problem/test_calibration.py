@@ -178,13 +178,13 @@ def test_repeats_that_move_one_way_point_to_drift():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_real_model_is_left_alone_on_a_steady_plant_and_doubted_on_a_drifting_one():
+def test_the_real_model_is_left_alone_on_a_steady_plant_and_doubted_on_one_that_runs_away():
     def alarm_of(seed, drift):
         study, noise = rig.rig(seed=seed, budget=10, home=rig.START), np.random.default_rng(seed)
         while not study.finished:
             proposal = study.ask()
             readings = rig.plant(proposal.parameters)
-            readings["heat"] += noise.normal(0, 0.03) + drift * proposal.index**2
+            readings["heat"] += noise.normal(0, 0.03) + drift * 2**proposal.index
             readings["power"] += 5 * (proposal.parameters["a"] > 0.4)  # no model foresees this
             study.tell(proposal, readings)
             if (calibration := study.calibration()).overconfident:
@@ -192,7 +192,7 @@ def test_the_real_model_is_left_alone_on_a_steady_plant_and_doubted_on_a_driftin
         return None
 
     assert sum(alarm_of(seed, 0) is not None for seed in range(8)) <= 1
-    assert sum(bool((alarm := alarm_of(seed, 0.03)) and alarm.drift) for seed in range(6)) >= 3
+    assert sum(bool((alarm := alarm_of(seed, 0.002)) and alarm.drift) for seed in range(6)) >= 3
 
 
 def test_a_warning_of_format_1_may_have_been_about_the_objective_and_silences_no_other():

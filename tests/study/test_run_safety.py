@@ -70,8 +70,8 @@ def test_the_next_trial_counts_from_the_safe_point_also_after_a_crash(tmp_path):
         )
     study = Study.load(study.storage)
     assert study.cancel(3).parameters["a"] <= 0.05
-    first, second = advance(study, 2).trials[4:]
-    assert first.parameters["a"] <= 0.05 < second.parameters["a"]
+    path = [0.0, *(trial.parameters["a"] for trial in advance(study, 6).trials[4:])]
+    assert np.abs(np.diff(path)).max() <= 0.05 + 1e-12 < max(path)
 
 
 def test_the_first_trial_counts_from_a_safe_point_between_steps():
@@ -138,7 +138,7 @@ def test_a_withdrawn_trial_at_home_is_a_place_where_the_plant_may_stand():
 
 
 def test_a_run_starts_from_current_and_then_follows_its_own_trials():
-    ran = run(rig(parameters=SLOW, horizon=4, budget=1e4), current=at(0.16))
+    ran = run(rig(parameters=SLOW, horizon=8, budget=1e4), current=at(0.16))
     assert np.abs(np.diff([0.16, *(p["a"] for p in ran)])).max() <= 0.05 + 1e-12
     assert max(abs(p["a"] - 0.16) for p in ran) > 0.06
 
@@ -199,7 +199,7 @@ def test_a_trial_is_not_rerun_above_its_epsilon_although_delta_would_cover_it():
 def test_a_trial_is_not_rerun_on_a_budget_that_has_since_been_spent():
     study = rig(horizon=12)
     forgotten = study.cancel(study.ask())
-    pending = advance(study, 9).ask()
+    pending = advance(study, 5).ask()
     study.correct(forgotten, {"power": 0.7})  # it ran after all, and its heat was not read
     assert study.remaining == {"heat": 0}
     assert pending.parameters not in run(study, on_pending="rerun")

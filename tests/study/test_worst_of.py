@@ -109,7 +109,7 @@ def test_a_worst_beyond_its_parts_is_charged_with_a_warning_and_outlasts_their_c
     with pytest.warns(ReadingWarning, match="7 worse"):
         study.correct(0, {"b": 21})
     assert study.spent == {"stress": 9} and study.best.earlier
-    study.correct(0, {"b": 29})
+    study.correct(0, {"b": 29, "stress": 29})
     assert study.spent == {"stress": 16}
 
 
