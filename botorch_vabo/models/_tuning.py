@@ -185,9 +185,9 @@ REACH_PER_STEP = 2.0
 """In steps of a knob that has no smaller move: its least reach. The novelty then hardly bars one
 such step, and does bar two at once."""
 
-SURPRISE = 1.2
+SURPRISE = 1.8
 """The deviation that is added for each unit of distance, in recent errors for each unit of
-distance. At the usual risk, a step keeps clear of five times the last surprise."""
+distance. At the usual risk, a step keeps clear of eight times the last surprise."""
 
 EDGE_WIDTH = 0.002
 """A share of the range, within which one setting may pass and then fail. A pass then counts as
