@@ -34,6 +34,7 @@ from botorch_vabo.models._prior import (
     typical_lengthscale,
     without_outliers,
 )
+from botorch_vabo.models._saved_state import upgrade_state
 from botorch_vabo.models._sensors import sensors_of_rows
 from botorch_vabo.models._standardised import StandardisedData
 from botorch_vabo.models._trust import track_record
@@ -111,7 +112,7 @@ class CautiousGP(Model):
         self._given_sensors, self._given_times = _sensors, _times
         self._set_data(train_X, train_Y, train_Yvar, observed)
         self._fit(lengthscales, _dimension or train_X.shape[-1])
-        self.register_load_state_dict_pre_hook(_upgrade_state)
+        self.register_load_state_dict_pre_hook(upgrade_state)
         self.eval()
 
     @property
@@ -357,15 +358,3 @@ class CautiousGP(Model):
                     self._new_noise[int(limit.outcome)].clamp_(min=limit.noise**2)
             self._cache_key = key
         return self._cached
-
-
-def _upgrade_state(model: CautiousGP, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    """Complete a `state_dict` from a release whose model had no drift and no steps."""
-    draws = state.get(f"{prefix}hyperparameters")
-    if draws is not None and f"{prefix}novelty_scale" not in state:
-        no_drift = torch.full_like(draws[..., :1], ABSENT)
-        state[f"{prefix}hyperparameters"] = torch.cat(
-            [draws[..., :-1], no_drift, draws[..., -1:]], dim=-1
-        )
-        state[f"{prefix}novelty_scale"] = torch.ones_like(draws[:, 0, 0])
-        state[f"{prefix}steps"] = model.steps
