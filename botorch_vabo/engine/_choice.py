@@ -1,5 +1,8 @@
 """Choosing the settings of the next trial."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -24,6 +27,32 @@ def choose(
     rng: np.random.Generator,
 ) -> tuple[Settings, bool, str]:
     """The settings, whether they are a fallback, and a note for the operator."""
+    for aim in _aims(terms, accounts.ledger.spent):
+        settings, note, landscape, untried = _best_admissible(surrogate, space, accounts, aim, rng)
+        if settings is not None:
+            return settings, False, note
+    settings, note = fallback(landscape, space, terms, untried)
+    return settings, True, note
+
+
+def _aims(terms: StepTerms, spent: Sequence[float]) -> list[StepTerms]:
+    """The terms to search under: first with a buffer on each limit that has cost something."""
+    allowances = tuple(
+        allowance * (1 - _tuning.BUFFER * (cost > 0))
+        for allowance, cost in zip(terms.allowances, spent, strict=True)
+    )
+    buffered = replace(terms, allowances=allowances)
+    return [terms] if allowances == terms.allowances else [buffered, terms]
+
+
+def _best_admissible(
+    surrogate: Surrogate,
+    space: Space,
+    accounts: Accounts,
+    terms: StepTerms,
+    rng: np.random.Generator,
+) -> tuple[Settings | None, str, ProposalLandscape, Scored]:
+    """The settings, if there are any, and their note; and what a fallback would need to know."""
     pending = np.reshape(
         [surrogate.encode(trial.parameters, trial.context) for trial in accounts.pending],
         (-1, surrogate.axes.size),
@@ -52,9 +81,8 @@ def choose(
             if surrogate.risks(surrogate.marginals(exact), terms)[0] <= terms.epsilon:
                 names = ", ".join(map(repr, locked))
                 note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
-                return settings, False, note if locked else ""
-    settings, note = fallback(landscape, space, terms, untried)
-    return settings, True, note
+                return settings, note if locked else "", landscape, untried
+    return None, "", landscape, untried
 
 
 def _first_steps(

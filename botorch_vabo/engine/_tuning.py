@@ -17,6 +17,12 @@ CONTEXT_SCALE = 0.5
 CONTEXT_MOVE = 0.5
 """Of a context's range: a change between two trials that is no leap into the unknown by itself."""
 
+# --- The buffer
+
+BUFFER = 0.3
+"""The share of an allowance that the search keeps in hand, once its limit has cost something. It is
+then working at the limit, where many small errors of the model eat a budget. Benchmarked."""
+
 # --- What counts as an improvement
 
 AMBITION = 0.04

@@ -123,11 +123,11 @@ LASTING_CAUTION_WITHOUT_ROOM = 1.25
 
 # --- Trust: how well an outcome has been forecast of late. All are benchmarked.
 
-MEMORY = 0.55
-"""The weight of a reading against the one after it: a surprise is forgiven in about five trials."""
+MEMORY = 0.65
+"""The weight of a reading against the one after it: a surprise is forgiven in about seven trials."""
 
-REMEMBERED = 16
-"""Readings; the weight of any before them is below 0.01 %."""
+REMEMBERED = 20
+"""Readings; the weight of any before them is below 0.02 %."""
 
 ERROR_OF_NOISE = 6.0
 """In variances of the noise: the mean squared error that is no surprise. It includes the error of

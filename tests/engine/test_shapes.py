@@ -95,3 +95,14 @@ def test_one_wide_gap_in_a_knob_licenses_no_long_step_elsewhere():
     study = Study({"x": Choice([*range(41), 100])}, minimize="f", limits=limits, horizon=6)
     study.run(lambda p: {"f": p["x"], "g": 0}, [{"x": 40}], progress=False)
     assert np.abs(np.diff([40, *(t.parameters["x"] for t in study.trials)])).max() <= 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_that_has_cost_something_gets_a_buffer(seed):
+    study = rig.rig(rig.inside_by(0.3), noise=0, seed=seed)
+    first = study.ask()
+    assert first.risk > 0.9 * first.epsilon
+    study.tell(first, rig.plant(first.parameters))
+    study.correct(study.cancel(study.ask()), {"power": 0.13, "heat": 331.01})
+    later = study.ask()
+    assert not later.fallback and later.risk < 0.6 * later.epsilon

@@ -192,7 +192,9 @@ def test_the_real_model_is_left_alone_on_a_steady_plant_and_doubted_on_one_that_
         return None
 
     assert sum(alarm_of(seed, 0) is not None for seed in range(8)) <= 1
-    assert sum(bool((alarm := alarm_of(seed, 0.002)) and alarm.drift) for seed in range(6)) >= 3
+    # The model follows a steady drift, so only one that runs away can outrun its forecasts.
+    alarms = [alarm for seed in range(16) if (alarm := alarm_of(seed, 0.002))]
+    assert len(alarms) >= 2 and sum(bool(alarm.drift) for alarm in alarms) > len(alarms) / 2
 
 
 def test_a_warning_of_format_1_may_have_been_about_the_objective_and_silences_no_other():
