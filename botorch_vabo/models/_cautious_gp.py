@@ -324,8 +324,8 @@ class CautiousGP(Model):
         limited = [any(map(is_guarded, own)) for own in limits]
         scales = self.novelty_scale.double() * self.novelty_scale.new_tensor(limited)
         lengthscales = self.prior_lengthscales.double()
-        level_slope = _tuning.LEVEL_SLOPE * self.novelty_scale.double() / lengthscales.max()
-        record = track_record(data, processes, scales > 0, level_slope)
+        usual = float(lengthscales.max())
+        record = track_record(data, processes, scales > 0, self.novelty_scale.double(), usual)
         steps = self.steps.double() / (self.bounds[1] - self.bounds[0]).double()
         violations = [max(map(affordable_violation, own), default=0.0) for own in limits]
         affordable = scales.new_tensor(violations) / self.outcome_scale.double()

@@ -28,7 +28,11 @@ class TrackRecord(NamedTuple):
 
 
 def track_record(
-    data: StandardisedData, processes: ConditionedProcesses, limited: Tensor, level_slope: Tensor
+    data: StandardisedData,
+    processes: ConditionedProcesses,
+    limited: Tensor,
+    scales: Tensor,
+    lengthscale: float,
 ) -> TrackRecord:
     """Judge each recent reading against what the rows before it foretold.
 
@@ -36,12 +40,15 @@ def track_record(
         data: The readings.
         processes: The model of them.
         limited: `m` flags of the outcomes that have a limit.
-        level_slope: For each outcome, a slope so gentle that it earns only half the trust.
+        scales: The prior deviation of each outcome.
+        lengthscale: The usual one.
     """
+    level_slope = _tuning.LEVEL_SLOPE * scales / lengthscale
     rows = data.observed[limited].any(0).nonzero()[-_tuning.REMEMBERED :, 0]
     if len(rows) == 0:
         return TrackRecord(*[0 * level_slope] * 3)
     weights, squared_steps = _weights_and_squared_steps(data, rows)
+    weights = weights * ((_tuning.LONGEST_STEP * lengthscale) ** 2 / squared_steps).clamp_max(1.0)
     total = (weights * squared_steps).sum(-1) + _NO_STEPS
     errors, noise = (part[..., rows] for part in processes.forecast_errors())
     surprises = (errors.square() - _tuning.ERROR_OF_NOISE * noise).mean(1)

@@ -124,7 +124,7 @@ LASTING_CAUTION_WITHOUT_ROOM = 1.25
 # --- Trust: how well an outcome has been forecast of late. All are benchmarked.
 
 MEMORY = 0.65
-"""The weight of a reading against the one after it: a surprise is forgiven in about seven trials."""
+"""The weight of a reading against the one after it: a surprise fades in about seven trials."""
 
 REMEMBERED = 20
 """Readings; the weight of any before them is below 0.02 %."""
@@ -135,6 +135,10 @@ a forecast made from a few noisy readings."""
 
 SHORTEST_STEP = 0.005
 """A share of the range, added to each step. The error of a repeat is then no infinite slope."""
+
+LONGEST_STEP = 0.25
+"""In prior lengthscales. A longer step counts no more than this one, or a single distant row of a
+log would outweigh the next twenty trials."""
 
 LEVEL_SLOPE = 0.1
 """In prior deviations a lengthscale: the slope that earns half the trust, if forecast perfectly.

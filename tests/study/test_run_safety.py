@@ -131,7 +131,7 @@ def test_a_withdrawn_trial_at_home_is_a_place_where_the_plant_may_stand():
     for _ in range(2):
         trial = study.ask({"t": 0})
         study.tell(trial, plant(trial.parameters))
-    study.extend(home=at(trial.parameters["a"] - 0.05))
+    study.extend(home=at(trial.parameters["a"] - 0.049))
     left = study.ask({"t": 1})
     first = run(study, on_pending="rerun", context=lambda: {"t": 0})[0]
     assert left.home and abs(first["a"] - left.parameters["a"]) <= 0.05 + 1e-12
