@@ -40,11 +40,11 @@ from botorch_vabo.models import (
 from botorch_vabo.problem import (
     INTERVAL_COVERAGE,
     RAN,
+    Accounts,
     Prediction,
     Problem,
     Sensor,
     Trial,
-    TrialStatus,
     Value,
     as_listed,
     as_modelled,
@@ -63,7 +63,7 @@ class Surrogate:
 
     def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
         self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
-        times, now = _times(history)
+        times, now = _times(Accounts(problem, history))
         ran = as_listed(trial for trial in history if trial.status in RAN)
         ran.sort(key=lambda trial: times[id(trial)])
         start = next((i for i, trial in enumerate(ran) if read_feasible(problem, trial)), None)
@@ -245,14 +245,14 @@ class Surrogate:
         return replace(standard, typical_range=(first, max(last, first + GRAIN)))
 
 
-def _times(history: Sequence[Trial]) -> tuple[dict[int, int], int]:
+def _times(accounts: Accounts) -> tuple[dict[int, int], int]:
     """When each experiment ran, by its `id`, and when the next will; both counted in trials.
 
     An observation counts as made after the trials whose results were in before it.
     """
-    steps = as_listed(t for t in history if not t.earlier and t.status != TrialStatus.CANCELLED)
+    steps = accounts.steps
     times, results = {id(trial): time for time, trial in enumerate(steps, start=1)}, 0
-    for trial in history:
+    for trial in accounts.history:
         results += not trial.earlier and trial.status in RAN
         times.setdefault(id(trial), results)
     return times, len(steps) + 1
