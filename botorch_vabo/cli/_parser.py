@@ -6,9 +6,10 @@ from typing import Any, NoReturn
 
 from botorch_vabo import _checks
 from botorch_vabo._version import __version__
+from botorch_vabo.cli._import_options import add_import_options
+from botorch_vabo.cli._options import add_current, add_noise, add_pairs, add_values
 
 ON_PENDING = ("stop", "rerun", "fail", "keep")
-_PAIR = "NAME=VALUE"
 
 
 class _Parser(ArgumentParser):
@@ -44,24 +45,6 @@ def _command(commands: Any, name: str, text: str, study: bool = True) -> _Parser
     return parser
 
 
-def _values(parser: _Parser, text: str) -> None:
-    parser.add_argument("values", nargs="*", default=[], metavar=_PAIR, help=text)
-
-
-def _pairs(parser: _Parser, option: str, text: str, metavar: str = _PAIR) -> None:
-    parser.add_argument(
-        option, action="append", default=[], metavar=metavar, help=f"{text}; repeatable"
-    )
-
-
-def _noise(parser: _Parser) -> None:
-    _pairs(parser, "--noise", "the standard deviation of a reading")
-
-
-def _current(parser: _Parser) -> None:
-    _pairs(parser, "--current", "a setting as it is now applied, for max_move")
-
-
 def _add_starting(commands: Any) -> None:
     demo = _command(commands, "demo", "tune the example air conditioner", False)
     demo.add_argument("--budget", type=float, default=10.0, help="the violation budget (10)")
@@ -77,43 +60,36 @@ def _add_starting(commands: Any) -> None:
     init.add_argument("--fmu", type=Path, help="fill it in from this FMU's variables")
 
     run = _command(commands, "run", "tune an FMU, a function or a program; resumes")
-    _values(run, "conditions that hold for the whole run, if the study has contexts")
+    add_values(run, "conditions that hold for the whole run, if the study has contexts")
     run.add_argument("--workers", type=int, metavar="N", help="how many trials to run at once")
     run.add_argument("--dask", metavar="ADDRESS", help="run the trials on this Dask scheduler")
     run.add_argument(
         "--pending", choices=ON_PENDING, help="what to do with trials that were left pending"
     )
-    _current(run)
+    add_current(run)
     run.add_argument("--quiet", action="store_true", help="show no progress bar")
 
 
 def _add_live(commands: Any) -> None:
     observe = _command(commands, "observe", "record the safe start, or other earlier data")
-    _values(observe, "the settings, conditions and readings")
+    add_values(observe, "the settings, conditions and readings")
     observe.add_argument("--failed", action="store_true", help="it failed; readings may be missing")
-    _noise(observe)
+    add_noise(observe)
 
-    load = _command(commands, "import", "read earlier data from CSV or xlsx")
-    load.add_argument("table", type=Path, help="the CSV or xlsx file")
-    _pairs(load, "--column", "the column that holds a name, in the study's unit", "NAME=HEADER")
-    load.add_argument("--sheet", help="the workbook's sheet")
-    load.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
-    load.add_argument("--encoding", help="the CSV file's encoding, such as cp1252")
-    load.add_argument("--dry-run", action="store_true", help="show the rows and import nothing")
-    _noise(load)
+    add_import_options(_command(commands, "import", "read earlier data from a log"))
 
     ask = _command(commands, "ask", "get the next settings, with forecast and risk")
-    _values(ask, "the present conditions, if the study has contexts")
+    add_values(ask, "the present conditions, if the study has contexts")
     ask.add_argument("-n", "--batch", type=int, default=1, metavar="N", help="how many trials (1)")
     ask.add_argument("--more", action="store_true", help="ask although trials are pending")
-    _current(ask)
+    add_current(ask)
 
     tell = _command(commands, "tell", "record a trial's result or its failure")
     tell.add_argument("trial", type=int, help="the trial's number")
-    _values(tell, "the readings, and any condition that turned out otherwise")
+    add_values(tell, "the readings, and any condition that turned out otherwise")
     tell.add_argument("--failed", action="store_true", help="it gave no reading, or only some")
     tell.add_argument("--reason", default="", help="why it failed")
-    _noise(tell)
+    add_noise(tell)
 
 
 def _add_amending(commands: Any) -> None:
@@ -125,13 +101,13 @@ def _add_amending(commands: Any) -> None:
 
     correct = _command(commands, "correct", "replace a wrong value, or add one")
     correct.add_argument("trial", type=int, help="the trial's number")
-    _values(correct, "the right values")
+    add_values(correct, "the right values")
     correct.add_argument("--observation", action="store_true", help="the number is of earlier data")
     correct.add_argument("--reason", default="", help="why, for the record")
     correct.add_argument(
         "--veto", action=BooleanOptionalAction, help="set or lift the veto of a cancelled trial"
     )
-    _noise(correct)
+    add_noise(correct)
 
     extend = _command(
         commands, "extend", "adopt a raised horizon, budget or delta, or a home, from the file"
@@ -140,15 +116,15 @@ def _add_amending(commands: Any) -> None:
     without = "for a stored study without a study file"
     extend.add_argument("--horizon", type=int, help=f"the new number of trials, {without}")
     extend.add_argument("--delta", type=float, help=f"the new accepted risk, {without}")
-    _pairs(extend, "--budget", f"a new total budget, {without}")
-    _pairs(extend, "--home", f"a setting of the new home, {without}")
+    add_pairs(extend, "--budget", f"a new total budget, {without}")
+    add_pairs(extend, "--home", f"a setting of the new home, {without}")
 
 
 def _add_reading(commands: Any) -> None:
     _command(commands, "status", "show the best point, budget and pending trials")
 
     recommend = _command(commands, "recommend", "show the settings that the model holds best")
-    _values(recommend, "the conditions, if the study has contexts")
+    add_values(recommend, "the conditions, if the study has contexts")
 
     export = _command(commands, "export", "write every experiment as CSV")
     export.add_argument("-o", "--output", type=Path, help="the file (standard output)")
@@ -160,5 +136,5 @@ def _add_reading(commands: Any) -> None:
     )
 
     report = _command(commands, "report", "write one self-contained HTML page")
-    _values(report, "the conditions to recommend for (those of the latest experiment)")
+    add_values(report, "the conditions to recommend for (those of the latest experiment)")
     report.add_argument("-o", "--output", type=Path, help="the file (the study's name, as .html)")
