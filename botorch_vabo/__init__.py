@@ -17,6 +17,7 @@ _EXPORTS = {
         "NoSafePointError",
         "ReadingWarning",
         "StorageError",
+        "SurpriseWarning",
     ],
     "budget": [
         "CountCost",
@@ -34,6 +35,7 @@ _EXPORTS = {
         "LinearConstraint",
         "Parameter",
         "Prediction",
+        "Rule",
         "Trial",
         "TrialStatus",
     ],
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
     from botorch_vabo._errors import NoSafePointError as NoSafePointError
     from botorch_vabo._errors import ReadingWarning as ReadingWarning
     from botorch_vabo._errors import StorageError as StorageError
+    from botorch_vabo._errors import SurpriseWarning as SurpriseWarning
     from botorch_vabo.acquisition import (
         BudgetChanceConstraint as BudgetChanceConstraint,
     )
@@ -74,6 +77,7 @@ if TYPE_CHECKING:
     from botorch_vabo.problem import LinearConstraint as LinearConstraint
     from botorch_vabo.problem import Parameter as Parameter
     from botorch_vabo.problem import Prediction as Prediction
+    from botorch_vabo.problem import Rule as Rule
     from botorch_vabo.problem import Trial as Trial
     from botorch_vabo.problem import TrialStatus as TrialStatus
     from botorch_vabo.storage import Amendment as Amendment

@@ -36,5 +36,9 @@ class ReadingWarning(UserWarning):
     """A reading was recorded that contradicts a stated noise, or settings that were held safe."""
 
 
+class SurpriseWarning(ReadingWarning):
+    """A reading was recorded that lies so far from what was expected that it may be mistyped."""
+
+
 class CalibrationWarning(UserWarning):
     """Limited outcomes read worse than predicted too often for the stated risks to be trusted."""

@@ -21,12 +21,16 @@ class Entry:
         reserved: What it was allowed to spend; None where that was not recorded.
         pending: Whether further readings may still come.
         partial: The places of the limits whose reading is the worst of only some of their parts.
+        settled: The places of the limits that cost what is read so far, and will cost no more.
+        limits: What it is charged under, if the limits have moved since; None for one added later.
     """
 
     readings: Sequence[float | None]
     reserved: Sequence[float | None]
     pending: bool = False
     partial: Collection[int] = ()
+    settled: Collection[int] = ()
+    limits: Sequence[Limit | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,16 +59,9 @@ class Ledger:
         allowed to spend. So does a partial reading, unless it costs more by itself.
         """
         table: list[list[float]] = [[] for _ in self.limits]
-        for i, (limit, costs) in enumerate(zip(self.limits, table, strict=True)):
+        for i, costs in enumerate(table):
             for entry in self.entries:
-                reading = entry.readings[i]
-                seen = 0.0 if reading is None else limit.cost(limit.violation(reading))
-                if entry.pending or (reading is not None and i not in entry.partial):
-                    costs.append(seen)
-                elif limit.failure_cost is not None:
-                    costs.append(max(seen, limit.failure_cost))
-                else:
-                    costs.append(max(seen, self._allowed_cost(entry, i, costs)))
+                costs.append(self._cost(entry, i, costs))
         return table
 
     @cached_property
@@ -80,14 +77,10 @@ class Ledger:
     @cached_property
     def reserved(self) -> list[float]:
         """What the pending entries may still spend, or be charged for failing."""
+        waiting = [(n, entry) for n, entry in enumerate(self.entries) if entry.pending]
         return [
-            _total(
-                max(self._allowed_cost(entry, i, costs[:n]), limit.failure_cost or 0.0, costs[n])
-                - costs[n]
-                for n, entry in enumerate(self.entries)
-                if entry.pending
-            )
-            for i, (limit, costs) in enumerate(zip(self.limits, self.costs, strict=True))
+            _total(self._held(entry, i, costs[: n + 1]) for n, entry in waiting)
+            for i, costs in enumerate(self.costs)
         ]
 
     @cached_property
@@ -125,6 +118,31 @@ class Ledger:
         # The cost of an inverse may round to a hair above what there is.
         costs = map(_cost_of_allowance, self.limits, terms.allowances)
         return [min(pair) for pair in zip(costs, self.unreserved, strict=True)]
+
+    @property
+    def open_share(self) -> list[float]:
+        """What a further experiment that nobody chose counts as having been allowed to spend."""
+        unchosen = Entry([None] * len(self.limits), [None] * len(self.limits))
+        return [self._allowed_cost(unchosen, i, costs) for i, costs in enumerate(self.costs)]
+
+    def _cost(self, entry: Entry, i: int, earlier_costs: Sequence[float]) -> float:
+        limit, reading = (entry.limits or self.limits)[i], entry.readings[i]
+        if limit is None:
+            return 0.0
+        seen = 0.0 if reading is None else limit.cost(limit.violation(reading))
+        if entry.pending or i in entry.settled or (reading is not None and i not in entry.partial):
+            return seen
+        if limit.failure_cost is not None:
+            return max(seen, limit.failure_cost)
+        return max(seen, self._allowed_cost(entry, i, earlier_costs))
+
+    def _held(self, entry: Entry, i: int, costs: Sequence[float]) -> float:
+        """Of limit i, by a pending entry whose own cost is the last of `costs`."""
+        limit = (entry.limits or self.limits)[i]
+        if limit is None or i in entry.settled:
+            return 0.0
+        most = max(self._allowed_cost(entry, i, costs[:-1]), limit.failure_cost or 0.0)
+        return most - costs[-1] if most > costs[-1] else 0.0
 
     def _beta(self, steps_used: int) -> float:
         return self.betas[min(steps_used, len(self.betas) - 1)]

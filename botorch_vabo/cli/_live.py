@@ -2,14 +2,20 @@
 
 import math
 from argparse import Namespace
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 
-from botorch_vabo.cli import _show, _store, _values
+from botorch_vabo import _checks
+from botorch_vabo.budget import parts_of
+from botorch_vabo.cli import _leaving, _show, _store, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.problem import Trial, at_part, met_limits, name_of, text_of, unread_parts
 from botorch_vabo.report import facts, tables
-from botorch_vabo.study import Study
+from botorch_vabo.storage import Record
+from botorch_vabo.study import Study, new_surprises, record_of
+
+_MOST_QUESTIONED = 10
 
 
 def open_study(args: Namespace) -> tuple[StudyFile, Study]:
@@ -31,13 +37,63 @@ def require_data(file: StudyFile, study: Study) -> None:
     )
 
 
-def recorded(file: StudyFile, study: Study, trial: Trial) -> Reply:
+def check_result(
+    study: Study, args: Namespace, read: Collection[str], so_far: Trial | None = None
+) -> None:
+    """Refuse, in the command's words, flags and readings that do not go together."""
+    if args.reason and not args.failed:
+        raise ValueError("--reason says why a trial failed, so it needs --failed.")
+    if args.failed and (args.partial or args.lost):
+        raise ValueError("--failed says that the plant tripped, so leave out --partial and --lost.")
+    limits = facts.limits(study)
+    _checks.known_names("limit after --held:", args.held, limits)
+    _checks.known_names("outcome after --lost:", args.lost, facts.outcomes(study))
+    said = [*args.lost, *args.held, *(so_far.lost + so_far.held if so_far else ())]
+    gone = {part for k in said for part in (parts_of(limits[k]) if k in limits else [k])}
+    missing = [name for name in facts.readings(study) if name not in read and name not in gone]
+    if missing and not (args.failed or args.partial):
+        watched = " (or --held, if its limit was watched and held)" * (missing[0] in limits)
+        raise ValueError(
+            f"Give every reading: {_values.usage(missing)} If it comes later, add --partial. If "
+            f"its sample was lost, add --lost {missing[0]}{watched}. If the plant tripped, add "
+            "--failed."
+        )
+
+
+def surprising(file: StudyFile, before: Record, study: Study, trials: Sequence[Trial]) -> Reply:
+    """The readings that may be mistyped, each with the command that corrects it."""
+    found, lines = new_surprises(before, record_of(study), trials), []
+    for surprise in found[:_MOST_QUESTIONED]:
+        trial = surprise.trial
+        which = f"{trial.index} --observation" if trial.earlier else trial.index
+        lines += [
+            f"CHECK THIS: {surprise} It is recorded as it read. If it is wrong:",
+            f"  vabo correct {file.path} {which} {surprise.outcome}=...",
+        ]
+    if len(found) > _MOST_QUESTIONED:
+        lines.append(f"{len(found) - _MOST_QUESTIONED} more readings stand out; --json lists all.")
+    listed = [
+        {
+            "earlier": s.trial.earlier,
+            "index": s.trial.index,
+            "outcome": s.outcome,
+            "expected": [s.low, s.high],
+        }
+        for s in found
+    ]
+    names = list(dict.fromkeys(surprise.outcome for surprise in found))
+    return Reply("\n".join(lines), {"surprising": names, "surprises": listed})
+
+
+def recorded(file: StudyFile, study: Study, trial: Trial, before: Record) -> Reply:
     limits, units = facts.limits(study), file.units
     feasible = met_limits(limits, trial)
     costs = {} if trial.earlier else facts.charges(study).get(trial.index, {})
     readings = f" {_show.inline(trial.outcomes, units)}" if trial.outcomes else ""
     lines = [f"Recorded {name_of(trial)} ({tables.verdict(trial, feasible)}).{readings}"]
-    for name, limit in limits.items():
+    if remarks := tables.deviations(study, trial, units):
+        lines.append(remarks)
+    for name, limit in (limits if trial.earlier else facts.limits_of(study, trial)).items():
         cost, unread = costs.get(name, 0.0), ", ".join(unread_parts(limit, trial.outcomes))
         if name in trial.outcomes and (size := limit.violation(trial.outcomes[name])) > 0:
             price = "Earlier data costs nothing" if trial.earlier else f"That costs {cost:.6g}"
@@ -48,14 +104,17 @@ def recorded(file: StudyFile, study: Study, trial: Trial) -> Reply:
             where = f" at {unread}" if limit.worst_of else ""
             lines.append(
                 f"{name} was not read{where}, so it is charged {cost:.6g}. "
-                "If a reading turns up, add it with `vabo correct`."
+                f"If a reading turns up, add it with `vabo correct`. If the limit was watched and "
+                f"held, say so: vabo correct {file.path} {trial.index} --held {name}"
             )
     if not trial.earlier:
         bounded = any(math.isfinite(limit.budget) for limit in limits.values())
         lines += [*(_show.budgets(study) if bounded else []), tables.tally(study)]
     data = {"trial": asdict(trial), "feasible": feasible, "costs": costs}
-    return Reply(
-        "\n".join([*lines, *_show.ending(study)]),
-        {**data, **_show.status_data(study)},
+    doubts = surprising(file, before, study, [trial])
+    reply = Reply(
+        "\n".join(filter(None, [*lines, doubts.text, *_show.ending(study)])),
+        {**data, **doubts.data, **_show.status_data(study)},
         _show.exit_code(study),
     )
+    return _leaving.advised(reply, file, study)

@@ -5,16 +5,19 @@ import json
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from functools import partial
 from importlib import import_module
 from keyword import iskeyword
 from typing import Any
 
-from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError
+from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, SurpriseWarning
 from botorch_vabo._extras import MissingExtraError
 from botorch_vabo.cli._parser import parse
 from botorch_vabo.cli._reply import JSON_VERSION, Exit, Refusal, Reply, strict
+from botorch_vabo.cli._wording import in_commands
 
 # The first match decides. Anything else is a fault of ours, and keeps its traceback.
 _EXPECTED: dict[type[BaseException], Exit] = {
@@ -27,20 +30,6 @@ _EXPECTED: dict[type[BaseException], Exit] = {
     ExperimentFailed: Exit.FAILURE,
     MissingExtraError: Exit.FAILURE,
     OSError: Exit.FAILURE,
-}
-# The library's messages name its methods.
-_COMMAND_FOR = {
-    "`add_observation`": "`vabo observe`",
-    "`ask(current=...)`": "`vabo ask --current`",
-    "`run(current=...)`": "`vabo run --current`",
-    "`correct(trial, veto=False)`": "`vabo correct --no-veto`",
-    "Name a `home` with `extend`": "Add [home] to the study file and run `vabo extend`",
-    "`tell`": "`vabo tell`",
-    "`fail`": "`vabo tell --failed`",
-    "`cancel`": "`vabo cancel`",
-    "`correct`": "`vabo correct`",
-    "`extend`": "`vabo extend`",
-    "`on_pending` of `run`": "`vabo run --pending`",
 }
 
 
@@ -82,7 +71,9 @@ def _answer(arguments: list[str], as_json: bool) -> Reply:
     name = f"{args.command}_" if iskeyword(args.command) else args.command
     command = import_module(f"botorch_vabo.cli.commands.{name}")
     with warnings.catch_warnings(), _output_to_stderr() if as_json else nullcontext():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, args)
+        if args.command != "run":  # the others point a surprise out in their answer
+            warnings.simplefilter("ignore", SurpriseWarning)
         return command.main(args)
 
 
@@ -103,17 +94,12 @@ def _message(error: BaseException) -> str:
     text = "Interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
     if isinstance(error, OSError) and error.strerror and error.filename:
         text = f"{error.filename}: {error.strerror}."
-    return _in_commands("\n".join([text, *getattr(error, "__notes__", [])]))
+    return in_commands("\n".join([text, *getattr(error, "__notes__", [])]))
 
 
-def _in_commands(text: str) -> str:
-    for method, command in _COMMAND_FOR.items():
-        text = text.replace(method, command)
-    return text
-
-
-def _show_warning(message: Warning | str, *_origin: Any, **_more: Any) -> None:
-    print(f"vabo: warning: {_in_commands(str(message))}", file=sys.stderr)
+def _show_warning(args: Namespace, message: Warning | str, *_origin: Any, **_more: Any) -> None:
+    text = in_commands(str(message), getattr(args, "study", "STUDY"))
+    print(f"vabo: warning: {text}", file=sys.stderr)
 
 
 def _print(text: str) -> None:

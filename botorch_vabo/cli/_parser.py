@@ -38,7 +38,7 @@ def parse(arguments: list[str]) -> Namespace:
 
 def _command(commands: Any, name: str, text: str, study: bool = True) -> _Parser:
     parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-    parser.set_defaults(command=name)
+    parser.set_defaults(command=name.replace("-", "_"))
     if study:
         parser.add_argument("study", type=Path, help="the study file, or a stored study")
     parser.add_argument("--json", action="store_true", help="answer in JSON")
@@ -82,14 +82,32 @@ def _add_live(commands: Any) -> None:
     add_values(ask, "the present conditions, if the study has contexts")
     ask.add_argument("-n", "--batch", type=int, default=1, metavar="N", help="how many trials (1)")
     ask.add_argument("--more", action="store_true", help="ask although trials are pending")
+    add_pairs(ask, "--fixed", "a knob to hold at this setting, for these trials alone")
     add_current(ask)
 
     tell = _command(commands, "tell", "record a trial's result or its failure")
     tell.add_argument("trial", type=int, help="the trial's number")
-    add_values(tell, "the readings, and any condition that turned out otherwise")
-    tell.add_argument("--failed", action="store_true", help="it gave no reading, or only some")
-    tell.add_argument("--reason", default="", help="why it failed")
-    add_noise(tell)
+    add_values(tell, "the readings, and any setting or condition that turned out otherwise")
+    _add_result(tell)
+
+    unplanned = _command(commands, "add-trial", "record and charge an unplanned experiment")
+    add_values(unplanned, "the settings, conditions and readings")
+    _add_result(unplanned)
+
+
+def _add_result(parser: _Parser) -> None:
+    parser.add_argument(
+        "--failed", action="store_true", help="the plant tripped, or the run broke off"
+    )
+    parser.add_argument("--reason", default="", help="why it failed")
+    parser.add_argument("--partial", action="store_true", help="further readings will follow")
+    _add_gaps(parser)
+    add_noise(parser)
+
+
+def _add_gaps(parser: _Parser) -> None:
+    add_pairs(parser, "--lost", "an outcome whose sample was lost, without a trip", "NAME")
+    add_pairs(parser, "--held", "a limit that was not read, but was watched and held", "NAME")
 
 
 def _add_amending(commands: Any) -> None:
@@ -107,7 +125,12 @@ def _add_amending(commands: Any) -> None:
     correct.add_argument(
         "--veto", action=BooleanOptionalAction, help="set or lift the veto of a cancelled trial"
     )
+    _add_gaps(correct)
     add_noise(correct)
+
+    revise = _command(commands, "revise", "adopt changes in the study file, and keep the ledger")
+    add_values(revise, "the value that each new knob or condition has had so far")
+    revise.add_argument("--reason", default="", help="why, for the record")
 
     extend = _command(
         commands, "extend", "adopt a raised horizon, budget or delta, or a home, from the file"

@@ -1,7 +1,8 @@
 """The tables of a study file that say what `vabo run` tunes. Reading them starts nothing."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,10 @@ class FMUTable:
 class PlantTables:
     plant: FMUTable | Function | Program | None = None
     context: Function | Program | None = None
+    park: Function | Program | None = None
     on_pending: str | None = None
+    # Digests, since a command may hold a password, and a stored study gets passed around.
+    fingerprint: Mapping[str, str] = field(default_factory=dict)
 
 
 def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
@@ -61,16 +65,35 @@ def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
                 keys = fields(top[name], {"command": list, "timeout": NUMBER}, "command")
                 plant = Program(folder=folder, **keys)
     with located("[run]"):
-        run = fields(top.get("run", {}), {"pending": str, "context": (str, list)})
+        run = fields(
+            top.get("run", {}), {"pending": str, "context": (str, list), "park": (str, list)}
+        )
         _checks.known_names("`pending` value", [run.get("pending", "stop")], ON_PENDING)
-        context: Function | Program | None = None
-        if (source := run.get("context")) is not None:
-            if not top.get("contexts"):
-                raise ValueError("`context` is given, but the study has no [contexts].")
-            context = (
-                Function(source, folder) if isinstance(source, str) else Program(source, folder)
-            )
-    return PlantTables(plant=plant, context=context, on_pending=run.get("pending"))
+        if "context" in run and not top.get("contexts"):
+            raise ValueError("`context` is given, but the study has no [contexts].")
+        context, park = (_callable(run.get(key), folder) for key in ("context", "park"))
+    return PlantTables(
+        plant=plant,
+        context=context,
+        park=park,
+        on_pending=run.get("pending"),
+        fingerprint=dict(pair for name in given for pair in _digests(name, top[name])),
+    )
+
+
+def _callable(source: str | list[str] | None, folder: Path) -> Function | Program | None:
+    if source is None:
+        return None
+    return Function(source, folder) if isinstance(source, str) else Program(source, folder)
+
+
+def _digests(key: str, value: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _digests(f"{key}.{name}", item)
+    elif not key.endswith(".timeout"):  # it changes no reading
+        plain = float(value) if isinstance(value, int) else value
+        yield key, hashlib.sha256(ascii(plain).encode()).hexdigest()[:12]
 
 
 def _fmu(table: Mapping[str, Any], folder: Path, problem: Problem) -> FMUTable:

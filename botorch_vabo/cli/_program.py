@@ -46,6 +46,25 @@ class Program:
         self._executable()
 
     def __call__(self, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        code, printed, complaint = self._run(settings)
+        answer = _last_object(printed)
+        if code == 0 and answer is not None:
+            return answer
+        fault = f"printed no JSON object with its readings, but {printed[-200:]!r}"
+        fault = f"ended with exit code {code}" if code else fault
+        # What a killed program printed last need not be its last word. A shell reports a kill as
+        # 128 plus the signal.
+        readings = answer if 0 < code < 128 else None
+        raise ExperimentFailed(f"{self.command[0]} {fault}. {complaint}".strip(), readings)
+
+    def apply(self, settings: Mapping[str, Any]) -> None:
+        """Run it for what it does to the plant. It need print nothing."""
+        code, _, complaint = self._run(settings)
+        if code:
+            raise Refusal(f"{self.command[0]} ended with exit code {code}. {complaint}".strip())
+
+    def _run(self, settings: Mapping[str, Any] | None) -> tuple[int, str, str]:
+        """Its exit code, and the ends of its output and of its errors."""
         values = {"python": sys.executable, **(settings or {})}
 
         def fill(match: re.Match[str]) -> str:
@@ -62,16 +81,7 @@ class Program:
             given.write(json.dumps(dict(settings or {})).encode() + b"\n")
             given.seek(0)
             code = self._execute(arguments, given, output, errors)
-            printed, complaint = _tail(output, _ANSWER_BYTES), _tail(errors, 1000)
-        answer = _last_object(printed)
-        if code == 0 and answer is not None:
-            return answer
-        fault = f"printed no JSON object with its readings, but {printed[-200:]!r}"
-        fault = f"ended with exit code {code}" if code else fault
-        # What a killed program printed last need not be its last word. A shell reports a kill as
-        # 128 plus the signal.
-        readings = answer if 0 < code < 128 else None
-        raise ExperimentFailed(f"{self.command[0]} {fault}. {complaint}".strip(), readings)
+            return code, _tail(output, _ANSWER_BYTES), _tail(errors, 1000)
 
     def _executable(self) -> str:
         name = self.command[0]

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from botorch_vabo.cli._reply import Exit, table
+from botorch_vabo.cli._wording import in_commands
 from botorch_vabo.problem import Trial, name_of, overtaken
 from botorch_vabo.report import facts, tables
 from botorch_vabo.study import Study, record_of
@@ -30,13 +31,13 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
     kind = " (home)" if trial.home else " (a fallback to known safe settings)" * trial.fallback
     lines = [f"Trial {trial.index}{kind}", table(tables.settings(trial, units))]
     if trial.risk is None or trial.epsilon is None:  # there is no model yet
-        return "\n".join([*lines, f"  {trial.note}"])
+        return "\n".join([*lines, f"  {in_commands(trial.note)}"])
     lines += ["", table(tables.expectations(study, trial, None, units))]
     if trial.allowance:
-        allowed = ", ".join(
-            f"{name} by any amount"
+        caps = ", ".join(
+            f"{name} any amount"
             if size == math.inf
-            else f"{name} by {facts.quantity(name, size, units, 4)}"
+            else f"{name} {facts.quantity(name, size, units, 4)}"
             for name, size in trial.allowance.items()
         )
         basis = f"allowed: {facts.percent(trial.epsilon)}"
@@ -45,11 +46,11 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
         elif trial.risk > trial.epsilon:
             basis = "taken from what is left of delta"
         lines += [
-            f"\n  It may break the limit on {allowed}.",
-            f"  Risk of more than that: {facts.percent(trial.risk)} ({basis}).",
+            f"\n  Violation that the budget can cover (a cap, not a forecast): {caps}.",
+            f"  Risk of going beyond that cap: {facts.percent(trial.risk)} ({basis}).",
         ]
     if trial.note and not trial.fallback:  # a fallback's note comes as a warning
-        lines.append(f"  {trial.note}")
+        lines.append(f"  {in_commands(trial.note)}")
     return "\n".join(lines)
 
 
@@ -58,7 +59,8 @@ def pending(study: Study, units: facts.Units) -> list[str]:
     unsafe = overtaken(record.problem, record.history)
     return [
         f"  trial {trial.index}: {inline({**trial.parameters, **trial.context}, units)}"
-        + " (DO NOT RUN: these settings have since broken a limit)" * (trial in unsafe)
+        + (f" (DO NOT RUN: {unsafe[trial.index]})" if trial.index in unsafe else "")
+        + (f" (has run; awaits {', '.join(facts.awaited(study, trial))})" if trial.partial else "")
         for trial in record.accounts.pending
     ]
 
@@ -85,7 +87,7 @@ def status_text(study: Study, units: facts.Units) -> str:
     if study.pending:
         lines += ["", "Pending", *pending(study, units)]
     if (calibration := study.calibration()).overconfident:
-        lines += ["", str(calibration)]
+        lines += ["", in_commands(str(calibration))]
     return "\n".join(lines)
 
 

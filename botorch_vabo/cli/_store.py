@@ -1,19 +1,17 @@
 """From the file named on the command line to its study, which must still match that file."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from botorch_vabo.cli._reply import Exit, Refusal, is_database
-from botorch_vabo.cli._study_file import COSTS, StudyFile, read_study_file
-from botorch_vabo.problem import text_of
+from botorch_vabo.cli._study_file import StudyFile, read_study_file
 from botorch_vabo.report import facts
-from botorch_vabo.storage import CustomCostError
-from botorch_vabo.study import Study
+from botorch_vabo.report.tables import term_text
+from botorch_vabo.storage import CustomCostError, Key, differences
+from botorch_vabo.study import Study, record_of
 
 T = TypeVar("T")
-Key = tuple[str, ...]
 
 
 def read(path: Path) -> StudyFile:
@@ -66,68 +64,49 @@ def change(file: StudyFile, action: Callable[[Study], T]) -> tuple[Study, T]:
     return study, action(study)
 
 
+def mismatches(file: StudyFile, study: Study) -> dict[Key, tuple[Any, Any]]:
+    """The stored value and that in the file, for each key in which they differ."""
+    stored, wanted = record_of(study), record_of(blank(file))
+    seeds: dict[Key, Any] = (
+        {("seed",): (stored.seed, wanted.seed)} if stored.seed != wanted.seed else {}
+    )
+    return {**differences(stored.problem, wanted.problem), **seeds}
+
+
 def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> None:
-    new, old = _terms(blank(file)), _terms(study)
-    changed = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+    changed = mismatches(file, study)
     # A line that was deleted raises nothing, although its default may be higher.
     named = file.definition or {}
-    extensible = all(_is_extensible(key) and key[0] in named and key in new for key in changed)
+    extensible = all(
+        _is_extensible(key) and key[0] in named and new is not None
+        for key, (_, new) in changed.items()
+    )
     if extensible and (extending or not changed):
         return
     lines = [
-        f"  {'.'.join(key)}: {_shown(new.get(key))} in the file, {_shown(old.get(key))} stored"
-        for key in changed
+        f"  {'.'.join(key)}: {term_text(new)} in the file, {term_text(old)} stored"
+        for key, (old, new) in changed.items()
     ]
-    if not facts.history(study):
-        advice = f"It holds no experiments, so you can delete {file.storage} to start afresh."
-    elif extensible and all(key[0] == "home" or new[key] > old[key] for key in changed):
-        advice = f"To adopt the new values: vabo extend {file.path}"
-    else:
+    if any(key[0] in ("seed", "minimize", "maximize") for key in changed):
         advice = (
             "Undo the change, or start a new study under another `storage`. To carry the data "
             f"over, use `vabo export {file.storage}` and `vabo import`."
         )
+    elif extensible and all(key[0] == "home" or new > old for key, (old, new) in changed.items()):
+        advice = f"To adopt the new values: vabo extend {file.path}"
+    else:
+        added = " ".join(f"{name}=<its value so far>" for name in new_inputs(file, study))
+        advice = f"To adopt this, and keep the data and ledger: vabo revise {file.path} {added}"
+    if not facts.history(study):
+        advice += f"\nIt holds no experiments, so you can delete {file.storage} to start afresh."
     heading = f"{file.path} no longer matches the study stored in {file.storage}:"
-    raise Refusal("\n".join([heading, *lines, advice]), Exit.MISMATCH)
+    raise Refusal("\n".join([heading, *lines, advice.rstrip()]), Exit.MISMATCH)
+
+
+def new_inputs(file: StudyFile, study: Study) -> list[str]:
+    known = record_of(study).problem.inputs
+    return [name for name in record_of(blank(file)).problem.inputs if name not in known]
 
 
 def _is_extensible(key: Key) -> bool:
     return key[0] in ("horizon", "delta", "home") or (key[0], *key[2:]) == ("limits", "budget")
-
-
-def _terms(study: Study) -> dict[Key, Any]:
-    """All that defines a study, under the keys of the study file. Order does not matter."""
-    terms: dict[Key, Any] = {
-        ("maximize" if study.maximize else "minimize",): study.objective,
-        **{
-            (k,): getattr(study, k)
-            for k in ("horizon", "delta", "beta0", "seed", "objective_noise")
-        },
-        ("constraints",): sorted(
-            (sorted(rule.weights.items()), f"lower {rule.lower}", f"upper {rule.upper}")
-            for rule in study.constraints
-        )
-        or None,
-    }
-
-    def add(table: str, name: str, values: Mapping[str, Any]) -> None:
-        terms.update({(table, name, key): value for key, value in values.items()})
-
-    for table, knobs in (("parameters", study.parameters), ("contexts", study.contexts)):
-        for name, knob in knobs.items():
-            add(table, name, {**asdict(knob), "lengthscale": study.lengthscales.get(name)})
-    for name, limit in facts.limits(study).items():
-        kind = next(word for word, cost in COSTS.items() if isinstance(limit.cost, cost))
-        cost = {"cost": kind, "cost_scale": limit.cost.scale, "outcome": None}  # type: ignore[attr-defined]
-        parts = {"worst_of": limit.worst_of and tuple(sorted(limit.worst_of))}
-        add("limits", name, asdict(limit) | cost | parts)
-    stated = {
-        key: value for key, value in terms.items() if value is not None and value is not False
-    }
-    return stated | {("home", name): value for name, value in (study.home or {}).items()}
-
-
-def _shown(value: Any) -> str:
-    if value is None:
-        return "not set"
-    return str(list(value)) if isinstance(value, tuple) else text_of(value, 15)

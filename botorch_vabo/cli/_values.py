@@ -8,6 +8,8 @@ from botorch_vabo.problem import Choice, Value, is_numeric
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
 
+Named = dict[str, Value]
+
 
 def split(pairs: Sequence[str], names: Collection[str]) -> dict[str, str]:
     texts: dict[str, str] = {}
@@ -47,6 +49,13 @@ def noise(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
 
 def only(values: Mapping[str, Value], names: Collection[str]) -> dict[str, Value]:
     return {name: value for name, value in values.items() if name in names}
+
+
+def experiment(study: Study, pairs: Sequence[str]) -> tuple[Named, Named, Named]:
+    """The settings, the conditions and the readings among them."""
+    outcomes = facts.outcomes(study)
+    values = parse(study, pairs, [*study.parameters, *study.contexts, *outcomes])
+    return only(values, study.parameters), only(values, study.contexts), only(values, outcomes)
 
 
 def usage(names: Collection[str]) -> str:

@@ -3,9 +3,9 @@
 `Study`, the Ax adapter and the command line all call it. No global state is read or changed.
 """
 
-from botorch_vabo.engine._forecast import forecast
+from botorch_vabo.engine._forecast import as_applied, forecast
 from botorch_vabo.engine._propose import propose
 from botorch_vabo.engine._recommend import best_experiment, recommend
 from botorch_vabo.engine._rerun import cleared_to_rerun
 
-__all__ = ["best_experiment", "cleared_to_rerun", "forecast", "propose", "recommend"]
+__all__ = ["as_applied", "best_experiment", "cleared_to_rerun", "forecast", "propose", "recommend"]

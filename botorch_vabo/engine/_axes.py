@@ -13,6 +13,7 @@ from botorch_vabo.problem import (
     Parameter,
     Problem,
     Value,
+    is_continuous,
     is_fixed,
     is_numeric,
     last_step,
@@ -20,12 +21,12 @@ from botorch_vabo.problem import (
 )
 
 GRAIN = 2.0**-28
-"""What `rounded` rounds to: far finer than any reading, and far coarser than float64."""
+"""What `on_grain` rounds to: far finer than any reading, and far coarser than float64."""
 
 _ABOVE_ZERO = 1e-12  # keeps a logarithm finite
 
 
-def rounded(values: Array | float) -> Array:
+def on_grain(values: Array | float) -> Array:
     """Drop the last digits, in which the same quantity differs from one unit to another."""
     return np.rint(np.divide(values, GRAIN)) * GRAIN
 
@@ -43,7 +44,7 @@ class Axis:
 
     @property
     def continuous(self) -> bool:
-        return isinstance(self.knob, Parameter) and self.knob.step is None
+        return is_continuous(self.knob)
 
     @property
     def last_rank(self) -> int:
@@ -65,6 +66,18 @@ class Axis:
         if isinstance(knob, Parameter):
             return nearest_setting(knob, float(self._position_at(np.array(coordinate))))
         return sorted(knob.values, key=self.position)[int(self.rank(np.array(coordinate)))]
+
+    def values(self, coordinates: Array) -> np.ndarray:
+        """The settings, exactly; and where a number lies between two of them, that number."""
+        if self.continuous:
+            return self._position_at(coordinates)
+        ranks = self.rank(coordinates)
+        distinct, places = np.unique(ranks, return_inverse=True)
+        settings = np.array(list(map(self.value, self.at_rank(distinct))), dtype=object)[places]
+        if isinstance(self.knob, Choice) and not is_numeric(self.knob):
+            return settings
+        on_a_step = np.abs(self.at_rank(ranks) - coordinates) <= GRAIN
+        return np.where(on_a_step, settings.astype(float), self._position_at(coordinates))
 
     def rank(self, coordinates: Array) -> Array:
         """The place of the nearest setting of a discrete knob, counted from its lowest."""
@@ -97,7 +110,7 @@ class Axes:
         self.problem = problem
         self.ordered: dict[str, Axis] = {}
         self.categorical: dict[str, slice] = {}
-        constrained = {name for rule in problem.constraints for name in rule.weights}
+        constrained = {name for rule in problem.rules.linear for name in rule.weights}
         self.size = 0
         for name, knob in problem.inputs.items():
             if is_fixed(knob):
@@ -148,6 +161,13 @@ class Axes:
         """The parameters nearest to a point that the knobs can be set to."""
         return {name: self._decode(name, point) for name in self.problem.parameters}
 
+    def column(self, name: str, points: Array) -> np.ndarray:
+        """The values of one parameter at `c x d` points."""
+        if (axis := self.ordered.get(name)) is not None:
+            return axis.values(points[:, axis.column])
+        settings = np.array(self._values(name), dtype=object)
+        return settings[points[:, self.categorical[name]].argmax(-1) if len(settings) > 1 else [0]]
+
     def for_model(self, points: Array) -> tuple[Array, Array]:
         """The model's inputs, in which every log-scale knob is logarithmic, and their slopes."""
         inputs, slopes = points * self._model_scale, np.tile(self._model_scale, (len(points), 1))
@@ -165,7 +185,7 @@ class Axes:
             axis = self.ordered[name]
             shares[axis.column] = (
                 float(
-                    rounded(lengthscale / (axis.high - axis.low) * self._model_scale[axis.column])
+                    on_grain(lengthscale / (axis.high - axis.low) * self._model_scale[axis.column])
                 )
                 or GRAIN
             )
@@ -189,7 +209,7 @@ class Axes:
                 inputs = np.array([self.for_model(side)[0][:, axis.column] for side in around])
                 gaps = np.diff(inputs, axis=0)
                 steps[axis.column] = max(steps[axis.column], gaps[gaps > 0].min(initial=1), GRAIN)
-        return rounded(steps).tolist()
+        return on_grain(steps).tolist()
 
     def _decode(self, name: str, point: Array) -> Value:
         if (axis := self.ordered.get(name)) is not None:

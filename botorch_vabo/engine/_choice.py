@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from botorch_vabo.acquisition import Scored, score
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._explanations import UNLOCK
+from botorch_vabo.engine._axes import on_grain
+from botorch_vabo.engine._dials import dialled
+from botorch_vabo.engine._explanations import UNLOCK, WAY_BACK
 from botorch_vabo.engine._fallback import fallback
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape, improvement_landscape
 from botorch_vabo.engine._search import search
@@ -25,12 +27,15 @@ def choose(
     accounts: Accounts,
     terms: StepTerms,
     rng: np.random.Generator,
+    *,
+    rounded: bool,
 ) -> tuple[Settings, bool, str]:
     """The settings, whether they are a fallback, and a note for the operator."""
     for aim in _aims(terms, accounts.ledger.spent):
         settings, note, landscape, untried = _best_admissible(surrogate, space, accounts, aim, rng)
         if settings is not None:
-            return settings, False, note
+            settings = _dialled(surrogate, space, accounts, aim, settings) if rounded else settings
+            return settings, False, note if surrogate.has_feasible else f"{WAY_BACK} {note}".strip()
     settings, note = fallback(landscape, space, terms, untried)
     return settings, True, note
 
@@ -53,10 +58,7 @@ def _best_admissible(
     rng: np.random.Generator,
 ) -> tuple[Settings | None, str, ProposalLandscape, Scored]:
     """The settings, if there are any, and their note; and what a fallback would need to know."""
-    pending = np.reshape(
-        [surrogate.encode(trial.parameters, trial.context) for trial in accounts.pending],
-        (-1, surrogate.axes.size),
-    )
+    pending = _unread(surrogate, accounts)
     landscape = improvement_landscape(
         surrogate, space.without_max_move, terms, pending, accounts.ledger
     )
@@ -75,14 +77,36 @@ def _best_admissible(
         ranked.points,
     ]
     for point in np.concatenate(preferred):
-        if (settings := space.settings(point)) is not None:
-            # The verdict is on the settings as they are handed out, after all rounding.
-            exact = surrogate.encode(settings, space.pinned)[None]
-            if surrogate.risks(surrogate.marginals(exact), terms)[0] <= terms.epsilon:
-                names = ", ".join(map(repr, locked))
-                note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
-                return settings, note if locked else "", landscape, untried
+        if (settings := space.settings(point)) is None:
+            continue
+        # The verdict is on the settings as they are handed out, after all rounding.
+        if _admissible(surrogate, terms, surrogate.encode(settings, space.pinned)[None])[0]:
+            names = ", ".join(map(repr, locked))
+            note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
+            return settings, note if locked else "", landscape, untried
     return None, "", landscape, untried
+
+
+def _unread(surrogate: Surrogate, accounts: Accounts) -> Array:
+    """The points of the pending trials whose objective is still to come."""
+    objective = accounts.problem.objective
+    trials = (t for t in accounts.pending if not (t.partial and objective in t.outcomes))
+    points = [surrogate.encode(trial.parameters, trial.context) for trial in trials]
+    return np.reshape(points, (-1, surrogate.axes.size))
+
+
+def _admissible(surrogate: Surrogate, terms: StepTerms, points: Array) -> np.ndarray:
+    return surrogate.risks(surrogate.marginals(points), terms) <= terms.epsilon
+
+
+def _dialled(
+    surrogate: Surrogate, space: Space, accounts: Accounts, terms: StepTerms, settings: Settings
+) -> Settings:
+    """Rounder settings that are admissible too, and make much the same step."""
+    tried = np.concatenate([surrogate.points, _unread(surrogate, accounts)])
+    step = cdist(surrogate.encode(settings, space.pinned)[None], tried).min()
+    within = max(_tuning.DIAL_ERROR * step, SAME_POINT)
+    return dialled(space, settings, within, lambda p: _admissible(surrogate, terms, on_grain(p)))
 
 
 def _first_steps(
@@ -119,7 +143,7 @@ def _worth_trying(
     A continuous space always has something better to offer. A discrete one would go on to settings
     that trip, or that surely break a limit, merely because they are all that is left.
     """
-    untried = scored[_apart(scored.points, tried) & space.vetoes.clear(scored.points)]
+    untried = scored[_apart(scored.points, tried) & (space.barriers.margins(scored.points) >= 0)]
     if space.continuous_region.free.any() or len(untried) == 0:
         return untried
     surrogate = landscape.surrogate

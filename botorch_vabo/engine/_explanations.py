@@ -22,6 +22,7 @@ UNLOCK = (
     "finer steps; record a safe measurement there with `add_observation`; or `extend` the "
     "budget or delta."
 )
+WAY_BACK = "No experiment meets every limit yet, so this trial looks for settings that do."
 _A_TOSS_UP = 0.5  # beyond this risk, the least risky settings are merely the least known
 _LEAST_TAIL = 1e-12  # a probability whose quantile is still accurate
 
@@ -103,6 +104,8 @@ def refusal(
             f"`max_move` keeps {reach}. If the plant stands elsewhere, say so with "
             "`ask(current=...)`."
         )
+    if held := [name for name in problem.parameters if name in space.pinned]:
+        ways.append(f"Hold {' and '.join(held)} nearer to what has been measured, or not at all.")
     if space.vetoes:
         numbers = [trial.index for trial in space.vetoes.trials]
         ways.append(f"Lift a veto (trials {numbers}) with `correct(trial, veto=False)`.")
@@ -128,12 +131,14 @@ def why_not_home(space: Space) -> str:
 
 
 def _why_none(surrogate: Surrogate, space: Space) -> str:
+    if not surrogate.has_feasible:
+        return "no experiment has met every limit."
     if not surrogate.feasible_rows(under_any_conditions=False):
         return "wherever the limits were met, a repeat broke a limit."
     vetoed = "is next to a veto, " if space.vetoes else ""
     return (
         f"each {vetoed}has since failed twice or broken a limit, or lies outside the bounds, "
-        "steps, constraints and `max_move`."
+        "steps, constraints and `max_move`, or differs in a parameter that is held."
     )
 
 

@@ -51,15 +51,13 @@ def usable_home(space: Space) -> Settings | None:
 def _repeatable(landscape: ProposalLandscape, space: Space) -> list[Settings]:
     """Settings that met the limits, have not broken one or tripped since, and are allowed now."""
     surrogate = landscape.surrogate
-    if not (rows := surrogate.feasible_rows(under_any_conditions=False)):
+    rows = surrogate.feasible_rows(under_any_conditions=False)
+    if not (rows := [row for row in rows if space.allows(surrogate.trials[row].parameters)]):
         return []
-    options = [
-        {name: space.pinned.get(name, v) for name, v in surrogate.trials[row].parameters.items()}
-        for row in rows
-    ]
+    options = [dict(surrogate.trials[row].parameters) for row in rows]
     points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
     # A reading says nothing of other conditions, under which they may be known to break a limit.
     unmoved = np.abs(points - surrogate.points[rows]).max(-1) < SAME_POINT
     likely = unmoved | (judge(surrogate, rows, points)[1] >= _tuning.LIKELY_FEASIBLE)
     sound = likely & landscape.clear_of_trips(points)
-    return [s for s, is_sound in zip(options, sound, strict=True) if is_sound and space.allows(s)]
+    return [s for s, is_sound in zip(options, sound, strict=True) if is_sound]

@@ -1,6 +1,7 @@
 """What the model expects of given settings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import torch
 
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value
+from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value, start_of
 
 
 @torch.inference_mode(False)
@@ -50,3 +51,20 @@ def forecasts_of(
             settings, surrogate.predictions(marginals), chances, risks, strict=True
         )
     ]
+
+
+@torch.inference_mode(False)
+@torch.no_grad()
+def as_applied(problem: Problem, history: Sequence[Trial], trial: Trial) -> Trial:
+    """A trial that ran at other settings than were proposed, with the risk and forecast of those.
+
+    `history` is what was known without it.
+    """
+    if trial.allowance.keys() != problem.limit_by_name.keys() or not start_of(problem, history):
+        return replace(trial, risk=None, predictions={})
+    terms = Accounts(problem, history).ledger.next_terms()
+    terms = replace(
+        terms, allowances=tuple(map(trial.allowance.__getitem__, problem.limit_by_name))
+    )
+    (outlook,) = forecasts_of(Surrogate(problem, history), terms, [trial.parameters], trial.context)
+    return replace(trial, risk=outlook.risk, predictions=outlook.predictions)

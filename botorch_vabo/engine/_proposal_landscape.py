@@ -10,11 +10,11 @@ import torch
 from botorch_vabo.acquisition import MARGIN, VALUE, ClosedFormLandscape
 from botorch_vabo.budget import Ledger, StepTerms
 from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._barriers import Barriers
 from botorch_vabo.engine._incumbents import incumbents
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.engine._trips import Trips
-from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array, Predictor
 from botorch_vabo.problem import SAME_POINT
 
@@ -26,7 +26,7 @@ class ProposalLandscape:
         surrogate: The model of the history.
         best_f: The standardised objective to improve on.
         terms: What the trial may do.
-        vetoes: The settings that the operator has refused, which count as inadmissible.
+        barriers: The vetoed settings and those that break a rule, which count as inadmissible.
         with_pending: A model that supposes the objective of pending trials read, to value points.
         thrift: For each limit, the trials that have to share each violation of it.
     """
@@ -36,11 +36,11 @@ class ProposalLandscape:
         surrogate: Surrogate,
         best_f: float,
         terms: StepTerms,
-        vetoes: Vetoes,
+        barriers: Barriers,
         with_pending: Predictor | None = None,
         thrift: Sequence[float] = (),
     ) -> None:
-        self.surrogate, self._trips, self._vetoes = surrogate, Trips(surrogate), vetoes
+        self.surrogate, self._trips, self._barriers = surrogate, Trips(surrogate), barriers
         roles, size = surrogate.roles, surrogate.axes.size
         parts = zip(roles.limited, roles.owners, strict=True)
         over_the_cube = partial(
@@ -66,8 +66,8 @@ class ProposalLandscape:
             scores[:, MARGIN] = self._measured_only.scores(inputs)[:, MARGIN]
         if self._trips:
             scores[:, VALUE] += self._trips.log_success(inputs)[0]
-        if self._vetoes:
-            scores[:, MARGIN] = np.minimum(scores[:, MARGIN], self._vetoes.margins(points)[0])
+        if self._barriers:
+            scores[:, MARGIN] = np.minimum(scores[:, MARGIN], self._barriers.margins(points))
         return scores
 
     def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
@@ -81,8 +81,8 @@ class ProposalLandscape:
             scores[:, VALUE] += log_success
             slopes[:, VALUE] += slope
         slopes = slopes * stretch[:, None]
-        if self._vetoes:
-            margins, slope = self._vetoes.margins(points)
+        if self._barriers:
+            margins, slope = self._barriers.margins_and_slopes(points)
             binds = margins < scores[:, MARGIN]
             scores[binds, MARGIN], slopes[binds, MARGIN] = margins[binds], slope[binds]
         return scores, slopes
@@ -92,6 +92,9 @@ def improvement_landscape(
     surrogate: Surrogate, space: Space, terms: StepTerms, pending: Array, ledger: Ledger
 ) -> ProposalLandscape:
     """The landscape of improving on the incumbent under the space's conditions."""
+    if not surrogate.has_feasible:  # any objective will do, so the chance of being feasible decides
+        hopeless = -surrogate.roles.sign * _tuning.ANY_OBJECTIVE
+        return ProposalLandscape(surrogate, hopeless, terms, space.barriers)
     objectives, chances = incumbents(surrogate, space)
     with_pending, sign = None, surrogate.roles.sign
     if len(pending):
@@ -112,7 +115,7 @@ def improvement_landscape(
             _tuning.AMBITION * np.ptp(objectives), _tuning.VISIBLE_GAIN * surrogate.objective_noise
         )
     thrift = _thrift(ledger, terms)
-    return ProposalLandscape(surrogate, sign * best, terms, space.vetoes, with_pending, thrift)
+    return ProposalLandscape(surrogate, sign * best, terms, space.barriers, with_pending, thrift)
 
 
 def _thrift(ledger: Ledger, terms: StepTerms) -> list[float]:

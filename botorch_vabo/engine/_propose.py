@@ -28,7 +28,11 @@ from botorch_vabo.problem import (
     check_size,
     checked_value,
     is_home,
+    last_break_at,
     read_feasible,
+    start_of,
+    text_of,
+    too_far,
 )
 
 
@@ -43,6 +47,7 @@ def propose(
     slots: int = 1,
     fixed: Mapping[str, Any] | None = None,
     current: Mapping[str, Any] | None = None,
+    rounded: bool = False,
 ) -> Trial:
     """The next trial, pending.
 
@@ -54,6 +59,7 @@ def propose(
         slots: How many trials, this one included, are about to share the unreserved budget.
         fixed: Parameters that this proposal must not change.
         current: The settings that `max_move` counts from; by default the last ones applied.
+        rounded: Whether new settings are to have few digits.
 
     Raises:
         FinishedError: If the horizon is used up or a budget is overrun.
@@ -64,9 +70,9 @@ def propose(
     earlier = sum(trial.earlier for trial in history)
     check_size("observations and trials", earlier + len(accounts.steps) + 1, MAX_OBSERVATIONS)
     context = problem.checked_context(context)
-    pinned = {**_checked_fixed(problem, fixed or {}), **context}
     current = None if current is None else problem.checked_parameters(current)
-    space = space_of(accounts, pinned, current)
+    held = _checked_fixed(accounts, fixed or {}, current)
+    space = space_of(accounts, {**held, **context}, current)
     terms = accounts.ledger.next_terms(slots)
     index = max((trial.index for trial in history if not trial.earlier), default=-1) + 1
     trial = partial(
@@ -74,26 +80,28 @@ def propose(
         index=index,
         status=TrialStatus.PENDING,
         context=context,
-        beside=tuple(trial.index for trial in accounts.pending),
+        fixed=tuple(held),
+        beside=tuple(trial.index for trial in accounts.open),
         epsilon=terms.epsilon,
         allowance=accounts.by_name(terms.allowances),
         reserved=accounts.by_name(accounts.ledger.reservation(terms)),
     )
-    if problem.home is not None and not any(read_feasible(problem, t) for t in history):
+    if _begins_at_home(problem, history):
         if (home := usable_home(space)) is None:
             raise NoSafePointError(
                 f"No recorded experiment meets every limit. {why_not_home(space)} Measure "
                 "settings that you know to be safe, and record them with `add_observation`."
             )
         note = FIRST_AT_HOME + about_last_run(problem, history, home)
-        return trial(parameters=home, fallback=True, home=True, note=note)
+        return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
     surrogate = Surrogate(problem, history)
     rng = np.random.default_rng([seed, index])
-    parameters, fallback, note = choose(surrogate, space, accounts, terms, rng)
+    parameters, fallback, note = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)
     at_home = is_home(problem, parameters)
     return trial(
         parameters=parameters,
+        proposed=dict(parameters),
         risk=outlook.risk,
         risk_taken=0.0 if at_home else outlook.risk,
         predictions=outlook.predictions,
@@ -111,9 +119,26 @@ def space_of(
     return Space(axes, pinned, Vetoes(axes, accounts.history), accounts.positions(current))
 
 
-def _checked_fixed(problem: Problem, fixed: Mapping[str, Any]) -> dict[str, Value]:
+def _begins_at_home(problem: Problem, history: Sequence[Trial]) -> bool:
+    """While nothing is feasible it does, unless `home` is itself a start to be led back from."""
+    if problem.home is None or any(read_feasible(problem, trial) for trial in history):
+        return False
+    return not (last_break_at(problem, history, problem.home) and start_of(problem, history))
+
+
+def _checked_fixed(
+    accounts: Accounts, fixed: Mapping[str, Any], current: Mapping[str, Value] | None
+) -> dict[str, Value]:
+    problem = accounts.problem
     _checks.known_names("parameter", fixed, problem.parameters)
-    return {
+    held = {
         name: checked_value(problem.parameters[name], f"Parameter {name!r}", value)
         for name, value in fixed.items()
     }
+    for position in accounts.positions(current):
+        for name in too_far(problem, position, {**position, **held}):
+            raise ValueError(
+                f"{name!r} cannot be held at {text_of(held[name])}: the plant may stand at "
+                f"{text_of(position[name])}, which is further away than `max_move` allows."
+            )
+    return held

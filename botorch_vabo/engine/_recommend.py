@@ -8,16 +8,27 @@ import torch
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import StepTerms
-from botorch_vabo.engine._axes import rounded
+from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._axes import on_grain
+from botorch_vabo.engine._dials import dialled
 from botorch_vabo.engine._forecast import forecasts_of
 from botorch_vabo.engine._incumbents import judge
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape
 from botorch_vabo.engine._search import search
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine._trips import Trips
 from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array
-from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value, feasible_trials
+from botorch_vabo.problem import (
+    Accounts,
+    Forecast,
+    Problem,
+    Trial,
+    Value,
+    feasible_trials,
+    last_break_at,
+)
 
 
 @torch.inference_mode(False)
@@ -45,25 +56,41 @@ def recommend(
     seed: int,
     *,
     context: Mapping[str, Any] | None = None,
+    rounded: bool = False,
 ) -> Forecast:
     """The settings with the best expected objective that are feasible with probability 1 − δ.
 
     Without contexts they have been measured to be feasible, and have broken no limit since; if
     noise leaves every such point in doubt, the least doubtful is returned. With contexts they need
-    not have been tried.
+    not have been tried, nor need the steps next to a result that lies between them. `rounded` drops
+    digits for as long as the model finds the settings no less safe.
     """
     context = problem.checked_context(context)
     surrogate = Surrogate(problem, history)
-    options = _measured_options(surrogate, context)
+    space = Space(surrogate.axes, context, Vetoes(surrogate.axes, history))
+    feasible = feasible_trials(problem, history, under_any_conditions=False)
+    settable = [trial for trial in feasible if problem.can_apply(trial.parameters)]
+    options = _measured_options(surrogate, settable, context)
+    if len(settable) < len(feasible):
+        options += _steps_beside(surrogate, space, feasible)
     if problem.contexts:
-        options += _best_expected(surrogate, context, seed)
+        options += _best_expected(surrogate, space, seed)
     if not options:
         where = f" under {context}" if context else " within the bounds, steps and constraints"
         raise NoSafePointError(
             f"No settings are known to be feasible{where}, other than any that were vetoed or have "
             "since broken a limit. Measure a safe point there and record it with `add_observation`."
         )
-    _, parameters = max(options, key=lambda option: option[0])
+    merit, parameters = max(options, key=lambda option: option[0])
+    if rounded:
+        before = _chances(surrogate, surrogate.encode(parameters, context)[None])[0]
+        least = max(merit.safety, before - _tuning.DIAL_RISK)
+        parameters = dialled(
+            space,
+            parameters,
+            _tuning.DIALS[1],
+            lambda points: _chances(surrogate, on_grain(points)) >= least,
+        )
     terms = Accounts(problem, history).ledger.next_terms()
     return forecasts_of(surrogate, terms, [parameters], context)[0]
 
@@ -88,18 +115,15 @@ def _merits(surrogate: Surrogate, rows: list[int], points: Array) -> list[_Merit
     readings = np.array([surrogate.trials[row].outcomes[problem.objective] for row in rows])
     luck = np.abs(surrogate.objectives[rows] - objectives)
     ties = np.where(surrogate.exact[rows, column], sign * readings, -luck)
-    safety = rounded(chances).clip(max=1 - problem.delta)
-    return list(map(_Merit, safety.tolist(), rounded(sign * objectives).tolist(), ties.tolist()))
+    safety = on_grain(chances).clip(max=1 - problem.delta)
+    return list(map(_Merit, safety.tolist(), on_grain(sign * objectives).tolist(), ties.tolist()))
 
 
 def _measured_options(
-    surrogate: Surrogate, context: Mapping[str, Value]
+    surrogate: Surrogate, feasible: Sequence[Trial], context: Mapping[str, Value]
 ) -> list[tuple[_Merit, Settings]]:
     problem, trials = surrogate.problem, surrogate.trials
-    rows = _rows_of(
-        surrogate, feasible_trials(problem, surrogate.history, under_any_conditions=False)
-    )
-    if not rows:
+    if not (rows := _rows_of(surrogate, feasible)):
         return []
     points = np.array([surrogate.encode(trials[row].parameters, context) for row in rows])
     unbroken = set(surrogate.feasible_rows(under_any_conditions=True))
@@ -110,16 +134,40 @@ def _measured_options(
     ]
 
 
-def _best_expected(
-    surrogate: Surrogate, context: Mapping[str, Value], seed: int
+def _chances(surrogate: Surrogate, points: Array) -> Array:
+    return surrogate.feasible_bands.log_probability(surrogate.marginals(points)).exp().numpy()
+
+
+def _steps_beside(
+    surrogate: Surrogate, space: Space, feasible: Sequence[Trial]
 ) -> list[tuple[_Merit, Settings]]:
+    """The settings next to the best results between the steps, where the model holds them safe."""
+    problem, sign = surrogate.problem, surrogate.roles.sign
+    between = [trial for trial in feasible if not problem.can_apply(trial.parameters)]
+    between.sort(key=lambda trial: -sign * trial.outcomes[problem.objective])
+    best = between[: _tuning.RECENT_NEIGHBOURHOODS]
+    centres = space.snap(np.array([surrogate.encode(t.parameters, space.pinned) for t in best]))
+    found = filter(None, map(space.settings, np.vstack([centres, space.neighbours(centres)])))
+    if not (options := list(found)):
+        return []
+    points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
+    expected = sign * surrogate.expected_objectives(surrogate.marginals(points))
+    safe = _chances(surrogate, points) >= 1 - problem.delta
+    safe &= Trips(surrogate).clear(surrogate.inputs(points).numpy())
+    return [
+        (_Merit(1 - problem.delta, expected[row]), options[row])
+        for row in np.flatnonzero(safe)
+        if not last_break_at(problem, surrogate.history, options[row])
+    ]
+
+
+def _best_expected(surrogate: Surrogate, space: Space, seed: int) -> list[tuple[_Merit, Settings]]:
     """The settings with the largest expected gain over the worst reading, if any are safe."""
     problem, sign = surrogate.problem, surrogate.roles.sign
-    space = Space(surrogate.axes, context, Vetoes(surrogate.axes, surrogate.history))
     no_violation = (0.0,) * len(problem.limits)
     terms = StepTerms(tuple(problem.limits), no_violation, problem.delta, problem.delta)
     worst = sign * np.nanmin(sign * surrogate.objectives)
-    landscape = ProposalLandscape(surrogate, worst, terms, space.vetoes)
+    landscape = ProposalLandscape(surrogate, worst, terms, space.barriers)
     found = search(landscape, space, surrogate.points, np.random.default_rng(seed))
     for point in found.admissible().points:
         if (parameters := space.settings(point)) is not None:

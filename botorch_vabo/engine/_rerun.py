@@ -14,11 +14,11 @@ from botorch_vabo.problem import (
     Accounts,
     Problem,
     Trial,
-    TrialStatus,
     Value,
     is_home,
     overtaken,
-    read_feasible,
+    start_of,
+    tripped,
 )
 
 
@@ -39,13 +39,13 @@ def cleared_to_rerun(
         return trial if usable_home(space) else None
     if (
         not space.allows(trial.parameters)
-        or trial in overtaken(problem, history)
-        or not any(read_feasible(problem, entry) for entry in history)
+        or trial.index in overtaken(problem, history)
+        or start_of(problem, history) is None
     ):
         return None
     surrogate = Surrogate(problem, history)
     point = surrogate.encode(trial.parameters, {})[None]
-    failed_since = any(t.status == TrialStatus.FAILED for t in history[history.index(trial) :])
+    failed_since = any(map(tripped, history[history.index(trial) :]))
     if failed_since and not Trips(surrogate).clear(surrogate.inputs(point).numpy())[0]:
         return None
     # Other trials may have spent more than they reserved.

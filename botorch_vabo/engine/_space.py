@@ -9,15 +9,16 @@ import numpy as np
 
 from botorch_vabo.acquisition import Region
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._axes import Axes, Axis, rounded
+from botorch_vabo.engine._axes import Axes, Axis, on_grain
+from botorch_vabo.engine._barriers import Barriers
 from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array
-from botorch_vabo.problem import STEP_ROUNDING, Choice, Value, can_be_set, rule_holds
+from botorch_vabo.problem import STEP_ROUNDING, Choice, Value, can_be_set
 
 Settings = dict[str, Value]
 
 _ON_A_STEP = 1e-12  # a share of the range: a reach that ends this near a step includes it
-_INSIDE = 1e-8  # keeps a solver's last digits, and `rounded`, from crossing a linear constraint
+_INSIDE = 1e-8  # keeps a solver's last digits, and `on_grain`, from crossing a linear constraint
 
 
 class Space:
@@ -39,6 +40,7 @@ class Space:
         applied: Sequence[Mapping[str, Value]] = (),
     ) -> None:
         self.axes, self.pinned, self.vetoes, self._applied = axes, pinned, vetoes, applied
+        self.barriers = Barriers(axes, pinned, vetoes)
         tuned = [axis for name, axis in axes.ordered.items() if name not in pinned]
         self._discrete = [axis for axis in tuned if not axis.continuous]
         self._categorical = [s for name, s in axes.categorical.items() if name not in pinned]
@@ -47,7 +49,7 @@ class Space:
             for axis in tuned
             if applied and (move := getattr(axis.knob, "max_move", None)) is not None
         }
-        low = rounded(axes.encode(pinned))
+        low = on_grain(axes.encode(pinned))
         high, free = low.copy(), np.zeros(axes.size, dtype=bool)
         for axis in tuned:
             low[axis.column], high[axis.column] = self._window(axis)
@@ -94,9 +96,9 @@ class Space:
         )
 
     def allows(self, parameters: Mapping[str, Value]) -> bool:
-        return self.holds(parameters) and self.vetoes.allow(parameters)
+        return self.holds(parameters, strictly=True) and self.vetoes.allow(parameters)
 
-    def holds(self, parameters: Mapping[str, Value]) -> bool:
+    def holds(self, parameters: Mapping[str, Value], *, strictly: bool = False) -> bool:
         """Whether the plant can be set to these parameters now, vetoes aside."""
         problem = self.axes.problem
         for name, knob in problem.parameters.items():
@@ -107,7 +109,7 @@ class Space:
             slack = STEP_ROUNDING * (getattr(problem.parameters[name], "step", None) or 0.0)
             if not low - slack <= float(parameters[name]) <= high + slack:
                 return False
-        return all(rule_holds(rule, parameters) for rule in problem.constraints)
+        return not problem.rules.broken_by(parameters, strictly=strictly)
 
     def snap(self, points: Array) -> Array:
         """Round points to the steps and categories, and drop those that then break a rule."""
@@ -162,7 +164,7 @@ class Space:
         low, high = self.reach.get(axis.name, (axis.low, axis.high))
         ends = axis.coordinate(np.clip([low, high], axis.low, axis.high))
         if axis.continuous:
-            first, last = rounded(ends)
+            first, last = on_grain(ends)
             return first, last
         ranks = axis.rank(ends)
         nearest = axis.at_rank(ranks)
@@ -174,7 +176,7 @@ class Space:
 
     def _linear_constraints(self) -> tuple[Array, Array, Array, Array]:
         inequalities, equalities = [], []
-        for rule in self.axes.problem.constraints:
+        for rule in self.axes.problem.rules.linear:
             row, constant, inside = np.zeros(self.axes.size), 0.0, 0.0
             for name, weight in rule.weights.items():
                 knob, axis = self.axes.problem.parameters[name], self.axes.ordered.get(name)

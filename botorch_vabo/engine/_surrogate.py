@@ -25,7 +25,7 @@ from botorch_vabo.budget import (
     parts_of,
 )
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._axes import GRAIN, Axes, rounded
+from botorch_vabo.engine._axes import GRAIN, Axes, on_grain
 from botorch_vabo.engine._roles import Roles
 from botorch_vabo.engine._worst import worst_quantiles
 from botorch_vabo.models import (
@@ -39,7 +39,6 @@ from botorch_vabo.models import (
 )
 from botorch_vabo.problem import (
     INTERVAL_COVERAGE,
-    RAN,
     Accounts,
     Prediction,
     Problem,
@@ -49,8 +48,10 @@ from botorch_vabo.problem import (
     as_listed,
     as_modelled,
     broken_since,
+    has_run,
     read_feasible,
     sensors,
+    start_of,
 )
 
 # Both in units of an outcome's prior scale.
@@ -64,18 +65,17 @@ class Surrogate:
     def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
         self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
         times, now = _times(Accounts(problem, history))
-        ran = as_listed(trial for trial in history if trial.status in RAN)
+        ran = as_listed(filter(has_run, history))
         ran.sort(key=lambda trial: times[id(trial)])
-        start = next((i for i, trial in enumerate(ran) if read_feasible(problem, trial)), None)
-        if start is None:
+        if (start := start_of(problem, ran)) is None:
             raise NoSafePointError(
-                "No feasible start: no recorded experiment meets every limit. Measure settings "
-                "that you know to be safe, and record them as earlier data (`add_observation`, or "
-                "`safe_points` in `run`)."
+                "No feasible start: no recorded experiment meets every limit, or breaks them by "
+                "less than their budgets afford. Measure settings that you know to be safe, and "
+                "record them with `add_observation`."
             )
-        self.history = history
+        self.history, self.has_feasible = history, read_feasible(problem, start)
         # The model's rows. Their order does not depend on that of the results, nor do proposals.
-        self.trials = [ran[start], *ran[:start], *ran[start + 1 :]]
+        self.trials = [start, *(trial for trial in ran if trial is not start)]
         position = {id(trial): place for place, trial in enumerate(history)}
         self.learnt = np.array([position[id(trial)] for trial in self.trials])
         self.points = np.array([self.encode(t.parameters, t.context) for t in self.trials])
@@ -86,7 +86,7 @@ class Surrogate:
         self.predictor: Predictor = CautiousPredictor.fit(
             self.inputs(self.points),
             torch.from_numpy(self.values),
-            torch.from_numpy(rounded(noise / self._scale).clip(max=_USELESS_NOISE) ** 2),
+            torch.from_numpy(on_grain(noise / self._scale).clip(max=_USELESS_NOISE) ** 2),
             limits=self.limits,
             lengthscales=self.axes.lengthscales(),
             steps=self.axes.steps(self.points),
@@ -152,7 +152,7 @@ class Surrogate:
         return marginals.mean[:, self.roles.objective].mean(-1).numpy()
 
     def encode(self, parameters: Mapping[str, Value], context: Mapping[str, Value]) -> Array:
-        return rounded(self.axes.encode({**parameters, **context}))
+        return on_grain(self.axes.encode({**parameters, **context}))
 
     def inputs(self, points: Array) -> Tensor:
         return torch.from_numpy(self.axes.for_model(points)[0])
@@ -162,7 +162,7 @@ class Surrogate:
 
     def standard_terms(self, terms: StepTerms) -> StepTerms:
         scales = self._scale[self.roles.limited]
-        allowances = rounded(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
+        allowances = on_grain(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
         return replace(terms, limits=self.limits, allowances=tuple(allowances))
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
@@ -217,18 +217,18 @@ class Surrogate:
             scale = prior_scale(values[read, column], limits, least_noise, NOTHING_SEEN)
             pairs.append((values[0, column], scale))
         level, scale = np.array(pairs).T
-        return rounded((values - level) / scale), level, scale
+        return on_grain((values - level) / scale), level, scale
 
     def _standard_sensor(self, name: str, scale: float) -> Sensor:
         sensor = self._sensors[name]
-        stated, least = rounded(np.array([sensor.stated, sensor.least]) / scale).tolist()
+        stated, least = on_grain(np.array([sensor.stated, sensor.least]) / scale).tolist()
         return Sensor(min(stated, _USELESS_NOISE), sensor.inferred, min(least, _USELESS_NOISE))
 
     def _standard_limit(self, limit: Limit, column: int) -> Limit:
         level, scale = self._level[column], self._scale[column]
-        low, high = rounded((np.array(band_of(limit)) - level) / scale)
+        low, high = on_grain((np.array(band_of(limit)) - level) / scale)
         low, high = low + GRAIN, high - GRAIN  # inwards, so that rounding never widens a limit
-        affordable = float(rounded(allowance_for(limit, limit.budget) / scale))
+        affordable = float(on_grain(allowance_for(limit, limit.budget) / scale))
         # A budget that affords a violation of any size, but only so often, is a count to the model.
         counted = affordable == math.inf and limit.budget < math.inf
         standard = Limit(
@@ -237,11 +237,11 @@ class Surrogate:
             upper=max(high, low + GRAIN) if math.isfinite(high) else None,
             budget=1.0 if counted else affordable,
             cost=CountCost() if counted else LinearCost(),
-            noise=None if limit.noise is None else float(rounded(limit.noise / scale)),
+            noise=None if limit.noise is None else float(on_grain(limit.noise / scale)),
         )
         if limit.typical_range is None:
             return standard
-        first, last = rounded((np.array(limit.typical_range) - level) / scale)
+        first, last = on_grain((np.array(limit.typical_range) - level) / scale)
         return replace(standard, typical_range=(first, max(last, first + GRAIN)))
 
 
@@ -253,7 +253,7 @@ def _times(accounts: Accounts) -> tuple[dict[int, int], int]:
     steps = accounts.steps
     times, results = {id(trial): time for time, trial in enumerate(steps, start=1)}, 0
     for trial in accounts.history:
-        results += not trial.earlier and trial.status in RAN
+        results += not trial.earlier and has_run(trial)
         times.setdefault(id(trial), results)
     return times, len(steps) + 1
 

@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array
-from botorch_vabo.problem import SAME_POINT, TrialStatus
+from botorch_vabo.problem import SAME_POINT, tripped
 
 
 class Trips:
@@ -21,7 +21,7 @@ class Trips:
 
     def __init__(self, surrogate: Surrogate) -> None:
         inputs = surrogate.inputs(surrogate.points).numpy()
-        failed = np.array([trial.status == TrialStatus.FAILED for trial in surrogate.trials])
+        failed = np.array([tripped(trial) for trial in surrogate.trials])
         self._completed, self._failed = inputs[~failed], inputs[:0]
         if not failed.any():
             return

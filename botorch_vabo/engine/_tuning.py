@@ -33,6 +33,10 @@ VISIBLE_GAIN = 10
 """The least gain that counts, in deviations of the noise. Aiming this high makes the steps long
 enough to show a slope. Benchmarked."""
 
+ANY_OBJECTIVE = 1000
+"""In prior deviations: an objective so poor that all settings improve on it alike. It is the one
+to improve on while no experiment is feasible."""
+
 POLISHING_STEPS = 3
 """The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
 
@@ -108,3 +112,22 @@ MOST_VETO = 0.1
 
 VETO_STEEPNESS = 50
 """Of the margin, across a range: about one unit over the smallest veto, as the risk's own is."""
+
+# --- Rules
+
+RULE_STEEPNESS = 20
+"""Of the margin, across a rule's usual variation: like that of the risk near its own edge."""
+
+# --- Settings that a person can dial
+
+DIALS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+"""Shares of a range, each rounded down to a power of ten. The coarsest that will do is used."""
+
+DIAL_ERROR = 0.2
+"""The share of a step from the nearest experiment that rounding may change."""
+
+DIAL_RISK = 1e-4
+"""What rounding may take from the chance that a recommendation is feasible."""
+
+MOST_ROUNDINGS = 64
+"""Ways to round up or down that are tried on each dial: all there are for six knobs."""

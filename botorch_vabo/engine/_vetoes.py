@@ -35,9 +35,12 @@ class Vetoes:
 
     def clear(self, points: Array) -> np.ndarray:
         """Which of `c x d` points lie outside every box."""
-        return self.margins(points)[0] >= 0 if self else np.ones(len(points), dtype=bool)
+        return self.margins(points) >= 0 if self else np.ones(len(points), dtype=bool)
 
-    def margins(self, points: Array) -> tuple[Array, Array]:
+    def margins(self, points: Array) -> Array:
+        return self.margins_and_slopes(points)[0]
+
+    def margins_and_slopes(self, points: Array) -> tuple[Array, Array]:
         """A value that is negative inside a box, and its slope. There must be a veto."""
         inputs, stretch = self._axes.for_model(points)
         offsets = inputs[:, None, self._knobs] - self._centres

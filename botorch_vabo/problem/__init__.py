@@ -7,35 +7,47 @@ from botorch_vabo.problem._calibration import (
     check_calibration,
     judged_trials,
 )
-from botorch_vabo.problem._doubts import at_part, breach, doubts, overtaken
+from botorch_vabo.problem._doubts import about_broken_home, at_part, breach, doubts
+from botorch_vabo.problem._formulas import Formula
 from botorch_vabo.problem._history import (
     best_reading,
     broken_since,
     feasible_trials,
+    is_in_sight,
     last_break_at,
     met_limits,
     read_feasible,
+    start_of,
 )
 from botorch_vabo.problem._observations import Values, check_room, checked_observation
+from botorch_vabo.problem._overtaken import overtaken
 from botorch_vabo.problem._parameters import (
     STEP_ROUNDING,
     Choice,
     Knob,
-    LinearConstraint,
     Parameter,
     Value,
     as_knob,
     can_be_set,
     checked_value,
+    ends_of,
+    is_continuous,
     is_in_range,
     is_numeric,
     last_step,
     nearest_setting,
-    rule_holds,
     settings_text,
     text_of,
 )
-from botorch_vabo.problem._places import LEAST_VETO, SAME_POINT, is_home, is_vetoed, too_far
+from botorch_vabo.problem._places import (
+    LEAST_VETO,
+    SAME_POINT,
+    is_home,
+    is_vetoed,
+    place_of,
+    same_settings,
+    too_far,
+)
 from botorch_vabo.problem._problem import (
     MAX_OBSERVATIONS,
     MAX_PARAMETERS,
@@ -43,7 +55,9 @@ from botorch_vabo.problem._problem import (
     check_size,
     is_fixed,
 )
+from botorch_vabo.problem._rules import Constraint, LinearConstraint, Rule, rule_text
 from botorch_vabo.problem._sensors import Sensor, last_stated, sensors
+from botorch_vabo.problem._surprises import Surprise, surprises
 from botorch_vabo.problem._trial import (
     FIRST_AT_HOME,
     INTERVAL_COVERAGE,
@@ -53,9 +67,14 @@ from botorch_vabo.problem._trial import (
     Trial,
     TrialStatus,
     as_listed,
+    has_run,
+    is_open,
+    is_unplanned,
     name_of,
     needs_warning,
     side_of,
+    tripped,
+    was_moved,
 )
 from botorch_vabo.problem._worst import (
     as_modelled,
@@ -79,18 +98,23 @@ __all__ = [
     "Accounts",
     "Calibration",
     "Choice",
+    "Constraint",
     "Coverage",
     "Forecast",
+    "Formula",
     "Knob",
     "LinearConstraint",
     "Parameter",
     "Prediction",
     "Problem",
+    "Rule",
     "Sensor",
+    "Surprise",
     "Trial",
     "TrialStatus",
     "Value",
     "Values",
+    "about_broken_home",
     "as_knob",
     "as_listed",
     "as_modelled",
@@ -105,12 +129,18 @@ __all__ = [
     "checked_observation",
     "checked_value",
     "doubts",
+    "ends_of",
     "feasible_trials",
     "gap_to_parts",
+    "has_run",
+    "is_continuous",
     "is_fixed",
     "is_home",
     "is_in_range",
+    "is_in_sight",
     "is_numeric",
+    "is_open",
+    "is_unplanned",
     "is_vetoed",
     "judged_trials",
     "last_break_at",
@@ -122,15 +152,21 @@ __all__ = [
     "nearest_setting",
     "needs_warning",
     "overtaken",
+    "place_of",
     "read_feasible",
     "refuse_milder",
-    "rule_holds",
+    "rule_text",
+    "same_settings",
     "sensors",
     "settings_text",
     "side_of",
+    "start_of",
+    "surprises",
     "text_of",
     "too_far",
+    "tripped",
     "unread_parts",
+    "was_moved",
     "with_worst",
     "without_derived",
 ]

@@ -9,8 +9,15 @@ from botorch_vabo.budget import Entry, Ledger, RiskPolicy, default_betas
 from botorch_vabo.problem._parameters import Value
 from botorch_vabo.problem._places import too_far
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
-from botorch_vabo.problem._worst import unread_parts
+from botorch_vabo.problem._trial import (
+    Trial,
+    TrialStatus,
+    as_listed,
+    has_run,
+    is_open,
+    is_unplanned,
+)
+from botorch_vabo.problem._worst import unread_parts, with_worst
 
 
 @dataclass(frozen=True)
@@ -31,26 +38,39 @@ class Accounts:
         return [trial for trial in self.steps if trial.status == TrialStatus.PENDING]
 
     @cached_property
+    def open(self) -> list[Trial]:
+        """The pending trials that may yet be run. The others only await readings."""
+        return list(filter(is_open, self.steps))
+
+    @cached_property
     def ledger(self) -> Ledger:
-        problem, names = self.problem, list(self.problem.limit_by_name)
+        problem = self.problem
         return Ledger(
             problem.limits,
             default_betas(problem.horizon, problem.beta0),
             RiskPolicy.even(problem.delta, problem.horizon, one_at_a_time=False),
-            [
-                Entry(
-                    [trial.outcomes.get(name) for name in names],
-                    [trial.reserved.get(name) for name in names],
-                    pending=trial.status == TrialStatus.PENDING,
-                    partial=[
-                        i
-                        for i, limit in enumerate(problem.limits)
-                        if unread_parts(limit, trial.outcomes)
-                    ],
-                )
-                for trial in self.steps
-            ],
+            list(map(self._entry, self.steps)),
             [trial.risk_taken for trial in self.history],
+        )
+
+    def _entry(self, trial: Trial) -> Entry:
+        names, then = list(self.problem.limit_by_name), self.problem.in_force(trial.index)
+        limits = list(map(then.limit_by_name.get, names))
+        readings = (
+            trial.outcomes if then is self.problem else with_worst(then.limits, trial.outcomes)
+        )
+        gaps = [i for i, limit in enumerate(limits) if limit and unread_parts(limit, readings)]
+        return Entry(
+            [readings.get(name) for name in names],
+            [trial.reserved.get(name) for name in names],
+            pending=trial.status == TrialStatus.PENDING,
+            partial=gaps,
+            settled=[
+                i
+                for i, name in enumerate(names)
+                if name in trial.held or (trial.partial and i not in gaps)
+            ],
+            limits=limits,
         )
 
     @cached_property
@@ -80,22 +100,30 @@ class Accounts:
 
     @property
     def last_applied(self) -> Mapping[str, Value] | None:
-        """Where the plant is taken to stand: at the highest-numbered trial that ran.
+        """Where the plant is taken to stand: at the last trial that ran.
 
         Before any, it is at the last earlier data that can be applied; without data, at `home`.
         """
-        if ran := [trial for trial in self.steps if trial.status != TrialStatus.PENDING]:
-            return ran[-1].parameters
+        if last := self._last_run:
+            return last.parameters
         if earlier := [trial.parameters for trial in as_listed(self.history) if trial.earlier]:
             return next(filter(self.problem.can_apply, reversed(earlier)), earlier[-1])
         return self.problem.home
+
+    @cached_property
+    def _last_run(self) -> Trial | None:
+        """The highest-numbered. An unplanned one ran before those that were still open then."""
+        ran = list(filter(has_run, self.steps))
+        if ran and is_unplanned(ran[-1]):
+            ran = [trial for trial in ran if trial.index in ran[-1].beside] or ran
+        return ran[-1] if ran else None
 
     def positions(self, current: Mapping[str, Value] | None) -> list[Mapping[str, Value]]:
         """Everywhere that the plant may stand just before the next trial, the likeliest first.
 
         `current` is where it stands now, if that is known. Pending trials may yet run first.
         """
-        pending = [trial.parameters for trial in self.pending]
+        pending = [trial.parameters for trial in self.open]
         if (standing := current or self.last_applied) is None:
             return pending
         others = self._withdrawn_lately() + ([] if current else self._maybe_run_last())
@@ -105,26 +133,26 @@ class Accounts:
         """Trials that were cancelled although they may have run, with none run after them."""
         found = []
         for trial in reversed([trial for trial in self.history if not trial.earlier]):
-            if trial.status in RAN:
+            if has_run(trial):
                 break
             if trial.failure:
                 found.append(trial.parameters)
         return found
 
     def _maybe_run_last(self) -> list[Mapping[str, Value]]:
-        """Where else than at the highest-numbered trial that ran the plant may have been left.
+        """Where else than at the last trial that ran the plant may have been left.
 
         That is at any trial in flight together with it; and, if it gave no reading and so may
         never have been applied, where the plant stood before.
         """
-        if not (ran := [trial for trial in self.steps if trial.status in RAN]):
+        if (last := self._last_run) is None:
             return []
-        last = ran[-1]
+        ran = filter(has_run, self.steps)
         together = {*last.beside} | {
             t.index for t in self.history[self.history.index(last) :] if not t.earlier
         }
         found = [trial.parameters for trial in ran if trial.index in together]
-        if not last.outcomes:
+        if not (last.outcomes or last.lost or last.partial):
             before = Accounts(self.problem, [t for t in self.history if t is not last]).last_applied
             found += [before] if before else []
         return found

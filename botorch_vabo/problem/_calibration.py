@@ -18,8 +18,8 @@ SIGNIFICANCE = 0.05
 _UNMOVED = 1e-6  # of an interval's width: a median this near the first reading has learnt nothing
 _IF_DRIFT = (
     "The model follows only a steady drift. Pause, and measure your safe settings again. If "
-    "they read otherwise than before, let the plant settle or remove the cause; or start a new "
-    "study with the cause, such as the ambient or the running hours, as a `context`."
+    "they read otherwise than before, let the plant settle or remove the cause; or `revise` the "
+    "study to add the cause, such as the ambient or the running hours, as a `context`."
 )
 _OTHERWISE = "Look for a mistyped result, undeclared noise or a jump in the plant."
 
@@ -104,13 +104,13 @@ def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration
     """Compare each reading with the prediction stored when its trial was proposed."""
     limits = problem.limit_by_name
     judged = {name: judged_trials(problem, history, name) for name in problem.all_outcomes}
-    excesses = _excesses(limits, history)
+    excesses = _excesses(problem, history)
     by_limit = {name: evidence(_misses(limit, judged[name])) for name, limit in limits.items()}
     p_value = 1 / max(fmean([evidence(excesses), *by_limit.values()]), 1.0)
     suspects = limits if p_value < SIGNIFICANCE else {}
     doubted = tuple(name for name in suspects if by_limit[name] * SIGNIFICANCE > 1)
     exceeded = [event.trial for event in excesses if event.happened]
-    causes = doubted or [k for k in suspects if any(_exceeds(limits[k], t) for t in exceeded)]
+    causes = doubted or [k for k in suspects if any(_exceeds(problem, k, t) for t in exceeded)]
     signs = (sign_of_drift(problem, history, name, judged[name]) for name in causes)
     risks = [event.chance for event in excesses]
     return Calibration(
@@ -138,11 +138,12 @@ def judged_trials(problem: Problem, history: Sequence[Trial], name: str) -> list
     ]
 
 
-def _excesses(limits: Mapping[str, Limit], history: Sequence[Trial]) -> list[Event]:
+def _excesses(problem: Problem, history: Sequence[Trial]) -> list[Event]:
     """For each trial of which it is known, whether it exceeded an allowance."""
     events = []
     for trial in history:
-        over = any(_exceeds(limit, trial) for limit in limits.values())
+        limits = problem.in_force(trial.index).limit_by_name
+        over = any(_exceeds(problem, name, trial) for name in limits)
         known = (
             k in limits and not unread_parts(limits[k], trial.outcomes) for k in trial.allowance
         )
@@ -151,10 +152,11 @@ def _excesses(limits: Mapping[str, Limit], history: Sequence[Trial]) -> list[Eve
     return events
 
 
-def _exceeds(limit: Limit, trial: Trial) -> bool:
-    name = str(limit.outcome)
-    allowance = trial.allowance.get(name, math.inf)
-    return name in trial.outcomes and limit.violation(trial.outcomes[name]) > allowance
+def _exceeds(problem: Problem, name: str, trial: Trial) -> bool:
+    limit = problem.in_force(trial.index).limit_by_name.get(name)
+    if limit is None or name not in trial.outcomes:
+        return False
+    return limit.violation(trial.outcomes[name]) > trial.allowance.get(name, math.inf)
 
 
 def _misses(limit: Limit, judged: Sequence[Trial]) -> list[Event]:

@@ -3,12 +3,11 @@
 from collections.abc import Collection, Sequence
 
 from botorch_vabo.budget import Limit
-from botorch_vabo.problem._history import broken_since, last_break_at
+from botorch_vabo.problem._history import last_break_at
 from botorch_vabo.problem._parameters import text_of
-from botorch_vabo.problem._places import is_home
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._sensors import contradictions
-from botorch_vabo.problem._trial import Trial, TrialStatus, name_of
+from botorch_vabo.problem._trial import Trial, name_of
 from botorch_vabo.problem._worst import gap_to_parts, unread_parts, worst_part
 
 
@@ -19,27 +18,17 @@ def doubts(problem: Problem, history: Sequence[Trial], new: Collection[Trial]) -
     if not fresh:
         return []
     found = _about_noise(problem, history, keys) + _about_parts(problem, fresh)
-    if not any(problem.breaks_a_limit(trial.outcomes) for trial in fresh):
-        return found
     if problem.home and (last := last_break_at(problem, history, problem.home)) and last in fresh:
-        found.append(
-            f"`home` broke a limit in {name_of(last)}: {breach(problem, last)}. "
-            "It is still handed out when nothing else can be, and charged for what it reads. If "
-            "you no longer vouch for it, stop and find the cause."
-        )
-    return found + [
-        f"Trial {trial.index} is pending, and its settings have since broken a limit. Do not run "
-        "it: `cancel` it, and ask again."
-        for trial in overtaken(problem, history)
-    ]
+        found.append(about_broken_home(problem, last))
+    return found
 
 
-def overtaken(problem: Problem, history: Sequence[Trial]) -> list[Trial]:
-    """The pending trials whose settings have broken a limit since they were handed out."""
-    broken = broken_since(problem, history, under_any_conditions=False)
-    pairs = zip(history, broken, strict=True)
-    pending = (t for t, since in pairs if since and t.status == TrialStatus.PENDING)
-    return [trial for trial in pending if not is_home(problem, trial.parameters)]
+def about_broken_home(problem: Problem, trial: Trial) -> str:
+    return (
+        f"`home` broke a limit in {name_of(trial)}: {breach(problem, trial)}. "
+        "It is still handed out when nothing else can be, and charged for what it reads. If "
+        "you no longer vouch for it, stop and find the cause."
+    )
 
 
 def breach(problem: Problem, trial: Trial) -> str:

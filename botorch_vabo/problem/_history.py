@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from botorch_vabo.budget import Limit, Reading, broke_after
+from botorch_vabo.budget import Limit, Reading, allowance_for, broke_after
 from botorch_vabo.problem._parameters import Value
 from botorch_vabo.problem._places import Place, Places, is_vetoed, precision_of, ran_at
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import RAN, Trial, TrialStatus, as_listed
-from botorch_vabo.problem._worst import meets, without_derived
+from botorch_vabo.problem._trial import Trial, TrialStatus, as_listed, has_run
+from botorch_vabo.problem._worst import meets, unread_parts, without_derived
 
 
 def reading_of(problem: Problem, trial: Trial, name: str) -> Reading | None:
@@ -62,8 +62,9 @@ def feasible_trials(
 ) -> list[Trial]:
     """The experiments that met every limit, at settings that have not broken one since.
 
-    Only settings that can be applied today, and were not vetoed, count. They are in the order
-    of `as_listed`.
+    Only settings within today's ranges and rules that were not vetoed count. They may lie between
+    today's steps if the study has run them, or once could have. They are in the order of
+    `as_listed`.
     """
     broken = broken_since(problem, history, under_any_conditions=under_any_conditions)
     vetoes = [trial for trial in history if trial.vetoed]
@@ -72,9 +73,40 @@ def feasible_trials(
         for trial, since in zip(history, broken, strict=True)
         if not since
         and read_feasible(problem, trial)
-        and problem.can_apply(trial.parameters)
+        and is_in_sight(problem, trial)
         and not is_vetoed(problem, vetoes, trial.parameters)
     )
+
+
+def is_in_sight(problem: Problem, trial: Trial) -> bool:
+    """A new step must not hide results, while a log need never have kept to the steps."""
+    settings = trial.parameters
+    if problem.can_apply(settings):
+        return True
+    if problem.why_ruled_out(settings):
+        return False
+    return not trial.earlier or any(then.can_apply(settings) for _, then in problem.past)
+
+
+def start_of(problem: Problem, ran: Sequence[Trial]) -> Trial | None:
+    """The experiment that the model starts from: the first that is feasible.
+
+    Failing that, it is the first that breaks each limit by less than its whole budget affords.
+    """
+
+    def affordable(trial: Trial) -> bool:
+        return trial.status == TrialStatus.COMPLETED and all(
+            (met := meets(limit, trial.outcomes))
+            or (
+                met is False
+                and not unread_parts(limit, trial.outcomes)
+                and limit.violation(trial.outcomes[name]) < allowance_for(limit, limit.budget)
+            )
+            for name, limit in problem.limit_by_name.items()
+        )
+
+    feasible = (trial for trial in ran if read_feasible(problem, trial))
+    return next(feasible, None) or next(filter(affordable, ran), None)
 
 
 def best_reading(problem: Problem, feasible: Iterable[Trial]) -> Trial | None:
@@ -97,4 +129,4 @@ def met_limits(by_name: Mapping[str, Limit], trial: Trial) -> bool | None:
     verdicts = [meets(limit, trial.outcomes) for limit in by_name.values()]
     if False in verdicts:
         return False
-    return True if trial.status in RAN and all(verdicts) else None
+    return True if has_run(trial) and all(verdicts) else None

@@ -1,6 +1,7 @@
-"""The knobs of a plant, and the rules between them."""
+"""The knobs of a plant."""
 
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
@@ -11,10 +12,7 @@ from botorch_vabo import _checks
 Value = float | int | str | bool
 
 STEP_ROUNDING = 1e-9  # in steps: 0.1 + 0.2 lies on a step of 0.1, and no real setting is this near
-# Both relative to the size of a rule's terms. A solver meets an equality only to its own precision,
-# while an inequality can be met outright, bar the rounding of the sum.
-_EQUALITY_ROUNDING = 1e-9
-_INEQUALITY_ROUNDING = 1e-14
+_LARGEST_SINGLE = 3.4e38
 
 
 @dataclass(frozen=True)
@@ -98,6 +96,17 @@ def is_numeric(choice: Choice) -> bool:
     return not any(isinstance(value, str | bool) for value in choice.values)
 
 
+def is_continuous(knob: Knob) -> bool:
+    return isinstance(knob, Parameter) and knob.step is None
+
+
+def ends_of(knob: Knob) -> tuple[float, float]:
+    """The lowest and the highest setting of a numerical knob."""
+    if isinstance(knob, Parameter):
+        return knob.low, knob.high
+    return min(map(float, knob.values)), max(map(float, knob.values))
+
+
 def last_step(knob: Parameter) -> int:
     """How many whole steps fit between the ends of a stepped knob."""
     assert knob.step is not None
@@ -119,13 +128,23 @@ def checked_value(knob: Knob, name: str, value: Any) -> Value:
         if value in knob.values:
             return knob.values[knob.values.index(value)]
         if is_numeric(knob) and knob.ordered and len(knob.values) > 1:
-            return _checks.number(name, value)
+            return _as_meant(_checks.number(name, value), knob.values)
         raise ValueError(f"{name} must be one of {list(knob.values)}, got {value!r}.")
     result = _checks.number(name, value)
     if knob.log and result <= 0:
         raise ValueError(f"{name} is on a log scale and must be positive, got {result}.")
-    setting = nearest_setting(knob, result)
-    return setting if setting == result else result
+    near = [knob.low, knob.high] if knob.step is None else [nearest_setting(knob, result)]
+    return _as_meant(result, near)
+
+
+def _as_meant(value: float, settings: Sequence[Any]) -> Value:
+    """The setting that `value` is, or is the 32-bit copy of; otherwise `value` itself."""
+    copies = (s for s in settings if abs(s) <= _LARGEST_SINGLE and _single(s) == value)
+    return next((s for s in settings if s == value), next(copies, value))
+
+
+def _single(value: float) -> float:
+    return struct.unpack("f", struct.pack("f", value))[0]
 
 
 def can_be_set(knob: Knob, value: Any) -> bool:
@@ -144,50 +163,12 @@ def is_in_range(knob: Knob, value: Any) -> bool:
     return value in values or min(values) <= value <= max(values)
 
 
-@dataclass(frozen=True)
-class LinearConstraint:
-    """A known rule between parameters, never broken: lower <= Σ weight · parameter <= upper.
-
-    Example:
-        >>> LinearConstraint({"outdoor_fan": 1.0, "indoor_fan": -2.0}, upper=0.0)
-    """
-
-    weights: Mapping[str, float]
-    _: KW_ONLY
-    upper: float | None = None
-    lower: float | None = None
-
-    def __post_init__(self) -> None:
-        weights = {k: _checks.number(f"The weight of {k!r}", w) for k, w in self.weights.items()}
-        if not any(weights.values()):
-            raise ValueError("A linear constraint needs at least one weight that is not zero.")
-        object.__setattr__(self, "weights", weights)
-        for name in ("upper", "lower"):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, _checks.number(f"`{name}`", value))
-        if self.upper is None and self.lower is None:
-            raise ValueError("A linear constraint needs `upper`, `lower` or both.")
-        if self.upper is not None and self.lower is not None and self.lower > self.upper:
-            raise ValueError(
-                f"A linear constraint is inverted: lower {self.lower} > upper {self.upper}."
-            )
-
-
-def rule_holds(rule: LinearConstraint, parameters: Mapping[str, Any]) -> bool:
-    terms = [weight * parameters[name] for name, weight in rule.weights.items()]
-    tolerance = _EQUALITY_ROUNDING if rule.lower == rule.upper else _INEQUALITY_ROUNDING
-    value, rounding = math.fsum(terms), tolerance * math.fsum(map(abs, terms))
-    return (rule.upper is None or value <= rule.upper + rounding) and (
-        rule.lower is None or value >= rule.lower - rounding
-    )
-
-
 def text_of(value: Any, digits: int = 6) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
-def settings_text(settings: Mapping[str, Value]) -> str:
+def settings_text(settings: Mapping[str, Value], digits: int = 6) -> str:
     """For a message. Settings that are to be applied need more digits."""
-    return ", ".join(f"{name} = {text_of(value)}" for name, value in settings.items())
+    return ", ".join(f"{name} = {text_of(value, digits)}" for name, value in settings.items())

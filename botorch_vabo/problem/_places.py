@@ -9,7 +9,7 @@ from typing import Any
 
 from botorch_vabo.problem._parameters import STEP_ROUNDING, Knob, Parameter, Value, is_numeric
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial
+from botorch_vabo.problem._trial import Trial, was_moved
 
 SAME_POINT = 1e-6
 """Settings that differ by less are the same: no knob is that fine, and no printed copy differs
@@ -49,7 +49,7 @@ def ran_at(problem: Problem, trial: Trial, settings: Mapping[str, Value]) -> boo
 
 def precision_of(trial: Trial) -> float:
     """The study's own settings are exact. Any others may be a rounded copy."""
-    return TYPED_COPY if trial.epsilon is None else SAME_POINT
+    return TYPED_COPY if trial.epsilon is None or was_moved(trial) else SAME_POINT
 
 
 def is_vetoed(

@@ -10,16 +10,14 @@ from botorch_vabo.budget import Limit, as_limits, band_of, checked_schedule, par
 from botorch_vabo.problem._parameters import (
     Choice,
     Knob,
-    LinearConstraint,
     Parameter,
     Value,
     as_knob,
     can_be_set,
     checked_value,
     is_in_range,
-    is_numeric,
-    rule_holds,
 )
+from botorch_vabo.problem._rules import Constraint, Rule, Rules, rule_text
 from botorch_vabo.problem._worst import meets, refuse_milder, with_worst
 
 MAX_PARAMETERS = 50
@@ -32,7 +30,10 @@ MAX_OBSERVATIONS = 3000
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """The validated definition of a study. See `Study` for the meaning of each field."""
+    """The validated definition of a study. See `Study` for the meaning of each field.
+
+    `past` holds what it was before each revision, oldest first, with the number of trials by then.
+    """
 
     parameters: Mapping[str, Knob]
     objective: str
@@ -42,10 +43,12 @@ class Problem:
     delta: float = 0.05
     beta0: float = 1.0
     contexts: Mapping[str, Knob] = field(default_factory=dict)
-    constraints: Sequence[LinearConstraint] = ()
+    constraints: Sequence[Constraint] = ()
     lengthscales: Mapping[str, float] = field(default_factory=dict)
     objective_noise: float | None = None
     home: Mapping[str, Value] | None = None
+    past: tuple[tuple[int, "Problem"], ...] = field(default=(), compare=False, repr=False)
+    rules: Rules = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         horizon, delta, beta0 = checked_schedule(self.horizon, self.delta, self.beta0)
@@ -71,7 +74,8 @@ class Problem:
         self._check_sizes()
         self._check_names()
         self._check_parts()
-        self._check_numeric_uses()
+        self._check_lengthscales()
+        object.__setattr__(self, "rules", Rules(self.constraints, self.parameters))
         if self.home is not None:
             with _checks.located("home"):
                 object.__setattr__(self, "home", self._checked_home(self.home))
@@ -113,6 +117,10 @@ class Problem:
             for name in parts_of(limit)
         )
 
+    def in_force(self, index: int) -> "Problem":
+        """What it was for the trial of this index, which is charged under those limits for good."""
+        return next((problem for trials, problem in self.past if index < trials), self)
+
     def limits_on(self, name: str) -> list[Limit]:
         """Those of the `part_limits` that apply to one of the `outcomes`."""
         return [limit for limit in self.part_limits if limit.outcome == name]
@@ -133,16 +141,13 @@ class Problem:
         return _checked_values("context", {} if values is None else values, self.contexts)
 
     def checked_outcomes(
-        self, values: Mapping[str, Any], *, partial: bool = False
+        self, values: Mapping[str, Any], *, required: Sequence[str]
     ) -> dict[str, float]:
         """Readings, with the `derived` outcomes. Further ones are kept, and are not modelled."""
         _require_mapping("outcomes", values)
         known = self.all_outcomes
         further = [name for name in values if name not in known]
-        if partial:
-            # Nothing has to be present, so only this check can catch a misspelt name.
-            _checks.known_names("outcome", further, known)
-        elif missing := [name for name in self.outcomes if name not in values]:
+        if missing := [name for name in required if name not in values]:
             raise ValueError(f"Missing outcome: no value for {missing}; got {list(values)}.")
         for name in further:
             if not isinstance(name, str) or name in self.inputs:
@@ -171,7 +176,7 @@ class Problem:
         """Whether these settings lie within the bounds, on the steps and within the constraints."""
         return all(
             can_be_set(knob, parameters[name]) for name, knob in self.parameters.items()
-        ) and all(rule_holds(constraint, parameters) for constraint in self.constraints)
+        ) and not self.rules.broken_by(parameters)
 
     def why_ruled_out(self, parameters: Mapping[str, Value]) -> str:
         """Which bounds or constraints these settings break; empty if none. Steps do not count."""
@@ -180,8 +185,9 @@ class Problem:
             for name, knob in self.parameters.items()
             if not is_in_range(knob, parameters[name])
         ]
-        if not all(rule_holds(constraint, parameters) for constraint in self.constraints):
-            faults.append("It breaks a linear constraint.")
+        if rule := self.rules.broken_by(parameters):
+            kind = "rule" if isinstance(rule, Rule) else "linear constraint"
+            faults.append(f"It breaks a {kind}: {rule_text(rule)}.")
         return " ".join(faults)
 
     def is_feasible(self, outcomes: Mapping[str, float]) -> bool:
@@ -244,19 +250,11 @@ class Problem:
             if any(low >= high for low, _ in bands for _, high in bands):
                 raise ValueError(f"The limits that apply to {name!r} leave it no feasible value.")
 
-    def _check_numeric_uses(self) -> None:
+    def _check_lengthscales(self) -> None:
         _checks.known_names("parameter", self.lengthscales, self.inputs)
         for name in self.lengthscales:
             if not isinstance(self.inputs[name], Parameter):
                 raise ValueError(f"{name!r} is a Choice, which takes no lengthscale.")
-        for constraint in self.constraints:
-            if not isinstance(constraint, LinearConstraint):
-                raise ValueError(f"Expected a LinearConstraint, got {constraint!r}.")
-            _checks.known_names("parameter", constraint.weights, self.parameters)
-            for name in constraint.weights:
-                knob = self.parameters[name]
-                if isinstance(knob, Choice) and not (is_numeric(knob) and knob.ordered):
-                    raise ValueError(f"Categorical {name!r} cannot be in a linear constraint.")
 
 
 def is_fixed(knob: Knob) -> bool:

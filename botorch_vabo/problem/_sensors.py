@@ -7,7 +7,7 @@ from botorch_vabo.budget import unexplained_noise
 from botorch_vabo.problem._history import reading_of
 from botorch_vabo.problem._places import Places
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import RAN, Trial
+from botorch_vabo.problem._trial import Trial, has_run
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Contradiction:
 
 
 def contradictions(problem: Problem, history: Sequence[Trial]) -> list[Contradiction]:
-    ran = [trial for trial in history if trial.status in RAN]
+    ran = [trial for trial in history if has_run(trial)]
     places, found = Places(problem.inputs, ran), []
     for rows in dict.fromkeys(tuple(places.near(place)) for place in places.rows):
         for name in problem.outcomes if len(rows) > 1 else ():

@@ -16,7 +16,7 @@ class TrialStatus(StrEnum):
     """Where a trial stands."""
 
     PENDING = "pending"
-    """Handed out; it holds its share of the budget and of the risk until it is resolved."""
+    """Handed out, or awaiting some readings. It holds its share of the budget until resolved."""
     COMPLETED = "completed"
     """It ran, and every outcome was read."""
     FAILED = "failed"
@@ -44,23 +44,28 @@ class Trial:
     Attributes:
         index: Its place among the study's trials, or among the earlier observations, from 0.
         status: Pending, completed, failed or cancelled.
-        parameters: The settings to apply.
+        parameters: The settings to apply or, once it has run, those that were applied.
+        proposed: The settings that the study asked for; None if nobody did.
         context: The conditions under which it runs.
         outcomes: The readings so far. A limit with `worst_of` has its outcome among them once every
             part is read, or one breaks it.
         noise: The standard deviations that were given with the readings.
+        partial: Whether it has run, and is pending because some readings are still to come.
+        lost: The outcomes whose sample was lost, although the plant ran as it should.
+        held: The limits that were watched and held, but not read. They cost nothing.
         earlier: Whether this is earlier data, which informs the model and costs nothing.
-        risk: The model's probability that a violation exceeds its allowance. None if the study
-            did not choose the settings, or handed out `home` before it had a model.
+        risk: The model's probability that a violation at `parameters` exceeds its allowance. None
+            if the study did not ask for it, or handed out `home` before it had a model.
         epsilon: The largest risk that new settings were allowed to take.
-        risk_taken: What it holds of δ. That is its `risk`; nothing at `home` or if it never ran;
-            and more if it was run again under noise.
+        risk_taken: What it holds of δ. That is the risk of the `proposed` settings; nothing at
+            `home` or if it never ran; and more if it was run again under noise.
         allowance: The violation that it was allowed to cause, by limit.
         reserved: The cost of that allowance, by limit.
         predictions: What the model expected, by outcome.
         fallback: True if nothing new was admissible, so this is `home` or repeats settings seen to
-            be feasible. Only then may `risk` be above `epsilon`.
+            be feasible. Only then may a proposal's `risk` be above `epsilon`.
         home: Whether its settings are the study's `home`.
+        fixed: The parameters that `ask` was told to hold.
         vetoed: Whether it was cancelled for good, along with the settings next to it.
         from_table: Whether it came as one row among several, and so maybe from another sensor.
         beside: The trials that were pending when it was handed out, and so may have run after it.
@@ -73,9 +78,13 @@ class Trial:
     index: int
     status: TrialStatus
     parameters: Mapping[str, Value]
+    proposed: Mapping[str, Value] | None = None
     context: Mapping[str, Value] = field(default_factory=dict)
     outcomes: Mapping[str, float] = field(default_factory=dict)
     noise: Mapping[str, float] = field(default_factory=dict)
+    partial: bool = False
+    lost: tuple[str, ...] = ()
+    held: tuple[str, ...] = ()
     earlier: bool = False
     risk: float | None = None
     epsilon: float | None = None
@@ -85,6 +94,7 @@ class Trial:
     predictions: Mapping[str, Prediction] = field(default_factory=dict)
     fallback: bool = False
     home: bool = False
+    fixed: tuple[str, ...] = ()
     vetoed: bool = False
     from_table: bool = False
     beside: tuple[int, ...] = ()
@@ -121,6 +131,28 @@ class Forecast:
 
 def name_of(trial: Trial) -> str:
     return f"{'observation' if trial.earlier else 'trial'} {trial.index}"
+
+
+def has_run(trial: Trial) -> bool:
+    return trial.status in RAN or trial.partial
+
+
+def is_open(trial: Trial) -> bool:
+    """Whether it was handed out, and may yet be run."""
+    return trial.status == TrialStatus.PENDING and not trial.partial
+
+
+def is_unplanned(trial: Trial) -> bool:
+    return not trial.earlier and trial.epsilon is None
+
+
+def was_moved(trial: Trial) -> bool:
+    """Whether other settings were applied than those that were proposed."""
+    return trial.proposed is not None and trial.proposed != trial.parameters
+
+
+def tripped(trial: Trial) -> bool:
+    return trial.status == TrialStatus.FAILED and not trial.lost
 
 
 def side_of(trial: Trial, name: str) -> int:

@@ -16,7 +16,6 @@ from botorch_vabo.problem import (
     is_in_range,
     met_limits,
     nearest_setting,
-    rule_holds,
 )
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
@@ -122,8 +121,8 @@ def _moved(knob: Parameter, start: float, share: float) -> float:
 
 
 def _allowed(study: Study, forecasts: Sequence[Forecast]) -> list[bool]:
-    rules = study.constraints
-    return [f.admissible and all(rule_holds(r, f.parameters) for r in rules) for f in forecasts]
+    rules = record_of(study).problem.rules
+    return [f.admissible and not rules.broken_by(f.parameters) for f in forecasts]
 
 
 def _edges(knob: Knob, sampled: Sequence[Value]) -> list[float]:

@@ -9,19 +9,20 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from botorch_vabo._errors import NoSafePointError
 from botorch_vabo._extras import needs_extra
 from botorch_vabo._version import __version__
-from botorch_vabo.problem import name_of
+from botorch_vabo.problem import settings_text, surprises
 from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
+from botorch_vabo.report._result import Result
 from botorch_vabo.report.facts import Units
-from botorch_vabo.study import Study
+from botorch_vabo.study import Study, record_of, where_to_park
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_NAMED = 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -33,6 +34,7 @@ img { max-width: 100%; height: auto; display: block }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #ddd }
 th { background: #f2f2f2 }
+.gain { font-size: 1.2rem; font-weight: 600 }
 .alarm { border-left: .4rem solid #b2182b; background: #fdf0f0; padding: .6rem 1rem }
 footer { margin-top: 3rem; color: #555; font-size: .85rem }
 @media print { nav { display: none } .table { overflow: visible } }
@@ -70,7 +72,10 @@ def write_report(
     read = [trial for trial in facts.history(study) if trial.outcomes]
     if context is None and read:
         context = read[-1].context
-    sections = _sections(study, units, context)
+    result = Result.of(study, context) if study.best_reading else None
+    sections = {"Recommendation": _recommendation(study, result, units)} | _sections(
+        study, units, context
+    )
     links = "".join(f'<a href="#s{i}">{name}</a>' for i, name in enumerate(sections))
     body = "".join(
         f'<section id="s{i}"><h2>{name}</h2>\n{content}</section>\n'
@@ -81,7 +86,8 @@ def write_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1>\n{_summary(study)}<nav>{links}</nav>\n{body}"
+        f"<body><h1>{escape(title)}</h1>\n{_summary(study, result, units)}"
+        f"<nav>{links}</nav>\n{body}"
         f"<footer>Written by botorch_vabo {__version__}.</footer></body></html>\n"
     )
     path.write_text(page, encoding="utf-8", errors="replace")
@@ -89,7 +95,7 @@ def write_report(
 
 
 def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> dict[str, str]:
-    sections = {"Recommendation": _recommendation(study, units, context)}
+    sections = {}
     sections["Progress"] = _image(
         _figures.plot_progress(study, units=units), "The objective, trial by trial"
     )
@@ -129,9 +135,10 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
     return sections
 
 
-def _summary(study: Study) -> str:
+def _summary(study: Study, result: Result | None, units: Units) -> str:
     aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
-    summary = _text(
+    summary = f'<p class="gain">{escape(result.gain(units))}</p>\n' if result else ""
+    summary += _text(
         f"{aim}. {tables.tally(study)} The accepted probability of overrunning a budget is "
         f"{100 * study.delta:g} %."
     )
@@ -139,33 +146,33 @@ def _summary(study: Study) -> str:
         summary += _text(f"The study has stopped: {study.stop_reason}.", alarm=True)
     if study.calibration().overconfident:
         summary += _text("The model is overconfident: see the calibration check.", alarm=True)
+    record = record_of(study)
+    if doubtful := surprises(record.problem, record.history, record.history):
+        more = f" And {len(doubtful) - _MOST_NAMED} more." if len(doubtful) > _MOST_NAMED else ""
+        named = " ".join(map(str, doubtful[:_MOST_NAMED]))
+        summary += _text(f"Check for a wrong reading: {named}{more}", alarm=True)
+    if facts.overrun(study) and (parking := where_to_park(record, ended_well=False)):
+        summary += _text(
+            f"Leave the plant at {settings_text(parking.settings, tables.SETTING_DIGITS)}.",
+            alarm=True,
+        )
     return summary
 
 
-def _recommendation(study: Study, units: Units, context: Mapping[str, Any] | None) -> str:
+def _recommendation(study: Study, result: Result | None, units: Units) -> str:
     if study.best_reading is None:
         return _text(facts.why_no_best(study), alarm=True)
-    try:
-        pick = study.recommend(context)
-    except NoSafePointError:
-        return _text("No settings are known to be feasible under these conditions.", alarm=True)
-    runs = [
-        trial
-        for trial in facts.candidates(study)
-        if trial.parameters == pick.parameters and trial.context == pick.context
-    ]
-    origin = (
-        f"These settings were measured in {name_of(runs[-1])}."
-        if runs
-        else "These settings have not been measured under these conditions."
-    )
+    if result is None:
+        where = "under these conditions" if study.contexts else "on today's steps"
+        return _text(f"No settings are known to be feasible {where}.", alarm=True)
+    pick, origin = result.pick, result.origin()
     chance = facts.percent(pick.probability_feasible)
     if study.limits:
         origin += f" The model's probability that they meet every limit is {chance}."
     return (
         _text(origin)
         + _table(tables.settings(pick, units))
-        + _table(tables.expectations(study, pick, runs[-1] if runs else None, units))
+        + _table(tables.expectations(study, pick, result.run, units))
     )
 
 

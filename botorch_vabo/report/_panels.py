@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import Any
 
-from botorch_vabo.problem import Choice, Trial, TrialStatus, met_limits
+from botorch_vabo.budget import band_of
+from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, tripped
 from botorch_vabo.report import _canvas, facts
 from botorch_vabo.report._canvas import ALARM, Axes, Figure, plain
 from botorch_vabo.report.facts import Units
@@ -18,18 +19,27 @@ class Run:
     def __init__(self, study: Study, place: int) -> None:
         self.study = study
         self.limits = facts.limits(study)
-        self.trials = [t for t in facts.history(study) if t.status != TrialStatus.CANCELLED]
+        self.trials = [t for t in facts.in_order(study) if t.status != TrialStatus.CANCELLED]
         self.colour = _canvas.COLOURS[place % len(_canvas.COLOURS)]
         self.marker = _canvas.MARKERS[place % len(_canvas.MARKERS)]
         self.dashes = _canvas.DASHES[place % len(_canvas.DASHES)]
-        earlier = sum(trial.earlier for trial in self.trials)
         self.last = max((t.index for t in self.trials if not t.earlier), default=0)
-        # However long an imported log is, it must leave the trials most of the room.
-        self.lead = min(earlier, max(3.0, self.last / 3))
-        self._spacing = (self.lead - 1) / max(earlier - 1, 1)
+        self._places: dict[int, float] = {}
+        self.lead, previous = 0.0, -1
+        for earlier, group in groupby(self.trials, lambda trial: trial.earlier):
+            indices = [trial.index for trial in group]
+            if not earlier:
+                previous = indices[-1]
+                continue
+            first, spacing = previous + 1 / (len(indices) + 1), 1 / (len(indices) + 1)
+            if previous < 0:  # However long a log is, it must leave the trials most of the room.
+                self.lead = min(len(indices), max(3.0, self.last / 3))
+                first, spacing = -self.lead, (self.lead - 1) / max(len(indices) - 1, 1)
+            self._places |= {index: first + n * spacing for n, index in enumerate(indices)}
+        self.last = max(self.last, math.ceil(max(self._places.values(), default=0)))
 
     def x(self, trial: Trial) -> float:
-        return trial.index * self._spacing - self.lead if trial.earlier else trial.index
+        return self._places[trial.index] if trial.earlier else trial.index
 
 
 class Panels:
@@ -65,7 +75,7 @@ class Panels:
         for run in self.runs:
             if readings:
                 self._readings(panel, run, name, joined=False)
-            if comparable and (found := facts.candidates(run.study)):
+            if comparable and (found := sorted(facts.candidates(run.study), key=run.x)):
                 values = [trial.outcomes[name] for trial in found]
                 best = list(accumulate(values, max if study.maximize else min))
                 xs = [run.x(trial) for trial in found]
@@ -87,9 +97,7 @@ class Panels:
             self._readings(panel, run, name, joined=True)
             if len(self.runs) == 1:
                 self._parts(panel, run, name)
-            for end in (run.limits[name].lower, run.limits[name].upper):
-                if end is not None:
-                    panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
+            self._ends(panel, run, name)
         self._frame(panel, facts.label(name, self.units))
         if predictions and len(self.runs) == 1:
             told = [trial for trial in self.runs[0].trials if name in trial.predictions]
@@ -109,7 +117,7 @@ class Panels:
         amounts = [budget for budget in budgets if math.isfinite(budget)]
         for run in self.runs:
             charges = facts.charges(run.study)
-            done = [t for t in run.trials if not t.earlier and t.status != TrialStatus.PENDING]
+            done = [t for t in run.trials if not t.earlier and has_run(t)]
             totals = list(accumulate((charges[t.index][name] for t in done), initial=0.0))
             panel.step(
                 [-0.5, *(trial.index for trial in done)],
@@ -175,14 +183,27 @@ class Panels:
     def _readings(self, panel: Axes, run: Run, name: str, *, joined: bool) -> None:
         read = [trial for trial in run.trials if name in trial.outcomes]
         self._marks(panel, run, read, [trial.outcomes[name] for trial in read], joined, name)
-        lost = [
-            run.x(t)
-            for t in run.trials
-            if t.status == TrialStatus.FAILED and name not in t.outcomes
-        ]
+        lost = [run.x(t) for t in run.trials if tripped(t) and name not in t.outcomes]
         if lost:  # at the top edge, since there is no value to draw them at
             edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
             panel.plot(lost, [1] * len(lost), "x", color=ALARM, mew=2, label="failed", **edge)
+
+    def _ends(self, panel: Axes, run: Run, name: str) -> None:
+        """Today's limit, and over the trials that ran under another, that one."""
+        today = band_of(run.limits[name])
+        for end in filter(math.isfinite, today):
+            panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
+        former = [
+            (end, trial.index - 0.5, trial.index + 0.5)
+            for trial in run.trials
+            if not trial.earlier and (limit := facts.limits_of(run.study, trial).get(name))
+            for end in band_of(limit)
+            if math.isfinite(end) and end not in today
+        ]
+        if former:
+            panel.hlines(
+                *zip(*former, strict=True), color="0.45", linewidth=1.2, label="limit then"
+            )
 
     def _parts(self, panel: Axes, run: Run, name: str) -> None:
         points = [
@@ -208,7 +229,7 @@ class Panels:
         many = len(trials) > _canvas.MANY_MARKS
         points = [(run.x(trial), value) for trial, value in zip(trials, values, strict=True)]
         # The line begins at the last of the earlier data, which need not be a sequence.
-        path = points[max(sum(trial.earlier for trial in trials) - 1, 0) :]
+        path = points[max(sum(x < 0 for x, _ in points) - 1, 0) :]
         if joined and path and len(path) <= _canvas.MANY_MARKS:
             line: dict[str, Any] = {"color": run.colour, "linestyle": run.dashes, "linewidth": 1}
             panel.plot(*zip(*path, strict=True), **line)
@@ -219,6 +240,7 @@ class Panels:
             "feasible": {"marker": run.marker},
             "violation": {"marker": run.marker, "markerfacecolor": "white", "mew": 1.4, "ms": 6},
             "failed": {"marker": "x", "color": ALARM, "mew": 2, "ms": 6},
+            "not judged": {"marker": run.marker, "color": "0.6"},
             "pending": {"marker": "$?$", "color": "0.3", "mew": 0.3, "ms": 8},
         }
         for kind, style in styles.items():
@@ -243,9 +265,9 @@ def _under_equal_conditions(runs: Sequence[Run]) -> bool:
 
 
 def _kind(trial: Trial, feasible: bool | None) -> str:
-    if trial.status != TrialStatus.COMPLETED:
+    if trial.status != TrialStatus.COMPLETED and not (trial.partial or trial.lost):
         return trial.status.value
-    return "feasible" if feasible else "violation"
+    return "violation" if feasible is False else "feasible" if feasible else "not judged"
 
 
 def _shape(study: Study) -> tuple[Any, ...]:

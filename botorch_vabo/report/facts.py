@@ -1,13 +1,18 @@
 """What the figures, the report and the command read off a study. Needs no torch or Matplotlib."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
-from botorch_vabo.budget import Limit, LinearCost, QuadraticCost
+from botorch_vabo.budget import Limit, LinearCost, QuadraticCost, parts_of
 from botorch_vabo.problem import (
     Knob,
     Trial,
+    TrialStatus,
+    best_reading,
     feasible_trials,
+    has_run,
+    is_home,
     judged_trials,
     read_feasible,
     text_of,
@@ -23,6 +28,42 @@ def history(study: Study) -> list[Trial]:
 
 def limits(study: Study) -> dict[str, Limit]:
     return {str(limit.outcome): limit for limit in study.limits}
+
+
+def limits_of(study: Study, trial: Trial) -> dict[str, Limit]:
+    """Those that a trial is charged under, which a revision may since have moved."""
+    return record_of(study).problem.in_force(trial.index).limit_by_name
+
+
+def awaited(study: Study, trial: Trial) -> list[str]:
+    """The readings that a trial with a partial result still lacks."""
+    held = {part for name in trial.held for part in parts_of(limits(study)[name])}
+    known = {*trial.outcomes, *trial.lost, *held}
+    return [
+        name
+        for name in record_of(study).problem.in_force(trial.index).outcomes
+        if name not in known
+    ]
+
+
+def in_order(study: Study) -> list[Trial]:
+    """The trials by number, with each observation after those that had run before it came."""
+    places, last = {}, -1
+    for trial in record_of(study).history:
+        last = max(last, trial.index) if has_run(trial) and not trial.earlier else last
+        places[trial.earlier, trial.index] = last if trial.earlier else trial.index
+    return sorted(history(study), key=lambda t: (places[t.earlier, t.index], t.earlier))
+
+
+def start(study: Study) -> Trial | None:
+    """What a gain is counted from: `home` if it was read, else the best known before any trial."""
+    problem = record_of(study).problem
+    read = [trial for trial in in_order(study) if trial.status == TrialStatus.COMPLETED]
+    earlier = list(takewhile(lambda trial: trial.earlier, read))
+    if at_home := [trial for trial in read if is_home(problem, trial.parameters)]:
+        return at_home[0]
+    feasible = [trial for trial in earlier if read_feasible(problem, trial)]
+    return best_reading(problem, feasible) or next(iter(earlier[-1:] or read), None)
 
 
 def outcomes(study: Study) -> list[str]:

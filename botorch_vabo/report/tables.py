@@ -10,6 +10,7 @@ from botorch_vabo.problem import (
     Forecast,
     Trial,
     TrialStatus,
+    is_unplanned,
     meets,
     met_limits,
     name_of,
@@ -18,6 +19,7 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units, label, quantity
+from botorch_vabo.storage import Amendment
 from botorch_vabo.study import Study
 
 Rows = list[list[str]]
@@ -75,16 +77,29 @@ def _varied(study: Study, name: str) -> bool:
 def violations(study: Study, units: Units) -> Rows:
     rows, trials = [["outcome", "limit", "trials that broke it", "largest violation"]], study.trials
     for name, limit in facts.limits(study).items():
-        known = [t for t in trials if meets(limit, t.outcomes) is not None]
-        sizes = [limit.violation(trial.outcomes[name]) for trial in known]
-        failed = (trial for trial in trials if trial.status == TrialStatus.FAILED)
-        unread = sum(meets(limit, trial.outcomes) is None for trial in failed)
+        then = {t.index: own for t in trials if (own := facts.limits_of(study, t).get(name))}
+        known = [
+            t
+            for t in trials
+            if t.index in then
+            and name in t.outcomes
+            and meets(then[t.index], t.outcomes) is not None
+        ]
+        sizes = [then[t.index].violation(t.outcomes[name]) for t in known]
+        failed = (t for t in trials if t.status == TrialStatus.FAILED and t.index in then)
+        unread = sum(
+            meets(then[t.index], t.outcomes) is None and name not in t.held for t in failed
+        )
+        moved = {facts.rule_of(each, units) for each in then.values()} - {
+            facts.rule_of(limit, units)
+        }
         prefix = "at least " * any(unread_parts(limit, trial.outcomes) for trial in known)
         count = f"{sum(size > 0 for size in sizes)} of {len(sizes)}"
         rows.append(
             [
                 name,
-                facts.rule_of(limit, units),
+                facts.rule_of(limit, units)
+                + (f" (earlier {'; '.join(sorted(moved))})" if moved else ""),
                 count + (f", and {unread} failed without a reading" if unread else ""),
                 prefix + quantity(name, max(sizes), units, 4) if any(sizes) else "none",
             ]
@@ -112,17 +127,37 @@ def coverage(calibration: Calibration) -> Rows:
 
 def verdict(trial: Trial, feasible: bool | None) -> str:
     if trial.status == TrialStatus.COMPLETED:
-        return "feasible" if feasible else "violation"
+        return {True: "feasible", False: "violation", None: "a limit was not read"}[feasible]
     if trial.vetoed:
         return "vetoed"
-    return f"{trial.status}{', violation' if feasible is False else ''}"
+    state = "in part" if trial.partial else "sample lost" if trial.lost else trial.status
+    return f"{state}{', violation' if feasible is False else ''}"
+
+
+def deviations(study: Study, trial: Trial, units: Units) -> str:
+    """Sentences on whatever did not go as planned in a trial."""
+    asked = {k: v for k, v in (trial.proposed or {}).items() if v != trial.parameters[k]}
+    moves = ", ".join(
+        f"{name} = {quantity(name, trial.parameters[name], units, SETTING_DIGITS)} in place of "
+        + text_of(value, SETTING_DIGITS)
+        for name, value in asked.items()
+    )
+    awaited = facts.awaited(study, trial) if trial.partial else []
+    said = {
+        "Unplanned.": is_unplanned(trial),
+        f"Applied {moves}.": moves,
+        f"Held fixed: {', '.join(trial.fixed)}.": trial.fixed,
+        f"Watched and held: {', '.join(trial.held)}.": trial.held,
+        f"Still to come: {', '.join(awaited)}.": awaited,
+    }
+    return " ".join(sentence for sentence, holds in said.items() if holds)
 
 
 def experiments(study: Study, units: Units) -> Rows:
     names = [*study.parameters, *study.contexts, *facts.outcomes(study)]
     limits = facts.limits(study)
     rows = [["experiment", "result", *(label(name, units) for name in names), "risk", "remarks"]]
-    for trial in facts.history(study):
+    for trial in facts.in_order(study):
         values = {**trial.parameters, **trial.context, **trial.outcomes}
         rows.append(
             [
@@ -130,7 +165,9 @@ def experiments(study: Study, units: Units) -> Rows:
                 verdict(trial, met_limits(limits, trial)),
                 *(text_of(values.get(name, "")) for name in names),
                 "" if trial.risk is None else facts.percent(trial.risk),
-                " ".join(filter(None, [trial.failure, trial.note])),
+                " ".join(
+                    filter(None, [deviations(study, trial, units), trial.failure, trial.note])
+                ),
             ]
         )
     return rows
@@ -139,22 +176,51 @@ def experiments(study: Study, units: Units) -> Rows:
 def amendments(study: Study) -> Rows:
     rows = [["time (UTC)", "what", "change", "reason"]]
     for entry in study.amendments:
-        old, new = _flat(entry.old), _flat(entry.new)
-        change = "; ".join(
-            f"{name}: {text_of(old.get(name, 'none'), 12)} to {text_of(value, 12)}"
-            for name, value in new.items()
-            if old.get(name) != value
-        )
-        what = f" of {name_of(entry.new)}" if isinstance(entry.new, Trial) else ""
-        rows.append([f"{entry.time:%Y-%m-%d %H:%M}", entry.kind + what, change, entry.reason])
+        what = entry.kind + (f" of {name_of(entry.new)}" if isinstance(entry.new, Trial) else "")
+        rows.append([f"{entry.time:%Y-%m-%d %H:%M}", what, "; ".join(changes(entry)), entry.reason])
     return rows
+
+
+def changes(entry: Amendment) -> list[str]:
+    if entry.kind == "plant":
+        return [f"{key} changed" for key in entry.new]
+    old, new = (
+        state if entry.kind == "revision" else _flat(state) for state in (entry.old, entry.new)
+    )
+    return [
+        _change(name, old.get(name), value) for name, value in new.items() if old.get(name) != value
+    ]
+
+
+def term_text(value: Any) -> str:
+    if value is None:
+        return "not set"
+    return str(list(value)) if isinstance(value, tuple) else text_of(value, 15)
+
+
+def _change(name: str, old: Any, new: Any) -> str:
+    table, _, key = name.partition(".")
+    if table == "constraints":
+        return f"rule {key} {'added' if new else 'dropped'}"
+    if table == "so_far":
+        return f"{key} was {term_text(new)} so far"
+    return f"{name}: {' to '.join('none' if v is None else term_text(v) for v in (old, new))}"
 
 
 def _flat(state: Trial | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(state, Trial):
         noise = {f"noise of {name}": value for name, value in state.noise.items()}
-        veto = {"veto": state.vetoed}
-        return {**state.parameters, **state.context, **state.outcomes, **noise, **veto}
+        gaps = {f"{name} held": True for name in state.held} | {
+            f"{name} lost": True for name in state.lost
+        }
+        return {
+            **state.parameters,
+            **state.context,
+            **state.outcomes,
+            **noise,
+            **gaps,
+            "veto": state.vetoed,
+        }
     amounts = {f"budget of {name}": value for name, value in state["budgets"].items()}
     home = {f"home {name}": value for name, value in state.get("home", {}).items()}
     return {"horizon": state["horizon"], "delta": state["delta"], **amounts, **home}

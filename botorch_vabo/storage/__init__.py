@@ -3,18 +3,21 @@
 from botorch_vabo.storage._codec import (
     CustomCostError,
     Json,
+    cost_kind,
     decode_cost,
     decode_numbers,
     decode_trial,
     encode_cost,
     encode_numbers,
+    encode_problem,
     encode_trial,
     strict_json,
 )
 from botorch_vabo.storage._journal import Journal
 from botorch_vabo.storage._log import FileLog, UncertainWrite
 from botorch_vabo.storage._migrations import upgraded_trial
-from botorch_vabo.storage._record import Amendment, Record, terms_of, with_terms
+from botorch_vabo.storage._record import Amendment, Record
+from botorch_vabo.storage._terms import Key, differences, terms_of, with_terms
 
 __all__ = [
     "Amendment",
@@ -22,13 +25,17 @@ __all__ = [
     "FileLog",
     "Journal",
     "Json",
+    "Key",
     "Record",
     "UncertainWrite",
+    "cost_kind",
     "decode_cost",
     "decode_numbers",
     "decode_trial",
+    "differences",
     "encode_cost",
     "encode_numbers",
+    "encode_problem",
     "encode_trial",
     "strict_json",
     "terms_of",

@@ -13,11 +13,13 @@ from botorch_vabo import _checks
 from botorch_vabo.budget import Cost, CountCost, Limit, LinearCost, QuadraticCost
 from botorch_vabo.problem import (
     Choice,
+    Constraint,
     Knob,
     LinearConstraint,
     Parameter,
     Prediction,
     Problem,
+    Rule,
     Trial,
     TrialStatus,
 )
@@ -31,6 +33,7 @@ _BUILT_IN_COSTS: dict[str, type[LinearCost | QuadraticCost | CountCost]] = {
 }
 _FINGERPRINT_VIOLATIONS = [float(f"{k}e{e}") for e in range(-6, 7) for k in (1, 1.7, 2.9, 4.3, 7)]
 _TRIAL_MARKS = ("fallback", "home", "vetoed", "from_table")
+_TRIAL_NAMES = ("lost", "held", "fixed")
 _LIMIT_NUMBERS = ("upper", "lower", "budget", "max_violation", "noise", "failure_cost")
 
 
@@ -63,11 +66,14 @@ def decode_numbers(data: Json) -> dict[str, float]:
 
 def encode_cost(cost: Cost) -> Json:
     """A built-in cost in full. Of a custom one, only its values at some violations."""
-    for kind, built_in in _BUILT_IN_COSTS.items():
-        if type(cost) is built_in:
-            return {"kind": kind, "scale": cost.scale}
+    if (kind := cost_kind(cost)) != "custom":
+        return {"kind": kind, "scale": cost.scale}  # type: ignore[attr-defined]
     fingerprint = [[s, encode_number(cost(s))] for s in _FINGERPRINT_VIOLATIONS]
     return {"kind": "custom", "fingerprint": fingerprint}
+
+
+def cost_kind(cost: Cost) -> str:
+    return next((kind for kind, known in _BUILT_IN_COSTS.items() if type(cost) is known), "custom")
 
 
 def decode_cost(data: Json, outcome: str, given: Cost | None = None) -> Cost:
@@ -125,10 +131,7 @@ def encode_problem(problem: Problem) -> Json:
         "delta": problem.delta,
         "beta0": problem.beta0,
         "contexts": [_encode_knob(name, knob) for name, knob in problem.contexts.items()],
-        "constraints": [
-            {"weights": dict(rule.weights), "upper": rule.upper, "lower": rule.lower}
-            for rule in problem.constraints
-        ],
+        "constraints": list(map(_encode_rule, problem.constraints)),
         "lengthscales": dict(problem.lengthscales),
         "objective_noise": problem.objective_noise,
         "home": problem.home,
@@ -150,7 +153,7 @@ def decode_problem(data: Json, costs: Mapping[str, Cost] | None = None) -> Probl
         delta=data["delta"],
         beta0=data["beta0"],
         contexts={knob["name"]: _decode_knob(knob) for knob in data["contexts"]},
-        constraints=[LinearConstraint(**rule) for rule in data["constraints"]],
+        constraints=list(map(_decode_rule, data["constraints"])),
         lengthscales=data["lengthscales"],
         objective_noise=data["objective_noise"],
         home=data["home"],
@@ -159,6 +162,7 @@ def decode_problem(data: Json, costs: Mapping[str, Cost] | None = None) -> Probl
 
 def encode_trial(trial: Trial) -> Json:
     """All but its timestamp, which is that of the event that holds it."""
+    as_usual = repr(trial.proposed) == repr(None if trial.earlier else trial.parameters)
     return {
         "index": trial.index,
         "status": trial.status.value,
@@ -180,10 +184,14 @@ def encode_trial(trial: Trial) -> Json:
         "beside": list(trial.beside),
         "note": trial.note,
         "failure": trial.failure,
+        **({} if as_usual else {"proposed": trial.proposed}),
+        **({"partial": True} if trial.partial else {}),
+        **{key: list(names) for key in _TRIAL_NAMES if (names := getattr(trial, key))},
     }
 
 
 def decode_trial(data: Json) -> Trial:
+    proposed = data.get("proposed", None if data["earlier"] else data["parameters"])
     return Trial(
         index=data["index"],
         status=TrialStatus(data["status"]),
@@ -202,7 +210,22 @@ def decode_trial(data: Json) -> Trial:
         beside=tuple(data["beside"]),
         note=data["note"],
         failure=data["failure"],
+        proposed=proposed and dict(proposed),
+        partial=data.get("partial", False),
+        lost=tuple(data.get("lost", ())),
+        held=tuple(data.get("held", ())),
+        fixed=tuple(data.get("fixed", ())),
     )
+
+
+def _encode_rule(rule: Constraint) -> Json:
+    if isinstance(rule, Rule):
+        return {"text": rule.text}
+    return {"weights": dict(rule.weights), "upper": rule.upper, "lower": rule.lower}
+
+
+def _decode_rule(data: Json) -> Constraint:
+    return Rule(**data) if "text" in data else LinearConstraint(**data)
 
 
 def _encode_knob(name: str, knob: Knob) -> Json:

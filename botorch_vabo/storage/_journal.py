@@ -41,21 +41,21 @@ class Journal:
         with self.log.transaction(position, write=False) as transaction:
             return self._catch_up(record, transaction)
 
-    def change(self, decide: Callable[[Record], Json | None]) -> tuple[Json, Record]:
+    def change(self, decide: Callable[[Record], Json | None]) -> tuple[Json, Record, Record]:
         """Add the event that `decide` makes of the current record, with no other writer between.
 
-        Returns the event (empty if there was none) and the record after it.
+        Returns the event (empty if there was none) and the records before and after it.
         """
         position, record = self._seen
         with self.log.transaction(position, write=True) as transaction:
-            record = self._catch_up(record, transaction)
-            if (event := decide(record)) is None:
-                return {}, record
+            before = self._catch_up(record, transaction)
+            if (event := decide(before)) is None:
+                return {}, before, before
             body = _stamped(event)
-            record = record.after(json.loads(body))  # never write what cannot be read back
+            record = before.after(json.loads(body))  # never write what cannot be read back
             position = transaction.append(body)
         self._seen = position, record
-        return event, record
+        return event, before, record
 
     def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:
         for body in transaction.events:

@@ -2,12 +2,12 @@
 
 from botorch_vabo.storage._codec import Json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def upgraded(event: Json, delta: float | None) -> Json:
     """The event in today's format. `delta` is the study's at that moment, once it has one."""
-    if event.get("format", 1) > 1:
+    if event.get("format", 1) > 1:  # Format 3 only adds kinds of event, and optional fields.
         return event
     if event["kind"] == "study":
         return {**event, "problem": {**event["problem"], "home": None}}

@@ -6,18 +6,32 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from botorch_vabo.problem import RAN, Accounts, Problem, Trial, TrialStatus, Value, as_listed, meets
-from botorch_vabo.storage._codec import Json, decode_numbers, decode_trial
+from botorch_vabo.problem import (
+    Accounts,
+    Problem,
+    Trial,
+    Value,
+    as_listed,
+    has_run,
+    is_open,
+    meets,
+    with_worst,
+)
+from botorch_vabo.storage._codec import Json, decode_numbers, decode_problem, decode_trial
+from botorch_vabo.storage._terms import differences, terms_of, with_terms
 
 
 @dataclass(frozen=True, kw_only=True)
 class Amendment:
-    """One call of `Study.correct` or `Study.extend`, kept in the record.
+    """A change to what was recorded or agreed, kept in the record.
 
     Attributes:
-        kind: "correction" or "extension".
+        kind: "correction", "extension" or "revision", after the call that made it; or "plant",
+            where `vabo run` found another plant in the study file than before.
         old: What was replaced. For a correction, the whole trial or observation. For an extension,
-            a mapping with "horizon", "delta", "budgets" and, if there is one, "home".
+            a mapping with "horizon", "delta", "budgets" and, if there is one, "home". For a
+            revision, the terms that changed, by names such as "limits.heat.upper", with None for
+            one that was not set. For a plant, a digest of each key that changed.
         new: What replaced it, in the same form.
         reason: The reason that was given, if any.
         time: When the change was made, in UTC.
@@ -37,7 +51,9 @@ class Record:
     Attributes:
         experiments: By `earlier` and index, in the order in which they were learnt.
         moved_to: Where the plant has gone since the last trial ran, if that is known: to a safe
-            point of a run, or to the `current` of an `ask`.
+            point of a run, to where a run parked it, or to the `current` of an `ask`.
+        plant: A digest of each key of the plant that the command last ran, if it has run one.
+        so_far: The value that each input which a revision added had before that.
     """
 
     problem: Problem
@@ -46,6 +62,8 @@ class Record:
     amendments: tuple[Amendment, ...] = ()
     warned_of_overconfidence: bool = False
     moved_to: Mapping[str, Value] | None = None
+    plant: Mapping[str, str] | None = None
+    so_far: Mapping[str, Value] = field(default_factory=dict)
 
     @cached_property
     def history(self) -> tuple[Trial, ...]:
@@ -73,7 +91,7 @@ class Record:
         experiments = dict(self.experiments)
         for trial in changed:
             old = experiments.get(key := (trial.earlier, trial.index))
-            if old is not None and self._verdict(old) == self._verdict(trial):
+            if old is not None and not self._is_news(old, trial):
                 # Mending a typo in an old reading must not let it outrank a newer one.
                 experiments[key] = replace(trial, timestamp=old.timestamp)
             else:
@@ -81,12 +99,56 @@ class Record:
                 experiments[key] = replace(trial, timestamp=timestamp)
         return replace(self, experiments=experiments)
 
+    def revised(self, problem: Problem, so_far: Mapping[str, Value]) -> "Record":
+        """Under another problem. `so_far` holds the value that each new input has had till now."""
+
+        def filled(values: Any, names: Mapping[str, Any]) -> Any:
+            return None if values is None else {k: {**values, **so_far}[k] for k in names}
+
+        experiments = {
+            key: replace(
+                trial,
+                parameters=filled(trial.parameters, problem.parameters),
+                proposed=filled(trial.proposed, problem.parameters),
+                context=filled(trial.context, problem.contexts),
+                outcomes=with_worst(problem.limits, trial.outcomes),
+            )
+            for key, trial in self.experiments.items()
+        }
+        past = (*self.problem.past, (len(self.trials), replace(self.problem, past=())))
+        return replace(
+            self,
+            problem=replace(problem, past=past),
+            experiments=experiments,
+            so_far={**self.so_far, **so_far},
+            moved_to=filled(self.moved_to, problem.parameters),
+        )
+
     def after(self, event: Json) -> "Record":
-        kind = event["kind"]
-        if kind == "extension":
-            terms = {**event["terms"], "budgets": decode_numbers(event["terms"]["budgets"])}
-            record = replace(self, problem=with_terms(self.problem, **terms))
-            return record._amended(event, terms_of(self.problem), terms_of(record.problem))
+        match event["kind"]:
+            case "extension":
+                terms = {**event["terms"], "budgets": decode_numbers(event["terms"]["budgets"])}
+                record = replace(self, problem=with_terms(self.problem, **terms))
+                return record._amended(event, terms_of(self.problem), terms_of(record.problem))
+            case "revision":
+                return self._after_revision(event)
+            case "plant":
+                old, new = self.plant or event["plant"], event["plant"]
+                changes = {k: (old.get(k), new.get(k)) for k in {**old, **new}}
+                return replace(self, plant=new)._amended_by(event, changes)
+            case "parking":
+                return replace(self, moved_to=event["current"])
+        return self._after_trials(event)
+
+    def _after_revision(self, event: Json) -> "Record":
+        limits = self.problem.limit_by_name
+        kept = (v["outcome"] for v in event["problem"]["limits"] if v["cost"]["kind"] == "custom")
+        problem = decode_problem(event["problem"], {name: limits[name].cost for name in kept})
+        changes = {".".join(key): pair for key, pair in differences(self.problem, problem).items()}
+        changes |= {f"so_far.{name}": (None, value) for name, value in event["so_far"].items()}
+        return self.revised(problem, event["so_far"])._amended_by(event, changes)
+
+    def _after_trials(self, event: Json) -> "Record":
         trials = [decode_trial(data) for data in event["trials"]]
         record = self.with_trials(trials, event["time"])
         if event.get("overconfident"):
@@ -95,9 +157,9 @@ class Record:
             record = replace(record, moved_to=trials[0].parameters)
         elif "current" in event:
             record = replace(record, moved_to=event["current"])
-        elif self.moved_to and self._moves_the_plant(kind, trials[0]):
+        elif self.moved_to and self._moves_the_plant(event["kind"], trials[0]):
             record = replace(record, moved_to=None)
-        if kind == "correction":
+        if event["kind"] == "correction":
             key = trials[0].earlier, trials[0].index
             record = record._amended(event, self.experiments[key], record.experiments[key])
         return record
@@ -105,33 +167,26 @@ class Record:
     def _moves_the_plant(self, kind: str, trial: Trial) -> bool:
         """Earlier data says where the plant stands only until a trial has run."""
         if kind == "observations":
-            return not any(known.status in RAN for known in self.trials)
-        return kind == "result" and trial.status in RAN
+            return not any(map(has_run, self.trials))
+        old = self.experiments.get((False, trial.index))
+        return kind == "result" and has_run(trial) and not (old and old.partial)
 
-    def _verdict(self, trial: Trial) -> tuple[Any, ...]:
-        """What it says of the plant's safety: whether it has run, and which limits it met."""
-        met = [meets(limit, trial.outcomes) for limit in self.problem.limits]
-        return trial.status == TrialStatus.PENDING, trial.status in RAN, trial.vetoed, met
+    def _is_news(self, old: Trial, new: Trial) -> bool:
+        """Whether it says anything else of the plant's safety than it did."""
+        before, after = ([meets(v, t.outcomes) for v in self.problem.limits] for t in (old, new))
+        if old.partial:  # a sample is as old as its trial, however late the laboratory reports
+            return any(
+                now is False and then is not False for then, now in zip(before, after, strict=True)
+            )
+        states = {(is_open(trial), has_run(trial), trial.vetoed) for trial in (old, new)}
+        return len(states) > 1 or before != after
+
+    def _amended_by(self, event: Json, pairs: Mapping[str, tuple[Any, Any]]) -> "Record":
+        changed = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+        old, new = ({key: pair[side] for key, pair in changed.items()} for side in (0, 1))
+        return self._amended(event, old, new) if changed else self
 
     def _amended(self, event: Json, old: Any, new: Any) -> "Record":
         time = datetime.fromisoformat(event["time"])
         entry = Amendment(kind=event["kind"], old=old, new=new, reason=event["reason"], time=time)
         return replace(self, amendments=(*self.amendments, entry))
-
-
-def terms_of(problem: Problem) -> dict[str, Any]:
-    """The part of a problem that can be extended."""
-    budgets = {name: limit.budget for name, limit in problem.limit_by_name.items()}
-    home = {} if problem.home is None else {"home": dict(problem.home)}
-    return {"horizon": problem.horizon, "delta": problem.delta, "budgets": budgets, **home}
-
-
-def with_terms(
-    problem: Problem,
-    horizon: int,
-    delta: float,
-    budgets: Mapping[str, float],
-    home: Mapping[str, Value] | None = None,
-) -> Problem:
-    limits = [replace(limit, budget=budgets[name]) for name, limit in problem.limit_by_name.items()]
-    return replace(problem, horizon=horizon, delta=delta, limits=limits, home=home)

@@ -2,19 +2,30 @@
 
 from collections.abc import Sequence
 
-from botorch_vabo._errors import CalibrationWarning, FallbackWarning, ReadingWarning
+from botorch_vabo._errors import (
+    CalibrationWarning,
+    FallbackWarning,
+    ReadingWarning,
+    SurpriseWarning,
+)
 from botorch_vabo.problem import (
     Accounts,
+    Surprise,
     Trial,
+    about_broken_home,
     check_calibration,
     doubts,
     is_home,
+    last_break_at,
     needs_warning,
+    overtaken,
+    surprises,
     too_far,
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study._safe_points import not_safe
 
+_MOST_NAMED = 5  # surprises in one warning; a table may hold hundreds
 _HARDLY_ANY = 0.1  # of a trial's even share of δ: its safety margins are then nearly twice as wide
 
 
@@ -31,7 +42,9 @@ def about_position(record: Record, observation: Trial) -> str:
     )
 
 
-def warnings_after(event: Json, record: Record, trials: Sequence[Trial]) -> list[Warning]:
+def warnings_after(
+    event: Json, before: Record, record: Record, trials: Sequence[Trial]
+) -> list[Warning]:
     """All that an event gives cause to say. `record` is that after it, and holds its `trials`."""
     problem, kind = record.problem, event.get("kind")
     found: list[Warning] = [
@@ -44,14 +57,49 @@ def warnings_after(event: Json, record: Record, trials: Sequence[Trial]) -> list
         (point,) = trials
         if problem.breaks_a_limit(point.outcomes) and not is_home(problem, point.parameters):
             texts.insert(0, f"{not_safe(problem, point)} It is recorded as it read.")
+    if (
+        kind == "revision"
+        and problem.home
+        and (last := last_break_at(problem, record.history, problem.home))
+    ):
+        texts.append(about_broken_home(problem, last))
+    if kind in ("observations", "result", "correction", "revision"):
+        texts += [
+            f"Trial {index} is pending, and {why}. Do not run it: `cancel` it, and ask again."
+            for index, why in overtaken(problem, record.history).items()
+            if index not in overtaken(before.problem, before.history)
+        ]
     found += map(ReadingWarning, texts)
+    if doubtful := new_surprises(before, record, trials):
+        found.append(SurpriseWarning(_about_surprises(doubtful)))
     if event.get("overconfident"):
         found.append(CalibrationWarning(str(check_calibration(problem, record.history))))
     if kind == "observations" and not (trials[0].from_table or event.get("safe_point")):
         found += map(UserWarning, filter(None, [about_position(record, trials[0])]))
-    if kind == "extension":
+    if kind in ("extension", "revision"):
         found += map(UserWarning, filter(None, [about_risk(record.accounts)]))
     return found
+
+
+def new_surprises(before: Record, record: Record, trials: Sequence[Trial]) -> list[Surprise]:
+    """Those among the readings that a change has brought. A part told earlier was judged then."""
+
+    def is_new(surprise: Surprise) -> bool:
+        trial, name = surprise.trial, surprise.outcome
+        old = before.experiments.get((trial.earlier, trial.index))
+        return old is None or old.outcomes.get(name) != trial.outcomes[name]
+
+    return list(filter(is_new, surprises(record.problem, record.history, trials)))
+
+
+def _about_surprises(found: Sequence[Surprise]) -> str:
+    first = found[0]
+    which = f"study.observations[{first.trial.index}]" if first.trial.earlier else first.trial.index
+    more = f" So did {len(found) - _MOST_NAMED} more." if len(found) > _MOST_NAMED else ""
+    return (
+        f"{' '.join(map(str, found[:_MOST_NAMED]))}{more} It is recorded as it read. If it is "
+        f"wrong, mend it with `correct({which}, {{{first.outcome!r}: ...}})`."
+    )
 
 
 def about_risk(accounts: Accounts) -> str:

@@ -13,8 +13,9 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
 from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values, overtaken
 from botorch_vabo.storage import Json, Record, UncertainWrite
-from botorch_vabo.study import _changes, _executors
+from botorch_vabo.study import _earlier, _executors, _proposals
 from botorch_vabo.study._interrupts import noted_on, uninterrupted
+from botorch_vabo.study._parking import leave_plant
 from botorch_vabo.study._results import sort_readings
 from botorch_vabo.study._safe_points import safe_points_to_measure
 
@@ -27,7 +28,7 @@ class Recorder(Protocol):
     """The calls of `Study` through which a run changes it."""
 
     def ask_batch(
-        self, n: int, context: Values | None, *, current: Values | None
+        self, n: int, context: Values | None, *, current: Values | None, rounded: bool
     ) -> list[Trial]: ...
     def tell(self, trial: Trial, outcomes: Values, *, context: Values) -> Trial: ...
     def fail(
@@ -47,6 +48,9 @@ class Run:
     context: Callable[[], Values] | None
     callback: Callable[[Trial], object] | None
     current: Mapping[str, Value] | None  # where the plant stands, until this run has moved it
+    park: Callable[[dict[str, Any]], object] | None
+    rounded: bool
+    _last_started: Mapping[str, Value] | None = None
     _refused: bool = False  # no trial could be added, and no result has come in since
     _waiting: deque[Trial] = field(default_factory=deque)
     _running: dict[Future[Any], Trial] = field(default_factory=dict)
@@ -72,18 +76,44 @@ class Run:
         ) as self._bar:
             try:
                 # Planned anew each time, since a reading may rule out what is left of the list.
-                while route := safe_points_to_measure(self.read(), safe_points, self.current)[0]:
-                    self._measure_safe_point(route[0])
+                while left := safe_points_to_measure(self.read(), safe_points, self.current)[0]:
+                    self._measure_safe_point(left[0])
                 while self._step():
                     pass
             except BaseException as error:
-                self._wind_down(error)
+                try:
+                    self._wind_down(error)
+                finally:
+                    with noted_on(error):
+                        self._park(record, completed=False)
                 raise
+        self._park(record, completed=True)
+
+    def _park(self, record: Record, *, completed: bool) -> None:
+        """`record` is an older one, which serves if the study can no longer be read."""
+        if self.park is None:
+            return
+        with uninterrupted():
+            with suppress(OSError):
+                record = self.read()
+            leave_plant(
+                record,
+                self.park,
+                self._last_started or self.current or record.standing,
+                self._conditions,
+                lambda settings: self.change(lambda _: {"kind": "parking", "current": settings}),
+                ended_well=completed and not record.accounts.overrun,
+                rounded=self.rounded,
+            )
 
     def _check(self, problem: Problem, on_pending: str) -> None:
         if not callable(self.measure):
             raise ValueError(f"`measure` must be a function, got {self.measure!r}.")
-        for name, value in (("context", self.context), ("callback", self.callback)):
+        for name, value in (
+            ("context", self.context),
+            ("callback", self.callback),
+            ("park", self.park),
+        ):
             if value is not None and not callable(value):
                 raise ValueError(f"`{name}` must be a function, got {value!r}.")
         if problem.contexts and self.context is None:
@@ -91,7 +121,7 @@ class Run:
         _checks.known_names("`on_pending` value", [on_pending], _ON_PENDING)
 
     def _take_over(self, record: Record, on_pending: str) -> None:
-        pending = record.accounts.pending
+        pending = record.accounts.open
         if pending and on_pending == "raise":
             raise RuntimeError(
                 f"Trials {[trial.index for trial in pending]} are pending, and may have run. "
@@ -142,9 +172,11 @@ class Run:
         conditions = self._conditions()
         if count > 1:
             with suppress(NoSafePointError):
-                return self.study.ask_batch(count, conditions, current=self.current)
+                return self.study.ask_batch(
+                    count, conditions, current=self.current, rounded=self.rounded
+                )
         try:
-            return self.study.ask_batch(1, conditions, current=self.current)
+            return self.study.ask_batch(1, conditions, current=self.current, rounded=self.rounded)
         except NoSafePointError:
             if not self._running:
                 raise
@@ -152,13 +184,13 @@ class Run:
             return []
 
     def _may_rerun(self, trial: Trial) -> bool:
-        changed = self.change(lambda record: _changes.rerun(record, trial, self.current))
+        changed = self.change(lambda record: _proposals.rerun(record, trial, self.current))
         if withdrawn := bool(changed and changed[0].status == TrialStatus.CANCELLED):
             logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].failure)
         return not withdrawn
 
     def _start(self, trial: Trial) -> None:
-        settings = {**trial.parameters, **trial.context}
+        settings, self._last_started = {**trial.parameters, **trial.context}, trial.parameters
         if self.executor is not None:
             try:
                 self._running[_executors.submit(self.executor, self.measure, settings)] = trial
@@ -218,7 +250,7 @@ class Run:
                 outcomes=outcomes,
                 context={**trial.context, **context},
             )
-            return self.change(lambda record: _changes.add_safe_point(record, point))[0]
+            return self.change(lambda record: _earlier.add_safe_point(record, point))[0]
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)
             return self.study.fail(trial, outcomes, context=context, reason=reason)
@@ -229,13 +261,13 @@ class Run:
             self.study.cancel(trial)
 
     def _withdraw_outdated(self) -> None:
-        """Start no trial that was resolved elsewhere, or whose settings have broken a limit."""
+        """Start no trial that was resolved elsewhere, or that later events have made unsafe."""
         if not (self._waiting or self._running):
             return
         record = self.read()
-        unsafe = {trial.index for trial in overtaken(record.problem, record.history)}
+        unsafe = set(overtaken(record.problem, record.history))
         unsafe -= self._inherited  # `_may_rerun` judges those
-        wanted = {trial.index for trial in record.accounts.pending} - unsafe
+        wanted = {trial.index for trial in record.accounts.open} - unsafe
         with uninterrupted():
             for future, trial in list(self._running.items()):
                 if trial.index not in wanted and _executors.withdraw(self.executor, future):
@@ -265,7 +297,7 @@ class Run:
         finally:
             self._salvage(cause, timeout=0.0)
         with noted_on(cause):
-            if pending := [trial.index for trial in self.read().accounts.pending]:
+            if pending := [trial.index for trial in self.read().accounts.open]:
                 cause.add_note(
                     f"Trials {pending} are left pending and may have run. Resolve each with "
                     "`tell`, `fail` or `cancel`, or see `on_pending` of `run`."

@@ -1,32 +1,23 @@
 """A tuning campaign with named parameters: ask for settings, tell what was measured."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from copy import deepcopy
 from functools import partial
 from typing import Any, Literal, Self
 
 from botorch_vabo import _checks
 from botorch_vabo.budget import Cost, Limit
-from botorch_vabo.problem import (
-    LinearConstraint,
-    Problem,
-    Trial,
-    TrialStatus,
-    Values,
-    check_room,
-    checked_observation,
-)
+from botorch_vabo.problem import Constraint, Problem, Trial, Values, check_room
 from botorch_vabo.storage import FileLog, Journal, Json, Record, decode_trial
-from botorch_vabo.study import _advice, _changes
+from botorch_vabo.study import _earlier, _proposals, _revisions
 from botorch_vabo.study._executors import checked_workers
+from botorch_vabo.study._recording import StudyRecording
+from botorch_vabo.study._requests import mapping
 from botorch_vabo.study._run import Run
-from botorch_vabo.study._view import StudyView
 
 
-class Study(StudyView):
+class Study(StudyRecording):
     """Tunes a plant in `horizon` trials, within the violation budgets of its limits.
 
     A call that raises an error has changed nothing. Threads may share a study, and processes may
@@ -46,7 +37,7 @@ class Study(StudyView):
         beta0: Trial t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget.
         seed: The same seed and the same results give the same trials.
         contexts: Conditions that are measured and cannot be set, given like `parameters`.
-        constraints: Known linear rules between parameters.
+        constraints: Known rules between parameters, each a `Rule` or a `LinearConstraint`.
         lengthscales: By parameter or context, in its own unit: the distance over which the
             outcomes change markedly. Inferred if not given.
         objective_noise: The standard deviation of the objective's readings. Inferred if not given.
@@ -80,7 +71,7 @@ class Study(StudyView):
         beta0: float = 1.0,
         seed: int = 0,
         contexts: Mapping[str, Any] | None = None,
-        constraints: Sequence[LinearConstraint] = (),
+        constraints: Sequence[Constraint] = (),
         lengthscales: Mapping[str, float] | None = None,
         objective_noise: float | None = None,
         storage: str | os.PathLike[str] | None = None,
@@ -100,7 +91,7 @@ class Study(StudyView):
             beta0=beta0,
             contexts={} if contexts is None else contexts,
             constraints=constraints,
-            lengthscales=_changes.mapping("lengthscales", lengthscales),
+            lengthscales=mapping("lengthscales", lengthscales),
             objective_noise=objective_noise,
             home=home,
         )
@@ -122,54 +113,25 @@ class Study(StudyView):
             ValueError: If a custom cost is missing, or is not the one that was stored.
         """
         study = cls.__new__(cls)
-        study._journal = Journal(FileLog(path), _changes.mapping("costs", costs))
+        study._journal = Journal(FileLog(path), mapping("costs", costs))
         return study
 
-    def add_observation(
+    def ask(
         self,
-        parameters: Values,
-        outcomes: Values,
-        *,
         context: Values | None = None,
-        noise: Values | None = None,
-        failed: bool = False,
-    ) -> Trial:
-        """Add earlier data, such as the safe start. It informs the model and costs nothing.
-
-        Args:
-            parameters: The settings, which may lie outside the bounds.
-            outcomes: The readings, which may be infeasible.
-            context: The conditions, if the study has contexts.
-            noise: The standard deviations of these readings, by outcome.
-            failed: Whether the experiment failed. Readings may then be missing.
-        """
-        new = checked_observation(self._problem, parameters, outcomes, context, noise, failed)
-        return self._change(lambda record: _changes.add(record, [new]))[0]
-
-    def add_observations(
-        self,
-        rows: Iterable[Values],
         *,
-        noise: Values | Sequence[Values | None] | None = None,
-        skip_known: bool = False,
-    ) -> list[Trial]:
-        """Add a table of earlier data: every row, or none if one is wrong. Returns those added.
-
-        Args:
-            rows: A DataFrame, or mappings that each hold the parameters, contexts and outcomes.
-            noise: The standard deviations by outcome, once for all rows or as one entry a row.
-            skip_known: Leave out the rows that the study already holds, so that importing a log
-                again adds only its new rows.
-        """
-        new = _changes.observations_of_rows(self._problem, rows, noise)
-        return self._change(lambda record: _changes.add(record, new, skip_known=skip_known))
-
-    def ask(self, context: Values | None = None, *, current: Values | None = None) -> Trial:
+        current: Values | None = None,
+        fixed: Values | None = None,
+        rounded: bool = False,
+    ) -> Trial:
         """The next settings to try. The trial holds its share of the budget until it is resolved.
 
         Args:
             context: The present conditions, if the study has contexts.
             current: The settings now applied, for `max_move`. By default those of the last trial.
+            fixed: Parameters to hold at these settings, for this trial alone.
+            rounded: Give new settings as few digits as will do, for a person to dial. The risk is
+                that of the rounded settings.
 
         Raises:
             FinishedError: If the horizon is used up or a budget is overrun.
@@ -179,96 +141,24 @@ class Study(StudyView):
         Warns:
             FallbackWarning: If nothing new is admissible, so this is a repeat or `home`.
         """
-        return self._change(lambda record: _changes.ask(record, 1, context, current))[0]
+        return self._change(
+            lambda record: _proposals.ask(record, 1, context, current, fixed, rounded)
+        )[0]
 
     def ask_batch(
-        self, n: int, context: Values | None = None, *, current: Values | None = None
+        self,
+        n: int,
+        context: Values | None = None,
+        *,
+        current: Values | None = None,
+        fixed: Values | None = None,
+        rounded: bool = False,
     ) -> list[Trial]:
         """Like `ask`, for `n` trials that share the budget; fewer if the horizon has less room."""
         count = _checks.whole_number("The size of a batch", n, minimum=1)
-        return self._change(lambda record: _changes.ask(record, count, context, current))
-
-    def tell(
-        self,
-        trial: Trial | int,
-        outcomes: Values,
-        *,
-        context: Values | None = None,
-        noise: Values | None = None,
-    ) -> Trial:
-        """Record the readings of a pending trial, also after an overrun. Returns it completed.
-
-        Args:
-            trial: The trial, or its index.
-            outcomes: The objective and every limited outcome. Further ones are kept, unmodelled.
-                Of a limit with `worst_of`, give every part.
-            context: Conditions that turned out otherwise than given to `ask`.
-            noise: The standard deviations of these readings, by outcome.
-
-        Warns:
-            ReadingWarning: If a reading contradicts a stated noise, or breaks a limit at `home`.
-            CalibrationWarning: Once in a study, if the model proves overconfident about a limit.
-        """
-        resolve = partial(_changes.resolve, context=context, noise=noise)
-        return self._change(lambda r: resolve(r, trial, TrialStatus.COMPLETED, outcomes))[0]
-
-    def fail(
-        self,
-        trial: Trial | int,
-        outcomes: Values | None = None,
-        *,
-        reason: str = "",
-        context: Values | None = None,
-        noise: Values | None = None,
-    ) -> Trial:
-        """Record that a pending trial ran and gave no reading, or only the `outcomes` given.
-
-        It uses a step, and the model learns to stay away. A limit without a reading is charged
-        its `failure_cost`, or else all that the trial was allowed to spend. So is one that lacks
-        a part of its `worst_of`, unless the parts that were read cost more.
-        """
-        readings = _changes.mapping("outcomes", outcomes)
-        resolve = partial(_changes.resolve, context=context, noise=noise, reason=reason)
-        return self._change(lambda r: resolve(r, trial, TrialStatus.FAILED, readings))[0]
-
-    def cancel(self, trial: Trial | int, *, veto: bool = False) -> Trial:
-        """Record that a pending trial never ran. Its step, budget and risk are free again.
-
-        Args:
-            trial: The trial, or its index.
-            veto: Refuse its settings for good, and those next to them. Without it, much the same
-                settings come again.
-        """
-        return self._change(lambda record: _changes.cancel(record, trial, veto))[0]
-
-    def correct(
-        self,
-        trial: Trial | int,
-        outcomes: Values | None = None,
-        *,
-        parameters: Values | None = None,
-        context: Values | None = None,
-        noise: Values | None = None,
-        veto: bool | None = None,
-        reason: str = "",
-    ) -> Trial:
-        """Replace mistyped values, or add a reading that turned up. See `amendments` for the old.
-
-        Values that are not named stay. A failed or cancelled trial that gets its last missing
-        reading becomes completed. The ledger follows, which may end or reopen the study.
-
-        Args:
-            trial: A resolved trial or its index, or an entry of `observations`.
-            outcomes: The right readings.
-            parameters: The right settings; for earlier data only.
-            context: The right conditions.
-            noise: The right standard deviations.
-            veto: Set or lift the veto of a cancelled trial.
-            reason: Why, for the record.
-        """
         return self._change(
-            lambda r: _changes.correct(r, trial, outcomes, parameters, context, noise, veto, reason)
-        )[0]
+            lambda record: _proposals.ask(record, count, context, current, fixed, rounded)
+        )
 
     def extend(
         self,
@@ -289,7 +179,63 @@ class Study(StudyView):
             home: Settings to vouch for from now on, in place of any `home` so far.
             reason: Why, for the record.
         """
-        self._change(lambda record: _changes.extend(record, horizon, budgets, delta, home, reason))
+        self._change(
+            lambda record: _revisions.extend(record, horizon, budgets, delta, home, reason)
+        )
+
+    def revise(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        contexts: Mapping[str, Any] | None = None,
+        so_far: Values | None = None,
+        limits: Sequence[Limit] = (),
+        constraints: Sequence[Constraint] = (),
+        remove: Sequence[Constraint] = (),
+        lengthscales: Mapping[str, float | None] | None = None,
+        objective_noise: float | None = None,
+        home: Values | None = None,
+        horizon: int | None = None,
+        delta: float | None = None,
+        beta0: float | None = None,
+        reason: str = "",
+    ) -> None:
+        """Change the study and keep its data and ledger. What is not named stays as it is.
+
+        Each trial so far stays charged under the limits that it ran under, while today's limits
+        say whether it is feasible. The change stays in `amendments`. The arguments that are not
+        listed here are those of `Study`.
+
+        Args:
+            parameters: Knobs to replace or add, each whole: a pair of bounds has no step.
+            contexts: Conditions to replace or add.
+            so_far: The value that each added knob or condition has had until now.
+            limits: Limits to add, or to replace those on the same outcomes, each whole. A budget
+                includes what is already spent.
+            constraints: Rules to add.
+            remove: Rules to drop.
+            lengthscales: Lengthscales to state; None withdraws one.
+            reason: Why, for the record.
+        """
+        edits = _revisions.Edits(
+            parameters=parameters,
+            contexts=contexts,
+            limits=limits,
+            constraints=constraints,
+            remove=remove,
+            lengthscales=lengthscales,
+            terms={
+                "objective_noise": objective_noise,
+                "home": home,
+                "horizon": horizon,
+                "delta": delta,
+                "beta0": beta0,
+            },
+        )
+        known = mapping("`so_far`", so_far)
+        self._change(
+            lambda r: _revisions.revise(r, edits.applied_to(r.problem, known), known, reason)
+        )
 
     def run(
         self,
@@ -303,6 +249,8 @@ class Study(StudyView):
         callback: Callable[[Trial], object] | None = None,
         on_pending: Literal["raise", "rerun", "fail", "keep"] = "raise",
         current: Values | None = None,
+        park: Callable[[dict[str, Any]], object] | None = None,
+        rounded: bool = False,
     ) -> Trial | None:
         """Ask, measure and tell until the study is finished. Returns `best`.
 
@@ -324,6 +272,10 @@ class Study(StudyView):
                 run: "raise" an error, "rerun" them, "fail" them, or "keep" them pending. One that
                 is no longer admissible is cancelled, not rerun.
             current: The settings now applied, for `max_move`. By default those of the last trial.
+            park: Applies settings to the plant. However the run ends, it is called with the
+                recommendation after a good end, and otherwise with `home` or the safest settings
+                known. Under `max_move` it is called for each step of the way there.
+            rounded: As in `ask`.
         """
         workers = checked_workers(executor, workers)
         standing = None if current is None else self._problem.checked_parameters(current)
@@ -337,25 +289,32 @@ class Study(StudyView):
             context,
             callback,
             standing,
+            park,
+            rounded,
         )
         run.to_the_end(safe_points, on_pending, progress)
         return self.best
 
-    def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
-        """Commit an event, warn of what it shows, and return copies of the trials in it.
-
-        The log is not read again, since a failure then would pass for that of the change.
-        """
-        event, record = self._journal.change(decide)
-        trials = [record.experiments[t["earlier"], t["index"]] for t in event.get("trials", [])]
-        for warning in _advice.warnings_after(event, record, trials):
-            warnings.warn(warning, stacklevel=3)
-        return deepcopy(trials)
-
 
 def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = False) -> list[Trial]:
     """Add those of some checked observations that the study lacks, all or none. Returns them."""
-    add = partial(_changes.add, observations=observations, skip_known=True)
+    add = partial(_earlier.add, observations=observations, skip_known=True)
     if not dry_run:
         return study._change(add)
     return [decode_trial(data) for data in (add(study._record) or {}).get("trials", [])]
+
+
+def revise_to(study: Study, problem: Problem, so_far: Values, reason: str) -> None:
+    """Like `Study.revise`, given all of the terms that are to hold."""
+    study._change(lambda record: _revisions.revise(record, problem, so_far, reason))
+
+
+def note_plant(study: Study, plant: Mapping[str, str]) -> list[str]:
+    """Record the plant that is about to be tuned. Returns the keys in which it is another."""
+    before = study._record.plant or plant
+
+    def decide(record: Record) -> Json | None:
+        return None if record.plant == plant else {"kind": "plant", "plant": plant, "reason": ""}
+
+    study._change(decide)
+    return [key for key in {**before, **plant} if before.get(key) != plant.get(key)]

@@ -1,10 +1,19 @@
-"""A study's experiments as a table."""
+"""A study's experiments as a table, and the rows of such a table as earlier data."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
+from botorch_vabo import _checks
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.problem import Trial, as_listed, met_limits
+from botorch_vabo.problem import (
+    Problem,
+    Trial,
+    TrialStatus,
+    Values,
+    as_listed,
+    met_limits,
+    was_moved,
+)
 from botorch_vabo.storage import Record
 
 if TYPE_CHECKING:
@@ -42,6 +51,10 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
         "note": [t.note for t in trials],
         "failure": [t.failure for t in trials],
     }
+    if any(trial.held for trial in trials):
+        trailing["held"] = [", ".join(trial.held) for trial in trials]
+    for name in problem.parameters if any(map(was_moved, trials)) else ():
+        trailing[f"proposed_{name}"] = [t.proposed and t.proposed[name] for t in trials]
 
     def unclashed(columns: dict[str, Any]) -> dict[str, Any]:
         renamed = {}
@@ -52,3 +65,34 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
         return renamed
 
     return pd.DataFrame({**unclashed(leading), **named, **unclashed(trailing)})
+
+
+def as_measured(problem: Problem, row: Values) -> tuple[Values, bool] | None:
+    """A row's own values, and whether it failed; None for a trial that has nothing to say.
+
+    A row of `to_dataframe` loses the columns that the study added. Any other is left as it is.
+    """
+
+    def own(name: str) -> str:
+        return max((k for k in row if str(k).rstrip("_") == name), key=len, default="")
+
+    status = row.get(own("status"))
+    if not (own("trial") and own("feasible") and isinstance(status, str)):
+        return row, False
+    _checks.known_names("status", [status], [each.value for each in TrialStatus])
+    names = [*problem.inputs, *problem.all_outcomes]
+    added = set(
+        map(own, ("trial", "status", "feasible", "risk", "fallback", "note", "failure", "held"))
+    )
+    added |= {k for k in row if str(k).startswith(("cost_", "proposed_"))}
+    values = {
+        name: value
+        for name, value in row.items()
+        if (name in names or (name not in added and status == TrialStatus.COMPLETED))
+        and not (isinstance(value, float) and math.isnan(value))
+    }
+    if status == TrialStatus.CANCELLED:
+        return None
+    if status == TrialStatus.PENDING and not problem.breaks_a_limit(values):
+        return None
+    return values, status != TrialStatus.COMPLETED

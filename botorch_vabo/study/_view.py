@@ -9,8 +9,8 @@ from botorch_vabo.budget import Limit
 from botorch_vabo.problem import (
     Calibration,
     Choice,
+    Constraint,
     Forecast,
-    LinearConstraint,
     Parameter,
     Problem,
     Trial,
@@ -60,12 +60,12 @@ class StudyView:
 
     @property
     def limits(self) -> list[Limit]:
-        """The limits, with their budgets as last extended."""
+        """The limits, with their budgets as last revised or extended."""
         return list(self._problem.limits)
 
     @property
-    def constraints(self) -> list[LinearConstraint]:
-        """The linear rules between parameters."""
+    def constraints(self) -> list[Constraint]:
+        """The known rules between parameters."""
         return deepcopy(list(self._problem.constraints))
 
     @property
@@ -111,7 +111,7 @@ class StudyView:
 
     @property
     def trials(self) -> list[Trial]:
-        """Every trial that was asked for, in order, whatever its status. No earlier data."""
+        """Every trial, in order, whatever its status. No earlier data."""
         return deepcopy(list(self._record.trials))
 
     @property
@@ -121,12 +121,12 @@ class StudyView:
 
     @property
     def pending(self) -> list[Trial]:
-        """The trials that were handed out and are not yet told, failed or cancelled."""
+        """The trials that were handed out and are not yet wholly told, failed or cancelled."""
         return deepcopy(self._record.accounts.pending)
 
     @property
     def amendments(self) -> list[Amendment]:
-        """Every correction and extension, oldest first."""
+        """Every correction, extension and revision, oldest first."""
         return deepcopy(list(self._record.amendments))
 
     @property
@@ -183,11 +183,15 @@ class StudyView:
 
         return deepcopy(best_experiment(record.problem, record.history, feasible))
 
-    def recommend(self, context: Values | None = None) -> Forecast:
+    def recommend(self, context: Values | None = None, *, rounded: bool = False) -> Forecast:
         """The settings that the model holds best and feasible, with what it expects of them.
 
-        Without contexts these are always settings that were measured to be feasible, and have
-        not broken a limit since.
+        Without contexts these are settings that were measured to be feasible, and have not broken
+        a limit since; or else the steps next to such settings, if the model holds them safe.
+
+        Args:
+            context: The conditions, if the study has contexts.
+            rounded: Drop digits, for as long as the model finds the settings no less safe.
 
         Raises:
             NoSafePointError: If no settings are known to be safe under these conditions.
@@ -196,7 +200,9 @@ class StudyView:
         context = record.problem.checked_context(context)
         from botorch_vabo.engine import recommend
 
-        return deepcopy(recommend(record.problem, record.history, record.seed, context=context))
+        return deepcopy(
+            recommend(record.problem, record.history, record.seed, context=context, rounded=rounded)
+        )
 
     @overload
     def predict(self, settings: Values, context: Values | None = None) -> Forecast: ...
@@ -226,8 +232,9 @@ class StudyView:
         """One row a trial. Needs the `tables` extra.
 
         The columns are `trial`, `status`, the parameters, contexts and outcomes, `feasible`,
-        `cost_<outcome>` for each limit, `risk`, `fallback`, `note` and `failure`. Where one of
-        your names is among these, the study's own column gets a trailing underscore.
+        `cost_<outcome>` for each limit, `risk`, `fallback`, `note` and `failure`; and `held`
+        and `proposed_<parameter>` if any trial needs them. Where one of your names is among these,
+        the study's own column gets a trailing underscore.
 
         Args:
             earlier: Put the earlier data first, with `trial` left empty.

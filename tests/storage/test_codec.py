@@ -32,6 +32,9 @@ trials = st.builds(
     index=st.integers(0, 3000),
     status=st.sampled_from(TrialStatus),
     parameters=settings,
+    proposed=st.none() | settings,
+    partial=st.booleans(),
+    **dict.fromkeys(["lost", "held", "fixed"], st.lists(names, max_size=2).map(tuple)),
     context=settings,
     outcomes=numbers,
     noise=numbers,
@@ -96,7 +99,8 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
 
 def test_no_field_is_left_out():
     limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"])
-    trial = Trial(index=0, status=TrialStatus.PENDING, parameters={})
+    named = dict.fromkeys(["lost", "held", "fixed"], ("g",))
+    trial = Trial(index=0, status=TrialStatus.PENDING, parameters={}, partial=True, **named)
     problem = problem_with([limit], parameters={"x": (0, 1), "c": Choice([1, 2])})
     encoded = _codec.encode_problem(problem)
     for value, data in [
@@ -106,7 +110,7 @@ def test_no_field_is_left_out():
         *zip(problem.parameters.values(), encoded["parameters"], strict=True),
     ]:
         names = {field.name for field in dataclasses.fields(value)}
-        assert set(data) - {"name"} == names - {"timestamp"}  # that is the event's
+        assert set(data) - {"name"} == names - {"timestamp", "past", "rules"}  # all derived
 
 
 def test_a_custom_cost_must_be_passed_again_and_be_the_same():

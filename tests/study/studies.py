@@ -31,7 +31,7 @@ def new_study(*, started=True, **changes):
     return study
 
 
-def propose_at_random(problem, history, seed, *, context=None, slots=1, fixed=None, current=None):
+def propose_at_random(problem, history, seed, *, context=None, slots=1, **_):
     """Feasible settings under the real ledger's terms, in microseconds."""
     accounts = Accounts(problem, history)
     accounts.require_open()
@@ -39,10 +39,12 @@ def propose_at_random(problem, history, seed, *, context=None, slots=1, fixed=No
     index = sum(not trial.earlier for trial in history)
     draw = random.Random(f"{seed} {index} {[dict(t.outcomes) for t in history[-2:]]}")
     allowance = dict(zip(problem.limit_by_name, terms.allowances, strict=True))
+    parameters = {name: draw.uniform(0, 0.5) for name in problem.parameters}
     return Trial(
         index=index,
         status=TrialStatus.PENDING,
-        parameters={name: draw.uniform(0, 0.5) for name in problem.parameters},
+        parameters=parameters,
+        proposed=parameters,
         context=context,
         risk=terms.epsilon,
         epsilon=terms.epsilon,

@@ -3,24 +3,31 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from botorch_vabo.cli import _live, _show, _values
+from botorch_vabo._errors import FinishedError, NoSafePointError
+from botorch_vabo.cli import _leaving, _live, _show, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.report import facts
+from botorch_vabo.study import record_of
 
 
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
     _live.require_data(file, study)
+    waiting = study.pending if study.stop_reason else record_of(study).accounts.open
     if facts.overrun(study):
-        raise Refusal(_show.ending(study)[0], Exit.OVERRUN)
-    if study.pending and (study.stop_reason or not args.more):
+        with _leaving.advised_on_error(file, study):
+            raise Refusal(_show.ending(study)[0], Exit.OVERRUN)
+    if waiting and (study.stop_reason or not args.more):
         # Asking again is mostly a way to see the settings again, and must not use up a trial.
         way_out = "" if study.stop_reason else " To run another beside them, add --more."
         lines = ["These trials are still pending:", *_show.pending(study, file.units)]
         lines.append(f"Record each with `vabo tell` or `vabo cancel`.{way_out}")
         raise Refusal("\n".join(lines), Exit.PENDING)
     context = _values.conditions(study, args.values) if not study.finished else None
-    trials = study.ask_batch(args.batch, context, current=_values.current(study, args.current))
+    current = _values.current(study, args.current)
+    fixed = _values.parse(study, args.fixed, study.parameters)
+    with _leaving.advised_on_error(file, study, context, (FinishedError, NoSafePointError)):
+        trials = study.ask_batch(args.batch, context, current=current, fixed=fixed, rounded=True)
     readings = _values.usage(facts.readings(study))
     blocks = [
         f"{_show.proposal(study, trial, file.units)}\n\n"

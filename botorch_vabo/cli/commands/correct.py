@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from botorch_vabo.cli import _live, _values
 from botorch_vabo.cli._reply import Reply
-from botorch_vabo.report import facts
+from botorch_vabo.study import record_of
 
 
 def main(args: Namespace) -> Reply:
@@ -14,15 +14,16 @@ def main(args: Namespace) -> Reply:
         if not 0 <= target < len(known := study.observations):
             raise ValueError(f"Unknown observation {target}: the study has {len(known)}.")
         target = known[target]
-    outcomes = facts.outcomes(study)
-    values = _values.parse(study, args.values, [*study.parameters, *study.contexts, *outcomes])
+    before, (settings, context, readings) = record_of(study), _values.experiment(study, args.values)
     trial = study.correct(
         target,
-        _values.only(values, outcomes),
-        parameters=_values.only(values, study.parameters) or None,
-        context=_values.only(values, study.contexts),
+        readings,
+        parameters=settings,
+        context=context,
+        lost=args.lost,
+        held=args.held,
         noise=_values.noise(study, args.noise),
         veto=args.veto,
         reason=args.reason,
     )
-    return _live.recorded(file, study, trial)
+    return _live.recorded(file, study, trial, before)

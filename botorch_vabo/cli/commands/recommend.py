@@ -11,7 +11,7 @@ from botorch_vabo.report import facts, tables
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
     _live.require_data(file, study)
-    pick = study.recommend(_values.conditions(study, args.values))
+    pick = study.recommend(_values.conditions(study, args.values), rounded=True)
     blocks = [
         table(tables.settings(pick, file.units)),
         table(tables.expectations(study, pick, None, file.units)),

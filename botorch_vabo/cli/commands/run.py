@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -14,14 +15,14 @@ from typing import Any
 
 from botorch_vabo._checks import located
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.cli import _show, _store, _values
+from botorch_vabo.cli import _leaving, _show, _store, _values
 from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.report import facts
-from botorch_vabo.study import Study, record_of, safe_points_to_measure
+from botorch_vabo.study import Study, note_plant, record_of, safe_points_to_measure
 
 MAX_WORKERS = 256
 _CONNECT_SECONDS = 10
@@ -53,10 +54,15 @@ def main(args: Namespace) -> Reply:
         )
     if args.workers is not None and not 1 <= args.workers <= MAX_WORKERS:
         raise ValueError(f"--workers must be between 1 and {MAX_WORKERS}, got {args.workers}.")
+    before = len(study.amendments)
     if not study.finished:
         study = _tune(file, study, args)
     code = _show.exit_code(study) or (Exit.OK if study.finished else Exit.PENDING)
-    return Reply(_show.status_text(study, file.units), _show.status_data(study), code)
+    changed = [
+        key for entry in study.amendments[before:] if entry.kind == "plant" for key in entry.new
+    ]
+    data = {**_show.status_data(study), "plant_changed": changed}
+    return _leaving.advised(Reply(_show.status_text(study, file.units), data, code), file, study)
 
 
 def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
@@ -83,8 +89,18 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
             plant = _ready_plant(file, study, conditions, stack)
             if sensor is not None:
                 _check(sensor, [])
+            if (park := file.plant.park) is not None:
+                _check(park, list(study.parameters))
         executor = _executor(file, args, stack)
         study = _store.create(file)
+        if changed := note_plant(study, file.plant.fingerprint):
+            warnings.warn(
+                f"The study was last run with another plant: {', '.join(changed)} changed in "
+                f"{file.path}. The data so far is still taken to hold. If this is another machine "
+                "or model, stop, and start a new study under another `storage`.",
+                stacklevel=1,
+            )
+        stack.enter_context(_leaving.advised_on_error(file, study, conditions or None))
         try:
             study.run(
                 _Experiment(plant, conditions),
@@ -95,6 +111,8 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
                 progress=not args.quiet,
                 on_pending=on_pending,
                 current=current,
+                park=park.apply if isinstance(park, Program) else park,
+                rounded=True,
             )
         except BrokenExecutor as error:
             message = "A worker process died, and its trials are recorded as failed. Run again."
@@ -106,7 +124,7 @@ def _on_pending(file: StudyFile, study: Study, given: str | None) -> Any:
     # Repeating a simulation harms nobody. A function or a program may drive a real machine.
     default = "rerun" if isinstance(file.plant.plant, FMUTable) else "stop"
     choice = given or file.plant.on_pending or default
-    if choice == "stop" and study.pending:
+    if choice == "stop" and record_of(study).accounts.open:
         lines = [
             "These trials were left pending, and may have run:",
             *_show.pending(study, file.units),

@@ -4,23 +4,18 @@ from argparse import Namespace
 
 from botorch_vabo.cli import _live, _values
 from botorch_vabo.cli._reply import Reply
-from botorch_vabo.report import facts
+from botorch_vabo.study import record_of
 
 
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
-    outcomes = facts.outcomes(study)
-    values = _values.parse(study, args.values, [*outcomes, *study.contexts])
-    readings, context = _values.only(values, outcomes), _values.only(values, study.contexts)
+    before, (applied, context, readings) = record_of(study), _values.experiment(study, args.values)
+    known = before.experiments.get((False, args.trial))
+    _live.check_result(study, args, {*readings, *(known.outcomes if known else ())}, known)
     noise = _values.noise(study, args.noise)
+    told = {"applied": applied, "context": context, "noise": noise, "held": args.held}
     if args.failed:
-        trial = study.fail(args.trial, readings, reason=args.reason, context=context, noise=noise)
-    elif args.reason:
-        raise ValueError("--reason says why a trial failed, so it needs --failed.")
-    elif missing := [name for name in facts.readings(study) if name not in readings]:
-        raise ValueError(
-            f"Give every reading: {_values.usage(missing)} If there is none, add --failed."
-        )
+        trial = study.fail(args.trial, readings, reason=args.reason, **told)
     else:
-        trial = study.tell(args.trial, readings, context=context, noise=noise)
-    return _live.recorded(file, study, trial)
+        trial = study.tell(args.trial, readings, partial=args.partial, lost=args.lost, **told)
+    return _live.recorded(file, study, trial, before)

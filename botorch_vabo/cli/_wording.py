@@ -1,0 +1,44 @@
+"""The library's messages name its methods. The command names commands and keys instead."""
+
+import re
+from pathlib import Path
+
+_COMMAND_FOR = {
+    "`add_observation`": "`vabo observe`",
+    "`ask(current=...)`": "`vabo ask --current`",
+    "`run(current=...)`": "`vabo run --current`",
+    "`correct(trial, veto=False)`": "`vabo correct --no-veto`",
+    "Name a `home` with `extend`": "Add [home] to the study file and run `vabo extend`",
+    "Accept a larger budget or delta with `extend`": (
+        "Raise `budget` or `delta` in the study file, and run `vabo extend`"
+    ),
+    "state the limit's `typical_range` or `noise`, or `lengthscales`; use finer steps;": (
+        "give the limit a `typical_range` or `noise`, or a knob a `lengthscale` or a finer `step`, "
+        "in the study file and run `vabo revise`;"
+    ),
+    "`extend` the budget or delta": "raise `budget` or `delta` there and run `vabo extend`",
+    "`revise` the study to add": "edit the study file and run `vabo revise` to add",
+    "as a `context`": "under [contexts]",
+    "To change those, use `revise`": "To change those, edit the study file and run `vabo revise`",
+    "`correct` it": "mend it with `vabo correct`",
+    "`correct` one": "mend one with `vabo correct`",
+    "`cancel` it": "withdraw it with `vabo cancel`",
+    "`tell`": "`vabo tell`",
+    "`fail`": "`vabo tell --failed`",
+    "`cancel`": "`vabo cancel`",
+    "`correct`": "`vabo correct`",
+    "`extend`": "`vabo extend`",
+    "`on_pending` of `run`": "`vabo run --pending`",
+}
+_CORRECTION = re.compile(
+    r"`correct\((study\.observations\[)?(\d+)\]?, \{['\"](.*)['\"]: \.\.\.\}\)`"
+)
+
+
+def in_commands(text: str, study: Path | str = "STUDY") -> str:
+    def correction(call: re.Match[str]) -> str:
+        return f"`vabo correct {study} {call[2]}{' --observation' * bool(call[1])} {call[3]}=...`"
+
+    for method, command in _COMMAND_FOR.items():
+        text = text.replace(method, command)
+    return _CORRECTION.sub(correction, text)

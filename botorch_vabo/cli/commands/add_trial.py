@@ -1,0 +1,28 @@
+"""`vabo add-trial`: record and charge an experiment that nobody asked for."""
+
+from argparse import Namespace
+
+from botorch_vabo.cli import _live, _store, _values
+from botorch_vabo.cli._reply import Reply
+from botorch_vabo.study import record_of
+
+
+def main(args: Namespace) -> Reply:
+    file, study = _live.open_study(args)
+    before, (settings, context, readings) = record_of(study), _values.experiment(study, args.values)
+    _live.check_result(study, args, readings)
+    study, trial = _store.change(
+        file,
+        lambda study: study.add_trial(
+            settings,
+            readings,
+            context=context,
+            noise=_values.noise(study, args.noise),
+            partial=args.partial,
+            lost=args.lost,
+            held=args.held,
+            failed=args.failed,
+            reason=args.reason,
+        ),
+    )
+    return _live.recorded(file, study, trial, before)

@@ -1,0 +1,67 @@
+"""What the tuning has found and gained, in words."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from botorch_vabo._errors import NoSafePointError
+from botorch_vabo.problem import Forecast, Trial, name_of, read_feasible, same_settings
+from botorch_vabo.report import facts
+from botorch_vabo.report.facts import Units, quantity
+from botorch_vabo.study import Study, record_of
+
+_EXACT = 0.02  # of the gain: an interval this narrow means that noise plays no part in it
+
+
+@dataclass(frozen=True)
+class Result:
+    """The recommendation, and the latest experiment that it repeats, if it repeats one."""
+
+    study: Study
+    pick: Forecast
+    run: Trial | None
+
+    @classmethod
+    def of(cls, study: Study, context: Mapping[str, Any] | None) -> "Result | None":
+        with suppress(NoSafePointError):
+            pick, problem = study.recommend(context, rounded=True), record_of(study).problem
+            measured = study.recommend(context).parameters
+            runs = [
+                trial
+                for trial in facts.candidates(study)
+                if trial.context == pick.context
+                and same_settings(problem, trial.parameters, measured)
+            ]
+            return cls(study, pick, runs[-1] if runs else None)
+        return None
+
+    def origin(self) -> str:
+        if self.run is None:
+            where = " under these conditions" if self.pick.context else ""
+            return f"These settings have not been measured{where}."
+        digits = "" if self.run.parameters == self.pick.parameters else ", with more digits,"
+        return f"These settings were measured{digits} in {name_of(self.run)}."
+
+    def gain(self, units: Units) -> str:
+        """Measured where two exact readings compare. Otherwise luck would pass for a gain."""
+        study, name = self.study, self.study.objective
+        start, problem = facts.start(study), record_of(study).problem
+        assert start is not None
+        if (self.run or self.pick).parameters == start.parameters:
+            return f"No gain so far: the best settings known are still those of {name_of(start)}."
+        origin = study.predict(start.parameters, self.pick.context)
+        before, after = (point.predictions[name] for point in (origin, self.pick))
+        old, new, basis = before.median, after.median, "as the model expects it"
+        exact = before.upper - before.lower <= _EXACT * abs(new - old)
+        if self.run and start.context == self.run.context and exact:
+            old, new, basis = start.outcomes[name], self.run.outcomes[name], "as measured"
+        share = f", or {100 * abs(new - old) / abs(old):.3g} %" if old * new > 0 else ""
+        better = (new > old) == study.maximize
+        unsafe = "" if read_feasible(problem, start) else " The start did not meet every limit."
+        return (
+            f"{'Gain' if better else 'Loss'} over the start: "
+            f"{quantity(name, abs(new - old), units, 4)}{share}. "
+            f"{name} is {quantity(name, new, units)} at the recommended settings and "
+            f"{quantity(name, old, units)} at those of {name_of(start)}, {basis}.{unsafe}"
+        )

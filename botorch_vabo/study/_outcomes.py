@@ -1,0 +1,235 @@
+"""What became of a trial, and corrections of that, each as an event for the log."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from botorch_vabo import _checks
+from botorch_vabo.budget import parts_of
+from botorch_vabo.problem import (
+    Problem,
+    Trial,
+    TrialStatus,
+    Values,
+    check_calibration,
+    check_room,
+    gap_to_parts,
+    has_run,
+    is_home,
+    is_open,
+    meets,
+    name_of,
+    refuse_milder,
+    unread_parts,
+    with_worst,
+    without_derived,
+)
+from botorch_vabo.storage import Json, Record
+from botorch_vabo.study._requests import event, find, flag, mapping, names, pending, text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Told:
+    """What a call says of a trial, unchecked. See `Study.tell` and `Study.fail`."""
+
+    outcomes: Values | None = None
+    applied: Values | None = None
+    context: Values | None = None
+    noise: Values | None = None
+    lost: Iterable[str] = ()
+    held: Iterable[str] = ()
+    partial: bool = False
+    failed: bool = False
+    reason: str = ""
+
+
+def resolve(record: Record, trial: Trial | int, told: Told) -> Json:
+    return _event("result", record, _resolved(record, pending(record, trial), told))
+
+
+def add_trial(record: Record, settings: Values, told: Told) -> Json:
+    """It is recorded even beyond the horizon or an overrun, since it has happened."""
+    problem, accounts = record.problem, record.accounts
+    check_room(len(record.observations), max(len(accounts.steps) + 1, problem.horizon))
+    parameters = problem.checked_parameters(settings)
+    blank = Trial(
+        index=len(record.trials),
+        status=TrialStatus.PENDING,
+        parameters=parameters,
+        reserved=accounts.by_name(accounts.ledger.open_share),
+        home=is_home(problem, parameters),
+        beside=tuple(trial.index for trial in accounts.open),
+    )
+    return _event("result", record, _resolved(record, blank, told))
+
+
+def _resolved(record: Record, old: Trial, told: Told) -> Trial:
+    problem, failed = record.problem, flag("failed", told.failed)
+    if flag("partial", told.partial) and failed:
+        raise ValueError("A trial cannot both have failed and await further readings.")
+    lost, held = names("lost", told.lost), names("held", told.held)
+    readings = _joined(problem, old, mapping("outcomes", told.outcomes))
+    new = _with_gaps(problem, replace(old, outcomes=readings), lost, held)
+    missing = [name for name in _needed(problem, old) if name not in readings]
+    awaited = [
+        name for name in missing if name not in new.lost and not _is_held(problem, new, name)
+    ]
+    if awaited and not (failed or told.partial):
+        raise ValueError(f"Missing outcome: no value for {awaited}; got {list(readings)}.")
+    if failed or (told.partial and awaited):
+        # Nothing has to be present, so only this check can catch a misspelt name.
+        _checks.known_names("outcome", mapping("outcomes", told.outcomes), problem.all_outcomes)
+    if failed:
+        new = replace(new, status=TrialStatus.FAILED, lost=(), failure=text(told.reason))
+    elif missing and not awaited:
+        why = text(told.reason) or f"The sample of {', '.join(missing)} was lost."
+        new = replace(new, status=TrialStatus.FAILED, lost=tuple(missing), failure=why)
+    elif not missing:
+        new = replace(new, status=TrialStatus.COMPLETED)
+    new = replace(
+        new,
+        partial=new.status == TrialStatus.PENDING,
+        context=problem.checked_context({**old.context, **mapping("context", told.context)}),
+        noise={**old.noise, **problem.checked_noise(told.noise)},
+    )
+    moved = _applied(record, new, mapping("applied settings", told.applied))
+    if old.partial and moved.parameters != old.parameters:
+        raise ValueError(
+            f"Trial {old.index} is recorded with other settings. To change those, use `correct`."
+        )
+    return moved
+
+
+def _needed(problem: Problem, trial: Trial) -> list[str]:
+    """The readings that complete it. A limit that was added after it ran asks for none."""
+    return (
+        problem.in_force(trial.index) if has_run(trial) and not trial.earlier else problem
+    ).outcomes
+
+
+def _is_held(problem: Problem, trial: Trial, name: str) -> bool:
+    return any(name in parts_of(problem.limit_by_name[limit]) for limit in trial.held)
+
+
+def _joined(problem: Problem, old: Trial, given: Values) -> dict[str, float]:
+    """The readings so far and the new ones, which may repeat but not replace them."""
+    known = without_derived(problem.limits, old.outcomes)
+    readings = problem.checked_outcomes({**known, **given}, required=())
+    for name in known.keys() & given.keys():
+        if _checks.number(name, given[name]) != known[name]:
+            raise ValueError(
+                f"Trial {old.index} already has {name} = {known[name]:.12g}. To change that, use "
+                "`correct`."
+            )
+    return readings
+
+
+def _with_gaps(problem: Problem, trial: Trial, lost: list[str], held: list[str]) -> Trial:
+    """With what was said of its missing readings. A reading outranks what was said."""
+    limits, readings = problem.limit_by_name, trial.outcomes
+    _checks.known_names("outcome in `lost`:", lost, problem.all_outcomes)
+    _checks.known_names("limit in `held`:", held, limits)
+    if read := [name for name in lost if name in readings and name not in problem.derived]:
+        raise ValueError(f"{read[0]!r} is said to be lost, but it has a reading.")
+    if broken := [name for name in held if meets(limits[name], readings) is False]:
+        raise ValueError(
+            f"The limit on {broken[0]!r} is said to have held, but a reading breaks it."
+        )
+    gone = {
+        part for k in (*trial.lost, *lost) for part in (parts_of(limits[k]) if k in limits else [k])
+    }
+    return replace(
+        trial,
+        lost=tuple(name for name in problem.outcomes if name in gone and name not in readings),
+        held=tuple(
+            name
+            for name, limit in limits.items()
+            if name in (*trial.held, *held)
+            and unread_parts(limit, readings)
+            and meets(limit, readings) is None
+        ),
+    )
+
+
+def _applied(record: Record, trial: Trial, settings: Values) -> Trial:
+    """At the settings that it really had, with what the model would have said of those."""
+    problem = record.problem
+    parameters = problem.checked_parameters({**trial.parameters, **settings})
+    if parameters == trial.parameters:
+        return trial
+    moved = replace(trial, parameters=parameters)
+    if trial.earlier:
+        return moved
+    moved = replace(moved, home=is_home(problem, parameters))
+    if trial.epsilon is None:
+        return moved
+    from botorch_vabo.engine import as_applied
+
+    old = record.experiments[False, trial.index]
+    known = record.history if is_open(old) else record.history[: record.history.index(old)]
+    return as_applied(problem, [entry for entry in known if entry is not old], moved)
+
+
+def correct(record: Record, trial: Trial | int, told: Told, veto: bool | None) -> Json:
+    old, problem = find(record, trial), record.problem
+    title = name_of(old).capitalize()
+    if is_open(old):
+        raise ValueError(f"{title} is pending: it has no result to correct. Use `tell`.")
+    new = replace(
+        old,
+        outcomes=_corrected(problem, old.outcomes, mapping("outcomes", told.outcomes)),
+        context=problem.checked_context({**old.context, **mapping("context", told.context)}),
+        noise={**old.noise, **problem.checked_noise(told.noise)},
+    )
+    if veto is not None:
+        if old.status != TrialStatus.CANCELLED:
+            raise ValueError(f"{title} has run, so it cannot have a veto.")
+        new = replace(new, vetoed=flag("veto", veto))
+    if new.outcomes.keys() != old.outcomes.keys():
+        new = _with_further_reading(problem, old, new)
+    lost, held = names("lost", told.lost), names("held", told.held)
+    if (lost or held or told.applied) and not has_run(new):
+        raise ValueError(f"{title} never ran. If it did after all, give its readings too.")
+    new = _applied(
+        record, _with_gaps(problem, new, lost, held), mapping("parameters", told.applied)
+    )
+    if new == old:
+        raise ValueError(f"{title} already has these values: there is nothing to correct.")
+    return {**_event("correction", record, new), "reason": text(told.reason)}
+
+
+def _with_further_reading(problem: Problem, old: Trial, new: Trial) -> Trial:
+    if old.status == TrialStatus.COMPLETED or all(k in new.outcomes for k in _needed(problem, old)):
+        new = replace(new, status=TrialStatus.COMPLETED, partial=False, failure="")
+    elif not old.partial:
+        new = replace(new, status=TrialStatus.FAILED)
+    if old.status == TrialStatus.CANCELLED:  # it ran after all
+        risk = 0.0 if old.home else old.risk or 0.0
+        new = replace(new, risk_taken=max(old.risk_taken, risk), vetoed=False)
+    return new
+
+
+def _corrected(problem: Problem, old: Mapping[str, float], given: Values) -> dict[str, float]:
+    """The worst of some parts follows them, unless it was itself read as worse."""
+    _checks.known_names("outcome", given, list(dict.fromkeys([*problem.all_outcomes, *old])))
+    numbers = {name: _checks.number(f"Outcome {name!r}", v) for name, v in given.items()}
+    touched = [
+        limit for name, limit in problem.derived.items() if {name, *parts_of(limit)} & {*given}
+    ]
+    readings = {**without_derived(touched, old), **numbers}
+    for limit in touched:
+        if limit.outcome not in given and gap_to_parts(limit, readings) < 0:
+            raise ValueError(
+                f"{limit.outcome!r} was read by itself, and a part would now be worse than that "
+                f"reading. Correct {limit.outcome!r} in the same call."
+            )
+    refuse_milder(touched, readings)
+    return with_worst(problem.limits, readings)
+
+
+def _event(kind: str, record: Record, trial: Trial) -> Json:
+    made = event(kind, [trial])
+    if not record.warned_of_overconfidence:
+        history = record.with_trials([trial]).history
+        if check_calibration(record.problem, history).overconfident:
+            made["overconfident"] = True
+    return made

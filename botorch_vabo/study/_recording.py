@@ -1,0 +1,217 @@
+"""The recording side of a study: earlier data, results and corrections."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
+
+from botorch_vabo.problem import Trial, Values, checked_observation
+from botorch_vabo.storage import Json, Record
+from botorch_vabo.study import _advice, _earlier, _outcomes, _proposals
+from botorch_vabo.study._outcomes import Told
+from botorch_vabo.study._view import StudyView
+
+
+class StudyRecording(StudyView):
+    def add_observation(
+        self,
+        parameters: Values,
+        outcomes: Values,
+        *,
+        context: Values | None = None,
+        noise: Values | None = None,
+        failed: bool = False,
+    ) -> Trial:
+        """Add earlier data, such as the safe start. It informs the model and costs nothing.
+
+        Args:
+            parameters: The settings, which may lie outside the bounds.
+            outcomes: The readings, which may be infeasible.
+            context: The conditions, if the study has contexts.
+            noise: The standard deviations of these readings, by outcome.
+            failed: Whether the experiment failed. Readings may then be missing.
+        """
+        new = checked_observation(self._problem, parameters, outcomes, context, noise, failed)
+        return self._change(lambda record: _earlier.add(record, [new]))[0]
+
+    def add_observations(
+        self,
+        rows: Iterable[Values],
+        *,
+        noise: Values | Sequence[Values | None] | None = None,
+        skip_known: bool = False,
+    ) -> list[Trial]:
+        """Add a table of earlier data: every row, or none if one is wrong. Returns those added.
+
+        Args:
+            rows: A DataFrame, or mappings that each hold the parameters, contexts and outcomes.
+                That of a study's `to_dataframe` will do as it is.
+            noise: The standard deviations by outcome, once for all rows or as one entry a row.
+            skip_known: Leave out the rows that the study already holds, so that importing a log
+                again adds only its new rows.
+        """
+        new = _earlier.observations_of_rows(self._problem, rows, noise)
+        return self._change(lambda record: _earlier.add(record, new, skip_known=skip_known))
+
+    def add_trial(
+        self,
+        parameters: Values,
+        outcomes: Values | None = None,
+        *,
+        context: Values | None = None,
+        noise: Values | None = None,
+        partial: bool = False,
+        lost: Iterable[str] = (),
+        held: Iterable[str] = (),
+        failed: bool = False,
+        reason: str = "",
+    ) -> Trial:
+        """Record an experiment that nobody asked for. It uses a step, and is charged.
+
+        It is recorded even in a finished study, and takes nothing from `delta`. The arguments are
+        those of `tell` or, with `failed`, of `fail`. The settings may lie outside the bounds.
+        """
+        told = Told(
+            outcomes=outcomes,
+            context=context,
+            noise=noise,
+            partial=partial,
+            lost=lost,
+            held=held,
+            failed=failed,
+            reason=reason,
+        )
+        return self._change(lambda record: _outcomes.add_trial(record, parameters, told))[0]
+
+    def tell(
+        self,
+        trial: Trial | int,
+        outcomes: Values,
+        *,
+        context: Values | None = None,
+        noise: Values | None = None,
+        applied: Values | None = None,
+        partial: bool = False,
+        lost: Iterable[str] = (),
+        held: Iterable[str] = (),
+    ) -> Trial:
+        """Record the readings of a pending trial, also after an overrun. Returns it as recorded.
+
+        Args:
+            trial: The trial, or its index.
+            outcomes: The objective and every limited outcome. Further ones are kept, unmodelled.
+                Of a limit with `worst_of`, give every part.
+            context: Conditions that turned out otherwise than given to `ask`.
+            noise: The standard deviations of these readings, by outcome.
+            applied: Settings that were really applied, where they differ from those proposed.
+            partial: Further readings will follow. These are modelled and charged at once, and the
+                trial stays pending until it has them all.
+            lost: Outcomes whose sample was lost, while the plant ran as it should. The trial is
+                then failed, and its limits are charged as in `fail`, but its settings are not
+                shunned.
+            held: Limits whose sample was lost, but which were watched and held. They cost nothing.
+
+        Warns:
+            SurpriseWarning: If a reading is so far from its forecast that it may be mistyped.
+            ReadingWarning: If a reading contradicts a stated noise, or breaks a limit at `home`.
+            CalibrationWarning: Once in a study, if the model proves overconfident about a limit.
+        """
+        told = Told(
+            outcomes=outcomes,
+            context=context,
+            noise=noise,
+            applied=applied,
+            partial=partial,
+            lost=lost,
+            held=held,
+        )
+        return self._change(lambda record: _outcomes.resolve(record, trial, told))[0]
+
+    def fail(
+        self,
+        trial: Trial | int,
+        outcomes: Values | None = None,
+        *,
+        reason: str = "",
+        context: Values | None = None,
+        noise: Values | None = None,
+        applied: Values | None = None,
+        held: Iterable[str] = (),
+    ) -> Trial:
+        """Record that a pending trial ran and gave no reading, or only the `outcomes` given.
+
+        It uses a step, and the model learns to stay away. A limit without a reading is charged
+        its `failure_cost`, or else all that the trial was allowed to spend, unless it is among
+        those that were watched and `held`. So is one that lacks a part of its `worst_of`, unless
+        the parts that were read cost more. For a sample that was merely lost, see `tell`.
+        """
+        told = Told(
+            outcomes=outcomes,
+            context=context,
+            noise=noise,
+            applied=applied,
+            held=held,
+            failed=True,
+            reason=reason,
+        )
+        return self._change(lambda record: _outcomes.resolve(record, trial, told))[0]
+
+    def cancel(self, trial: Trial | int, *, veto: bool = False) -> Trial:
+        """Record that a pending trial never ran. Its step, budget and risk are free again.
+
+        Args:
+            trial: The trial, or its index.
+            veto: Refuse its settings for good, and those next to them. Without it, much the same
+                settings come again.
+        """
+        return self._change(lambda record: _proposals.cancel(record, trial, veto))[0]
+
+    def correct(
+        self,
+        trial: Trial | int,
+        outcomes: Values | None = None,
+        *,
+        parameters: Values | None = None,
+        context: Values | None = None,
+        noise: Values | None = None,
+        veto: bool | None = None,
+        lost: Iterable[str] = (),
+        held: Iterable[str] = (),
+        reason: str = "",
+    ) -> Trial:
+        """Replace mistyped values, or add a reading that turned up. See `amendments` for the old.
+
+        Values that are not named stay. A failed or cancelled trial that gets its last missing
+        reading becomes completed. The ledger follows, which may end or reopen the study.
+
+        Args:
+            trial: A resolved trial or its index, or an entry of `observations`.
+            outcomes: The right readings.
+            parameters: The settings that were really applied.
+            context: The right conditions.
+            noise: The right standard deviations.
+            veto: Set or lift the veto of a cancelled trial.
+            lost: Outcomes of a failed trial whose sample was merely lost, as in `tell`.
+            held: Limits without a reading that were watched and held.
+            reason: Why, for the record.
+        """
+        told = Told(
+            outcomes=outcomes,
+            applied=parameters,
+            context=context,
+            noise=noise,
+            lost=lost,
+            held=held,
+            reason=reason,
+        )
+        return self._change(lambda record: _outcomes.correct(record, trial, told, veto))[0]
+
+    def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
+        """Commit an event, warn of what it shows, and return copies of the trials in it.
+
+        The log is not read again, since a failure then would pass for that of the change.
+        """
+        event, before, record = self._journal.change(decide)
+        trials = [record.experiments[t["earlier"], t["index"]] for t in event.get("trials", [])]
+        for warning in _advice.warnings_after(event, before, record, trials):
+            warnings.warn(warning, stacklevel=3)
+        return deepcopy(trials)
