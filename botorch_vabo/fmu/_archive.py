@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from botorch_vabo._extras import needs_extra
 
@@ -84,9 +85,23 @@ def open_archive(path: str | PathLike[str]) -> Archive:
         raise ValueError(f"The modelDescription.xml of {path} cannot be read: {error}") from error
     if description.fmiVersion.startswith("1."):
         raise ValueError(f"{path} follows FMI 1. Export it again as FMI 2 or 3.")
+    _read_unsigned_ranges(path, description)
     listing = repr([(entry.filename, entry.CRC) for entry in entries])
     files = [entry.filename for entry in entries]
     return Archive(path, files, zlib.crc32(listing.encode()), description)
+
+
+def _read_unsigned_ranges(path: Path, description: Any) -> None:
+    """FMPy leaves out the `min` and `max` of FMI 3's unsigned integers."""
+    unsigned = [v for v in description.modelVariables if v.type.startswith("UInt")]
+    if not unsigned:
+        return
+    with zipfile.ZipFile(path) as archive:
+        root = ElementTree.fromstring(archive.read("modelDescription.xml"))
+    elements = {element.get("name"): element for element in root.iterfind("ModelVariables/*")}
+    for variable in unsigned:
+        element = elements[(variable.alias or variable).name]
+        variable.min, variable.max = element.get("min"), element.get("max")
 
 
 def _check_contents(path: Path, entries: list[zipfile.ZipInfo]) -> None:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, Self
 from uuid import uuid4
 
@@ -11,14 +12,17 @@ from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.fmu._archive import open_archive
 from botorch_vabo.fmu._outcomes import Outcome, Trajectory, as_outcomes
 from botorch_vabo.fmu._pool import Pool, find_pool
-from botorch_vabo.fmu._recipe import Recipe, choose_duration, choose_step_size, complete_settling
+from botorch_vabo.fmu._recipe import Recipe, choose_duration, complete_settling
 from botorch_vabo.fmu._settling import Settling
+from botorch_vabo.fmu._steps import choose_steps
 from botorch_vabo.fmu._variables import (
     Variable,
     check_range,
     convert,
     find_readable,
     find_settable,
+    original,
+    require_distinct,
     variables_of,
 )
 from botorch_vabo.problem import Value
@@ -43,7 +47,8 @@ class FMUPlant:
             starting afresh. For co-simulation only.
         timeout: Seconds of real time after which an experiment is stopped and fails.
         step_size: Seconds between samples and, in co-simulation, communication points. By default,
-            the FMU's own, or else a 500th of `stop_time`.
+            as FMPy chooses, which gives at most 1,000 steps. It is rounded to a multiple of the
+            FMU's fixed internal step.
         tolerance: The solver's relative tolerance. By default, the FMU's own.
         interface: "co-simulation" or "model-exchange". By default, the first that the FMU offers.
 
@@ -91,13 +96,14 @@ class FMUPlant:
             assert isinstance(settle.band, Mapping)
             recorded += [find_readable(self._variables, name).name for name in settle.band]
 
+        steps = choose_steps(archive, interface, duration, step_size, settle)
         self._recipe = Recipe(
             path=archive.path,
             fingerprint=archive.fingerprint,
             interface=interface,
             recorded=tuple(dict.fromkeys(recorded)),
-            duration=duration,
-            step_size=choose_step_size(archive, interface, duration, step_size, settle),
+            duration=steps.duration,
+            step_size=steps.size,
             tolerance=None if tolerance is None else _checks.positive("`tolerance`", tolerance),
             settling=settle,
             keep_state=keep_state,
@@ -120,12 +126,13 @@ class FMUPlant:
                 `Choice` or a single value.
 
         Raises:
-            ValueError: A variable is unknown or cannot be set, a range exceeds the FMU's, or the
-                FMU's library cannot be loaded.
+            ValueError: A variable is unknown or cannot be set, a range exceeds the FMU's, two
+                names stand for one variable, or the FMU's library cannot be loaded.
         """
         for name, spec in parameters.items():
             variable = find_settable(self._variables, name, running=self._recipe.keep_state)
             check_range(variable, spec)
+        require_distinct(self._variables, parameters)
         self._refuse_fixed(parameters)
         with self._workers().borrow():
             pass
@@ -182,14 +189,20 @@ class FMUPlant:
     def _converted(self, values: Mapping[str, Value], *, running: bool) -> dict[str, Value]:
         if not isinstance(values, Mapping):
             raise TypeError(f"Settings must map variable names to values, got {values!r}.")
-        return {
+        converted = {
             name: convert(find_settable(self._variables, name, running=running), value)
             for name, value in values.items()
         }
+        # Two names of one variable do no harm while they agree.
+        one_each = {(original(self._variables[n]), value): n for n, value in converted.items()}
+        require_distinct(self._variables, one_each.values())
+        return converted
 
     def _refuse_fixed(self, settings: Mapping[str, Any]) -> None:
         if both := [name for name in settings if name in self._fixed]:
             raise ValueError(f"{both} cannot be both in `fixed` and among the settings.")
+        for held, name in product(self._fixed, settings):
+            require_distinct(self._variables, [held, name])
 
     def _check_outcome(self, name: str, outcome: Outcome, duration: float) -> None:
         for used in outcome._names:

@@ -15,7 +15,8 @@ from fmpy.fmi1 import FMICallException
 
 from botorch_vabo.fmu._archive import open_archive
 from botorch_vabo.fmu._outcomes import Trajectory
-from botorch_vabo.fmu._recipe import Recipe, count_steps
+from botorch_vabo.fmu._recipe import Recipe
+from botorch_vabo.fmu._steps import count_steps
 from botorch_vabo.problem import Value
 
 
@@ -49,6 +50,7 @@ class Simulator:
             modelIdentifier=archive.capabilities(recipe.interface).modelIdentifier,
             unzipDirectory=self._folder,
         ).freeLibrary()
+        self._inputs = {v.name for v in self._description.modelVariables if v.causality == "input"}
         default = self._description.defaultExperiment
         self._start_time = float(getattr(default, "startTime", None) or 0)
         self._tolerance = (
@@ -71,9 +73,9 @@ class Simulator:
             self._time = self._start_time
         progress = _Progress(self._recipe, self._time)
         if not self._co_simulation:
-            self._integrate({**fixed, **settings}, progress)
+            self._integrate(self._defer_inputs({**fixed, **settings}), progress)
         elif fresh:
-            self._initialize({**fixed, **settings})
+            self._initialize(self._defer_inputs({**fixed, **settings}))
             self._step({}, progress)
         else:
             self._step(settings, progress)
@@ -84,6 +86,25 @@ class Simulator:
             self._fmu.freeInstance()
             self._fmu = None
         return progress.result()
+
+    def _defer_inputs(self, values: dict[str, Value]) -> dict[str, Value]:
+        """Have a new FMI 2 instance set its inputs in initialization mode, and return the rest.
+
+        FMI 2 forbids setting an input earlier. FMPy does so with any start value, and its input
+        signals cannot be strings, so the instance's own method is extended.
+        """
+        if not self._is_fmi2:
+            return values
+        inputs = {name: value for name, value in values.items() if name in self._inputs}
+        enter = self._fmu.enterInitializationMode
+
+        def enter_and_set_inputs() -> None:
+            del self._fmu.enterInitializationMode  # or a reference cycle would keep the instance
+            enter()
+            fmpy_simulation.apply_start_values(self._fmu, self._description, inputs)
+
+        self._fmu.enterInitializationMode = enter_and_set_inputs
+        return {name: value for name, value in values.items() if name not in inputs}
 
     def _initialize(self, values: dict[str, Value]) -> None:
         stop = None if self._recipe.keep_state else self._time + self._recipe.duration

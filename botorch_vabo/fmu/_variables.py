@@ -1,8 +1,8 @@
 """An FMU's variables, and the checks on their names and values that FMPy leaves out."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from os import PathLike
 from typing import Any
@@ -36,6 +36,8 @@ class Variable:
         unit: The unit in which it is set and read, if declared.
         description: The modeller's comment, if any.
         shape: The dimensions of an FMI 3 array, and `()` for a scalar.
+        items: The values of an enumeration, by name.
+        alias_of: The variable for which this is only another name, if any.
     """
 
     name: str
@@ -49,6 +51,8 @@ class Variable:
     unit: str | None
     description: str | None
     shape: tuple[int, ...]
+    items: Mapping[str, int] = field(default_factory=dict, hash=False)
+    alias_of: str | None = None
 
 
 def read_variables(path: str | PathLike[str]) -> dict[str, Variable]:
@@ -62,39 +66,60 @@ def read_variables(path: str | PathLike[str]) -> dict[str, Variable]:
 
 
 def variables_of(archive: Archive) -> dict[str, Variable]:
+    declarations = archive.description.modelVariables
+    # Of the names that share a reference, the first that can be set is the variable's own.
+    owners: dict[tuple[str, int], str] = {}
+    for declared in sorted(declarations, key=lambda declared: not _is_settable(declared)):
+        owners.setdefault(_reference(declared), declared.name)
     variables = {}
-    for declared in archive.description.modelVariables:
+    for declared in declarations:
         try:
-            variables[declared.name] = _variable(declared)
+            variables[declared.name] = _variable(declared, owners[_reference(declared)])
         except ValueError as error:
             raise ValueError(f"{archive.path} misdeclares {declared.name!r}: {error}") from error
     return variables
 
 
-def _variable(declared: Any) -> Variable:
+def _reference(declared: Any) -> tuple[str, int]:
+    """FMI 2 numbers the variables of each type apart, and enumerations among the integers."""
+    return "Integer" if declared.type == "Enumeration" else declared.type, declared.valueReference
+
+
+def _is_scalar(declared: Any) -> bool:
+    return not declared.shape and (declared.type in _NUMERIC or declared.type == "String")
+
+
+def _is_settable(declared: Any) -> bool:
+    return (
+        _is_scalar(declared)
+        and declared.variability != "constant"
+        and declared.causality != "structuralParameter"
+        and (declared.causality == "input" or declared.initial == "exact")
+    )
+
+
+def _variable(declared: Any, owner: str) -> Variable:
     def attribute(name: str) -> str | None:
         return getattr(declared, name) or getattr(declared.declaredType, name, None)
 
     low, high = (None if text is None else float(text) for text in map(attribute, ("min", "max")))
-    if items := getattr(declared.declaredType, "items", None):
-        codes = [float(item.value) for item in items]
+    items = {item.name: int(item.value) for item in getattr(declared.declaredType, "items", ())}
+    if codes := [float(code) for code in items.values()]:
         low, high = min(codes) if low is None else low, max(codes) if high is None else high
-    scalar = not declared.shape and declared.type in _NUMERIC | {"String"}
     return Variable(
         name=declared.name,
         type=declared.type,
         causality=declared.causality,
         variability=declared.variability,
-        settable=scalar
-        and declared.variability != "constant"
-        and declared.causality != "structuralParameter"
-        and (declared.causality == "input" or declared.initial == "exact"),
-        start=_parse(declared.type, declared.start) if scalar else None,
+        settable=_is_settable(declared),
+        start=_parse(declared.type, declared.start) if _is_scalar(declared) else None,
         min=low,
         max=high,
         unit=attribute("unit"),
         description=declared.description,
         shape=tuple(declared.shape or ()),
+        items=items,
+        alias_of=None if owner == declared.name else owner,
     )
 
 
@@ -132,9 +157,11 @@ def find_settable(variables: Mapping[str, Variable], name: str, *, running: bool
     variable = find(variables, name)
     if not variable.settable:
         kind = f"{variable.type}{list(variable.shape) or ''}"
+        owner = variables[original(variable)]
         raise ValueError(
             f"{name!r} cannot be set: it is a {variable.variability} {variable.causality} of type "
             f"{kind}. Only scalar parameters, inputs and initial values can."
+            + (f" Set {owner.name!r}, of which it is an alias." if owner.settable else "")
         )
     tunable = variable.causality == "parameter" and variable.variability == "tunable"
     if running and not (variable.causality == "input" or tunable):
@@ -143,6 +170,22 @@ def find_settable(variables: Mapping[str, Variable], name: str, *, running: bool
             "tunable parameters can. Give it in `fixed`, or start each experiment afresh."
         )
     return variable
+
+
+def original(variable: Variable) -> str:
+    """The name that a variable and all its aliases have in common."""
+    return variable.alias_of or variable.name
+
+
+def require_distinct(variables: Mapping[str, Variable], names: Iterable[str]) -> None:
+    """Refuse two names of one variable: whichever is set last would override the other."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (first := seen.setdefault(original(variables[name]), name)) != name:
+            raise ValueError(
+                f"{first!r} and {name!r} are aliases: two names of one variable in this FMU. "
+                "Give only one of them, in `fixed` or among the settings."
+            )
 
 
 def convert(variable: Variable, value: Any) -> Value:
@@ -160,6 +203,9 @@ def convert(variable: Variable, value: Any) -> Value:
     whole = variable.type in _INTEGERS
     if whole and not number.is_integer():
         raise ValueError(f"{name} takes whole numbers, got {value!r}.")
+    if variable.items and number not in variable.items.values():
+        listed = ", ".join(f"{code} ({item})" for item, code in variable.items.items())
+        raise ValueError(f"{name} is an enumeration with the values {listed}, got {value!r}.")
     low = -math.inf if variable.min is None else variable.min
     high = math.inf if variable.max is None else variable.max
     if not low <= number <= high:
@@ -185,5 +231,7 @@ def check_range(variable: Variable, spec: Any) -> None:
             f"{variable.name!r} is of type {variable.type} and cannot vary continuously. Give it "
             "a whole-number step or a list of choices."
         )
-    convert(variable, knob.low)
     convert(variable, nearest_setting(knob, knob.high))
+    # An enumeration may have gaps. If it holds every step, there are no more steps than items.
+    for step in range(len(variable.items) + 1):
+        convert(variable, nearest_setting(knob, min(knob.low + step * (knob.step or 0), knob.high)))

@@ -19,6 +19,7 @@ enum { STATUS_OK = 0, STATUS_DISCARD = 2, STATUS_ERROR = 3 };
 typedef struct {
     double v[COUNT];
 #if FMI == 2
+    int takes_inputs;
     fmi2CallbackLogger log;
 #else
     fmi3LogMessageCallback log;
@@ -81,9 +82,11 @@ static int step(Model *m, double time, double size) {
 
 #if FMI == 2
 
+/* As the standard says, an input cannot be set before initialization mode. */
 #define ACCESS(T) \
     fmi2Status fmi2Get##T(fmi2Component c, const unsigned r[], size_t n, fmi2##T v[]) EACH(v[i] = get(M, r[i])) \
-    fmi2Status fmi2Set##T(fmi2Component c, const unsigned r[], size_t n, const fmi2##T v[]) EACH(M->v[r[i]] = v[i])
+    fmi2Status fmi2Set##T(fmi2Component c, const unsigned r[], size_t n, const fmi2##T v[]) \
+        EACH(if (r[i] == U && !M->takes_inputs) return fmi2Error; else M->v[r[i]] = v[i])
 ACCESS(Real) ACCESS(Integer) ACCESS(Boolean)
 fmi2Status fmi2SetString(fmi2Component c, const unsigned r[], size_t n, const fmi2String v[]) EACH(M->v[LABEL_LENGTH] = strlen(v[i]))
 
@@ -98,7 +101,7 @@ fmi2Status fmi2SetupExperiment(fmi2Component c, int has_tolerance, double tolera
     M->v[TIME] = start;
     return fmi2OK;
 }
-fmi2Status fmi2EnterInitializationMode(fmi2Component c) { return fmi2OK; }
+fmi2Status fmi2EnterInitializationMode(fmi2Component c) { M->takes_inputs = 1; return fmi2OK; }
 fmi2Status fmi2ExitInitializationMode(fmi2Component c) { return fmi2OK; }
 fmi2Status fmi2Terminate(fmi2Component c) { return fmi2OK; }
 
@@ -136,7 +139,7 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, double dx[], size_t n) { dx[0] = 
     EACH(if (r[i] == PAIR) { *v++ = M->v[X]; *v++ = M->v[U]; } else *v++ = get(M, r[i]))
 #define SET(T) fmi3Status fmi3Set##T(fmi3Instance c, const unsigned r[], size_t n, const fmi3##T v[], size_t count) \
     EACH(M->v[r[i]] = v[i])
-GET(Float64) GET(Int32) GET(Boolean) SET(Float64) SET(Int32) SET(Boolean)
+GET(Float64) GET(Int32) GET(Boolean) SET(Float64) SET(Int32) SET(Int64) SET(Boolean)
 fmi3Status fmi3SetString(fmi3Instance c, const unsigned r[], size_t n, const fmi3String v[], size_t count) EACH(M->v[LABEL_LENGTH] = strlen(v[i]))
 
 fmi3Instance fmi3InstantiateModelExchange(fmi3String name, fmi3String token, fmi3String resources, bool visible,

@@ -85,12 +85,18 @@ def build(folder, version):
     return path
 
 
-def edit(source, target, old, new):
-    """Copy an FMU, replacing text in its file names and its model description."""
+def edit(source, target, *texts):
+    """Copy an FMU, replacing text in its file names and description: old, new, old, new, ..."""
+
+    def edited(text):
+        for old, new in zip(texts[::2], texts[1::2], strict=True):
+            text = text.replace(old, new)
+        return text
+
     with zipfile.ZipFile(source) as original, zipfile.ZipFile(target, "w") as copy:
         for name in original.namelist():
             content = original.read(name)
             if name.endswith(".xml"):
-                content = content.replace(old.encode(), new.encode())
-            copy.writestr(name.replace(old, new), content)
+                content = edited(content.decode())
+            copy.writestr(edited(name), content)
     return target
