@@ -1,6 +1,7 @@
 """Starting an experiment at most once, here or on an executor, and learning what became of it."""
 
 import sys
+import traceback
 import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import (
@@ -11,15 +12,33 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
+from dataclasses import dataclass
 from typing import Any
 
 from botorch_vabo import _checks
+from botorch_vabo._errors import ExperimentFailed
 
 Measure = Callable[[dict[str, Any]], Mapping[str, Any]]
 
 
 class WorkerLost(RuntimeError):
     """Dask started an experiment a second time, as it does when the first worker is gone."""
+
+
+class WorkerTraceback(Exception):
+    """Where on a Dask worker an error was raised. It is shown as that error's cause."""
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An error that a worker returns as its result.
+
+    Dask runs a task that raises again if `retries` is set, and replaces an exception whose text is
+    long, readings and all. It does neither to a result.
+    """
+
+    error: Exception
+    where: str = ""
 
 
 def checked_workers(executor: Executor | None, workers: int | None) -> int:
@@ -45,14 +64,35 @@ def submit(executor: Executor, measure: Measure, settings: dict[str, Any]) -> Fu
     return executor.submit(measure_once, measure, settings, f"vabo-{uuid.uuid4().hex}")
 
 
-def measure_once(measure: Measure, settings: dict[str, Any], ticket: str) -> Mapping[str, Any]:
+def measure_once(
+    measure: Measure, settings: dict[str, Any], ticket: str
+) -> Mapping[str, Any] | Raised:
     """Runs on the worker. Dask repeats tasks unasked, so its scheduler keeps the used tickets."""
-    if _on_dask_worker():
+    if on_dask := _on_dask_worker():
         used = sys.modules["distributed"].Event(ticket)
         if used.is_set():
             raise WorkerLost("Dask tried to run the experiment again")
         used.set()
-    return measure(settings)
+    try:
+        return measure(settings)
+    except ExperimentFailed as failure:
+        # A plant's own subclass may not unpickle, which would lose the readings.
+        return Raised(ExperimentFailed(str(failure), failure.outcomes))
+    except Exception as error:
+        if not on_dask:
+            raise
+        # Its retry would end in `WorkerLost`, and hide the mistake.
+        return Raised(_portable(error), traceback.format_exc())
+
+
+def error_of(future: Future[Any]) -> BaseException | None:
+    """What a finished experiment raised, or None if its result is what `measure` returned."""
+    error = CancelledError() if future.cancelled() else future.exception()
+    if error is not None or not isinstance(raised := future.result(), Raised):
+        return error
+    if raised.where:
+        raised.error.__cause__ = WorkerTraceback(f"\n{raised.where}")
+    return raised.error
 
 
 def withdraw(executor: Executor | None, future: Future[Any]) -> bool:
@@ -65,6 +105,17 @@ def is_lost_worker(error: BaseException) -> bool:
     if distributed := sys.modules.get("distributed"):
         lost += (distributed.KilledWorker,)
     return isinstance(error, lost)
+
+
+def _portable(error: Exception) -> Exception:
+    """The error if Dask can send it, and otherwise one that names it."""
+    import cloudpickle  # which comes with Dask
+
+    try:
+        cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:  # noqa: BLE001 (pickling runs the error's own code)
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
 
 
 def _on_dask_worker() -> bool:
