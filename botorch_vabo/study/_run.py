@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
@@ -189,7 +189,7 @@ class Run:
                 self.callback(trial)
 
     def _record(self, trial: Trial, future: Future[Any]) -> Trial:
-        error = CancelledError() if future.cancelled() else future.exception()
+        error = _executors.error_of(future)
         if error is None:
             result, reason = future.result(), ""
         elif isinstance(error, ExperimentFailed):
