@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import wraps
-from typing import Any
+from functools import cache, wraps
+from typing import Any, Self
 
 from ax.adapter.base import Adapter
 from ax.adapter.data_utils import ExperimentData
@@ -22,6 +22,10 @@ BestTrial = tuple[int, dict[str, Any], Any]
 
 class HookedNode(GenerationNode, ABC):
     """A generation node that answers for predictions, the best trial and the end of the run."""
+
+    def __new__(cls, *_arguments: Any, **_options: Any) -> Self:
+        _wrap_ax()  # here, since an unpickled node never passes through `__init__`
+        return super().__new__(cls)
 
     @abstractmethod
     def _adapter(self) -> Adapter | None: ...
@@ -126,39 +130,40 @@ def _is_modern(client: Any) -> bool:
     raise TypeError(f"Expected an ax.Client or an AxClient, got {type(client).__name__}.")
 
 
-# Ax never asks a node the two questions below, and a reloaded client is made of Ax's own classes,
-# so its functions are wrapped. For a strategy without a HookedNode they do what they did.
+@cache
+def _wrap_ax() -> None:
+    """Let a `HookedNode` answer two questions. Any other strategy gets the answers it got before.
 
-_ax_best_trial = BestPointMixin._get_best_trial
-_ax_run_limit = GenerationStrategy.current_generator_run_limit
+    Ax asks no node for the best trial. It learns of the end of a run only through a transition,
+    which would also stop `GenerationStrategy.fit`, and with it `AxClient`'s predictions. Subclasses
+    are no way out, since a reloaded client and its strategy are of Ax's own classes.
+    """
+    best_of_ax = BestPointMixin._get_best_trial
+    limit_of_ax = GenerationStrategy.current_generator_run_limit
 
+    @wraps(best_of_ax)
+    def best_trial(
+        experiment: Experiment,
+        generation_strategy: GenerationStrategy,
+        optimization_config: OptimizationConfig | None = None,
+        trial_indices: Iterable[int] | None = None,
+        use_model_predictions: bool = True,
+    ) -> BestTrial | None:
+        # Ax would accept a reading up to 1.96 SEM beyond its limit, and looks at no progression but
+        # the last.
+        node, config = getattr(generation_strategy, "current_node", None), optimization_config
+        if isinstance(node, HookedNode) and config in (None, experiment.optimization_config):
+            return node._best_trial(experiment, trial_indices, use_model_predictions)
+        return best_of_ax(
+            experiment, generation_strategy, config, trial_indices, use_model_predictions
+        )
 
-@wraps(_ax_best_trial)
-def _best_trial(
-    experiment: Experiment,
-    generation_strategy: GenerationStrategy,
-    optimization_config: OptimizationConfig | None = None,
-    trial_indices: Iterable[int] | None = None,
-    use_model_predictions: bool = True,
-) -> BestTrial | None:
-    # Ax would accept a reading up to 1.96 SEM beyond its limit, and looks at no progression but
-    # the last.
-    node = getattr(generation_strategy, "current_node", None)
-    ours = optimization_config is None or optimization_config == experiment.optimization_config
-    if isinstance(node, HookedNode) and ours:
-        return node._best_trial(experiment, trial_indices, use_model_predictions)
-    return _ax_best_trial(
-        experiment, generation_strategy, optimization_config, trial_indices, use_model_predictions
-    )
+    @wraps(limit_of_ax)
+    def run_limit(self: GenerationStrategy) -> tuple[int, bool]:
+        # Without this, `AxClient.get_next_trials` would report "none yet" for ever.
+        limit = limit_of_ax(self)
+        node = self.current_node
+        return (0, True) if isinstance(node, HookedNode) and node._trials_left() == 0 else limit
 
-
-@wraps(_ax_run_limit)
-def _run_limit(self: GenerationStrategy) -> tuple[int, bool]:
-    # Without this, `AxClient.get_next_trials` would report "none yet" for ever.
-    limit = _ax_run_limit(self)
-    node = self.current_node
-    return (0, True) if isinstance(node, HookedNode) and node._trials_left() == 0 else limit
-
-
-BestPointMixin._get_best_trial = staticmethod(_best_trial)  # type: ignore[method-assign]
-GenerationStrategy.current_generator_run_limit = _run_limit  # type: ignore[method-assign]
+    BestPointMixin._get_best_trial = staticmethod(best_trial)  # type: ignore[method-assign]
+    GenerationStrategy.current_generator_run_limit = run_limit  # type: ignore[method-assign]
