@@ -1,5 +1,6 @@
 """What the node raises and warns of, in classes that both Ax and our own callers know."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -33,6 +34,7 @@ _STUDY_CALLS = {
     "`cancel`": "`mark_trial_abandoned`",
     "`extend`": "another call of `use_vabo`",
 }
+_LIFT_A_VETO = re.compile(r"Lift a veto .*")
 
 
 class RunFinished(GenerationStrategyCompleted, FinishedError):
@@ -45,7 +47,7 @@ class SafePointPending(DataRequiredError, NoSafePointError):
 
 def no_safe_point(translation: Translation, cause: NoSafePointError | None = None) -> Exception:
     problem = translation.problem
-    message = _in_ax_terms(str(cause))
+    message = _in_ax_terms(_LIFT_A_VETO.sub(_how_to_lift(translation), str(cause)))
     if cause is None:
         message = _HOW_TO_ATTACH.format(
             parameters=", ".join(f"{n!r}: ..." for n in translation.experiment.parameters),
@@ -88,6 +90,14 @@ def warn_about_readings(translation: Translation) -> None:
                 "until the reading is attached.",
                 stacklevel=3,
             )
+
+
+def _how_to_lift(translation: Translation) -> str:
+    vetoed = sorted(index for index, trial in translation.history.items() if trial.vetoed)
+    return (
+        f"Trials {vetoed} were abandoned, which vetoes their settings and those next to them. To "
+        "lift a veto, attach a trial at those settings and complete it."
+    )
 
 
 def _in_ax_terms(message: str) -> str:

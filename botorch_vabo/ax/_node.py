@@ -149,7 +149,10 @@ class ViolationAwareNode(_hooks.HookedNode):
         experiment.search_space.check_membership(values, raise_error=True)  # Ax checks only types.
         _messages.warn_about_proposal(proposal)
         self._unattached = [*self._unattached, proposal]
-        return _record.generator_run(self.name, values, proposal, translation.settings)
+        runner: bool | None = experiment.runner is not None
+        if not runner and n is None:
+            runner = None  # No client asks like this: the trial may be queued for a later runner.
+        return _record.generator_run(self.name, values, proposal, translation.settings, runner)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """How many trials may be generated now. Ax shortens a request to that number."""

@@ -23,7 +23,11 @@ NODES_OF_FORMAT_1: list[tuple[GenerationNode, Settings]] = []
 
 
 def generator_run(
-    node_name: str, values: Mapping[str, Any], proposal: Trial, settings: Settings
+    node_name: str,
+    values: Mapping[str, Any],
+    proposal: Trial,
+    settings: Settings,
+    runner: bool | None,
 ) -> GeneratorRun:
     arm = Arm(parameters=dict(values))
     record = {
@@ -31,6 +35,7 @@ def generator_run(
         "first_charged_trial": settings.first_charged_trial,
         "settings": settings.dumps(),
         "proposal": encode_trial(proposal),
+        "runner": runner,
     }
     return GeneratorRun(
         arms=[arm],
@@ -59,6 +64,11 @@ def proposal_of(trial: BaseTrial, settings: Settings) -> Trial | None:
             upgraded_trial(record["proposal"], settings.first_delta or settings.delta)
         )
     return decode_trial(record["proposal"])
+
+
+def had_runner(trial: BaseTrial) -> bool | None:
+    """Whether there was a runner to start the trial, or None if that was not recorded."""
+    return (_record_of(trial) or {}).get("runner")
 
 
 def remember(experiment: Experiment, settings: Settings) -> None:

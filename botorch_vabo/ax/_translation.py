@@ -14,7 +14,7 @@ from ax.core.optimization_config import OptimizationConfig
 from ax.core.trial import Trial as AxTrial
 
 from botorch_vabo import _checks
-from botorch_vabo.ax import _constraints, _record, _space
+from botorch_vabo.ax import _abandoned, _constraints, _record, _space
 from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
 from botorch_vabo.budget import Limit, excess_of, parts_of
@@ -100,7 +100,8 @@ class Translation:
         """The trials that the engine is given, by Ax index, in the order in which they ended."""
         history = {}
         for index, trial in sorted(self.trials.items(), key=lambda item: self._when(item[1])):
-            if trial.earlier and trial.status not in (TrialStatus.COMPLETED, TrialStatus.FAILED):
+            informs = trial.vetoed or trial.status in (TrialStatus.COMPLETED, TrialStatus.FAILED)
+            if trial.earlier and not informs:
                 continue
             try:
                 parameters = self.problem.checked_parameters(trial.parameters)
@@ -112,7 +113,7 @@ class Translation:
                     "abandoned. Otherwise widen the search space to hold it."
                 ) from None
             history[index] = replace(trial, parameters=parameters)
-        return history
+        return _abandoned.without_lifted_vetoes(self.problem, history)
 
     @property
     def has_start(self) -> bool:
@@ -204,6 +205,7 @@ class Translation:
             ),
             "outcomes": with_worst(problem.limits, outcomes),
             "noise": noise,
+            "vetoed": trial.status.is_abandoned,
         }
         fields["timestamp"] = (
             (trial.time_completed or trial.time_created).astimezone(UTC).isoformat()
@@ -233,12 +235,6 @@ def _status(trial: AxTrial, has_data: bool, all_read: bool) -> TrialStatus:
         return TrialStatus.PENDING
     if status.is_completed and all_read:
         return TrialStatus.COMPLETED
-    if (status.is_abandoned or status.is_stale) and not has_data and not _was_deployed(trial):
+    if not has_data and _abandoned.never_ran(trial):
         return TrialStatus.CANCELLED
     return TrialStatus.FAILED
-
-
-def _was_deployed(trial: AxTrial) -> bool:
-    """Whether a runner ran it: `run_trials` abandons a trial whose metrics cannot be fetched."""
-    by_runner = bool(trial.run_metadata) or bool(trial.status_reason and trial.experiment.runner)
-    return trial.time_run_started is not None and by_runner
