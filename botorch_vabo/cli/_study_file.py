@@ -8,9 +8,19 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
 from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
-from botorch_vabo.cli import _plant_tables
+from botorch_vabo.cli import _import_table, _plant_tables
 from botorch_vabo.cli._plant_tables import PlantTables
-from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in, read_toml
+from botorch_vabo.cli._toml import (
+    NUMBER,
+    VALUE,
+    Kind,
+    checked,
+    entries,
+    fields,
+    keyword,
+    path_in,
+    read_toml,
+)
 from botorch_vabo.logs import same_unit
 from botorch_vabo.problem import Choice, Knob, LinearConstraint, Parameter, Value
 from botorch_vabo.report import facts
@@ -40,6 +50,7 @@ _TOP: dict[str, Kind] = {
     **dict.fromkeys(
         ["parameters", "contexts", "limits", "home", "units", *_plant_tables.NAMES], dict
     ),
+    "import": dict,
     "constraints": list,
     "safe_points": (list, dict),
 }
@@ -69,6 +80,7 @@ class StudyFile:
     units: Mapping[str, str] = field(default_factory=dict)
     safe_points: list[dict[str, Value]] = field(default_factory=list)
     plant: PlantTables = field(default_factory=PlantTables)
+    log: Mapping[str, Any] = field(default_factory=dict)  # what [import] says
 
 
 def read_study_file(path: Path) -> StudyFile:
@@ -94,6 +106,7 @@ def read_study_file(path: Path) -> StudyFile:
             units=units,
             safe_points=_safe_points(top.get("safe_points", []), study),
             plant=_plant_tables.read(top, path.parent.absolute(), record_of(study).problem),
+            log=_import_table.read(top.get("import", {}), record_of(study).problem),
         )
 
 
@@ -161,8 +174,7 @@ def _knob(name: str, spec: Any) -> Knob:
 def _limit(name: str, spec: Any) -> Limit:
     _refuse_dotted(name, spec, _LIMIT)
     keys = fields(spec, _LIMIT, "budget")
-    kind = keys.pop("cost", "quadratic")
-    _checks.known_names("cost", [kind], COSTS)
+    kind = keyword("cost", keys.pop("cost", "quadratic"), COSTS)
     cost = COSTS[kind](keys.pop("cost_scale", 1.0))
     return Limit(name, cost=cost, **keys)
 

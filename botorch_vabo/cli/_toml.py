@@ -5,14 +5,18 @@ import re
 import tomllib
 import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.logs import as_legacy, as_unicode, read_bytes
+from botorch_vabo.logs import code_page, lines_of, read_bytes, unicode_encoding
 
 MAX_BYTES = 2**20
+_TELLING_UNITS = ("°C", "°F")  # the commonest text beyond ASCII, which shows the code page
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")  # in Windows-1252 no word has such a pair
+_STRAY = re.compile("[\udc80-\udcff]")
+_FENCE = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # copied from a manual or a chat
 
 Kind = type | tuple[type, ...]
 NUMBER = (int, float)
@@ -36,20 +40,32 @@ _HINTS = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     data = read_bytes(path, MAX_BYTES)
-    if (text := as_unicode(path, data)) is not None:
-        return _parsed(path, text)
-    text = as_legacy(path, data)
-    content = _parsed(path, text)
+    if encoding := unicode_encoding(path, data):
+        return _parsed(path, data, encoding)
+    encoding = code_page(data, _TELLING_UNITS)
+    name = "Windows-1252" if encoding == "cp1252" else encoding
+    if encoding == "utf-8" or (encoding == "cp1252" and _UTF8_LETTER.search(data)):
+        # Two editors have written it: each byte that is not UTF-8 is taken as a Western letter.
+        text = data.decode(errors="surrogateescape")
+        data = _STRAY.sub(lambda byte: _western(byte[0]), text).encode()
+        encoding, name = "utf-8", "a mixture of that and Windows-1252"
+    content = _parsed(path, data, encoding)
     if guessed := sorted({c for c in repr(content) if not c.isascii()}):  # comments do not matter
         warnings.warn(
-            f"{path} is not UTF-8, so it was read as Windows-1252, with the characters "
+            f"{path} is not UTF-8, so it was read as {name}, with the characters "
             f"{' '.join(guessed)}. Save it as UTF-8 to be sure of them.",
             stacklevel=1,
         )
     return content
 
 
-def _parsed(path: Path, text: str) -> dict[str, Any]:
+def _western(stray: str) -> str:
+    return stray.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def _parsed(path: Path, data: bytes, encoding: str) -> dict[str, Any]:
+    with _checks.located(path):
+        text = _FENCE.sub(r"\1\2", "".join(lines_of(data, encoding)))
     # Text pasted from a web page or a manual has no-break spaces.
     text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
     try:
@@ -77,8 +93,17 @@ def checked(name: str, value: Any, kind: Kind) -> Any:
         words = [
             word for k, word in _WORDS.items() if k in kinds and not (k is int and float in kinds)
         ]
-        raise ValueError(f"`{name}` must be {' or '.join(words)}, got {value!r:.80}.")
+        is_quoted = isinstance(value, str) and re.fullmatch(r"[-+.\de]+|inf|true|false", value)
+        hint = " Leave out the quotes." if is_quoted and {int, bool} & set(kinds) else ""
+        raise ValueError(f"`{name}` must be {' or '.join(words)}, got {value!r:.80}.{hint}")
     return value
+
+
+def keyword(what: str, text: str, known: Collection[str]) -> str:
+    """One of our own words, however it was typed. The user's names are matched exactly."""
+    word = unicodedata.normalize("NFKC", text).casefold().strip(" .")
+    _checks.known_names(what, [word if word in known else text], known)
+    return word
 
 
 def fields(table: Any, kinds: Mapping[str, Kind], *required: str) -> dict[str, Any]:

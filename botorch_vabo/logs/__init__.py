@@ -1,26 +1,30 @@
-"""Plant logs in and tables out: encodings, headers and numbers. Needs no torch."""
+"""Plant logs in and tables out: encodings, headers, numbers and steady periods. Needs no torch."""
 
 from botorch_vabo.logs._export import as_csv, experiments
-from botorch_vabo.logs._header import Table, Wanted, find_table, same_unit
+from botorch_vabo.logs._import import Imported, read_log
 from botorch_vabo.logs._numbers import MARKS, named_choice, number_meanings
-from botorch_vabo.logs._rows import Columns, RowReader
-from botorch_vabo.logs._sheets import read_sheets
-from botorch_vabo.logs._text import as_legacy, as_unicode, read_bytes
+from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs._text import code_page, lines_of, read_bytes, unicode_encoding
+from botorch_vabo.logs._units import same_unit
+from botorch_vabo.logs._verdicts import Period, Skipped, described, rows_text
 
 __all__ = [
     "MARKS",
     "Columns",
-    "RowReader",
-    "Table",
-    "Wanted",
+    "Imported",
+    "Options",
+    "Period",
+    "Skipped",
     "as_csv",
-    "as_legacy",
-    "as_unicode",
+    "code_page",
+    "described",
     "experiments",
-    "find_table",
+    "lines_of",
     "named_choice",
     "number_meanings",
     "read_bytes",
-    "read_sheets",
+    "read_log",
+    "rows_text",
     "same_unit",
+    "unicode_encoding",
 ]

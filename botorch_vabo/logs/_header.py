@@ -1,116 +1,92 @@
 """Finding a table's header, and the column of each of a study's names."""
 
 import re
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
 
 from botorch_vabo.logs._export import defused
-from botorch_vabo.logs._sheets import Cell, Row, Sheet
+from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs._sheets import MAX_TITLE_ROWS, SPACES, Cell, Row, Sheet
 from botorch_vabo.logs._text import fold
+from botorch_vabo.logs._units import name_and_unit
 
-MAX_TITLE_ROWS = 100
-_WITH_UNIT = re.compile(r"(.{1,300}?)(?:\(([^()]*)\)|\[([^\[\]]*)\]| / (.+)| in (\S+))", re.DOTALL)
-_SAME_UNITS = {"degC": "°C", "deg C": "°C", "degF": "°F", "RPM": "rpm", "1/min": "rpm"}
+_PROCESSED = re.compile(r"_Avg$")  # what a Campbell logger appends to the name of a mean
+_DATE = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}")
+_CLOCK = re.compile(r"\d\d?:\d\d")
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """The columns to look for."""
-
-    required: Sequence[str]
-    optional: Sequence[str]
-    units: Mapping[str, str]
-    renamed: Mapping[str, str]  # headers that the user gave, by name
+class NoHeader(ValueError):
+    """No row names all the columns."""
 
 
 @dataclass(frozen=True)
 class Table:
     sheet: Sheet
-    header: Row
+    above: list[Row]
+    header: Row  # numbered 0 if the user gave it
     columns: Mapping[str, int]
-    body: list[Row]
+    body: Callable[[], Iterator[Row]]
+    by_tag: bool = False  # whether it was put together from one row a tag
+
+    @property
+    def titles(self) -> list[str]:
+        return [str(cell).strip() for cell in self.header[1]]
 
 
-def find_table(sheets: Sequence[Sheet], wanted: Wanted) -> Table:
+def find_table(sheets: Sequence[Sheet], names: Columns, options: Options) -> Table:
     """The one sheet with a row that names every required column."""
-    needed = {*wanted.required, *wanted.renamed}
-    best: list[tuple[Sheet, int, dict[str, list[int]]]] = []
-    for sheet in sheets:
-        tops = [_matches(cells, wanted) for _, cells in sheet.rows[: MAX_TITLE_ROWS + 1]]
-        if tops:
-            place = max(range(len(tops)), key=lambda i: len(needed & tops[i].keys()))
-            best.append((sheet, place, tops[place]))
-    if not best:
-        raise ValueError(next((s.fault for s in sheets if s.fault), "It is empty."))
-    whole = [entry for entry in best if needed <= entry[2].keys()]
-    if len(whole) > 1 and whole[0][0].name:
-        names = [sheet.name for sheet, _, _ in whole]
-        raise ValueError(f"The sheets {names} all have the columns. Choose one with --sheet.")
-    sheet, place, found = max(best, key=lambda entry: len(needed & entry[2].keys()))
-    number, cells = sheet.rows[place]
-    if sheet.fault:
-        raise ValueError(sheet.fault)
+    if not (filled := [sheet for sheet in sheets if sheet.start[0]]):
+        raise ValueError(next((s.start[1] for s in sheets if s.start[1]), "It is empty."))
+    needed = {*names.required, *options.renamed}
+    tables = [_best_table(sheet, names, options) for sheet in filled]
+    whole = [table for table, found in tables if needed <= found.keys()]
+    if len(whole) > 1 and whole[0].sheet.name:
+        listed = [table.sheet.name for table in whole]
+        raise ValueError(f"The sheets {listed} all have the columns. Choose one with --sheet.")
+    table, found = max(tables, key=lambda t: (len(needed & t[1].keys()), _fit(t[0])))
+    if fault := table.sheet.start[1]:
+        raise ValueError(fault)
     if not whole:
-        missing = [wanted.renamed.get(name, name) for name in sorted(needed - found.keys())]
-        nearest = f" Row {number} has {[str(c) for c in cells[:30]]}." if found else ""
-        raise ValueError(
-            f"No header row has a column for {', '.join(map(repr, missing))}.{nearest} "
-            "If a column has another header, give --column NAME=HEADER."
-        )
-    columns = _columns(number, cells, found, wanted)
-    return Table(sheet, sheet.rows[place], columns, sheet.rows[place + 1 :])
+        missing = [options.renamed.get(name, name) for name in sorted(needed - found.keys())]
+        raise NoHeader(_missing(", ".join(map(repr, missing)), table, bool(found)))
+    return replace(table, columns=columns_of(table.header, found, names))
 
 
-def check_unit(name: str, unit: str, wanted: Wanted, number: int) -> None:
-    declared = wanted.units.get(name)
-    if declared and name not in wanted.renamed and unit.strip() and not same_unit(unit, declared):
-        raise ValueError(
-            f"Row {number}: {name} is in {unit.strip()!r} here, but in {declared!r} in the study. "
-            f"Convert the column or, if the two mean the same, give --column {name}=HEADER."
-        )
-
-
-def same_unit(first: str, second: str) -> bool:
-    """Letter case counts, since mW is not MW."""
-    one, other = (unicodedata.normalize("NFKC", unit).strip() for unit in (first, second))
-    return _SAME_UNITS.get(one, one) == _SAME_UNITS.get(other, other)
-
-
-def _name_and_unit(header: str) -> tuple[str, str]:
-    match = _WITH_UNIT.fullmatch(header.strip()) if len(header) < 400 else None
-    return (match[1], next(filter(None, match.groups()[1:]), "")) if match else (header, "")
-
-
-def _matches(cells: Sequence[Cell], wanted: Wanted) -> dict[str, list[int]]:
+def matches(cells: Sequence[Cell], names: Columns, options: Options) -> dict[str, list[int]]:
     """The columns that may hold each name."""
-    names = {name: wanted.renamed.get(name, name) for name in (*wanted.required, *wanted.optional)}
+    renamed, ignored = options.renamed, {fold(header) for header in options.ignore}
+    headers = {name: renamed.get(name, name) for name in names.names}
     exact: dict[str, list[int]] = {}
     alike: dict[str, list[int]] = {}
     for column, cell in enumerate(cells):
         text = str(cell).strip()
-        text = (
-            text.removeprefix("#").strip() if column == 0 and text not in names.values() else text
-        )
+        if column == 0 and text not in headers.values():
+            text = text.removeprefix("#").strip()
+        if fold(text) in ignored and text not in names.required:
+            continue
         exact.setdefault(text, []).append(column)
-        for key in {fold(text), fold(_name_and_unit(text)[0])}:
+        for key in {fold(text), fold(_PROCESSED.sub("", name_and_unit(text)[0]))}:
             alike.setdefault(key, []).append(column)
+    taken = {column for header in headers.values() for column in exact.get(header, [])}
     found = {}
-    for name, header in names.items():
+    for name, header in headers.items():
         spelt = exact.get(header) or exact.get(defused(header)) or []
         # A near match is a rival to the exact one, unless it is that of another name: T and t.
-        others = {c for other in names.values() if other != header for c in exact.get(other, [])}
-        near = [column for column in alike.get(fold(header), []) if column not in others]
-        if columns := spelt if name in wanted.renamed and spelt else sorted({*spelt, *near}):
+        near = [column for column in alike.get(fold(header), []) if column not in taken]
+        if spelt:  # but temp_F and temp_Avg beside temp are other columns
+            near = [column for column in near if not _has_suffix(str(cells[column]), header)]
+        if columns := spelt if name in renamed and spelt else sorted({*spelt, *near}):
             found[name] = columns
     return found
 
 
-def _columns(
-    number: int, cells: Sequence[Cell], found: Mapping[str, list[int]], wanted: Wanted
-) -> dict[str, int]:
+def columns_of(header: Row, found: Mapping[str, list[int]], names: Columns) -> dict[str, int]:
+    number, cells = header
     columns: dict[str, int] = {}
     for name, places in found.items():
+        if len(places) > 1 and name == names.status:  # one for each tag, as a quality
+            continue
         if len(places) > 1:
             raise ValueError(
                 f"Row {number}: the columns {_numbered(cells, places)} could each be {name!r}. "
@@ -121,10 +97,68 @@ def _columns(
                 f"Row {number}: the column {_numbered(cells, places)} could be {rivals[0]!r} or "
                 f"{name!r}. Spell its header as in the study."
             )
-        columns[name], header = places[0], str(cells[places[0]])
-        if fold(header) != fold(name):
-            check_unit(name, _name_and_unit(header)[1], wanted, number)
+        columns[name] = places[0]
     return columns
+
+
+def table_under(sheet: Sheet, place: int, header: Row) -> Table:
+    """The table whose header is the sheet's row at this place; −1 if it is not in the sheet."""
+    width, below = len(header[1]), sheet.start[0][place + 1 :]
+    too_wide = sum(len(cells) > width >= len(_one_stamp(cells)) for _, cells in below)
+    has_split_stamps = sheet.delimiter == " " and 2 * too_wide > len(below)
+
+    def body() -> Iterator[Row]:
+        rows = islice(sheet.rows(), place + 1, None)
+        return ((n, _one_stamp(cells)) for n, cells in rows) if has_split_stamps else rows
+
+    return Table(sheet, sheet.start[0][: max(place, 0)], header, {}, body)
+
+
+def _best_table(
+    sheet: Sheet, names: Columns, options: Options
+) -> tuple[Table, dict[str, list[int]]]:
+    if options.columns:
+        cells = list(options.columns)
+        return table_under(sheet, -1, (0, cells)), matches(cells, names, options)
+    needed, rows = {*names.required, *options.renamed}, sheet.start[0][: MAX_TITLE_ROWS + 1]
+    tops = [matches(cells, names, options) for _, cells in rows]
+    place = max(range(len(tops)), key=lambda i: len(needed & tops[i].keys()))
+    return table_under(sheet, place, rows[place]), tops[place]
+
+
+def _fit(table: Table) -> tuple[int, int, bool]:
+    """How well the first rows agree with the header's width. Spaces are the last resort."""
+    rows = (cells for number, cells in table.sheet.start[0] if number > table.header[0])
+    width, spaced = len(table.header[1]), table.sheet.delimiter in SPACES
+    misfits = [min(abs(len(r) - width) for r in (c, _one_stamp(c) if spaced else c)) for c in rows]
+    return misfits.count(0), -sum(misfits), not spaced
+
+
+def _one_stamp(cells: list[Cell]) -> list[Cell]:
+    """Spaces part a date from its time, although they are one column."""
+    for place in range(len(cells) - 1):
+        if _DATE.fullmatch(cells[place]) and _CLOCK.match(cells[place + 1]):
+            end = place + 2 + (cells[place + 2 : place + 3] in (["AM"], ["PM"]))
+            return [*cells[:place], " ".join(cells[place:end]), *cells[end:]]
+    return cells
+
+
+def _has_suffix(text: str, header: str) -> bool:
+    return fold(text) != fold(header) and not re.search(r"[(\[]| / | in ", text)
+
+
+def _missing(listed: str, table: Table, has_some: bool) -> str:
+    number, cells = table.header
+    if not number:
+        return f"--columns names no column for {listed}."
+    text = f"No header row has a column for {listed}."
+    if has_some:
+        text += f" Row {number} has {[str(cell) for cell in cells[:30]]}."
+    text += (
+        " If a column has another header, give --column NAME=HEADER, or list it under "
+        "[import.columns] in the study file."
+    )
+    return text if has_some else f"{text} If there is no header, give --columns NAME,NAME,..."
 
 
 def _numbered(cells: Sequence[Cell], places: Collection[int]) -> str:

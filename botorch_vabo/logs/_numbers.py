@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from decimal import Decimal
 
 from botorch_vabo.logs._text import fold
 from botorch_vabo.problem import Choice, Value
@@ -50,3 +51,8 @@ def named_choice(knob: Choice, text: str) -> Value | None:
 
 def _loose(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def decimals_of(value: float) -> int:
+    """How many digits after the decimal mark it takes to write the value."""
+    return max(-int(Decimal(repr(value)).normalize().as_tuple().exponent), 0)

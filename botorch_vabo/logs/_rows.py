@@ -1,237 +1,208 @@
-"""From the rows of a table to checked earlier data. Whatever is ambiguous is refused."""
+"""From the rows of a table to a log. Whatever is ambiguous is marked, and nothing is guessed."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from array import array
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain, islice
+from sys import intern
 
-from botorch_vabo._checks import located
-from botorch_vabo.logs import _numbers
-from botorch_vabo.logs._export import defused, own_column
-from botorch_vabo.logs._header import Table, Wanted, check_unit, same_unit
-from botorch_vabo.logs._sheets import Cell, Percentage, Row
+from botorch_vabo.logs import _doubts
+from botorch_vabo.logs._cells import NO_VALUE, CellReader, Unread, agree_on_mark
+from botorch_vabo.logs._companions import companions, is_quality, is_unit
+from botorch_vabo.logs._header import Table, matches
+from botorch_vabo.logs._log import Fault, Kind, Log, is_worded
+from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs._quality import is_mishap, objections
+from botorch_vabo.logs._shape import Shape
+from botorch_vabo.logs._sheets import Cell, Row, cell_at
+from botorch_vabo.logs._stated_units import UnitCheck
+from botorch_vabo.logs._summaries import Labels
 from botorch_vabo.logs._text import fold
-from botorch_vabo.problem import (
-    Choice,
-    Problem,
-    Trial,
-    Value,
-    check_room,
-    checked_observation,
-    is_numeric,
-    text_of,
-)
+from botorch_vabo.logs._times import time_columns
+from botorch_vabo.logs._workbook import Percentage
+from botorch_vabo.problem import MAX_OBSERVATIONS, Problem
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|std ?dev"
-)
-_MISHAP = re.compile(
-    r"(?<!\bno )\b(fail|error|abort|abandon|fault|invalid|crash|alarm|timed? ?out|fehl|störung"
-    r"|(trip(ped)?|bad|nok|not ok)\b)"
-)
-_NO_VALUE = {"", "nan", "n/a", "na", "#n/a", "null", "none"}
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The names that a study gives to the columns of a table."""
-
-    problem: Problem
-
-    @property
-    def required(self) -> list[str]:
-        problem = self.problem
-        return [*problem.tuned, *problem.contexts, *problem.outcomes]
-
-    @property
-    def status(self) -> str:
-        return own_column("status", [*self.problem.inputs, *self.problem.all_outcomes])
-
-    @property
-    def noise(self) -> dict[str, str]:
-        taken = [*self.problem.inputs, *self.problem.all_outcomes]
-        return {k: own_column(f"noise_{k}", taken) for k in self.problem.all_outcomes}
-
-    @property
-    def optional(self) -> list[str]:
-        fixed = [name for name in self.problem.parameters if name not in self.required]
-        return [*fixed, *self.problem.derived, self.status, *self.noise.values()]
+_OPENING = MAX_OBSERVATIONS  # rows that show the decimal mark and the shape of the rest
+_NEVER_RAN = ("pending", "cancelled", "canceled")
+_OTHERWISE_PARTED = re.compile(r"\d\s*[,;\t|]\s*-?\d.*\d\s*[,;\t|]\s*-?\d")
 
 
 class RowReader:
-    """Reads the rows under a header, with the one decimal mark that the table shows."""
+    """Reads a table once, and keeps only the columns that matter."""
 
-    def __init__(self, problem: Problem, table: Table, wanted: Wanted, decimal: str | None) -> None:
-        self._problem, self._table, self._wanted = problem, table, wanted
-        self._knobs = self._problem.inputs
-        names = Columns(problem)
-        self._status, self._noise = names.status, names.noise
-        self._columns = {k: place for k, place in table.columns.items() if k != self._status}
-        self._rows = list(self._data_rows())
-        check_room(len(self._rows), 0)
-        self._forced = decimal is not None
-        self._mark = _numbers.MARKS[decimal] if decimal else self._evident_mark()
-        self.never_ran = 0
+    def __init__(self, problem: Problem, table: Table, options: Options) -> None:
+        self._table, self._options, self._names = table, options, Columns(problem)
+        self._status = table.columns.get(self._names.status)
+        columns = {k: place for k, place in table.columns.items() if k != self._names.status}
+        self._places = list(columns.values())
+        self._readers = [
+            CellReader(name, problem.inputs.get(name), options.units.get(name, ""))
+            for name in columns
+        ]
+        self._rest = table.body()
+        self._opening = list(islice(self._rest, _OPENING))
+        used = ([cell_at(cells, place) for place in self._places] for _, cells in self._opening)
+        agree_on_mark(self._readers, used, options.decimal, table.sheet.delimiter == ",")
+        self._clock = time_columns(table, self._opening, options.time)
+        self._qualities = list(companions(table, options, partial(is_quality, options=options)))
+        if self._status is not None:
+            self._qualities.append((self._status, "status", ""))
+        self._unit_columns = list(companions(table, options, is_unit))
+        self._texts: dict[int, list[str]] = {
+            place: [] for place, _, _ in (*self._qualities, *self._unit_columns)
+        }
+        self._shape = Shape(problem, table, self._opening)
+        self._labels = Labels(table, self._opening, list(self._texts))
+        self._units = UnitCheck(table, options)
+        self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
+        self._unended: dict[str, int] = {}
+        self._log = Log(problem, {name: array("d") for name in columns}, by_tag=table.by_tag)
 
-    def observations(self, noise: Mapping[str, Value]) -> list[Trial]:
-        found, problem = [], self._problem
-        for number, cells in self._rows:
-            with located(f"Row {number}"):
-                status = self._status_of(cells)
-                if status in ("pending", "cancelled", "canceled"):
-                    self.never_ran += 1
-                    continue
-                values = self._values(cells, failed=status == "failed")
-                parts = (problem.parameters, problem.all_outcomes, problem.contexts)
-                settings, readings, context = (
-                    {name: values[name] for name in part if name in values} for part in parts
+    def read(self, notes: Sequence[tuple[str, Row]], most: int) -> Log:
+        """Stops after `most` entries. `notes` are rows from a workbook's other sheets."""
+        log, table, units = self._log, self._table, self._units
+        units.header(*table.header)
+        for number, cells in chain(self._opening, self._rest):
+            self._take(number, cells)
+            if len(log) >= most:
+                break
+        for place, _, name in self._unit_columns:
+            units.listed(table.titles[place], name, sorted(set(self._texts[place])))
+        for reader in self._readers:
+            for label in sorted(reader.labels):
+                units.column("In the format of its cells", reader.name, label, surely=False)
+        for number, cells in table.above:
+            units.row(number, cells, may_be_units=False)
+        for sheet, (number, cells) in notes:
+            units.remark(f"Row {number} of the sheet {sheet!r}", cells)
+        self._labels.judge(log)
+        self._judge_qualities()
+        self._judge_numbers()
+        used = {*table.columns.values(), *(self._clock if self._options.steady else ())}
+        used.update(place for place, _, name in self._qualities)
+        log.unused = [t for place, t in enumerate(table.titles) if t and place not in used]
+        log.time_title = table.titles[self._clock[-1]] if self._clock else ""
+        log.notes += units.notes
+        return log
+
+    def _take(self, number: int, given: list[Cell]) -> None:
+        log, entry = self._log, len(self._log)
+        cells = given + [""] * (len(self._table.header[1]) - len(given))
+        read = [r.read(cells[place]) for r, place in zip(self._readers, self._places, strict=True)]
+        unread = sum(type(value) is Unread for value in read)
+        if unread == len(read) and self._is_text(number, given):
+            return
+        status = "" if self._status is None else fold(str(cells[self._status]))
+        if status in _NEVER_RAN:
+            log.never_ran += 1
+            return
+        if status == "failed":
+            log.failed.add(entry)
+        if cause := self._shape.fault(given, entry in log.failed):
+            log.blame(entry, Fault(Kind.MISPLACED, cause))
+        if type(cells[0]) is str and cells[0].startswith("# "):
+            log.blame(entry, Fault(Kind.DOUBTFUL, "it begins with #, as a comment does."))
+        for reader, place, value in zip(self._readers, self._places, read, strict=True):
+            cell, name = cells[place], reader.name
+            if isinstance(value, Unread):
+                self._blame_cell(entry, name, cell, value)
+                value = value.mentioned
+            elif type(cell) is not str:
+                if cell is reader.unended:
+                    self._unended[name] = entry
+                elif not isinstance(cell, Percentage):
+                    self._plain[name].append(entry)
+            log.values[name].append(value)
+        log.rows.append(number)
+        if self._clock:
+            log.stamps.append(" ".join([str(cells[place]) for place in self._clock]))
+        for place, texts in self._texts.items():
+            texts.append(intern(f"{cells[place]!s}".strip()))
+        self._labels.see(entry, cells)
+
+    def _blame_cell(self, entry: int, name: str, cell: Cell, unread: Unread) -> None:
+        log, cause = self._log, unread.cause
+        is_reading = name in log.problem.all_outcomes
+        if unread.is_missing:
+            # A log may sample its columns at different rates, and a tag only when it changes.
+            not_sampled = self._options.steady and cell == "" and (is_reading or log.by_tag)
+            if (
+                not_sampled
+                or name not in self._names.required
+                or (is_reading and entry in log.failed)
+            ):
+                return
+            if log.by_tag and cell == "":
+                cause = (
+                    f"no row gives {name} for the same time. If times differ by tag, give --steady."
                 )
-                own = {k: values[column] for k, column in self._noise.items() if column in values}
-                stated = problem.checked_noise(noise) | problem.checked_noise(own)
-                found.append(
-                    checked_observation(
-                        problem, settings, readings, context, stated, status == "failed"
-                    )
-                )
-        return found
+            elif self._table.sheet.name and cell == "":
+                cause += " A merged cell has none, nor has a formula that was never calculated."
+        log.blame(entry, Fault(Kind.UNREADABLE, cause, name))
 
-    def _status_of(self, cells: list[Cell]) -> str:
-        """What a failed experiment logged, often zeros, must not pass for a safe point."""
-        text = str(_at(cells, self._table.columns.get(self._status)))
-        if (status := fold(text)) != "failed" and _MISHAP.search(status):
-            raise ValueError(
-                f'its status is {text[:60]!r}, so it may be no valid measurement. Write "failed" '
-                'there if it failed, "cancelled" to leave it out, or "completed" if it is sound.'
-            )
-        return status
-
-    def _data_rows(self) -> Iterator[Row]:
-        header, body = self._table.header[1], self._table.body
-        titles = [fold(str(header[place])) for place in self._columns.values()]
-        for place, (number, cells) in enumerate(body):
-            texts = [str(_at(cells, column)).strip() for column in self._columns.values()]
-            is_comment = str(cells[0]).startswith("# ") and not any(texts[1:])
-            if not any(texts) or is_comment or [fold(text) for text in texts] == titles:
-                continue
-            if place == 0 and self._is_unit_row(number, texts):
-                continue
-            first = next(i for i, cell in enumerate(cells) if str(cell).strip())
-            word = fold(str(cells[first])).rstrip(": ")
-            if first not in self._columns.values() and _SUMMARY.fullmatch(word):
+    def _is_text(self, number: int, cells: list[Cell]) -> bool:
+        """Whether a row without a value is a header, a remark, or a row of units or types."""
+        found, columns = matches(cells, self._names, self._options), self._table.columns
+        if sum(name in found for name in self._names.required) > 1 and len(cells) > 1:
+            if moved := [k for k in found if k in columns and columns[k] not in found[k]]:
                 raise ValueError(
-                    f"Row {number} is labelled {cells[first]!r}, so it seems to be a summary and "
-                    "no measurement. Delete the row, or its label."
+                    f"Row {number} is another header, with {moved[0]} in another column. Import "
+                    "the two tables from separate files."
                 )
-            self._check_width(number, cells)
-            yield number, cells
-
-    def _is_unit_row(self, number: int, texts: list[str]) -> bool:
-        units = {name: text.strip("[]()") for name, text in zip(self._columns, texts, strict=True)}
-        declared = self._wanted.units
-        bracketed = all(text[0] in "[(" or text == "-" for text in texts if text)
-        known = any(same_unit(units[k], unit) for k, unit in declared.items() if units.get(k))
-        if any(map(_numbers.number_meanings, units.values())) or not (bracketed or known):
+            self._units.header(number, cells)
+            return True
+        is_comment = str(cells[0]).startswith(("# ", "```"))
+        if len(cells) == 1 and not is_comment and _OTHERWISE_PARTED.search(str(cells[0])):
             return False
-        for name, unit in units.items():
-            check_unit(name, unit.strip("-"), self._wanted, number)
-        return True
-
-    def _check_width(self, number: int, cells: list[Cell]) -> None:
-        """A stray delimiter, such as a decimal comma without quotes, shifts a row's values."""
-        width, delimiter = len(self._table.header[1]), self._table.sheet.delimiter
-        if not delimiter or len(cells) <= width:
-            return
-        padded = not any(map(str.strip, cells[width:]))
-        if padded and (delimiter != "," or all(len(r) > width for _, r in self._table.body)):
-            return
-        raise ValueError(
-            f"Row {number} has {len(cells)} cells, and the header has {width}. A value that "
-            f"contains {delimiter!r} must be in quotes."
+        texts = [text for place in self._places if (text := str(cell_at(cells, place)).strip())]
+        if any(fold(text) in NO_VALUE - {"", "none"} or is_mishap(text) for text in texts):
+            return is_comment
+        is_leading = not len(self._log) and not self._table.by_tag
+        self._units.row(number, cells, may_be_units=is_leading)
+        self._labels.heading(cells)
+        has_digits = any(
+            re.match(r"\W*\d[\d.,]*(\W|$)", text) and "/" not in text for text in texts
         )
+        is_remark = len(cells) == 1 or not any(fold(text) for text in texts)
+        return is_comment or (not has_digits and (is_leading or is_remark))
 
-    def _evident_mark(self) -> str | None:
-        marks = set()
-        for _, cells in self._rows:
-            for name, column in self._columns.items():
-                cell, knob = _at(cells, column), self._knobs.get(name)
-                if isinstance(cell, str) and (not isinstance(knob, Choice) or is_numeric(knob)):
-                    meanings = _numbers.number_meanings(self._bare(name, cell))
-                    marks |= set(meanings) if len(meanings) == 1 else set()
-        if not marks and self._table.sheet.delimiter == ",":
-            # The usual CSV has decimal points, but in it "1,234" may still be either.
-            texts = (_at(row, c) for _, row in self._rows for c in self._columns.values())
-            return None if any("," in c and _numbers.number_meanings(c) for c in texts) else "."
-        return marks.pop() if len(marks) == 1 else None
+    def _judge_qualities(self) -> None:
+        log = self._log
+        for place, kind, name in self._qualities:
+            title, texts = self._table.titles[place], self._texts[place]
+            faults = {}
+            for text, why in objections(kind, set(texts), self._options.good):
+                shown = text.strip().removesuffix(".0")[:60]
+                cause = f"{title!r} says {shown!r}."
+                if why:
+                    cause = (
+                        f"{title!r} says {shown!r}, {why}. If it does, give --good {shown!r}; if "
+                        f"the column is no quality, give --ignore {title!r}."
+                    )
+                faults[text] = Fault(Kind.DOUBTFUL, cause, name)
+                if place == self._status and is_mishap(text):
+                    cause = (
+                        f"its status is {shown!r}, so it may be no valid measurement. Write "
+                        '"failed" there if it failed, "cancelled" to leave it out, or "completed" '
+                        "if it is sound."
+                    )
+                    faults[text] = Fault(Kind.MISHAP, cause)
+            for entry, text in enumerate(texts) if faults else ():
+                is_known = entry in log.summaries or (place == self._status and entry in log.failed)
+                if text in faults and not is_known:
+                    log.blame(entry, faults[text])
 
-    def _values(self, cells: list[Cell], *, failed: bool) -> dict[str, Value]:
-        values = {}
-        for name, column in self._columns.items():
-            cell, knob = _at(cells, column), self._knobs.get(name)
-            choice = _choice(knob, cell) if isinstance(knob, Choice) else None
-            if choice is not None:
-                values[name] = choice
-            elif isinstance(cell, str) and fold(cell) in _NO_VALUE:
-                is_reading = name in self._problem.outcomes
-                if name in self._wanted.required and not (failed and is_reading):
-                    raise ValueError(self._gap(name, cell, is_reading))
-            elif isinstance(knob, Choice) and any(isinstance(v, str) for v in knob.values):
-                values[name] = _mixed(name, knob, cell)
-            else:
-                values[name] = self._number(name, cell)
-        return values
-
-    def _gap(self, name: str, cell: str, is_reading: bool) -> str:
-        text = f"{name} has no value{f' ({cell!r})' if cell.strip() else ''}."
-        if self._table.sheet.name and not cell:
-            text += " A merged cell has none, nor has a formula that was never calculated."
-        if is_reading:
-            text += f' Mark a failed experiment with "failed" in a column {self._status!r}.'
-        return text
-
-    def _number(self, name: str, cell: Cell) -> float:
-        if isinstance(cell, Percentage) and self._wanted.units.get(name) == "%":
-            return float(f"{100 * cell:.15g}")
-        if isinstance(cell, float):
-            return float(cell)
-        meanings = _numbers.number_meanings(self._bare(name, cell)) if isinstance(cell, str) else {}
-        if not meanings:
-            raise ValueError(f"{name} must be a number, got {str(cell)[:60]!r}.")
-        if self._mark in meanings:
-            return meanings[self._mark]
-        if self._forced:
-            raise ValueError(f"{name} is {cell!r}, which does not fit --decimal.")
-        if len(set(meanings.values())) > 1:
-            raise ValueError(
-                f"{name} is {cell!r}, which may be {meanings['.']:.12g} or {meanings[',']:.12g}. "
-                "Give --decimal point or --decimal comma."
-            )
-        return next(iter(meanings.values()))
-
-    def _bare(self, name: str, text: str) -> str:
-        """A number without the study's own unit, and without what keeps it text in Excel."""
-        text = text.strip().removeprefix("'")
-        if quoted := re.fullmatch(r'="(.*)"', text):
-            text = quoted[1]
-        unit = self._wanted.units.get(name, "")
-        # A unit such as "1" or "1/s" has to stand apart, or it would take the last digit along.
-        bare = text.removesuffix(unit)
-        return text if unit[:1].isdigit() and not bare[-1:].isspace() else bare
-
-
-def _at(cells: list[Cell], column: int | None) -> Cell:
-    return cells[column] if column is not None and column < len(cells) else ""
-
-
-def _choice(knob: Choice, cell: Cell) -> Value | None:
-    text = text_of(cell, 15)
-    exported = [v for v in knob.values if isinstance(v, str) and defused(v) == text != v]
-    return (
-        exported[0] if exported and text not in knob.values else _numbers.named_choice(knob, text)
-    )
-
-
-def _mixed(name: str, knob: Choice, cell: Cell) -> Value:
-    """A number among choices that are otherwise words."""
-    for number in _numbers.number_meanings(str(cell)).values():
-        if number in knob.values:
-            return number
-    raise ValueError(f"{name} must be one of {list(knob.values)}, got {str(cell)[:60]!r}.")
+    def _judge_numbers(self) -> None:
+        log, options = self._log, self._options
+        for reader, place in zip(self._readers, self._places, strict=True):
+            name = reader.name
+            if name not in self._names.quantities or is_worded(log.problem.inputs.get(name)):
+                continue
+            if reader.has_percentages:
+                _doubts.check_percentages(log, name, options.units.get(name, ""), self._plain[name])
+            _doubts.find_codes(log, name, options.no_reading)
+            if name in self._unended and reader.unended:
+                cells = (cell_at(cells, place) for _, cells in self._opening)
+                above = [c.strip() for c in cells if c is not reader.unended and reader.meanings(c)]
+                _doubts.find_cut(log, self._unended[name], name, reader.unended, above)

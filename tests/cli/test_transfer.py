@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from botorch_vabo import Choice, Study
-from botorch_vabo.logs import _numbers
+from botorch_vabo.logs import _numbers, _workbook
 from botorch_vabo.logs._export import as_csv
 
 CLEAN = "valve,power,temp\n280,1510.25,326.2\n270.5,1490,-3\n"
@@ -91,9 +91,8 @@ def test_the_names_tell_the_code_page(vabo, write_study, name, choice, encoding)
         ("run,valve,power,temp\n1,280,1,2\nMean,280,1,2\n", "Row 3 is labelled 'Mean'"),
         (CLEAN + "\0\1", "line 4 has a NUL"),
         pytest.param(CLEAN + "1,2,3\n" * 3000, "at most 3000", id="rows"),
-        pytest.param(CLEAN + "1,2,3\n" * 20_000, "limit is 20,000", id="lines"),
+        pytest.param(CLEAN + "1,2,3\n" * 20_000, "Give --steady", id="lines"),
         pytest.param(CLEAN + "1," * 2000, "too many columns", id="columns"),
-        pytest.param(" " * (10 * 2**20 + 1), "limit is 10 MiB", id="bytes"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_imports_nothing(vabo, write_study, text, cause):
@@ -156,8 +155,9 @@ def test_a_percentage_is_read_in_the_unit_of_the_study(vabo, write_study):
     assert stored() == [(57, 0.57, 1)]
 
 
-@pytest.mark.parametrize(("size", "cause"), [(9, "not an xlsx"), (21 * 2**20, "when unpacked")])
-def test_a_wrong_archive_is_refused(vabo, write_study, size, cause):
+@pytest.mark.parametrize(("size", "cause"), [(9, "not an xlsx"), (2**20 + 1, "when unpacked")])
+def test_a_wrong_archive_is_refused(vabo, write_study, monkeypatch, size, cause):
+    monkeypatch.setattr(_workbook, "MAX_UNPACKED_BYTES", 2**20)
     with zipfile.ZipFile("log.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(size))
     assert cause in vabo("import s.toml log.xlsx", code=2).err

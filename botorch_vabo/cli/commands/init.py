@@ -49,6 +49,10 @@ cost = "quadratic"  # breaking it by s costs s^2; or "linear", or "count"
 # For the output, and to check the headers of imported tables. Nothing is converted.
 [units]
 {units}
+
+# For `vabo import`: the headers in your logs, where they differ from the names above.
+# [import.columns]
+# {limited} = "TT101.PV"
 """
 _HOME = """\
 # Where the plant runs when nobody tunes it. You vouch for these settings under all conditions:

@@ -1,0 +1,123 @@
+"""A log as columns of numbers, with what is wrong in its rows."""
+
+import math
+from array import array
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from botorch_vabo.problem import Choice, Knob, Problem, Value, is_numeric
+
+
+class Kind(Enum):
+    UNREADABLE = auto()
+    """The cell gives no value. The log may still hold the number that it seems to mention."""
+    MISPLACED = auto()
+    """The row's cells may not be in their columns."""
+    CODE = auto()
+    """The number stands for no reading."""
+    DOUBTFUL = auto()
+    """The number may be right."""
+    MISHAP = auto()
+    """The plant was in trouble."""
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    kind: Kind
+    cause: str
+    name: str = ""  # the column at fault; empty for the whole row
+
+
+@dataclass
+class Log:
+    """Entries count from 0, and rows as in the file. A value that is missing is NaN."""
+
+    problem: Problem
+    values: dict[str, "array[float]"]  # a choice of words is held as its place in the list
+    rows: "array[int]" = field(default_factory=lambda: array("q"))
+    stamps: list[str] = field(default_factory=list)
+    time_title: str = ""
+    by_tag: bool = False
+    failed: set[int] = field(default_factory=set)
+    faults: dict[int, list[Fault]] = field(default_factory=dict)
+    summaries: dict[int, str] = field(default_factory=dict)  # entries that proved to be, by label
+    never_ran: int = 0
+    unused: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def blame(self, entry: int, fault: Fault) -> None:
+        self.faults.setdefault(entry, []).append(fault)
+
+    def is_sound(self, entry: int, name: str) -> bool:
+        return all(fault.name not in ("", name) for fault in self.faults.get(entry, ()))
+
+    def sound_values(self, name: str) -> "array[float]":
+        """A column with NaN wherever it is not to be trusted."""
+        column = self.values[name][:]
+        for entry in self.faults:
+            if not self.is_sound(entry, name):
+                column[entry] = math.nan
+        for entry in self.summaries:
+            column[entry] = math.nan
+        return column
+
+    def at(self, entry: int, names: Iterable[str]) -> dict[str, Value]:
+        numbers = {name: self.values[name][entry] for name in names if name in self.values}
+        return decoded(self.problem, {k: v for k, v in numbers.items() if not math.isnan(v)})
+
+    def broken_limits(self, entry: int) -> dict[str, float]:
+        """The readings beyond a limit, trusted or not. A high code may mean "out of range"."""
+        codes = {f.name for f in self.faults.get(entry, ()) if f.kind is Kind.CODE}
+        numbers = (
+            (name, self.values[name][entry])
+            for name in self.problem.all_outcomes
+            if name in self.values
+        )
+        return {
+            name: value
+            for name, value in numbers
+            if (value > 0 or name not in codes) and breaks(self.problem, name, value)
+        }
+
+
+def is_worded(knob: Knob | None) -> bool:
+    return isinstance(knob, Choice) and not is_numeric(knob)
+
+
+def decoded(problem: Problem, numbers: Mapping[str, float]) -> dict[str, Value]:
+    knobs = problem.inputs
+    return {
+        name: knob.values[int(number)]
+        if isinstance(knob := knobs.get(name), Choice) and is_worded(knob)
+        else number
+        for name, number in numbers.items()
+    }
+
+
+def band_for(problem: Problem, name: str) -> tuple[float, float]:
+    """The lowest and the highest reading that meets every limit on it."""
+    limits = [problem.derived[name]] if name in problem.derived else problem.limits_on(name)
+    return (
+        max((limit.lower for limit in limits if limit.lower is not None), default=-math.inf),
+        min((limit.upper for limit in limits if limit.upper is not None), default=math.inf),
+    )
+
+
+def breaks(problem: Problem, name: str, value: float) -> bool:
+    low, high = band_for(problem, name)
+    return value < low or value > high
+
+
+def bounds_of(problem: Problem, name: str) -> list[float]:
+    """The ends of a knob's range, or the limits on a reading."""
+    knob = problem.inputs.get(name)
+    if knob is None:
+        return [bound for bound in band_for(problem, name) if math.isfinite(bound)]
+    if isinstance(knob, Choice):
+        numbers = [] if is_worded(knob) else sorted(map(float, knob.values))
+        return numbers[:1] + numbers[-1:]
+    return [knob.low, knob.high]

@@ -1,0 +1,239 @@
+"""Steady periods: each time that the settings were held becomes one observation, or none."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from botorch_vabo.logs._holds import Series, holds, longest_gap, series_of
+from botorch_vabo.logs._log import Kind, Log, band_for, decoded
+from botorch_vabo.logs._numbers import decimals_of
+from botorch_vabo.logs._options import Options
+from botorch_vabo.logs._settling import (
+    FEWEST_SAMPLES,
+    Approach,
+    Samples,
+    approach_of,
+    error_of_mean,
+    trend_of,
+)
+from botorch_vabo.logs._verdicts import Period, Verdicts, observation, rows_text, skipped
+from botorch_vabo.problem import Parameter, Trial, gap_to_parts, nearest_setting, text_of
+
+_TAILS = (1 / 2, 1 / 3, 1 / 4, 1 / 6)  # shares of a hold, at its end, tried for being settled
+_READING_BAND = 0.01  # of all that a reading covers in the log: a drift that does not matter
+_COVERED = (1, 99)  # percentiles, so that a spike does not widen that band
+_LEFT_TO_GO = 2.0  # bands or deviations; a shorter way to the final value joins the noise
+_WORSE = 4.0  # deviations by which a violation must grow to be that of the new settings
+_DIGITS = 10  # of a mean, so that a constant stays what it was
+_RESOLUTION_SAMPLE = 200  # readings that show how many decimals the logger writes
+
+
+def by_period(log: Log, options: Options) -> Verdicts:
+    series, verdicts = series_of(log, options), Verdicts()
+    verdicts.skipped = [skipped(log, entry) for entry in sorted(log.faults)]
+    if not len(series.entries):
+        return verdicts
+    finder, accounted = _Finder(log, series, options), np.zeros(len(log), dtype=bool)
+    for hold in holds(log, series, options):
+        if series.times[hold.stop - 1] - series.times[hold.start] >= options.window:
+            period, trial = finder.judge(hold)
+            verdicts.periods.append(period)
+            accounted[series.entries[hold]] = True
+            if trial is not None:
+                verdicts.add(period.rows[0], trial)
+    for name in finder.readings:
+        excess = _excess(log, name, np.frombuffer(log.sound_values(name)))
+        if len(entries := np.flatnonzero((excess > 0) & ~accounted)):
+            rows = rows_text(log.rows[entry] for entry in entries).lower()
+            worst = log.values[name][entries[excess[entries].argmax()]]
+            log.notes.append(
+                f"BEYOND THE LIMIT on {name}, as far as {text_of(worst)}, while no settings were "
+                f"held: {rows}. These are not imported."
+            )
+    if loose := [log.rows[entry] for entry in sorted(log.failed) if not accounted[entry]]:
+        log.notes.append(f"Failed while no settings were held: {rows_text(loose).lower()}.")
+    return verdicts
+
+
+class _Finder:
+    def __init__(self, log: Log, series: Series, options: Options) -> None:
+        self._log, self._series, self._options = log, series, options
+        self._problem = log.problem
+        self.readings = [name for name in log.problem.all_outcomes if name in log.values]
+        self._bands, self._steps, self._gaps = {}, {}, {}
+        for name in self._problem.outcomes:
+            times, samples = self._sampled(name, slice(None))
+            some = samples[:: max(len(samples) // _RESOLUTION_SAMPLE, 1)].tolist()
+            self._steps[name] = 10.0 ** -max(map(decimals_of, some), default=0)
+            covered = float(np.ptp(np.percentile(samples, _COVERED))) if some else 0.0
+            self._bands[name] = options.band.get(name, _READING_BAND * covered)
+            self._gaps[name] = longest_gap(times, options.window)
+        alarming = [entry for entry in sorted(log.faults) if self._is_alarming(entry)]
+        self._alarming = np.array(alarming, dtype=np.intp)
+        self._failed = np.array(sorted(log.failed), dtype=np.intp)
+
+    def judge(self, hold: slice) -> tuple[Period, Trial | None]:
+        tail, why = self._settled_tail(hold)
+        worst: dict[str, float] = {}
+        remarks: list[str] = []
+        for name in self.readings:
+            if (value := self._worst(name, hold, tail, remarks)) is not None:
+                worst[name] = value
+        if len(failed := self._within(self._failed, hold)):
+            tail, why = None, f"row {self._log.rows[failed[0]]} is marked as failed"
+        alarming = self._within(self._alarming, hold)
+        period = self._period(hold, tail)
+        if tail is None and (worst or len(failed)):
+            trial = self._observation(hold, worst, {}, failed=True)
+            return replace(period, verdict="failed", remark=why), trial
+        if tail is None:
+            return replace(period, verdict="left out", remark="; ".join([why, *remarks])), None
+        if len(alarming) and not worst:
+            why = f"row {self._log.rows[alarming[0]]} was skipped, and may show a violation"
+            return replace(period, verdict="left out", remark=why), None
+        means, noise = self._means(hold, tail)
+        for name, value in worst.items():
+            if name in means and _excess(self._log, name, np.array(means[name])) > 0:
+                continue
+            if name in means:
+                noise[name] = max(noise[name], float(self._sampled(name, tail)[1].std()))
+            remarks.append(
+                f"{name} reached {text_of(value)}, which is recorded in place of its mean"
+            )
+            means[name] = value
+        trial = self._observation(tail, means, noise, failed=False)
+        verdict = "feasible" if self._problem.is_feasible(trial.outcomes) else "infeasible"
+        return replace(period, verdict=verdict, remark="; ".join(remarks)), trial
+
+    def _settled_tail(self, hold: slice) -> tuple[slice | None, str]:
+        times, window = self._series.times[hold], self._options.window
+        held = times[-1] - times[0]
+        why = f"held for less than twice the --window of {window:g} s"
+        for length in dict.fromkeys(max(share * held, window) for share in _TAILS):
+            if length <= held / 2 + 1:
+                tail = slice(
+                    hold.start + int(np.searchsorted(times, times[-1] - length)), hold.stop
+                )
+                faults = (self._unsettled(name, hold, tail) for name in self._problem.outcomes)
+                if not (why := next(filter(None, faults), "")):
+                    return tail, ""
+        return None, why
+
+    def _unsettled(self, name: str, hold: slice, tail: slice) -> str:
+        times, samples = self._sampled(name, tail)
+        ends = self._series.times[[tail.start, tail.stop - 1]]
+        silence = np.diff(np.concatenate([ends[:1], times, ends[1:]])).max()
+        if len(samples) < FEWEST_SAMPLES or silence > self._gaps[name]:
+            return f"{name} has too few readings"
+        trend = trend_of(samples)
+        if not trend.is_flat(self._bands[name]):
+            return f"{name} had not settled: it moved by {trend.drift:.3g} in {np.ptp(ends):g} s"
+        approach = self._approach(name, hold, tail)
+        if abs(approach.likely) > _LEFT_TO_GO * max(self._bands[name], samples.std()):
+            return f"{name} had not settled: it had about {approach.likely:.2g} still to go"
+        moves = np.array([0.0, trend.ahead, approach.furthest])
+        now, *later = _excess(self._log, name, samples.mean() + moves)
+        return f"{name} was still moving towards its limit" if now <= 0 < max(later) else ""
+
+    def _approach(self, name: str, hold: slice, tail: slice) -> Approach:
+        last = self._sampled(name, tail)[1]
+        return approach_of(self._sampled(name, hold)[1], len(last), trend_of(last))
+
+    def _worst(
+        self, name: str, hold: slice, tail: slice | None, remarks: list[str]
+    ) -> float | None:
+        """The sample furthest beyond a limit, unless the hold only inherited that violation."""
+        times, samples = self._sampled(name, hold)
+        excess = _excess(self._log, name, samples)
+        if not len(beyond := np.flatnonzero(excess > 0)):
+            return None
+        scatter = float(np.median(np.abs(np.diff(samples)))) if len(samples) > 1 else 0.0
+        settled = self._series.times[hold.stop - 1 if tail is None else tail.start]
+        is_inherited = (
+            beyond[0] == 0
+            and times[beyond[-1]] < settled
+            and excess.max() <= excess[: FEWEST_SAMPLES // 2].max() + _WORSE * scatter
+            and np.diff(times[beyond], prepend=times[0]).max() <= self._options.window / 2
+        )
+        if is_inherited:
+            seconds = times[beyond[-1]] - times[0]
+            remarks.append(
+                f"{name} began beyond its limit, and was back inside after {seconds:g} s"
+            )
+            return None
+        return float(samples[excess.argmax()])
+
+    def _means(self, hold: slice, tail: slice) -> tuple[dict[str, float], dict[str, float]]:
+        means, noise = {}, self._problem.checked_noise(self._options.noise)
+        for name in self._problem.outcomes:
+            samples = self._sampled(name, tail)[1]
+            means[name] = float(f"{samples.mean():.{_DIGITS}g}")
+            # Rounding averages out only where noise moves the reading across its steps.
+            rounding = math.sqrt(max(self._steps[name] ** 2 / 12 - samples.var(), 0.0))
+            to_go = self._approach(name, hold, tail).likely
+            error = float(f"{math.hypot(error_of_mean(samples), rounding, to_go):.3g}")
+            noise[name] = max(error, noise.get(name, 0.0))
+        return means, noise
+
+    def _observation(
+        self,
+        part: slice,
+        readings: Mapping[str, float],
+        noise: Mapping[str, float],
+        *,
+        failed: bool,
+    ) -> Trial:
+        problem, inputs = self._problem, {}
+        for name, knob in problem.inputs.items():
+            if name in self._series.values:
+                column = self._series.values[name][part]
+                value = float(np.quantile(column, 0.5, method="lower"))
+                if isinstance(knob, Parameter) and np.ptp(column):
+                    value = float(f"{column.mean():.{_DIGITS}g}")
+                    setting = nearest_setting(knob, value)
+                    value = setting if column.min() <= setting <= column.max() else value
+                inputs[name] = value
+        for name, limit in problem.derived.items():
+            if gap_to_parts(limit, readings) < 0:  # a part is worse, and so stands for the worst
+                readings = {k: v for k, v in readings.items() if k != name}
+        return observation(problem, {**decoded(problem, inputs), **readings}, noise, failed)
+
+    def _period(self, hold: slice, tail: slice | None) -> Period:
+        log, entries, times = self._log, self._series.entries, self._series.times
+        first, last = entries[hold.start], entries[hold.stop - 1]
+        start, end = (log.stamps[entry] if log.stamps else "" for entry in (first, last))
+        return Period(
+            rows=(log.rows[first], log.rows[last]),
+            start=start,
+            end=end,
+            held=float(np.ptp(times[hold])),
+            settled=0.0 if tail is None else float(np.ptp(times[tail])),
+        )
+
+    def _sampled(self, name: str, part: slice) -> tuple[Samples, Samples]:
+        samples = self._series.values[name][part]
+        is_read = np.isfinite(samples)
+        return self._series.times[part][is_read], samples[is_read]
+
+    def _within(self, entries: np.ndarray, hold: slice) -> np.ndarray:
+        """Those logged during the hold, or in the silence after it, as a trip leaves one."""
+        times, logged = self._series.times, self._series.all_times[entries]
+        end = times[hold.stop - 1] + self._options.window / 2
+        if hold.stop < len(times) and times[hold.stop] > times[hold.stop - 1]:
+            end = min(end, times[hold.stop])
+        low, high = sorted(self._series.entries[[hold.start, hold.stop - 1]])
+        untimed = np.isnan(logged) & (low <= entries) & (entries <= high + 1)
+        return entries[untimed | ((times[hold.start] <= logged) & (logged < end))]
+
+    def _is_alarming(self, entry: int) -> bool:
+        kinds = {fault.kind for fault in self._log.faults[entry]}
+        if Kind.MISPLACED in kinds:
+            return False
+        return Kind.MISHAP in kinds or bool(self._log.broken_limits(entry))
+
+
+def _excess(log: Log, name: str, samples: Samples) -> Samples:
+    low, high = band_for(log.problem, name)
+    return np.maximum(samples - high, low - samples)

@@ -1,0 +1,129 @@
+"""Every place where a file may state a unit, held against the study's units."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from botorch_vabo.logs._companions import is_unit
+from botorch_vabo.logs._header import Table
+from botorch_vabo.logs._options import Options
+from botorch_vabo.logs._sheets import Cell, cell_at
+from botorch_vabo.logs._text import fold, words_of
+from botorch_vabo.logs._units import kind_of, name_and_unit, rival_units, same_unit
+
+_TOKEN = re.compile(r"[^\s()\[\]{},;:=|\"']+")
+_INTRODUCTION = re.compile(
+    r"(?:(?P<in>\b(?:in|en|em|в)\s+)|(?P<open>[(\[]\s*)|[:=|]\s*|^\s*)$", re.I
+)
+_PLAINLY_A_UNIT = re.compile(r"[°º˚℃℉]|deg|celsius|fahrenheit|kelvin|^(k|M)(W|Pa)|^psi", re.I)
+_LONGEST_REMARK = 1000  # characters that are searched
+_NO_UNIT = ("", "-", "–", "—")
+
+
+class UnitCheck:
+    """A wrong unit concerns whole columns, so it stops the import and cannot be skipped."""
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self._table, self._options = table, options
+        self._units = {
+            name: unit
+            for name, unit in options.units.items()
+            if unit and name in table.columns and name not in options.same_unit
+        }
+        self._confirmed: set[str] = set()  # names whose own column states the study's unit
+        self.notes: list[str] = []
+
+    def header(self, number: int, cells: Sequence[Cell]) -> None:
+        for name in self._units:
+            title = str(cell_at(list(cells), self._table.columns[name])).strip()
+            if fold(title) == fold(name) or not (unit := name_and_unit(title)[1].strip()):
+                continue
+            if title != self._options.column.get(name):
+                self.column(f"Row {number}", name, unit)
+            elif rival_units(unit, self._units[name]):  # --column vouches for what it spells out
+                self.notes.append(
+                    f"The column {title!r} is taken to be in {self._units[name]}, since --column "
+                    "names it. Nothing is converted."
+                )
+
+    def column(self, where: str, name: str, unit: str, *, surely: bool = True) -> None:
+        """What is not `surely` a unit counts only if it is a known one of the same kind."""
+        if name not in self._units or (unit := unit.strip()) in _NO_UNIT:
+            return
+        if same_unit(unit, self._units[name]):
+            self._confirmed.add(name)
+        elif rival_units(unit, self._units[name]) or (surely and name not in self._options.renamed):
+            raise ValueError(
+                f"{where}: {name} is in {unit!r} here, but in {self._units[name]!r} in the study. "
+                f"Convert the column or, if it is in {self._units[name]}, give --same-unit {name}."
+            )
+
+    def row(self, number: int, cells: list[Cell], *, may_be_units: bool) -> None:
+        """A row of text. One that `may_be_units` stands in the table, under its columns."""
+        texts = {k: str(cell_at(cells, c)).strip() for k, c in self._table.columns.items()}
+        bare = {name: text.strip("[]()") for name, text in texts.items()}
+        known = [text for text in bare.values() if kind_of(text) and text.lower() != "min"]
+        bracketed = all(text[0] in "[(" or text in _NO_UNIT for text in texts.values() if text)
+        declared = any(same_unit(bare[name], unit) for name, unit in self._units.items())
+        is_aligned = len(cells) > max(self._table.columns.values())
+        surely = may_be_units and is_aligned and (bool(known) or bracketed or declared)
+        for name, text in bare.items() if is_aligned else ():
+            self.column(f"Row {number}", name, text, surely=surely)
+            self.column(f"Row {number}", name, name_and_unit(texts[name])[1], surely=False)
+        if not (surely or (is_aligned and len(known) > 1)):
+            self.remark(f"Row {number}", cells, is_later=number > self._table.header[0])
+
+    def listed(self, title: str, name: str, units: Collection[str]) -> None:
+        """The different texts in a column of units. "Unit" may also number the plant's units."""
+        where = f"The column {title!r}"
+        for unit in units:
+            if name:
+                self.column(where, name, unit, surely=kind_of(unit) is not None)
+            elif all(kind_of(other) for other in units if other.strip()):
+                self.remark(where, [f"in {unit}"], is_later=True)
+
+    def remark(self, where: str, cells: Sequence[Cell], *, is_later: bool = False) -> None:
+        """Free text, such as "Temperatures in °F". It yields to a column's own unit above it."""
+        text = " | ".join(str(cell) for cell in cells if str(cell).strip())[:_LONGEST_REMARK]
+        titles, columns = self._table.titles, self._table.columns
+        for subject, unit in _statements(text):
+            named = [k for k in columns if _mentions(subject, k, titles[columns[k]])]
+            others = (t for place, t in enumerate(titles) if place not in columns.values())
+            if not named and (
+                kind_of(unit) == "time"  # mostly that of the clock
+                or any(_mentions(subject, title) for title in others if not is_unit(title))
+                or any(same_unit(unit, own) for own in self._options.units.values())
+            ):
+                continue
+            for name in named or self._units:
+                is_open = is_later or name not in self._confirmed
+                if is_open and rival_units(unit, self._units.get(name, "")):
+                    self.column(f"{where} says {text[:80]!r}", name, unit)
+
+
+def _statements(text: str) -> Iterator[tuple[str, str]]:
+    """Each unit that the text states, with the words before it. "75 °F" states a value."""
+    tokens, start = list(_TOKEN.finditer(text)), 0
+    for place, token in enumerate(tokens):
+        ends = (other.end() for other in reversed(tokens[place : place + 2]))
+        end = next((e for e in ends if kind_of(text[token.start() : e].rstrip("."))), None)
+        if end is None or token.start() < start:
+            continue
+        before, unit = text[start : token.start()], text[token.start() : end].rstrip(".")
+        start, introduced = end, _INTRODUCTION.search(before)
+        is_value = re.search(r"(?<![\w:./-])[-+]?[\d.,]+\s*$", before) and re.search(
+            r"\d\s*$", before
+        )
+        if is_value or re.match(r"[)\]]\s*[:=|]\s*[-+]?[\d.,]+\s*($|\|)", text[end:]):
+            continue
+        is_called_unit = any(is_unit(word) for word in words_of(before)[-3:])
+        if len(unit) == 1:  # "Shift: C" and "Unit F" state none
+            if introduced and (introduced["in"] or introduced["open"] or is_called_unit):
+                yield before, unit
+        elif introduced or is_called_unit or _PLAINLY_A_UNIT.search(unit):
+            yield before, unit
+
+
+def _mentions(text: str, *titles: str) -> bool:
+    said = f" {' '.join(words_of(text))} "
+    names = (" ".join(words_of(name_and_unit(title)[0])) for title in titles)
+    return any(f" {name} " in said for name in names if name)

@@ -1,0 +1,111 @@
+"""A historian's export with one row a tag, put together as one row a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from sys import intern
+
+from botorch_vabo.logs._companions import is_quality, is_unit
+from botorch_vabo.logs._header import NoHeader, Table, columns_of, matches, table_under
+from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs._sheets import MAX_TITLE_ROWS, Cell, Row, Sheet, cell_at
+from botorch_vabo.logs._text import vocabulary, words_of
+from botorch_vabo.logs._times import time_columns
+
+_TAG = vocabulary(
+    "tag tagname name point variable signal channel sensor item itemid node nodeid parameter "
+    "metric field attribute path tagpath datenpunkt messstelle kanal variablenname varname nom"
+)
+_VALUE = vocabulary("value val reading varvalue wert messwert valeur valor valore waarde")
+_RUN = vocabulary("run batch sample experiment trial test lot versuch charge essai")
+_FILLERS = vocabulary("id no nr number var process measured")
+_MOST_LISTED = 30  # tags in a message
+
+
+def tag_table(sheets: Sequence[Sheet], names: Columns, options: Options) -> Table | None:
+    """None if no sheet has columns for a tag and for its value."""
+    found = [table for sheet in sheets if (table := _listing(sheet, options))]
+    if len(found) > 1 and found[0].sheet.name:
+        listed = [table.sheet.name for table in found]
+        raise ValueError(f"The sheets {listed} all list tags. Choose one with --sheet.")
+    return _widened(found[0], names, options) if found else None
+
+
+def _listing(sheet: Sheet, options: Options) -> Table | None:
+    rows = list(enumerate(sheet.start[0][: MAX_TITLE_ROWS + 1]))
+    if options.columns:
+        fits = any(len(cells) == len(options.columns) for _, (_, cells) in rows)
+        rows = [(-1, (0, list(options.columns)))] * fits
+    for place, header in rows:
+        tag, value = (_column(header[1], words) for words in (_TAG, _VALUE))
+        if tag is not None and value is not None:
+            return replace(table_under(sheet, place, header), columns={"tag": tag, "value": value})
+    return None
+
+
+def _column(cells: Sequence[Cell], known: frozenset[str]) -> int | None:
+    titles = [set(words_of(str(cell))) - _FILLERS for cell in cells]
+    fitting = [place for place, words in enumerate(titles) if words and words <= known]
+    return min(fitting, key=lambda place: titles[place] == {"name"}, default=None)
+
+
+def _widened(table: Table, names: Columns, options: Options) -> Table:
+    titles, (tag, value) = table.titles, table.columns.values()
+    keys = time_columns(table, table.sheet.start[0], options.time)
+    if (run := _column(titles, _RUN)) is not None:
+        keys = [run] if not options.steady and not options.time else keys
+    if not keys:
+        raise ValueError(
+            "It has one row a tag, and no column that says which rows belong together. "
+            "Name that column with --time HEADER."
+        )
+    extras = [p for p, title in enumerate(titles) if is_quality(title, options) or is_unit(title)]
+    header = [titles[key] for key in keys]
+    places: dict[Cell, int | None] = {}  # where each tag's value goes; None if it is not wanted
+    rows: dict[tuple[Cell, ...], list[Row]] = {}
+    remarks = list(table.above)
+    for number, cells in table.body():
+        if len(cells) != len(titles):
+            if len(cells) == 1:
+                remarks.append((number, cells))
+                continue
+            cells = _aligned(number, cells, table)
+        if (name := cells[tag]) not in places:
+            places[name] = len(header) if matches([name], names, options) else None
+            if places[name] is not None:
+                header += [str(name).strip(), *(f"{name} {titles[p]}" for p in extras)]
+        if (place := places[name]) is None:
+            continue
+        key = [cells[column] for column in keys]
+        # A tag that comes again at the same time begins another row, so that nothing is lost.
+        same_time = rows.setdefault(tuple(key), [])
+        free = (row for _, row in same_time if cell_at(row, place) == "")
+        if (row := next(free, None)) is None:
+            same_time.append((number, row := key))
+        row += [""] * (len(header) - len(row))
+        row[place] = cells[value] if cells[value] != "" else "null"
+        for offset, column in enumerate(extras, start=1):
+            row[place + offset] = intern(str(cells[column]))
+    found = matches(header, names, options)
+    if missing := sorted({*names.required, *options.renamed} - found.keys()):
+        listed = [str(name) for name in places][:_MOST_LISTED]
+        raise NoHeader(
+            f"It has one row a tag, and no tag for {', '.join(map(repr, missing))}. Its tags are "
+            f"{listed}. Give --column NAME=TAG, or list it under [import.columns] in the study "
+            "file."
+        )
+    body = [row for same_time in rows.values() for row in same_time]
+    for _, row in body:
+        row += [""] * (len(header) - len(row))
+    top = (table.header[0], header)
+    return Table(table.sheet, remarks, top, columns_of(top, found, names), lambda: iter(body), True)
+
+
+def _aligned(number: int, cells: list[Cell], table: Table) -> list[Cell]:
+    """A value that is not where it should be is made unreadable, which makes its row a bad one."""
+    width, value = len(table.header[1]), table.columns["value"]
+    padded = (cells + [""] * width)[:width]
+    if any(str(cell).strip() for cell in cells[width:]):
+        padded[value] = f"row {number}, with {len(cells)} cells for {width} columns"
+    elif len(cells) < width and table.sheet.delimiter and value < width - 1:
+        padded[value] = f"row {number}, with only {len(cells)} cells for {width} columns"
+    return padded
