@@ -19,6 +19,7 @@ nav:
       - fmu.md
       - cli.md
       - study-file.md
+      - logs.md
       - report.md
   - Understand:
       - method.md

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from statistics import median
 
 from botorch_vabo.logs._log import Fault, Kind, Log, bounds_of, breaks
+from botorch_vabo.logs._options import Options
 from botorch_vabo.logs._units import is_percent
 from botorch_vabo.problem import text_of
 
@@ -24,15 +25,16 @@ _FRACTION_UNITS = ("1", "-", "fraction")
 _NEAR_BOUND = 5.0  # times: shares this near a bound below 1 are on its scale
 
 
-def find_codes(log: Log, name: str, declared: Collection[float]) -> None:
+def find_codes(log: Log, name: str, options: Options) -> None:
     """Loggers write a number such as −9999 where they have no reading."""
-    column, problem = log.values[name], log.problem
+    column, problem, declared = log.values[name], log.problem, options.no_reading
     present = {value for value in log.sound_values(name) if not math.isnan(value)}
     suspects = {v for v in present if v in _CODES or abs(v) >= _OVERFLOW or v in declared}
     others, bounds = sorted(present - suspects - {0.0}), bounds_of(problem, name)
     ends = others[:1] + others[-1:]
     codes = {code for code in suspects if not _fits(code, ends, bounds, name in problem.inputs)}
-    if 0.0 in present and name not in problem.inputs and _is_far_from_zero(others):
+    may_drop_out = name not in problem.inputs and not options.is_export
+    if 0.0 in present and may_drop_out and _is_far_from_zero(others):
         codes.add(0.0)
     if not (codes := codes.union(declared)):
         return

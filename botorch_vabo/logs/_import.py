@@ -45,7 +45,7 @@ class Imported:
 def read_log(path: Path, problem: Problem, given: Options, usual: Options) -> Imported:
     """`given` is what was said about this file. `usual` adds how the plant's logs mostly are."""
     data = _text.read_bytes(path, MAX_BYTES)
-    options = given if _is_export(data) else usual
+    options = replace(given, is_export=True) if _is_export(data) else usual
     sheets = _sheets(path, data, problem, given, options)
     with located(path):
         table, options = _table(sheets, Columns(problem), options)

@@ -32,6 +32,7 @@ class Options:
     band: Mapping[str, float] = field(default_factory=dict)
     time: str | None = None
     interval: float | None = None
+    is_export: bool = False  # of `vabo export`, whose rows a study has accepted before
 
     @property
     def renamed(self) -> dict[str, str]:

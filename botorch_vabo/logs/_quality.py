@@ -30,7 +30,10 @@ _LOST_SIGNAL = re.compile(
     r"(loss|lost)|last (known|usable))"
 )
 _OPC_DA_GOOD = range(192, 220)  # of the low byte: both quality bits are set
+_OPC_DA_USUAL = (*range(0, 33, 4), 64, 68, 80, 84, 88, 192, 216)  # those that the standard names
 _OPC_UA_UNCERTAIN = 0x40000000  # a status code from here up is uncertain or bad
+_NEGATIVE = 2**32 - 2**16  # where small negative numbers lie, once read as unsigned
+_MOST_FLAGS = 9  # schemes of flags have one digit
 _ALL_GOOD = 100  # per cent, as historians grade an average
 
 
@@ -44,10 +47,10 @@ def objections(
     """Those of a column's different texts that do not vouch for a reading, each with why."""
     title = set(words_of(kind))
     is_grade, affirms, warns = (bool(title & words) for words in (GRADING, AFFIRMING, WARNING))
-    codes = {text: code for text in texts if (code := _code(text)) is not None}
-    if any(isinstance(code, float) for code in codes.values()):
-        codes = {}  # something measured, such as the quality of steam
     vouched = {_key(text) for text in good}
+    codes = {text: code for text in texts if (code := _code(text)) is not None}
+    if not vouched & set(codes.values()) and _is_measured(title, list(codes.values())):
+        codes = {}
     has_verdicts = any(_key(t) in vouched or _verdict(t) is not None for t in texts)
     for text in texts:
         if not text.strip() or _key(text) in vouched:
@@ -61,6 +64,23 @@ def objections(
             yield text, ""
         elif verdict is None and (is_grade or affirms) and (has_verdicts or text in codes):
             yield text, "which is not known to mean good"
+
+
+def _is_measured(title: set[str], numbers: Collection[float]) -> bool:
+    """The quality of steam, a flow Q, a control error or a score are no codes."""
+    if any(isinstance(number, float) for number in numbers):
+        return True
+    if title == {"q"}:
+        return any(number not in (0, 1) and not _is_opc(number) for number in numbers)
+    if title <= {"error", "err"}:
+        return 0 not in numbers or max(numbers) >= _NEGATIVE
+    is_graded = _ALL_GOOD in numbers or _OPC_DA_GOOD[0] in numbers
+    is_score = any(_MOST_FLAGS < number < _ALL_GOOD and not _is_opc(number) for number in numbers)
+    return bool(title & GRADING) and is_score and not is_graded
+
+
+def _is_opc(code: float) -> bool:
+    return code in _OPC_DA_USUAL or code >= _OPC_UA_UNCERTAIN
 
 
 def _verdict(text: str) -> bool | None:

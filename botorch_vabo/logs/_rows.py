@@ -76,7 +76,7 @@ class RowReader:
             units.row(number, cells, may_be_units=False)
         for sheet, (number, cells) in notes:
             units.remark(f"Row {number} of the sheet {sheet!r}", cells)
-        self._labels.judge(log)
+        self._labels.judge(log, all_measured=self._options.is_export)
         self._judge_qualities()
         self._judge_numbers()
         used = {*table.columns.values(), *(self._clock if self._options.steady else ())}
@@ -201,7 +201,7 @@ class RowReader:
                 continue
             if reader.has_percentages:
                 _doubts.check_percentages(log, name, options.units.get(name, ""), self._plain[name])
-            _doubts.find_codes(log, name, options.no_reading)
+            _doubts.find_codes(log, name, options)
             if name in self._unended and reader.unended:
                 cells = (cell_at(cells, place) for _, cells in self._opening)
                 above = [c.strip() for c in cells if c is not reader.unended and reader.meanings(c)]

@@ -103,7 +103,8 @@ class Labels:
         if self._heading:
             self._found[self._width].append((entry, self._heading, ""))
 
-    def judge(self, log: Log) -> None:
+    def judge(self, log: Log, *, all_measured: bool) -> None:
+        """If the rows are known to be `all_measured`, only a label casts doubt on one."""
         labelled: dict[int, str] = {}
         for found in self._found.values():
             words = {word for _, _, word in found}
@@ -124,7 +125,8 @@ class Labels:
                 log.faults.setdefault(entry, []).insert(0, Fault(Kind.DOUBTFUL, cause))
             start = entry + 1
         last = len(log) - 1
-        if last >= _FEWEST_UNLABELLED and last not in labelled and last not in log.failed:
+        is_known = all_measured or last in labelled or last in log.failed
+        if last >= _FEWEST_UNLABELLED and not is_known:
             _doubt_unlabelled(log, last, [entry for entry in range(last) if entry not in labelled])
 
 

@@ -67,6 +67,9 @@ def test_what_is_no_measurement_is_named_and_can_be_skipped(load, log, cause):
         beside("quality", "0.93", "0.95", "0"),
         beside("quality", "high", "high", "low"),
         beside("rh,rh_quality", "4,Good", "4,Good", "4,Bad"),
+        beside("quality", "87", "92", "64"),
+        beside("Q", "120", "200", "135"),
+        beside("temp_error", "0", "-1", "2"),
         beside("status", "1", "2", "0"),
         beside("operator", "Eva", "Eva", "Max"),
         beside("note", "", "", "above the target"),
@@ -100,6 +103,12 @@ def test_a_summary_that_adds_up_is_left_out_and_one_without_a_label_is_doubted(l
     assert "Row 5 is labelled 'Targets'" in load(
         f"{HEAD}{GOOD}Targets\n210,520,1300,50\n", refused=True
     )
+
+
+def test_an_export_is_not_doubted_again(load, vabo):
+    load(HEAD + GOOD + "210,520,1300,0\n", "--trust=4")
+    vabo("export s.toml -o out.csv")
+    assert vabo("import s.toml out.csv --json").json["known"] == 3
 
 
 def test_the_user_settles_what_is_doubted(load):

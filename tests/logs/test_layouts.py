@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from botorch_vabo.cli._study_file import read_study_file
 from botorch_vabo.logs import _text
 from tests.logs.plant import GOOD, HEAD, STUDY, VALUES, beside, by_tag, values, workbook
 
@@ -23,7 +24,8 @@ MAPPED = "valve,fan,P el,TT101.PV\n" + GOOD
         "# " + SPACED.replace("temp", "temp (°C)").replace(" 7", "     7"),
         "time valve fan power temp\n2026-03-01 08:00 280 700 1510 53.1\n"
         "2026-03-01 09:00 270 690 1490 54\n",
-        "Run no  valve  fan  power  temp  rh\n1  280  700  1510  53.1  41\n2  270  690  1490  54  4\n",
+        "Run no  valve  fan  power  temp  rh\n"
+        "1  280  700  1510  53.1  41\n2  270  690  1490  54  4\n",
         "valve fan power temp note\n280 700 1510 53,1 first run\n270 690 1490 54,0\n",
         TOA5,
         by_tag(),
@@ -86,6 +88,13 @@ def test_the_map_in_the_study_file_is_no_part_of_the_study(load, vabo):
     assert "'TT101.PV'" in load(MAPPED.replace("TT101.PV", "temp"), study=STUDY + MAP, refused=True)
     other = MAPPED.replace("TT101", "TT102")
     assert load(other, "--column", "temp=TT102.PV", study=STUDY + MAP)["known"] == 2
+
+
+def test_the_table_in_the_manual_is_valid(vabo):
+    page = (Path(__file__).parents[2] / "docs" / "logs.md").read_text(encoding="utf-8")
+    Path("s.toml").write_text(STUDY + page.split("```toml")[1].split("```")[0], encoding="utf-8")
+    log = read_study_file(Path("s.toml")).log
+    assert (log["mapped"]["temp"], log["window"]) == ("TT101.PV", 300)
 
 
 def test_an_export_is_read_whatever_the_study_file_says_of_logs(load, vabo):
