@@ -1,6 +1,6 @@
 """The errors and warnings that callers may want to catch by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 
 class FinishedError(RuntimeError):
@@ -21,11 +21,27 @@ class ExperimentFailed(RuntimeError):
     Args:
         message: What went wrong, in the plant's own words.
         outcomes: The readings that were taken before the failure.
+        held: The limits without a reading that were watched and held. They cost nothing.
+        tripped: False if the plant ran as it should, and only samples were lost. Its settings are
+            then not shunned.
     """
 
-    def __init__(self, message: str = "", outcomes: Mapping[str, float] | None = None) -> None:
+    # For a subclass that sets its own attributes and leaves ours alone.
+    held: Sequence[str] = ()
+    tripped = True
+
+    def __init__(
+        self,
+        message: str = "",
+        outcomes: Mapping[str, float] | None = None,
+        *,
+        held: Iterable[str] = (),
+        tripped: bool = True,
+    ) -> None:
         super().__init__(message)
         self.outcomes = dict(outcomes or {})
+        self.held = [held] if isinstance(held, str) else list(held)
+        self.tripped = tripped
 
 
 class FallbackWarning(UserWarning):

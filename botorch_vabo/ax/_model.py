@@ -80,7 +80,11 @@ def best_trial(
     """
     problem, history = translation.problem, list(translation.history.values())
     index_of = {id(trial): index for index, trial in _history(translation, among).items()}
-    feasible = [trial for trial in feasible_trials(problem, history) if id(trial) in index_of]
+    feasible = [
+        trial
+        for trial in feasible_trials(problem, history)
+        if id(trial) in index_of and problem.can_apply(trial.parameters)
+    ]
     best = (
         best_experiment(problem, history, feasible)
         if use_model

@@ -25,7 +25,7 @@ from botorch_vabo.problem import (
     Trial,
     TrialStatus,
     Value,
-    read_feasible,
+    start_of,
     with_worst,
 )
 
@@ -117,9 +117,9 @@ class Translation:
 
     @property
     def has_start(self) -> bool:
-        """Whether any trial inside the search space has read feasible."""
-        problem, trials = self.problem, self.history.values()
-        return any(read_feasible(problem, t) and problem.can_apply(t.parameters) for t in trials)
+        """Whether any trial inside the search space has read feasible, or nearly so."""
+        inside = [t for t in self.history.values() if self.problem.can_apply(t.parameters)]
+        return start_of(self.problem, inside) is not None
 
     @property
     def standing(self) -> dict[str, Value] | None:

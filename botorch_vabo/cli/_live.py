@@ -60,16 +60,19 @@ def check_result(
         )
 
 
-def surprising(file: StudyFile, before: Record, study: Study, trials: Sequence[Trial]) -> Reply:
+def surprising(
+    file: StudyFile, before: Record, after: Record, trials: Sequence[Trial], *, stored: bool = True
+) -> Reply:
     """The readings that may be mistyped, each with the command that corrects it."""
-    found, lines = new_surprises(before, record_of(study), trials), []
+    found, lines = new_surprises(before, after, trials), []
     for surprise in found[:_MOST_QUESTIONED]:
         trial = surprise.trial
         which = f"{trial.index} --observation" if trial.earlier else trial.index
-        lines += [
-            f"CHECK THIS: {surprise} It is recorded as it read. If it is wrong:",
-            f"  vabo correct {file.path} {which} {surprise.outcome}=...",
-        ]
+        remedy = (
+            " It is recorded as it read. If it is wrong:\n"
+            f"  vabo correct {file.path} {which} {surprise.outcome}=..."
+        )
+        lines.append(f"CHECK THIS: {surprise}{remedy * stored}")
     if len(found) > _MOST_QUESTIONED:
         lines.append(f"{len(found) - _MOST_QUESTIONED} more readings stand out; --json lists all.")
     listed = [
@@ -111,7 +114,7 @@ def recorded(file: StudyFile, study: Study, trial: Trial, before: Record) -> Rep
         bounded = any(math.isfinite(limit.budget) for limit in limits.values())
         lines += [*(_show.budgets(study) if bounded else []), tables.tally(study)]
     data = {"trial": asdict(trial), "feasible": feasible, "costs": costs}
-    doubts = surprising(file, before, study, [trial])
+    doubts = surprising(file, before, record_of(study), [trial])
     reply = Reply(
         "\n".join(filter(None, [*lines, doubts.text, *_show.ending(study)])),
         {**data, **doubts.data, **_show.status_data(study)},

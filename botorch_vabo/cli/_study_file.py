@@ -22,7 +22,7 @@ from botorch_vabo.cli._toml import (
     read_toml,
 )
 from botorch_vabo.logs import same_unit
-from botorch_vabo.problem import Choice, Knob, LinearConstraint, Parameter, Value
+from botorch_vabo.problem import Choice, Constraint, Knob, LinearConstraint, Parameter, Rule, Value
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
 
@@ -137,13 +137,20 @@ def _definition(top: Mapping[str, Any]) -> dict[str, Any]:
             definition["limits"].append(_limit(name, spec))
     for number, spec in enumerate(top.get("constraints", []), start=1):
         with located(f"[[constraints]] {number}"):
-            rule = fields(spec, _CONSTRAINT, "weights")
-            weights = entries(rule.pop("weights"), NUMBER)
-            definition["constraints"].append(LinearConstraint(weights, **rule))
+            definition["constraints"].append(_constraint(spec))
     if "home" in top:
         with located("[home]"):
             definition["home"] = entries(top["home"], VALUE)
     return definition
+
+
+def _constraint(spec: Any) -> Constraint:
+    if isinstance(spec, str):
+        return Rule(spec)
+    if "rule" in fields(spec, _CONSTRAINT | {"rule": str}):
+        return Rule(fields(spec, {"rule": str})["rule"])
+    keys = fields(spec, _CONSTRAINT, "weights")
+    return LinearConstraint(entries(keys.pop("weights"), NUMBER), **keys)
 
 
 def _refuse_dotted(name: str, spec: Any, keys: Mapping[str, Kind]) -> None:

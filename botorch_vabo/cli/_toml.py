@@ -17,6 +17,7 @@ _TELLING_UNITS = ("°C", "°F")  # the commonest text beyond ASCII, which shows 
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")  # in Windows-1252 no word has such a pair
 _STRAY = re.compile("[\udc80-\udcff]")
 _FENCE = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # copied from a manual or a chat
+_QUOTED = re.compile(r"[-+]?(\d{1,15}(\.\d+)?(e[-+]?\d+)?|inf)", re.ASCII)
 
 Kind = type | tuple[type, ...]
 NUMBER = (int, float)
@@ -87,6 +88,8 @@ def path_in(folder: Path, text: str) -> Path:
 
 def checked(name: str, value: Any, kind: Kind) -> Any:
     kinds = kind if isinstance(kind, tuple) else (kind,)
+    if int in kinds and str not in kinds and isinstance(value, str) and _QUOTED.fullmatch(value):
+        value = float(value)  # where no text can be meant, the quotes change nothing
     if kinds == (int,) and isinstance(value, float) and value.is_integer():
         return int(value)
     if type(value) not in kinds:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from botorch_vabo.problem import met_limits, text_of
+from botorch_vabo.problem import met_limits, text_of, was_moved
 from botorch_vabo.storage import Record
 
 # Also inside a text, since a spreadsheet may part the columns at another mark than we did.
@@ -32,12 +32,16 @@ def experiments(record: Record) -> list[list[Any]]:
     further = [name for trial in trials for name in trial.outcomes]
     names = list(dict.fromkeys([*problem.inputs, *problem.all_outcomes, *further]))
     noisy = [name for name in names if any(name in trial.noise for trial in trials)]
+    watched = [name for name in limits if any(name in trial.held for trial in trials)]
+    moved = list(problem.parameters) if any(map(was_moved, trials)) else []
     before = ["kind", "number", "status"]
     after = [
         *(f"noise_{name}" for name in noisy),
         "feasible",
         *(f"cost_{name}" for name in limits),
         *("risk", "fallback", "note", "failure"),
+        *(f"held_{name}" for name in watched),
+        *(f"proposed_{name}" for name in moved),
     ]
     header = [
         *(own_column(k, names) for k in before),
@@ -50,12 +54,15 @@ def experiments(record: Record) -> list[list[Any]]:
         costs = {} if trial.earlier else charges.get(trial.index, {})
         rows.append(
             [
-                *("observation" if trial.earlier else "trial", trial.index, trial.status.value),
+                *("observation" if trial.earlier else "trial", trial.index),
+                "partial" if trial.partial else trial.status.value,
                 *(values.get(name) for name in names),
                 *(trial.noise.get(name) for name in noisy),
                 met_limits(problem.limit_by_name, trial),
                 *(costs.get(name, 0.0) for name in limits),
                 *(trial.risk, trial.fallback, trial.note, trial.failure),
+                *(name in trial.held for name in watched),
+                *(trial.proposed and trial.proposed[name] for name in moved),
             ]
         )
     return [header, *rows]

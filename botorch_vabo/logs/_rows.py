@@ -97,7 +97,7 @@ class RowReader:
         if status in _NEVER_RAN:
             log.never_ran += 1
             return
-        if status == "failed":
+        if status in ("failed", "partial"):  # an export's word for a result that is still in parts
             log.failed.add(entry)
         if cause := self._shape.fault(given, entry in log.failed):
             log.blame(entry, Fault(Kind.MISPLACED, cause))

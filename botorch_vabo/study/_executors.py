@@ -77,7 +77,11 @@ def measure_once(
         return measure(settings)
     except ExperimentFailed as failure:
         # A plant's own subclass may not unpickle, which would lose the readings.
-        return Raised(ExperimentFailed(str(failure), failure.outcomes))
+        return Raised(
+            ExperimentFailed(
+                str(failure), failure.outcomes, held=failure.held, tripped=failure.tripped
+            )
+        )
     except Exception as error:
         if not on_dask:
             raise

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.problem import Problem, checked_value, gap_to_parts, with_worst
+from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.problem import Problem, Values, checked_value, gap_to_parts, meets, with_worst
+from botorch_vabo.study._outcomes import Told
 
 logger = logging.getLogger("botorch_vabo")
 
@@ -33,3 +35,18 @@ def sort_readings(
             logger.warning("%r is milder than its worst part, which replaces it: %s", name, result)
     fault = f"No usable reading of {missing} in {dict(result)}." if missing else ""
     return with_worst(problem.limits, readings), context, fault
+
+
+def failure_of(
+    problem: Problem, error: BaseException | None, readings: Values, context: Values, reason: str
+) -> Told:
+    """What to record of it. Nobody can tell again here, so a reading outranks what was said."""
+    said = error if isinstance(error, ExperimentFailed) else ExperimentFailed()
+    limits = problem.limit_by_name
+    held = [name for name in said.held if name in limits and meets(limits[name], readings) is None]
+    if unknown := [name for name in said.held if name not in limits]:
+        logger.warning("%r is said to have held, but there is no such limit.", unknown[0])
+    lost = [] if said.tripped else [name for name in problem.outcomes if name not in readings]
+    return Told(
+        outcomes=readings, context=context, held=held, lost=lost, failed=not lost, reason=reason
+    )

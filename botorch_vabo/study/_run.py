@@ -13,10 +13,10 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
 from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values, overtaken
 from botorch_vabo.storage import Json, Record, UncertainWrite
-from botorch_vabo.study import _earlier, _executors, _proposals
+from botorch_vabo.study import _earlier, _executors, _outcomes, _proposals
 from botorch_vabo.study._interrupts import noted_on, uninterrupted
 from botorch_vabo.study._parking import leave_plant
-from botorch_vabo.study._results import sort_readings
+from botorch_vabo.study._results import failure_of, sort_readings
 from botorch_vabo.study._safe_points import safe_points_to_measure
 
 logger = logging.getLogger("botorch_vabo")
@@ -31,9 +31,7 @@ class Recorder(Protocol):
         self, n: int, context: Values | None, *, current: Values | None, rounded: bool
     ) -> list[Trial]: ...
     def tell(self, trial: Trial, outcomes: Values, *, context: Values) -> Trial: ...
-    def fail(
-        self, trial: Trial, outcomes: Values = ..., *, reason: str, context: Values = ...
-    ) -> Trial: ...
+    def fail(self, trial: Trial, *, reason: str) -> Trial: ...
     def cancel(self, trial: Trial) -> Trial: ...
 
 
@@ -231,14 +229,14 @@ class Run:
         else:
             raise error
         try:
-            return self._store(trial, result, reason)
+            return self._store(trial, result, reason, error)
         except (OSError, ValueError) as refusal:
             what = "the safe point" if trial.earlier else f"trial {trial.index}"
             state = "Maybe not recorded" if isinstance(refusal, UncertainWrite) else "Not recorded"
             refusal.add_note(f"{state}: {what} at {trial.parameters} gave {result}.")
             raise
 
-    def _store(self, trial: Trial, result: Any, reason: str) -> Trial:
+    def _store(self, trial: Trial, result: Any, reason: str, error: Any) -> Trial:
         outcomes, context, fault = sort_readings(self.read().problem, result, bool(reason))
         reason = reason or fault
         if trial.earlier and reason:
@@ -253,7 +251,8 @@ class Run:
             return self.change(lambda record: _earlier.add_safe_point(record, point))[0]
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)
-            return self.study.fail(trial, outcomes, context=context, reason=reason)
+            told = failure_of(self.read().problem, error, outcomes, context, reason)
+            return self.change(lambda record: _outcomes.resolve(record, trial, told))[0]
         return self.study.tell(trial, outcomes, context=context)
 
     def _cancel(self, trial: Trial) -> None:

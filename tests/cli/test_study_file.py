@@ -62,7 +62,7 @@ def test_a_file_from_notepad(vabo, encoding):
         ("horizon = 4", "horizon = 4000", "at most 3000"),
         ("budget = 10", "budget = 10\nmax_violaton = 1", "[limits.temp]: Unknown key"),
         ("budget = 10", "", "`budget` is missing"),
-        ("budget = 10", 'budget = "10"', "`budget` must be a number"),
+        ("budget = 10", 'budget = "10 K"', "`budget` must be a number"),
         ("budget = 10", "budget = 10,5", "decimal point"),
         ("budget = 10", 'budget = 10\ncost = "square"', "Unknown cost"),
         ("high = 300", "high = 100", "[parameters] valve: The bounds"),

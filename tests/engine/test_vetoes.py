@@ -96,5 +96,5 @@ def test_the_slope_of_the_margin_is_its_derivative():
     record = record_of(study)
     vetoes = Vetoes(Axes(record.problem), record.history)
     for point in uniform(20, 4):
-        numeric = approx_fprime(point, lambda p: vetoes.margins(p[None])[0][0])
-        assert vetoes.margins(point[None])[1][0] == pytest.approx(numeric, abs=1e-4)
+        numeric = approx_fprime(point, lambda p: vetoes.margins(p[None])[0])
+        assert vetoes.margins_and_slopes(point[None])[1][0] == pytest.approx(numeric, abs=1e-4)

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from botorch_vabo._checks import located
-from botorch_vabo.cli import _import_table, _show, _store, _values
+from botorch_vabo.cli import _import_table, _live, _show, _store, _values
 from botorch_vabo.cli._reply import Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.logs import (
@@ -42,8 +42,12 @@ def main(args: Namespace) -> Reply:
     except ValueError as error:
         error.add_note("Nothing was imported.")
         raise
+    before = record_of(study)
     if not args.dry_run:
         _, added = _store.change(file, lambda study: add_unknown(study, rows))
+    doubts = _live.surprising(
+        file, before, before.with_trials(added), added, stored=not args.dry_run
+    )
 
     periods, known = found.verdicts.periods, len(rows) - len(added)
     lines = [
@@ -68,7 +72,7 @@ def main(args: Namespace) -> Reply:
         "periods": [asdict(period) for period in periods],
         "notes": found.notes,
     }
-    return Reply("\n".join(lines), data)
+    return Reply("\n".join(filter(None, [*lines, doubts.text])), {**data, **doubts.data})
 
 
 def _options(args: Namespace, file: StudyFile, study: Study) -> tuple[Options, Options]:

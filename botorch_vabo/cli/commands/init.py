@@ -36,6 +36,10 @@ seed = 0
 # [contexts]
 # weather = {{ low = 20, high = 45 }}
 
+# Known rules between the knobs, which are never broken.
+# [[constraints]]
+# rule = "speed * gain <= 400"
+
 # One table for each limited outcome.
 [limits.{limited}]
 {bound}
