@@ -1,16 +1,16 @@
 """The acquisition function, the chance constraint and admissible starts."""
 
 from botorch_vabo.acquisition._bands import Bands
-from botorch_vabo.acquisition._chance_constraint import (
-    WAYS_OUT,
-    BudgetChanceConstraint,
-    ConstrainedSearch,
-    require_single_point,
-)
+from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
 from botorch_vabo.acquisition._landscape import MARGIN, VALUE, Landscape
 from botorch_vabo.acquisition._marginals import Marginals, student_marginals
 from botorch_vabo.acquisition._region import Box, LinearConstraints, Region, shortest_moves
+from botorch_vabo.acquisition._search import (
+    ConstrainedSearch,
+    NothingAdmissibleError,
+    require_single_point,
+)
 from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
 from botorch_vabo.acquisition._training_data import feasible_points, is_log_valued
 from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI
@@ -18,7 +18,6 @@ from botorch_vabo.acquisition._violation_aware_ei import ViolationAwareEI
 __all__ = [
     "MARGIN",
     "VALUE",
-    "WAYS_OUT",
     "Bands",
     "Box",
     "BudgetChanceConstraint",
@@ -27,6 +26,7 @@ __all__ = [
     "Landscape",
     "LinearConstraints",
     "Marginals",
+    "NothingAdmissibleError",
     "Region",
     "Scored",
     "ViolationAwareEI",

@@ -15,7 +15,7 @@ import numpy as np
 from botorch_vabo.acquisition._bands import CERTAIN, TINY, Bands, required_log_odds
 from botorch_vabo.acquisition._marginals import at_least_stated
 from botorch_vabo.budget import StepTerms
-from botorch_vabo.models import Array, Moments, Predictor, student_t
+from botorch_vabo.models import Array, Forecaster, Moments, student_t
 
 
 class ClosedFormLandscape:
@@ -32,7 +32,7 @@ class ClosedFormLandscape:
 
     def __init__(
         self,
-        predictor: Predictor,
+        predictor: Forecaster,
         frame: tuple[Array, Array],
         objective: tuple[int, float, bool],
         terms: StepTerms,

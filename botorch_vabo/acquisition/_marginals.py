@@ -17,8 +17,9 @@ from botorch.utils.probability.utils import log_ndtr, log_phi, ndtr, phi
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 
+from botorch_vabo.acquisition._training_data import covariance_of_outcome
 from botorch_vabo.budget import Limit
-from botorch_vabo.models import CautiousGP, CautiousPredictor, Predictor, student_t
+from botorch_vabo.models import CautiousGP, Forecaster, members_of, predictor_of, student_t
 
 _MIN_VARIANCE = 1e-12  # as in BoTorch's analytic acquisition functions
 _UNCORRELATED = 1e-6  # a correlation that is only rounding
@@ -63,7 +64,7 @@ class StudentMarginals(Marginals):
         return (student_t.improvement(z) * deviation).mean(-1).log()
 
 
-def student_marginals(predictor: Predictor, points: Tensor, limits: Sequence[Limit]) -> Marginals:
+def student_marginals(predictor: Forecaster, points: Tensor, limits: Sequence[Limit]) -> Marginals:
     mean, variance = predictor.marginals(points)
     noise = at_least_stated(predictor.next_noise, limits)
     return StudentMarginals(mean, variance.sqrt(), (variance + noise).sqrt())
@@ -73,8 +74,8 @@ def predict(
     model: Model, points: Tensor, limits: tuple[Limit, ...], observation_noise: bool
 ) -> Marginals:
     """The float64 marginals at `c x d` points."""
-    if isinstance(model, CautiousGP):
-        return student_marginals(CautiousPredictor(model), points, limits)
+    if (predictor := predictor_of(model)) is not None:
+        return student_marginals(predictor, points, limits)
     posterior = _gaussian_posterior(model, points)
     mean, variance = _columns(posterior.mean), _columns(posterior.variance).clamp_min(_MIN_VARIANCE)
     noise = variance.new_zeros(variance.shape[-2:])
@@ -84,10 +85,24 @@ def predict(
     return Marginals(mean, variance.sqrt(), (variance + at_least_stated(noise, limits)).sqrt())
 
 
+def covariances(model: Model, points: Tensor, column: int) -> Tensor:
+    """Of one outcome among `c x q x d` points, by component or member: `c x k x q x q`."""
+    if (predictor := predictor_of(model)) is not None:
+        return predictor.covariance(points)[:, column]
+    q = points.shape[-2]
+    covariance = covariance_of_outcome(model.posterior(points), column)
+    return covariance.double().reshape(len(points), -1, q, q)
+
+
 def require_independent(model: Model, points: Tensor, columns: list[int]) -> None:
     """Refuse a model for which the product of the outcomes' probabilities would be wrong."""
-    if isinstance(model, CautiousGP):
+    if predictor_of(model) is not None:
         return
+    if any(isinstance(member, CautiousGP) for member in members_of(model)):
+        raise UnsupportedError(
+            "This list mixes CautiousGP with other models, whose tails differ. Use one kind for "
+            "all, or give a BudgetChanceConstraint a CautiousGP of its own."
+        )
     with torch.no_grad():
         posterior = _gaussian_posterior(model, points)
     covariance = posterior.distribution.covariance_matrix[..., columns, :][..., columns]
@@ -110,7 +125,8 @@ def _gaussian_posterior(model: Model, points: Tensor) -> GPyTorchPosterior:
         raise UnsupportedError(
             f"The posterior of {type(model).__name__} is a {type(posterior).__name__}, not a "
             "Gaussian, so its tail probabilities are unknown. A nonlinear outcome transform such "
-            "as Log does this: model the outcome itself, or use CautiousGP."
+            "as Log does this: model the outcome itself, or use CautiousGP. So does a ModelList "
+            "of Gaussian processes: use a ModelListGP."
         )
     mixture = isinstance(posterior, GaussianMixturePosterior) or is_ensemble(model)
     if posterior.mean.ndim != 3 + mixture or len(posterior.mean) != len(points):

@@ -1,9 +1,15 @@
-"""The points that a model has seen, in physical units. All private BoTorch hooks are here."""
+"""The points that a model has seen and that are pending, in physical units.
+
+All private attributes of BoTorch are read here.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import torch
 from botorch.models.model import Model, ModelList
+from botorch.posteriors import GPyTorchPosterior, Posterior
+from gpytorch.distributions import MultitaskMultivariateNormal
 from torch import Tensor
 
 from botorch_vabo.budget import Limit, Reading, broke_after
@@ -38,6 +44,33 @@ def feasible_points(model: Model, limits: Sequence[Limit]) -> Tensor | None:
 def _stands(limit: Limit, repeats: Sequence[Reading]) -> bool:
     pairs = zip(repeats, broke_after(limit, repeats), strict=True)
     return any(limit.violation(reading.value) == 0 and not since for reading, since in pairs)
+
+
+def pending_points(acquisition: object) -> Tensor | None:
+    """The pending points of one of BoTorch's acquisition functions, wherever it keeps them."""
+    with suppress(AttributeError, ValueError):  # a wrapper raises the latter if its base has none
+        if (pending := acquisition.X_pending) is not None:  # type: ignore[attr-defined]
+            return pending
+    return pending_in_baseline(acquisition)
+
+
+def pending_in_baseline(acquisition: object) -> Tensor | None:
+    """qLogNEI adds pending points to its baseline, and leaves `X_pending` at None."""
+    full, own = (getattr(acquisition, name, None) for name in ("_full_X_baseline", "_X_baseline"))
+    if full is None or own is None or full.shape[-2] == own.shape[-2]:
+        return None
+    return full[..., own.shape[-2] :, :]
+
+
+def covariance_of_outcome(posterior: Posterior, column: int) -> Tensor:
+    """`... x q x q`, of a Gaussian posterior. Indexing that makes torch warn of sparse tensors."""
+    assert isinstance(posterior, GPyTorchPosterior)
+    joint = posterior.distribution
+    if not isinstance(joint, MultitaskMultivariateNormal):
+        return joint.covariance_matrix
+    q, m = joint.event_shape
+    own = slice(column, None, m) if joint._interleaved else slice(column * q, (column + 1) * q)
+    return joint.covariance_matrix[..., own, own]
 
 
 def is_log_valued(acquisition: object) -> bool:

@@ -1,24 +1,32 @@
 """Constrained expected improvement under a violation budget."""
 
 from collections.abc import Callable
+from typing import Any, NoReturn
 
 import torch
 from botorch.acquisition.analytic import AnalyticAcquisitionFunction
+from botorch.acquisition.input_constructors import acqf_input_constructor
+from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
 from botorch_vabo import _checks
 from botorch_vabo.acquisition._bands import Bands
+from botorch_vabo.acquisition._callers import Ranking, ranking_of
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
 from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
 from botorch_vabo.acquisition._marginals import Marginals
+from botorch_vabo.acquisition._pending import log_share_left
 from botorch_vabo.acquisition._region import Box
+from botorch_vabo.acquisition._search import WAYS_OUT, NothingAdmissibleError, require_single_point
 from botorch_vabo.budget import ViolationBudget
-from botorch_vabo.models import CautiousGP, CautiousPredictor
+from botorch_vabo.models import predictor_of, without_fantasies
 
 _PENALTY = 100.0  # a steeper wall multiplies the iterations that SLSQP needs along the edge
+_CLIFF = 1e9  # beyond any log value that matters, and leaves float64 the digits to rank below it
+_CHUNK = 2048  # points checked at once, as in BoTorch's discrete search
 
 
 class ViolationAwareEI(AnalyticAcquisitionFunction):
@@ -26,7 +34,11 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
 
     At admissible points of a Gaussian model this equals BoTorch's
     `LogConstrainedExpectedImprovement`. Outside them it falls by 100 times the squared shortfall
-    in log odds, so that forgetting the constraint does not silently give plain CEI.
+    in log odds, so that forgetting the constraint does not silently give plain CEI. In
+    BoTorch's discrete and mixed searches, they rank below every admissible point.
+
+    Pending points share the budget and δ with x. To spread a batch out, CEI is multiplied by the
+    share of the objective's variance at x that they leave.
 
     Xu, Jones, Svetozarevic, Laughman and Chakrabarty, "VABO: Violation-Aware Bayesian Optimization
     for Closed-Loop Control Performance Optimization with Unmodeled Constraints", arXiv:2110.07479.
@@ -38,6 +50,7 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         budget: The ledger of the run.
         maximize: Whether larger objectives are better, as elsewhere in BoTorch.
         observation_noise: See `BudgetChanceConstraint`.
+        X_pending: `p x d` points that were handed out and are not charged yet.
 
     Example:
         >>> acqf = ViolationAwareEI(model, best_f, objective_index=0, budget=budget, maximize=False)
@@ -56,7 +69,13 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         maximize: bool = True,
         *,
         observation_noise: bool = False,
+        X_pending: Tensor | None = None,
     ) -> None:
+        if without_fantasies(model) is not model:
+            raise UnsupportedError(
+                "ViolationAwareEI takes a model of measured data, not a batch of fantasies. Pass "
+                "the points that have no readings yet as X_pending."
+            )
         super().__init__(model=model, allow_multi_output=True)
         self.objective_index = _checks.whole_number("objective_index", objective_index, minimum=0)
         if objective_index >= model.num_outputs:
@@ -68,18 +87,36 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         best_f = _checks.number("best_f, the best feasible objective so far,", best_f)
         self.register_buffer("best_f", torch.tensor(best_f, dtype=torch.float64))
         self.chance_constraint = BudgetChanceConstraint(
-            model, budget, observation_noise=observation_noise
+            model, budget, observation_noise=observation_noise, X_pending=X_pending
         )
         self.chance_constraint._vet(objective_index)
         self._feasible = Bands(budget.limits)
+        self._cleared: tuple[object, object] = (None, None)
 
-    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
+    @t_batch_mode_transform(assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """The values at `... x 1 x d` points, of shape `...`."""
-        marginals = self.chance_constraint._predict(X)
-        shortfall = self.chance_constraint._margin(marginals).clamp_max(0.0).sinh()
-        value = self._log_cei(marginals) - _PENALTY * shortfall.square()
+        if X.shape[-2] != 1:
+            return self._value_of_batch(X)
+        shared = self.chance_constraint._shared.evaluate(X, self._landscape)
+        value, margin = self._scores(X) if shared is None else shared.unbind(-1)
+        value = value - _PENALTY * margin.clamp_max(0.0).sinh().square()
+        if not X.requires_grad and (ranking := ranking_of(X)) is not None:
+            value = self._ranked(value, margin >= 0, ranking)
         return value.clamp_min(torch.finfo(X.dtype).min).to(X.dtype).view(X.shape[:-2])
+
+    @property  # type: ignore[override]
+    def X_pending(self) -> Tensor | None:
+        """The `p x d` points that were handed out and are not charged yet, or None."""
+        return self.chance_constraint.X_pending
+
+    @X_pending.setter
+    def X_pending(self, X_pending: Tensor | None) -> None:
+        self.chance_constraint.set_X_pending(X_pending)
+
+    def set_X_pending(self, X_pending: Tensor | None = None) -> None:
+        """Replace the pending points."""
+        self.X_pending = X_pending
 
     @property
     def nonlinear_inequality_constraints(self) -> list[tuple[Callable, bool]]:
@@ -91,23 +128,55 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         """The argument of that name for `optimize_acqf`."""
         return self.chance_constraint.ic_generator
 
-    def _landscape(self, box: Box) -> Landscape:
-        """log CEI and the constraint's margin over the box, from one shared prediction."""
-        constraint, model = self.chance_constraint, self.model
-        constraint._refresh()
-        if isinstance(model, CautiousGP):
-            return ClosedFormLandscape(
-                CautiousPredictor(model),
-                (box.origin, box.width),
-                (self.objective_index, float(self.best_f), self.maximize),
-                constraint._terms,
+    def _value_of_batch(self, X: Tensor) -> Tensor:
+        """The log sum of each point's CEI beside those before it. BoTorch's searches end on it."""
+        if X.requires_grad or X.shape[:-2].numel() != 1:
+            require_single_point(X.shape[-2])
+        before, points, values = self.X_pending, X.view(X.shape[-2:]), []
+        try:
+            for i, point in enumerate(points):
+                self.X_pending = points[:i] if before is None else torch.cat([before, points[:i]])
+                values.append(self(point.unsqueeze(0)))
+        finally:
+            self.X_pending = before
+        return torch.cat(values).logsumexp(0).view(X.shape[:-2])
+
+    def _ranked(self, values: Tensor, admissible: Tensor, ranking: Ranking) -> Tensor:
+        """Values by which no inadmissible point can be chosen."""
+        if ranking.pool is not None and not admissible.any():
+            self._require_admissible(ranking.pool)
+        return values.clamp_min(-_CLIFF).where(admissible, values.nan_to_num() - 2 * _CLIFF)
+
+    def _require_admissible(self, pool: Tensor) -> None:
+        constraint = self.chance_constraint
+        if self._cleared[0] is pool and self._cleared[1] is constraint._terms:
+            return  # a search asks about one pool in many chunks
+        chunks = pool.reshape(-1, pool.shape[-1]).split(_CHUNK)
+        if not any((constraint(chunk) >= 0).any() for chunk in chunks):
+            raise NothingAdmissibleError(
+                "None of the points that this search can return is admissible. "
+                "`optimize_vabo(..., candidates=...)` would fall back on the safest feasible "
+                f"point seen, if delta covers its risk. {WAYS_OUT}"
             )
+        self._cleared = (pool, constraint._terms)
 
-        def scores(points: Tensor) -> tuple[Tensor, Tensor]:
-            marginals = constraint._predict(box.from_region(points))
-            return self._log_cei(marginals), constraint._margin(marginals)
+    def _scores(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """The values without the penalty, and the margins, from one shared prediction."""
+        marginals = self.chance_constraint._predict(X)
+        value = self._log_cei(marginals)
+        if (pending := self.X_pending) is not None:
+            points = X.reshape(-1, X.shape[-1])
+            value = value + log_share_left(self.model, self.objective_index, points, pending)
+        return value, self.chance_constraint._margin(marginals)
 
-        return AutogradLandscape(scores)
+    def _landscape(self, box: Box) -> Landscape:
+        """Those scores over the box."""
+        if self.X_pending is not None or (predictor := predictor_of(self.model)) is None:
+            return AutogradLandscape(lambda points: self._scores(box.from_region(points)))
+        self.chance_constraint._refresh()
+        objective = (self.objective_index, float(self.best_f), self.maximize)
+        terms = self.chance_constraint._terms
+        return ClosedFormLandscape(predictor, (box.origin, box.width), objective, terms)
 
     def _log_cei(self, marginals: Marginals) -> Tensor:
         log_feasible = self._feasible.log_probability(marginals)
@@ -118,3 +187,22 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         deviation = marginals.deviation[..., self.objective_index, :]
         gain = mean - self.best_f if self.maximize else self.best_f - mean
         return marginals.log_improvement(gain / deviation, deviation)
+
+
+@acqf_input_constructor(ViolationAwareEI)
+def _refuse_modular_generator(
+    model: Model | None = None,
+    X_pending: Tensor | None = None,
+    target_fidelities: Any = None,
+    best_f: Any = None,
+    objective_index: Any = None,
+    budget: Any = None,
+    maximize: Any = None,
+    observation_noise: Any = None,
+) -> NoReturn:
+    """BoTorch rejects a keyword that is not named here, which would hide the reason."""
+    raise UnsupportedError(
+        "ViolationAwareEI cannot be named in Ax's modular BoTorch generator. That passes no chance "
+        "constraint to its optimizer, charges no budget, and transforms the outcomes that the "
+        "limits apply to. Call `botorch_vabo.ax.use_vabo(client, ...)` instead."
+    )

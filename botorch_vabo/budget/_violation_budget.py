@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget._ledger import Entry, Ledger
-from botorch_vabo.budget._limit import Limit, as_limits, column_of, refuse_worst_of
+from botorch_vabo.budget._limit import Limit, allowance_for, as_limits, column_of, refuse_worst_of
 from botorch_vabo.budget._risk import RiskPolicy, StepTerms
 from botorch_vabo.budget._schedule import checked_schedule, default_betas
 
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _SCHEDULE_ROUNDING = 1e-9  # relative: a user's own formula may lose more digits than ours
+_LARGER_SHARES = (1 / 8, 1 / 4, 1 / 2, 1.0)  # of what is unreserved; doubling wastes under half
+
+RiskUnder = Callable[[StepTerms], float]
+"""The chance that some point exceeds the allowances of these terms."""
 
 
 class ViolationBudget:
@@ -33,6 +37,8 @@ class ViolationBudget:
         beta: Your own schedule of that share, as a function of t = 1..T with values in [0, 1].
         epsilon: Your own risk of step t, as a function of t = 1..T. It must keep
             ∏(1 − ε_t) >= 1 − delta. The default splits the risk evenly.
+        batch_size: How many experiments run at once. They share the remaining budget evenly;
+            otherwise the first to be chosen holds all that `beta0` opens to it.
 
     Example:
         >>> budget = ViolationBudget([Limit(1, upper=331.0, budget=10.0)], horizon=20)
@@ -50,11 +56,13 @@ class ViolationBudget:
         *,
         beta: Callable[[int], float] | None = None,
         epsilon: Callable[[int], float] | None = None,
+        batch_size: int = 1,
     ) -> None:
         self.limits = as_limits(limits)
         for limit in self.limits:
             refuse_worst_of(limit)
         self.horizon, self.delta, self.beta0 = checked_schedule(horizon, delta, beta0)
+        self.batch_size = _checks.whole_number("batch_size", batch_size, minimum=1)
         steps = range(1, self.horizon + 1)
         betas = default_betas(self.horizon, self.beta0)
         if beta is not None:
@@ -67,7 +75,7 @@ class ViolationBudget:
                 f"The epsilon schedule takes a total risk of {risk:.4g}, above delta = {delta}."
             )
         self._ledger = Ledger(self.limits, betas, policy)
-        self._fallback_risk = 0.0  # the largest that has been handed out for the next experiment
+        self._fallback_risks: dict[int, float] = {}  # by step, the largest that was handed out
         self._num_outcomes: int | None = None
 
     def charge(self, outcomes: Tensor) -> None:
@@ -92,16 +100,12 @@ class ViolationBudget:
                 f"Got {len(rows)} experiments, but the horizon has room for "
                 f"{self._ledger.steps_left} more."
             )
+        fallback = 0.0  # a row that was not asked for may repeat the one before it
         for readings in rows[:, columns].tolist():
-            # Any solver may have chosen the point, so it is taken to have used all of its share.
-            ledger = self._ledger
-            risk = max(ledger.next_terms().epsilon, self._fallback_risk)
-            self._ledger = replace(
-                ledger,
-                entries=[*ledger.entries, Entry(readings, [None] * len(readings))],
-                risks_taken=[*ledger.risks_taken, risk],
-            )
-        self._num_outcomes, self._fallback_risk = rows.shape[-1], 0.0
+            fallback = self._fallback_risks.pop(self.step, fallback)
+            entry = Entry(readings, [None] * len(readings))
+            self._ledger = _after(self._ledger, entry, fallback)
+        self._num_outcomes = rows.shape[-1]
 
     @property
     def step(self) -> int:
@@ -135,7 +139,7 @@ class ViolationBudget:
 
     @property
     def beta(self) -> float:
-        """The share of the remaining budget that is open to the next experiment."""
+        """The share of the remaining budget that the schedule opens to the next experiment."""
         self._require_open()
         return self._ledger.betas[self.step - 1]
 
@@ -160,14 +164,64 @@ class ViolationBudget:
             )
 
 
-def next_terms(budget: ViolationBudget) -> StepTerms:
+def next_terms(budget: ViolationBudget, pending: Sequence[RiskUnder] = ()) -> StepTerms:
+    """The terms of the experiment that follows the pending ones.
+
+    Each of those uses a step, takes its risk from δ, and holds a share of the budgets.
+    """
+    ledger, survival = _with_pending(budget, pending)
+    terms = ledger.next_terms(max(budget.batch_size - len(pending), 1))
+    return replace(
+        terms, epsilon=survival * terms.epsilon, remaining_risk=survival * terms.remaining_risk
+    )
+
+
+def book_fallback(budget: ViolationBudget, risk: float, pending: Sequence[RiskUnder] = ()) -> None:
+    """Note the risk of a fallback that was handed out, or 0. Its step's `charge` takes it."""
+    step, booked = budget.step + len(pending), budget._fallback_risks
+    booked[step] = max(booked.get(step, 0.0), risk and risk / _with_pending(budget, pending)[1])
+
+
+def _with_pending(budget: ViolationBudget, pending: Sequence[RiskUnder]) -> tuple[Ledger, float]:
+    """The ledger with these entered, and the least chance that none exceeds what it holds.
+
+    The policy multiplies chances, but points that run together may fail together. A risk that is
+    scaled by that chance adds to theirs to give just the product.
+    """
     budget._require_open()
-    return budget._ledger.next_terms()
+    ledger = budget._ledger
+    if len(pending) >= ledger.steps_left:
+        raise FinishedError(
+            f"The horizon has room for {ledger.steps_left} more experiments, and {len(pending)} "
+            "are pending. Ask for fewer points."
+        )
+    for place, risk_under in enumerate(pending):
+        fallback = budget._fallback_risks.get(budget.step + place, 0.0)
+        terms = ledger.next_terms(max(budget.batch_size - place, 1))
+        held = ledger.reservation(_needed(ledger, terms, risk_under, max(terms.epsilon, fallback)))
+        ledger = _after(ledger, Entry([None] * len(held), held, pending=True), fallback)
+    return ledger, 1 - ledger.policy.combined(ledger.risks_taken[budget.step - 1 :])
 
 
-def book_fallback(budget: ViolationBudget, risk: float) -> None:
-    """Note that a fallback was handed out. The next `charge` takes its risk from δ."""
-    budget._fallback_risk = max(budget._fallback_risk, risk)
+def _needed(ledger: Ledger, terms: StepTerms, risk_under: RiskUnder, risk: float) -> StepTerms:
+    """The terms, widened until a pending point keeps them, or holds all that is unreserved.
+
+    Nothing records what it was chosen under, and later readings may have shown that it needs more.
+    """
+    for share in _LARGER_SHARES:
+        if risk_under(terms) <= risk:
+            break
+        wider = map(allowance_for, ledger.limits, (share * left for left in ledger.unreserved))
+        terms = replace(terms, allowances=tuple(map(max, terms.allowances, wider)))
+    return terms
+
+
+def _after(ledger: Ledger, entry: Entry, fallback_risk: float) -> Ledger:
+    # Any solver may have chosen the point, so it is taken to have used all of its share.
+    risk = max(ledger.next_terms().epsilon, fallback_risk)
+    return replace(
+        ledger, entries=[*ledger.entries, entry], risks_taken=[*ledger.risks_taken, risk]
+    )
 
 
 def _tensor(values: Iterable[float]) -> Tensor:

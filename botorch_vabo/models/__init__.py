@@ -2,9 +2,11 @@
 
 from botorch_vabo.models import student_t
 from botorch_vabo.models._cautious_gp import CautiousGP
+from botorch_vabo.models._cautious_predictor import CautiousPredictor
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._inputs import checked_bounds
-from botorch_vabo.models._predictor import CautiousPredictor, Predictor
+from botorch_vabo.models._lists import members_of, predictor_of, without_fantasies
+from botorch_vabo.models._predictor import Forecaster, Predictor
 from botorch_vabo.models._prior import NOTHING_SEEN, prior_scale, without_outliers
 from botorch_vabo.models.student_t import Array, mixture_quantile
 
@@ -13,11 +15,15 @@ __all__ = [
     "Array",
     "CautiousGP",
     "CautiousPredictor",
+    "Forecaster",
     "Moments",
     "Predictor",
     "checked_bounds",
+    "members_of",
     "mixture_quantile",
+    "predictor_of",
     "prior_scale",
     "student_t",
+    "without_fantasies",
     "without_outliers",
 ]

@@ -72,3 +72,10 @@ def checked_steps(steps: Tensor | Sequence[float] | None, like: Tensor) -> Tenso
     if known.shape != like.shape or not (known.isfinite() & (known >= 0)).all():
         raise ValueError(f"steps must be {len(like)} numbers from 0 up, got {steps}.")
     return known.clone()
+
+
+def checked_outputs(indices: Sequence[int], count: int) -> list[int]:
+    """Columns among `count` outcomes, counted from 0; a negative one counts from the end."""
+    if len(indices) == 0 or not all(i in range(-count, count) for i in indices):
+        raise ValueError(f"Choose one or more of the {count} outcomes, got {list(indices)}.")
+    return [int(i) % count for i in indices]

@@ -69,6 +69,10 @@ class MixturePosterior(Posterior):
         return self._read(torch.from_numpy(quantile).to(self.device))
 
     @property
+    def batch_shape(self) -> torch.Size:
+        return self._means.shape[:-3]
+
+    @property
     def base_sample_shape(self) -> torch.Size:
         *batch, q, m, _ = self._means.shape
         return torch.Size([*batch, q + _EXTRA_NORMALS, m])
@@ -93,9 +97,7 @@ class MixturePosterior(Posterior):
         chi_squared = normals[..., 1:_EXTRA_NORMALS, :, :].square().sum(-3, keepdim=True)
         scale = ((student_t.DEGREES_OF_FREEDOM - 2) / chi_squared).sqrt()
         shocks = (normals[..., _EXTRA_NORMALS:, :, :] * scale).transpose(-3, -2)
-        covariance = self._covariances()
-        diagonal = self._variances.movedim(-3, -1) - covariance.diagonal(dim1=-2, dim2=-1)
-        roots = torch.linalg.cholesky(covariance + torch.diag_embed(diagonal))
+        roots = torch.linalg.cholesky(with_variances(self._covariances(), self._variances))
         samples = torch.zeros_like(shocks).transpose(-3, -2)
         for k in range(count):
             drawn = self._means[..., k, None] + (roots[..., k, :, :] @ shocks).transpose(-3, -2)
@@ -104,6 +106,12 @@ class MixturePosterior(Posterior):
 
     def _read(self, outcomes: Tensor) -> Tensor:
         return (outcomes @ self._readout + self._offset).to(self.dtype)
+
+
+def with_variances(covariances: Tensor, variances: Tensor) -> Tensor:
+    """`... x m x k x q x q` covariances, with `... x q x m x k` variances as their diagonal."""
+    missing = variances.movedim(-3, -1) - covariances.diagonal(dim1=-2, dim2=-1)
+    return covariances + torch.diag_embed(missing)
 
 
 @GetSampler.register(MixturePosterior)

@@ -26,6 +26,14 @@ class TrackRecord(NamedTuple):
     slope: Tensor
     error: Tensor
 
+    def no_better_than(self, other: "TrackRecord") -> "TrackRecord":
+        """The more cautious of each figure. A steeper slope widens the novelty."""
+        return TrackRecord(
+            self.trust.minimum(other.trust),
+            self.slope.maximum(other.slope),
+            self.error.maximum(other.error),
+        )
+
 
 def track_record(
     data: StandardisedData,

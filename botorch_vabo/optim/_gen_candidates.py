@@ -8,12 +8,12 @@ from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import UnsupportedError
 from torch import Tensor
 
-from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition import (
     Box,
     BudgetChanceConstraint,
     ConstrainedSearch,
     LinearConstraints,
+    NothingAdmissibleError,
     require_single_point,
     score,
 )
@@ -72,7 +72,7 @@ def gen_candidates_vabo(
     with torch.no_grad():
         sound = torch.tensor([search.may_hand_out(x) for x in candidates])
         if not sound.any():
-            raise NoSafePointError(
+            raise NothingAdmissibleError(
                 "No restart ended at an admissible point within the bounds and the linear "
                 "constraints. Take the starts from `ic_generator`."
             )

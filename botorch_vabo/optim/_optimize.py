@@ -11,7 +11,6 @@ from torch import Tensor
 from botorch_vabo import _checks
 from botorch_vabo._errors import FallbackWarning, NoSafePointError
 from botorch_vabo.acquisition import (
-    WAYS_OUT,
     Box,
     BudgetChanceConstraint,
     ConstrainedSearch,
@@ -24,7 +23,7 @@ from botorch_vabo.acquisition import (
     is_log_valued,
     score,
 )
-from botorch_vabo.budget import book_fallback, choose_fallback, next_terms
+from botorch_vabo.budget import choose_fallback
 from botorch_vabo.models import Array
 from botorch_vabo.optim._sqp import climb
 
@@ -70,7 +69,7 @@ def optimize_vabo(
     The default solver is gradient-based multi-start. If it fails, the best admissible sample is
     returned, with a warning. If nothing is admissible, the safest point already seen to be
     feasible is returned, marked as a fallback and with a `FallbackWarning`, provided that what is
-    left of δ covers its risk. The budget's next `charge` takes that risk from δ.
+    left of δ covers its risk. The `charge` of its step takes that risk from δ.
 
     Args:
         acq_function: A `ViolationAwareEI`, or any acquisition function if `constraint` is given.
@@ -83,7 +82,7 @@ def optimize_vabo(
         fixed_features: Inputs to hold at a value, by index.
         inequality_constraints: Linear constraints, as for `optimize_acqf`.
         equality_constraints: Linear equalities, as for `optimize_acqf`.
-        seed: The seed of the samples; by default the budget's step. Global state is not used.
+        seed: The seed of the samples; by default its step's number. Global state is not used.
 
     Returns:
         The `1 x d` point and its acquisition value, as a pair with `risk` and `fallback`.
@@ -116,12 +115,13 @@ def optimize_vabo(
     with torch.no_grad():
         result = Candidate((x, acq_function(x.unsqueeze(0)).squeeze(0)))
     result.risk, result.fallback = float(search.risks(x)), not search.may_hand_out(x[0])
+    search.book(result.risk if result.fallback else 0.0)
     if result.fallback:
-        book_fallback(constraint.budget, result.risk)
         warnings.warn(
             "No point is admissible. This is the safest point already seen to be feasible; its "
-            f"risk is {result.risk:.3g}, where a new point may take {constraint.budget.epsilon:.3g}"
-            f". Charging it takes that from delta, and leaves less to later steps. {WAYS_OUT}",
+            f"risk is {result.risk:.3g}, where a new point may take {search.terms.epsilon:.3g}"
+            f". Charging it takes that from delta, and leaves less to later steps. "
+            f"{search.ways_out}",
             FallbackWarning,
             stacklevel=2,
         )
@@ -181,13 +181,14 @@ def _fallback(search: ConstrainedSearch) -> Tensor:
     if len(points) == 0:
         raise NoSafePointError(
             "No point is admissible, and the model has seen no feasible point in the search "
-            f"space to fall back on, other than any that have since broken a limit. {WAYS_OUT}"
+            f"space to fall back on, other than any that have since broken a limit. "
+            f"{search.ways_out}"
         )
-    terms, risks = next_terms(budget), search.risks(points).tolist()
+    terms, risks = search.terms, search.risks(points).tolist()
     if (chosen := choose_fallback(terms, risks)) is None:
         raise NoSafePointError(
             "No point is admissible, and repeating even the safest point seen has a risk of "
             f"{min(risks):.2g}, where {terms.remaining_risk:.2g} of delta = {budget.delta:g} is "
-            f"left. {WAYS_OUT}"
+            f"left. {search.ways_out}"
         )
     return points[chosen]

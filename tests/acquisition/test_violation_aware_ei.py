@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 from botorch_vabo import CautiousGP, Limit, ViolationAwareEI, ViolationBudget, optimize_vabo
 from botorch_vabo.acquisition._region import Box
+from botorch_vabo.models import predictor_of
 from tests.problems import (
     DOUBLE,
     acquisition,
@@ -94,6 +95,19 @@ def test_it_equals_botorchs_log_cei_where_admissible_and_solves(name, maximize):
     assert value >= acqf(X)[admissible].max()
 
 
+@pytest.mark.parametrize("name", ["fitted", "list", "fully Bayesian"])
+def test_a_pending_point_acts_through_the_objectives_own_covariance(name):
+    model, X = model_in_physical_units(name), physical(uniform(9, 1, 2))
+    pending, budget = physical(uniform(1, 2, seed=1)), budget_of(math.inf)
+    alone, beside = (
+        ViolationAwareEI(model, 331.0, 1, budget, X_pending=p) for p in (None, pending)
+    )
+    pairs = torch.cat([X, pending.expand(9, 1, 2)], dim=-2)
+    C = model.subset_output([1]).posterior(pairs).distribution.covariance_matrix.view(9, -1, 2, 2)
+    left = (1 - C[..., 0, 1] ** 2 / (C[..., 0, 0] * C[..., 1, 1])).mean(-1)
+    torch.testing.assert_close((beside(X) - alone(X)).exp(), left, atol=1e-5, rtol=0)
+
+
 def test_a_fully_bayesian_risk_is_the_mixtures_own():
     model, X = model_in_physical_units("fully Bayesian"), physical(uniform(20, 2))
     budget = ViolationBudget([Limit(1, upper=329.5, budget=0.25)], horizon=20)
@@ -136,7 +150,7 @@ def test_the_closed_form_equals_autograd(maximize):
         Limit(6, upper=0.5, budget=0.01),
     ]
     model = CautiousGP(physical(unit), Y, bounds=BOUNDS, limits=limits)
-    assert model._drifting()[6].any() and model._two_valued()[5]
+    assert predictor_of(model).drifting[6].any() and predictor_of(model).two_valued[5]
     assert (model.hyperparameters[3:5, :, -1] != 0).any(-1).all(), "both warps must be covered"
     acqf = ViolationAwareEI(model, 0.5, 0, ViolationBudget(limits, 20), maximize=maximize)
     points = torch.cat([0.6 * uniform(30, 2), unit + 0.01]).requires_grad_()

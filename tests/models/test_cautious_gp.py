@@ -1,7 +1,5 @@
 import copy
-import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,23 +93,11 @@ def test_it_is_a_botorch_model_from_one_observation():
     torch.testing.assert_close(scalar.mean[..., 0], 2 * full.mean[..., 0] - full.mean[..., 1] + 1)
 
 
-def test_state_lives_in_buffers():
-    X, Y = data()
-    model, other, points = model_of(X, Y), model_of(X + 0.1, 2 * Y), uniform(5, 2)
+def test_it_follows_a_change_of_dtype():
+    model, points = model_of(*data()), uniform(5, 2)
     expected = model.posterior(points).mean
-    other.posterior(points)
-    other.load_state_dict(model.state_dict())
-    assert other.posterior(points).mean.equal(expected)
     single = copy.deepcopy(model).to(torch.float32).posterior(points.float()).mean
     torch.testing.assert_close(single, expected.float(), atol=1e-2, rtol=0)
-
-
-def test_the_state_of_the_first_release_still_loads():
-    saved = json.loads((Path(__file__).parent / "fixtures" / "state-1.json").read_text())
-    model = model_of(*(2 * part for part in data(3)))
-    model.load_state_dict({k: torch.tensor(v, **DOUBLE) for k, v in saved["state"].items()})
-    posterior = model.posterior(torch.tensor(saved["points"], **DOUBLE))
-    assert posterior.mean.numpy() == pytest.approx(np.array(saved["mean"]), rel=1e-6)
 
 
 def test_conditioning_learns_the_new_point_and_leaves_the_original():

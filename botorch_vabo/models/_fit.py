@@ -1,0 +1,74 @@
+"""What a model learns from its readings, and keeps when further ones are added.
+
+Notation: d inputs, m outcomes, k draws; θ as in `_kernel`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from botorch_vabo.models import _tuning
+from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
+from botorch_vabo.models._inputs import checked_lengthscales
+from botorch_vabo.models._kernel import SPREAD
+from botorch_vabo.models._prior import Exploration, assumptions, typical_lengthscale
+from botorch_vabo.models._readings import Readings
+
+
+class Fit(NamedTuple):
+    """The scales and the hyperparameters. The names are keys of a `state_dict`.
+
+    Attributes:
+        outcome_level: What each outcome is counted from.
+        outcome_scale: The unit that it is counted in.
+        novelty_scale: Its prior deviation beyond the data, in that unit.
+        hyperparameters: `m x k` draws of θ, each followed by the warp's λ.
+        prior_lengthscales: The `d` lengths of which a step's reach is a share.
+    """
+
+    outcome_level: Tensor
+    outcome_scale: Tensor
+    novelty_scale: Tensor
+    hyperparameters: Tensor
+    prior_lengthscales: Tensor
+
+    def of_outcomes(self, columns: list[int]) -> "Fit":
+        return Fit._make([*(part[columns] for part in self[:-1]), self.prior_lengthscales])
+
+
+@torch.no_grad()
+def fit_to(
+    readings: Readings, lengthscales: Tensor | Sequence[float] | None, dimension: int
+) -> Fit:
+    """Set the scales and draw the hyperparameters, in the dtype of the readings.
+
+    A categorical knob counts as one `dimension`, although it has an input for each category.
+    """
+    like, fine = readings.train_X, readings.steps == 0
+    stated = checked_lengthscales(lengthscales, readings.width) / readings.width
+    guess = typical_lengthscale(dimension)
+    typical = stated.nan_to_num(nan=guess)
+    level, scale, noisy_scale, noise, warps, caution = _assumptions(readings, typical, fine)
+    prior = Prior.of(guess, stated, noisy_scale, noise, warps, readings.two_valued)
+    level, scale = level.to(like), scale.to(like)
+    draws = draw_hyperparameters(readings.standardised(level, scale), prior).clone()
+    logs = draws[..., :-1][..., :SPREAD]
+    # A stated lengthscale shortens the steps for as long as the data does not outvote it.
+    fitted = (_tuning.REACH_OF_STATED * logs.mean(1).amin(0).exp()).clamp_max(guess)
+    logs -= caution.log()[:, None, None] * fine
+    reaches = typical.where(stated.isnan(), fitted)
+    return Fit(level, scale, noisy_scale.to(like), draws.to(like), reaches.to(like))
+
+
+def _assumptions(readings: Readings, lengthscales: Tensor, fine: Tensor) -> tuple[Tensor, ...]:
+    """The fields of `Assumptions`, each for all outcomes."""
+    noise = readings.variances.nan_to_num(0.0).amin(0).sqrt().tolist()
+    points = readings.to_cube(readings.train_X).cpu().numpy()
+    inputs = (lengthscales.cpu().numpy(), fine.cpu().numpy())
+    usual, rows = Exploration.of(points, *inputs), []
+    for column, (row, mask) in enumerate(zip(*readings.tamed, strict=True)):
+        seen = usual if mask.all() else Exploration.of(points[mask], *inputs)
+        rows.append(assumptions(row[mask], readings.limits_on(column), noise[column], seen))
+    return lengthscales.new_tensor(rows).unbind(-1)
