@@ -17,6 +17,7 @@ from torch import Tensor
 _OPTIMIZERS = "botorch.optim.optimize"
 _SOLVER = "botorch.generation.gen"
 _CONSTRAINTS = "botorch.optim.parameter_constraints"
+_AMPLE_ITERATIONS = 100  # SciPy's default; cut off sooner, SLSQP often ends outside
 
 # The searches that choose by value alone, and the variable that holds what each may return.
 _CHOICES = {
@@ -60,8 +61,8 @@ def solver_run() -> object | None:
 def wants_only_the_top(ic_generator: Callable, constraint: Callable) -> bool:
     """Whether SLSQP is about to climb from each start, and only the best end will count.
 
-    Starts must stay diverse for anything that may yet rule the top out, such as rounding or
-    another constraint, and for a second attempt.
+    Starts must stay diverse for anything that may yet rule the top out, such as rounding, another
+    constraint or a solver that is cut short, and for a second attempt.
     """
     frame = _innermost(_OPTIMIZERS, "_optimize_acqf_batch")
     inputs = None if frame is None else frame.f_locals.get("opt_inputs")
@@ -73,6 +74,8 @@ def wants_only_the_top(ic_generator: Callable, constraint: Callable) -> bool:
         and [pair[0] for pair in inputs.nonlinear_inequality_constraints or ()] == [constraint]
         and inputs.post_processing_func is None
         and inputs.return_best_only
+        and inputs.timeout_sec is None
+        and (inputs.options or {}).get("maxiter", _AMPLE_ITERATIONS) >= _AMPLE_ITERATIONS
     )
 
 
