@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -26,6 +26,8 @@ from ..methods import make_method
 from ..problems import DELTA, Array, Setup, set_up
 from ._cases import OutOfTime, Solve, cpu_cap
 
+RESTARTS, RAW_SAMPLES = 10, 512  # as in BoTorch's tutorials
+
 
 def best_feasible(Y: Array) -> float:
     return float(Y[(Y[:, 1:] <= 0).all(axis=1), 0].min())
@@ -45,16 +47,23 @@ def acquisition(model: Model, Y: Array, budget: ViolationBudget) -> ViolationAwa
     )
 
 
-def stock_solve(acqf: ViolationAwareEI, bounds: torch.Tensor) -> torch.Tensor:
-    return optimize_acqf(
+def stock_solve(
+    acqf: ViolationAwareEI, bounds: torch.Tensor, *, thorough: bool = False
+) -> torch.Tensor:
+    """If `thorough`, SLSQP climbs from every start, and not only from the best of a batch."""
+    ends, values = optimize_acqf(
         acqf,
         bounds,
         q=1,
-        num_restarts=10,
-        raw_samples=512,
+        num_restarts=RESTARTS,
+        raw_samples=RAW_SAMPLES,
         nonlinear_inequality_constraints=acqf.nonlinear_inequality_constraints,
         ic_generator=acqf.ic_generator,
-    )[0]
+        return_best_only=not thorough,
+    )
+    if not thorough:
+        return ends
+    return ends[values.where(acqf.chance_constraint(ends[:, 0]) >= 0, -math.inf).argmax()]
 
 
 class Judge:
@@ -82,12 +91,12 @@ class Judge:
         return self.constraint(x.flatten()).item() >= -1e-4
 
 
-def compare_solvers(problem: str, seed: int, steps: Sequence[int], cap: float) -> list[Solve]:
-    """Follow one study, and solve its acquisition both ways after each of `steps` experiments."""
-    setup = set_up(problem, "base", seed)
+def states(
+    setup: Setup, steps: Sequence[int]
+) -> Iterator[tuple[int, Array, Array, ViolationBudget]]:
+    """Follow one study, and give its data and budget after each of `steps` experiments."""
     method, budget = make_method("vabo", setup), fresh_budget(setup)
     X, Y = method.X, method.Y
-    solves = []
     for step in range(1, max(steps) + 1):
         (proposal,) = method.ask(1, None)
         f, g = setup.evaluate(proposal.x)
@@ -97,9 +106,16 @@ def compare_solvers(problem: str, seed: int, steps: Sequence[int], cap: float) -
         if budget.finished:
             break
         if step in steps:
-            judge = Judge(setup, X, Y, budget)
-            result = _solve_both(acquisition(judge.model, Y, budget), judge, cap)
-            solves.append(Solve(problem, seed, step, *result))
+            yield step, X, Y, budget
+
+
+def compare_solvers(problem: str, seed: int, steps: Sequence[int], cap: float) -> list[Solve]:
+    """Solve the acquisition of each state both ways."""
+    setup, solves = set_up(problem, "base", seed), []
+    for step, X, Y, budget in states(setup, steps):
+        judge = Judge(setup, X, Y, budget)
+        result = _solve_both(acquisition(judge.model, Y, budget), judge, cap)
+        solves.append(Solve(problem, seed, step, *result))
     return solves
 
 
@@ -113,7 +129,7 @@ def _solve_both(
     stock = None
     with suppress(OutOfTime, CandidateGenerationError), cpu_cap(cap), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        x = stock_solve(acqf, judge.bounds)
+        x = stock_solve(acqf, judge.bounds, thorough=True)
         stock = judge(x)[0] if judge.nearly_admissible(x) else None
     seconds = between - began, time.process_time() - between
     return *judge(ours), stock, round(seconds[0], 4), round(seconds[1], 4)
