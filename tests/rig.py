@@ -1,5 +1,7 @@
 """A two-knob plant: power falls towards (0.8, 0.8), and heat rises past its limit of 331."""
 
+import pytest
+
 from botorch_vabo import Limit, Study
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -33,3 +35,6 @@ def advance(study, steps):
 
 def distance(one, other):
     return max(abs(one[name] - other[name]) for name in "ab")
+
+
+wild_readings = pytest.mark.filterwarnings("ignore::botorch_vabo.SurpriseWarning")

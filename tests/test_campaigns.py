@@ -1,8 +1,10 @@
 """Random campaigns on a stored study with the real engine, against an account kept apart."""
 
+import contextlib
 import math
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from hypothesis import settings
@@ -16,22 +18,28 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from botorch_vabo import FinishedError, NoSafePointError, Parameter, Study
+from botorch_vabo import FinishedError, NoSafePointError, Parameter, Rule, Study
 from tests.rig import SQUARE, START, distance, inside_by, plant, rig
 
 any_of = st.integers(0, 99)
 errors = st.sampled_from([0.0, 0.0, 0.0, 0.0, -0.3, 0.3, 1.2])
-endings = st.sampled_from(["tell"] * 4 + ["partial", "gap", "blind"])
+seldom = st.sampled_from([False] * 3 + [True])
+endings = st.sampled_from(["tell"] * 4 + ["short", "gap", "blind", "held", "in parts"])
 
 
 class Campaign(RuleBasedStateMachine):
     def __init__(self, seen):
         super().__init__()
         self.seen, self.folder = seen, tempfile.TemporaryDirectory()
-        self.handed_out = {}  # by index: the trial as it was proposed
+        self.handed_out = {}  # by index: the trial as it was proposed, or added
         self.heat = {}  # by index, once it has run: its reading, or None
         self.gaps = set()  # the trials whose heat was read by only one of two probes
         self.cancelled, self.vetoed = set(), set()
+        self.settings = {}  # by index: as proposed, or as applied
+        self.upper, self.upper_then = 331, {}  # the limit; and by index, before it was moved
+        self.allowed = {}  # by index: what it is charged if its heat is not read
+        self.held, self.waiting = set(), set()  # watched without a reading; awaiting the power
+        self.largest_product = math.inf
         self.broke_last = {}  # by settings: the verdict of the latest news about them
 
     @initialize(
@@ -79,26 +87,27 @@ class Campaign(RuleBasedStateMachine):
     @property
     def risk(self):
         counted = (t for i, t in self.handed_out.items() if i not in self.cancelled)
-        return math.fsum(t.risk for t in counted if t.parameters != self.study.home)
+        return math.fsum(t.risk or 0 for t in counted if t.parameters != self.study.home)
 
     @property
     def spent(self):
         def cost(index, heat):
-            seen = 0 if heat is None else max(heat - 331, 0) ** 2
-            if heat is not None and index not in self.gaps:
+            seen = 0 if heat is None else max(heat - self.upper_then.get(index, self.upper), 0) ** 2
+            if index in self.held or (heat is not None and index not in self.gaps):
                 return seen
-            allowed = self.handed_out[index].allowance["heat"] ** 2
+            allowed = self.allowed[index]
             return max(seen, allowed if self.failure_cost is None else self.failure_cost)
 
         return math.fsum(cost(*item) for item in self.heat.items())
 
     def learn(self, parameters, heat):
-        self.broke_last[tuple(parameters.values())] = heat > 331 + 3 * (self.noise or 0)
+        self.broke_last[tuple(parameters.values())] = heat > self.upper + 3 * (self.noise or 0)
 
-    @rule(count=st.sampled_from([1, 1, 2, 3]))
-    def ask(self, count):
+    @rule(count=st.sampled_from([1, 1, 2, 3]), hold=seldom, rounded=st.booleans())
+    def ask(self, count, hold, rounded):
+        fixed = {"a": self.start["a"]} if hold else None
         try:
-            trials = self.study.ask_batch(count)
+            trials = self.study.ask_batch(count, fixed=fixed, rounded=rounded)
         except FinishedError:
             used = len(self.handed_out) - len(self.cancelled)
             assert used >= self.horizon or self.spent > self.budget
@@ -113,6 +122,10 @@ class Campaign(RuleBasedStateMachine):
         assert granted <= max(self.budget - self.spent - held, 0) + 1e-9
         assert len(self.handed_out) - len(self.cancelled) <= self.horizon
         for trial in trials:
+            self.settings[trial.index] = trial.parameters
+            self.allowed[trial.index] = trial.allowance["heat"] ** 2
+            assert math.prod(trial.parameters.values()) <= self.largest_product
+            assert not hold or trial.parameters["a"] == self.start["a"]
             self.seen.add("home" if trial.home else "repeat" if trial.fallback else "new")
             if trial.parameters != self.study.home:
                 # Only here: a cancelled trial that turns out to have run may add to it later.
@@ -125,21 +138,78 @@ class Campaign(RuleBasedStateMachine):
                     assert distance(trial.parameters, self.handed_out[index].parameters) > 0.0199
 
     @precondition(lambda self: self.pending)
-    @rule(which=any_of, error=errors, how=endings)
-    def resolve(self, which, error, how):
+    @rule(which=any_of, error=errors, how=endings, moved=seldom)
+    def resolve(self, which, error, how, moved):
         index = self.pending[which % len(self.pending)]
-        parameters = self.handed_out[index].parameters
-        heat = plant(parameters)["heat"] + error
-        if how == "tell":
-            self.study.tell(index, self.readings(parameters, heat))
-        else:
-            self.study.fail(index, None if how == "blind" else self.heats(heat, whole=how != "gap"))
-        if how == "gap" and self.probes:
-            self.gaps.add(index)
-            self.seen.add("gap")
-        self.heat[index] = None if how == "blind" else heat
-        if how != "blind":
+        applied = {"b": round(self.settings[index]["b"] + 0.05, 2)} if moved else {}
+        self.settings[index] = {**self.settings[index], **applied}
+        heat = plant(self.settings[index])["heat"] + error
+        readings, options = self.told(index, heat, how)
+        call = self.study.fail if options.pop("failed", False) else self.study.tell
+        call(index, readings, applied=applied, **options)
+
+    @rule(margin=st.sampled_from([4, 0.5, -0.2]), how=endings)
+    def add_trial(self, margin, how):
+        index, settings = len(self.handed_out), inside_by(margin)
+        self.settings[index], self.allowed[index] = settings, max(self.budget - self.spent, 0)
+        readings, options = self.told(index, plant(settings)["heat"], how)
+        self.handed_out[index] = self.study.add_trial(settings, readings, **options)
+
+    def told(self, index, heat, how):
+        """Enter a result in the account, and return the arguments that say the same."""
+        parameters = self.settings[index]
+        self.seen.add(how)
+        self.heat[index] = None if how in ("blind", "held") else heat
+        if self.heat[index] is not None:
             self.learn(parameters, heat)
+        self.gaps |= {index} if how == "gap" and self.probes else set()
+        self.held |= {index} if how == "held" else set()
+        self.waiting |= {index} if how == "in parts" else set()
+        return {
+            "tell": (self.readings(parameters, heat), {}),
+            "short": (self.heats(heat), {"failed": True}),
+            "gap": (self.heats(heat, whole=False), {"failed": True}),
+            "blind": (None, {"failed": True}),
+            "held": ({"power": plant(parameters)["power"]}, {"held": ["heat"]}),
+            "in parts": (self.heats(heat), {"partial": True}),
+        }[how]
+
+    @precondition(lambda self: self.waiting)
+    @rule()
+    def tell_the_rest(self):
+        self.waiting.remove(index := min(self.waiting))
+        self.study.tell(index, {"power": plant(self.settings[index])["power"]})
+
+    @rule(upper=st.sampled_from([330.5, 331, 332]), change=st.sampled_from(["range", "rule", ""]))
+    def revise(self, upper, change):
+        (limit,), knob = self.study.limits, self.study.parameters["b"]
+        edits = {
+            "limits": [replace(limit, upper=upper)],
+            "parameters": {"b": replace(knob, high=knob.high + 0.5 * (change == "range"))},
+            "constraints": [Rule("a * b <= 0.27")] if change == "rule" else [],
+        }
+        try:
+            self.study.revise(**edits)
+        except ValueError as refusal:
+            assert "Nothing to revise" in str(refusal) or (
+                self.pending and "pending" in str(refusal)
+            )
+            return
+        if upper != self.upper:
+            self.seen.add("moved limit")
+            self.upper_then = dict.fromkeys(self.handed_out, self.upper) | self.upper_then
+            self.upper, self.broke_last = upper, {}
+        self.largest_product = 0.27 if change == "rule" else self.largest_product
+
+    @precondition(lambda self: self.study.finished)
+    @rule()
+    def park(self):
+        parked = []
+        with contextlib.suppress(NoSafePointError):
+            self.study.run(plant, park=parked.append, on_pending="keep", progress=False)
+        for stop in parked:
+            self.seen.add("parked")
+            assert stop == self.study.home or not self.broke_last.get(tuple(stop.values()))
 
     @precondition(lambda self: self.pending)
     @rule(which=any_of, veto=st.booleans())
@@ -157,15 +227,18 @@ class Campaign(RuleBasedStateMachine):
         if (old := self.heat.get(index)) != heat:
             self.study.correct(index, self.heats(heat))
             self.heat[index] = heat
-            if index in self.gaps and old <= 331:  # it had no verdict
+            if index in self.gaps and old <= self.upper:  # it had no verdict
                 old = None
             self.gaps.discard(index)
+            self.held.discard(index)
             self.cancelled.discard(index)
             self.vetoed.discard(index)
-            if old is None or (old > 331) != (heat > 331):
-                self.learn(self.handed_out[index].parameters, heat)
+            if index in self.waiting and not heat > self.upper >= old:  # no news, as it is old
+                self.broke_last.pop(tuple(self.settings[index].values()), None)
+            elif old is None or (old > self.upper) != (heat > self.upper):
+                self.learn(self.settings[index], heat)
             else:
-                self.broke_last.pop(tuple(self.handed_out[index].parameters.values()), None)
+                self.broke_last.pop(tuple(self.settings[index].values()), None)
 
     @rule(term=st.sampled_from(["horizon", "budget", "delta"]))
     def extend(self, term):
@@ -194,13 +267,17 @@ class Campaign(RuleBasedStateMachine):
         assert math.isclose(self.study.remaining["heat"], self.budget - self.spent, abs_tol=1e-9)
         left = max(self.delta - self.risk, 0)
         assert math.isclose(self.study.remaining_risk, left, abs_tol=1e-12)
-        assert [trial.index for trial in self.study.pending] == self.pending
+        assert [trial.index for trial in self.study.pending] == sorted(
+            {*self.pending, *self.waiting}
+        )
 
     @invariant()
     def the_heat_is_that_of_the_hottest_probe(self):
         for index, heat in self.heat.items():
-            unknown = index in self.gaps and heat <= 331
-            assert self.study.trials[index].outcomes.get("heat") == (None if unknown else heat)
+            if index not in self.gaps or heat > self.upper:
+                assert self.study.trials[index].outcomes.get("heat") == heat
+            elif not self.upper_then:
+                assert "heat" not in self.study.trials[index].outcomes
 
     @invariant()
     def the_best_has_not_broken_a_limit_since(self):
@@ -211,7 +288,14 @@ class Campaign(RuleBasedStateMachine):
     def a_reloaded_study_equals_the_live_one(self):
         def state(study):
             experiments = [(t, t.time) for t in (*study.observations, *study.trials)]
-            terms = study.limits, study.horizon, study.delta, study.home, study.amendments
+            terms = (
+                study.limits,
+                study.horizon,
+                study.delta,
+                study.home,
+                study.constraints,
+                study.amendments,
+            )
             return experiments, terms, study.reserved, study.remaining_risk, study.best_reading
 
         assert state(Study.load(self.study.storage)) == state(self.study)
@@ -222,6 +306,16 @@ def test_random_campaigns_keep_their_accounts():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # made-up readings give many
         run_state_machine_as_test(
-            lambda: Campaign(seen), settings=settings(max_examples=60, stateful_step_count=30)
+            lambda: Campaign(seen), settings=settings(max_examples=80, stateful_step_count=30)
         )
-    assert seen == {"new", "repeat", "home", "refusal", "gap"}
+    assert seen >= {
+        "new",
+        "repeat",
+        "home",
+        "refusal",
+        "gap",
+        "held",
+        "in parts",
+        "moved limit",
+        "parked",
+    }

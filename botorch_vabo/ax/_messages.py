@@ -15,7 +15,15 @@ from botorch_vabo._errors import (
     ReadingWarning,
 )
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.problem import Trial, TrialStatus, check_calibration, doubts, needs_warning
+from botorch_vabo.problem import (
+    Trial,
+    TrialStatus,
+    about_overtaken,
+    check_calibration,
+    doubts,
+    needs_warning,
+    overtaken,
+)
 
 _HOW_TO_ATTACH = """\
 No completed trial meets every outcome constraint at settings inside the search space, and no \
@@ -67,7 +75,16 @@ def warn_about_readings(translation: Translation) -> None:
     """Say what the operator should know of the data before running another trial."""
     # Under Ax's own numbers, by which the user knows them.
     history = [replace(t, index=index, earlier=False) for index, t in translation.history.items()]
-    for doubt in doubts(translation.problem, history, history):
+    problem, known = translation.problem, translation.history
+    unsafe = overtaken(problem, list(known.values()))
+    for doubt in [
+        *doubts(problem, history, history),
+        *(
+            about_overtaken(i, unsafe[t.index])
+            for i, t in known.items()
+            if not t.earlier and t.index in unsafe
+        ),
+    ]:
         warnings.warn(_in_ax_terms(doubt), ReadingWarning, stacklevel=3)
     calibration = check_calibration(translation.problem, translation.accounts.history)
     if calibration.overconfident:

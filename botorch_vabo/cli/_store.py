@@ -84,7 +84,9 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
     if extensible and (extending or not changed):
         return
     lines = [
-        f"  {'.'.join(key)}: {term_text(new)} in the file, {term_text(old)} stored"
+        f"  rule {key[1]}: only {'in the file' if new else 'stored'}"
+        if key[0] == "constraints"
+        else f"  {'.'.join(key)}: {term_text(new)} in the file, {term_text(old)} stored"
         for key, (old, new) in changed.items()
     ]
     if any(key[0] in ("seed", "minimize", "maximize") for key in changed):
@@ -95,8 +97,9 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
     elif extensible and all(key[0] == "home" or new > old for key, (old, new) in changed.items()):
         advice = f"To adopt the new values: vabo extend {file.path}"
     else:
-        added = " ".join(f"{name}=<its value so far>" for name in new_inputs(file, study))
-        advice = f"To adopt this, and keep the data and ledger: vabo revise {file.path} {added}"
+        added = " ".join(f"{name}=VALUE_SO_FAR" for name in new_inputs(file, study))
+        advice = "Undo the change, or adopt it and keep the data and the ledger: "
+        advice += f"vabo revise {file.path} {added}"
     if not facts.history(study):
         advice += f"\nIt holds no experiments, so you can delete {file.storage} to start afresh."
     heading = f"{file.path} no longer matches the study stored in {file.storage}:"

@@ -20,7 +20,7 @@ from botorch_vabo.problem._history import (
     start_of,
 )
 from botorch_vabo.problem._observations import Values, check_room, checked_observation
-from botorch_vabo.problem._overtaken import overtaken
+from botorch_vabo.problem._overtaken import about_overtaken, overtaken
 from botorch_vabo.problem._parameters import (
     STEP_ROUNDING,
     Choice,
@@ -115,6 +115,7 @@ __all__ = [
     "Value",
     "Values",
     "about_broken_home",
+    "about_overtaken",
     "as_knob",
     "as_listed",
     "as_modelled",

@@ -35,6 +35,10 @@ def overtaken(problem: Problem, history: Sequence[Trial]) -> dict[int, str]:
     return found
 
 
+def about_overtaken(index: int, why: str) -> str:
+    return f"Trial {index} is pending, and {why}. Do not run it: `cancel` it, and ask again."
+
+
 def _uncovered(accounts: Accounts) -> set[int]:
     """The open trials whose allowances what is left does not cover, the oldest coming first."""
     others = Accounts(accounts.problem, [t for t in accounts.history if not is_open(t)])

@@ -96,10 +96,16 @@ def _against_others(problem: Problem, name: str, read: Sequence[Trial]) -> list[
             nearest = list(map(min, map(max, place, corners[0]), corners[1]))
             stretch = max(math.dist(place, nearest) / max(math.dist(*corners), _SHORTEST_SPAN), 1)
             noise = trial.noise.get(name, problem.stated_noise(name) or 0.0)
-            width = (
-                (high - low) * stretch + scale / len(bulk) if high > low else scale * stretch
-            ) + noise
-            if max(low - value, value - high) > _FAR * width > 0:
+            if high > low:
+                far = max(low - value, value - high) > _FAR * (
+                    (high - low) * stretch + scale / len(bulk) + noise
+                )
+            elif margins:
+                far = abs(value - low) > _FAR * (scale * stretch + noise) > 0
+            else:  # one value shows no scale, so only a slipped decimal point next to it counts
+                small, large = sorted([abs(low), abs(value)])
+                far = stretch == 1 and 0 < small < _LIKELY_CHANGE * (large - _FAR * noise)
+            if far:
                 found.append(Surprise(trial, name, low, high, forecast=False))
     return found
 

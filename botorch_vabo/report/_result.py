@@ -11,7 +11,7 @@ from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units, quantity
 from botorch_vabo.study import Study, record_of
 
-_EXACT = 0.02  # of the gain: an interval this narrow means that noise plays no part in it
+_EXACT = 0.02  # of the gain: where the model differs by less, noise plays no part in it
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,10 @@ class Result:
         origin = study.predict(start.parameters, self.pick.context)
         before, after = (point.predictions[name] for point in (origin, self.pick))
         old, new, basis = before.median, after.median, "as the model expects it"
-        exact = before.upper - before.lower <= _EXACT * abs(new - old)
-        if self.run and start.context == self.run.context and exact:
-            old, new, basis = start.outcomes[name], self.run.outcomes[name], "as measured"
+        if self.run and start.context == self.run.context:
+            first, last = start.outcomes[name], self.run.outcomes[name]
+            if abs(first - old) + abs(last - new) <= _EXACT * abs(last - first):
+                old, new, basis = first, last, "as measured"
         share = f", or {100 * abs(new - old) / abs(old):.3g} %" if old * new > 0 else ""
         better = (new > old) == study.maximize
         unsafe = "" if read_feasible(problem, start) else " The start did not meet every limit."

@@ -13,6 +13,7 @@ from botorch_vabo.problem import (
     Surprise,
     Trial,
     about_broken_home,
+    about_overtaken,
     check_calibration,
     doubts,
     is_home,
@@ -63,11 +64,11 @@ def warnings_after(
         and (last := last_break_at(problem, record.history, problem.home))
     ):
         texts.append(about_broken_home(problem, last))
-    if kind in ("observations", "result", "correction", "revision"):
+    if kind != "proposals" and not record.accounts.overrun:
+        unsafe = overtaken(problem, record.history)
+        known = overtaken(before.problem, before.history) if unsafe else {}
         texts += [
-            f"Trial {index} is pending, and {why}. Do not run it: `cancel` it, and ask again."
-            for index, why in overtaken(problem, record.history).items()
-            if index not in overtaken(before.problem, before.history)
+            about_overtaken(index, why) for index, why in unsafe.items() if index not in known
         ]
     found += map(ReadingWarning, texts)
     if doubtful := new_surprises(before, record, trials):

@@ -17,6 +17,7 @@ from botorch_vabo.problem import (
     checked_value,
     name_of,
     rule_text,
+    text_of,
 )
 from botorch_vabo.storage import (
     Json,
@@ -184,8 +185,9 @@ def _check_history(revised: Record) -> None:
                 try:
                     checked_value(problem.inputs[name], repr(name), value)
                 except ValueError:
+                    shown = repr(value) if isinstance(value, str) else text_of(value, 12)
                     raise ValueError(
-                        f"{name!r} was {value!r} in {name_of(trial)}, which its new form cannot "
+                        f"{name!r} was {shown} in {name_of(trial)}, which its new form cannot "
                         "hold. Keep that form, and rule settings out with a rule such as "
                         f'"{name} != \'old\'" or "{name} == 1".'
                     ) from None

@@ -27,7 +27,7 @@ def test_the_command_proposes_what_the_library_does(vabo, started):
     study = Study({"valve": (200, 300)}, minimize="power", limits=limits, horizon=4)
     study.add_observation({"valve": 280}, {"power": 1500, "temp": 326})
     for index in range(4):
-        (asked,), trial = vabo("ask s.toml --json").json["trials"], study.ask()
+        (asked,), trial = vabo("ask s.toml --json").json["trials"], study.ask(rounded=True)
         assert (asked["parameters"], asked["risk"]) == (trial.parameters, trial.risk)
         assert asked["predictions"]["temp"]["upper"] == trial.predictions["temp"].upper
         valve = trial.parameters["valve"]
@@ -48,7 +48,7 @@ def test_a_proposal_shows_settings_forecast_and_risk(vabo, started):
     assert f"{trial.parameters['valve']:.12g}" in out
     assert f"{trial.predictions['temp'].upper:.6g}" in out
     assert "not known yet" in out  # one reading gives the objective no scale
-    assert "by 3.162 K" in out and "(allowed: 1.25 %)" in out
+    assert "not a forecast): temp 3.162 K" in out and "(allowed: 1.25 %)" in out
 
 
 def test_asking_again_uses_no_trial_unless_meant(vabo, started):
@@ -63,7 +63,7 @@ def test_asking_again_uses_no_trial_unless_meant(vabo, started):
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ("0 power=1", "temp=... If there is none, add --failed"),
+        ("0 power=1", "temp=... If it comes later, add --partial"),
         ("0 power=1 tmp=2", "Did you mean 'temp'"),
         ("0 power=1,500 temp=326", "decimal point"),
         ("0 power=nan temp=326", "finite number"),
@@ -136,7 +136,11 @@ def test_contexts_choices_and_moves(vabo, write_study):
         ("budget = 10", "budget = 10\nnoise = 0", "noise: 0 in the file, not set stored"),
         ("high = 300", "high = 300, log = true", "valve.log: true in the file"),
         ("minimize", "maximize", "minimize: not set in the file, power stored"),
-        ("[units]", "[[constraints]]\nweights = { valve = 1 }\nupper = 290\n[units]", "upper 290"),
+        (
+            "[units]",
+            "[[constraints]]\nweights = { valve = 1 }\nupper = 290\n[units]",
+            "rule 1 * valve <= 290: only in the file",
+        ),
     ],
 )
 def test_a_changed_file_is_reported_with_the_difference(

@@ -22,6 +22,7 @@ from botorch_vabo import (
     QuadraticCost,
     Study,
 )
+from tests.rig import wild_readings
 
 # Whether a run gives one depends on its path, and no test here is about it.
 pytestmark = pytest.mark.filterwarnings("ignore::botorch_vabo.CalibrationWarning")
@@ -282,6 +283,7 @@ def test_the_cap_on_one_violation_holds_under_an_infinite_budget():
 
 
 @pytest.mark.parametrize("outcome", ["loss", "heat"])
+@wild_readings
 def test_an_outlier_or_a_constant_outcome_does_not_stop_the_search(outcome):
     study = study_of()
     study.add_observation(START, bowl(START))
@@ -393,6 +395,7 @@ def test_pending_trials_reserve_what_their_failure_would_cost():
         [{"a": 1e4 + k / 100, "b": 0, "loss": 1, "heat": -0.5} for k in range(6)],
     ],
 )
+@wild_readings
 def test_a_sentinel_or_far_away_data_does_not_freeze_the_search(rows):
     study = study_of(horizon=16)
     study.add_observations([{**START, **bowl(START)}, *rows])

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from botorch_vabo import Limit, NoSafePointError, Parameter, ReadingWarning, Study
-from tests.rig import SQUARE, START, advance, inside_by, plant, rig
+from tests.rig import SQUARE, START, advance, inside_by, plant, rig, wild_readings
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::botorch_vabo.FallbackWarning", "ignore::botorch_vabo.CalibrationWarning"
@@ -68,6 +68,7 @@ def test_a_correction_is_the_latest_only_if_it_changes_the_verdict():
     assert study.best_reading.parameters == START
 
 
+@wild_readings
 def test_results_count_in_the_order_in_which_they_were_told():
     for order, stands in [((0, 1), True), ((1, 0), False)]:
         study = rig(GOOD, COARSE, budget=1e-3)
@@ -179,6 +180,7 @@ class TestNoise:
         assert self.expected_noise(advance(study, 1)) > 0.099
 
     @pytest.mark.parametrize("noise", [0, 0.1, None])
+    @wild_readings
     def test_a_long_quiet_past_does_not_outvote_a_break(self, noise):
         study = rig(None, budget=4, noise=noise)
         study.add_observations([{**GOOD, **plant(GOOD)}] * 200)
@@ -208,6 +210,7 @@ class TestNoise:
 
 @pytest.mark.parametrize("wild", [9999, 1e50, -9999, -1e50])
 @pytest.mark.parametrize("usual", [0.5, 330.5])
+@wild_readings
 def test_a_wild_reading_stays_beyond_either_end_of_a_limit(usual, wild):
     limits = [Limit("heat", lower=0, upper=331, budget=0.01)]
     study = Study(SQUARE, minimize="power", limits=limits, horizon=20)

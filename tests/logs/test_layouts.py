@@ -113,7 +113,7 @@ def test_an_export_is_read_whatever_the_study_file_says_of_logs(load, vabo):
         ('columns = { tmp = "T" }', "Did you mean 'temp'"),
         ("columns = [1]", "`columns` must be text"),
         ("window = 0", "`window` must be positive"),
-        ('window = "60"', "Leave out the quotes"),
+        ('window = "60 s"', "must be a number"),
         ("band = { temp = -1 }", "`band` must not be negative"),
         ('decimal = "dot"', "Unknown `decimal` value"),
     ],

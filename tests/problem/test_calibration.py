@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from botorch_vabo import CalibrationWarning, Limit, Prediction, Study, Trial, TrialStatus
+from botorch_vabo import (
+    CalibrationWarning,
+    Limit,
+    Prediction,
+    Study,
+    SurpriseWarning,
+    Trial,
+    TrialStatus,
+)
 from botorch_vabo.problem._calibration import check_calibration
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.storage._migrations import upgraded
@@ -208,6 +216,7 @@ def test_tell_warns_once_even_across_a_reload(tmp_path, quick_engine):
     far_off = {"f": 50, "g": 20}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", SurpriseWarning)
         counts = []
         for _ in range(5):
             study.tell(study.ask(), far_off)

@@ -5,8 +5,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from botorch_vabo import Limit, Study
-from botorch_vabo.report import write_report
+from botorch_vabo import Limit, Rule, Study
+from botorch_vabo.report import plot_limits, write_report
+from tests.rig import advance, inside_by, plant, rig
 
 
 class Page(HTMLParser):
@@ -66,3 +67,38 @@ def test_a_study_without_a_feasible_start_is_reported(tmp_path, readings, failed
     study = Study({"x": (0, 1)}, minimize="f", limits=[Limit("g", upper=1, budget=1)], horizon=3)
     study.add_observation({"x": 0.5}, readings, failed=failed)
     assert "No feasible experiment" in "".join(Page(write_report(study, tmp_path / "r.html")).texts)
+
+
+def page_of(study, folder):
+    return write_report(study, folder / "r.html", units={"power": "W"}).read_text(encoding="utf-8")
+
+
+def test_the_page_opens_with_the_gain_over_the_start(tmp_path):
+    study = rig()
+    assert "No gain so far" in page_of(study, tmp_path)
+    study.add_trial(inside_by(1), plant(inside_by(1)))
+    opening = page_of(study, tmp_path).split("</h1>")[1].split("</p>")[0]
+    assert "Gain over the start: 0.54 W, or 75 %" in opening and "as measured" in opening
+
+
+def test_a_lucky_reading_is_not_shown_as_the_gain(tmp_path):
+    study = rig(objective_noise=0.1)
+    study.add_trial(inside_by(1), plant(inside_by(1)))
+    assert "as the model expects it" in page_of(study, tmp_path)
+
+
+def test_whatever_went_otherwise_is_shown_in_its_order(tmp_path):
+    study = advance(rig(), 1)
+    study.tell(study.ask(), plant(inside_by(-0.5)), applied=inside_by(-0.5))
+    study.add_observation(inside_by(3), plant(inside_by(3)))
+    study.tell(study.ask(fixed={"a": 0.4}), {"power": 0.4}, held=["heat"])
+    study.add_trial(inside_by(2), {"heat": 329}, partial=True)
+    study.revise(limits=[Limit("heat", upper=332, budget=1)], constraints=[Rule("a * b <= 0.5")])
+    page = page_of(study, tmp_path)
+    said = ["Applied a = 0.575", "observation\xa01", "Held fixed: a", "Watched and held: heat"]
+    said += ["Unplanned", "Still to come: power", "limits.heat.upper: 331 to 332"]
+    table = page[page.index("<h2>Experiments") :]
+    assert (places := list(map(table.index, said))) == sorted(places)
+    assert "at most 332 (earlier at most 331)</td><td>1 of 3" in page
+    joined = next(line for line in plot_limits(study).axes[0].lines if len(line.get_xdata()) == 5)
+    assert list(joined.get_xdata()) == [-1, 0, 1, 1.5, 3]

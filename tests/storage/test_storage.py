@@ -18,6 +18,7 @@ from botorch_vabo import (
     Limit,
     NoSafePointError,
     Parameter,
+    Rule,
     StorageError,
     Study,
 )
@@ -119,7 +120,7 @@ def test_version_1_is_read(path):
     assert Study.load(path).best_reading.index == 3
 
 
-def test_version_1_is_marked_as_2_by_the_first_write_and_keeps_its_events(path):
+def test_version_1_is_marked_as_3_by_the_first_write_and_keeps_its_events(path):
     def read(query):
         with closing(sqlite3.connect(path)) as connection:
             return connection.execute(query).fetchall()
@@ -130,7 +131,7 @@ def test_version_1_is_marked_as_2_by_the_first_write_and_keeps_its_events(path):
     assert before.remaining_risk == pytest.approx(before.delta - sum(risks))
     assert all(times) and read("PRAGMA user_version") == [(1,)]
     before.cancel(3, veto=True)
-    assert read("PRAGMA user_version") == [(2,)] and read("SELECT * FROM events")[:-1] == events
+    assert read("PRAGMA user_version") == [(3,)] and read("SELECT * FROM events")[:-1] == events
     assert [trial.time for trial in Study.load(path).trials[:3]] == times[:3]
 
 
@@ -154,6 +155,19 @@ def test_version_2_is_read(tmp_path):
     assert (study.amendments[0].old["home"], study.home) == ({"valve": 280}, {"valve": 285})
     assert record_of(study).standing == {"valve": 275}
     assert at_home.timestamp == "2026-12-21T04:11:32.994+00:00"
+
+
+def test_version_3_is_read(tmp_path):
+    study = Study.load(shutil.copy(VERSION_1.with_name("study_v3.db"), tmp_path))
+    moved, unplanned, lost, waiting = study.trials
+    assert moved.parameters == {"valve": 262, "fan": 700, "pump": 3} != moved.proposed
+    assert (unplanned.proposed, lost.held, lost.lost) == (None, ("heat",), ("heat",))
+    assert (waiting.partial, waiting.fixed, waiting.outcomes) == (True, ("fan",), {"heat": 328})
+    assert study.limits[0].upper == 333 and study.spent == {"heat": 1.0}
+    assert study.constraints == [Rule("valve * fan <= 200000")]
+    assert [entry.kind for entry in study.amendments] == ["revision", "plant"]
+    assert study.amendments[0].old["limits.heat.upper"] == 331
+    assert record_of(study).standing == {"valve": 280, "fan": 700, "pump": 3}
 
 
 FAILING_SYNC = """
@@ -284,7 +298,7 @@ def become_foreign_database(path):
         (lambda p: p.write_bytes(b""), "is empty"),
         (lambda p: p.write_text("x,y\n1,2\n"), "not a botorch_vabo study"),
         (become_foreign_database, "not a botorch_vabo study"),
-        ("PRAGMA user_version = 3", "format version 3, newer"),
+        ("PRAGMA user_version = 4", "format version 4, newer"),
         ("PRAGMA user_version = 0", "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:-4096]), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:100]), "damaged"),

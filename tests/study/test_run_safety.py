@@ -200,7 +200,8 @@ def test_a_trial_is_not_rerun_on_a_budget_that_has_since_been_spent():
     study = rig(horizon=12)
     forgotten = study.cancel(study.ask())
     pending = advance(study, 5).ask()
-    study.correct(forgotten, {"power": 0.7})  # it ran after all, and its heat was not read
+    with pytest.warns(ReadingWarning, match="Trial 6 is pending, and the budget"):
+        study.correct(forgotten, {"power": 0.7})  # it ran after all, and its heat was not read
     assert study.remaining == {"heat": 0}
     assert pending.parameters not in run(study, on_pending="rerun")
 

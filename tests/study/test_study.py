@@ -122,7 +122,7 @@ BAD_CALLS = [
     (lambda s: s.correct(0, FINE), "nothing to correct"),
     (lambda s: s.correct(0, {"gg": 1}), "Did you mean 'g'"),
     (lambda s: s.correct(0, {"g": math.nan}), "NaN"),
-    (lambda s: s.correct(0, parameters=START), "cannot be changed"),
+    (lambda s: s.correct(0, parameters={"z": 1}), "Unknown parameter"),
     (lambda s: s.extend(), "Nothing to extend"),
     (lambda s: s.extend(horizon=5), "Cannot lower horizon from 6 to 5"),
     (lambda s: s.extend(horizon=9, budgets={"g": 1}), "Cannot lower the budget of 'g'"),

@@ -14,6 +14,7 @@ from botorch_vabo import (
     TrialStatus,
     ViolationBudget,
 )
+from tests.rig import wild_readings
 from tests.study.studies import quick_engine as quick_engine
 from tests.study.studies import snapshot
 
@@ -47,6 +48,7 @@ def truss(*limits, minimize="mass", **options):
         ({"lower": 5}, (2, 27, 15), 2, 9),
     ],
 )
+@wild_readings
 def test_the_part_with_the_least_margin_is_charged_once(band, bars, worst, cost):
     study = truss(stress(**band))
     trial = study.tell(study.ask(), {"mass": 1, **dict(zip(BARS, bars, strict=True))})
@@ -113,6 +115,7 @@ def test_a_worst_beyond_its_parts_is_charged_with_a_warning_and_outlasts_their_c
     assert study.spent == {"stress": 16}
 
 
+@wild_readings
 def test_the_worst_follows_corrections_across_a_reload(tmp_path):
     study = truss(storage=tmp_path / "truss.db")
     study.tell(study.ask(), {**SAFE, "a": 52, "b": 26})
