@@ -12,7 +12,7 @@ nav:
   - Run:
       - botorch.md
       - study.md
-  - When it does not go to plan: campaign.md
+      - campaign.md
       - parameters.md
       - worst-of.md
       - storage.md
