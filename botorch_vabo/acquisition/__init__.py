@@ -3,6 +3,7 @@
 from botorch_vabo.acquisition._bands import Bands
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
+from botorch_vabo.acquisition._hypervolume import HypervolumeGain
 from botorch_vabo.acquisition._landscape import MARGIN, VALUE, Landscape
 from botorch_vabo.acquisition._marginals import Marginals, student_marginals
 from botorch_vabo.acquisition._region import Box, LinearConstraints, Region, shortest_moves
@@ -23,6 +24,7 @@ __all__ = [
     "BudgetChanceConstraint",
     "ClosedFormLandscape",
     "ConstrainedSearch",
+    "HypervolumeGain",
     "Landscape",
     "LinearConstraints",
     "Marginals",

@@ -13,6 +13,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from botorch_vabo.acquisition._bands import CERTAIN, TINY, Bands, required_log_odds
+from botorch_vabo.acquisition._hypervolume import HypervolumeGain
 from botorch_vabo.acquisition._marginals import at_least_stated
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.models import Array, Forecaster, Moments, student_t
@@ -24,7 +25,8 @@ class ClosedFormLandscape:
     Args:
         predictor: The model.
         frame: The origin and the width of the box that the points are shares of.
-        objective: The objective's column, `best_f`, and whether it is maximised.
+        objective: The objective's column, `best_f`, and whether it is maximised. For several
+            objectives, their gain in hypervolume.
         terms: The limits, their allowances and the risk that the step may take.
         thrift: By column, a weight w; the value then loses (w log P)² more for the chance P that
             the outcome is feasible. So chances of breaking a limit well above 1 / w are shunned.
@@ -34,14 +36,15 @@ class ClosedFormLandscape:
         self,
         predictor: Forecaster,
         frame: tuple[Array, Array],
-        objective: tuple[int, float, bool],
+        objective: tuple[int, float, bool] | HypervolumeGain,
         terms: StepTerms,
         thrift: Mapping[int, float] | None = None,
     ) -> None:
         self._moments = predictor.moments_over(*frame)
         noise = at_least_stated(predictor.next_noise, terms.limits).cpu().numpy()
         feasible, allowed = Bands(terms.limits), Bands(terms.limits, terms.allowances)
-        column, best_f, maximize = objective
+        self._gain = objective if isinstance(objective, HypervolumeGain) else None
+        column, best_f, maximize = objective if isinstance(objective, tuple) else (0, 0.0, True)
         bands = [*feasible.ends.items(), *allowed.ends.items()]
         self._feasible_count, self._band_count = len(feasible.ends), len(bands)
         self._thrift = np.square([(thrift or {}).get(i, 0.0) for i in feasible.ends])[:, None]
@@ -81,7 +84,10 @@ class ClosedFormLandscape:
         split = self._feasible_count
         scores = np.empty((len(improvement), 2))
         shunned = self._thrift * log_inside[:split]
-        scores[:, 0] = np.log(improvement / count) + ((1 - shunned) * log_inside[:split]).sum(0)
+        gain, gain_slopes = (
+            self._gain(moments) if self._gain else (np.log(improvement / count), None)
+        )
+        scores[:, 0] = gain + ((1 - shunned) * log_inside[:split]).sum(0)
         log_safe = np.where(
             outside[split:] < 0.5, np.log1p(-outside[split:].clip(max=0.5)), log_inside[split:]
         ).sum(0)
@@ -101,10 +107,15 @@ class ClosedFormLandscape:
         by_z[0] = passing[0] * deviation[0] / improvement
         by_deviation = -by_z * z / deviation
         by_deviation[0] = 1 / (squared[0] * radius[0] * improvement)  # E[(z + T)₊] − z F(z) = h⁻³
+        if self._gain:  # it takes the place of the first row
+            by_z[0] = by_deviation[0] = 0.0
         chain = np.array([-by_z * self._signs, by_deviation / 2]) / deviation
         chain = (self._gather @ chain.reshape(2, len(z), -1)).reshape(2, 2, -1, len(scores))
         slopes = moments.slopes.reshape(2, -1, len(scores), moments.slopes.shape[-1])
-        return scores, (chain.transpose(0, 3, 1, 2) @ slopes.transpose(0, 2, 1, 3)).sum(0)
+        slopes = (chain.transpose(0, 3, 1, 2) @ slopes.transpose(0, 2, 1, 3)).sum(0)
+        if gain_slopes is not None:
+            slopes[:, 0] += gain_slopes
+        return scores, slopes
 
     def _band_probabilities(self, passing: Array, failing: Array) -> tuple[Array, Array]:
         """The chances inside and outside each band, from those of passing each of its ends."""

@@ -5,7 +5,15 @@
 
 from botorch_vabo.engine._forecast import as_applied, forecast
 from botorch_vabo.engine._propose import propose
-from botorch_vabo.engine._recommend import best_experiment, recommend
+from botorch_vabo.engine._recommend import best_experiment, front, recommend
 from botorch_vabo.engine._rerun import cleared_to_rerun
 
-__all__ = ["as_applied", "best_experiment", "cleared_to_rerun", "forecast", "propose", "recommend"]
+__all__ = [
+    "as_applied",
+    "best_experiment",
+    "cleared_to_rerun",
+    "forecast",
+    "front",
+    "propose",
+    "recommend",
+]

@@ -89,8 +89,8 @@ def _best_admissible(
 
 def _unread(surrogate: Surrogate, accounts: Accounts) -> Array:
     """The points of the pending trials whose objective is still to come."""
-    objective = accounts.problem.objective
-    trials = (t for t in accounts.pending if not (t.partial and objective in t.outcomes))
+    objectives = accounts.problem.objectives.keys()
+    trials = (t for t in accounts.pending if not (t.partial and objectives <= t.outcomes.keys()))
     points = [surrogate.encode(trial.parameters, trial.context) for trial in trials]
     return np.reshape(points, (-1, surrogate.axes.size))
 

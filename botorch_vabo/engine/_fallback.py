@@ -30,7 +30,7 @@ def fallback(
             np.array([surrogate.encode(s, space.pinned) for s in options])
         )
         risks = surrogate.risks(marginals, terms).tolist()
-        losses = (-surrogate.roles.sign * surrogate.expected_objectives(marginals)).tolist()
+        losses = [-score for score in surrogate.balance(surrogate.expected_gains(marginals))]
     chosen = choose_fallback(terms, risks, losses, None if home is None else repeats)
     cause = _explanations.why_nothing_new(surrogate, space, terms, untried)
     if chosen is None:

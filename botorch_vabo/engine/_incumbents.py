@@ -9,7 +9,7 @@ from botorch_vabo.problem import SAME_POINT, read_feasible
 
 
 def judge(surrogate: Surrogate, rows: list[int], points: Array) -> tuple[Array, Array]:
-    """The expected objectives of feasible experiments, and their chances of being feasible.
+    """The expected gains of feasible experiments, and their chances of being feasible.
 
     Each is judged at its entry of `points`, which may be under other conditions than its own. A
     reading stands for itself if it is exact, was taken there, and its settings have broken no
@@ -19,18 +19,18 @@ def judge(surrogate: Surrogate, rows: list[int], points: Array) -> tuple[Array, 
     unbroken = np.isin(rows, surrogate.feasible_rows(under_any_conditions=True))
     trusted = (unmoved & unbroken)[:, None] & surrogate.exact[rows]
     if trusted.all():  # which spares conditioning the model, the dearest step under a long log
-        return surrogate.objectives[rows], np.ones(len(rows))
+        return surrogate.gains[rows], np.ones(len(rows))
     marginals = surrogate.marginals(points)
-    objectives = np.where(
-        trusted[:, surrogate.roles.objective],
-        surrogate.objectives[rows],
-        surrogate.expected_objectives(marginals),
+    gains = np.where(
+        trusted[:, surrogate.roles.objectives],
+        surrogate.gains[rows],
+        surrogate.expected_gains(marginals),
     )
     bands = surrogate.feasible_bands
     if not bands.columns:
-        return objectives, np.ones(len(rows))
+        return gains, np.ones(len(rows))
     inside = bands.each(marginals, marginals.deviation, outside=False)[0].numpy()
-    return objectives, np.exp(np.where(trusted[:, bands.columns], 0.0, inside).sum(-1))
+    return gains, np.exp(np.where(trusted[:, bands.columns], 0.0, inside).sum(-1))
 
 
 def incumbents(surrogate: Surrogate, space: Space) -> tuple[Array, Array]:

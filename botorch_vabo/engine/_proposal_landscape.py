@@ -1,4 +1,4 @@
-"""What a proposal maximises: constrained EI, kept away from failures and pending trials."""
+"""What a proposal maximises: constrained EI or EHVI, kept away from failures and pending trials."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import torch
 from botorch_vabo.acquisition import MARGIN, VALUE, ClosedFormLandscape
 from botorch_vabo.budget import Ledger, StepTerms
 from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._aims import Aim, beating, exceeding
 from botorch_vabo.engine._barriers import Barriers
 from botorch_vabo.engine._incumbents import incumbents
 from botorch_vabo.engine._space import Space
@@ -24,7 +25,7 @@ class ProposalLandscape:
 
     Args:
         surrogate: The model of the history.
-        best_f: The standardised objective to improve on.
+        aim: What to improve on.
         terms: What the trial may do.
         barriers: The vetoed settings and those that break a rule, which count as inadmissible.
         with_pending: A model that supposes the objective of pending trials read, to value points.
@@ -34,7 +35,7 @@ class ProposalLandscape:
     def __init__(
         self,
         surrogate: Surrogate,
-        best_f: float,
+        aim: Aim,
         terms: StepTerms,
         barriers: Barriers,
         with_pending: Predictor | None = None,
@@ -46,13 +47,13 @@ class ProposalLandscape:
         over_the_cube = partial(
             ClosedFormLandscape,
             frame=(np.zeros(size), np.ones(size)),
-            objective=(roles.objective, float(best_f), surrogate.problem.maximize),
+            objective=aim,
             terms=surrogate.standard_terms(terms),
             thrift={i: thrift[owner] for i, owner in parts} if thrift else None,
         )
         self._main = over_the_cube(with_pending or surrogate.predictor)
         # Supposed readings of a limited objective must not reach the margins.
-        tainted = with_pending is not None and roles.objective in roles.limited
+        tainted = with_pending is not None and bool({*roles.objectives} & {*roles.limited})
         self._measured_only = over_the_cube(surrogate.predictor) if tainted else None
 
     def clear_of_trips(self, points: Array) -> np.ndarray:
@@ -93,29 +94,32 @@ def improvement_landscape(
 ) -> ProposalLandscape:
     """The landscape of improving on the incumbent under the space's conditions."""
     if not surrogate.has_feasible:  # any objective will do, so the chance of being feasible decides
-        hopeless = -surrogate.roles.sign * _tuning.ANY_OBJECTIVE
-        return ProposalLandscape(surrogate, hopeless, terms, space.barriers)
-    objectives, chances = incumbents(surrogate, space)
-    with_pending, sign = None, surrogate.roles.sign
+        anything = exceeding(surrogate, -_tuning.ANY_OBJECTIVE * np.abs(surrogate.roles.signs))
+        return ProposalLandscape(surrogate, anything, terms, space.barriers)
+    gains, chances = incumbents(surrogate, space)
+    with_pending = None
     if len(pending):
-        # Pending trials are believed to read as predicted, for the objective alone: safety must
+        # Pending trials are believed to read as predicted, for the objectives alone: safety must
         # not lean on readings that do not exist yet.
         marginals = surrogate.marginals(pending)
         believed = marginals.mean.mean(-1)
         observed = torch.zeros_like(believed, dtype=torch.bool)
-        observed[:, surrogate.roles.objective] = True
+        observed[:, surrogate.roles.objectives] = True
         with_pending = surrogate.predictor.supposing(surrogate.inputs(pending), believed, observed)
         here = space.region.contains(pending, SAME_POINT)
         feasible = surrogate.feasible_bands.log_probability(marginals).exp().numpy()
-        objectives = np.append(objectives, surrogate.expected_objectives(marginals)[here])
+        gains = np.vstack([gains, surrogate.expected_gains(marginals)[here]])
         chances = np.append(chances, feasible[here])
-    best = (sign * objectives[chances >= min(_tuning.LIKELY_FEASIBLE, chances.max())]).max()
-    if ledger.steps_left > _tuning.POLISHING_STEPS:
-        best += max(
-            _tuning.AMBITION * np.ptp(objectives), _tuning.VISIBLE_GAIN * surrogate.objective_noise
-        )
+    least_gain = np.maximum(
+        _tuning.AMBITION * np.ptp(gains, axis=0), _tuning.VISIBLE_GAIN * surrogate.objective_noise
+    )
+    aim = beating(
+        surrogate,
+        gains[chances >= min(_tuning.LIKELY_FEASIBLE, chances.max())],
+        least_gain * (ledger.steps_left > _tuning.POLISHING_STEPS),
+    )
     thrift = _thrift(ledger, terms)
-    return ProposalLandscape(surrogate, sign * best, terms, space.barriers, with_pending, thrift)
+    return ProposalLandscape(surrogate, aim, terms, space.barriers, with_pending, thrift)
 
 
 def _thrift(ledger: Ledger, terms: StepTerms) -> list[float]:

@@ -9,6 +9,7 @@ import torch
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine import _tuning
+from botorch_vabo.engine._aims import exceeding
 from botorch_vabo.engine._axes import on_grain
 from botorch_vabo.engine._dials import dialled
 from botorch_vabo.engine._forecast import forecasts_of
@@ -27,7 +28,9 @@ from botorch_vabo.problem import (
     Trial,
     Value,
     feasible_trials,
+    gains_of,
     last_break_at,
+    undominated,
 )
 
 
@@ -45,7 +48,24 @@ def best_experiment(
     surrogate = Surrogate(problem, history)
     rows = _rows_of(surrogate, feasible)
     merits = _merits(surrogate, rows, surrogate.points[rows])
-    return surrogate.trials[rows[merits.index(max(merits))]]
+    return surrogate.trials[rows[_best(surrogate, merits)]]
+
+
+@torch.inference_mode(False)
+@torch.no_grad()
+def front(problem: Problem, history: Sequence[Trial], feasible: Sequence[Trial]) -> list[Trial]:
+    """Those of some `feasible_trials` that no other beats in every objective.
+
+    Under noise the model judges them, as in `best_experiment`.
+    """
+    if not feasible:
+        return []
+    surrogate = Surrogate(problem, history)
+    rows = _rows_of(surrogate, feasible)
+    merits = _merits(surrogate, rows, surrogate.points[rows])
+    safest = sorted(_safest(merits), key=lambda place: -merits[place].tie_break)
+    kept = undominated([merits[place].gains for place in safest])
+    return [surrogate.trials[rows[safest[place]]] for place in kept]
 
 
 @torch.inference_mode(False)
@@ -81,7 +101,7 @@ def recommend(
             f"No settings are known to be feasible{where}, other than any that were vetoed or have "
             "since broken a limit. Measure a safe point there and record it with `add_observation`."
         )
-    merit, parameters = max(options, key=lambda option: option[0])
+    merit, parameters = options[_best(surrogate, [merit for merit, _ in options])]
     if rounded:
         before = _chances(surrogate, surrogate.encode(parameters, context)[None])[0]
         least = max(merit.safety, before - _tuning.DIAL_RISK)
@@ -99,8 +119,22 @@ class _Merit(NamedTuple):
     """Compared in this order; larger is better."""
 
     safety: float  # the chance of being feasible, up to 1 − δ
-    objective: float
+    gains: list[float]
     tie_break: float = 0.0
+
+
+def _safest(merits: Sequence[_Merit]) -> list[int]:
+    most = max(merit.safety for merit in merits)
+    return [place for place, merit in enumerate(merits) if merit.safety == most]
+
+
+def _best(surrogate: Surrogate, merits: Sequence[_Merit]) -> int:
+    places = _safest(merits)
+    scores = surrogate.balance(np.array([merits[place].gains for place in places]))
+    ranks = {
+        place: (score, merits[place].tie_break) for place, score in zip(places, scores, strict=True)
+    }
+    return max(ranks, key=ranks.__getitem__)
 
 
 def _rows_of(surrogate: Surrogate, trials: Sequence[Trial]) -> list[int]:
@@ -109,14 +143,14 @@ def _rows_of(surrogate: Surrogate, trials: Sequence[Trial]) -> list[int]:
 
 
 def _merits(surrogate: Surrogate, rows: list[int], points: Array) -> list[_Merit]:
-    problem, sign, column = surrogate.problem, surrogate.roles.sign, surrogate.roles.objective
-    objectives, chances = judge(surrogate, rows, points)
+    problem = surrogate.problem
+    gains, chances = judge(surrogate, rows, points)
     # Exact readings may tie once rounded. Noisy repeats tie anyway, and the luckiest must not win.
-    readings = np.array([surrogate.trials[row].outcomes[problem.objective] for row in rows])
-    luck = np.abs(surrogate.objectives[rows] - objectives)
-    ties = np.where(surrogate.exact[rows, column], sign * readings, -luck)
+    readings = np.array([gains_of(problem, surrogate.trials[row]) for row in rows])
+    luck = np.abs(surrogate.gains[rows] - gains)
+    ties = np.where(surrogate.exact[rows][:, surrogate.roles.objectives], readings, -luck).sum(-1)
     safety = on_grain(chances).clip(max=1 - problem.delta)
-    return list(map(_Merit, safety.tolist(), on_grain(sign * objectives).tolist(), ties.tolist()))
+    return list(map(_Merit, safety.tolist(), on_grain(gains).tolist(), ties.tolist()))
 
 
 def _measured_options(
@@ -142,16 +176,16 @@ def _steps_beside(
     surrogate: Surrogate, space: Space, feasible: Sequence[Trial]
 ) -> list[tuple[_Merit, Settings]]:
     """The settings next to the best results between the steps, where the model holds them safe."""
-    problem, sign = surrogate.problem, surrogate.roles.sign
-    between = [trial for trial in feasible if not problem.can_apply(trial.parameters)]
-    between.sort(key=lambda trial: -sign * trial.outcomes[problem.objective])
-    best = between[: _tuning.RECENT_NEIGHBOURHOODS]
+    problem = surrogate.problem
+    between = _rows_of(surrogate, [t for t in feasible if not problem.can_apply(t.parameters)])
+    order = np.argsort(surrogate.balance(surrogate.gains[between]))[::-1]
+    best = [surrogate.trials[between[place]] for place in order[: _tuning.RECENT_NEIGHBOURHOODS]]
     centres = space.snap(np.array([surrogate.encode(t.parameters, space.pinned) for t in best]))
     found = filter(None, map(space.settings, np.vstack([centres, space.neighbours(centres)])))
     if not (options := list(found)):
         return []
     points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
-    expected = sign * surrogate.expected_objectives(surrogate.marginals(points))
+    expected = surrogate.expected_gains(surrogate.marginals(points)).tolist()
     safe = _chances(surrogate, points) >= 1 - problem.delta
     safe &= Trips(surrogate).clear(surrogate.inputs(points).numpy())
     return [
@@ -163,14 +197,14 @@ def _steps_beside(
 
 def _best_expected(surrogate: Surrogate, space: Space, seed: int) -> list[tuple[_Merit, Settings]]:
     """The settings with the largest expected gain over the worst reading, if any are safe."""
-    problem, sign = surrogate.problem, surrogate.roles.sign
+    problem = surrogate.problem
     no_violation = (0.0,) * len(problem.limits)
     terms = StepTerms(tuple(problem.limits), no_violation, problem.delta, problem.delta)
-    worst = sign * np.nanmin(sign * surrogate.objectives)
+    worst = exceeding(surrogate, np.nanmin(surrogate.gains, axis=0))
     landscape = ProposalLandscape(surrogate, worst, terms, space.barriers)
     found = search(landscape, space, surrogate.points, np.random.default_rng(seed))
     for point in found.admissible().points:
         if (parameters := space.settings(point)) is not None:
-            expected = float(surrogate.expected_objectives(surrogate.marginals(point[None]))[0])
-            return [(_Merit(1 - problem.delta, sign * expected), parameters)]
+            (expected,) = surrogate.expected_gains(surrogate.marginals(point[None])).tolist()
+            return [(_Merit(1 - problem.delta, expected), parameters)]
     return []

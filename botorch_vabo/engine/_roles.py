@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from botorch_vabo.budget import parts_of
+from botorch_vabo.models import Array
 from botorch_vabo.problem import Problem
 
 
@@ -13,22 +16,22 @@ class Roles:
 
     Attributes:
         names: The outcome in each column.
-        objective: The column that is optimized. It may be limited too.
+        objectives: The columns that are optimized. They may be limited too.
         limited: The column of each of the problem's `part_limits`.
         owners: For each of those, the place of the limit whose allowance it shares.
-        sign: 1 if a larger objective is better, else -1.
+        signs: For each objective, 1 if larger is better, else -1.
     """
 
     names: Sequence[str]
-    objective: int
+    objectives: list[int]
     limited: list[int]
     owners: list[int]
-    sign: float
+    signs: Array
 
     @classmethod
     def of(cls, problem: Problem) -> "Roles":
         names = problem.outcomes
         limited = [names.index(str(limit.outcome)) for limit in problem.part_limits]
         owners = [place for place, limit in enumerate(problem.limits) for _ in parts_of(limit)]
-        sign = 1.0 if problem.maximize else -1.0
-        return cls(names, names.index(problem.objective), limited, owners, sign)
+        signs = np.array(list(problem.signs.values()))
+        return cls(names, list(map(names.index, problem.objectives)), limited, owners, signs)

@@ -47,6 +47,7 @@ from botorch_vabo.problem import (
     Value,
     as_listed,
     as_modelled,
+    balance,
     broken_since,
     has_run,
     read_feasible,
@@ -138,18 +139,30 @@ class Surrogate:
         ]
 
     @property
-    def objective_noise(self) -> float:
-        """The standardised deviation of a reading of the objective; 0 if it is exact."""
-        column = self.roles.objective
-        return float(self.predictor.next_noise[column].median().sqrt()) * bool(self.noisy[column])
+    def objective_noise(self) -> Array:
+        """The standardised deviation of a reading of each objective; 0 if it is exact."""
+        columns = self.roles.objectives
+        variances = self.predictor.next_noise[columns].median(-1).values
+        return variances.sqrt().numpy() * self.noisy[columns]
 
     @property
-    def objectives(self) -> Array:
-        """The standardised readings of the objective; NaN where there is none."""
-        return self.values[:, self.roles.objective]
+    def gains(self) -> Array:
+        """The standardised objectives, signed so that larger is better; NaN where unread."""
+        return self.roles.signs * self.values[:, self.roles.objectives]
 
-    def expected_objectives(self, marginals: Marginals) -> Array:
-        return marginals.mean[:, self.roles.objective].mean(-1).numpy()
+    def expected_gains(self, marginals: Marginals) -> Array:
+        return self.roles.signs * marginals.mean[:, self.roles.objectives].mean(-1).numpy()
+
+    @property
+    def thresholds(self) -> Array:
+        """Those of the objectives, as gains; NaN where there is none."""
+        given = [self.problem.thresholds.get(name, math.nan) for name in self.problem.objectives]
+        columns = self.roles.objectives
+        return self.roles.signs * on_grain((given - self._level[columns]) / self._scale[columns])
+
+    def balance(self, gains: Array) -> list[float]:
+        """A score for each row of gains, by which the best, or the best compromise, comes first."""
+        return balance(gains.tolist(), [None if math.isnan(t) else t for t in self.thresholds])
 
     def encode(self, parameters: Mapping[str, Value], context: Mapping[str, Value]) -> Array:
         return on_grain(self.axes.encode({**parameters, **context}))

@@ -46,6 +46,16 @@ LIKELY_FEASIBLE = 0.5
 EVIDENT = 0.5
 """The share of the model's draws that must hold an outcome noisy, or drifting: the majority."""
 
+# --- Several objectives
+
+BEYOND_THE_WORST = 0.5
+"""Without a threshold, volume counts from this share of an objective's range beyond the worst
+feasible reading. With less, the ends of the front are not worth extending. Benchmarked."""
+
+MOST_ON_THE_FRONT = {2: 100, 3: 50, 4: 30}
+"""Points that the volume is worked out from, by the number of objectives. The boxes grow with a
+power of them."""
+
 # --- Steps and categories
 
 MOST_ENUMERATED = 2048

@@ -9,8 +9,8 @@ from botorch_vabo.problem._calibration import (
 )
 from botorch_vabo.problem._doubts import about_broken_home, at_part, breach, doubts
 from botorch_vabo.problem._formulas import Formula
+from botorch_vabo.problem._front import balance, best_reading, front_reading, gains_of, undominated
 from botorch_vabo.problem._history import (
-    best_reading,
     broken_since,
     feasible_trials,
     is_in_sight,
@@ -120,6 +120,7 @@ __all__ = [
     "as_listed",
     "as_modelled",
     "at_part",
+    "balance",
     "best_reading",
     "breach",
     "broken_since",
@@ -132,6 +133,8 @@ __all__ = [
     "doubts",
     "ends_of",
     "feasible_trials",
+    "front_reading",
+    "gains_of",
     "gap_to_parts",
     "has_run",
     "is_continuous",
@@ -166,6 +169,7 @@ __all__ = [
     "text_of",
     "too_far",
     "tripped",
+    "undominated",
     "unread_parts",
     "was_moved",
     "with_worst",

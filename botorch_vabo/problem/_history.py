@@ -1,6 +1,6 @@
 """What a history says. It lists the experiments in the order in which they were learnt."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from botorch_vabo.budget import Limit, Reading, allowance_for, broke_after
@@ -107,12 +107,6 @@ def start_of(problem: Problem, ran: Sequence[Trial]) -> Trial | None:
 
     feasible = (trial for trial in ran if read_feasible(problem, trial))
     return next(feasible, None) or next(filter(affordable, ran), None)
-
-
-def best_reading(problem: Problem, feasible: Iterable[Trial]) -> Trial | None:
-    """Of some `feasible_trials`, the one with the best measured objective."""
-    choose = max if problem.maximize else min
-    return choose(feasible, key=lambda trial: trial.outcomes[problem.objective], default=None)
 
 
 def last_break_at(

@@ -23,6 +23,7 @@ from botorch_vabo.problem._worst import meets, refuse_milder, with_worst
 MAX_PARAMETERS = 50
 MAX_CONTEXTS = 10
 MAX_CATEGORIES = 100
+MAX_OBJECTIVES = 4
 MAX_LIMITS = 20
 MAX_READINGS = 50
 MAX_OBSERVATIONS = 3000
@@ -32,7 +33,8 @@ MAX_OBSERVATIONS = 3000
 class Problem:
     """The validated definition of a study. See `Study` for the meaning of each field.
 
-    `past` holds what it was before each revision, oldest first, with the number of trials by then.
+    `further_objectives` says of each after the first whether it is maximized. `past` holds what it
+    was before each revision, oldest first, with the number of trials by then.
     """
 
     parameters: Mapping[str, Knob]
@@ -45,14 +47,16 @@ class Problem:
     contexts: Mapping[str, Knob] = field(default_factory=dict)
     constraints: Sequence[Constraint] = ()
     lengthscales: Mapping[str, float] = field(default_factory=dict)
-    objective_noise: float | None = None
+    further_objectives: Mapping[str, bool] = field(default_factory=dict)
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    objective_noise: float | Mapping[str, float] | None = None
     home: Mapping[str, Value] | None = None
     past: tuple[tuple[int, "Problem"], ...] = field(default=(), compare=False, repr=False)
     rules: Rules = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         horizon, delta, beta0 = checked_schedule(self.horizon, self.delta, self.beta0)
-        noise = self.objective_noise
+        _require_mapping("thresholds", self.thresholds)
         normalised = {
             "parameters": _knobs("parameters", self.parameters, MAX_PARAMETERS),
             "contexts": _knobs("contexts", self.contexts, MAX_CONTEXTS),
@@ -65,14 +69,16 @@ class Problem:
                 name: _checks.positive(f"The lengthscale of {name!r}", value)
                 for name, value in self.lengthscales.items()
             },
-            "objective_noise": None
-            if noise is None
-            else _checks.non_negative("objective_noise", noise),
+            "thresholds": {
+                k: _checks.number(f"The threshold of {k!r}", v) for k, v in self.thresholds.items()
+            },
+            "objective_noise": self._checked_objective_noise(),
         }
         for name, value in normalised.items():
             object.__setattr__(self, name, value)
         self._check_sizes()
         self._check_names()
+        self._check_objectives()
         self._check_parts()
         self._check_lengthscales()
         object.__setattr__(self, "rules", Rules(self.constraints, self.parameters))
@@ -86,14 +92,24 @@ class Problem:
         return {**self.parameters, **self.contexts}
 
     @property
+    def objectives(self) -> dict[str, bool]:
+        """Whether each is maximized."""
+        return {self.objective: self.maximize, **self.further_objectives}
+
+    @property
+    def signs(self) -> dict[str, float]:
+        """By objective, the factor that makes larger better."""
+        return {name: 1.0 if maximized else -1.0 for name, maximized in self.objectives.items()}
+
+    @property
     def limit_by_name(self) -> dict[str, Limit]:
         return {str(limit.outcome): limit for limit in self.limits}
 
     @property
     def outcomes(self) -> list[str]:
-        """What is read and modelled: the objective, which may be limited too, then the rest."""
+        """What is read and modelled: the objectives, which may be limited too, then the rest."""
         parts = (name for limit in self.limits for name in parts_of(limit))
-        return list(dict.fromkeys([self.objective, *parts]))
+        return list(dict.fromkeys([*self.objectives, *parts]))
 
     @property
     def derived(self) -> dict[str, Limit]:
@@ -106,7 +122,7 @@ class Problem:
         limited = (
             name for k, limit in self.limit_by_name.items() for name in (k, *parts_of(limit))
         )
-        return list(dict.fromkeys([self.objective, *limited]))
+        return list(dict.fromkeys([*self.objectives, *limited]))
 
     @cached_property
     def part_limits(self) -> tuple[Limit, ...]:
@@ -167,8 +183,10 @@ class Problem:
 
     def stated_noise(self, name: str) -> float | None:
         """The standard deviation of an outcome's readings, unless one comes with its own."""
-        if name == self.objective and self.objective_noise is not None:
-            return self.objective_noise
+        noise = self.objective_noise
+        by_name = noise if isinstance(noise, Mapping) else {self.objective: noise}
+        if by_name.get(name) is not None:
+            return by_name[name]
         limits = (v for v in self.limits if v.outcome == name or name in (v.worst_of or ()))
         return max((limit.noise for limit in limits if limit.noise is not None), default=None)
 
@@ -209,6 +227,25 @@ class Problem:
                 raise ValueError(f"{name} = {home[name]!r} is not one of that knob's settings.")
         return home
 
+    def _checked_objective_noise(self) -> float | dict[str, float] | None:
+        """A number for one objective, and a mapping for several."""
+        noise = self.objective_noise
+        if not isinstance(noise, Mapping):
+            if noise is not None and self.further_objectives:
+                raise ValueError("With several objectives, give `objective_noise` by their names.")
+            return None if noise is None else _checks.non_negative("objective_noise", noise)
+        _checks.known_names("objective in `objective_noise`:", noise, self.objectives)
+        by_name = {k: _checks.non_negative(f"The noise of {k!r}", v) for k, v in noise.items()}
+        return (by_name or None) if self.further_objectives else by_name.get(self.objective)
+
+    def _check_objectives(self) -> None:
+        check_size("objectives", len(self.objectives), MAX_OBJECTIVES)
+        _checks.known_names("objective in `thresholds`:", self.thresholds, self.objectives)
+        if self.thresholds and not self.further_objectives:
+            raise ValueError(
+                "`thresholds` bound the front of several objectives, and there is one."
+            )
+
     def _check_sizes(self) -> None:
         if all(is_fixed(knob) for knob in self.parameters.values()):
             raise ValueError("A study needs at least one parameter that can be tuned.")
@@ -223,7 +260,7 @@ class Problem:
 
     def _check_names(self) -> None:
         limited = [limit.outcome for limit in self.limits]
-        for name in (*self.parameters, *self.contexts, self.objective, *limited):
+        for name in (*self.parameters, *self.contexts, *self.objectives, *limited):
             if not isinstance(name, str) or not name:
                 raise ValueError(f"In a study everything is named by a string, got {name!r}.")
         check_size("modelled readings, the objective included", len(self.outcomes), MAX_READINGS)
@@ -235,9 +272,9 @@ class Problem:
             raise ValueError(f"{twice[0]!r} names more than one of parameter, context and outcome.")
 
     def _check_parts(self) -> None:
-        if self.objective in self.derived:
+        if worst := [name for name in self.objectives if name in self.derived]:
             raise ValueError(
-                f"The objective {self.objective!r} cannot be a limit with `worst_of`. Report the "
+                f"The objective {worst[0]!r} cannot be a limit with `worst_of`. Report the "
                 "worst under another name too, and make that the objective."
             )
         if nested := [name for name in self.outcomes if name in self.derived]:

@@ -122,6 +122,10 @@ def decode_limit(data: Json, costs: Mapping[str, Cost] | None = None) -> Limit:
 
 
 def encode_problem(problem: Problem) -> Json:
+    several = {
+        "further_objectives": [[name, bool(up)] for name, up in problem.further_objectives.items()],
+        "thresholds": dict(problem.thresholds),
+    }
     return {
         "parameters": [_encode_knob(name, knob) for name, knob in problem.parameters.items()],
         "objective": problem.objective,
@@ -135,6 +139,7 @@ def encode_problem(problem: Problem) -> Json:
         "lengthscales": dict(problem.lengthscales),
         "objective_noise": problem.objective_noise,
         "home": problem.home,
+        **(several if problem.further_objectives else {}),
     }
 
 
@@ -157,6 +162,8 @@ def decode_problem(data: Json, costs: Mapping[str, Cost] | None = None) -> Probl
         lengthscales=data["lengthscales"],
         objective_noise=data["objective_noise"],
         home=data["home"],
+        further_objectives=dict(data.get("further_objectives", ())),
+        thresholds=data.get("thresholds", {}),
     )
 
 

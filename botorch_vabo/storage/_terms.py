@@ -39,10 +39,16 @@ def _flat(problem: Problem) -> dict[Key, Any]:
     """Order does not matter in it."""
     plain = ("horizon", "delta", "beta0", "objective_noise")
     terms: dict[Key, Any] = {
-        ("maximize" if problem.maximize else "minimize",): problem.objective,
+        ("minimize",): _objectives(problem, maximized=False),
+        ("maximize",): _objectives(problem, maximized=True),
+        **{("thresholds", name): value for name, value in problem.thresholds.items()},
         **{(key,): getattr(problem, key) for key in plain},
         **{("constraints", rule_text(rule)): True for rule in problem.constraints},
     }
+    if isinstance(noise := problem.objective_noise, Mapping):
+        terms |= {("objective_noise",): None} | {
+            ("objective_noise", k): v for k, v in noise.items()
+        }
     for table, knobs in (("parameters", problem.parameters), ("contexts", problem.contexts)):
         for name, knob in knobs.items():
             keys = asdict(knob) | {"lengthscale": problem.lengthscales.get(name)}
@@ -57,3 +63,8 @@ def _flat(problem: Problem) -> dict[Key, Any]:
         terms |= {("limits", name, key): value for key, value in keys.items()}
     stated = {key: v for key, v in terms.items() if v is not None and v is not False}
     return stated | {("home", name): value for name, value in (problem.home or {}).items()}
+
+
+def _objectives(problem: Problem, *, maximized: bool) -> str | tuple[str, ...] | None:
+    names = tuple(sorted(name for name, up in problem.objectives.items() if up == maximized))
+    return names[0] if len(names) == 1 else names or None

@@ -77,6 +77,7 @@ class Edits:
     constraints: Sequence[Constraint]
     remove: Sequence[Constraint]
     lengthscales: Values | None
+    thresholds: Values | None
     terms: Mapping[str, Any] = field(default_factory=dict)
 
     def applied_to(self, old: Problem, so_far: Values) -> Problem:
@@ -89,16 +90,20 @@ class Edits:
         rules = {k: v for k, v in known.items() if k not in removed} | _by_text(
             "constraints", self.constraints
         )
-        lengthscales = {**old.lengthscales, **mapping("lengthscales", self.lengthscales)}
         terms = {name: value for name, value in self.terms.items() if value is not None}
         home = terms.pop("home", None)
+        if isinstance(old.objective_noise, Mapping) and isinstance(
+            terms.get("objective_noise"), Mapping
+        ):
+            terms["objective_noise"] = _updated(old.objective_noise, terms["objective_noise"])
         bare = replace(
             old,
             parameters={**old.parameters, **mapping("parameters", self.parameters)},
             contexts={**old.contexts, **mapping("contexts", self.contexts)},
             limits=list((old.limit_by_name | {str(v.outcome): v for v in limits}).values()),
             constraints=list(rules.values()),
-            lengthscales={name: value for name, value in lengthscales.items() if value is not None},
+            lengthscales=_updated(old.lengthscales, mapping("lengthscales", self.lengthscales)),
+            thresholds=_updated(old.thresholds, mapping("thresholds", self.thresholds)),
             home=None,
             **terms,
         )
@@ -109,6 +114,10 @@ class Edits:
             return replace(bare, home={k: {**old.home, **added}[k] for k in bare.parameters})
         except ValueError as error:
             raise ValueError(f"{error} Give another `home` in the same revision.") from None
+
+
+def _updated(old: Values, given: Values) -> dict[str, Any]:
+    return {name: value for name, value in {**old, **given}.items() if value is not None}
 
 
 def _by_text(what: str, rules: Sequence[Constraint]) -> dict[str, Constraint]:
@@ -150,7 +159,7 @@ def _checked_so_far(old: Problem, new: Problem, so_far: Values) -> dict[str, Val
 
 
 def _check_terms(old: Problem, new: Problem) -> None:
-    if (old.objective, old.maximize) != (new.objective, new.maximize):
+    if old.objectives != new.objectives:
         raise ValueError("The objective cannot be revised. Another one needs a new study.")
     for before, after, advice in (
         (old.parameters, new.parameters, 'To hold it, add a rule such as "{} == 1".'),

@@ -26,8 +26,8 @@ class Study(StudyRecording):
     Args:
         parameters: The knobs, by name: a `(low, high)` pair, a `Parameter`, a `Choice` or a
             fixed value.
-        minimize: The outcome to minimize.
-        maximize: The outcome to maximize. Give one of the two.
+        minimize: The outcome to minimize, or a list of them.
+        maximize: The same, to maximize. With two to four objectives in all, see `pareto`.
         limits: The limits on outcomes, each with its budget.
         horizon: The number of trials, T. Earlier data does not count.
         home: Where the plant runs when nobody tunes it. You vouch for these settings under all
@@ -40,7 +40,10 @@ class Study(StudyRecording):
         constraints: Known rules between parameters, each a `Rule` or a `LinearConstraint`.
         lengthscales: By parameter or context, in its own unit: the distance over which the
             outcomes change markedly. Inferred if not given.
-        objective_noise: The standard deviation of the objective's readings. Inferred if not given.
+        objective_noise: The standard deviation of the objective's readings, or of several by their
+            names. Inferred if not given.
+        thresholds: For any of several objectives, the worst value that is still of interest. The
+            search goes for the part of the front within them. Unlike limits, they protect nothing.
         storage: A new file in which to keep the study; `Study.load` resumes it. Without one the
             study lives in memory.
 
@@ -62,8 +65,8 @@ class Study(StudyRecording):
         self,
         parameters: Mapping[str, Any],
         *,
-        minimize: str | None = None,
-        maximize: str | None = None,
+        minimize: str | Sequence[str] | None = None,
+        maximize: str | Sequence[str] | None = None,
         limits: Sequence[Limit],
         horizon: int,
         home: Values | None = None,
@@ -73,18 +76,19 @@ class Study(StudyRecording):
         contexts: Mapping[str, Any] | None = None,
         constraints: Sequence[Constraint] = (),
         lengthscales: Mapping[str, float] | None = None,
-        objective_noise: float | None = None,
+        objective_noise: float | Mapping[str, float] | None = None,
         storage: str | os.PathLike[str] | None = None,
+        thresholds: Mapping[str, float] | None = None,
     ) -> None:
-        objectives = [name for name in (minimize, maximize) if name is not None]
-        if len(objectives) != 1:
-            raise ValueError("Name the objective with exactly one of `minimize` and `maximize`.")
+        (objective, maximized), *further = _objectives(minimize, maximize)
         if not isinstance(constraints, Iterable):
             raise ValueError(f"`constraints` must be a list, got {constraints!r}.")
         problem = Problem(
             parameters=parameters,
-            objective=objectives[0],
-            maximize=minimize is None,
+            objective=objective,
+            maximize=maximized,
+            further_objectives=dict(further),
+            thresholds=mapping("thresholds", thresholds),
             limits=limits,
             horizon=horizon,
             delta=delta,
@@ -193,7 +197,8 @@ class Study(StudyRecording):
         constraints: Sequence[Constraint] = (),
         remove: Sequence[Constraint] = (),
         lengthscales: Mapping[str, float | None] | None = None,
-        objective_noise: float | None = None,
+        objective_noise: float | Mapping[str, float] | None = None,
+        thresholds: Mapping[str, float | None] | None = None,
         home: Values | None = None,
         horizon: int | None = None,
         delta: float | None = None,
@@ -215,6 +220,7 @@ class Study(StudyRecording):
             constraints: Rules to add.
             remove: Rules to drop.
             lengthscales: Lengthscales to state; None withdraws one.
+            thresholds: Thresholds to state, likewise.
             reason: Why, for the record.
         """
         edits = _revisions.Edits(
@@ -224,6 +230,7 @@ class Study(StudyRecording):
             constraints=constraints,
             remove=remove,
             lengthscales=lengthscales,
+            thresholds=thresholds,
             terms={
                 "objective_noise": objective_noise,
                 "home": home,
@@ -294,6 +301,25 @@ class Study(StudyRecording):
         )
         run.to_the_end(safe_points, on_pending, progress)
         return self.best
+
+
+def _objectives(minimize: Any, maximize: Any) -> list[tuple[str, bool]]:
+    """Each name, and whether it is maximized."""
+    found = []
+    for given, maximized in ((minimize, False), (maximize, True)):
+        listed = given if isinstance(given, list | tuple) else [given] * (given is not None)
+        found += [(name, maximized) for name in listed]
+    names = [name for name, _ in found]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            "Name the objective with `minimize` or `maximize`, by a string or a list of them; "
+            f"got {names}."
+        )
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(
+            f"{twice[0]!r} is named twice. Give it to exactly one of `minimize` and `maximize`."
+        )
+    return found
 
 
 def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = False) -> list[Trial]:

@@ -50,13 +50,23 @@ class StudyView:
 
     @property
     def objective(self) -> str:
-        """The name of the outcome that is optimized."""
+        """The name of the outcome that is optimized; of several, the first."""
         return self._problem.objective
 
     @property
     def maximize(self) -> bool:
-        """Whether the objective is maximized."""
+        """Whether that objective is maximized."""
         return self._problem.maximize
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """For each objective, "minimize" or "maximize"."""
+        return {k: "maximize" if up else "minimize" for k, up in self._problem.objectives.items()}
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """The worst values of interest that were given for several objectives."""
+        return dict(self._problem.thresholds)
 
     @property
     def limits(self) -> list[Limit]:
@@ -74,9 +84,9 @@ class StudyView:
         return dict(self._problem.lengthscales)
 
     @property
-    def objective_noise(self) -> float | None:
+    def objective_noise(self) -> float | Mapping[str, float] | None:
         """The standard deviation of the objective's readings, if it was given."""
-        return self._problem.objective_noise
+        return deepcopy(self._problem.objective_noise)
 
     @property
     def horizon(self) -> int:
@@ -173,7 +183,7 @@ class StudyView:
         Settings that have since broken a limit, by more than a stated noise explains, are left
         out. Under noise, stated or inferred, the model ranks the rest, so that a lucky reading
         does not win. With contexts, readings taken under different conditions are not comparable:
-        use `recommend`.
+        use `recommend`. With several objectives it is a compromise from `pareto`.
         """
         record = self._record
         feasible = feasible_trials(record.problem, record.history)
@@ -182,6 +192,20 @@ class StudyView:
         from botorch_vabo.engine import best_experiment
 
         return deepcopy(best_experiment(record.problem, record.history, feasible))
+
+    @property
+    def pareto(self) -> list[Trial]:
+        """The feasible experiments that no other beats in every objective, best in the first first.
+
+        The same experiments count as for `best`, and under noise the model judges them likewise.
+        """
+        record = self._record
+        feasible = feasible_trials(record.problem, record.history)
+        if len(feasible) < 2:
+            return deepcopy(feasible)
+        from botorch_vabo.engine import front
+
+        return deepcopy(front(record.problem, record.history, feasible))
 
     def recommend(self, context: Values | None = None, *, rounded: bool = False) -> Forecast:
         """The settings that the model holds best and feasible, with what it expects of them.
@@ -248,7 +272,7 @@ class StudyView:
             return f"<Study, unreadable: {error}>"
         problem, accounts = record.problem, record.accounts
         parts = [
-            f"{'maximize' if problem.maximize else 'minimize'} {problem.objective!r}",
+            *(f"{sense} {name!r}" for name, sense in self.objectives.items()),
             f"{len(accounts.steps) - len(accounts.pending)} of {problem.horizon} trials done",
             *([f"{len(accounts.pending)} pending"] if accounts.pending else []),
             *(
