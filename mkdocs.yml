@@ -14,6 +14,7 @@ nav:
       - study.md
       - campaign.md
       - parameters.md
+      - objectives.md
       - worst-of.md
       - storage.md
       - ax.md

@@ -70,13 +70,16 @@ def budgets(study: Study) -> list[str]:
 
 
 def status_text(study: Study, units: facts.Units) -> str:
-    aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
-    lines = [f"{aim}: {tables.tally(study)}", *ending(study), ""]
+    lines = [f"{facts.aim(study)}: {tables.tally(study)}", *ending(study), ""]
     if (best := study.best_reading) is None:
         lines.append(facts.why_no_best(study))
     else:
+        if several := facts.has_front(study):
+            front = table(tables.front(study, facts.front(study), units))
+            lines += ["Feasible readings that no other beats in every objective", front, ""]
+        kind = "A compromise among them" if several else "Best feasible reading"
         lines += [
-            f"Best feasible reading ({name_of(best)}): {inline(best.outcomes, units, 6)}",
+            f"{kind} ({name_of(best)}): {inline(best.outcomes, units, 6)}",
             table(tables.settings(best, units)),
         ]
         if study.contexts or study.objective_noise or best.noise:
@@ -97,6 +100,7 @@ def status_data(study: Study) -> dict[str, Any]:
     return {
         "objective": study.objective,
         "maximize": study.maximize,
+        "objectives": study.objectives,
         "horizon": study.horizon,
         "done": len(facts.charges(study)) - len(waiting),
         "observations": len(study.observations),
@@ -106,6 +110,7 @@ def status_data(study: Study) -> dict[str, Any]:
         "overrun": facts.overrun(study),
         "overconfident": study.calibration().overconfident,
         "best": best and asdict(best),
+        "pareto": [asdict(trial) for trial in facts.front(study)],
         "budgets": {
             name: {
                 "budget": limit.budget,

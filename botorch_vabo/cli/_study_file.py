@@ -34,13 +34,13 @@ COSTS: dict[str, type[QuadraticCost | LinearCost | CountCost]] = {
 }
 
 _TERMS: dict[str, Kind] = {
-    "minimize": str,
-    "maximize": str,
+    "minimize": (str, list),
+    "maximize": (str, list),
     "horizon": int,
     "delta": NUMBER,
     "beta0": NUMBER,
     "seed": int,
-    "objective_noise": NUMBER,
+    "objective_noise": (*NUMBER, dict),
 }
 _TOP: dict[str, Kind] = {
     "version": int,
@@ -51,6 +51,7 @@ _TOP: dict[str, Kind] = {
         ["parameters", "contexts", "limits", "home", "units", *_plant_tables.NAMES], dict
     ),
     "import": dict,
+    "thresholds": dict,
     "constraints": list,
     "safe_points": (list, dict),
 }
@@ -138,6 +139,11 @@ def _definition(top: Mapping[str, Any]) -> dict[str, Any]:
     for number, spec in enumerate(top.get("constraints", []), start=1):
         with located(f"[[constraints]] {number}"):
             definition["constraints"].append(_constraint(spec))
+    with located("[thresholds]"):
+        definition["thresholds"] = entries(top.get("thresholds", {}), NUMBER)
+    if isinstance(noise := top.get("objective_noise"), dict):
+        with located("objective_noise"):
+            definition["objective_noise"] = entries(noise, NUMBER)
     if "home" in top:
         with located("[home]"):
             definition["home"] = entries(top["home"], VALUE)

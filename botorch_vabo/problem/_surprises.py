@@ -64,7 +64,7 @@ def _against_forecast(
         return None
     # A model of exact readings is very sure, and its small misses are no typing errors.
     others = sorted(other.outcomes[name] for other in read if other is not trial) or [0.0]
-    spread = others[3 * len(others) // 4] - others[len(others) // 4]
+    spread = others[-1 - len(others) // _ONE_IN] - others[len(others) // _ONE_IN]
     if error <= max(
         spread, 0.0 if problem.limits_on(name) else _LIKELY_CHANGE * abs(expected.median)
     ):

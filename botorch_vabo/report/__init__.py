@@ -14,11 +14,13 @@ from botorch_vabo.report._figures import (
     plot_settings,
     plot_spend,
 )
+from botorch_vabo.report._front import plot_front
 from botorch_vabo.report._page import write_report
 
 __all__ = [
     "plot_admissible",
     "plot_calibration",
+    "plot_front",
     "plot_limits",
     "plot_overview",
     "plot_progress",

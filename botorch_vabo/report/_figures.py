@@ -32,10 +32,11 @@ def plot_overview(
 
     draw = _panels.Panels(studies, units)
     knobs = [*facts.tuned(draw.study), *draw.study.contexts]
-    count = 1 + 2 * len(draw.limits) + len(knobs)
+    count = len(draw.study.objectives) + 2 * len(draw.limits) + len(knobs)
     figure, panels = _canvas.grid(count, columns=_columns(count))
     free = iter(panels)
-    draw.progress(next(free), readings=False)
+    for name in draw.study.objectives:
+        draw.progress(next(free), name, readings=False)
     for name in draw.limits:
         draw.limit(next(free), name, predictions=False)
         draw.spend(next(free), name)
@@ -47,12 +48,13 @@ def plot_overview(
 def plot_progress(
     studies: Study | Mapping[str, Study], *, units: Mapping[str, str] | None = None
 ) -> "Figure":
-    """Each reading of the objective, and the best feasible so far. See `plot_overview`."""
+    """Each reading of each objective, and the best feasible so far. See `plot_overview`."""
     from botorch_vabo.report import _canvas, _panels
 
     draw = _panels.Panels(studies, units)
-    figure, (panel,) = _canvas.grid(1)
-    draw.progress(panel, readings=True)
+    figure, panels = _canvas.grid(len(draw.study.objectives))
+    for panel, name in zip(panels, draw.study.objectives, strict=True):
+        draw.progress(panel, name, readings=True)
     return draw.finish(figure)
 
 

@@ -15,6 +15,7 @@ from botorch_vabo.problem import settings_text, surprises
 from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
+from botorch_vabo.report._front import plot_front
 from botorch_vabo.report._result import Result
 from botorch_vabo.report.facts import Units
 from botorch_vabo.study import Study, record_of, where_to_park
@@ -96,6 +97,15 @@ def write_report(
 
 def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> dict[str, str]:
     sections = {}
+    if facts.has_front(study):
+        sections["Front"] = (
+            _text(
+                "No other feasible experiment beats these in every objective. The recommendation "
+                "is one compromise, and the choice among them is yours."
+            )
+            + _image(plot_front(study, units=units), "The objectives against each other")
+            + _table(tables.front(study, study.pareto, units))
+        )
     sections["Progress"] = _image(
         _figures.plot_progress(study, units=units), "The objective, trial by trial"
     )
@@ -136,7 +146,7 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
 
 
 def _summary(study: Study, result: Result | None, units: Units) -> str:
-    aim = f"{'Maximize' if study.maximize else 'Minimize'} {study.objective}"
+    aim = facts.aim(study)
     summary = f'<p class="gain">{escape(result.gain(units))}</p>\n' if result else ""
     summary += _text(
         f"{aim}. {tables.tally(study)} The accepted probability of overrunning a budget is "

@@ -65,8 +65,8 @@ class Panels:
                     "objective, limited outcomes, parameters, contexts and choices."
                 )
 
-    def progress(self, panel: Axes, *, readings: bool) -> None:
-        name, study = self.study.objective, self.study
+    def progress(self, panel: Axes, name: str, *, readings: bool) -> None:
+        better = max if self.study.objectives[name] == "maximize" else min
         # Under changing conditions the best reading shows the mildest day, not the best settings.
         comparable = _under_equal_conditions(self.runs)
         readings = readings or not comparable
@@ -77,7 +77,7 @@ class Panels:
                 self._readings(panel, run, name, joined=False)
             if comparable and (found := sorted(facts.candidates(run.study), key=run.x)):
                 values = [trial.outcomes[name] for trial in found]
-                best = list(accumulate(values, max if study.maximize else min))
+                best = list(accumulate(values, better))
                 xs = [run.x(trial) for trial in found]
                 panel.step(
                     [*xs, max(xs[-1], run.x(run.trials[-1]))],
@@ -260,7 +260,12 @@ class Panels:
 
 
 def _under_equal_conditions(runs: Sequence[Run]) -> bool:
-    contexts = [t.context for run in runs for t in run.trials if run.study.objective in t.outcomes]
+    contexts = [
+        t.context
+        for run in runs
+        for t in run.trials
+        if run.study.objectives.keys() & t.outcomes.keys()
+    ]
     return all(context == contexts[0] for context in contexts)
 
 
@@ -273,4 +278,4 @@ def _kind(trial: Trial, feasible: bool | None) -> str:
 def _shape(study: Study) -> tuple[Any, ...]:
     knobs = study.parameters | study.contexts
     listed = {name: knob if _canvas.is_listed(knob) else None for name, knob in knobs.items()}
-    return study.objective, study.maximize, set(facts.limits(study)), listed
+    return study.objectives, set(facts.limits(study)), listed

@@ -44,25 +44,30 @@ class Result:
         return f"These settings were measured{digits} in {name_of(self.run)}."
 
     def gain(self, units: Units) -> str:
-        """Measured where two exact readings compare. Otherwise luck would pass for a gain."""
-        study, name = self.study, self.study.objective
-        start, problem = facts.start(study), record_of(study).problem
+        study, start = self.study, facts.start(self.study)
         assert start is not None
         if (self.run or self.pick).parameters == start.parameters:
-            return f"No gain so far: the best settings known are still those of {name_of(start)}."
+            which = "compromise known is" if facts.has_front(study) else "settings known are"
+            return f"No gain so far: the best {which} still at {name_of(start)}."
         origin = study.predict(start.parameters, self.pick.context)
-        before, after = (point.predictions[name] for point in (origin, self.pick))
-        old, new, basis = before.median, after.median, "as the model expects it"
+        sentences = [self._change(name, start, origin, units) for name in study.objectives]
+        if not read_feasible(record_of(study).problem, start):
+            sentences.append("The start did not meet every limit.")
+        return " ".join(sentences)
+
+    def _change(self, name: str, start: Trial, origin: Forecast, units: Units) -> str:
+        """Measured where two exact readings compare. Otherwise luck would pass for a gain."""
+        old, new = (point.predictions[name].median for point in (origin, self.pick))
+        basis = "as the model expects it"
         if self.run and start.context == self.run.context:
             first, last = start.outcomes[name], self.run.outcomes[name]
             if abs(first - old) + abs(last - new) <= _EXACT * abs(last - first):
                 old, new, basis = first, last, "as measured"
         share = f", or {100 * abs(new - old) / abs(old):.3g} %" if old * new > 0 else ""
-        better = (new > old) == study.maximize
-        unsafe = "" if read_feasible(problem, start) else " The start did not meet every limit."
+        worse = new != old and (new < old) == (self.study.objectives[name] == "maximize")
         return (
-            f"{'Gain' if better else 'Loss'} over the start: "
+            f"{'Loss' if worse else 'Gain'} over the start: "
             f"{quantity(name, abs(new - old), units, 4)}{share}. "
             f"{name} is {quantity(name, new, units)} at the recommended settings and "
-            f"{quantity(name, old, units)} at those of {name_of(start)}, {basis}.{unsafe}"
+            f"{quantity(name, old, units)} at those of {name_of(start)}, {basis}."
         )

@@ -11,6 +11,7 @@ from botorch_vabo.problem import (
     TrialStatus,
     best_reading,
     feasible_trials,
+    front_reading,
     has_run,
     is_home,
     judged_trials,
@@ -67,13 +68,28 @@ def start(study: Study) -> Trial | None:
 
 
 def outcomes(study: Study) -> list[str]:
-    """The objective, then the limited outcomes, each followed by any parts that it has."""
+    """The objectives, then the limited outcomes, each followed by any parts that it has."""
     return record_of(study).problem.all_outcomes
 
 
 def readings(study: Study) -> list[str]:
     """The outcomes that a whole result must give. The others follow from them."""
     return record_of(study).problem.outcomes
+
+
+def aim(study: Study) -> str:
+    text = ", ".join(f"{sense} {name}" for name, sense in study.objectives.items())
+    return text[0].upper() + text[1:]
+
+
+def has_front(study: Study) -> bool:
+    return len(study.objectives) > 1
+
+
+def front(study: Study) -> list[Trial]:
+    """The Pareto front by the readings alone, which needs no model."""
+    record = record_of(study)
+    return front_reading(record.problem, feasible_trials(record.problem, record.history))
 
 
 def tuned(study: Study) -> dict[str, Knob]:

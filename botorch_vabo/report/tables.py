@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from botorch_vabo.problem import (
@@ -72,6 +72,22 @@ def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units
 def _varied(study: Study, name: str) -> bool:
     """Until two readings of an outcome without a limit differ, the model has no scale for it."""
     return len({t.outcomes[name] for t in facts.history(study) if name in t.outcomes}) > 1
+
+
+def front(study: Study, trials: Sequence[Trial], units: Units) -> Rows:
+    """The objectives and the settings of each point on a front."""
+    inputs = [*facts.tuned(study), *study.contexts]
+    rows = [["experiment", *(label(name, units) for name in [*study.objectives, *inputs])]]
+    for trial in trials:
+        values = {**trial.parameters, **trial.context}
+        rows.append(
+            [
+                name_of(trial),
+                *(text_of(trial.outcomes[name]) for name in study.objectives),
+                *(text_of(values[name], SETTING_DIGITS) for name in inputs),
+            ]
+        )
+    return rows
 
 
 def violations(study: Study, units: Units) -> Rows:

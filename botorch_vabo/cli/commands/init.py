@@ -20,7 +20,7 @@ _HEAD = """\
 # A study for the `vabo` command. Paths count from the folder of this file.
 version = {version}
 
-minimize = {objective}  # the outcome to optimize; or maximize = ...
+minimize = {objective}  # the outcome to optimize, or a list of them; or maximize = ...
 horizon = 20  # the number of trials
 delta = 0.05  # the accepted probability that any budget is overrun
 seed = 0

@@ -17,4 +17,9 @@ def main(args: Namespace) -> Reply:
         table(tables.expectations(study, pick, None, file.units)),
         f"Probability of meeting every limit: {facts.percent(pick.probability_feasible)}",
     ]
-    return Reply("Recommended\n" + "\n\n".join(blocks), {"recommendation": asdict(pick)})
+    if not facts.has_front(study):
+        return Reply("Recommended\n" + "\n\n".join(blocks), {"recommendation": asdict(pick)})
+    pareto = study.pareto
+    blocks.append("The front to choose from\n" + table(tables.front(study, pareto, file.units)))
+    data = {"recommendation": asdict(pick), "pareto": [asdict(trial) for trial in pareto]}
+    return Reply("Recommended as a compromise\n" + "\n\n".join(blocks), data)
