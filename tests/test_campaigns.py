@@ -39,7 +39,7 @@ class Campaign(RuleBasedStateMachine):
         self.upper, self.upper_then = 331, {}  # the limit; and by index, before it was moved
         self.allowed = {}  # by index: what it is charged if its heat is not read
         self.held, self.waiting = set(), set()  # watched without a reading; awaiting the power
-        self.largest_product = math.inf
+        self.largest_product, self.budget_then = math.inf, {}
         self.broke_last = {}  # by settings: the verdict of the latest news about them
 
     @initialize(
@@ -96,9 +96,14 @@ class Campaign(RuleBasedStateMachine):
             if index in self.held or (heat is not None and index not in self.gaps):
                 return seen
             allowed = self.allowed[index]
+            if index in self.budget_then:  # unplanned
+                allowed = max(allowed, self.budget_then[index] - math.fsum(costs))
             return max(seen, allowed if self.failure_cost is None else self.failure_cost)
 
-        return math.fsum(cost(*item) for item in self.heat.items())
+        costs = []
+        for item in sorted(self.heat.items()):
+            costs.append(cost(*item))
+        return math.fsum(costs)
 
     def learn(self, parameters, heat):
         self.broke_last[tuple(parameters.values())] = heat > self.upper + 3 * (self.noise or 0)
@@ -152,6 +157,7 @@ class Campaign(RuleBasedStateMachine):
     def add_trial(self, margin, how):
         index, settings = len(self.handed_out), inside_by(margin)
         self.settings[index], self.allowed[index] = settings, max(self.budget - self.spent, 0)
+        self.budget_then[index] = self.budget
         readings, options = self.told(index, plant(settings)["heat"], how)
         self.handed_out[index] = self.study.add_trial(settings, readings, **options)
 

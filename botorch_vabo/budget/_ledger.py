@@ -23,6 +23,8 @@ class Entry:
         partial: The places of the limits whose reading is the worst of only some of their parts.
         settled: The places of the limits that cost what is read so far, and will cost no more.
         limits: What it is charged under, if the limits have moved since; None for one added later.
+        budgets: If nobody chose it, the budgets at its time. It then counts as allowed its share of
+            them, also of what an earlier entry has since given back.
     """
 
     readings: Sequence[float | None]
@@ -31,6 +33,7 @@ class Entry:
     partial: Collection[int] = ()
     settled: Collection[int] = ()
     limits: Sequence[Limit | None] | None = None
+    budgets: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -149,11 +152,15 @@ class Ledger:
 
     def _allowed_cost(self, entry: Entry, i: int, earlier_costs: Sequence[float]) -> float:
         """What it reserved of limit i or, if nobody chose it, the share open to its step."""
-        if (reserved := entry.reserved[i]) is not None:
+        if (reserved := entry.reserved[i]) is not None and entry.budgets is None:
             return reserved
-        limit = self.limits[i]
-        left = max(left_after(limit.budget, earlier_costs), 0.0)
-        return _cost_of_allowance(limit, _allowance(limit, self._beta(len(earlier_costs)), left))
+        limit = (entry.limits or self.limits)[i] or self.limits[i]
+        budget = limit.budget if entry.budgets is None else entry.budgets[i]
+        if budget == math.inf:
+            return 0.0
+        left = max(left_after(budget, earlier_costs), 0.0)
+        allowance = _allowance(limit, self._beta(len(earlier_costs)), left)
+        return max(limit.cost(allowance), reserved or 0.0)
 
 
 def left_after(budget: float, costs: Iterable[float]) -> float:

@@ -55,6 +55,8 @@ def _advice(file: StudyFile, study: Study, parking: Parking | None) -> str:
         return "No settings are known to be safe, so do not leave the plant running unwatched."
     record = record_of(study)
     where = f"{_KINDS[parking.kind]}: {_show.inline(parking.settings, file.units)}."
+    if parking.doubt:
+        return f"The only settings that you vouch for are {where} {parking.doubt}"
     if record.moved_to == parking.settings:
         return f"The plant stands at {where} Leave it there."
     far = record.standing and too_far(record.problem, record.standing, parking.settings)

@@ -88,6 +88,13 @@ def surprising(
     return Reply("\n".join(lines), {"surprising": names, "surprises": listed})
 
 
+def about_best(file: StudyFile, study: Study) -> list[str]:
+    """A mistyped objective tends to be the best, so it is questioned wherever that is shown."""
+    record = record_of(study)
+    doubts = surprising(file, Record(record.problem, record.seed), record, facts.front(study))
+    return [doubts.text] if doubts.text else []
+
+
 def recorded(file: StudyFile, study: Study, trial: Trial, before: Record) -> Reply:
     limits, units = facts.limits(study), file.units
     feasible = met_limits(limits, trial)

@@ -100,10 +100,19 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
         added = " ".join(f"{name}=VALUE_SO_FAR" for name in new_inputs(file, study))
         advice = "Undo the change, or adopt it and keep the data and the ledger: "
         advice += f"vabo revise {file.path} {added}"
+    if still_open := record_of(study).accounts.open:
+        advice = f"{advice.rstrip()}\n{about_pending(file, still_open[0].index)}"
     if not facts.history(study):
         advice += f"\nIt holds no experiments, so you can delete {file.storage} to start afresh."
     heading = f"{file.path} no longer matches the study stored in {file.storage}:"
     raise Refusal("\n".join([heading, *lines, advice.rstrip()]), Exit.MISMATCH)
+
+
+def about_pending(file: StudyFile, index: int) -> str:
+    return (
+        "Meanwhile, a pending trial is recorded in the stored study itself: "
+        f"`vabo tell {file.storage} {index} ...` or `vabo cancel {file.storage} {index}`."
+    )
 
 
 def new_inputs(file: StudyFile, study: Study) -> list[str]:

@@ -25,6 +25,7 @@ from botorch_vabo.problem import (
     Trial,
     TrialStatus,
     Value,
+    about_unread,
     check_size,
     checked_value,
     is_home,
@@ -71,6 +72,7 @@ def propose(
     check_size("observations and trials", earlier + len(accounts.steps) + 1, MAX_OBSERVATIONS)
     context = problem.checked_context(context)
     current = None if current is None else problem.checked_parameters(current)
+    accounts.require_position(current)
     held = _checked_fixed(accounts, fixed or {}, current)
     space = space_of(accounts, {**held, **context}, current)
     terms = accounts.ledger.next_terms(slots)
@@ -91,8 +93,11 @@ def propose(
             raise NoSafePointError(
                 f"No recorded experiment meets every limit. {why_not_home(space)} Measure "
                 "settings that you know to be safe, and record them with `add_observation`."
+                + about_unread(problem, history)
             )
-        note = FIRST_AT_HOME + about_last_run(problem, history, home)
+        note = (
+            FIRST_AT_HOME + about_last_run(problem, history, home) + about_unread(problem, history)
+        )
         return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
     surrogate = Surrogate(problem, history)
     rng = np.random.default_rng([seed, index])

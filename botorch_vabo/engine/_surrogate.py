@@ -45,6 +45,7 @@ from botorch_vabo.problem import (
     Sensor,
     Trial,
     Value,
+    about_unread,
     as_listed,
     as_modelled,
     balance,
@@ -72,7 +73,7 @@ class Surrogate:
             raise NoSafePointError(
                 "No feasible start: no recorded experiment meets every limit, or breaks them by "
                 "less than their budgets afford. Measure settings that you know to be safe, and "
-                "record them with `add_observation`."
+                "record them with `add_observation`." + about_unread(problem, history)
             )
         self.history, self.has_feasible = history, read_feasible(problem, start)
         # The model's rows. Their order does not depend on that of the results, nor do proposals.

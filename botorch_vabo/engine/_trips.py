@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array
-from botorch_vabo.problem import SAME_POINT, tripped
+from botorch_vabo.problem import SAME_POINT, TRIPS_TO_BLAME, tripped
 
 
 class Trips:
@@ -30,7 +30,7 @@ class Trips:
         order = surrogate.learnt
         last_completed = np.where(same & ~failed, order, -1).max(-1, keepdims=True)
         since = (same & failed & (order > last_completed)).sum(-1)
-        blamed = (last_completed[:, 0] < 0) | (since >= _tuning.FAILURES_TO_BLAME)
+        blamed = (last_completed[:, 0] < 0) | (since >= TRIPS_TO_BLAME)
         self._failed = inputs[failed][blamed]
         self._completed = inputs[~failed & ~same[blamed].any(0)]
 

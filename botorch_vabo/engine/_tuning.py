@@ -98,9 +98,6 @@ CLEAR_OF_A_TRIP = 1.9
 MOST_FAILURES_COUNTED = 4
 """The ratio wanted is one more than the failures, up to 5. More would freeze the search."""
 
-FAILURES_TO_BLAME = 2
-"""In a row, at settings that once completed. One alone may have been the logger."""
-
 TRIP_STEEPNESS = 16
 """Log odds of success for each unit of log ratio: nearly a wall, yet one the solver can follow."""
 

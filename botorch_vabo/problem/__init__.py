@@ -7,10 +7,11 @@ from botorch_vabo.problem._calibration import (
     check_calibration,
     judged_trials,
 )
-from botorch_vabo.problem._doubts import about_broken_home, at_part, breach, doubts
+from botorch_vabo.problem._doubts import about_broken_home, about_unread, at_part, breach, doubts
 from botorch_vabo.problem._formulas import Formula
 from botorch_vabo.problem._front import balance, best_reading, front_reading, gains_of, undominated
 from botorch_vabo.problem._history import (
+    TRIPS_TO_BLAME,
     broken_since,
     feasible_trials,
     is_in_sight,
@@ -18,6 +19,7 @@ from botorch_vabo.problem._history import (
     met_limits,
     read_feasible,
     start_of,
+    trips_since,
 )
 from botorch_vabo.problem._observations import Values, check_room, checked_observation
 from botorch_vabo.problem._overtaken import about_overtaken, overtaken
@@ -95,6 +97,7 @@ __all__ = [
     "RAN",
     "SAME_POINT",
     "STEP_ROUNDING",
+    "TRIPS_TO_BLAME",
     "Accounts",
     "Calibration",
     "Choice",
@@ -116,6 +119,7 @@ __all__ = [
     "Values",
     "about_broken_home",
     "about_overtaken",
+    "about_unread",
     "as_knob",
     "as_listed",
     "as_modelled",
@@ -169,6 +173,7 @@ __all__ = [
     "text_of",
     "too_far",
     "tripped",
+    "trips_since",
     "undominated",
     "unread_parts",
     "was_moved",

@@ -16,6 +16,7 @@ from botorch_vabo.problem._trial import (
     has_run,
     is_open,
     is_unplanned,
+    was_moved,
 )
 from botorch_vabo.problem._worst import unread_parts, with_worst
 
@@ -71,6 +72,7 @@ class Accounts:
                 if name in trial.held or (trial.partial and i not in gaps)
             ],
             limits=limits,
+            budgets=[trial.budgets.get(name, 0.0) for name in names] if trial.budgets else None,
         )
 
     @cached_property
@@ -129,6 +131,26 @@ class Accounts:
         others = self._withdrawn_lately() + ([] if current else self._maybe_run_last())
         return [standing, *pending, *(p for p in others if not too_far(self.problem, standing, p))]
 
+    def require_position(self, current: Mapping[str, Value] | None) -> None:
+        """Refuse to guess where `max_move` counts from, if a batch was applied far apart."""
+        last = self._last_run
+        if current or last is None or is_unplanned(last):
+            return
+        for trial in self._run_with(last):
+            apart = too_far(self.problem, last.parameters, trial.parameters)
+            if apart and (was_moved(trial) or was_moved(last)):
+                raise ValueError(
+                    f"Trials {trial.index} and {last.index} were in flight together, and ran "
+                    f"further apart than the `max_move` of {apart[0]!r}. Say where the plant stands now, "
+                    "with `ask(current=...)` or `run(current=...)`."
+                )
+
+    def _run_with(self, last: Trial) -> list[Trial]:
+        """The trials that ran, and were in flight together with it."""
+        later = self.history[self.history.index(last) :]
+        together = {*last.beside} | {trial.index for trial in later if not trial.earlier}
+        return [trial for trial in self.steps if has_run(trial) and trial.index in together]
+
     def _withdrawn_lately(self) -> list[Mapping[str, Value]]:
         """Trials that were cancelled although they may have run, with none run after them."""
         found = []
@@ -147,11 +169,7 @@ class Accounts:
         """
         if (last := self._last_run) is None:
             return []
-        ran = filter(has_run, self.steps)
-        together = {*last.beside} | {
-            t.index for t in self.history[self.history.index(last) :] if not t.earlier
-        }
-        found = [trial.parameters for trial in ran if trial.index in together]
+        found = [trial.parameters for trial in self._run_with(last)]
         if not (last.outcomes or last.lost or last.partial):
             before = Accounts(self.problem, [t for t in self.history if t is not last]).last_applied
             found += [before] if before else []

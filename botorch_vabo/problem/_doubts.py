@@ -7,7 +7,7 @@ from botorch_vabo.problem._history import last_break_at
 from botorch_vabo.problem._parameters import text_of
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._sensors import contradictions
-from botorch_vabo.problem._trial import Trial, name_of
+from botorch_vabo.problem._trial import Trial, TrialStatus, name_of
 from botorch_vabo.problem._worst import gap_to_parts, unread_parts, worst_part
 
 
@@ -21,6 +21,18 @@ def doubts(problem: Problem, history: Sequence[Trial], new: Collection[Trial]) -
     if problem.home and (last := last_break_at(problem, history, problem.home)) and last in fresh:
         found.append(about_broken_home(problem, last))
     return found
+
+
+def about_unread(problem: Problem, history: Sequence[Trial]) -> str:
+    """A further sentence if completed experiments lack a limit that was added; else empty."""
+    completed = [trial for trial in history if trial.status == TrialStatus.COMPLETED]
+    unread = [name for name in problem.outcomes if not any(name in t.outcomes for t in completed)]
+    if not (completed and unread):
+        return ""
+    return (
+        f" No experiment has a reading of {unread[0]!r} yet. If you have one for an experiment so "
+        "far, add it with `correct`."
+    )
 
 
 def about_broken_home(problem: Problem, trial: Trial) -> str:

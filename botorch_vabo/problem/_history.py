@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from botorch_vabo.budget import Limit, Reading, allowance_for, broke_after
 from botorch_vabo.problem._parameters import Value
-from botorch_vabo.problem._places import Place, Places, is_vetoed, precision_of, ran_at
+from botorch_vabo.problem._places import Place, Places, is_vetoed, place_of, precision_of, ran_at
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, TrialStatus, as_listed, has_run
+from botorch_vabo.problem._trial import Trial, TrialStatus, as_listed, has_run, tripped
 from botorch_vabo.problem._worst import meets, unread_parts, without_derived
+
+TRIPS_TO_BLAME = 2
+"""In a row, at settings that once completed. One alone may have been the logger."""
 
 
 def reading_of(problem: Problem, trial: Trial, name: str) -> Reading | None:
@@ -62,13 +66,14 @@ def feasible_trials(
 ) -> list[Trial]:
     """The experiments that met every limit, at settings that have not broken one since.
 
-    Only settings within today's ranges and rules that were not vetoed count. They may lie between
+    Only settings within today's ranges and rules that were not vetoed, and have not tripped since,
+    count. They may lie between
     today's steps if the study has run them, or once could have. They are in the order of
     `as_listed`.
     """
     broken = broken_since(problem, history, under_any_conditions=under_any_conditions)
     vetoes = [trial for trial in history if trial.vetoed]
-    return as_listed(
+    feasible = as_listed(
         trial
         for trial, since in zip(history, broken, strict=True)
         if not since
@@ -76,6 +81,22 @@ def feasible_trials(
         and is_in_sight(problem, trial)
         and not is_vetoed(problem, vetoes, trial.parameters)
     )
+    trips = trips_since(problem, history, [trial.parameters for trial in feasible])
+    # One trip may have been the logger, so it counts only while there are other settings.
+    most = min(min(trips, default=0), TRIPS_TO_BLAME - 1)
+    return [trial for trial, count in zip(feasible, trips, strict=True) if count <= most]
+
+
+def trips_since(
+    problem: Problem, history: Sequence[Trial], settings: Sequence[Mapping[str, Value]]
+) -> list[int]:
+    """For each of the settings, how often the plant has tripped there since it last ran well."""
+    if not any(map(tripped, history)):
+        return [0] * len(settings)
+    ran = list(filter(has_run, history))
+    places = Places(problem.parameters, ran)
+    rows = (places.near(place_of(problem.parameters, each)) for each in settings)
+    return [len(list(takewhile(lambda row: tripped(ran[row]), reversed(there)))) for there in rows]
 
 
 def is_in_sight(problem: Problem, trial: Trial) -> bool:

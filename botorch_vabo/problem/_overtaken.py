@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from botorch_vabo.problem._accounts import Accounts
 from botorch_vabo.problem._history import broken_since
-from botorch_vabo.problem._places import is_home, too_far
+from botorch_vabo.problem._places import is_home, ran_at, too_far
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, has_run, is_open, is_unplanned, was_moved
+from botorch_vabo.problem._trial import Trial, has_run, is_open, is_unplanned, tripped, was_moved
 
 _ROUNDING = 1e-9  # of a budget: what its shares may lose in their sum
 
@@ -30,6 +30,8 @@ def overtaken(problem: Problem, history: Sequence[Trial]) -> dict[int, str]:
             continue
         elif since:
             found[trial.index] = "its settings have since broken a limit"
+        elif any(tripped(t) and ran_at(problem, t, trial.parameters) for t in history[place:]):
+            found[trial.index] = "the plant has since tripped at its settings"
         elif trial.index in uncovered:
             found[trial.index] = "the budget that it was allowed has since been spent"
     return found

@@ -14,6 +14,7 @@ from botorch_vabo.problem._trial import Trial, name_of
 _FAR = 4  # half-widths: a forecast that is right misses by so much in under 1 of 2,000 readings
 _ONE_IN = 10  # readings may be wrong together, without hiding each other
 _LIKELY_CHANGE = 0.2  # of a reading without a limit; a slipped decimal point is then far
+_UNSURE_AT_FIRST = 3  # times as much again after one reading, when the model has no slope yet
 _SHORTEST_SPAN = 0.1  # of the ranges: settings closer together show their noise, not a slope
 
 

@@ -61,6 +61,7 @@ class Trial:
             `home` or if it never ran; and more if it was run again under noise.
         allowance: The violation that it was allowed to cause, by limit.
         reserved: The cost of that allowance, by limit.
+        budgets: Of an unplanned trial, the budgets when it ran, by limit.
         predictions: What the model expected, by outcome.
         fallback: True if nothing new was admissible, so this is `home` or repeats settings seen to
             be feasible. Only then may a proposal's `risk` be above `epsilon`.
@@ -91,6 +92,7 @@ class Trial:
     risk_taken: float = 0.0
     allowance: Mapping[str, float] = field(default_factory=dict)
     reserved: Mapping[str, float] = field(default_factory=dict)
+    budgets: Mapping[str, float] = field(default_factory=dict)
     predictions: Mapping[str, Prediction] = field(default_factory=dict)
     fallback: bool = False
     home: bool = False

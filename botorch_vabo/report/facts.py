@@ -111,7 +111,9 @@ def candidates(study: Study) -> list[Trial]:
 def why_no_best(study: Study) -> str:
     problem = record_of(study).problem
     if any(read_feasible(problem, t) and problem.can_apply(t.parameters) for t in history(study)):
-        return "All settings that read feasible were vetoed or have since broken a limit."
+        return (
+            "All settings that read feasible were vetoed, or have since broken a limit or tripped."
+        )
     return "No feasible experiment within the bounds is recorded yet."
 
 

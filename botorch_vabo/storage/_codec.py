@@ -192,6 +192,7 @@ def encode_trial(trial: Trial) -> Json:
         "note": trial.note,
         "failure": trial.failure,
         **({} if as_usual else {"proposed": trial.proposed}),
+        **({"budgets": encode_numbers(trial.budgets)} if trial.budgets else {}),
         **({"partial": True} if trial.partial else {}),
         **{key: list(names) for key in _TRIAL_NAMES if (names := getattr(trial, key))},
     }
@@ -218,6 +219,7 @@ def decode_trial(data: Json) -> Trial:
         note=data["note"],
         failure=data["failure"],
         proposed=proposed and dict(proposed),
+        budgets=decode_numbers(data.get("budgets", {})),
         partial=data.get("partial", False),
         lost=tuple(data.get("lost", ())),
         held=tuple(data.get("held", ())),

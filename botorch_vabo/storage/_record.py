@@ -52,6 +52,7 @@ class Record:
         experiments: By `earlier` and index, in the order in which they were learnt.
         moved_to: Where the plant has gone since the last trial ran, if that is known: to a safe
             point of a run, to where a run parked it, or to the `current` of an `ask`.
+        left_behind: The trials that were open when it was parked, and so ran before, if at all.
         plant: A digest of each key of the plant that the command last ran, if it has run one.
         so_far: The value that each input which a revision added had before that.
     """
@@ -62,6 +63,7 @@ class Record:
     amendments: tuple[Amendment, ...] = ()
     warned_of_overconfidence: bool = False
     moved_to: Mapping[str, Value] | None = None
+    left_behind: frozenset[int] = frozenset()
     plant: Mapping[str, str] | None = None
     so_far: Mapping[str, Value] = field(default_factory=dict)
 
@@ -137,7 +139,8 @@ class Record:
                 changes = {k: (old.get(k), new.get(k)) for k in {**old, **new}}
                 return replace(self, plant=new)._amended_by(event, changes)
             case "parking":
-                return replace(self, moved_to=event["current"])
+                still_open = frozenset(trial.index for trial in self.accounts.open)
+                return replace(self, moved_to=event["current"], left_behind=still_open)
         return self._after_trials(event)
 
     def _after_revision(self, event: Json) -> "Record":
@@ -153,6 +156,8 @@ class Record:
         record = self.with_trials(trials, event["time"])
         if event.get("overconfident"):
             record = replace(record, warned_of_overconfidence=True)
+        if event["kind"] == "rerun":
+            record = replace(record, left_behind=self.left_behind - {trials[0].index})
         if event.get("safe_point"):
             record = replace(record, moved_to=trials[0].parameters)
         elif "current" in event:
@@ -169,7 +174,8 @@ class Record:
         if kind == "observations":
             return not any(map(has_run, self.trials))
         old = self.experiments.get((False, trial.index))
-        return kind == "result" and has_run(trial) and not (old and old.partial)
+        ran_earlier = trial.index in self.left_behind or (old is not None and old.partial)
+        return kind == "result" and has_run(trial) and not ran_earlier
 
     def _is_news(self, old: Trial, new: Trial) -> bool:
         """Whether it says anything else of the plant's safety than it did."""

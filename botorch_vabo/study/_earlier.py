@@ -37,13 +37,13 @@ def observations_of_rows(
         try:
             if (measured := as_measured(problem, mapping("row", row))) is None:
                 continue
-            row, failed = measured
+            row, failed, tripped = measured
             parameters = {k: v for k, v in row.items() if k in problem.parameters}
             context = {k: v for k, v in row.items() if k in problem.contexts}
             outcomes = {k: v for k, v in row.items() if k not in inputs}
-            checked.append(
-                checked_observation(problem, parameters, outcomes, context, row_noise, failed)
-            )
+            new = checked_observation(problem, parameters, outcomes, context, row_noise, failed)
+            lost = (name for name in problem.outcomes if not (tripped or name in new.outcomes))
+            checked.append(replace(new, lost=tuple(lost)))
         except ValueError as error:
             raise ValueError(f"Row {number}: {error} No row was added.") from None
     return checked

@@ -56,6 +56,7 @@ def add_trial(record: Record, settings: Values, told: Told) -> Json:
         status=TrialStatus.PENDING,
         parameters=parameters,
         reserved=accounts.by_name(accounts.ledger.open_share),
+        budgets=accounts.by_name(limit.budget for limit in problem.limits),
         home=is_home(problem, parameters),
         beside=tuple(trial.index for trial in accounts.open),
     )

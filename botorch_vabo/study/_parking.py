@@ -17,23 +17,30 @@ from botorch_vabo.problem import (
     has_run,
     is_vetoed,
     last_break_at,
-    same_settings,
     settings_text,
-    tripped,
+    trips_since,
 )
 from botorch_vabo.storage import Record
 from botorch_vabo.study._routes import route
 
 logger = logging.getLogger("botorch_vabo")
 Settings = Mapping[str, Value]
+_BAD_HOME = (
+    "It broke a limit or tripped when it last ran, and no other settings are known to be safe. Do "
+    "not leave the plant running unwatched."
+)
 
 
 @dataclass(frozen=True)
 class Parking:
-    """Settings to leave the plant at. `kind` is "recommendation", "home" or "safest"."""
+    """Settings to leave the plant at, and any cause to distrust them.
+
+    `kind` is "recommendation", "home" or "safest".
+    """
 
     settings: Settings
     kind: str
+    doubt: str = ""
 
 
 def leave_plant(
@@ -47,23 +54,25 @@ def leave_plant(
     rounded: bool,
 ) -> None:
     """Take the plant to `where_to_park`, and `note` where it has got to."""
+    known = _known_safe(record)
     try:
         context = record.problem.checked_context(conditions())
         parking = where_to_park(record, ended_well=ended_well, context=context, rounded=rounded)
     except Exception as error:  # noqa: BLE001 (what ended the run may have hit these too)
         logger.warning("The plant is parked without regard to the model or conditions: %r", error)
-        parking = _without_model(record, _known_safe(record))
+        parking = _without_model(record, known)
     if parking is None:
         raise NoSafePointError("The plant was not parked: no settings are known to be safe.")
-    reached, stops = None, [trial.parameters for trial in _known_safe(record)]
+    if parking.doubt:
+        logger.warning("The plant is parked at `home`. %s", parking.doubt)
+    reached, safe = None, [trial.parameters for trial in known]
     try:
-        for stop in route(record.problem, standing, parking.settings, stops):
+        for stop in route(record.problem, record.history, standing, parking.settings, safe):
             park(dict(stop))
             reached = stop
     except Exception as error:
-        error.add_note(
-            f"The plant was not parked. Leave it at {settings_text(parking.settings, 12)}."
-        )
+        where = settings_text(parking.settings, 12)
+        error.add_note(f"The plant was not parked. Leave it at {where}.")
         raise
     finally:
         if reached is not None:
@@ -78,14 +87,17 @@ def where_to_park(
     if context is None:
         context = next((t.context for t in reversed(history) if has_run(t)), {})
     known = _known_safe(record)
-    if ended_well and known:
+    parking = _without_model(record, known)
+    # Where a new step has left nothing measured that can be set, only the model knows a safe place.
+    if (ended_well or parking is None) and feasible_trials(
+        problem, history, under_any_conditions=False
+    ):
         from botorch_vabo.engine import recommend
 
         with suppress(NoSafePointError):
             pick = recommend(problem, history, record.seed, context=context, rounded=rounded)
-            if not _trips(record, pick.parameters):
+            if trips_since(problem, history, [pick.parameters]) == [0]:
                 return Parking(pick.parameters, "recommendation")
-    parking = _without_model(record, known)
     if parking and parking.kind == "safest" and any(trial.context != context for trial in known):
         from botorch_vabo.engine import forecast
 
@@ -99,30 +111,25 @@ def _without_model(record: Record, known: Sequence[Trial]) -> Parking | None:
     """`home`, unless it did badly when it last ran and others did not."""
     problem, history, home = record.problem, record.history, record.problem.home
     if home is not None and not is_vetoed(problem, history, home):
-        doubtful = last_break_at(problem, history, home) or _trips(record, home)
-        if not (doubtful and known):
+        if not (
+            last_break_at(problem, history, home) or any(trips_since(problem, history, [home]))
+        ):
             return Parking(home, "home")
+        if not known:
+            return Parking(home, "home", _BAD_HOME)
     return Parking(_roomiest(problem, known).parameters, "safest") if known else None
 
 
 def _known_safe(record: Record) -> list[Trial]:
-    """Feasible, and able to be set. What broke a limit under any conditions comes last."""
+    """Feasible, and able to be set. What broke a limit under other conditions is a last resort."""
     problem, history = record.problem, record.history
     for strict in (True, False):
         feasible = feasible_trials(problem, history, under_any_conditions=strict)
-        sound = [t for t in feasible if not _trips(record, t.parameters)]
-        if found := [t for t in sound if problem.can_apply(t.parameters)] or sound:
+        trips = trips_since(problem, history, [trial.parameters for trial in feasible])
+        sound = (trial for trial, count in zip(feasible, trips, strict=True) if count == 0)
+        if found := [trial for trial in sound if problem.can_apply(trial.parameters)]:
             return found
     return []
-
-
-def _trips(record: Record, settings: Settings) -> bool:
-    """Whether the plant tripped when it last ran there."""
-    if not any(map(tripped, record.history)):
-        return False
-    runs = (t for t in reversed(record.history) if has_run(t))
-    last = next((t for t in runs if same_settings(record.problem, t.parameters, settings)), None)
-    return last is not None and tripped(last)
 
 
 def _roomiest(problem: Problem, known: Sequence[Trial]) -> Trial:

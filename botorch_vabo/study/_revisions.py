@@ -2,25 +2,30 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import starmap
 from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo.budget import Limit, as_limits
 from botorch_vabo.problem import (
+    Choice,
     Constraint,
     LinearConstraint,
     Problem,
     Rule,
+    Trial,
     Value,
     Values,
     check_room,
     checked_value,
+    is_fixed,
     name_of,
     rule_text,
     text_of,
 )
 from botorch_vabo.storage import (
     Json,
+    Key,
     Record,
     cost_kind,
     differences,
@@ -194,12 +199,19 @@ def _check_history(revised: Record) -> None:
                 try:
                     checked_value(problem.inputs[name], repr(name), value)
                 except ValueError:
-                    shown = repr(value) if isinstance(value, str) else text_of(value, 12)
-                    raise ValueError(
-                        f"{name!r} was {shown} in {name_of(trial)}, which its new form cannot "
-                        "hold. Keep that form, and rule settings out with a rule such as "
-                        f'"{name} != \'old\'" or "{name} == 1".'
-                    ) from None
+                    raise ValueError(_cannot_hold(problem, name, value, trial)) from None
+
+
+def _cannot_hold(problem: Problem, name: str, value: Value, trial: Trial) -> str:
+    knob, shown = (
+        problem.inputs[name],
+        repr(value) if isinstance(value, str) else text_of(value, 12),
+    )
+    fault = f"{name!r} was {shown} in {name_of(trial)}, which its new form cannot hold."
+    if name in problem.contexts or not isinstance(knob, Choice):
+        return fault
+    rule = f"{name} == {knob.values[0]!r}" if is_fixed(knob) else f"{name} != {value!r}"
+    return f'{fault} Keep its old form, and add the rule "{rule}".'
 
 
 def _check_ledger(record: Record, revised: Record) -> None:
@@ -212,14 +224,18 @@ def _check_ledger(record: Record, revised: Record) -> None:
             raise ValueError(f"The budget of {name!r} cannot be {budget:g}: {spent:g} is spent.")
     if revised.problem.horizon < min(len(old.steps), record.problem.horizon):
         raise ValueError(f"The horizon cannot be below the {len(old.steps)} trials so far.")
-    tighter = any(
-        key[0] in ("limits", "delta")
-        and not (key[-1] in ("budget", "delta") and pair[0] is not None and pair[1] > pair[0])
-        for key, pair in differences(record.problem, revised.problem).items()
-    )
+    tighter = any(starmap(_may_tighten, differences(record.problem, revised.problem).items()))
     for trial in new.open:
         if tighter or not revised.problem.can_apply(trial.parameters):
             raise ValueError(
                 f"Trial {trial.index} is pending, and was checked under the old terms. First "
                 "record it with `tell` or `cancel`."
             )
+
+
+def _may_tighten(key: Key, change: tuple[Any, Any]) -> bool:
+    """Whether it is one of the terms that a trial's risk or reach was checked against."""
+    old, new = change
+    if key[-1] in ("budget", "delta", "max_move") and key[0] != "home":
+        return new is not None and (old is None or new < old)
+    return key[0] == "limits"

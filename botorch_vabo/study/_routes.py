@@ -1,54 +1,93 @@
 """A way between two settings that obeys `max_move`."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.problem import STEP_ROUNDING, Parameter, Problem, Value, nearest_setting, too_far
+from botorch_vabo.problem import (
+    LEAST_VETO,
+    STEP_ROUNDING,
+    Parameter,
+    Problem,
+    Trial,
+    Value,
+    nearest_setting,
+    same_settings,
+    too_far,
+    tripped,
+)
 
+logger = logging.getLogger("botorch_vabo")
 Settings = Mapping[str, Value]
 _TIE = 1e-6  # of a step
 _MOST_STOPS = 200  # of the latest feasible experiments, that a route may lead through
 
 
+class _Cost(NamedTuple):
+    """Counts of a way's stops, compared in this order."""
+
+    breaking: int
+    unmeasured: int
+    moves: int
+
+
 def route(
-    problem: Problem, start: Settings | None, target: Settings, safe: Sequence[Settings]
+    problem: Problem,
+    history: Sequence[Trial],
+    start: Settings | None,
+    target: Settings,
+    safe: Sequence[Settings],
 ) -> list[Settings]:
     """The stops from `start` to `target`, each within `max_move` of the one before.
 
-    They are among the `safe` settings wherever that is possible. Gaps are crossed in even steps.
+    They are among the `safe` settings wherever that is possible. Gaps are crossed in even steps,
+    clear of broken limits if they can be.
 
     Raises:
-        NoSafePointError: If every such way breaks a rule.
+        NoSafePointError: If every such way breaks a rule, or stops where the plant has tripped.
     """
     if start is None or not too_far(problem, start, target):
         return [target]
-    stops = [target, *safe[-_MOST_STOPS:]]
-    # Dijkstra's search from the target, by the unmeasured stops first and then by all of them.
-    ways: dict[int, tuple[int, list[Settings]]] = {0: (0, [target])}
-    places, done = [*stops, start], set()
+    elsewhere = [t for t in history if not same_settings(problem, t.parameters, start)]
+    bad = [t for t in elsewhere if tripped(t) or problem.breaks_a_limit(t.outcomes)]
+    places = [target, *safe[-_MOST_STOPS:], start]
+    # Dijkstra's search from the target.
+    ways: dict[int, tuple[_Cost, list[Settings]]] = {0: (_Cost(0, 0, 0), [target])}
+    done = set()
     while waiting := [place for place in ways if place not in done]:
-        nearest = min(waiting, key=lambda place: (ways[place][0], len(ways[place][1])))
-        unmeasured, way = ways[nearest]
-        if nearest == len(stops):
+        nearest = min(waiting, key=lambda place: ways[place][0])
+        so_far, way = ways[nearest]
+        if nearest == len(places) - 1:
+            if so_far.breaking:
+                logger.warning("The way to park the plant passes settings that broke a limit.")
             return way[1:]
         done.add(nearest)
         for place, settings in enumerate(places):
             moves = _moves(problem, settings, way[0])
-            count, length = unmeasured + moves - 1, len(way) + moves
-            if place in done or (
-                place in ways and (ways[place][0], len(ways[place][1])) <= (count, length)
-            ):
+            cost = _Cost(so_far.breaking, so_far.unmeasured + moves - 1, so_far.moves + moves)
+            if place in done or (place in ways and ways[place][0] <= cost):
                 continue
             ramp = _ramp(problem, settings, way[0])
-            legs = pairwise([settings, *ramp, way[0]])
-            if not any(map(problem.rules.broken_by, ramp)) and not any(
-                too_far(problem, *leg) for leg in legs
+            near = [
+                t
+                for t in bad
+                for stop in ramp
+                if same_settings(problem, t.parameters, stop, LEAST_VETO)
+            ]
+            cost = cost._replace(breaking=cost.breaking + len(near))
+            if not (
+                any(map(tripped, near))
+                or any(map(problem.rules.broken_by, ramp))
+                or any(too_far(problem, *leg) for leg in pairwise([settings, *ramp, way[0]]))
+                or (place in ways and ways[place][0] <= cost)
             ):
-                ways[place] = count, [settings, *ramp, *way]
+                ways[place] = cost, [settings, *ramp, *way]
     raise NoSafePointError(
-        "No way to settings that are known to be safe obeys `max_move` and the rules."
+        "Within `max_move`, every way to settings that are known to be safe breaks a rule, or "
+        "stops where the plant has tripped."
     )
 
 

@@ -312,8 +312,8 @@ def _objectives(minimize: Any, maximize: Any) -> list[tuple[str, bool]]:
     names = [name for name, _ in found]
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError(
-            "Name the objective with `minimize` or `maximize`, by a string or a list of them; "
-            f"got {names}."
+            "Name each objective in exactly one of `minimize` and `maximize`, by a string or a "
+            f"list of them; got {names}."
         )
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(

@@ -11,7 +11,9 @@ from botorch_vabo.problem import (
     TrialStatus,
     Values,
     as_listed,
+    has_run,
     met_limits,
+    tripped,
     was_moved,
 )
 from botorch_vabo.storage import Record
@@ -51,6 +53,8 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
         "note": [t.note for t in trials],
         "failure": [t.failure for t in trials],
     }
+    if any(lost := [_unread(problem, trial) for trial in trials]):
+        trailing["lost"] = [", ".join(names) for names in lost]
     if any(trial.held for trial in trials):
         trailing["held"] = [", ".join(trial.held) for trial in trials]
     for name in problem.parameters if any(map(was_moved, trials)) else ():
@@ -67,8 +71,14 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
     return pd.DataFrame({**unclashed(leading), **named, **unclashed(trailing)})
 
 
-def as_measured(problem: Problem, row: Values) -> tuple[Values, bool] | None:
-    """A row's own values, and whether it failed; None for a trial that has nothing to say.
+def _unread(problem: Problem, trial: Trial) -> list[str]:
+    """What it lacks although the plant ran well: lost, still to come, or of a limit added since."""
+    ran_well = has_run(trial) and not tripped(trial)
+    return [name for name in problem.outcomes if ran_well and name not in trial.outcomes]
+
+
+def as_measured(problem: Problem, row: Values) -> tuple[Values, bool, bool] | None:
+    """A row's own values, whether it lacks any and whether it tripped; None if it never ran.
 
     A row of `to_dataframe` loses the columns that the study added. Any other is left as it is.
     """
@@ -78,21 +88,25 @@ def as_measured(problem: Problem, row: Values) -> tuple[Values, bool] | None:
 
     status = row.get(own("status"))
     if not (own("trial") and own("feasible") and isinstance(status, str)):
-        return row, False
+        return row, False, False
     _checks.known_names("status", [status], [each.value for each in TrialStatus])
     names = [*problem.inputs, *problem.all_outcomes]
+    gaps = isinstance(lost := row.get(own("lost")), str) and bool(lost)
+    whole = status == TrialStatus.COMPLETED and not gaps
     added = set(
-        map(own, ("trial", "status", "feasible", "risk", "fallback", "note", "failure", "held"))
+        map(
+            own,
+            ("trial", "status", "feasible", "risk", "fallback", "note", "failure", "held", "lost"),
+        )
     )
     added |= {k for k in row if str(k).startswith(("cost_", "proposed_"))}
     values = {
         name: value
         for name, value in row.items()
-        if (name in names or (name not in added and status == TrialStatus.COMPLETED))
+        if (name in names or (name not in added and whole))
         and not (isinstance(value, float) and math.isnan(value))
     }
-    if status == TrialStatus.CANCELLED:
+    if status == TrialStatus.CANCELLED or (status == TrialStatus.PENDING and not gaps):
         return None
-    if status == TrialStatus.PENDING and not problem.breaks_a_limit(values):
-        return None
-    return values, status != TrialStatus.COMPLETED
+    tripped_then = status == TrialStatus.FAILED and not gaps
+    return values, tripped_then or (gaps and not values.keys() >= {*problem.outcomes}), tripped_then

@@ -256,8 +256,8 @@ class StudyView:
         """One row a trial. Needs the `tables` extra.
 
         The columns are `trial`, `status`, the parameters, contexts and outcomes, `feasible`,
-        `cost_<outcome>` for each limit, `risk`, `fallback`, `note` and `failure`; and `held`
-        and `proposed_<parameter>` if any trial needs them. Where one of your names is among these,
+        `cost_<outcome>` for each limit, `risk`, `fallback`, `note` and `failure`; and `lost`,
+        `held` and `proposed_<parameter>` if any trial needs them. Where one of your names is among these,
         the study's own column gets a trailing underscore.
 
         Args:

@@ -65,6 +65,7 @@ def test_a_limit_that_was_watched_costs_nothing(vabo, started):
 def test_a_surprise_comes_with_the_command_that_corrects_it(vabo, started):
     vabo("ask s.toml")
     assert "vabo correct s.toml 0 power=..." in vabo("tell s.toml 0 power=148 temp=326.2").out
+    assert all("CHECK THIS" in vabo(f"{command} s.toml").out for command in ("status", "recommend"))
     assert vabo("correct s.toml 0 power=1498 --json").json["surprising"] == []
     Path("log.csv").write_text("valve,power,temp\n270,1490,327\n260,1480,32.8\n275,1495,326.5\n")
     assert "vabo correct" not in (rehearsed := vabo("import s.toml log.csv --dry-run").out)
@@ -158,3 +159,12 @@ def test_advice_names_no_python(vabo, write_study):
 def test_a_number_in_quotes_is_that_number(vabo, write_study, started):
     write_study("", ("budget = 10", 'budget = "10"'), ("horizon = 4", 'horizon = "4"'))
     assert vabo("status s.toml --json").json["horizon"] == 4
+
+
+def test_a_pending_trial_can_be_recorded_while_the_file_differs(vabo, write_study, started):
+    vabo("ask s.toml")
+    write_study("", ("upper = 331", "upper = 330"))
+    for answer in (vabo("revise s.toml", code=2), vabo("cancel s.toml 0", code=7)):
+        assert "`vabo cancel s.db 0`" in answer.err
+    vabo("cancel s.db 0")
+    assert "limits.temp.upper: 331 to 330" in vabo("revise s.toml").out

@@ -105,7 +105,7 @@ def test_it_works_with_contexts_steps_and_a_start_beyond_the_limit():
     [
         ({"minimize": ["left", "right"]}, "'right' is named twice"),
         ({"minimize": list("pqrs")}, "at most 4 objectives"),
-        ({"minimize": [], "maximize": None}, "Name the objective"),
+        ({"minimize": [], "maximize": None}, "Name each objective"),
         ({"minimize": {"p", "q"}}, "a list of them"),
         ({"objective_noise": 0.1}, "by their names"),
         ({"thresholds": {"heat": 1}}, "Unknown objective"),

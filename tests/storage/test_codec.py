@@ -43,6 +43,7 @@ trials = st.builds(
     epsilon=st.none() | finite,
     allowance=numbers,
     reserved=numbers,
+    budgets=numbers,
     predictions=st.dictionaries(names, st.builds(Prediction, extended, extended, extended)),
     risk_taken=finite,
     fallback=st.booleans(),
@@ -100,7 +101,9 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
 def test_no_field_is_left_out():
     limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"])
     named = dict.fromkeys(["lost", "held", "fixed"], ("g",))
-    trial = Trial(index=0, status=TrialStatus.PENDING, parameters={}, partial=True, **named)
+    trial = Trial(
+        index=0, status=TrialStatus.PENDING, parameters={}, partial=True, budgets={"g": 1}, **named
+    )
     problem = problem_with(
         [limit], parameters={"x": (0, 1), "c": Choice([1, 2])}, further_objectives={"h": True}
     )

@@ -302,3 +302,45 @@ def test_a_studys_own_table_is_earlier_data_to_another():
     ran = [*study.observations, *(study.trials[index] for index in (0, 1, 2, 4))]
     assert [(t.parameters, t.outcomes) for t in added] == [(t.parameters, t.outcomes) for t in ran]
     assert [t.status for t in added] == ["completed"] * 3 + ["failed"] * 2
+
+
+def test_rows_that_lack_a_reading_come_back_as_such_and_not_as_trips():
+    study = rig()
+    study.tell(study.ask(), {"heat": 324.2}, lost=["power"])
+    study.revise(limits=[Limit("dust", upper=5, budget=4)])
+    with pytest.raises(NoSafePointError, match="No experiment has a reading of 'dust'"):
+        study.ask()
+    added = two_limits().add_observations(study.to_dataframe(earlier=True))
+    assert [trial.lost for trial in added] == [("dust",), ("power", "dust")]
+
+
+def test_a_batch_that_ran_far_apart_needs_to_be_told_where_the_plant_stands():
+    study, far = rig(parameters=SLOW), {"a": 0.4, "b": 0.4}
+    first, second = study.ask_batch(2)
+    study.tell(second, plant(second.parameters))
+    study.tell(first, plant(far), applied=far)
+    with pytest.raises(ValueError, match="Say where the plant stands"):
+        study.ask()
+    assert distance(study.ask(current=far).parameters, far) <= 0.1
+
+
+def test_an_unread_unplanned_trial_takes_what_an_earlier_one_gives_back():
+    study = rig()
+    study.fail(study.ask())
+    study.add_trial(HOT, failed=True)
+    study.extend(budgets={"heat": 5})
+    study.correct(0, held=["heat"])
+    assert study.spent["heat"] == pytest.approx(1)
+
+
+def test_settings_that_have_tripped_are_neither_run_nor_recommended():
+    study = advance(rig(limit={"failure_cost": 0}), 3)
+    best, pending = study.best, study.ask()
+    with pytest.warns(ReadingWarning, match="since tripped at its settings"):
+        study.add_trial(pending.parameters, failed=True)
+    study.add_trial(best.parameters, failed=True)
+    assert best.parameters not in (study.best.parameters, study.recommend().parameters)
+    lone = rig()
+    for expected in (START, None):
+        lone.add_observation(START, {}, failed=True)
+        assert (lone.best and lone.best.parameters) == expected

@@ -126,3 +126,49 @@ def test_a_run_that_never_began_moves_nothing():
     with pytest.raises(RuntimeError, match="pending"):
         study.run(plant, park=parked.append)
     assert parked == []
+
+
+SLOW = dict.fromkeys("ab", Parameter(0, 1, max_move=0.05))
+
+
+@pytest.mark.parametrize("how", ["tell", "fail", "rerun"])
+def test_an_interrupted_trial_ran_before_the_plant_was_parked(how):
+    study = rig(parameters=SLOW, budget=10, home=START, horizon=8)
+    ran, _ = run(study, KeyboardInterrupt(), after=5)
+    assert distance(ran[-1], START) > 0.1
+    if how == "tell":
+        study.tell(5, plant(ran[-1]))
+    ran, _ = run(study, on_pending="raise" if how == "tell" else how)
+    assert all(distance(*leg) <= 0.05 + 1e-12 for leg in pairwise([START, *ran]))
+
+
+def test_a_trial_that_is_run_again_moves_the_plant_from_where_it_was_parked():
+    study = rig(parameters=SLOW, home=START, horizon=1)
+    run(study, KeyboardInterrupt(), after=0)
+    study.run(plant, on_pending="rerun", progress=False)
+    assert record_of(study).standing == study.trials[0].parameters != START
+
+
+def test_the_way_does_not_stop_where_the_plant_has_tripped():
+    study = rig(parameters=SLOW, home=START)
+    study.add_observation({"a": 0.25, "b": 0.2}, {}, failed=True)
+    study.add_trial({"a": 0.3, "b": 0.2}, {"power": 0.6, "heat": 340})
+    with pytest.raises(NoSafePointError, match="where the plant has tripped"):
+        run(study)
+    study.add_observation(aside := {"a": 0.25, "b": 0.24}, plant(aside))
+    assert run(study)[1] == [aside, START]
+
+
+def test_a_bad_home_is_the_last_resort_and_is_named_as_that(caplog):
+    study = rig(None, home=START)
+    study.add_trial(START, {"power": 1, "heat": 340})
+    assert run(study)[1] == [START] and "no other settings are known to be safe" in caplog.text
+
+
+def test_it_never_parks_between_the_steps():
+    study = rig(horizon=4)
+    run(study)
+    study.revise(parameters=dict.fromkeys("ab", Parameter(0, 1, step=0.03)))
+    study.add_trial(inside_by(-2), plant(inside_by(-2)))
+    ((stop,),) = run(study)[1:]
+    assert all(round(value / 0.03, 9) % 1 == 0 for value in stop.values())

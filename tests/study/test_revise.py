@@ -128,7 +128,7 @@ def test_rules_and_choices_come_and_go():
         ({"parameters": {"c": (0, 1)}}, "so_far={'c'"),
         ({"parameters": {"a": (0, 2)}, "so_far": {"a": 1}}, "Unknown new parameter"),
         ({"parameters": {"a": 0.2}}, "'a' was 0.575 in trial 0"),
-        ({"parameters": {"a": Parameter(0.1, 1, log=True)}}, "'a' was 0.0 in trial 2"),
+        ({"parameters": {"a": Parameter(0.1, 1, log=True)}}, "'a' was 0 in trial 2"),
         ({"limits": heat(budget=0.2)}, "0.26 is spent"),
         ({"limits": heat(worst_of=["p", "q"])}, "`worst_of` of 'heat' cannot change"),
         ({"limits": heat(cost=CustomCost(lambda s: s**3))}, "custom cost"),
@@ -144,7 +144,12 @@ def test_a_revision_that_cannot_be_made_changes_nothing(study, changes, cause):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"limits": heat(330)}, {"parameters": {"a": (0.9, 1)}}, {"constraints": [Rule("a > 0.9")]}],
+    [
+        {"limits": heat(330)},
+        {"parameters": {"a": Parameter(0, 1, max_move=0.001)}},
+        {"parameters": {"a": (0.9, 1)}},
+        {"constraints": [Rule("a > 0.9")]},
+    ],
 )
 def test_a_pending_trial_is_not_left_under_terms_that_it_was_not_checked_for(changes):
     study = rig()

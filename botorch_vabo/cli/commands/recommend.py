@@ -16,6 +16,7 @@ def main(args: Namespace) -> Reply:
         table(tables.settings(pick, file.units)),
         table(tables.expectations(study, pick, None, file.units)),
         f"Probability of meeting every limit: {facts.percent(pick.probability_feasible)}",
+        *_live.about_best(file, study),
     ]
     if not facts.has_front(study):
         return Reply("Recommended\n" + "\n\n".join(blocks), {"recommendation": asdict(pick)})

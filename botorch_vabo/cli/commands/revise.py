@@ -29,7 +29,12 @@ def main(args: Namespace) -> Reply:
             f"The experiments so far need a value for what is new. Give the one that each has had "
             f"until now: vabo revise {file.path} {_values.usage(missing)}"
         )
-    revise_to(study, record_of(wanted).problem, so_far, args.reason)
+    try:
+        revise_to(study, record_of(wanted).problem, so_far, args.reason)
+    except ValueError as error:
+        if still_open := record_of(study).accounts.open:
+            error.add_note(_store.about_pending(file, still_open[0].index))
+        raise
     amendment = study.amendments[-1]
     lines = ["Revised:", *(f"  {change}" for change in tables.changes(amendment))]
     if any(key[0] == "limits" and key[-1] != "budget" for key in changed):

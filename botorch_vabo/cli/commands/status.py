@@ -10,7 +10,7 @@ from botorch_vabo.report import facts
 
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
-    text = _show.status_text(study, file.units)
+    text = "\n\n".join([_show.status_text(study, file.units), *_live.about_best(file, study)])
     reply = Reply(text, _show.status_data(study), _show.exit_code(study))
     if study.finished and not facts.overrun(study):  # the recommendation is slow to work out
         command = f"vabo recommend {file.path} {_values.usage(study.contexts)}".rstrip()
