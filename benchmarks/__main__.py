@@ -1,4 +1,4 @@
-"""The command line: ``python -m benchmarks [run | report | speed]``."""
+"""The command line: ``python -m benchmarks [run | report | speed | fronts]``."""
 
 import argparse
 import os
@@ -6,13 +6,15 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from . import fronts
 from .methods import METHODS
 from .problems import OPEN, PROBLEMS, SETS, VARIANTS
-from .records import FIRST_FINAL_SEED, RESULTS, SEEDS_WANTED, load_runs
+from .records import FIRST_FINAL_SEED, RESULTS, SEEDS_WANTED, Job, load_fronts, load_runs
 from .runner import plan, run_all
 
 _ROOT = Path(__file__).parent.parent
 _SCRATCH = _ROOT / "build" / "benchmarks"
+_FINAL_SEEDS = range(FIRST_FINAL_SEED, FIRST_FINAL_SEED + SEEDS_WANTED)
 
 
 def seed_range(text: str) -> range:
@@ -26,6 +28,12 @@ def seed_range(text: str) -> range:
 def problems_named(names: Sequence[str]) -> list[str]:
     """With each set replaced by its members, and no problem twice."""
     return list(dict.fromkeys(member for name in names for member in SETS.get(name, [name])))
+
+
+def _add_run_options(run: argparse.ArgumentParser) -> None:
+    run.add_argument("--seeds", type=seed_range, help="FIRST:STOP or one seed; default 1000:1030")
+    run.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
+    run.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -43,11 +51,9 @@ def _parser() -> argparse.ArgumentParser:
         help=f"problems, or the sets {', '.join(SETS)}; default all but held_out",
     )
     run.add_argument("--variants", nargs="+", choices=VARIANTS)
-    run.add_argument("--seeds", type=seed_range, help="FIRST:STOP or one seed; default 1000:1030")
-    run.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
+    _add_run_options(run)
     run.add_argument("--quick", action="store_true", help="two seeds of two problems, to build/")
-    run.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
-    run.epilog = "Other commands: report, speed."
+    run.epilog = "Other commands: report, speed, fronts."
 
     report = commands.add_parser("report", help="write tables and figures from the results")
     report.set_defaults(command=_report)
@@ -58,9 +64,18 @@ def _parser() -> argparse.ArgumentParser:
     speed.set_defaults(command=_speed)
     speed.add_argument("--quick", action="store_true", help="one slice and few cases, to build/")
     speed.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
-    speed.add_argument("--methods", nargs="+", help="measure only these, or 'quality', 'stock_route'")
+    speed.add_argument(
+        "--methods", nargs="+", help="measure only these, or 'quality', 'stock_route'"
+    )
     speed.add_argument("--again", action="store_true", help="replace what was measured before")
     speed.add_argument("--cap", type=float, default=15.0, help="CPU seconds for a suggestion")
+
+    front = commands.add_parser("fronts", help="run what the results lack on two objectives")
+    front.set_defaults(command=_fronts)
+    front.add_argument("--methods", nargs="+", choices=fronts.METHODS, default=fronts.METHODS)
+    front.add_argument("--problems", nargs="+", choices=fronts.PROBLEMS, default=fronts.PROBLEMS)
+    _add_run_options(front)
+    front.add_argument("--show", action="store_true", help="print the folder's tables; run nothing")
     return parser
 
 
@@ -70,8 +85,7 @@ def _run(args: argparse.Namespace) -> int:
     if args.quick:
         defaults = ("vabo", "safeopt"), ("gramacy", "gp3"), ("base",), range(2)
     else:
-        seeds = range(FIRST_FINAL_SEED, FIRST_FINAL_SEED + SEEDS_WANTED)
-        defaults = METHODS, OPEN, VARIANTS, seeds
+        defaults = METHODS, OPEN, VARIANTS, _FINAL_SEEDS
     chosen = args.methods, problems_named(args.problems or []), args.variants, args.seeds
     jobs = plan(*(given or default for given, default in zip(chosen, defaults, strict=True)))
     if not jobs:
@@ -80,6 +94,21 @@ def _run(args: argparse.Namespace) -> int:
     failed = run_all(jobs, folder, args.workers)
     wanted = set(jobs)
     print(summary([run for run in load_runs(folder) if run.job in wanted]))
+    return _exit_code(failed)
+
+
+def _fronts(args: argparse.Namespace) -> int:
+    from .report import front_tables
+
+    folder, seeds = args.out or RESULTS, args.seeds or _FINAL_SEEDS
+    failed = []
+    if not args.show:
+        failed = fronts.run_fronts(args.methods, args.problems, seeds, folder, args.workers)
+    print("\n\n".join(front_tables(load_fronts(folder)).values()))
+    return _exit_code(failed)
+
+
+def _exit_code(failed: Sequence[Job]) -> int:
     if failed:
         print(f"{len(failed)} runs failed and are not recorded.", file=sys.stderr)
     return 1 if failed else 0

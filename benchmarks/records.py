@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 VERSION = 2
 RESULTS = Path(__file__).parent / "results"
+FRONTS = "fronts"  # the folder, among the results, of the runs with two objectives
 FIRST_FINAL_SEED = 1000
 SEEDS_WANTED = 30
 IDLE_GAP = 0.9
@@ -80,6 +81,23 @@ class Run:
         return Ending.IDLED if idle else Ending.COMPLETED
 
 
+@dataclass(frozen=True)
+class FrontRun(Run):
+    """The result of a job with two objectives. Its gaps are to the hypervolume of the survey.
+
+    Attributes:
+        start_hypervolume: That of the start alone.
+        hypervolume: That of the start and of every feasible point that was run.
+    """
+
+    start_hypervolume: float
+    hypervolume: float
+
+    @property
+    def gain(self) -> float:
+        return self.hypervolume - self.start_hypervolume
+
+
 def _run_from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
     """Its noise and its VCS were other than today's, so those runs get names that match no job."""
     outdated = {
@@ -128,7 +146,11 @@ def save_run(folder: Path, run: Run) -> None:
     append(folder / f"{run.method}.jsonl", run)
 
 
-def load_runs(folder: Path) -> list[Run]:
+def load_fronts(results: Path) -> list[FrontRun]:
+    return load_runs(results / FRONTS, FrontRun)
+
+
+def load_runs(folder: Path, kind: type[Run] = Run) -> list[Any]:
     """Every run in a folder. A job that was recorded twice counts once."""
-    runs = {run.job: run for path in sorted(folder.glob("*.jsonl")) for run in read(path, Run)}
+    runs = {run.job: run for path in sorted(folder.glob("*.jsonl")) for run in read(path, kind)}
     return list(runs.values())

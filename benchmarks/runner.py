@@ -4,13 +4,13 @@ import multiprocessing
 import os
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from traceback import format_exception
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -43,27 +43,48 @@ def run_job(job: Job) -> Run:
         return play(job, setup, make_method(job.method, setup))
 
 
+class Course(NamedTuple):
+    """The experiments of a run, their costs, the method's CPU s, and whether it doubted itself."""
+
+    experiments: list[Experiment]
+    spent: Array
+    cpu: float
+    warned: bool
+
+
 def play(job: Job, setup: Setup, method: Method) -> Run:
     """Run a method and score it."""
+    course = conduct(setup, method)
+    if setup.judged_by_reading:
+        gap, infeasible = gap_of_best_reading(setup, course.experiments), False
+    else:
+        gap, infeasible = judge(setup, method.recommend())
+    curve = gap_curve(setup, course.experiments)
+    return record(job, setup, course, gap=gap, infeasible=infeasible, curve=curve)
+
+
+def conduct(setup: Setup, method: Method) -> Course:
     with _calibration_warnings() as doubts:
-        experiments, spent, cpu = _experiment(setup, method)
-        if setup.judged_by_reading:
-            gap, infeasible = gap_of_best_reading(setup, experiments), False
-        else:
-            gap, infeasible = judge(setup, method.recommend())
+        return Course(*_experiment(setup, method), warned=bool(doubts))
+
+
+def record(
+    job: Job, setup: Setup, course: Course, *, gap: float, infeasible: bool, curve: Array
+) -> Run:
+    experiments, spent, cpu, warned = course
     return Run(
         *job,
         overrun=bool((spent > setup.budgets).any()),
         gap=round(float(gap), 4),
         infeasible=infeasible,
-        curve=[round(1000 * value) for value in gap_curve(setup, experiments)],
+        curve=[round(1000 * value) for value in curve],
         spent=largest_share(spent, setup.budgets),
         steps=len(experiments),
         horizon=setup.horizon,
         fallbacks=sum(each.fallback for each in experiments),
         cpu=round(cpu, 2),
         repeats=count_repeats(setup, experiments),
-        warned=bool(doubts),
+        warned=warned,
     )
 
 
@@ -130,13 +151,19 @@ def one_thread_pool(workers: int) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
 
 
-def run_all(jobs: Sequence[Job], folder: Path, workers: int) -> list[Job]:
+def run_all(
+    jobs: Sequence[Job],
+    folder: Path,
+    workers: int,
+    perform: Callable[[Job], Run] = run_job,
+    kind: type[Run] = Run,
+) -> list[Job]:
     """Run the jobs that `folder` lacks, and return those that failed, to be tried again."""
-    done = {run.job for run in load_runs(folder)}
+    done = {run.job for run in load_runs(folder, kind)}
     missing = [job for job in jobs if job not in done]
     _survey_plants({job.problem for job in missing})
     failed = []
-    finished = _in_parallel(missing, workers)
+    finished = _in_parallel(perform, missing, workers)
     for job, result in tqdm(
         finished, total=len(jobs), initial=len(jobs) - len(missing), unit="run"
     ):
@@ -161,10 +188,12 @@ def _survey(name: str) -> int:
     return len(PLANTS[name].problem.survey[0])
 
 
-def _in_parallel(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Run | BaseException]]:
+def _in_parallel(
+    perform: Callable[[Job], Run], jobs: Sequence[Job], workers: int
+) -> Iterator[tuple[Job, Run | BaseException]]:
     pool = one_thread_pool(workers)
     try:
-        futures = {pool.submit(run_job, job): job for job in jobs}
+        futures = {pool.submit(perform, job): job for job in jobs}
         for future in as_completed(futures):
             yield futures[future], future.exception() or future.result()
     finally:

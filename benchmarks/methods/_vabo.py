@@ -55,7 +55,7 @@ class Vabo(Method):
         whole = LinearConstraint(dict.fromkeys(self.names, 1), lower=1, upper=1)
         self.study = Study(
             parameters={name: _parameter(problem, k) for k, name in enumerate(self.names)},
-            minimize="f",
+            **self._goal(),
             limits=list(map(_limit, setup.specs, setup.budgets.tolist())),
             horizon=setup.horizon,
             delta=DELTA,
@@ -69,7 +69,7 @@ class Vabo(Method):
     def observe(self, x: Array, y: Array) -> None:
         """Give the study earlier data, which costs nothing."""
         self.study.add_observation(
-            self._setting(x), self._outcomes(y[0], y[1:]), **_context(self.setup.ambient())
+            self._setting(x), self._outcomes(x, y[0], y[1:]), **_context(self.setup.ambient())
         )
 
     def ask(self, count: int, ambient: float | None) -> list[Proposal]:
@@ -83,7 +83,7 @@ class Vabo(Method):
         return [Proposal(self._point(trial.parameters), trial.fallback, trial) for trial in trials]
 
     def tell(self, proposal: Proposal, f: float, g: Array) -> None:
-        self.study.tell(proposal.trial, self._outcomes(f, g))
+        self.study.tell(proposal.trial, self._outcomes(proposal.x, f, g))
 
     def recommend(self) -> Array:
         try:
@@ -91,9 +91,15 @@ class Vabo(Method):
         except NoSafePointError:
             return self.setup.start
 
-    def _outcomes(self, f: float, g: Array) -> dict[str, float]:
+    def _goal(self) -> dict[str, Any]:
+        return {"minimize": "f"}
+
+    def _objectives(self, x: Array, f: float, g: Array) -> dict[str, float]:
+        return {"f": float(f)}
+
+    def _outcomes(self, x: Array, f: float, g: Array) -> dict[str, float]:
         """The readings in their own units, as a user would give them."""
-        outcomes = {"f": float(f)}
+        outcomes = self._objectives(x, f, g)
         for spec, excess in by_spec(self.setup.specs, g):
             outcomes.update(zip(_reading_names(spec), spec.reading(excess).tolist(), strict=True))
         return outcomes

@@ -115,6 +115,11 @@ class Problem:
         lower, upper = np.percentile(self.survey[1], [25, 75], axis=0)
         return (upper - lower) / IQR_OF_A_NORMAL
 
+    @property
+    def budgets(self) -> Array:
+        """What each limit may cost: one violation of a quarter of its `sigma`."""
+        return (self.sigma[1:] / 4) ** 2
+
     @cached_property
     def optimum(self) -> float:
         if self.known_optimum is not None:

@@ -77,7 +77,8 @@ def set_up(name: str, variant: str = "base", seed: int = 0) -> Setup:
         day = _vcs.DAY
         return replace(plain, horizon=len(day), ambients=day, ambient_range=(min(day), max(day)))
 
-    base = Setup(problem, seed, _draw_start(problem, seed), (problem.sigma[1:] / 4) ** 2)
+    start = draw_start(problem, seed, problem.survey[1][problem.feasible, 0])
+    base = Setup(problem, seed, start, problem.budgets)
     match variant:
         case "noise":
             return replace(base, noise=_sensor_noise(problem, base.start))
@@ -102,10 +103,9 @@ def _sensor_noise(problem: Problem, start: Array) -> Array:
     return np.r_[_NOISE_SHARE * (y[0] - problem.optimum), of_limits]
 
 
-def _draw_start(problem: Problem, seed: int) -> Array:
-    X, Y = problem.survey
-    objective = Y[problem.feasible, 0]
-    worse_half = X[problem.feasible][objective >= np.median(objective)]
+def draw_start(problem: Problem, seed: int, badness: Array) -> Array:
+    """One of the worse half of the survey's feasible points, each of which has a `badness`."""
+    worse_half = problem.survey[0][problem.feasible][badness >= np.median(badness)]
     return np.random.default_rng([seed, 1]).choice(worse_half)
 
 

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from ..markdown import fill
-from ..records import FIRST_FINAL_SEED, load_runs
+from ..records import FIRST_FINAL_SEED, load_fronts, load_runs
+from ._fronts import front_tables
 from ._stats import at_zero_budget
 from ._tables import summary, tables
 from ._targets import further_targets, targets
 
-__all__ = ["summary", "write_report"]
+__all__ = ["front_tables", "summary", "write_report"]
 
 
 def write_report(results: Path, docs: Path) -> None:
@@ -21,5 +22,6 @@ def write_report(results: Path, docs: Path) -> None:
     if not runs:
         raise ValueError(f"{results} holds no run with a seed from {FIRST_FINAL_SEED} up.")
     verdicts = {"targets": targets(runs), "further targets": further_targets(runs)}
-    fill(docs / "benchmarks.md", verdicts | tables(runs))
+    fronts = [run for run in load_fronts(results) if run.seed >= FIRST_FINAL_SEED]
+    fill(docs / "benchmarks.md", verdicts | tables(runs) | front_tables(fronts))
     draw_figures(runs, docs / "img")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import stats
@@ -10,6 +10,8 @@ from scipy import stats
 from ..records import Ending, Run
 
 Runs = Sequence[Run]
+_Run = TypeVar("_Run", bound=Run)
+_RESAMPLES = 2000
 
 
 class Estimate(NamedTuple):
@@ -18,11 +20,13 @@ class Estimate(NamedTuple):
     high: float
 
 
-def select(runs: Runs, method: str, problems: Sequence[str], variant: str = "base") -> list[Run]:
+def select(
+    runs: Sequence[_Run], method: str, problems: Sequence[str], variant: str = "base"
+) -> list[_Run]:
     return [r for r in runs if (r.method, r.variant) == (method, variant) and r.problem in problems]
 
 
-def paired(first: Runs, second: Runs) -> tuple[list[Run], list[Run]]:
+def paired(first: Sequence[_Run], second: Sequence[_Run]) -> tuple[list[_Run], list[_Run]]:
     """The runs of each side that have a partner with the same problem and seed, in step."""
     partners = {(run.problem, run.seed): run for run in second}
     kept = [run for run in first if (run.problem, run.seed) in partners]
@@ -51,8 +55,19 @@ def mean(runs: Runs, values: Sequence[float]) -> Estimate:
     if min(map(len, groups)) < 2:
         return Estimate(value, np.nan, np.nan)
     # Drawing n - 1 of n removes the bootstrap's understatement of the variance at few seeds.
-    draws = [rng.choice(group, (2000, len(group) - 1)).mean(axis=1) for group in groups]
+    draws = [rng.choice(group, (_RESAMPLES, len(group) - 1)).mean(axis=1) for group in groups]
     return Estimate(value, *np.percentile(np.mean(draws, axis=0), [2.5, 97.5]))
+
+
+def ratio(above: Sequence[float], below: Sequence[float]) -> Estimate:
+    """Of two sums, with their pairs bootstrapped as in `mean`. NaN where the divisor is 0."""
+    if not any(below):
+        return Estimate(np.nan, np.nan, np.nan)
+    value, pairs = sum(above) / sum(below), np.column_stack([above, below])
+    sums = np.random.default_rng(0).choice(pairs, (_RESAMPLES, len(pairs) - 1)).sum(axis=1)
+    if not sums[:, 1].all():
+        return Estimate(value, np.nan, np.nan)
+    return Estimate(value, *np.percentile(sums[:, 0] / sums[:, 1], [2.5, 97.5]))
 
 
 def gap(runs: Runs) -> Estimate:

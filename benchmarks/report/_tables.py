@@ -47,7 +47,7 @@ _COMPARED = (
 def _cells(runs: Runs) -> list[str]:
     spent = np.median([np.inf if run.spent is None else run.spent for run in runs])
     steps = max(1, sum(run.steps for run in runs))
-    alarms = false_alarms([run for run in runs if run.method == "vabo"])
+    alarms = false_alarms([run for run in runs if run.method.startswith("vabo")])
     return [
         show_overrun(runs),
         *(str(count(runs, ending)) for ending in (Ending.REFUSED, Ending.IDLED, Ending.COMPLETED)),
