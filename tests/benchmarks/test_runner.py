@@ -186,6 +186,7 @@ def test_a_run_charged_again_equals_a_run_at_zero_budget(points):
         *((name, "base") for name in (*HARD, "truss_parts")),
     ],
 )
+@pytest.mark.filterwarnings("ignore::botorch_vabo.SurpriseWarning")  # true readings may surprise
 def test_our_study_and_the_harness_keep_the_same_accounts(problem, variant):
     setup = replace(set_up(problem, variant, 0), horizon=8)
     method = make_method("vabo", setup)
