@@ -64,9 +64,9 @@ class QLogNEHVI(Method):
             acquisition,
             unit_cube(problem.dim),
             q=1,
-            num_restarts=10,
+            num_restarts=4,
             raw_samples=512,
-            options={"maxiter": 50},
+            options={"maxiter": 40},
             retry_on_optimization_warning=False,
         )
         return [Proposal(problem.from_unit(unit[0].numpy()))]
