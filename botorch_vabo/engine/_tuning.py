@@ -50,7 +50,7 @@ EVIDENT = 0.5
 
 BEYOND_THE_WORST = 0.5
 """Without a threshold, volume counts from this share of an objective's range beyond the worst
-feasible reading. With less, the ends of the front are not worth extending. Benchmarked."""
+feasible reading. That makes the ends of the front worth extending, as well as its middle."""
 
 MOST_ON_THE_FRONT = {2: 100, 3: 50, 4: 30}
 """Points that the volume is worked out from, by the number of objectives. The boxes grow with a

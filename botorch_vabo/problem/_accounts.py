@@ -141,8 +141,8 @@ class Accounts:
             if apart and (was_moved(trial) or was_moved(last)):
                 raise ValueError(
                     f"Trials {trial.index} and {last.index} were in flight together, and ran "
-                    f"further apart than the `max_move` of {apart[0]!r}. Say where the plant stands now, "
-                    "with `ask(current=...)` or `run(current=...)`."
+                    f"further apart than the `max_move` of {apart[0]!r}. Say where the plant "
+                    "stands now, with `ask(current=...)` or `run(current=...)`."
                 )
 
     def _run_with(self, last: Trial) -> list[Trial]:

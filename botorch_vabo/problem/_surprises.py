@@ -66,9 +66,9 @@ def _against_forecast(
     # A model of exact readings is very sure, and its small misses are no typing errors.
     others = sorted(other.outcomes[name] for other in read if other is not trial) or [0.0]
     spread = others[-1 - len(others) // _ONE_IN] - others[len(others) // _ONE_IN]
-    if error <= max(
-        spread, 0.0 if problem.limits_on(name) else _LIKELY_CHANGE * abs(expected.median)
-    ):
+    margins = [abs(excess_of(limit, expected.median)) for limit in problem.limits_on(name)]
+    share = _LIKELY_CHANGE * (1 + _UNSURE_AT_FIRST / len(others))
+    if error <= max(spread, min(margins, default=share * abs(expected.median))):
         return None
     return Surprise(trial, name, expected.lower, expected.upper, forecast=True)
 

@@ -257,8 +257,8 @@ class StudyView:
 
         The columns are `trial`, `status`, the parameters, contexts and outcomes, `feasible`,
         `cost_<outcome>` for each limit, `risk`, `fallback`, `note` and `failure`; and `lost`,
-        `held` and `proposed_<parameter>` if any trial needs them. Where one of your names is among these,
-        the study's own column gets a trailing underscore.
+        `held` and `proposed_<parameter>` if any trial needs them. Where one of your names is among
+        these, the study's own column gets a trailing underscore.
 
         Args:
             earlier: Put the earlier data first, with `trial` left empty.
