@@ -8,7 +8,7 @@ from typing import Any
 from ax.core.trial_status import TrialStatus as AxStatus
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from botorch_vabo.ax import _hooks, _record, _terms
+from botorch_vabo.ax import _hooks, _messages, _record, _terms
 from botorch_vabo.ax._node import ViolationAwareNode
 from botorch_vabo.ax._settings import BY_NAME, Settings
 from botorch_vabo.ax._status import BudgetStatus, status_of
@@ -38,8 +38,9 @@ def use_vabo(
 
     Args:
         client: An `ax.Client` or an `AxClient`.
-        budgets: The total cost of violations that the run may spend, by constrained metric. Every
-            outcome constraint needs one; 0 and `math.inf` are allowed.
+        budgets: The total cost of violations that the run may spend, by constrained metric or
+            sum, such as `"heat + 2*flow"`. Every outcome constraint needs one; 0 and `math.inf`
+            are allowed. Violations are in the unit of the key, also under a relative bound.
         horizon: The number of charged trials.
         home: Where the plant runs when nobody tunes it. You vouch for these settings, so they are
             proposed where generation would otherwise refuse, and take nothing from `delta`.
@@ -81,7 +82,9 @@ def use_vabo(
             "this call does not name has its default. Call use_vabo again to state it.",
             stacklevel=2,
         )
-    _record.remember(experiment, node._settings)
+    _messages.warn_about_baselines(translation)
+    _record.remember(experiment, node._settings, translation.baselines)
+    _hooks.save_sums(client)
     _hooks.replace_strategy(client, GenerationStrategy(nodes=[node]))
     _hooks.save_properties(client)
 
@@ -123,7 +126,9 @@ def budget_status(client: Any) -> BudgetStatus:
         client: An `ax.Client`, an `AxClient`, or a `GenerationStrategy` with its experiment set.
     """
     node = node_of(client)
-    return status_of(node._translated(node.experiment))
+    translation = node._translated(node.experiment)
+    _messages.warn_about_baselines(translation)
+    return status_of(translation)
 
 
 def restore_costs(client: Any, costs: Mapping[str, Cost]) -> None:

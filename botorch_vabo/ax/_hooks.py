@@ -1,7 +1,8 @@
 """Every use of a private name of Ax. A new release of Ax should break this module or none."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, Self
 
@@ -9,19 +10,23 @@ from ax.adapter.base import Adapter
 from ax.adapter.data_utils import ExperimentData
 from ax.api.client import Client
 from ax.core.experiment import Experiment
+from ax.core.objective import Objective
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.optimization_config import OptimizationConfig
+from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.search_space import SearchSpace
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.service.utils.best_point_mixin import BestPointMixin
+from ax.storage.json_store import encoders
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
 BestTrial = tuple[int, dict[str, Any], Any]
+Frontier = dict[int, tuple[dict[str, Any], Any]]
 
 
 class HookedNode(GenerationNode, ABC):
-    """A generation node that answers for predictions, the best trial and the end of the run."""
+    """A generation node that answers for predictions, the best trials and the end of the run."""
 
     def __new__(cls, *_arguments: Any, **_options: Any) -> Self:
         _wrap_ax()  # here, since an unpickled node never passes through `__init__`
@@ -34,6 +39,14 @@ class HookedNode(GenerationNode, ABC):
     def _best_trial(
         self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
     ) -> BestTrial | None: ...
+
+    @abstractmethod
+    def _frontier(
+        self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
+    ) -> Frontier: ...
+
+    @abstractmethod
+    def _feasible(self, experiment: Experiment) -> Collection[int]: ...
 
     @abstractmethod
     def _trials_left(self) -> int: ...
@@ -114,6 +127,18 @@ def save_properties(client: Any) -> None:
         client._update_experiment_properties_in_db(experiment)
 
 
+def number_of_objectives(objective: Objective) -> int:
+    return len(objective._parsed[1])
+
+
+def save_sums(client: Any) -> None:
+    """A database that was written before `_store_sums_whole` holds them cut short."""
+    experiment = experiment_of(client)
+    config = experiment.optimization_config
+    if config is not None and any(map(_is_a_sum, config.outcome_constraints)):
+        client._save_experiment_to_db_if_possible(experiment=experiment)
+
+
 def register_storage(
     cls: type, type_name: str, encode: Callable[[Any], dict[str, Any]], decode: Callable[..., Any]
 ) -> None:
@@ -132,13 +157,14 @@ def _is_modern(client: Any) -> bool:
 
 @cache
 def _wrap_ax() -> None:
-    """Let a `HookedNode` answer two questions. Any other strategy gets the answers it got before.
+    """Let a `HookedNode` answer three questions. Any other strategy gets the answers it got before.
 
-    Ax asks no node for the best trial. It learns of the end of a run only through a transition,
+    Ax asks no node for the best trials. It learns of the end of a run only through a transition,
     which would also stop `GenerationStrategy.fit`, and with it `AxClient`'s predictions. Subclasses
     are no way out, since a reloaded client and its strategy are of Ax's own classes.
     """
     best_of_ax = BestPointMixin._get_best_trial
+    frontier_of_ax = BestPointMixin._get_pareto_optimal_parameters
     limit_of_ax = GenerationStrategy.current_generator_run_limit
 
     @wraps(best_of_ax)
@@ -152,11 +178,28 @@ def _wrap_ax() -> None:
         # Ax would accept a reading up to 1.96 SEM beyond its limit, and looks at no progression but
         # the last.
         node, config = getattr(generation_strategy, "current_node", None), optimization_config
-        if isinstance(node, HookedNode) and config in (None, experiment.optimization_config):
+        if isinstance(node, HookedNode) and _is_own(experiment, config, several=False):
             return node._best_trial(experiment, trial_indices, use_model_predictions)
         return best_of_ax(
             experiment, generation_strategy, config, trial_indices, use_model_predictions
         )
+
+    @wraps(frontier_of_ax)
+    def frontier(
+        experiment: Experiment,
+        generation_strategy: GenerationStrategy,
+        optimization_config: OptimizationConfig | None = None,
+        trial_indices: Iterable[int] | None = None,
+        use_model_predictions: bool = True,
+    ) -> Frontier:
+        node, config = getattr(generation_strategy, "current_node", None), optimization_config
+        if isinstance(node, HookedNode) and _is_own(experiment, config, several=True):
+            return node._frontier(experiment, trial_indices, use_model_predictions)
+        found = frontier_of_ax(
+            experiment, generation_strategy, config, trial_indices, use_model_predictions
+        )
+        kept = node._feasible(experiment) if isinstance(node, HookedNode) else found
+        return {index: entry for index, entry in found.items() if index in kept}
 
     @wraps(limit_of_ax)
     def run_limit(self: GenerationStrategy) -> tuple[int, bool]:
@@ -166,4 +209,48 @@ def _wrap_ax() -> None:
         return (0, True) if isinstance(node, HookedNode) and node._trials_left() == 0 else limit
 
     BestPointMixin._get_best_trial = staticmethod(best_trial)  # type: ignore[method-assign]
+    BestPointMixin._get_pareto_optimal_parameters = staticmethod(frontier)  # type: ignore[method-assign]
     GenerationStrategy.current_generator_run_limit = run_limit  # type: ignore[method-assign]
+    _store_sums_whole()
+
+
+def _is_own(experiment: Experiment, config: OptimizationConfig | None, *, several: bool) -> bool:
+    """Whether the question is about the experiment's own goals, and suits their number."""
+    own = experiment.optimization_config
+    return own is not None and config in (None, own) and own.is_moo_problem == several
+
+
+def _store_sums_whole() -> None:
+    """Both of Ax's encoders store `heat + flow <= 3` as `heat <= 3`. Its decoders need no help."""
+    with suppress(AttributeError):  # a release that mends this will hardly keep the helper
+        json_of_ax = encoders._build_constraint_dict
+
+        @wraps(json_of_ax)
+        def to_json(constraint: OutcomeConstraint, *rest: Any, **options: Any) -> dict[str, Any]:
+            if not _is_a_sum(constraint):
+                return json_of_ax(constraint, *rest, **options)
+            return {
+                "__type": OutcomeConstraint.__name__,
+                "expression": constraint.expression,
+                "metric_name_to_signature": constraint.metric_name_to_signature,
+            }
+
+        encoders._build_constraint_dict = to_json
+
+    try:
+        from ax.storage.sqa_store.encoder import Encoder
+    except ImportError:
+        return  # SQL storage is an extra of Ax
+    row_of_ax = Encoder.outcome_constraint_to_sqa
+
+    @wraps(row_of_ax)
+    def to_row(self: Encoder, outcome_constraint: Any, *rest: Any, **options: Any) -> Any:
+        if _is_a_sum(outcome_constraint):
+            return self.scalarized_outcome_constraint_to_sqa(outcome_constraint, *rest, **options)
+        return row_of_ax(self, outcome_constraint, *rest, **options)
+
+    Encoder.outcome_constraint_to_sqa = to_row  # type: ignore[method-assign]
+
+
+def _is_a_sum(constraint: OutcomeConstraint) -> bool:
+    return len(constraint.metric_names) > 1

@@ -14,6 +14,7 @@ from botorch_vabo._errors import (
     NoSafePointError,
     ReadingWarning,
 )
+from botorch_vabo.ax import _record
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.problem import (
     Trial,
@@ -26,8 +27,9 @@ from botorch_vabo.problem import (
 )
 
 _HOW_TO_ATTACH = """\
-No completed trial meets every outcome constraint at settings inside the search space, and no \
-point is ever tried blindly. Attach settings that are known to be safe, with their readings:
+No completed trial meets every outcome constraint at settings inside the search space, or misses \
+by less than the budget affords, and no point is ever tried blindly. \
+Attach settings that are known to be safe, with their readings:
     index = client.attach_trial(parameters={{{parameters}}})
     client.complete_trial(index, raw_data={{{metrics}}})
 With an AxClient, write `_, index = client.attach_trial(...)`. Trials attached before use_vabo are \
@@ -54,12 +56,11 @@ class SafePointPending(DataRequiredError, NoSafePointError):
 
 
 def no_safe_point(translation: Translation, cause: NoSafePointError | None = None) -> Exception:
-    problem = translation.problem
     message = _in_ax_terms(_LIFT_A_VETO.sub(_how_to_lift(translation), str(cause)))
     if cause is None:
         message = _HOW_TO_ATTACH.format(
             parameters=", ".join(f"{n!r}: ..." for n in translation.experiment.parameters),
-            metrics=", ".join(f"{name!r}: ..." for name in problem.outcomes),
+            metrics=", ".join(f"{name!r}: ..." for name in translation.metrics),
         )
     # With nothing to wait for, `run_trials` would hide a DataRequiredError behind one of its own.
     waiting = any(trial.status == TrialStatus.PENDING for trial in translation.trials.values())
@@ -71,8 +72,26 @@ def warn_about_proposal(proposal: Trial) -> None:
         warnings.warn(_in_ax_terms(proposal.note), FallbackWarning, stacklevel=3)
 
 
+def warn_about_baselines(translation: Translation) -> None:
+    """A corrected baseline moves its limits, which may lower what has been charged."""
+    former, now = _record.last_baselines(translation.experiment), translation.baselines
+    limited = {bound.outcome for bound in translation.goals.limits if bound.relative}
+    if moved := {k: value for k, value in former.items() if k in limited and value != now[k]}:
+        changes = "; ".join(
+            f"{k!r} from {value:.10g} to {now[k]:.10g}" for k, value in moved.items()
+        )
+        before = replace(translation, former_baselines=moved).accounts.spent
+        warnings.warn(
+            f"The baseline has changed: {changes}. Its limits have moved with it, and every trial "
+            f"is charged anew: the spend was {before} and is {translation.accounts.spent}.",
+            ReadingWarning,
+            stacklevel=3,
+        )
+
+
 def warn_about_readings(translation: Translation) -> None:
     """Say what the operator should know of the data before running another trial."""
+    warn_about_baselines(translation)
     # Under Ax's own numbers, by which the user knows them.
     history = [replace(t, index=index, earlier=False) for index, t in translation.history.items()]
     problem, known = translation.problem, translation.history
@@ -90,7 +109,7 @@ def warn_about_readings(translation: Translation) -> None:
     if calibration.overconfident:
         warnings.warn(_in_ax_terms(str(calibration)), CalibrationWarning, stacklevel=3)
     for name in translation.readings.too_small:
-        if name in translation.problem.outcomes:
+        if name in translation.metrics:
             warnings.warn(
                 f"The values of {name!r} are so small that Ax's storage, which keeps 10 decimals, "
                 "would change them and the budget. Report the metric in a smaller unit.",

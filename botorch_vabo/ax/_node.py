@@ -1,7 +1,7 @@
 """The generation node: it translates the experiment and asks the engine."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from ax.adapter.base import Adapter
@@ -13,7 +13,7 @@ from ax.generation_strategy.transition_criterion import PausingCriterion, Transi
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.ax import _hooks, _messages, _model, _record, _space, _terms
+from botorch_vabo.ax import _hooks, _messages, _model, _record, _results, _space, _terms
 from botorch_vabo.ax._settings import DEFAULTS, Settings, versioned
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
@@ -29,13 +29,14 @@ _STORED_TYPE = "ViolationAwareNode (run `import botorch_vabo.ax` before loading)
 class ViolationAwareNode(_hooks.HookedNode):
     """An Ax generation node that spends a violation budget. `use_vabo` installs one for you.
 
-    The objective, the limits and the search space come from the experiment. In a strategy of your
+    The objectives, the limits and the search space come from the experiment. In a strategy of your
     own, the trials before the node's first proposal are free, and all later ones are charged. If
     the experiment has had a budget before, its ledger goes on, and so do the terms not named here.
 
     Args:
-        budgets: The total cost of violations that the run may spend, by constrained metric. Every
-            outcome constraint needs one; 0 and `math.inf` are allowed.
+        budgets: The total cost of violations that the run may spend, by constrained metric or
+            sum, such as `"heat + 2*flow"`. Every outcome constraint needs one; 0 and `math.inf`
+            are allowed. Violations are in the unit of the key, also under a relative bound.
         horizon: The number of charged trials.
         home: Where the plant runs when nobody tunes it. You vouch for these settings, so they are
             proposed where generation would otherwise refuse, and take nothing from `delta`.
@@ -152,7 +153,8 @@ class ViolationAwareNode(_hooks.HookedNode):
         runner: bool | None = experiment.runner is not None
         if not runner and n is None:
             runner = None  # No client asks like this: the trial may be queued for a later runner.
-        return _record.generator_run(self.name, values, proposal, translation.settings, runner)
+        settings, baselines = translation.settings, translation.baselines
+        return _record.generator_run(self.name, values, proposal, settings, baselines, runner)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """How many trials may be generated now. Ax shortens a request to that number."""
@@ -212,13 +214,21 @@ class ViolationAwareNode(_hooks.HookedNode):
     def _best_trial(
         self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
     ) -> _hooks.BestTrial | None:
-        best = _model.best_trial(self._translated(experiment), among, use_model)
+        best = _results.best_trial(self._translated(experiment), among, use_model)
         if best is None:  # Ax's own way: None, and the reason in the log.
             logger.error(
                 "There is no best trial: no completed trial meets every constraint, other than at "
                 "settings that have since broken one."
             )
         return best
+
+    def _frontier(
+        self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
+    ) -> _hooks.Frontier:
+        return _results.frontier(self._translated(experiment), among, use_model)
+
+    def _feasible(self, experiment: Experiment) -> Collection[int]:
+        return _results.feasible_of(self._translated(experiment), None).keys()
 
 
 def _encode(node: ViolationAwareNode) -> dict[str, Any]:

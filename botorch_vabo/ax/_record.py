@@ -27,6 +27,7 @@ def generator_run(
     values: Mapping[str, Any],
     proposal: Trial,
     settings: Settings,
+    baselines: Mapping[str, float],
     runner: bool | None,
 ) -> GeneratorRun:
     arm = Arm(parameters=dict(values))
@@ -36,6 +37,7 @@ def generator_run(
         "settings": settings.dumps(),
         "proposal": encode_trial(proposal),
         "runner": runner,
+        **({"baselines": baselines} if baselines else {}),
     }
     return GeneratorRun(
         arms=[arm],
@@ -71,11 +73,14 @@ def had_runner(trial: BaseTrial) -> bool | None:
     return (_record_of(trial) or {}).get("runner")
 
 
-def remember(experiment: Experiment, settings: Settings) -> None:
+def remember(
+    experiment: Experiment, settings: Settings, baselines: Mapping[str, float] | None = None
+) -> None:
     record = {
         "version": FORMAT_VERSION,
         "settings": settings.dumps(),
         "trials": len(experiment.trials),
+        **({"baselines": baselines} if baselines else {}),
     }
     _hooks.properties_of(experiment)[_KEY] = strict_json(record)
 
@@ -87,12 +92,21 @@ def remembered(experiment: Experiment) -> Settings | None:
         owner = _hooks.experiment_behind(node)
         if owner is not None and _KEY not in _hooks.properties_of(owner):
             remember(owner, settings)
+    latest = _latest(experiment)
+    return Settings.loads(latest["settings"]) if latest else None
+
+
+def last_baselines(experiment: Experiment) -> dict[str, float]:
+    """What the relative bounds referred to when the `remembered` settings were last used."""
+    return _latest(experiment).get("baselines", {})
+
+
+def _latest(experiment: Experiment) -> Json:
     text = _hooks.properties_of(experiment).get(_KEY)
     stated: Json = versioned(text) if text else {"trials": 0}
     since = [trial for _, trial in sorted(experiment.trials.items())][stated["trials"] :]
     records = chain(map(_record_of, reversed(since)), [stated])
-    latest = next((record for record in records if record and "settings" in record), None)
-    return None if latest is None else Settings.loads(latest["settings"])
+    return next((record for record in records if record and "settings" in record), {})
 
 
 def first_charged_trial(experiment: Experiment) -> int | None:

@@ -16,9 +16,10 @@ _LIMIT_COLUMNS = ("reading", "violation", "unknown", "allowance", "cost", "remai
 
 @dataclass(frozen=True, kw_only=True)
 class BudgetStatus:
-    """Where the run stands. The amounts are by constrained metric.
+    """Where the run stands. The amounts are by their keys in `budgets`.
 
     Attributes:
+        bounds: Each limit's "upper" bound, its "lower" one or both, relative ones worked out.
         budgets: What the run may spend.
         spent: What the trials have cost.
         remaining: The budget minus the spend; negative after an overrun.
@@ -34,6 +35,7 @@ class BudgetStatus:
             `m_allowance`, `m_cost` and `m_remaining`.
     """
 
+    bounds: dict[str, dict[str, float]] = field(default_factory=dict)
     budgets: dict[str, float]
     spent: dict[str, float]
     remaining: dict[str, float]
@@ -49,6 +51,7 @@ class BudgetStatus:
 def status_of(translation: Translation) -> BudgetStatus:
     accounts = translation.accounts
     return BudgetStatus(
+        bounds={name: dict(sides) for name, sides in sorted(translation.bounds.items())},
         budgets={name: limit.budget for name, limit in translation.problem.limit_by_name.items()},
         spent=accounts.spent,
         remaining=accounts.remaining,

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
-from ax.core.optimization_config import OptimizationConfig
 from ax.core.trial import Trial as AxTrial
 
 from botorch_vabo import _checks
-from botorch_vabo.ax import _abandoned, _constraints, _record, _space
+from botorch_vabo.ax import _abandoned, _baseline, _constraints, _record, _space
+from botorch_vabo.ax._goals import Goals
 from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
 from botorch_vabo.budget import Limit, excess_of, parts_of
@@ -35,48 +35,77 @@ class Translation:
     """The experiment as it stands now.
 
     Attributes:
-        tracked: A tracking metric to put in the objective's place, in order to predict it.
+        tracked: A metric that is not modelled, to put in the objectives' place and predict.
+        former_baselines: Baselines to take in place of today's, to see what a change has done.
     """
 
     experiment: Experiment
     settings: Settings
     tracked: str | None = None
+    former_baselines: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def goals(self) -> Goals:
+        return Goals(self.experiment.optimization_config, self.settings)
 
     @cached_property
     def readings(self) -> Measurements:
-        return Measurements(self.experiment, _constraints.bounds_of(self._config))
+        return Measurements(self.experiment, self.goals, self.settings.noise)
+
+    @cached_property
+    def baselines(self) -> dict[str, float]:
+        """What the relative bounds refer to, by outcome."""
+        bounds = [*self.goals.limits, *self.goals.thresholds]
+        now = _baseline.baselines_of(
+            self.experiment, bounds, self.readings, self.first_charged_trial
+        )
+        return {**now, **self.former_baselines}
+
+    @cached_property
+    def bounds(self) -> _constraints.Bounds:
+        """Those of each limit, by its name in `budgets`."""
+        bounds = _constraints.bounds_of(self.goals.limits, self.baselines, self.readings)
+        return _constraints.limits_of(bounds, self.goals, self.settings)
+
+    @cached_property
+    def thresholds(self) -> dict[str, float]:
+        bounds = _constraints.bounds_of(self.goals.thresholds, self.baselines, self.readings)
+        return {name: value for name, sides in bounds.items() for value in sides.values()}
 
     @cached_property
     def problem(self) -> Problem:
-        settings, space = self.settings, self.experiment.search_space
-        objective, bounds = self._config.objective, self._limited
-        budgets = settings.applicable("budgets", bounds)
-        try:
-            _checks.known_names("constrained metric in `budgets`:", budgets, bounds)
-        except ValueError as error:
-            raise ValueError(f"{error} If you removed one, call use_vabo(client) again.") from None
-        if missing := [name for name in bounds if name not in settings.budgets]:
-            raise ValueError(
-                f"Every outcome constraint needs a budget, and `budgets` has none for {missing}. "
-                "Give 0 to allow no violation, or math.inf to allow any."
-            )
+        settings, space, goals = self.settings, self.experiment.search_space, self.goals
+        bounds, noise = self.bounds, goals.by_outcome(settings.noise)
         parts = (part for name in bounds for part in settings.worst_of.get(name, ()))
-        metrics = [*objective.metric_names, *bounds, *parts]
-        _checks.known_names("metric in `noise`:", settings.applicable("noise", metrics), metrics)
-        name = self.tracked or objective.metric_names[0]
+        outcomes = [*goals.objectives, *bounds, *parts]
+        known = list(dict.fromkeys([*outcomes, *goals.metrics_of(outcomes)]))
+        stated = goals.by_outcome(settings.applicable("noise", known))
+        _checks.known_names("metric in `noise`:", stated, known)
+        objectives = {self.tracked: False} if self.tracked else goals.objectives
+        first, *further = objectives
         return Problem(
             parameters=_space.knobs_of(space, settings.applicable("max_move", space.parameters)),
             constraints=_space.constraints_of(space),
-            objective=name,
-            maximize=not objective.minimize,
-            limits=[settings.limit(metric, **bounds[metric]) for metric in sorted(bounds)],
+            objective=first,
+            maximize=objectives[first],
+            further_objectives={name: objectives[name] for name in further},
+            thresholds={} if self.tracked else self.thresholds,
+            limits=[
+                replace(settings.limit(name, **bounds[name]), noise=noise.get(name))
+                for name in sorted(bounds)
+            ],
             horizon=settings.horizon,
             delta=settings.delta,
             beta0=settings.beta0,
             lengthscales=settings.applicable("lengthscales", space.parameters),
-            objective_noise=settings.noise.get(name),
+            objective_noise={name: noise[name] for name in objectives if name in noise} or None,
             home=settings.home and _space.without_derived(space, settings.home),
         )
+
+    @property
+    def metrics(self) -> list[str]:
+        """What a trial must report."""
+        return self.goals.metrics_of(self.problem.outcomes)
 
     @cached_property
     def first_charged_trial(self) -> int:
@@ -135,33 +164,11 @@ class Translation:
         """The limits whose violation is not known, or not wholly, in a trial that has ended."""
         if self.trials[index].status in (TrialStatus.PENDING, TrialStatus.CANCELLED):
             return []
-        readings = self.readings.of(index)
         return [
             name
             for name, limit in self.problem.limit_by_name.items()
-            if not all(_whole(readings.get(part, [])) for part in parts_of(limit))
+            if not all(_whole(self.readings.of(index, part)) for part in parts_of(limit))
         ]
-
-    @cached_property
-    def _limited(self) -> dict[str, Mapping[str, float]]:
-        """The bounds of each limit, by its name in `budgets`."""
-        sources = _constraints.sources(self._config, self.settings)
-        return {name: self.readings.bounds[metric] for name, metric in sources.items()}
-
-    @cached_property
-    def _config(self) -> OptimizationConfig:
-        config = self.experiment.optimization_config
-        if config is None:
-            raise ValueError("The experiment has no objective. Call configure_optimization first.")
-        expression = config.objective.expression
-        if config.is_moo_problem:
-            raise ValueError(f"Several objectives are not supported: {expression!r}.")
-        if config.objective.is_scalarized_objective:
-            raise ValueError(
-                f"A scalarized objective of several metrics is not supported: {expression!r}. "
-                "Report the sum as a metric of its own."
-            )
-        return config
 
     def _when(self, trial: Trial) -> tuple[bool, float, bool]:
         """SQL storage keeps whole seconds. Where they tie, a broken limit counts as the later."""
@@ -175,31 +182,33 @@ class Translation:
     def _trial(self, trial: BaseTrial) -> Trial:
         if not isinstance(trial, AxTrial):
             raise ValueError(f"Batch trials are not supported, and trial {trial.index} is one.")
-        problem, readings = self.problem, self.readings.of(trial.index)
+        problem, readings = self.problem, partial(self.readings.of, trial.index)
         # Where several limits apply to a metric, its own comes last and picks the progression.
         taken = {
-            str(limit.outcome): _worst(limit, readings.get(str(limit.outcome), []))
+            str(limit.outcome): _worst(limit, readings(str(limit.outcome)))
             for limit in (*problem.part_limits, *problem.limits)
         }
-        # Until a trial has run to its end, its objective is only a provisional value.
-        if trial.status.is_completed and _whole(last := readings.get(problem.objective, [])[-1:]):
-            taken[problem.objective] = last[0]
+        # Until a trial has run to its end, its objectives are only provisional values.
+        for name in problem.objectives if trial.status.is_completed else ():
+            if _whole([last := self.readings.final(trial.index, name)]):
+                taken[name] = last
         read = {name: reading for name, reading in taken.items() if reading is not None}
         outcomes = {name: reading.mean for name, reading in read.items()}
         noise = {name: abs(r.sem) for name, r in read.items() if math.isfinite(r.sem)}
         for name, limit in problem.derived.items():
             # A part may have kept another progression, for the objective or for another limit.
-            every = [r for metric in (name, *parts_of(limit)) for r in readings.get(metric, [])]
+            every = [r for metric in (name, *parts_of(limit)) for r in readings(metric)]
             if (worst := _worst(limit, every)) and limit.violation(worst.mean) > 0:
                 outcomes[name] = worst.mean
             for part in parts_of(limit):  # no Limit holds a noise that was stated for one part
                 if part in read and part in self.settings.noise:
                     noise.setdefault(part, self.settings.noise[part])
+        has_data = self.readings.has_data(trial.index)
         earlier = trial.index < self.first_charged_trial
         fields: dict[str, Any] = {
             "index": trial.index if earlier else trial.index - self.first_charged_trial,
             "earlier": earlier,
-            "status": _status(trial, bool(readings), all(k in read for k in problem.outcomes)),
+            "status": _status(trial, has_data, all(k in read for k in problem.outcomes)),
             "parameters": _space.from_ax(
                 self.experiment.search_space, trial.arm.parameters if trial.arm else {}
             ),

@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 from ax import ChoiceParameterConfig, Client, RangeParameterConfig
-from ax.api.configs import DerivedParameterConfig
+from ax.api.configs import DerivedParameterConfig, StorageConfig
 
 START = {"x": 0.2, "y": 0.2}
 BOX = [RangeParameterConfig(name=name, bounds=(0, 1), parameter_type="float") for name in START]
@@ -33,6 +33,11 @@ def plant(settings):
     return {"loss": (x - 0.8) ** 2 + (y - 0.7) ** 2, "heat": 5 + 6 * x + 4 * y / 3}
 
 
+def wide_plant(settings):
+    """The plant with two more metrics, which pull the other way."""
+    return {**plant(settings), "flow": 1 + settings["y"], "gain": 2 - settings["x"]}
+
+
 def new_client(
     constraints=("heat <= 10",), objective="-loss", parameters=BOX, rules=None, **kwargs
 ):
@@ -48,7 +53,8 @@ def started_client(*args, **kwargs):
     return client
 
 
-def service_client(bounds, objective, constraints, **kwargs):
+def service_client(bounds, objective, constraints, thresholds=None, status_quo=None, **kwargs):
+    """`thresholds` names further objectives to maximise."""
     from ax.service.ax_client import AxClient, ObjectiveProperties
 
     with warnings.catch_warnings():
@@ -60,7 +66,9 @@ def service_client(bounds, objective, constraints, **kwargs):
                 {"name": name, "type": "range", "bounds": list(pair), "value_type": "float"}
                 for name, pair in bounds.items()
             ],
-            objectives={objective: ObjectiveProperties(minimize=True)},
+            objectives={objective: ObjectiveProperties(minimize=True)}
+            | {k: ObjectiveProperties(False, value) for k, value in (thresholds or {}).items()},
+            status_quo=status_quo,
             outcome_constraints=constraints,
         )
     return client
@@ -70,6 +78,18 @@ def started_service_client(**kwargs):
     client = service_client(dict.fromkeys(START, (0.0, 1.0)), "loss", ["heat <= 10"], **kwargs)
     client.complete_trial(client.attach_trial(START)[1], plant(START))
     return client
+
+
+def baselined_client(constraints, objective="-loss", readings=None, **kwargs):
+    client = new_client(constraints, objective, **kwargs)
+    client.complete_trial(client.attach_baseline(START), wide_plant(START) | (readings or {}))
+    return client
+
+
+def reloads(client, folder, url):
+    """The client as both kinds of storage give it back."""
+    client.save_to_json_file(path := str(folder / "client.json"))
+    return Client.load_from_json_file(path), Client.load_from_database("rig", StorageConfig(url))
 
 
 def attach(client, settings, readings=None):

@@ -19,6 +19,7 @@ from tests.ax.clients import (
     START,
     ask,
     attach,
+    baselined_client,
     metadata,
     needs_service_api,
     new_client,
@@ -27,6 +28,7 @@ from tests.ax.clients import (
     service_client,
     started_client,
     started_service_client,
+    wide_plant,
 )
 
 DISCHARGE = [f"t_discharge <= {VCS.DISCHARGE_LIMIT}"]
@@ -275,6 +277,20 @@ def test_run_trials_stops_at_the_horizon(parallelism):
     status = automated(3, parallelism=parallelism)
     assert status.table["counted_as"].tolist() == ["free", *["completed"] * 3]
     assert status.finished
+
+
+@pytest.mark.parametrize("objective", ["-loss, gain", "gain - 4*loss"])
+def test_run_trials_with_several_metrics_to_optimize(objective):
+    class WideRig(Rig):
+        def run_trial(self, trial_index, parameterization):
+            return wide_plant(parameterization)
+
+    client = baselined_client(["heat + flow <= 1.5 * baseline"], objective)
+    client.configure_runner(WideRig())
+    client.configure_metrics([Sensor(name) for name in wide_plant(START)])
+    use_vabo(client, {"heat + flow": 4.0}, 2)
+    client.run_trials(max_trials=10, initial_seconds_between_polls=0)
+    assert budget_status(client).table["counted_as"].tolist() == ["free", "completed", "completed"]
 
 
 def test_run_trials_stops_on_an_overrun():

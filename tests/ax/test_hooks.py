@@ -11,9 +11,17 @@ import sys
 from ax import Client
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.service.utils.best_point_mixin import BestPointMixin
+from ax.storage.json_store import encoders
+from ax.storage.sqa_store.encoder import Encoder
 
 def functions():
-    return BestPointMixin._get_best_trial, GenerationStrategy.current_generator_run_limit
+    return (
+        BestPointMixin._get_best_trial,
+        BestPointMixin._get_pareto_optimal_parameters,
+        GenerationStrategy.current_generator_run_limit,
+        encoders._build_constraint_dict,
+        Encoder.outcome_constraint_to_sqa,
+    )
 
 of_ax = functions()
 import botorch_vabo.ax

@@ -19,10 +19,10 @@ def refused(client, message, **arguments):
 @pytest.mark.parametrize(
     ("objective", "constraint", "message"),
     [
-        ("-loss", "heat <= 1.1 * baseline", "Relative outcome constraints.*baseline"),
-        ("-loss", "heat + flow <= 3", r"Multi-metric outcome constraints.*heat \+ flow"),
-        ("-loss, flow", "heat <= 10", "Several objectives"),
-        ("flow - loss", "heat <= 10", "scalarized objective"),
+        ("-loss - flow, gain", "heat <= 10", "A sum cannot be one of several objectives"),
+        ("a, b, c, d, e1", "heat <= 10", "at most 4 objectives"),
+        ("-loss", "heat <= baseline + 3", "as a bound of 4 times the baseline"),
+        ("-loss", "baseline_heat <= 3", "as a bound of 3 times the baseline"),
     ],
 )
 def test_unsupported_optimizations(objective, constraint, message):
