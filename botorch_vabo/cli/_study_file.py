@@ -22,7 +22,16 @@ from botorch_vabo.cli._toml import (
     read_toml,
 )
 from botorch_vabo.logs import same_unit
-from botorch_vabo.problem import Choice, Constraint, Knob, LinearConstraint, Parameter, Rule, Value
+from botorch_vabo.problem import (
+    Choice,
+    Constraint,
+    Knob,
+    LinearConstraint,
+    Parameter,
+    Rule,
+    Value,
+    is_numeric,
+)
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
 
@@ -146,14 +155,26 @@ def _definition(top: Mapping[str, Any]) -> dict[str, Any]:
             definition["objective_noise"] = entries(noise, NUMBER)
     if "home" in top:
         with located("[home]"):
-            definition["home"] = entries(top["home"], VALUE)
+            definition["home"] = _settings(top["home"], definition["parameters"])
     return definition
+
+
+def _settings(table: Mapping[str, Any], knobs: Mapping[str, Knob]) -> dict[str, Value]:
+    numerical = {k for k, knob in knobs.items() if isinstance(knob, Parameter) or is_numeric(knob)}
+    return {
+        name: checked(name, value, NUMBER)
+        if name in numerical and isinstance(value, str)
+        else value
+        for name, value in entries(table, VALUE).items()
+    }
 
 
 def _constraint(spec: Any) -> Constraint:
     if isinstance(spec, str):
         return Rule(spec)
-    if "rule" in fields(spec, _CONSTRAINT | {"rule": str}):
+    if "weights" not in fields(spec, _CONSTRAINT | {"rule": str}):
+        if "rule" not in spec:
+            raise ValueError("It needs a `rule`, or `weights` with `upper` or `lower`.")
         return Rule(fields(spec, {"rule": str})["rule"])
     keys = fields(spec, _CONSTRAINT, "weights")
     return LinearConstraint(entries(keys.pop("weights"), NUMBER), **keys)
@@ -217,6 +238,6 @@ def _safe_points(given: Any, study: Study) -> list[dict[str, Value]]:
     points = []
     for number, table in enumerate([given] if isinstance(given, dict) else given, start=1):
         with located(f"[[safe_points]] {number}"):
-            point = entries(checked("safe_points", table, dict), VALUE)
+            point = _settings(checked("safe_points", table, dict), study.parameters)
             points.append(record_of(study).problem.checked_parameters(point))
     return points

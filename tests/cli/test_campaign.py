@@ -157,7 +157,12 @@ def test_advice_names_no_python(vabo, write_study):
 
 
 def test_a_number_in_quotes_is_that_number(vabo, write_study, started):
-    write_study("", ("budget = 10", 'budget = "10"'), ("horizon = 4", 'horizon = "4"'))
+    write_study(
+        "",
+        ("valve = 280", 'valve = "280"'),
+        ("budget = 10", 'budget = "10"'),
+        ("horizon = 4", 'horizon = "4"'),
+    )
     assert vabo("status s.toml --json").json["horizon"] == 4
 
 
