@@ -20,7 +20,7 @@ def add_import_options(load: ArgumentParser) -> None:
     add_pairs(load, "--trust", "a doubted row that is a sound measurement", "ROW")
     add_pairs(load, "--no-reading", "a number that the logger writes for no reading", "NUMBER")
     add_pairs(load, "--good", "a quality or status that means good", "VALUE")
-    add_pairs(load, "--ignore", "a column that is no quality, status or unit", "HEADER")
+    add_pairs(load, "--ignore", "a column that is no quality, status, alarm or unit", "HEADER")
     add_pairs(load, "--same-unit", "a name in the study's unit, whatever the file says", "NAME")
 
     load.add_argument(

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from botorch_vabo.problem import met_limits, text_of, was_moved
+from botorch_vabo.problem import Problem, Trial, has_run, met_limits, text_of, tripped, was_moved
 from botorch_vabo.storage import Record
 
+INCOMPLETE = "incomplete"  # the status of an experiment that ran well, and lacks readings
+_FIRST_COLUMNS = ["kind", "number", "status"]
 # Also inside a text, since a spreadsheet may part the columns at another mark than we did.
 _FORMULA = re.compile(r'(^|[,;\t\r\n])(?=[\s"]*[-+=@－＋＝＠])')
 
@@ -25,6 +27,10 @@ def own_column(name: str, taken: Collection[str]) -> str:
     return name
 
 
+def is_export_header(titles: Sequence[str]) -> bool:
+    return [title.rstrip("_") for title in titles[: len(_FIRST_COLUMNS)]] == _FIRST_COLUMNS
+
+
 def experiments(record: Record) -> list[list[Any]]:
     """The header, then one row an experiment in the order of learning, which an import keeps."""
     problem, trials = record.problem, record.history
@@ -34,7 +40,6 @@ def experiments(record: Record) -> list[list[Any]]:
     noisy = [name for name in names if any(name in trial.noise for trial in trials)]
     watched = [name for name in limits if any(name in trial.held for trial in trials)]
     moved = list(problem.parameters) if any(map(was_moved, trials)) else []
-    before = ["kind", "number", "status"]
     after = [
         *(f"noise_{name}" for name in noisy),
         "feasible",
@@ -44,7 +49,7 @@ def experiments(record: Record) -> list[list[Any]]:
         *(f"proposed_{name}" for name in moved),
     ]
     header = [
-        *(own_column(k, names) for k in before),
+        *(own_column(k, names) for k in _FIRST_COLUMNS),
         *names,
         *(own_column(k, names) for k in after),
     ]
@@ -55,7 +60,7 @@ def experiments(record: Record) -> list[list[Any]]:
         rows.append(
             [
                 *("observation" if trial.earlier else "trial", trial.index),
-                "partial" if trial.partial else trial.status.value,
+                _status(problem, trial),
                 *(values.get(name) for name in names),
                 *(trial.noise.get(name) for name in noisy),
                 met_limits(problem.limit_by_name, trial),
@@ -66,6 +71,12 @@ def experiments(record: Record) -> list[list[Any]]:
             ]
         )
     return [header, *rows]
+
+
+def _status(problem: Problem, trial: Trial) -> str:
+    lacks_readings = trial.partial or trial.lost or set(problem.outcomes) - trial.outcomes.keys()
+    ran_well = has_run(trial) and not tripped(trial)
+    return INCOMPLETE if ran_well and lacks_readings else trial.status.value
 
 
 def as_csv(rows: list[list[Any]], mark: str) -> str:

@@ -9,6 +9,7 @@ from statistics import median
 
 from botorch_vabo._checks import located
 from botorch_vabo.logs import _text
+from botorch_vabo.logs._export import is_export_header
 from botorch_vabo.logs._header import NoHeader, Table, find_table, matches
 from botorch_vabo.logs._log import Log, bounds_of
 from botorch_vabo.logs._options import Columns, Options
@@ -24,7 +25,6 @@ MAX_BYTES = 2 * 2**30
 MAX_SAMPLES = 5_000_000  # rows: eight weeks at one a second
 _MOST_ROWS = 20_000  # without --steady; far more than a study takes, since some may be skipped
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_EXPORT_BEGINS = ["kind", "number", "status"]
 _NOTE_CELLS = 3  # a wider row on another sheet belongs to another table
 # A log is dense if it has this many rows, most within a share of the range of the one before.
 _DENSE_ROWS, _DENSE_SHARE, _UNMOVED = 60, 0.9, 0.02
@@ -64,7 +64,7 @@ def read_log(path: Path, problem: Problem, given: Options, usual: Options) -> Im
 
 def _is_export(data: bytes) -> bool:
     first = data[:100].decode("utf-8-sig", errors="replace").replace(";", ",").split(",")
-    return [title.rstrip("_") for title in first[:3]] == _EXPORT_BEGINS
+    return is_export_header(first)
 
 
 def _sheets(

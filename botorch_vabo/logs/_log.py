@@ -40,6 +40,7 @@ class Log:
     time_title: str = ""
     by_tag: bool = False
     failed: set[int] = field(default_factory=set)
+    incomplete: set[int] = field(default_factory=set)  # ran well, and may lack readings
     faults: dict[int, list[Fault]] = field(default_factory=dict)
     summaries: dict[int, str] = field(default_factory=dict)  # entries that proved to be, by label
     never_ran: int = 0

@@ -1,11 +1,12 @@
 """Steady periods: each time that the settings were held becomes one observation, or none."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from botorch_vabo.logs._frozen import frozen_spans
 from botorch_vabo.logs._holds import Series, holds, longest_gap, series_of
 from botorch_vabo.logs._log import Kind, Log, band_for, decoded
 from botorch_vabo.logs._numbers import decimals_of
@@ -35,14 +36,15 @@ def by_period(log: Log, options: Options) -> Verdicts:
     verdicts.skipped = [skipped(log, entry) for entry in sorted(log.faults)]
     if not len(series.entries):
         return verdicts
-    finder, accounted = _Finder(log, series, options), np.zeros(len(log), dtype=bool)
-    for hold in holds(log, series, options):
-        if series.times[hold.stop - 1] - series.times[hold.start] >= options.window:
-            period, trial = finder.judge(hold)
-            verdicts.periods.append(period)
-            accounted[series.entries[hold]] = True
-            if trial is not None:
-                verdicts.add(period.rows[0], trial)
+    times, every = series.times, holds(log, series, options)
+    held = [hold for hold in every if times[hold.stop - 1] - times[hold.start] >= options.window]
+    finder, accounted = _Finder(log, series, options, held), np.zeros(len(log), dtype=bool)
+    for hold in held:
+        period, trial = finder.judge(hold)
+        verdicts.periods.append(period)
+        accounted[series.entries[hold]] = True
+        if trial is not None:
+            verdicts.add(period.rows[0], trial)
     for name in finder.readings:
         excess = _excess(log, name, np.frombuffer(log.sound_values(name)))
         if len(entries := np.flatnonzero((excess > 0) & ~accounted)):
@@ -58,11 +60,11 @@ def by_period(log: Log, options: Options) -> Verdicts:
 
 
 class _Finder:
-    def __init__(self, log: Log, series: Series, options: Options) -> None:
+    def __init__(self, log: Log, series: Series, options: Options, held: Sequence[slice]) -> None:
         self._log, self._series, self._options = log, series, options
         self._problem = log.problem
         self.readings = [name for name in log.problem.all_outcomes if name in log.values]
-        self._bands, self._steps, self._gaps = {}, {}, {}
+        self._bands, self._steps, self._gaps, self._frozen = {}, {}, {}, {}
         for name in self._problem.outcomes:
             times, samples = self._sampled(name, slice(None))
             some = samples[:: max(len(samples) // _RESOLUTION_SAMPLE, 1)].tolist()
@@ -70,6 +72,11 @@ class _Finder:
             covered = float(np.ptp(np.percentile(samples, _COVERED))) if some else 0.0
             self._bands[name] = options.band.get(name, _READING_BAND * covered)
             self._gaps[name] = longest_gap(times, options.window)
+            spans = frozen_spans(samples, (self._sampled(name, hold)[1] for hold in held))
+            sampled = np.flatnonzero(np.isfinite(series.values[name]))
+            self._frozen[name] = [(sampled[first], sampled[last]) for first, last in spans]
+            if len(held) > 1 and some and not np.ptp(samples):
+                log.notes.append(f"{name} is {text_of(some[0])} throughout. Check its sensor.")
         alarming = [entry for entry in sorted(log.faults) if self._is_alarming(entry)]
         self._alarming = np.array(alarming, dtype=np.intp)
         self._failed = np.array(sorted(log.failed), dtype=np.intp)
@@ -127,6 +134,8 @@ class _Finder:
         silence = np.diff(np.concatenate([ends[:1], times, ends[1:]])).max()
         if len(samples) < FEWEST_SAMPLES or silence > self._gaps[name]:
             return f"{name} has too few readings"
+        if why := self._freeze(name, hold, tail):
+            return why
         trend = trend_of(samples)
         if not trend.is_flat(self._bands[name]):
             return f"{name} had not settled: it moved by {trend.drift:.3g} in {np.ptp(ends):g} s"
@@ -136,6 +145,20 @@ class _Finder:
         moves = np.array([0.0, trend.ahead, approach.furthest])
         now, *later = _excess(self._log, name, samples.mean() + moves)
         return f"{name} was still moving towards its limit" if now <= 0 < max(later) else ""
+
+    def _freeze(self, name: str, hold: slice, tail: slice) -> str:
+        series, rows = self._series, self._period(hold, None).rows
+        if any(min(rows) <= row <= max(rows) for row in self._options.trust):
+            return ""
+        for first, last in self._frozen[name]:
+            start, end = max(first, tail.start), min(last, tail.stop - 1)
+            if start < end and series.times[end] - series.times[start] >= self._options.window / 2:
+                return (
+                    f"{name} stood still at {text_of(float(series.values[name][first]))}, though "
+                    "it is noisy elsewhere, so its sensor may have frozen; if it had not, give "
+                    f"--trust {rows[0]}"
+                )
+        return ""
 
     def _approach(self, name: str, hold: slice, tail: slice) -> Approach:
         last = self._sampled(name, tail)[1]

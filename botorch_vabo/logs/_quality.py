@@ -47,13 +47,13 @@ def objections(
     """Those of a column's different texts that do not vouch for a reading, each with why."""
     title = set(words_of(kind))
     is_grade, affirms, warns = (bool(title & words) for words in (GRADING, AFFIRMING, WARNING))
-    vouched = {_key(text) for text in good}
-    codes = {text: code for text in texts if (code := _code(text)) is not None}
+    vouched = {key_of(text) for text in good}
+    codes = {text: code for text in texts if (code := code_of(text)) is not None}
     if not vouched & set(codes.values()) and _is_measured(title, list(codes.values())):
         codes = {}
-    has_verdicts = any(_key(t) in vouched or _verdict(t) is not None for t in texts)
+    has_verdicts = any(key_of(t) in vouched or _verdict(t) is not None for t in texts)
     for text in texts:
-        if not text.strip() or _key(text) in vouched:
+        if not text.strip() or key_of(text) in vouched:
             continue
         verdict, words = _verdict(text), set(words_of(text))
         if text in codes:
@@ -105,7 +105,7 @@ def _code_verdict(code: int, codes: Collection[int], title: set[str]) -> bool | 
     return True if code == _ALL_GOOD else None
 
 
-def _code(text: str) -> int | float | None:
+def code_of(text: str) -> int | float | None:
     text = text.strip().replace(",", ".")
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", text):
         return int(text, 16)
@@ -115,6 +115,6 @@ def _code(text: str) -> int | float | None:
     return int(number) % 2**32 if number.is_integer() else number  # a signed copy of a code
 
 
-def _key(text: str) -> object:
-    code = _code(text)
+def key_of(text: str) -> object:
+    code = code_of(text)
     return fold(text) if code is None else code

@@ -3,28 +3,29 @@
 import re
 from array import array
 from collections.abc import Sequence
-from functools import partial
 from itertools import chain, islice
 from sys import intern
 
 from botorch_vabo.logs import _doubts
 from botorch_vabo.logs._cells import NO_VALUE, CellReader, Unread, agree_on_mark
-from botorch_vabo.logs._companions import companions, is_quality, is_unit
+from botorch_vabo.logs._companions import companions, is_unit
+from botorch_vabo.logs._export import INCOMPLETE, is_export_header
 from botorch_vabo.logs._header import Table, matches
-from botorch_vabo.logs._log import Fault, Kind, Log, is_worded
+from botorch_vabo.logs._log import Fault, Kind, Log, breaks, is_worded
 from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._quality import is_mishap, objections
+from botorch_vabo.logs._quality import is_mishap
 from botorch_vabo.logs._shape import Shape
 from botorch_vabo.logs._sheets import Cell, Row, cell_at
 from botorch_vabo.logs._stated_units import UnitCheck
 from botorch_vabo.logs._summaries import Labels
+from botorch_vabo.logs._testimony import Testimony
 from botorch_vabo.logs._text import fold
 from botorch_vabo.logs._times import time_columns
+from botorch_vabo.logs._wording import never_ran
 from botorch_vabo.logs._workbook import Percentage
 from botorch_vabo.problem import MAX_OBSERVATIONS, Problem
 
 _OPENING = MAX_OBSERVATIONS  # rows that show the decimal mark and the shape of the rest
-_NEVER_RAN = ("pending", "cancelled", "canceled")
 _OTHERWISE_PARTED = re.compile(r"\d\s*[,;\t|]\s*-?\d.*\d\s*[,;\t|]\s*-?\d")
 
 
@@ -45,15 +46,15 @@ class RowReader:
         used = ([cell_at(cells, place) for place in self._places] for _, cells in self._opening)
         agree_on_mark(self._readers, used, options.decimal, table.sheet.delimiter == ",")
         self._clock = time_columns(table, self._opening, options.time)
-        self._qualities = list(companions(table, options, partial(is_quality, options=options)))
-        if self._status is not None:
-            self._qualities.append((self._status, "status", ""))
         self._unit_columns = list(companions(table, options, is_unit))
-        self._texts: dict[int, list[str]] = {
-            place: [] for place, _, _ in (*self._qualities, *self._unit_columns)
-        }
+        self._texts: dict[int, list[str]] = {place: [] for place, _, _ in self._unit_columns}
+        self._testimony = Testimony(
+            table, self._opening, options, self._status, [*self._clock, *self._texts]
+        )
+        self._is_export = is_export_header(table.titles)
+        self._vouched = {fold(text) for text in options.good}
         self._shape = Shape(problem, table, self._opening)
-        self._labels = Labels(table, self._opening, list(self._texts))
+        self._labels = Labels(table, self._opening, [*self._testimony.qualities, *self._texts])
         self._units = UnitCheck(table, options)
         self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
         self._unended: dict[str, int] = {}
@@ -77,10 +78,10 @@ class RowReader:
         for sheet, (number, cells) in notes:
             units.remark(f"Row {number} of the sheet {sheet!r}", cells)
         self._labels.judge(log, all_measured=self._options.is_export)
-        self._judge_qualities()
+        self._testimony.judge(log)
         self._judge_numbers()
         used = {*table.columns.values(), *(self._clock if self._options.steady else ())}
-        used.update(place for place, _, name in self._qualities)
+        used.update(self._testimony.qualities)
         log.unused = [t for place, t in enumerate(table.titles) if t and place not in used]
         log.time_title = table.titles[self._clock[-1]] if self._clock else ""
         log.notes += units.notes
@@ -94,12 +95,14 @@ class RowReader:
         if unread == len(read) and self._is_text(number, given):
             return
         status = "" if self._status is None else fold(str(cells[self._status]))
-        if status in _NEVER_RAN:
+        if self._is_left_out(number, status, read):
             log.never_ran += 1
             return
-        if status in ("failed", "partial"):  # an export's word for a result that is still in parts
+        if status == "failed":
             log.failed.add(entry)
-        if cause := self._shape.fault(given, entry in log.failed):
+        elif status in (INCOMPLETE, "partial") and self._lacks_reading(read):
+            log.incomplete.add(entry)
+        if cause := self._shape.fault(given, entry in log.failed or entry in log.incomplete):
             log.blame(entry, Fault(Kind.MISPLACED, cause))
         if type(cells[0]) is str and cells[0].startswith("# "):
             log.blame(entry, Fault(Kind.DOUBTFUL, "it begins with #, as a comment does."))
@@ -120,6 +123,29 @@ class RowReader:
         for place, texts in self._texts.items():
             texts.append(intern(f"{cells[place]!s}".strip()))
         self._labels.see(entry, cells)
+        self._testimony.see(cells)
+
+    def _is_left_out(self, number: int, status: str, read: Sequence[float | Unread]) -> bool:
+        """A row that never ran, and yet reads beyond a limit, stays to be named as a bad one."""
+        if not (status and never_ran(status)) or status in self._vouched:
+            return False
+        problem = self._log.problem
+        return self._is_export or not (
+            number in self._options.trust
+            or any(
+                breaks(problem, r.name, value.mentioned if isinstance(value, Unread) else value)
+                for r, value in zip(self._readers, read, strict=True)
+                if r.name in problem.all_outcomes
+            )
+        )
+
+    def _lacks_reading(self, read: Sequence[float | Unread]) -> bool:
+        """In an export, the missing one may be an outcome that this study does not have."""
+        return self._is_export or any(
+            isinstance(value, Unread) and reader.name in self._log.problem.outcomes
+            for reader, value in zip(self._readers, read, strict=True)
+            if not self._options.steady  # where an empty cell was merely not sampled
+        )
 
     def _blame_cell(self, entry: int, name: str, cell: Cell, unread: Unread) -> None:
         log, cause = self._log, unread.cause
@@ -130,7 +156,7 @@ class RowReader:
             if (
                 not_sampled
                 or name not in self._names.required
-                or (is_reading and entry in log.failed)
+                or (is_reading and (entry in log.failed or entry in log.incomplete))
             ):
                 return
             if log.by_tag and cell == "":
@@ -166,32 +192,6 @@ class RowReader:
         )
         is_remark = len(cells) == 1 or not any(fold(text) for text in texts)
         return is_comment or (not has_digits and (is_leading or is_remark))
-
-    def _judge_qualities(self) -> None:
-        log = self._log
-        for place, kind, name in self._qualities:
-            title, texts = self._table.titles[place], self._texts[place]
-            faults = {}
-            for text, why in objections(kind, set(texts), self._options.good):
-                shown = text.strip().removesuffix(".0")[:60]
-                cause = f"{title!r} says {shown!r}."
-                if why:
-                    cause = (
-                        f"{title!r} says {shown!r}, {why}. If it does, give --good {shown!r}; if "
-                        f"the column is no quality, give --ignore {title!r}."
-                    )
-                faults[text] = Fault(Kind.DOUBTFUL, cause, name)
-                if place == self._status and is_mishap(text):
-                    cause = (
-                        f"its status is {shown!r}, so it may be no valid measurement. Write "
-                        '"failed" there if it failed, "cancelled" to leave it out, or "completed" '
-                        "if it is sound."
-                    )
-                    faults[text] = Fault(Kind.MISHAP, cause)
-            for entry, text in enumerate(texts) if faults else ():
-                is_known = entry in log.summaries or (place == self._status and entry in log.failed)
-                if text in faults and not is_known:
-                    log.blame(entry, faults[text])
 
     def _judge_numbers(self) -> None:
         log, options = self._log, self._options

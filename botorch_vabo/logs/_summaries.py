@@ -125,7 +125,7 @@ class Labels:
                 log.faults.setdefault(entry, []).insert(0, Fault(Kind.DOUBTFUL, cause))
             start = entry + 1
         last = len(log) - 1
-        is_known = all_measured or last in labelled or last in log.failed
+        is_known = all_measured or last in labelled or last in log.failed | log.incomplete
         if last >= _FEWEST_UNLABELLED and not is_known:
             _doubt_unlabelled(log, last, [entry for entry in range(last) if entry not in labelled])
 

@@ -7,8 +7,9 @@ from sys import intern
 from botorch_vabo.logs._companions import is_quality, is_unit
 from botorch_vabo.logs._header import NoHeader, Table, columns_of, matches, table_under
 from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs._reports import role_of
 from botorch_vabo.logs._sheets import MAX_TITLE_ROWS, Cell, Row, Sheet, cell_at
-from botorch_vabo.logs._text import vocabulary, words_of
+from botorch_vabo.logs._text import fold, vocabulary, words_of
 from botorch_vabo.logs._times import time_columns
 
 _TAG = vocabulary(
@@ -58,7 +59,13 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
             "It has one row a tag, and no column that says which rows belong together. "
             "Name that column with --time HEADER."
         )
-    extras = [p for p, title in enumerate(titles) if is_quality(title, options) or is_unit(title)]
+    ignored = {fold(title) for title in options.ignore}
+    extras = [
+        place
+        for place, title in enumerate(titles)
+        if fold(title) not in ignored
+        and (is_quality(title, options) or is_unit(title) or role_of(title))
+    ]
     header = [titles[key] for key in keys]
     places: dict[Cell, int | None] = {}  # where each tag's value goes; None if it is not wanted
     rows: dict[tuple[Cell, ...], list[Row]] = {}
@@ -70,7 +77,8 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
                 continue
             cells = _aligned(number, cells, table)
         if (name := cells[tag]) not in places:
-            places[name] = len(header) if matches([name], names, options) else None
+            is_wanted = matches([name], names, options) or role_of(str(name))
+            places[name] = len(header) if is_wanted else None
             if places[name] is not None:
                 header += [str(name).strip(), *(f"{name} {titles[p]}" for p in extras)]
         if (place := places[name]) is None:

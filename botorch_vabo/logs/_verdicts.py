@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from botorch_vabo.logs._log import Fault, Kind, Log, band_for, breaks
 from botorch_vabo.logs._options import Columns, Options
@@ -82,7 +82,10 @@ def row_by_row(log: Log, options: Options) -> Verdicts:
         own = {name: values[column] for name, column in noise_columns.items() if column in values}
         try:
             noise = problem.checked_noise(options.noise) | problem.checked_noise(own)
-            verdicts.add(row, observation(problem, values, noise, is_bad or entry in log.failed))
+            missing = tuple(name for name in problem.outcomes if name not in values)
+            lost = missing if entry in log.incomplete and not is_bad else ()
+            failed = is_bad or entry in log.failed or bool(lost)
+            verdicts.add(row, replace(observation(problem, values, noise, failed), lost=lost))
             kept.add(entry)
         except ValueError as error:
             if not is_bad:

@@ -9,9 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from botorch_vabo import Choice, Study
+from botorch_vabo import Choice, Limit, Study
 from botorch_vabo.logs import _numbers, _workbook
 from botorch_vabo.logs._export import as_csv
+from botorch_vabo.problem import tripped
 
 CLEAN = "valve,power,temp\n280,1510.25,326.2\n270.5,1490,-3\n"
 VALUES = [(280, 1510.25, 326.2), (270.5, 1490, -3)]
@@ -181,6 +182,33 @@ def test_an_export_is_imported_as_it_was(vabo, decimal):
             assert getattr(was, field) == getattr(now, field)
     assert vabo("import a.db out.csv --json").json["added"] == []
     assert vabo("export a.db --json").json["experiments"][0]["=x"] == -1 / 3
+
+
+@pytest.mark.parametrize("decimal", ["point", "comma"])
+def test_what_ran_well_and_lacks_readings_comes_back_as_no_trip(vabo, decimal):
+    heat, hum = Limit("t", upper=9, budget=9), Limit("hum", upper=5, budget=9)
+    old = Study({"x": (0, 9)}, minimize="f", limits=[heat], horizon=9, storage="a.db")
+    old.add_observation({"x": 0}, {"f": 1, "t": 2})
+    old.add_trial({"x": 1}, {"f": 2, "t": 3})
+    old.revise(limits=[hum], reason="neighbours")
+    old.add_trial({"x": 2}, {"f": 3, "hum": 1}, lost=["t"])
+    old.add_trial({"x": 3}, {"t": 10}, partial=True)
+    old.add_trial({"x": 4}, {"t": 4}, failed=True)
+    old.add_trial({"x": 5}, {"f": 4, "t": 5, "hum": 2, "alarm": 1})
+    vabo(f"export a.db -o out.csv --decimal {decimal}")
+    Study({"x": (0, 9)}, minimize="f", limits=[heat, hum], horizon=9, storage="s.db")
+    vabo("import s.db out.csv")
+    back = Study.load("s.db").observations
+    assert [t.lost for t in back] == [("hum",), ("hum",), ("t",), ("f", "hum"), (), ()]
+    assert [tripped(t) for t in back] == [False] * 4 + [True, False]
+    assert [t.status for t in back] == ["failed"] * 5 + ["completed"]
+    assert back[3].outcomes == {"t": 10}
+    assert vabo("import a.db out.csv --json").json["added"] == []
+    statuses = [row["status"] for row in vabo("export s.db --json").json["experiments"]]
+    assert statuses == ["incomplete"] * 4 + ["failed", "completed"]
+
+    Study({"x": (0, 9)}, minimize="f", limits=[heat], horizon=9, storage="b.db")
+    assert vabo("import b.db out.csv --json").json["added"][0]["status"] == "completed"
 
 
 @settings(derandomize=True, deadline=None, database=None)

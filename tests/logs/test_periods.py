@@ -93,6 +93,27 @@ def test_a_jump_at_the_end_is_not_settled(load):
     assert verdicts(load(as_log(columns), "--steady")) == ["feasible", "left out"]
 
 
+@pytest.mark.parametrize("since", [HOLD - 5, HOLD, HOLD + 200, 2 * HOLD - 100])
+@pytest.mark.parametrize(("step", "every"), [(0.001, 1), (0.1, 1), (0.01, 5)])
+def test_a_frozen_sensor_gives_no_safe_point(load, since, step, every):
+    columns = plant(STEPS[:2])
+    columns["temp"] = np.repeat(np.round(columns["temp"][::every] / step) * step, every)
+    assert verdicts(load(as_log(columns), "--steady", "--dry-run")) == ["feasible"] * 2
+    columns["temp"][since:] = columns["temp"][since]
+    reply = load(as_log(columns), "--steady")
+    assert verdicts(reply) == ["feasible", "left out"]
+    assert "may have frozen; if it had not, give --trust 602" in reply["periods"][1]["remark"]
+    assert verdicts(load(as_log(columns), "--steady", "--trust=602")) == ["feasible"] * 2
+
+
+def test_a_coarse_sensor_may_stand_still(load):
+    columns = plant([(280, 700, 1510, 53.25), STEPS[1], STEPS[3]])
+    columns["temp"] = np.round(2 * columns["temp"]) / 2  # it flickers in the first hold only
+    assert verdicts(load(as_log(columns), "--steady", "--dry-run")) == ["feasible"] * 3
+    columns["temp"][:] = 53
+    assert "temp is 53 throughout" in load(as_log(columns), "--steady")["notes"][0]
+
+
 def test_a_violation_between_holds_is_reported(load):
     columns = plant(STEPS[:2])
     columns["valve"][HOLD : HOLD + 20], columns["temp"][HOLD + 10] = 210, 66

@@ -61,7 +61,10 @@ def main(args: Namespace) -> Reply:
     if periods:
         lines += _periods(found, file.units, show_all=args.dry_run)
     elif args.dry_run:
-        lines += [f"  {trial.status}: {_inline(trial, file.units)}" for trial in added]
+        lines += [
+            f"  {'incomplete' if trial.lost else trial.status}: {_inline(trial, file.units)}"
+            for trial in added
+        ]
     data = {
         "added": [asdict(trial) for trial in added],
         "known": known,
@@ -135,7 +138,7 @@ def _left_out(found: Imported) -> list[str]:
         labels = ", ".join(map(repr, dict.fromkeys(found.summaries.values())))[:200]
         lines.append(f"Left out as summaries ({labels}): {rows_text(found.summaries).lower()}.")
     if found.never_ran:
-        lines.append(f"Left out as pending or cancelled: {found.never_ran}.")
+        lines.append(f"Left out as never run: {found.never_ran}.")
     if found.unused:
         lines.append(f"Columns not used: {', '.join(found.unused)}.")
     return [*lines, *found.notes]
