@@ -19,7 +19,8 @@ _CODES = frozenset([*_EITHER_SIGN, *(-code for code in (*_EITHER_SIGN, *_NEGATIV
 _OVERFLOW = 1e30  # instruments send 9.9e37, and a 32-bit number ends at 3.4e38
 _ALIKE = 2.0  # a code within this factor of other values, or of a limit, may well be a reading
 _ORDINARY = 999.0  # with nothing to compare it with, a smaller code passes for a reading
-# Zero is a dropout if the readings lie this many spans away from it; few readings need more.
+_DROPOUTS = {0.0, -1.0}
+# These are dropouts if the readings lie this many spans from zero; few readings need more.
 _ZERO_SPANS, _ZERO_EVIDENCE = 2.0, 20.0
 _FRACTION_UNITS = ("1", "-", "fraction")
 _NEAR_BOUND = 5.0  # times: shares this near a bound below 1 are on its scale
@@ -30,12 +31,15 @@ def find_codes(log: Log, name: str, options: Options) -> None:
     column, problem, declared = log.values[name], log.problem, options.no_reading
     present = {value for value in log.sound_values(name) if not math.isnan(value)}
     suspects = {v for v in present if v in _CODES or abs(v) >= _OVERFLOW or v in declared}
-    others, bounds = sorted(present - suspects - {0.0}), bounds_of(problem, name)
+    others, bounds = sorted(present - suspects - _DROPOUTS), bounds_of(problem, name)
     ends = others[:1] + others[-1:]
     codes = {code for code in suspects if not _fits(code, ends, bounds, name in problem.inputs)}
     may_drop_out = name not in problem.inputs and not options.is_export
-    if 0.0 in present and may_drop_out and _is_far_from_zero(others):
-        codes.add(0.0)
+    # A lone reading shows no span, but its margin to the limit does.
+    if may_drop_out and _is_far_from_zero(
+        others if len(others) != 1 else sorted({*others, *bounds})
+    ):
+        codes |= {code for code in present & _DROPOUTS if code == 0 or others[0] > 0}
     if not (codes := codes.union(declared)):
         return
     for entry, value in enumerate(column):

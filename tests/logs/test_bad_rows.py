@@ -142,3 +142,10 @@ def test_a_failed_row_loses_its_codes_and_keeps_its_violation(load):
     rows = GOOD + "210,520,-9999,-9999\n220,530,0,63\n"
     reply = load(beside("status", "ok", "ok", "failed", "failed", rows=rows))
     assert [trial["outcomes"] for trial in reply["added"][2:]] == [{}, {"temp": 63}]
+
+
+@pytest.mark.parametrize("code", [0, -1])
+@pytest.mark.parametrize("rows", ["280,700,1510,57\n", "280,700,1510,53.1\n270,690,1490,54\n"])
+def test_a_dropout_is_no_reading_even_beside_a_single_row(load, code, rows):
+    message = load(f"valve,fan,power,temp\n{rows}210,600,1400,{code}\n", refused=True)
+    assert f"temp is {code}, which looks like a logger's code" in message
