@@ -8,13 +8,15 @@ call is treated as a user's own. `tests/optim/test_botorch_optimizers.py` holds 
 import inspect
 from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from botorch.exceptions import UnsupportedError
 from botorch.generation import gen_candidates_scipy
 from botorch.optim.utils import fix_features
 from torch import Tensor
 
 _OPTIMIZERS = "botorch.optim.optimize"
+_ALTERNATING = "botorch.optim.optimize_mixed"
 _SOLVER = "botorch.generation.gen"
 _CONSTRAINTS = "botorch.optim.parameter_constraints"
 _AMPLE_ITERATIONS = 100  # SciPy's default; cut off sooner, SLSQP often ends outside
@@ -24,15 +26,18 @@ _CHOICES = {
     "optimize_acqf_discrete": "choices_batched",
     "optimize_acqf_discrete_local_search": "candidates",
     "optimize_acqf_mixed": "candidates",
+    "optimize_acqf_mixed_alternating": "candidates",
     "_optimize_acqf_all_features_fixed": "X",
 }
+# These evaluate nothing else, so what they hold is what arrives, even through a wrapper's copy.
+_ONLY_CHOICES = ("optimize_acqf_discrete", "_optimize_acqf_all_features_fixed")
 
 
 class Ranking(NamedTuple):
     """A search that takes the highest value and checks no constraint.
 
     Attributes:
-        pool: All that it can still return, `... x d`, if that is settled.
+        pool: All that it can still return, `... x d`, if that is settled. It may come in chunks.
     """
 
     pool: Tensor | None
@@ -40,16 +45,33 @@ class Ranking(NamedTuple):
 
 def ranking_of(X: Tensor) -> Ranking | None:
     """The search that is asking for the values at `X` in order to choose by them, if any."""
-    for frame in _frames(_OPTIMIZERS, _SOLVER):
+    for frame in _frames(_OPTIMIZERS, _ALTERNATING, _SOLVER):
         name = frame.f_code.co_name
         if name == "f_np_wrapper":  # a solver that takes finite differences
             return None
-        if name in _CHOICES:
-            held = frame.f_locals.get(_CHOICES[name])
-            if held is None or held.untyped_storage().data_ptr() != X.untyped_storage().data_ptr():
-                return Ranking(None)
-            return Ranking(held if name == "optimize_acqf_discrete" else X)
+        if name not in _CHOICES:
+            continue
+        known = frame.f_locals
+        if name == "optimize_acqf_mixed_alternating" and not known["return_acq_values"]:
+            raise UnsupportedError(
+                "With return_acq_values=False, nothing would check that the point which "
+                "optimize_acqf_mixed_alternating returns is admissible. Leave that argument out."
+            )
+        if (held := known.get(_CHOICES[name])) is None or name in _ONLY_CHOICES:
+            return Ranking(held)
+        is_final = held.untyped_storage().data_ptr() == X.untyped_storage().data_ptr()
+        return Ranking(X if is_final else None)
     return None
+
+
+def search_under_way() -> Any:
+    """The arguments of the `optimize_acqf` that is calling, as BoTorch keeps them; or None."""
+    frame = _innermost(_OPTIMIZERS, "_optimize_acqf_batch")
+    return None if frame is None else frame.f_locals.get("opt_inputs")
+
+
+def is_cyclic() -> bool:
+    return _innermost(_OPTIMIZERS, "optimize_acqf_cyclic") is not None
 
 
 def solver_run() -> object | None:

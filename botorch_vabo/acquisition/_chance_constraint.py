@@ -11,7 +11,13 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_vabo.acquisition._bands import Bands, required_log_odds
-from botorch_vabo.acquisition._callers import begins_a_sequence, intended_point, wants_only_the_top
+from botorch_vabo.acquisition._callers import (
+    begins_a_sequence,
+    intended_point,
+    is_cyclic,
+    search_under_way,
+    wants_only_the_top,
+)
 from botorch_vabo.acquisition._landscape import MARGIN, AutogradLandscape, Landscape
 from botorch_vabo.acquisition._marginals import Marginals, predict, require_independent
 from botorch_vabo.acquisition._pending import checked_pending
@@ -80,6 +86,10 @@ class BudgetChanceConstraint(torch.nn.Module):
     def forward(self, X: Tensor) -> Tensor:
         """A smooth value for `... x d` points, of shape `...`; >= 0 exactly where admissible."""
         X = intended_point(X)
+        if (search := search_under_way()) is not None:  # its starts may be the user's own
+            require_single_point(search.q)
+            if not self._belongs_to(search.acq_function):
+                self._follow(search.acq_function)
         shared = self._shared.recall(X)
         margin = self._margin_at(X) if shared is None else shared[:, MARGIN]
         if (margin < 0).any() and (predictor := predictor_of(self.model)) is not None:
@@ -112,6 +122,7 @@ class BudgetChanceConstraint(torch.nn.Module):
         options: Mapping[str, Any] | None = None,
         inequality_constraints: LinearConstraints = None,
         equality_constraints: LinearConstraints = None,
+        nonlinear_inequality_constraints: object = None,
     ) -> Tensor:
         """`num_restarts x 1 x d` admissible starts: the argument of that name for `optimize_acqf`.
 
@@ -122,13 +133,9 @@ class BudgetChanceConstraint(torch.nn.Module):
             NoSafePointError: If no admissible point was found.
         """
         require_single_point(q)
+        self._require_in_force(acq_function)
         box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
         search = ConstrainedSearch(acq_function, self, box)
-        if begins_a_sequence() and any(pending_in_baseline(f) is not None for f in self._followed):
-            raise UnsupportedError(
-                f"BoTorch forgets the X_pending of {type(acq_function).__name__} after the first "
-                "point of a batch. Give the pending points to the BudgetChanceConstraint instead."
-            )
         only_the_top = (
             self._belongs_to(acq_function)
             and not (inequality_constraints or equality_constraints)
@@ -136,6 +143,31 @@ class BudgetChanceConstraint(torch.nn.Module):
         )
         seed = (options or {}).get("seed")
         return search.starts(num_restarts, raw_samples, seed, only_the_top).unsqueeze(-2)
+
+    def _require_in_force(self, acq_function: AcquisitionFunction) -> None:
+        """Admissible starts are worth nothing to a solver that is not given the constraint."""
+        if is_cyclic():
+            raise UnsupportedError(
+                "optimize_acqf_cyclic takes no nonlinear constraint, so it would ignore the chance "
+                "constraint. Use optimize_acqf with sequential=True."
+            )
+        search, own = search_under_way(), any(map(self._belongs_to, acq_function.modules()))
+        if search is not None and not (own or search.nonlinear_inequality_constraints):
+            raise UnsupportedError(
+                "This search starts from admissible points, but nothing keeps it among them. Pass "
+                "nonlinear_inequality_constraints=constraint.nonlinear_inequality_constraints too."
+            )
+
+    def _follow(self, acq_function: AcquisitionFunction) -> None:
+        """Count its pending points from now on."""
+        # One that wraps another, as a penalty does, may not pass on where that keeps them.
+        within = [f for f in acq_function.modules() if isinstance(f, AcquisitionFunction)]
+        self._followed = [] if any(map(self._belongs_to, within)) else within
+        if any(pending_in_baseline(f) is not None for f in self._followed) and begins_a_sequence():
+            raise UnsupportedError(
+                f"BoTorch forgets the X_pending of {type(acq_function).__name__} after the first "
+                "point of a batch. Give the pending points to the BudgetChanceConstraint instead."
+            )
 
     def _vet(self, *further_columns: int) -> None:
         """Refuse an unsuitable model now if it keeps training data, else at its first use."""
@@ -184,9 +216,7 @@ class BudgetChanceConstraint(torch.nn.Module):
 
     def _landscape(self, acq_function: AcquisitionFunction, box: Box) -> Landscape:
         """Its values and this constraint's margins over the box. Its pending points now count."""
-        # One that wraps another, as a penalty does, may not pass on where that keeps them.
-        within = [f for f in acq_function.modules() if isinstance(f, AcquisitionFunction)]
-        self._followed = [] if any(map(self._belongs_to, within)) else within
+        self._follow(acq_function)
         self._refresh()
         if self._belongs_to(acq_function):
             return acq_function._landscape(box)  # type: ignore[operator]

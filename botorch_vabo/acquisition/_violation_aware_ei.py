@@ -26,7 +26,6 @@ from botorch_vabo.models import predictor_of, without_fantasies
 
 _PENALTY = 100.0  # a steeper wall multiplies the iterations that SLSQP needs along the edge
 _CLIFF = 1e9  # beyond any log value that matters, and leaves float64 the digits to rank below it
-_CHUNK = 2048  # points checked at once, as in BoTorch's discrete search
 
 
 class ViolationAwareEI(AnalyticAcquisitionFunction):
@@ -91,7 +90,7 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         )
         self.chance_constraint._vet(objective_index)
         self._feasible = Bands(budget.limits)
-        self._cleared: tuple[object, object] = (None, None)
+        self._chunks: tuple[object, int, bool] = (None, 0, False)
 
     @t_batch_mode_transform(assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
@@ -143,22 +142,23 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
 
     def _ranked(self, values: Tensor, admissible: Tensor, ranking: Ranking) -> Tensor:
         """Values by which no inadmissible point can be chosen."""
-        if ranking.pool is not None and not admissible.any():
-            self._require_admissible(ranking.pool)
+        if ranking.pool is not None:
+            self._require_admissible(ranking.pool, admissible)
         return values.clamp_min(-_CLIFF).where(admissible, values.nan_to_num() - 2 * _CLIFF)
 
-    def _require_admissible(self, pool: Tensor) -> None:
-        constraint = self.chance_constraint
-        if self._cleared[0] is pool and self._cleared[1] is constraint._terms:
-            return  # a search asks about one pool in many chunks
-        chunks = pool.reshape(-1, pool.shape[-1]).split(_CHUNK)
-        if not any((constraint(chunk) >= 0).any() for chunk in chunks):
+    def _require_admissible(self, pool: Tensor, admissible: Tensor) -> None:
+        """Refuse at the last chunk of a pool, if none had an admissible point."""
+        known, left, found = self._chunks
+        if known is not pool or left <= 0:
+            left, found = pool.shape[:-1].numel(), False
+        left, found = left - admissible.numel(), found or bool(admissible.any())
+        self._chunks = pool, left, found
+        if left <= 0 and not found:
             raise NothingAdmissibleError(
                 "None of the points that this search can return is admissible. "
                 "`optimize_vabo(..., candidates=...)` would fall back on the safest feasible "
                 f"point seen, if delta covers its risk. {WAYS_OUT}"
             )
-        self._cleared = (pool, constraint._terms)
 
     def _scores(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """The values without the penalty, and the margins, from one shared prediction."""

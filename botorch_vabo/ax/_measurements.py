@@ -63,10 +63,15 @@ class Measurements:
             return list(by_metric.get(name, {}).values())
         parts = {metric: by_metric.get(metric, {}) for metric in self._sums[name]}
         steps = {step for part in parts.values() if not _holds_throughout(part) for step in part}
-        return [
-            self._sum(name, {metric: _at(step, part) for metric, part in parts.items()})
-            for step in sorted(steps or [_NO_PROGRESSION])
-        ]
+        sums = []
+        for step in sorted(steps or [_NO_PROGRESSION]):
+            strict = {metric: _at(step, part) for metric, part in parts.items()}
+            # A violation that a part's value for the whole trial has shown outlasts its later ones.
+            filled = {
+                k: part.get(step, part.get(_NO_PROGRESSION, _UNREAD)) for k, part in parts.items()
+            }
+            sums += [self._sum(name, each) for each in [filled] * (filled != strict) + [strict]]
+        return sums
 
     def final(self, trial_index: int, name: str) -> Reading:
         """The last reading, or NaN. That of a sum is made of the last of each part."""

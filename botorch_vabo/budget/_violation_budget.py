@@ -198,8 +198,11 @@ def _with_pending(budget: ViolationBudget, pending: Sequence[RiskUnder]) -> tupl
     for place, risk_under in enumerate(pending):
         fallback = budget._fallback_risks.get(budget.step + place, 0.0)
         terms = ledger.next_terms(max(budget.batch_size - place, 1))
-        held = ledger.reservation(_needed(ledger, terms, risk_under, max(terms.epsilon, fallback)))
-        ledger = _after(ledger, Entry([None] * len(held), held, pending=True), fallback)
+        needed = _needed(ledger, terms, risk_under, max(terms.epsilon, fallback))
+        held = ledger.reservation(needed)
+        # One that no share covers takes its real risk, which may leave none for further points.
+        risk = max(fallback, min(risk_under(needed), terms.remaining_risk))
+        ledger = _after(ledger, Entry([None] * len(held), held, pending=True), risk)
     return ledger, 1 - ledger.policy.combined(ledger.risks_taken[budget.step - 1 :])
 
 

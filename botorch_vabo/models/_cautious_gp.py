@@ -140,7 +140,14 @@ class CautiousGP(MixtureModel):
         buffers = (b for b in self._buffers.values() if b is not None)
         return [(b, 0 if b.is_inference() else b._version) for b in buffers]
 
+    def _save_to_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        super()._save_to_state_dict(state, prefix, *rest)
+        if self._vouched is not None:  # the rows that may earn trust
+            state[f"{prefix}vouched"] = torch.tensor(self._vouched)
+
     def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
         prepare_to_load(self, state, prefix)
+        if (vouched := state.pop(f"{prefix}vouched", None)) is not None:
+            self._vouched = min(int(vouched), self._vouched or len(self.train_X))
         super()._load_from_state_dict(state, prefix, *rest)
         self._seen = [(b, -1) for b, _ in self._versions()]  # an inference tensor has no version

@@ -245,3 +245,13 @@ def test_a_strategy_of_ones_own_keeps_its_sums(tmp_path):
     client.set_generation_strategy(GenerationStrategy(nodes=[ViolationAwareNode({SUM: 1.0}, 5)]))
     client.save_to_json_file(path := str(tmp_path / "client.json"))
     assert budget_status(Client.load_from_json_file(path)) == budget_status(client)
+
+
+def test_a_later_progression_does_not_undo_what_a_sum_has_cost():
+    client = budgeted()
+    index = client.attach_trial(FAR)
+    client.attach_data(index, {"heat": 10.0})
+    client.attach_data(index, {"flow": 6.0}, progression=1)
+    assert budget_status(client).spent == {SUM: 100}
+    client.complete_trial(index, {"heat": 5.0, "flow": 1.0, "loss": 1.0}, progression=2)
+    assert budget_status(client).spent == {SUM: 100}

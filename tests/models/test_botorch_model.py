@@ -327,3 +327,11 @@ def test_many_close_and_repeated_points_can_be_sampled_jointly():
     points = torch.cat([X, X, X[0] + 1e-4 * uniform(150, 2), uniform(75, 2).repeat(2, 1)])
     samples = cautious(X, Y).posterior(points).rsample(torch.Size([3]))
     torch.testing.assert_close(samples[:, -75:], samples[:, -150:-75], atol=0.02, rtol=0)
+
+
+def test_a_state_remembers_which_rows_may_earn_trust():
+    (X, Y), points = data(), uniform(20, 2)
+    conditioned = cautious(X[:3], Y[:3]).condition_on_observations(X[3:], Y[3:])
+    again = cautious(X, Y)
+    again.load_state_dict(conditioned.state_dict())
+    assert torch.allclose(again.posterior(points).variance, conditioned.posterior(points).variance)
