@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import parts_of
+from botorch_vabo.budget import excess_of, parts_of
 from botorch_vabo.problem import (
     Problem,
     Trial,
@@ -121,6 +122,9 @@ def _joined(problem: Problem, old: Trial, given: Values) -> dict[str, float]:
                 f"Trial {old.index} already has {name} = {known[name]:.12g}. To change that, use "
                 "`correct`."
             )
+    for name in problem.derived.keys() & old.outcomes.keys():  # a worst only ever gets worse
+        both = old.outcomes[name], readings.get(name, old.outcomes[name])
+        readings[name] = max(both, key=partial(excess_of, problem.derived[name]))
     return readings
 
 

@@ -134,6 +134,12 @@ class TestParts:
         study.tell(trial, {"power": 0.6})
         assert study.best_reading.parameters == START
 
+    def test_a_further_part_never_lowers_the_worst(self):
+        study = rig(None, limit={"worst_of": ["p", "q"]})
+        trial = study.add_trial(HOT, {"p": 331.26, "heat": 331.3}, partial=True)
+        study.tell(trial, {"q": 330, "power": 0.1})
+        assert study.spent["heat"] == pytest.approx(0.09)
+
     def test_a_run_goes_on_beside_it_and_does_not_repeat_it(self):
         study, ran = rig(horizon=3), []
         waiting = study.tell(study.ask(), {"heat": 324.1}, partial=True)
