@@ -7,7 +7,7 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from hypothesis import settings
+from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -43,7 +43,7 @@ class Campaign(RuleBasedStateMachine):
         self.broke_last = {}  # by settings: the verdict of the latest news about them
 
     @initialize(
-        margin=st.sampled_from([1.0, 1.0, 7.0]),
+        margin=st.sampled_from([0.0, 1.0, 1.0, 7.0]),
         budget=st.sampled_from([0, 0.05, 4]),
         noise=st.sampled_from([None, 0.3, 0.3]),
         stepped=st.booleans(),
@@ -192,7 +192,7 @@ class Campaign(RuleBasedStateMachine):
         edits = {
             "limits": [replace(limit, upper=upper)],
             "parameters": {"b": replace(knob, high=knob.high + 0.5 * (change == "range"))},
-            "constraints": [Rule("a * b <= 0.27")] if change == "rule" else [],
+            "constraints": [Rule("a * b <= 0.305")] if change == "rule" else [],
         }
         try:
             self.study.revise(**edits)
@@ -205,7 +205,7 @@ class Campaign(RuleBasedStateMachine):
             self.seen.add("moved limit")
             self.upper_then = dict.fromkeys(self.handed_out, self.upper) | self.upper_then
             self.upper, self.broke_last = upper, {}
-        self.largest_product = 0.27 if change == "rule" else self.largest_product
+        self.largest_product = 0.305 if change == "rule" else self.largest_product
 
     @precondition(lambda self: self.study.finished)
     @rule()
@@ -309,12 +309,7 @@ class Campaign(RuleBasedStateMachine):
 
 def test_random_campaigns_keep_their_accounts():
     seen = set()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # made-up readings give many
-        run_state_machine_as_test(
-            lambda: Campaign(seen), settings=settings(max_examples=80, stateful_step_count=30)
-        )
-    assert seen >= {
+    wanted = {
         "new",
         "repeat",
         "home",
@@ -325,3 +320,13 @@ def test_random_campaigns_keep_their_accounts():
         "moved limit",
         "parked",
     }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # made-up readings give many
+        for number in range(5):  # further rounds only while a kind of event has not come up
+            run_state_machine_as_test(
+                seed(number)(lambda: Campaign(seen)),
+                settings=settings(max_examples=80, stateful_step_count=30),
+            )
+            if seen >= wanted:
+                break
+    assert seen >= wanted
