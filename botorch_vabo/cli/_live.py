@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import asdict
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import parts_of
 from botorch_vabo.cli import _leaving, _show, _store, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
@@ -49,7 +48,7 @@ def check_result(
     _checks.known_names("limit after --held:", args.held, limits)
     _checks.known_names("outcome after --lost:", args.lost, facts.outcomes(study))
     said = [*args.lost, *args.held, *(so_far.lost + so_far.held if so_far else ())]
-    gone = {part for k in said for part in (parts_of(limits[k]) if k in limits else [k])}
+    gone = record_of(study).problem.readings_of(said)
     missing = [name for name in facts.readings(study) if name not in read and name not in gone]
     if missing and not (args.failed or args.partial):
         watched = " (or --held, if its limit was watched and held)" * (missing[0] in limits)
@@ -103,7 +102,9 @@ def recorded(file: StudyFile, study: Study, trial: Trial, before: Record) -> Rep
     lines = [f"Recorded {name_of(trial)} ({tables.verdict(trial, feasible)}).{readings}"]
     if remarks := tables.deviations(study, trial, units):
         lines.append(remarks)
-    for name, limit in (limits if trial.earlier else facts.limits_of(study, trial)).items():
+    for name, limit in (
+        limits if trial.earlier else facts.limits_in_force(study)[trial.index]
+    ).items():
         cost, unread = costs.get(name, 0.0), ", ".join(unread_parts(limit, trial.outcomes))
         if name in trial.outcomes and (size := limit.violation(trial.outcomes[name])) > 0:
             price = "Earlier data costs nothing" if trial.earlier else f"That costs {cost:.6g}"

@@ -37,7 +37,7 @@ def forecasts_of(
 ) -> list[Forecast]:
     marginals = surrogate.marginals(np.array([surrogate.encode(s, context) for s in settings]))
     risks = surrogate.risks(marginals, terms).tolist()
-    chances = surrogate.feasible_bands.log_probability(marginals).exp().tolist()
+    chances = surrogate.chances(marginals).tolist()
     return [
         Forecast(
             parameters=parameters,

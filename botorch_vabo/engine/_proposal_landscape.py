@@ -107,7 +107,7 @@ def improvement_landscape(
         observed[:, surrogate.roles.objectives] = True
         with_pending = surrogate.predictor.supposing(surrogate.inputs(pending), believed, observed)
         here = space.region.contains(pending, SAME_POINT)
-        feasible = surrogate.feasible_bands.log_probability(marginals).exp().numpy()
+        feasible = surrogate.chances(marginals)
         gains = np.vstack([gains, surrogate.expected_gains(marginals)[here]])
         chances = np.append(chances, feasible[here])
     least_gain = np.maximum(

@@ -140,7 +140,7 @@ def _checked_fixed(
         name: checked_value(problem.parameters[name], f"Parameter {name!r}", value)
         for name, value in fixed.items()
     }
-    for position in accounts.positions(current):
+    for position in accounts.positions(current) if held else ():
         for name in too_far(problem, position, {**position, **held}):
             raise ValueError(
                 f"{name!r} cannot be held at {text_of(held[name])}: the plant may stand at "

@@ -103,13 +103,15 @@ def recommend(
         )
     merit, parameters = options[_best(surrogate, [merit for merit, _ in options])]
     if rounded:
-        before = _chances(surrogate, surrogate.encode(parameters, context)[None])[0]
+        before = surrogate.chances(
+            surrogate.marginals(surrogate.encode(parameters, context)[None])
+        )[0]
         least = max(merit.safety, before - _tuning.DIAL_RISK)
         parameters = dialled(
             space,
             parameters,
             _tuning.DIALS[1],
-            lambda points: _chances(surrogate, on_grain(points)) >= least,
+            lambda points: surrogate.chances(surrogate.marginals(on_grain(points))) >= least,
         )
     terms = Accounts(problem, history).ledger.next_terms()
     return forecasts_of(surrogate, terms, [parameters], context)[0]
@@ -168,10 +170,6 @@ def _measured_options(
     ]
 
 
-def _chances(surrogate: Surrogate, points: Array) -> Array:
-    return surrogate.feasible_bands.log_probability(surrogate.marginals(points)).exp().numpy()
-
-
 def _steps_beside(
     surrogate: Surrogate, space: Space, feasible: Sequence[Trial]
 ) -> list[tuple[_Merit, Settings]]:
@@ -185,8 +183,9 @@ def _steps_beside(
     if not (options := list(found)):
         return []
     points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
-    expected = surrogate.expected_gains(surrogate.marginals(points)).tolist()
-    safe = _chances(surrogate, points) >= 1 - problem.delta
+    marginals = surrogate.marginals(points)
+    expected = surrogate.expected_gains(marginals).tolist()
+    safe = surrogate.chances(marginals) >= 1 - problem.delta
     safe &= Trips(surrogate).clear(surrogate.inputs(points).numpy())
     return [
         (_Merit(1 - problem.delta, expected[row]), options[row])

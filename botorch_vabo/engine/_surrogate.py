@@ -179,6 +179,10 @@ class Surrogate:
         allowances = on_grain(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
         return replace(terms, limits=self.limits, allowances=tuple(allowances))
 
+    def chances(self, marginals: Marginals) -> Array:
+        """Of meeting every limit."""
+        return self.feasible_bands.log_probability(marginals).exp().numpy()
+
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
         bands = Bands(self.limits, self.standard_terms(terms).allowances)
         return (-bands.log_odds(marginals)).sigmoid().numpy()

@@ -1,6 +1,6 @@
 """What is tuned, towards what, and within which limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -136,6 +136,11 @@ class Problem:
     def in_force(self, index: int) -> "Problem":
         """What it was for the trial of this index, which is charged under those limits for good."""
         return next((problem for trials, problem in self.past if index < trials), self)
+
+    def readings_of(self, names: Iterable[str]) -> set[str]:
+        """The `outcomes` that these names stand for: a limit with `worst_of` for its parts."""
+        limits = self.limit_by_name
+        return {part for k in names for part in (parts_of(limits[k]) if k in limits else [k])}
 
     def limits_on(self, name: str) -> list[Limit]:
         """Those of the `part_limits` that apply to one of the `outcomes`."""

@@ -25,9 +25,8 @@ def plot_front(study: Study, *, units: Mapping[str, str] | None = None) -> "Figu
     if not facts.has_front(study):
         return _canvas.notice("This study has one objective, and so no front.")
     pareto, limits, (blue, orange) = study.pareto, facts.limits(study), _canvas.COLOURS[:2]
-    read = [
-        trial for trial in facts.history(study) if study.objectives.keys() <= trial.outcomes.keys()
-    ]
+    objectives = study.objectives
+    read = [trial for trial in facts.history(study) if objectives.keys() <= trial.outcomes.keys()]
     groups: dict[str, tuple[Sequence[Trial | None], dict[str, Any]]] = {
         "feasible": ([t for t in read if met_limits(limits, t)], {"marker": ".", "color": "0.55"}),
         "violation": (
@@ -38,7 +37,7 @@ def plot_front(study: Study, *, units: Mapping[str, str] | None = None) -> "Figu
         "start": ([facts.start(study)], {"marker": "s", "color": "black", "mfc": "none", "ms": 10}),
         "compromise": ([study.best], {"marker": "*", "color": orange, "ms": 14}),
     }
-    pairs = list(combinations(study.objectives, 2))
+    pairs = list(combinations(objectives, 2))
     figure, panels = _canvas.grid(len(pairs), height=4.2 if len(pairs) == 1 else 3.2)
     for panel, pair in zip(panels, pairs, strict=True):
         for label, (trials, style) in groups.items():
@@ -52,7 +51,7 @@ def plot_front(study: Study, *, units: Mapping[str, str] | None = None) -> "Figu
         for name, axis, line in zip(
             pair, (panel.xaxis, panel.yaxis), (panel.axvline, panel.axhline), strict=True
         ):
-            better = "higher" if study.objectives[name] == "maximize" else "lower"
+            better = "higher" if objectives[name] == "maximize" else "lower"
             axis.set_label_text(
                 f"{_canvas.plain(facts.label(name, units or {}))}\n{better} is better"
             )

@@ -190,13 +190,13 @@ class Panels:
 
     def _ends(self, panel: Axes, run: Run, name: str) -> None:
         """Today's limit, and over the trials that ran under another, that one."""
-        today = band_of(run.limits[name])
+        today, in_force = band_of(run.limits[name]), facts.limits_in_force(run.study)
         for end in filter(math.isfinite, today):
             panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
         former = [
             (end, trial.index - 0.5, trial.index + 0.5)
             for trial in run.trials
-            if not trial.earlier and (limit := facts.limits_of(run.study, trial).get(name))
+            if not trial.earlier and (limit := in_force[trial.index].get(name))
             for end in band_of(limit)
             if math.isfinite(end) and end not in today
         ]
@@ -260,12 +260,8 @@ class Panels:
 
 
 def _under_equal_conditions(runs: Sequence[Run]) -> bool:
-    contexts = [
-        t.context
-        for run in runs
-        for t in run.trials
-        if run.study.objectives.keys() & t.outcomes.keys()
-    ]
+    objectives = runs[0].study.objectives.keys()
+    contexts = [t.context for run in runs for t in run.trials if objectives & t.outcomes.keys()]
     return all(context == contexts[0] for context in contexts)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import takewhile
 from typing import Any
 
-from botorch_vabo.budget import Limit, LinearCost, QuadraticCost, parts_of
+from botorch_vabo.budget import Limit, LinearCost, QuadraticCost
 from botorch_vabo.problem import (
     Knob,
     Trial,
@@ -31,20 +31,17 @@ def limits(study: Study) -> dict[str, Limit]:
     return {str(limit.outcome): limit for limit in study.limits}
 
 
-def limits_of(study: Study, trial: Trial) -> dict[str, Limit]:
-    """Those that a trial is charged under, which a revision may since have moved."""
-    return record_of(study).problem.in_force(trial.index).limit_by_name
+def limits_in_force(study: Study) -> dict[int, dict[str, Limit]]:
+    """By index, those that each trial is charged under, which a revision may since have moved."""
+    record = record_of(study)
+    return {t.index: record.problem.in_force(t.index).limit_by_name for t in record.trials}
 
 
 def awaited(study: Study, trial: Trial) -> list[str]:
     """The readings that a trial with a partial result still lacks."""
-    held = {part for name in trial.held for part in parts_of(limits(study)[name])}
-    known = {*trial.outcomes, *trial.lost, *held}
-    return [
-        name
-        for name in record_of(study).problem.in_force(trial.index).outcomes
-        if name not in known
-    ]
+    problem = record_of(study).problem
+    known = {*trial.outcomes, *problem.readings_of([*trial.lost, *trial.held])}
+    return [name for name in problem.in_force(trial.index).outcomes if name not in known]
 
 
 def in_order(study: Study) -> list[Trial]:

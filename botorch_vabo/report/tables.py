@@ -76,14 +76,14 @@ def _varied(study: Study, name: str) -> bool:
 
 def front(study: Study, trials: Sequence[Trial], units: Units) -> Rows:
     """The objectives and the settings of each point on a front."""
-    inputs = [*facts.tuned(study), *study.contexts]
-    rows = [["experiment", *(label(name, units) for name in [*study.objectives, *inputs])]]
+    objectives, inputs = study.objectives, [*facts.tuned(study), *study.contexts]
+    rows = [["experiment", *(label(name, units) for name in [*objectives, *inputs])]]
     for trial in trials:
         values = {**trial.parameters, **trial.context}
         rows.append(
             [
                 name_of(trial),
-                *(text_of(trial.outcomes[name]) for name in study.objectives),
+                *(text_of(trial.outcomes[name]) for name in objectives),
                 *(text_of(values[name], SETTING_DIGITS) for name in inputs),
             ]
         )
@@ -92,8 +92,9 @@ def front(study: Study, trials: Sequence[Trial], units: Units) -> Rows:
 
 def violations(study: Study, units: Units) -> Rows:
     rows, trials = [["outcome", "limit", "trials that broke it", "largest violation"]], study.trials
+    in_force = facts.limits_in_force(study)
     for name, limit in facts.limits(study).items():
-        then = {t.index: own for t in trials if (own := facts.limits_of(study, t).get(name))}
+        then = {index: limits[name] for index, limits in in_force.items() if name in limits}
         known = [
             t
             for t in trials

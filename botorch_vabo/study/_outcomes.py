@@ -17,10 +17,10 @@ from botorch_vabo.problem import (
     has_run,
     is_home,
     is_open,
+    is_unplanned,
     meets,
     name_of,
     refuse_milder,
-    unread_parts,
     with_worst,
     without_derived,
 )
@@ -72,9 +72,8 @@ def _resolved(record: Record, old: Trial, told: Told) -> Trial:
     readings = _joined(problem, old, mapping("outcomes", told.outcomes))
     new = _with_gaps(problem, replace(old, outcomes=readings), lost, held)
     missing = [name for name in _needed(problem, old) if name not in readings]
-    awaited = [
-        name for name in missing if name not in new.lost and not _is_held(problem, new, name)
-    ]
+    gone = problem.readings_of([*new.lost, *new.held])
+    awaited = [name for name in missing if name not in gone]
     if awaited and not (failed or told.partial):
         raise ValueError(f"Missing outcome: no value for {awaited}; got {list(readings)}.")
     if failed or (told.partial and awaited):
@@ -108,10 +107,6 @@ def _needed(problem: Problem, trial: Trial) -> list[str]:
     ).outcomes
 
 
-def _is_held(problem: Problem, trial: Trial, name: str) -> bool:
-    return any(name in parts_of(problem.limit_by_name[limit]) for limit in trial.held)
-
-
 def _joined(problem: Problem, old: Trial, given: Values) -> dict[str, float]:
     """The readings so far and the new ones, which may repeat but not replace them."""
     known = without_derived(problem.limits, old.outcomes)
@@ -139,18 +134,14 @@ def _with_gaps(problem: Problem, trial: Trial, lost: list[str], held: list[str])
         raise ValueError(
             f"The limit on {broken[0]!r} is said to have held, but a reading breaks it."
         )
-    gone = {
-        part for k in (*trial.lost, *lost) for part in (parts_of(limits[k]) if k in limits else [k])
-    }
+    gone = problem.readings_of([*trial.lost, *lost])
     return replace(
         trial,
         lost=tuple(name for name in problem.outcomes if name in gone and name not in readings),
         held=tuple(
             name
             for name, limit in limits.items()
-            if name in (*trial.held, *held)
-            and unread_parts(limit, readings)
-            and meets(limit, readings) is None
+            if name in (*trial.held, *held) and meets(limit, readings) is None
         ),
     )
 
@@ -165,7 +156,7 @@ def _applied(record: Record, trial: Trial, settings: Values) -> Trial:
     if trial.earlier:
         return moved
     moved = replace(moved, home=is_home(problem, parameters))
-    if trial.epsilon is None:
+    if is_unplanned(trial):
         return moved
     from botorch_vabo.engine import as_applied
 

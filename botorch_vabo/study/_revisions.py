@@ -189,15 +189,15 @@ def _check_terms(old: Problem, new: Problem) -> None:
 
 def _check_history(revised: Record) -> None:
     """The model must still tell every experiment from the others."""
-    problem = revised.problem
+    problem, inputs = revised.problem, revised.problem.inputs
     check_room(len(revised.observations), problem.horizon)
     for trial in revised.history:
-        if taken := [name for name in trial.outcomes if name in problem.inputs]:
+        if taken := [name for name in trial.outcomes if name in inputs]:
             raise ValueError(f"{taken[0]!r} is already a reading of {name_of(trial)}.")
         for values in (trial.parameters, trial.proposed or {}, trial.context):
             for name, value in values.items():
                 try:
-                    checked_value(problem.inputs[name], repr(name), value)
+                    checked_value(inputs[name], repr(name), value)
                 except ValueError:
                     raise ValueError(_cannot_hold(problem, name, value, trial)) from None
 
