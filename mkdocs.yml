@@ -22,6 +22,9 @@ nav:
       - cli.md
       - study-file.md
       - logs.md
+      - twin.md
+      - rehearse.md
+      - serve.md
       - report.md
   - Understand:
       - method.md

@@ -28,6 +28,7 @@ _EXPORTS = {
         "ViolationBudget",
     ],
     "problem": [
+        "Agreement",
         "Calibration",
         "Choice",
         "Coverage",
@@ -36,6 +37,7 @@ _EXPORTS = {
         "Parameter",
         "Prediction",
         "Rule",
+        "Simulation",
         "Trial",
         "TrialStatus",
     ],
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from botorch_vabo.models import CautiousGP as CautiousGP
     from botorch_vabo.optim import gen_candidates_vabo as gen_candidates_vabo
     from botorch_vabo.optim import optimize_vabo as optimize_vabo
+    from botorch_vabo.problem import Agreement as Agreement
     from botorch_vabo.problem import Calibration as Calibration
     from botorch_vabo.problem import Choice as Choice
     from botorch_vabo.problem import Coverage as Coverage
@@ -78,6 +81,7 @@ if TYPE_CHECKING:
     from botorch_vabo.problem import Parameter as Parameter
     from botorch_vabo.problem import Prediction as Prediction
     from botorch_vabo.problem import Rule as Rule
+    from botorch_vabo.problem import Simulation as Simulation
     from botorch_vabo.problem import Trial as Trial
     from botorch_vabo.problem import TrialStatus as TrialStatus
     from botorch_vabo.storage import Amendment as Amendment

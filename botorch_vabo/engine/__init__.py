@@ -3,17 +3,21 @@
 `Study`, the Ax adapter and the command line all call it. No global state is read or changed.
 """
 
+from botorch_vabo.engine._agreement import agreement
 from botorch_vabo.engine._forecast import as_applied, forecast
 from botorch_vabo.engine._propose import propose
 from botorch_vabo.engine._recommend import best_experiment, front, recommend
 from botorch_vabo.engine._rerun import cleared_to_rerun
+from botorch_vabo.engine._simulations import next_simulations
 
 __all__ = [
+    "agreement",
     "as_applied",
     "best_experiment",
     "cleared_to_rerun",
     "forecast",
     "front",
+    "next_simulations",
     "propose",
     "recommend",
 ]

@@ -78,6 +78,7 @@ from botorch_vabo.problem._trial import (
     tripped,
     was_moved,
 )
+from botorch_vabo.problem._twin import MAX_SIMULATIONS, Agreement, Simulation
 from botorch_vabo.problem._worst import (
     as_modelled,
     gap_to_parts,
@@ -94,11 +95,13 @@ __all__ = [
     "LEAST_VETO",
     "MAX_OBSERVATIONS",
     "MAX_PARAMETERS",
+    "MAX_SIMULATIONS",
     "RAN",
     "SAME_POINT",
     "STEP_ROUNDING",
     "TRIPS_TO_BLAME",
     "Accounts",
+    "Agreement",
     "Calibration",
     "Choice",
     "Constraint",
@@ -112,6 +115,7 @@ __all__ = [
     "Problem",
     "Rule",
     "Sensor",
+    "Simulation",
     "Surprise",
     "Trial",
     "TrialStatus",

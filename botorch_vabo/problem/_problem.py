@@ -18,6 +18,7 @@ from botorch_vabo.problem._parameters import (
     is_in_range,
 )
 from botorch_vabo.problem._rules import Constraint, Rule, Rules, rule_text
+from botorch_vabo.problem._twin import Simulation
 from botorch_vabo.problem._worst import meets, refuse_milder, with_worst
 
 MAX_PARAMETERS = 50
@@ -34,7 +35,8 @@ class Problem:
     """The validated definition of a study. See `Study` for the meaning of each field.
 
     `further_objectives` says of each after the first whether it is maximized. `past` holds what it
-    was before each revision, oldest first, with the number of trials by then.
+    was before each revision, oldest first, with the number of trials by then. `simulations` are
+    what a twin says of the plant, which like `lengthscales` is known before any experiment.
     """
 
     parameters: Mapping[str, Knob]
@@ -52,6 +54,7 @@ class Problem:
     objective_noise: float | Mapping[str, float] | None = None
     home: Mapping[str, Value] | None = None
     past: tuple[tuple[int, "Problem"], ...] = field(default=(), compare=False, repr=False)
+    simulations: tuple[Simulation, ...] = field(default=(), compare=False, repr=False)
     rules: Rules = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from botorch_vabo.budget import Limit
 from botorch_vabo.problem import (
+    Agreement,
     Calibration,
     Choice,
     Constraint,
@@ -251,6 +252,15 @@ class StudyView:
         """How the measurements fell against their predictions."""
         record = self._record
         return check_calibration(record.problem, record.history)
+
+    def twin_agreement(self) -> dict[str, Agreement]:
+        """How far the twin is trusted, for each outcome that it has; empty before a start."""
+        record = self._record
+        if not record.problem.simulations:
+            return {}
+        from botorch_vabo.engine import agreement
+
+        return agreement(record.problem, record.history)
 
     def to_dataframe(self, *, earlier: bool = False) -> "DataFrame":
         """One row a trial. Needs the `tables` extra.
