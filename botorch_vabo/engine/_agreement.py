@@ -1,10 +1,28 @@
 """How well a twin foretells the plant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from botorch_vabo.problem import Agreement, Problem, Trial
+import torch
+
+from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.problem import Agreement, Problem, Trial, has_run, start_of
 
 
+@torch.inference_mode(False)
+@torch.no_grad()
 def agreement(problem: Problem, history: Sequence[Trial]) -> dict[str, Agreement]:
     """By outcome, for those that the twin has. Empty until the plant has a start."""
-    raise NotImplementedError
+    if not problem.simulations or start_of(problem, list(filter(has_run, history))) is None:
+        return {}
+    surrogate, found = Surrogate(problem, history), {}
+    for column, standard in surrogate.predictor.agreement().items():
+        measured = surrogate.measured(column).tolist()
+        simulated = surrogate.in_its_unit(column, standard.simulated).tolist()
+        found[surrogate.roles.names[column]] = replace(
+            standard,
+            offset=measured[0] - simulated[0],
+            measured=tuple(measured),
+            simulated=tuple(simulated),
+        )
+    return found

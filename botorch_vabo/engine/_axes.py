@@ -161,6 +161,9 @@ class Axes:
         """The parameters nearest to a point that the knobs can be set to."""
         return {name: self._decode(name, point) for name in self.problem.parameters}
 
+    def decode_context(self, point: Array) -> dict[str, Value]:
+        return {name: self._decode(name, point) for name in self.problem.contexts}
+
     def column(self, name: str, points: Array) -> np.ndarray:
         """The values of one parameter at `c x d` points."""
         if (axis := self.ordered.get(name)) is not None:

@@ -15,7 +15,7 @@ from botorch_vabo.engine._barriers import Barriers
 from botorch_vabo.engine._incumbents import incumbents
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.engine._trips import Trips
+from botorch_vabo.engine._trips import FailedRuns, Trips
 from botorch_vabo.models import Array, Predictor
 from botorch_vabo.problem import SAME_POINT
 
@@ -42,6 +42,9 @@ class ProposalLandscape:
         thrift: Sequence[float] = (),
     ) -> None:
         self.surrogate, self._trips, self._barriers = surrogate, Trips(surrogate), barriers
+        self._hazards: list[Trips | FailedRuns] = [self._trips] if self._trips else []
+        if surrogate.simulated is not None and surrogate.predictor.heeds_failed_runs:
+            self._hazards.append(FailedRuns(surrogate, surrogate.simulated))
         roles, size = surrogate.roles, surrogate.axes.size
         parts = zip(roles.limited, roles.owners, strict=True)
         over_the_cube = partial(
@@ -65,8 +68,8 @@ class ProposalLandscape:
         scores = self._main.scores(inputs)
         if self._measured_only is not None:
             scores[:, MARGIN] = self._measured_only.scores(inputs)[:, MARGIN]
-        if self._trips:
-            scores[:, VALUE] += self._trips.log_success(inputs)[0]
+        for hazard in self._hazards:
+            scores[:, VALUE] += hazard.log_success(inputs)[0]
         if self._barriers:
             scores[:, MARGIN] = np.minimum(scores[:, MARGIN], self._barriers.margins(points))
         return scores
@@ -77,8 +80,8 @@ class ProposalLandscape:
         if self._measured_only is not None:
             measured = self._measured_only.scores_and_slopes(inputs)
             scores[:, MARGIN], slopes[:, MARGIN] = (part[:, MARGIN] for part in measured)
-        if self._trips:
-            log_success, slope = self._trips.log_success(inputs)
+        for hazard in self._hazards:
+            log_success, slope = hazard.log_success(inputs)
             scores[:, VALUE] += log_success
             slopes[:, VALUE] += slope
         slopes = slopes * stretch[:, None]

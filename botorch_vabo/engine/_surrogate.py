@@ -27,12 +27,14 @@ from botorch_vabo.budget import (
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import GRAIN, Axes, on_grain
 from botorch_vabo.engine._roles import Roles
+from botorch_vabo.engine._twin import simulated_tables
 from botorch_vabo.engine._worst import worst_quantiles
 from botorch_vabo.models import (
     NOTHING_SEEN,
     Array,
     CautiousPredictor,
     Predictor,
+    Simulated,
     mixture_quantile,
     prior_scale,
     without_outliers,
@@ -82,9 +84,11 @@ class Surrogate:
         self.learnt = np.array([position[id(trial)] for trial in self.trials])
         self.points = np.array([self.encode(t.parameters, t.context) for t in self.trials])
         readings, noise = self._tables()
+        self._readings = readings
         self._stated_noise, self._sensors = noise, sensors(problem, history)
         self.values, self._level, self._scale = self._standardised(readings, noise)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
+        self.simulated = self._simulated() if problem.simulations else None
         self.predictor: Predictor = CautiousPredictor.fit(
             self.inputs(self.points),
             torch.from_numpy(self.values),
@@ -95,6 +99,7 @@ class Surrogate:
             dimension=len(self.axes.ordered) + len(self.axes.categorical),
             sensors=list(map(self._standard_sensor, self.roles.names, self._scale)),
             times=[*(times[id(trial)] for trial in self.trials), now],
+            simulated=self.simulated,
         )
         self.feasible_bands = Bands(self.limits)
 
@@ -168,6 +173,14 @@ class Surrogate:
     def encode(self, parameters: Mapping[str, Value], context: Mapping[str, Value]) -> Array:
         return on_grain(self.axes.encode({**parameters, **context}))
 
+    def measured(self, column: int) -> Array:
+        """The readings of an outcome as they were made, in the order of the model's rows."""
+        readings = self._readings[:, column]
+        return readings[~np.isnan(readings)]
+
+    def in_its_unit(self, column: int, standardised: Sequence[float]) -> Array:
+        return self._level[column] + self._scale[column] * np.array(standardised)
+
     def inputs(self, points: Array) -> Tensor:
         return torch.from_numpy(self.axes.for_model(points)[0])
 
@@ -236,6 +249,11 @@ class Surrogate:
             pairs.append((values[0, column], scale))
         level, scale = np.array(pairs).T
         return on_grain((values - level) / scale), level, scale
+
+    def _simulated(self) -> Simulated:
+        points, readings, failed = simulated_tables(self.axes)
+        values = (readings - self._level) / self._scale
+        return Simulated(self.axes.for_model(points)[0], values, failed, self.limits)
 
     def _standard_sensor(self, name: str, scale: float) -> Sensor:
         sensor = self._sensors[name]

@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit
 
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.models import Array
+from botorch_vabo.models import Array, Simulated
 from botorch_vabo.problem import SAME_POINT, TRIPS_TO_BLAME, tripped
 
 
@@ -60,6 +60,31 @@ class Trips:
         return log_expit(odds), _tuning.TRIP_STEEPNESS * expit(-odds)[:, None] * (
             failed_slope - completed_slope
         )
+
+
+class FailedRuns:
+    """Shuns a point that is closer to a failed run of the twin than to anything that completed.
+
+    Simulations also fail for reasons of their own, so this is a handicap and not a wall.
+    """
+
+    def __init__(self, surrogate: Surrogate, runs: Simulated) -> None:
+        completed = surrogate.points[[not tripped(trial) for trial in surrogate.trials]]
+        self._completed = np.vstack(
+            [surrogate.inputs(completed).numpy(), runs.points[~runs.failed]]
+        )
+        self._failed = runs.points[runs.failed]
+
+    def log_success(self, inputs: Array) -> tuple[Array, Array]:
+        """As `Trips.log_success`."""
+        (to_completed, completed_slope), (to_failed, failed_slope) = (
+            _log_distance(inputs, others, _tuning.NEAREST_SUCCESS)
+            for others in (self._completed, self._failed)
+        )
+        inside = expit(_tuning.TRIP_STEEPNESS * (to_completed - to_failed))
+        rise = _tuning.TRIP_STEEPNESS * inside * (1 - inside)
+        handicap = _tuning.FAILED_RUN_HANDICAP
+        return -handicap * inside, handicap * rise[:, None] * (failed_slope - completed_slope)
 
 
 def _log_distance(points: Array, others: Array, floor: float) -> tuple[Array, Array]:

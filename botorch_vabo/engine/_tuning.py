@@ -138,3 +138,47 @@ DIAL_RISK = 1e-4
 
 MOST_ROUNDINGS = 64
 """Ways to round up or down that are tried on each dial: all there are for six knobs."""
+
+# --- The runs of a twin. Pairs are the least and the most scatter, as shares of a range.
+
+SPREAD_OUT = 0.35
+"""The share of the runs that covers the whole space, before any is aimed. Benchmarked."""
+
+LATER_ROUNDS = 4
+"""Each aims better than the last, but costs a fit and makes parallel workers wait."""
+
+CANDIDATES_PER_RUN = 16
+"""Enough for runs to spread evenly, or to land near a limit."""
+
+CHOICE_PER_RUN = 3
+"""Among so many aimed points, the one furthest from all runs is taken, so that none pile up."""
+
+NEAR_THE_START = (0.03, 0.08)
+"""About the first steps of a campaign, on which the twin is first judged."""
+
+NEAR_THE_BEST = (0.02, 0.1)
+"""Wide enough to hold the plant's optimum, where the twin's is a little off."""
+
+NEAR_THE_WAY = (0.03, 0.1)
+"""Round the straight line from the start to the best settings, along which a campaign goes."""
+
+NEAR_THE_GOOD_REGION = (0.1, 0.3)
+"""Round the best settings, where half of the candidates for a run at a limit lie."""
+
+SHARE_NEAR_THE_BEST, SHARE_NEAR_THE_WAY = 0.3, 0.35
+"""Of a later round. The rest goes to the limits. Benchmarked."""
+
+SEARCH_RADII = (0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.02)
+"""Of a shrinking random search for the twin's best settings, which need only be found roughly."""
+
+SEARCH_POINTS, SEARCH_ELITE = 128, 6
+"""The points tried at each radius, and the best ones that they scatter round."""
+
+VIOLATION_WORTH = 20
+"""The gain that a violation costs in that search, both in the twin's spreads: nearly a wall."""
+
+AIMS_PER_ROUND = 4
+"""With several objectives, or with conditions: the random weights and conditions to aim for."""
+
+FAILED_RUN_HANDICAP = math.log(100)
+"""In log value: settings at which the twin fails must promise a hundred times more."""

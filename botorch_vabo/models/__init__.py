@@ -8,6 +8,7 @@ from botorch_vabo.models._inputs import checked_bounds
 from botorch_vabo.models._lists import members_of, predictor_of, without_fantasies
 from botorch_vabo.models._predictor import Forecaster, Predictor
 from botorch_vabo.models._prior import NOTHING_SEEN, prior_scale, without_outliers
+from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models.student_t import Array, mixture_quantile
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Forecaster",
     "Moments",
     "Predictor",
+    "Simulated",
     "checked_bounds",
     "members_of",
     "mixture_quantile",

@@ -1,6 +1,7 @@
 """A surrogate whose probabilities can be trusted from the first observation on."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -12,7 +13,9 @@ from botorch_vabo.models._fit import Fit, fit_to
 from botorch_vabo.models._inputs import checked_outputs
 from botorch_vabo.models._mixture_model import FantasyModel, Mixture, MixtureModel
 from botorch_vabo.models._readings import Readings
-from botorch_vabo.models._saved_state import TRAINING_DATA, prepare_to_load
+from botorch_vabo.models._saved_state import TRAINING_DATA, prepare_to_load, require_same_bounds
+from botorch_vabo.models._simulated import checked_runs
+from botorch_vabo.problem import Agreement
 
 _BOX = ("bounds", "steps")
 
@@ -40,6 +43,9 @@ class CautiousGP(MixtureModel):
         observed: An `n x m` mask that is False where `train_Y` holds no reading.
         steps: For each input, the smallest move that it can make, in its own unit; 0 if it is
             continuous. Without it, a coarse step may count as too long ever to be tried.
+        simulations: The `r x d` settings and `r x m` outcomes of a twin, such as a simulator. NaN
+            marks an outcome that it lacks, and a row of NaN a run that failed. The model learns
+            from the training data how the twin errs, and whether it is of any use.
 
     Example:
         >>> model = CautiousGP(train_X, train_Y, bounds=bounds, limits=limits)
@@ -52,6 +58,7 @@ class CautiousGP(MixtureModel):
     observed: Tensor
     bounds: Tensor
     steps: Tensor
+    _cached: CautiousPredictor
     _seen: list[tuple[Tensor, int]]
 
     def __init__(
@@ -65,12 +72,17 @@ class CautiousGP(MixtureModel):
         lengthscales: Tensor | Sequence[float] | None = None,
         observed: Tensor | None = None,
         steps: Tensor | Sequence[float] | None = None,
+        simulations: tuple[Tensor, Tensor] | None = None,
     ) -> None:
         super().__init__()
         readings = Readings.checked(
             train_X, train_Y, train_Yvar, observed, bounds, steps, as_limits(limits)
         )
-        self._hold(readings, fit_to(readings, lengthscales, train_X.shape[-1]), None)
+        if simulations is not None:
+            runs = checked_runs(simulations, readings.bounds, train_Y.shape[-1], readings.limits)
+            readings = replace(readings, simulated=runs)
+        fitted, correction = fit_to(readings, lengthscales, train_X.shape[-1])
+        self._hold(CautiousPredictor(readings, fitted, correction), lengthscales)
 
     @property
     def num_outputs(self) -> int:
@@ -94,14 +106,24 @@ class CautiousGP(MixtureModel):
             return FantasyModel(self, X, Y, noise, observed)
         own = self._predictor()
         readings = own.readings.extended(X, Y, noise, observed)
-        return self._copy_with(readings, own.fitted, self._vouched or len(self.train_X))
+        correction = own.correction
+        if correction is not None:  # a twin can lose its trust too
+            latest = fit_to(readings, self._lengthscales, X.shape[-1])[1]
+            correction = latest and latest.no_better_than(correction)
+        vouched = self._vouched or len(self.train_X)
+        return self._copy_with(CautiousPredictor(readings, own.fitted, correction, vouched))
 
     def subset_output(self, idcs: list[int]) -> "CautiousGP":
         """A model of these outcomes alone, in this order, with their limits renumbered."""
         own, columns = self._predictor(), checked_outputs(idcs, self.num_outputs)
-        return self._copy_with(
-            own.readings.of_outcomes(columns), own.fitted.of_outcomes(columns), self._vouched
-        )
+        correction = own.correction and own.correction.of_outcomes(columns)
+        readings, fitted = own.readings.of_outcomes(columns), own.fitted.of_outcomes(columns)
+        return self._copy_with(CautiousPredictor(readings, fitted, correction, self._vouched))
+
+    def twin_agreement(self) -> dict[int, Agreement]:
+        """How far the `simulations` are trusted, for each outcome that they have."""
+        with torch.no_grad():
+            return self._predictor().agreement()
 
     def _mixture(self, X: Tensor) -> Mixture:
         predictor = self._predictor()
@@ -115,25 +137,29 @@ class CautiousGP(MixtureModel):
         now = self._versions()
         if any(a is not b or v != w for (a, v), (b, w) in zip(now, self._seen, strict=True)):
             data: dict[str, Any] = {name: self.get_buffer(name) for name in (*TRAINING_DATA, *_BOX)}
-            readings = Readings(**data, limits=self.limits)
+            readings = replace(self._cached.readings, **data, limits=self.limits)
             fitted = Fit._make(map(self.get_buffer, Fit._fields))
-            self._cached, self._seen = CautiousPredictor(readings, fitted, self._vouched), now
+            self._cached = CautiousPredictor(
+                readings, fitted, self._cached.correction, self._vouched
+            )
+            self._seen = now
         return self._cached
 
-    def _hold(self, readings: Readings, fitted: Fit, vouched: int | None) -> None:
+    def _hold(self, held: CautiousPredictor, lengthscales: Tensor | Sequence[float] | None) -> None:
         for name in (*TRAINING_DATA, *_BOX):
-            self.register_buffer(name, getattr(readings, name), persistent=name in _BOX)
-        fitted = Fit._make(part.clone() for part in fitted)  # loading a state writes in place
+            self.register_buffer(name, getattr(held.readings, name), persistent=name in _BOX)
+        fitted = Fit._make(part.clone() for part in held.fitted)  # loading a state writes in place
         for name, part in fitted._asdict().items():
             self.register_buffer(name, part)
-        self.limits, self._vouched = readings.limits, vouched
-        self._cached, self._seen = CautiousPredictor(readings, fitted, vouched), self._versions()
+        self.limits, self._vouched = held.readings.limits, held.vouched
+        self._cached, self._seen = replace(held, fitted=fitted), self._versions()
+        self._lengthscales = lengthscales
         self.eval()
 
-    def _copy_with(self, readings: Readings, fitted: Fit, vouched: int | None) -> "CautiousGP":
+    def _copy_with(self, held: CautiousPredictor) -> "CautiousGP":
         model = type(self).__new__(type(self))
         MixtureModel.__init__(model)
-        model._hold(readings, fitted, vouched)
+        model._hold(held, self._lengthscales)
         return model
 
     def _versions(self) -> list[tuple[Tensor, int]]:
@@ -146,6 +172,8 @@ class CautiousGP(MixtureModel):
             state[f"{prefix}vouched"] = torch.tensor(self._vouched)
 
     def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
+        if self._cached.readings.simulated is not None:
+            require_same_bounds(self, state, prefix)
         prepare_to_load(self, state, prefix)
         if (vouched := state.pop(f"{prefix}vouched", None)) is not None:
             self._vouched = min(int(vouched), self._vouched or len(self.train_X))

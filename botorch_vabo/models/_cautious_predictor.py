@@ -12,17 +12,23 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.budget import Limit
+from botorch_vabo.models import _tuning
+from botorch_vabo.models._blend import Blend
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
+from botorch_vabo.models._correction import Correction, gains, twin_terms, verdict
+from botorch_vabo.models._failures import Failures
 from botorch_vabo.models._fit import Fit, fit_to
+from botorch_vabo.models._guide import Guide
 from botorch_vabo.models._inputs import checked_points
-from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE
+from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
 from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._prior import affordable_violation, is_guarded
 from botorch_vabo.models._readings import Readings
+from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models._standardised import StandardisedData
 from botorch_vabo.models._trust import TrackRecord, track_record
 from botorch_vabo.models.student_t import Array
-from botorch_vabo.problem import Sensor
+from botorch_vabo.problem import Agreement, Sensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +38,13 @@ class CautiousPredictor:
     Attributes:
         readings: The data.
         fitted: The scales and hyperparameters.
+        correction: The fit of the twin, if there is one.
         vouched: How many rows, from the first, can earn trust; all by default. Any can lose it.
     """
 
     readings: Readings
     fitted: Fit
+    correction: Correction | None = None
     vouched: int | None = None
 
     @classmethod
@@ -52,6 +60,7 @@ class CautiousPredictor:
         dimension: int,
         sensors: Sequence[Sensor],
         times: Sequence[float],
+        simulated: Simulated | None = None,
     ) -> "CautiousPredictor":
         """A model over the unit cube. NaN marks a missing value, or an unknown variance.
 
@@ -63,8 +72,8 @@ class CautiousPredictor:
         rows = Readings.checked(
             points, values, variances, ~values.isnan(), cube, steps, tuple(limits)
         )
-        rows = replace(rows, given_sensors=sensors, given_times=times)
-        return cls(rows, fit_to(rows, lengthscales, dimension))
+        rows = replace(rows, given_sensors=sensors, given_times=times, simulated=simulated)
+        return cls(rows, *fit_to(rows, lengthscales, dimension))
 
     @cached_property
     def next_noise(self) -> Tensor:
@@ -78,15 +87,42 @@ class CautiousPredictor:
 
     @property
     def inferred_noise(self) -> Tensor:
-        return self._scale**2 * self._draws[..., :-1][..., NOISE].mul(2).exp()
+        return self._scale**2 * self._likelier_draws[..., :-1][..., NOISE].mul(2).exp()
 
     @property
     def drifting(self) -> Tensor:
-        return self._draws[..., :-1][..., DRIFT] > ABSENT
+        return self._likelier_draws[..., :-1][..., DRIFT] > ABSENT
 
     @property
     def two_valued(self) -> Tensor:
         return self.readings.two_valued
+
+    @property
+    def heeds_failed_runs(self) -> bool:
+        rejected = self.correction is not None and self._twin is None
+        runs = self.readings.simulated
+        return runs is not None and bool(runs.failed.any()) and not rejected
+
+    def agreement(self) -> dict[int, Agreement]:
+        readings, twin = self.readings, self.correction
+        if twin is None or readings.simulated is None:
+            return {}
+        values = readings.simulated.interpolated(self._data.points.cpu().numpy())
+        found = {}
+        each = (part.tolist() for part in (twin.columns, twin.trust, gains(readings, twin)))
+        for column, trust, gain in zip(*each, strict=True):
+            read = readings.observed[:, column]
+            measured = readings.train_Y[read, column].tolist()
+            simulated = values[read.cpu().numpy(), column].tolist()
+            found[column] = Agreement(
+                verdict=verdict(trust),
+                trust=trust,
+                offset=measured[0] - simulated[0],
+                gain=gain,
+                measured=tuple(measured),
+                simulated=tuple(simulated),
+            )
+        return found
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances of the true outcomes at `... x d`, each `... x m x k`."""
@@ -147,8 +183,37 @@ class CautiousPredictor:
         return self.readings.standardised(self.fitted.outcome_level, self.fitted.outcome_scale)
 
     @cached_property
-    def _processes(self) -> ConditionedProcesses:
-        return ConditionedProcesses(self._data, self._draws, self.readings.times[-1])
+    def _twin(self) -> Correction | None:
+        """The correction, for the outcomes whose twin is not rejected."""
+        if self.correction is None or not (used := self.correction.trust > _tuning.REJECTED).any():
+            return None
+        return Correction._make(p.to(self._scale.device) for p in self.correction.where(used))
+
+    @cached_property
+    def _likelier_draws(self) -> Tensor:
+        """Of each outcome, those of the plain model or of the twin's remainder; in one unit."""
+        if (twin := self._twin) is None:
+            return self._draws
+        twin, draws = twin.where(twin.trust > 0.5), self._draws.clone()
+        places = torch.arange(draws.shape[1]) * twin.hyperparameters.shape[1] // draws.shape[1]
+        theta = twin.hyperparameters[:, places, :-1]
+        sizes = (
+            theta[..., SPREAD:] + (twin.scale[:, None] / self._scale[twin.columns]).log()[..., None]
+        )
+        draws[twin.columns, :, SPREAD - 1 : -1] = sizes.where(theta[..., SPREAD:] > ABSENT, ABSENT)
+        return draws
+
+    @cached_property
+    def _processes(self) -> ConditionedProcesses | Blend:
+        now = self.readings.times[-1]
+        plain = ConditionedProcesses(self._data, self._draws, now)
+        if (twin := self._twin) is None:
+            return plain
+        columns = twin.columns.tolist()
+        terms = twin_terms(self.readings, columns, twin.scale)
+        corrected = ConditionedProcesses(terms.data, twin.hyperparameters, now, terms)
+        level, scale = self._level[columns, 0], self._scale[columns, 0]
+        return Blend(plain, corrected, columns, twin.trust, twin.scale / scale, -level / scale)
 
     @cached_property
     def _novelty(self) -> Novelty:
@@ -164,7 +229,25 @@ class CautiousPredictor:
             self.fitted.prior_lengthscales.double(),
             readings.steps.double() / readings.width,
             readings.two_valued,
+            self._guide,
+            self._failures,
         )
+
+    @cached_property
+    def _guide(self) -> Guide | None:
+        if (twin := self._twin) is None or (simulated := self.readings.simulated) is None:
+            return None
+        proof = torch.zeros_like(self._scale[:, 0]).index_copy(0, twin.columns, twin.proof)
+        covered = torch.from_numpy(~np.isnan(simulated.values.T) & ~simulated.failed)
+        return Guide(proof.new_tensor(simulated.points), covered.to(proof.device), proof)
+
+    @cached_property
+    def _failures(self) -> Failures | None:
+        if (runs := self.readings.simulated) is None or not self.heeds_failed_runs:
+            return None
+        own, points = self._data.points, self._scale.new_tensor(runs.points)
+        completed = torch.cat([own[self._data.observed.any(0)], points[~runs.failed]])
+        return Failures(points[runs.failed], completed)
 
     def _record(self, limited: Tensor) -> TrackRecord:
         prior = self.fitted.novelty_scale.double(), float(self.fitted.prior_lengthscales.max())

@@ -22,6 +22,7 @@ from botorch_vabo.models._kernel import (
     squared_differences,
 )
 from botorch_vabo.models._standardised import StandardisedData, nonzero, unwarp, unwarp_with_slopes
+from botorch_vabo.models._twin_terms import Terms, TwinTerms
 from botorch_vabo.models.student_t import Array
 
 _EXACT_DISTANCES = "donot_use_mm_for_euclid_dist"
@@ -41,9 +42,15 @@ class Moments:
 
 
 class ConditionedProcesses:
-    """Precomputed factors that make a prediction two matrix products. It is for the time `now`."""
+    """Precomputed factors that make a prediction two matrix products. It is for the time `now`.
 
-    def __init__(self, data: StandardisedData, draws: Tensor, now: Tensor) -> None:
+    With a `twin`, the data must be its own, and the processes are those of the remainder.
+    """
+
+    def __init__(
+        self, data: StandardisedData, draws: Tensor, now: Tensor, twin: TwinTerms | None = None
+    ) -> None:
+        self._twin = twin
         theta, warp = draws[..., :-1], draws[..., -1]
         self._data, self._draws = data, draws
         self._warp = nonzero(warp).reshape(-1, 1) if warp.any() else None
@@ -109,21 +116,23 @@ class ConditionedProcesses:
         known, unknown = self._data.known_variance[:, None], self._data.noise_unknown[:, None]
         return self._errors, known + inferred * unknown
 
-    def mean_slopes(self, points: Tensor) -> Tensor:
-        """The gradients of the mixtures' means at `c x d` points, `m x c x d`."""
-        slopes = self.moments(points.cpu().numpy(), True).slopes
-        assert slopes is not None
-        return torch.from_numpy(slopes[0].mean(1)).to(points)
+    @property
+    def solved(self) -> Tensor:
+        """The readings times their inverse covariance, `m x k x n`."""
+        return (self._coefficients[..., 0] / self._variance).unflatten(0, self._shape)
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances at `c x d` points, each `c x m x k`."""
         groups, n, _ = self._whitener.shape
-        size = max(_LEAST_CHUNK, n, _CHUNK_ELEMENTS // (groups * n))
+        size = max(
+            _LEAST_CHUNK,
+            n,
+            _CHUNK_ELEMENTS // (groups * n + (self._twin.size if self._twin else 0)),
+        )
         if len(points) > size:
             means, variances = zip(*map(self.marginals, points.split(size)), strict=True)
             return torch.cat(means), torch.cat(variances)
-        mean, whitened = self._project(points)
-        variance = self._unexplained(whitened)
+        mean, variance, _ = self._project(points)
         if self._warp is not None:
             mean, variance = unwarp(mean, variance, self._warp)
         return mean.T.unflatten(-1, self._shape), variance.T.unflatten(-1, self._shape)
@@ -139,27 +148,32 @@ class ConditionedProcesses:
         correlations, slopes = matern(_features(x) @ self._radius_map)
         if self._drifting:
             correlations += self._drift
-        whitened = torch.bmm(correlations, self._whitener)
+        terms = self._twin.at(x, with_slopes=True) if self._twin else None
+        means, variances, whitened = self._predict(correlations, terms)
         solved = torch.bmm(whitened, self._whitener.mT)
-        mean = torch.bmm(correlations, self._coefficients)[..., 0].cpu().numpy()
-        variance = self._unexplained(whitened).cpu().numpy()
+        of_twin = self._twin_slopes(terms, solved) if terms else None
+        mean, variance = means.cpu().numpy(), variances.cpu().numpy()
         # ∂r²/∂x = 2 w (x − p), so each sum over the points p is one product with (p, 1).
         by_radius = torch.stack([self._coefficients.mT * slopes, solved.mul_(slopes)])
         sums = by_radius @ self._points_and_one
         gradients = (sums[..., -1:] * x).sub_(sums[..., :-1]).mul_(self._slope_scale)
-        slope = gradients.cpu().numpy()
+        slope = (gradients if of_twin is None else gradients + of_twin).cpu().numpy()
         if self._warp is not None:
             mean, variance = unwarp_with_slopes(mean, variance, slope, self._warp.cpu().numpy())
         return Moments(mean.reshape(shape), variance.reshape(shape), slope.reshape(2, *shape, -1))
 
-    def _unexplained(self, whitened: Tensor) -> Tensor:
-        share = (1 + CONSTANT + JITTER) + self._own_drift - (whitened * whitened).sum(-1)
-        return self._variance * share.clamp_min(JITTER)
+    def _twin_slopes(self, terms: Terms, solved: Tensor) -> Tensor:
+        """What the twin adds to the slopes, `2 x mk x c x d`."""
+        assert terms.slopes is not None
+        mean, variance, cross = terms.slopes
+        by_mean = (cross @ self.solved.mT.unsqueeze(1)) + mean.unsqueeze(-1)
+        by_cross = cross @ solved.unflatten(0, self._shape).permute(0, 2, 3, 1)
+        both = torch.stack([by_mean, variance.unsqueeze(-1) - 2 * by_cross])
+        return both.movedim(-1, 2).flatten(1, 2)
 
     def covariance(self, points: Tensor) -> Tensor:
         """Among `b x q x d` points, `b x m x k x q x q`, without the jitter."""
-        mean, whitened = self._project(points.flatten(0, 1))
-        variance = self._unexplained(whitened)
+        mean, variance, whitened = self._project(points.flatten(0, 1))
         whitened = whitened.unflatten(1, points.shape[:2]).transpose(0, 1)
         prior = correlation(squared_differences(points, points) @ self._weights.T).movedim(-1, 1)
         prior = prior + self._own_drift.unsqueeze(-1)
@@ -168,15 +182,27 @@ class ConditionedProcesses:
             factor = (unwarp(mean, variance, self._warp)[1] / variance).sqrt()
             factor = factor.unflatten(1, points.shape[:2]).transpose(0, 1)
             covariance = covariance * factor.unsqueeze(-1) * factor.unsqueeze(-2)
-        return covariance.unflatten(1, self._shape)
+        covariance = covariance.unflatten(1, self._shape)
+        return covariance + self._twin.among(points).unsqueeze(2) if self._twin else covariance
 
-    def _project(self, points: Tensor) -> tuple[Tensor, Tensor]:
+    def _project(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         features = _features(points).expand(len(self._radius_map), -1, -1)
         correlations = correlation(torch.bmm(features, self._radius_map))
         if self._drifting:
             correlations = correlations + self._drift
-        mean = torch.bmm(correlations, self._coefficients).squeeze(-1)
-        return mean, torch.bmm(correlations, self._whitener)
+        return self._predict(correlations, self._twin.at(points) if self._twin else None)
+
+    def _predict(self, correlations: Tensor, terms: Terms | None) -> tuple[Tensor, Tensor, Tensor]:
+        """The means and variances before any warp is undone, and the whitened correlations."""
+        prior = (1 + CONSTANT + JITTER) + self._own_drift
+        if terms:
+            mean, variance, cross = (t.repeat_interleave(self._shape[1], 0) for t in terms[:3])
+            correlations = correlations + cross / self._variance.unsqueeze(-1)
+            prior = prior + variance / self._variance
+        whitened = torch.bmm(correlations, self._whitener)
+        change = torch.bmm(correlations, self._coefficients).squeeze(-1)
+        share = (prior - (whitened * whitened).sum(-1)).clamp_min(JITTER)
+        return mean + change if terms else change, self._variance * share, whitened
 
 
 def _features(points: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
+from botorch_vabo.models._correction import Correction, correct
 from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
 from botorch_vabo.models._inputs import checked_lengthscales
 from botorch_vabo.models._kernel import SPREAD
@@ -41,8 +42,8 @@ class Fit(NamedTuple):
 @torch.no_grad()
 def fit_to(
     readings: Readings, lengthscales: Tensor | Sequence[float] | None, dimension: int
-) -> Fit:
-    """Set the scales and draw the hyperparameters, in the dtype of the readings.
+) -> tuple[Fit, Correction | None]:
+    """Set the scales and draw the hyperparameters, in the dtype of the readings; and fit any twin.
 
     A categorical knob counts as one `dimension`, although it has an input for each category.
     """
@@ -53,13 +54,15 @@ def fit_to(
     level, scale, noisy_scale, noise, warps, caution = _assumptions(readings, typical, fine)
     prior = Prior.of(guess, stated, noisy_scale, noise, warps, readings.two_valued)
     level, scale = level.to(like), scale.to(like)
-    draws = draw_hyperparameters(readings.standardised(level, scale), prior).clone()
+    data = readings.standardised(level, scale)
+    draws, evidence = draw_hyperparameters(data, prior)
+    draws, correction = draws.clone(), correct(readings, data, prior, scale.double(), evidence)
     logs = draws[..., :-1][..., :SPREAD]
     # A stated lengthscale shortens the steps for as long as the data does not outvote it.
     fitted = (_tuning.REACH_OF_STATED * logs.mean(1).amin(0).exp()).clamp_max(guess)
     logs -= caution.log()[:, None, None] * fine
     reaches = typical.where(stated.isnan(), fitted)
-    return Fit(level, scale, noisy_scale.to(like), draws.to(like), reaches.to(like))
+    return Fit(level, scale, noisy_scale.to(like), draws.to(like), reaches.to(like)), correction
 
 
 def _assumptions(readings: Readings, lengthscales: Tensor, fine: Tensor) -> tuple[Tensor, ...]:

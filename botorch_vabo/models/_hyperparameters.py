@@ -12,6 +12,7 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -73,9 +74,19 @@ class Prior:
         return cls(mean, unstated, torch.linalg.inv(covariance), noisy_scale, warps, two_valued)
 
 
+class Evidence(NamedTuple):
+    """For each outcome, the log density of its readings after the first, and how many those are.
+
+    It lacks a constant that depends on the readings' number alone.
+    """
+
+    log_density: Tensor
+    readings: Tensor
+
+
 @torch.inference_mode()
-def draw_hyperparameters(data: StandardisedData, prior: Prior) -> Tensor:
-    """`m x k x (d + 4)` equally weighted draws of (θ, λ)."""
+def draw_hyperparameters(data: StandardisedData, prior: Prior) -> tuple[Tensor, Evidence]:
+    """`m x k x (d + 4)` equally weighted draws of (θ, λ), and the evidence for the model."""
     n, d = data.points.shape
     count = _for_size(n, _tuning.DRAWS_UP_TO)
     if n > _tuning.MOST_POINTS_FITTED:
@@ -89,7 +100,9 @@ def draw_hyperparameters(data: StandardisedData, prior: Prior) -> Tensor:
     draws, log_weights = (torch.cat(part) for part in zip(*parts, strict=True))
     own = torch.arange(len(prior.mean), device=table.device).unsqueeze(-1) == table[:, 0]
     pooled = torch.where(own.unsqueeze(-1), log_weights, -math.inf).flatten(1)
-    return _resample(draws.flatten(0, 1), pooled.softmax(-1), count)
+    log_density = pooled.logsumexp(-1) + 0.5 * prior.precision.logdet()
+    evidence = Evidence(log_density, data.observed.sum(-1).clamp_min(1) - 1)
+    return _resample(draws.flatten(0, 1), pooled.softmax(-1), count), evidence
 
 
 def _for_size(points: int, table: tuple[tuple[int, int], ...]) -> int:

@@ -25,6 +25,7 @@ JITTER = 1e-8
 """Relative variance on the diagonal; it keeps duplicate points from making the matrix singular."""
 
 _UNCORRELATED = 200.0  # a radius; further out, subnormal numbers would slow every later step
+_COINCIDENT = 1e-16  # a squared radius that is only rounding, and whose root has a finite slope
 
 
 def inverse_squares(log_lengthscales: Tensor) -> Tensor:
@@ -39,6 +40,15 @@ def matern(squared_radius: Tensor) -> tuple[Tensor, Tensor]:
     linear = radius.add_(1.0).mul_(decay)
     value = torch.addcmul(linear, squared_radius, decay, value=1 / 3).add_(CONSTANT)
     return value, linear.mul_(-1 / 6)
+
+
+def matern_derivatives(squared_radius: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """`matern` and its second derivative, all of which autograd can differentiate."""
+    radius = squared_radius.clamp(_COINCIDENT, _UNCORRELATED**2).sqrt()
+    decay = radius.neg().exp()
+    linear = torch.addcmul(decay, radius, decay)
+    value = torch.addcmul(linear + CONSTANT, squared_radius, decay, value=1 / 3)
+    return value, linear / -6, decay / 12
 
 
 class _Correlation(torch.autograd.Function):

@@ -8,7 +8,7 @@ in units of its reach, the variance is
 
 The first part is a soft wall that limits the length of a step and little else; it levels off at a
 deviation `far`. The second grows from the first bit of distance on, in proportion to the recent
-errors of the forecasts.
+errors of the forecasts. A twin may move the wall out, and its failed runs add a term to t.
 
 Notation: n points, d inputs, m outcomes, c query points. All is standardised.
 """
@@ -21,6 +21,8 @@ from torch import Tensor
 
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._conditioned import Moments
+from botorch_vabo.models._failures import Failures
+from botorch_vabo.models._guide import Anchors, Guide
 from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
 from botorch_vabo.models._standardised import StandardisedData
 from botorch_vabo.models._trust import TrackRecord
@@ -46,6 +48,8 @@ class Novelty:
         lengthscales: The `d` lengths of which a reach is a share.
         steps: The smallest move of each input; 0 if it can be moved by any amount.
         two_valued: `m` flags of the outcomes that only ever read pass or fail.
+        guide: A twin that is not rejected.
+        failures: The failed runs of a twin.
     """
 
     def __init__(
@@ -57,8 +61,15 @@ class Novelty:
         lengthscales: Tensor,
         steps: Tensor,
         two_valued: Tensor,
+        guide: Guide | None = None,
+        failures: Failures | None = None,
     ) -> None:
         trust, least = record.trust.unsqueeze(-1), _tuning.REACH_PER_STEP * steps
+        anchors, self._failures = Anchors.of(data), failures
+        if guide is not None:
+            guide = guide._replace(proof=guide.proof * record.calm)
+            trust = trust.maximum(_tuning.TRUST_PER_PROOF * guide.proof.unsqueeze(-1))
+            anchors = guide.added_to(anchors)
         share = _tuning.LEAST_REACH * (_tuning.MOST_REACH / _tuning.LEAST_REACH) ** trust
         self._reach = torch.maximum(share * lengthscales, least).unsqueeze(1)
         rise = record.slope * lengthscales.max() * (scales > 0)
@@ -70,9 +81,8 @@ class Novelty:
         surprise = _tuning.SURPRISE * (record.error * (scales > 0)).unsqueeze(-1)
         self._surprise = (surprise * share * lengthscales.max()).square()
 
-        self._points, read = data.points, data.observed > 0
-        self._low = data.points.where(read.unsqueeze(-1), math.inf).amin(1, keepdim=True)
-        self._high = data.points.where(read.unsqueeze(-1), -math.inf).amax(1, keepdim=True)
+        self._points, self._head_starts = anchors.points, anchors.head_starts
+        self._low, self._high = anchors.extent()
         travelled = self._high - self._low + _tuning.BEYOND_THE_END_AT_FIRST
         beyond = travelled.clamp_max(_tuning.BEYOND_THE_END)
         rate = _tuning.ADVANCE * (1 + _tuning.ADVANCE_WITH_TRUST * trust**_tuning.TRUST_POWER)
@@ -82,8 +92,9 @@ class Novelty:
         )
 
         # Less |x|², which all points share, a squared distance is linear in x.
-        scaled = data.points / self._reach
-        self._offsets = scaled.square().sum(-1).where(read, math.inf).unsqueeze(1)
+        scaled = self._points / self._reach
+        offsets = scaled.square().sum(-1) + self._head_starts
+        self._offsets, read = offsets.where(anchors.valid, math.inf).unsqueeze(1), data.observed > 0
         self._directions = (-2 * scaled / self._reach).mT.contiguous()
         self._jumps = [
             (int(i), _Jump(data.points[read[i]], data.values[i, read[i]]))
@@ -127,6 +138,9 @@ class Novelty:
         by_away = by_sixth_power * squared * squared + 2 * self._surprise
         slope = by_away.unsqueeze(-1) * away / self._reach
         slope += by_sixth_power.unsqueeze(-1) * past**5 / self._up.where(past > 0, self._down)
+        if self._failures is not None:
+            nearness, rise = self._failures.nearness(points)
+            slope += (by_sixth_power * nearness.square() / 2).unsqueeze(-1) * rise
         for outcome, jump in self._jumps:
             added, added_slope = jump.variance_and_slope(points)
             variance[outcome] += added
@@ -139,9 +153,11 @@ class Novelty:
         away = ((points - self._points[nearest]) / self._reach).clamp(-_FURTHEST, _FURTHEST)
         past = (points - self._high).relu() / self._up - (self._low - points).relu() / self._down
         past = past.clamp(-_FURTHEST, _FURTHEST)
-        squared = (away * away).sum(-1)
-        t = self._at_reach * (squared**3 + ((past * past) ** 3).sum(-1))
-        return squared, away, past, t
+        squared = (away * away).sum(-1) + self._head_starts.gather(1, nearest)
+        sixth_powers = squared**3 + ((past * past) ** 3).sum(-1)
+        if self._failures is not None:
+            sixth_powers = sixth_powers + self._failures.nearness(points)[0] ** 3
+        return squared, away, past, self._at_reach * sixth_powers
 
 
 class _Jump:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models.student_t import Array
+from botorch_vabo.problem import Agreement
 
 
 class Forecaster(Protocol):
@@ -40,6 +41,13 @@ class Predictor(Forecaster, Protocol):
     @property
     def two_valued(self) -> Tensor:
         """Which of the `m` outcomes only ever read pass or fail."""
+
+    @property
+    def heeds_failed_runs(self) -> bool:
+        """Whether a twin has failed runs, and is not rejected for every outcome."""
+
+    def agreement(self) -> dict[int, Agreement]:
+        """For each outcome that a twin has, by its column."""
 
     def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "Predictor":
         """As if the `c x m` values that `observed` marks had been read too, with no new fit."""

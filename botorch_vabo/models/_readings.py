@@ -15,6 +15,7 @@ from botorch_vabo.budget import Limit, column_of
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_steps
 from botorch_vabo.models._prior import is_pass_or_fail, without_outliers
 from botorch_vabo.models._sensors import sensors_of_rows
+from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models._standardised import StandardisedData
 from botorch_vabo.problem import Sensor
 
@@ -27,6 +28,7 @@ class Readings:
         given_sensors: One for each outcome; by default they follow from the rows.
         given_times: The time of each row and then the time to predict for, in trials; by default
             a row is a trial.
+        simulated: The runs of a twin, if there are any.
     """
 
     train_X: Tensor
@@ -38,6 +40,7 @@ class Readings:
     limits: tuple[Limit, ...]
     given_sensors: Sequence[Sensor] | None = None
     given_times: Sequence[float] | None = None
+    simulated: Simulated | None = None
 
     @classmethod
     def checked(
@@ -71,7 +74,13 @@ class Readings:
             raise ValueError(f"X {X.shape} and Y {Y.shape} do not match the training data's shape.")
         X, Y, Yvar, observed = (torch.cat([a, b.to(a)]) for a, b in zip(old, new, strict=True))
         both = self.checked(X, Y, Yvar, observed, self.bounds, self.steps, self.limits)
-        return replace(both, given_sensors=self.given_sensors, given_times=self.given_times)
+        return replace(
+            self,
+            train_X=both.train_X,
+            train_Y=both.train_Y,
+            train_Yvar=both.train_Yvar,
+            observed=both.observed,
+        )
 
     def of_outcomes(self, columns: list[int]) -> "Readings":
         """These outcomes alone, with their limits renumbered."""
@@ -82,7 +91,10 @@ class Readings:
             for new, old in enumerate(columns)
             for limit in self.limits_on(old)
         )
-        return self.checked(self.train_X, Y, Yvar, observed, self.bounds, self.steps, limits)
+        own = self.checked(self.train_X, Y, Yvar, observed, self.bounds, self.steps, limits)
+        if (runs := self.simulated) is None:
+            return own
+        return replace(own, simulated=replace(runs, values=runs.values[:, columns], limits=limits))
 
     @property
     def width(self) -> Tensor:

@@ -37,6 +37,12 @@ def prepare_to_load(model: torch.nn.Module, state: dict[str, Tensor], prefix: st
         model.register_buffer("hyperparameters", draws.detach().to(own, copy=True))
 
 
+def require_same_bounds(model: torch.nn.Module, state: dict[str, Tensor], prefix: str) -> None:
+    """A state holds nothing of a twin, whose fit the model keeps, and which is for its own box."""
+    if _differs(state.get(f"{prefix}bounds"), model.get_buffer("bounds")):
+        raise ValueError("A model with `simulations` cannot load a state that has other bounds.")
+
+
 def _differs(stored: Tensor | None, own: Tensor) -> bool:
     if stored is None:
         return False

@@ -32,11 +32,14 @@ class Warped:
     log_slopes: Tensor
     complete: bool
     drift: Tensor | None  # `n x n`, as in `drift_covariance`; None if no draw drifts
+    of_twin: Tensor | None
 
     def covariance(self, theta: Tensor, correlations: Tensor) -> Tensor:
         """The `m x k x n x n` covariances. A missing reading gets a row of the identity."""
         spread, noise, drift = theta[..., SPREAD:].mul(2).exp().unsqueeze(-2).unbind(-1)
         covariance = correlations * spread.unsqueeze(-1)
+        if self.of_twin is not None:
+            covariance += self.of_twin.unsqueeze(1)
         if self.drift is not None:
             covariance.addcmul_(drift.unsqueeze(-1), self.drift)
             spread = spread + drift * self.drift.diagonal()  # the jitter must cover both
@@ -58,13 +61,17 @@ class StandardisedData:
     observed: Tensor  # 1 where there is a reading, else 0
     known_variance: Tensor
     noise_unknown: Tensor  # 1 where the noise is to be inferred, else 0
+    of_twin: Tensor | None = None  # `m x n x n`: the covariance that a twin's errors add
 
     def select(
         self, outcomes: slice | Tensor, points: slice | Tensor = slice(None)
     ) -> "StandardisedData":
         tables = (self.values, self.observed, self.known_variance, self.noise_unknown)
-        chosen = (table[outcomes][:, points] for table in tables)
-        return StandardisedData(self.points[points], self.times[points], *chosen)
+        values, observed, known, unknown = (table[outcomes][:, points] for table in tables)
+        of_twin = None if self.of_twin is None else self.of_twin[outcomes][:, points][..., points]
+        return StandardisedData(
+            self.points[points], self.times[points], values, observed, known, unknown, of_twin
+        )
 
     def warped(self, warp: Tensor, drifting: bool) -> Warped:
         """The readings under `m x k` values of λ. Their noise follows the warp to first order."""
@@ -79,6 +86,7 @@ class StandardisedData:
             log_slopes,
             bool(self.observed.all()),
             drift_covariance(self.times.unsqueeze(-1), self.times) if drifting else None,
+            self.of_twin,
         )
 
 

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
+from botorch_vabo.models._blend import Blend
 from botorch_vabo.models._conditioned import ConditionedProcesses
 from botorch_vabo.models._standardised import StandardisedData
 
@@ -20,11 +21,15 @@ _NO_STEPS = 1e-30  # divides a sum over no readings
 
 
 class TrackRecord(NamedTuple):
-    """For each outcome, its trust from 0 to 1, and its recent slope and error by distance."""
+    """For each outcome, its trust from 0 to 1, and its recent slope and error by distance.
+
+    `calm`, from 0 to 1, is the share of a twin's proof that the recent errors leave standing.
+    """
 
     trust: Tensor
     slope: Tensor
     error: Tensor
+    calm: Tensor
 
     def no_better_than(self, other: "TrackRecord") -> "TrackRecord":
         """The more cautious of each figure. A steeper slope widens the novelty."""
@@ -32,12 +37,13 @@ class TrackRecord(NamedTuple):
             self.trust.minimum(other.trust),
             self.slope.maximum(other.slope),
             self.error.maximum(other.error),
+            self.calm.minimum(other.calm),
         )
 
 
 def track_record(
     data: StandardisedData,
-    processes: ConditionedProcesses,
+    processes: ConditionedProcesses | Blend,
     limited: Tensor,
     scales: Tensor,
     lengthscale: float,
@@ -54,17 +60,22 @@ def track_record(
     level_slope = _tuning.LEVEL_SLOPE * scales / lengthscale
     rows = data.observed[limited].any(0).nonzero()[-_tuning.REMEMBERED :, 0]
     if len(rows) == 0:
-        return TrackRecord(*[0 * level_slope] * 3)
+        return TrackRecord(*[0 * level_slope] * 4)
     weights, squared_steps = _weights_and_squared_steps(data, rows)
     weights = weights * ((_tuning.LONGEST_STEP * lengthscale) ** 2 / squared_steps).clamp_max(1.0)
     total = (weights * squared_steps).sum(-1) + _NO_STEPS
     errors, noise = (part[..., rows] for part in processes.forecast_errors())
     surprises = (errors.square() - _tuning.ERROR_OF_NOISE * noise).mean(1)
     error = ((weights * surprises).sum(-1).clamp_min(0.0) / total).sqrt()
-    steepness = processes.mean_slopes(data.points[rows]).norm(dim=-1)
+    slopes = processes.moments(data.points[rows].cpu().numpy(), True).slopes
+    assert slopes is not None
+    steepness = torch.from_numpy(slopes[0].mean(1)).to(error).norm(dim=-1)
     slope = (weights * squared_steps * steepness).sum(-1) / total
     trust = slope / (slope + level_slope + _tuning.SLOPE_PER_ERROR * error)
-    return TrackRecord(trust, slope, error)
+    calm = (slope + _tuning.LEVEL_SHARE * level_slope) / (
+        slope + level_slope + _tuning.CALM * error
+    )
+    return TrackRecord(trust, slope, error, calm)
 
 
 def _weights_and_squared_steps(data: StandardisedData, rows: Tensor) -> tuple[Tensor, Tensor]:

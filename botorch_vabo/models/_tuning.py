@@ -197,6 +197,79 @@ EDGE_WIDTH = 0.002
 """A share of the range, within which one setting may pass and then fail. A pass then counts as
 safe to repeat from about 1.5 % of the range away from a fail."""
 
+# --- A twin between its runs. Its outcomes are counted in their spread over those.
+
+FEWEST_RUNS = 3
+"""Of an outcome. Fewer show neither a spread nor a shape."""
+
+USUAL_SHARE = 0.68
+"""The spread is the distance from the median that holds this share of the runs: one deviation of a
+Gaussian, whatever the wild corners read."""
+
+LEAST_SPREAD = 1e-3
+"""A share of the largest such distance, for an outcome that is level in most of the box."""
+
+TAMING_CENTRES, TAMING_SOFTNESSES = (0.02, 0.5, 0.98), (0.25, 1.0)
+"""Quantiles, and spreads: the scales that are tried. Centred at an end, one is nearly a logarithm,
+which suits an outcome that is level on one side and steep on the other."""
+
+LIKELY_ROUGHNESS, ROUGHNESS_SPREAD = 0.01, 1.5
+"""In spreads: what a smooth model cannot follow. A solver leaves little, a table of logs much."""
+
+TWIN_LENGTHSCALE_SPREAD = 1.0
+"""Wider than the plant's, since the runs cover the box and can speak for themselves."""
+
+MOST_RUNS_FITTED, TWIN_NEWTON_STEPS = 256, 6
+"""The effort of the fit. Predictions use more runs; further ones say little about a lengthscale."""
+
+# --- How a twin errs. All are prior deviations.
+
+OFFSET_ERROR = 3.0
+"""In the twin's spreads: so wide that the start alone sets the offset, and is no test of it."""
+
+GAIN_ERROR = 0.2
+"""Of a gain round 1: a usual model is good to a fifth."""
+
+SHIFT_ERROR = 0.02
+"""Of each input, as a share of its range. More would outgrow the first-order treatment."""
+
+LIKELY_REMAINDER, REMAINDER_SPREAD = 0.1, 0.8
+"""In the twin's spreads: the smooth error that is left. Two spreads reach from 1 % to 80 %."""
+
+# --- How far a twin is believed. Trust is the probability that it is of use, and starts at a half.
+
+CHANCE_OF_EXCEPTION = 0.05
+"""That a good twin is wrong on one outcome, or a bad one right."""
+
+INDEPENDENT_OUTCOMES = 3
+"""The most outcomes whose evidence adds up. The fifty stresses of a truss are not fifty tests."""
+
+SHORTEST_TEST = 1e-3
+"""A share of the range. A reading nearer than this to an earlier one is a repeat."""
+
+REJECTED, PROMISING, TRUSTED = 0.03, 0.6, 0.95
+"""Levels of trust. Below the first a twin is ignored, as its false warnings would bar good
+settings. The others only choose the word for it."""
+
+LEAST_DOUBT = 0.01
+"""The share of the variance of the model without a twin that stays at any trust."""
+
+ODDS_OF_PROOF = (3, 300)
+"""The odds for the twin as a whole at which it begins to lengthen the steps, and does so fully."""
+
+CALM = 2.0
+"""Forecasts that err by half the slope take away half the proof. Benchmarked."""
+
+LEVEL_SHARE = 1.0
+DOUBT_POWER = 1.0
+
+TRUST_PER_PROOF = 0.7
+"""Full proof gives the reach that this much trust in the recent forecasts would. Benchmarked."""
+
+STRIDE = 3.0
+"""With full proof, runs stand in for readings up to this many times as far from those as the
+readings extend. Benchmarked."""
+
 # --- Wild readings. All are multiples of the spread of the other readings.
 
 WILD = 1e6

@@ -34,8 +34,8 @@ class Agreement:
 
     Attributes:
         verdict: "untested" until the plant's readings tell, while only the twin's warnings count;
-            "promising" once they favour it; "trusted" once it may lengthen the steps; "rejected"
-            if it is ignored, for as long as they speak against it.
+            "promising" once they favour it, and it begins to lengthen the steps; "trusted" once
+            they clearly do; "rejected" if it is ignored, for as long as they speak against it.
         trust: The model's probability that the twin is of use, from 0 to 1. It starts at a half.
         offset: The plant's reading less the twin's, at the start.
         gain: How much the plant's reading changes for each unit that the twin's does.
