@@ -83,7 +83,8 @@ def correct(
         evidence = draw_hyperparameters(tests, prior)[1]
         own = draw_hyperparameters(_without_repeats(data), remainder)[1]
     log_factors = own.log_density + own.readings * log_ratio - evidence.log_density[columns]
-    trust, proof = _weighed(log_factors.where(own.readings > 0, 0.0))
+    most = _tuning.MOST_PER_TEST * (own.readings - _tuning.LUCKY_TESTS).clamp_min(0.0)
+    trust, proof = _weighed(log_factors.minimum(most).where(own.readings > 0, 0.0))
     return Correction(torch.tensor(columns), scale, draws.clone(), trust, proof)
 
 

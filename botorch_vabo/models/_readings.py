@@ -74,13 +74,8 @@ class Readings:
             raise ValueError(f"X {X.shape} and Y {Y.shape} do not match the training data's shape.")
         X, Y, Yvar, observed = (torch.cat([a, b.to(a)]) for a, b in zip(old, new, strict=True))
         both = self.checked(X, Y, Yvar, observed, self.bounds, self.steps, self.limits)
-        return replace(
-            self,
-            train_X=both.train_X,
-            train_Y=both.train_Y,
-            train_Yvar=both.train_Yvar,
-            observed=both.observed,
-        )
+        times, sensors = self.given_times, self.given_sensors
+        return replace(both, given_sensors=sensors, given_times=times, simulated=self.simulated)
 
     def of_outcomes(self, columns: list[int]) -> "Readings":
         """These outcomes alone, with their limits renumbered."""

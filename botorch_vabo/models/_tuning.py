@@ -247,6 +247,13 @@ INDEPENDENT_OUTCOMES = 3
 SHORTEST_TEST = 1e-3
 """A share of the range. A reading nearer than this to an earlier one is a repeat."""
 
+LUCKY_TESTS = 1
+"""Readings after the start that can only speak against a twin. One slope may be right by chance."""
+
+MOST_PER_TEST = 1.5
+"""In log odds: the most that each further reading earns for an outcome. Steps in a row go much the
+same way, and prove less than the model of the twin's errors would have it. Benchmarked."""
+
 REJECTED, PROMISING, TRUSTED = 0.03, 0.6, 0.95
 """Levels of trust. Below the first a twin is ignored, as its false warnings would bar good
 settings. The others only choose the word for it."""
@@ -298,3 +305,4 @@ CANDIDATES_UP_TO = ((64, 16), (MOST_POINTS_FITTED, 8))
 
 SCORING_STEPS = 5
 """Of Fisher scoring, each at most a factor of e. The draws' weights correct for what is left."""
+LONGEST_STRIDE = 9.
