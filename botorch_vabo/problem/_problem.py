@@ -1,6 +1,7 @@
 """What is tuned, towards what, and within which limits."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -135,6 +136,12 @@ class Problem:
             for limit in self.limits
             for name in parts_of(limit)
         )
+
+    def with_simulations(self, simulations: Iterable[Simulation]) -> "Problem":
+        """With these in place of its own. Unlike `replace`, it validates nothing anew."""
+        problem = copy(self)
+        object.__setattr__(problem, "simulations", tuple(simulations))
+        return problem
 
     def in_force(self, index: int) -> "Problem":
         """What it was for the trial of this index, which is charged under those limits for good."""

@@ -199,10 +199,11 @@ def amendments(study: Study) -> Rows:
 
 
 def changes(entry: Amendment) -> list[str]:
-    if entry.kind == "plant":
+    if entry.kind in ("plant", "twin"):
         return [f"{key} changed" for key in entry.new]
     old, new = (
-        state if entry.kind == "revision" else _flat(state) for state in (entry.old, entry.new)
+        state if entry.kind in ("revision", "clearing") else _flat(state)
+        for state in (entry.old, entry.new)
     )
     return [
         _change(name, old.get(name), value) for name, value in new.items() if old.get(name) != value

@@ -10,6 +10,7 @@ from botorch_vabo.storage._codec import (
     encode_cost,
     encode_numbers,
     encode_problem,
+    encode_simulation,
     encode_trial,
     strict_json,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "encode_cost",
     "encode_numbers",
     "encode_problem",
+    "encode_simulation",
     "encode_trial",
     "strict_json",
     "terms_of",

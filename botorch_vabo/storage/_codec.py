@@ -20,6 +20,7 @@ from botorch_vabo.problem import (
     Prediction,
     Problem,
     Rule,
+    Simulation,
     Trial,
     TrialStatus,
 )
@@ -224,6 +225,26 @@ def decode_trial(data: Json) -> Trial:
         lost=tuple(data.get("lost", ())),
         held=tuple(data.get("held", ())),
         fixed=tuple(data.get("fixed", ())),
+    )
+
+
+def encode_simulation(run: Simulation) -> Json:
+    return {
+        "parameters": dict(run.parameters),
+        "context": dict(run.context),
+        "outcomes": encode_numbers(run.outcomes),
+        "failure": run.failure,
+        "from_table": run.from_table,
+    }
+
+
+def decode_simulation(data: Json) -> Simulation:
+    return Simulation(
+        parameters=dict(data["parameters"]),
+        context=dict(data["context"]),
+        outcomes=decode_numbers(data["outcomes"]),
+        failure=data["failure"],
+        from_table=data["from_table"],
     )
 
 

@@ -17,7 +17,13 @@ from botorch_vabo.problem import (
     meets,
     with_worst,
 )
-from botorch_vabo.storage._codec import Json, decode_numbers, decode_problem, decode_trial
+from botorch_vabo.storage._codec import (
+    Json,
+    decode_numbers,
+    decode_problem,
+    decode_simulation,
+    decode_trial,
+)
 from botorch_vabo.storage._terms import differences, terms_of, with_terms
 
 
@@ -26,12 +32,13 @@ class Amendment:
     """A change to what was recorded or agreed, kept in the record.
 
     Attributes:
-        kind: "correction", "extension" or "revision", after the call that made it; or "plant",
-            where `vabo run` found another plant in the study file than before.
+        kind: "correction", "extension", "revision" or "clearing", after the call that made it;
+            or "plant" or "twin", where the command went on with another one in the study file.
         old: What was replaced. For a correction, the whole trial or observation. For an extension,
             a mapping with "horizon", "delta", "budgets" and, if there is one, "home". For a
             revision, the terms that changed, by names such as "limits.heat.upper", with None for
-            one that was not set. For a plant, a digest of each key that changed.
+            one that was not set. For a clearing, the number of "simulations". For a plant or a
+            twin, a digest of each key that changed.
         new: What replaced it, in the same form.
         reason: The reason that was given, if any.
         time: When the change was made, in UTC.
@@ -54,7 +61,9 @@ class Record:
             point of a run, to where a run parked it, or to the `current` of an `ask`.
         left_behind: The trials that were open when it was parked, and so ran before, if at all.
         plant: A digest of each key of the plant that the command last ran, if it has run one.
+        twin: The same of the twin, until the simulations are cleared.
         so_far: The value that each input which a revision added had before that.
+        simulated_before: How many of today's simulations each of the `experiments` came after.
     """
 
     problem: Problem
@@ -65,7 +74,9 @@ class Record:
     moved_to: Mapping[str, Value] | None = None
     left_behind: frozenset[int] = frozenset()
     plant: Mapping[str, str] | None = None
+    twin: Mapping[str, str] | None = None
     so_far: Mapping[str, Value] = field(default_factory=dict)
+    simulated_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
 
     @cached_property
     def history(self) -> tuple[Trial, ...]:
@@ -88,9 +99,17 @@ class Record:
         """Where the plant is taken to stand, for `max_move`."""
         return self.moved_to or self.accounts.last_applied
 
+    def before(self, trial: Trial) -> tuple[Problem, tuple[Trial, ...]]:
+        """Today's problem, with only the simulations and the history that came before this."""
+        key = trial.earlier, trial.index
+        runs = self.problem.simulations[: self.simulated_before.get(key, 0)]
+        return self.problem.with_simulations(runs), self.history[
+            : list(self.experiments).index(key)
+        ]
+
     def with_trials(self, changed: Sequence[Trial], timestamp: str = "") -> "Record":
         """Enter each trial or observation as the latest, unless it tells nothing new."""
-        experiments = dict(self.experiments)
+        experiments, simulated = dict(self.experiments), dict(self.simulated_before)
         for trial in changed:
             old = experiments.get(key := (trial.earlier, trial.index))
             if old is not None and not self._is_news(old, trial):
@@ -99,7 +118,9 @@ class Record:
             else:
                 experiments.pop(key, None)
                 experiments[key] = replace(trial, timestamp=timestamp)
-        return replace(self, experiments=experiments)
+                if count := len(self.problem.simulations):
+                    simulated[key] = count
+        return replace(self, experiments=experiments, simulated_before=simulated)
 
     def revised(self, problem: Problem, so_far: Mapping[str, Value]) -> "Record":
         """Under another problem. `so_far` holds the value that each new input has had till now."""
@@ -117,10 +138,21 @@ class Record:
             )
             for key, trial in self.experiments.items()
         }
-        past = (*self.problem.past, (len(self.trials), replace(self.problem, past=())))
+        inputs = problem.inputs
+        simulations = tuple(
+            replace(
+                run,
+                parameters=filled(run.parameters, problem.parameters),
+                context=filled(run.context, problem.contexts),
+                outcomes={k: v for k, v in run.outcomes.items() if k not in inputs},
+            )
+            for run in self.problem.simulations
+        )
+        before = replace(self.problem, past=(), simulations=())
+        past = (*self.problem.past, (len(self.trials), before))
         return replace(
             self,
-            problem=replace(problem, past=past),
+            problem=replace(problem, past=past, simulations=simulations),
             experiments=experiments,
             so_far={**self.so_far, **so_far},
             moved_to=filled(self.moved_to, problem.parameters),
@@ -134,10 +166,20 @@ class Record:
                 return record._amended(event, terms_of(self.problem), terms_of(record.problem))
             case "revision":
                 return self._after_revision(event)
-            case "plant":
-                old, new = self.plant or event["plant"], event["plant"]
+            case "simulations":
+                runs = self.problem.simulations + tuple(map(decode_simulation, event["runs"]))
+                return replace(self, problem=self.problem.with_simulations(runs))
+            case "clearing":
+                bare = self.problem.with_simulations(())
+                record = replace(self, problem=bare, twin=None, simulated_before={})
+                count = len(self.problem.simulations)
+                return record._amended(event, {"simulations": count}, {"simulations": 0})
+            case "twin" if all(run.from_table for run in self.problem.simulations):
+                return replace(self, twin=event["twin"])  # no run is of the one before
+            case "plant" | "twin" as kind:
+                old, new = getattr(self, kind) or event[kind], event[kind]
                 changes = {k: (old.get(k), new.get(k)) for k in {**old, **new}}
-                return replace(self, plant=new)._amended_by(event, changes)
+                return replace(self, **{kind: new})._amended_by(event, changes)
             case "parking":
                 still_open = frozenset(trial.index for trial in self.accounts.open)
                 return replace(self, moved_to=event["current"], left_behind=still_open)

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 from botorch_vabo.problem import (
@@ -16,19 +15,13 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study._requests import event, mapping
-from botorch_vabo.study._table import as_measured
+from botorch_vabo.study._table import as_measured, listed_rows
 
 
 def observations_of_rows(
     problem: Problem, rows: Iterable[Values], noise: Values | Sequence[Values | None] | None
 ) -> list[Trial]:
-    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
-        rows = rows.to_dict("records")
-    if isinstance(rows, Mapping | str) or not isinstance(rows, Iterable):
-        raise ValueError(f"Expected a list of rows, got {rows!r}.")
-    rows = list(islice(rows, MAX_OBSERVATIONS + 1))
-    if len(rows) > MAX_OBSERVATIONS:
-        raise ValueError(f"A study takes at most {MAX_OBSERVATIONS} observations, got more.")
+    rows = listed_rows(rows, MAX_OBSERVATIONS, "observations")
     noises = [noise] * len(rows) if noise is None or isinstance(noise, Mapping) else list(noise)
     if len(noises) != len(rows):
         raise ValueError(f"Got {len(rows)} rows, but `noise` has {len(noises)} entries.")

@@ -64,6 +64,16 @@ def submit(executor: Executor, measure: Measure, settings: dict[str, Any]) -> Fu
     return executor.submit(measure_once, measure, settings, f"vabo-{uuid.uuid4().hex}")
 
 
+def call_here(measure: Measure, settings: dict[str, Any]) -> Future[Any]:
+    """Like `submit`, without an executor. It is finished on return."""
+    future: Future[Any] = Future()
+    try:
+        future.set_result(measure(settings))
+    except Exception as error:  # noqa: BLE001 (the caller judges it, as for any executor)
+        future.set_exception(error)
+    return future
+
+
 def measure_once(
     measure: Measure, settings: dict[str, Any], ticket: str
 ) -> Mapping[str, Any] | Raised:

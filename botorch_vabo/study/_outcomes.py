@@ -161,7 +161,7 @@ def _applied(record: Record, trial: Trial, settings: Values) -> Trial:
     from botorch_vabo.engine import as_applied
 
     old = record.experiments[False, trial.index]
-    known = record.history if is_open(old) else record.history[: record.history.index(old)]
+    problem, known = (problem, record.history) if is_open(old) else record.before(old)
     return as_applied(problem, [entry for entry in known if entry is not old], moved)
 
 

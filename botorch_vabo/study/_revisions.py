@@ -13,7 +13,6 @@ from botorch_vabo.problem import (
     LinearConstraint,
     Problem,
     Rule,
-    Trial,
     Value,
     Values,
     check_room,
@@ -195,19 +194,27 @@ def _check_history(revised: Record) -> None:
         if taken := [name for name in trial.outcomes if name in inputs]:
             raise ValueError(f"{taken[0]!r} is already a reading of {name_of(trial)}.")
         for values in (trial.parameters, trial.proposed or {}, trial.context):
-            for name, value in values.items():
-                try:
-                    checked_value(inputs[name], repr(name), value)
-                except ValueError:
-                    raise ValueError(_cannot_hold(problem, name, value, trial)) from None
+            _check_values(problem, values, name_of(trial))
+    for run in problem.simulations:
+        way_out = " Or first drop the simulated runs with `clear_simulations`."
+        _check_values(problem, {**run.parameters, **run.context}, "a simulated run", way_out)
 
 
-def _cannot_hold(problem: Problem, name: str, value: Value, trial: Trial) -> str:
+def _check_values(problem: Problem, values: Values, where: str, way_out: str = "") -> None:
+    inputs = problem.inputs
+    for name, value in values.items():
+        try:
+            checked_value(inputs[name], repr(name), value)
+        except ValueError:
+            raise ValueError(_cannot_hold(problem, name, value, where) + way_out) from None
+
+
+def _cannot_hold(problem: Problem, name: str, value: Value, where: str) -> str:
     knob, shown = (
         problem.inputs[name],
         repr(value) if isinstance(value, str) else text_of(value, 12),
     )
-    fault = f"{name!r} was {shown} in {name_of(trial)}, which its new form cannot hold."
+    fault = f"{name!r} was {shown} in {where}, which its new form cannot hold."
     if name in problem.contexts or not isinstance(knob, Choice):
         return fault
     rule = f"{name} == {knob.values[0]!r}" if is_fixed(knob) else f"{name} != {value!r}"

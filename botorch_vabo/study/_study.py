@@ -15,9 +15,10 @@ from botorch_vabo.study._executors import checked_workers
 from botorch_vabo.study._recording import StudyRecording
 from botorch_vabo.study._requests import mapping
 from botorch_vabo.study._run import Run
+from botorch_vabo.study._simulating import StudySimulating
 
 
-class Study(StudyRecording):
+class Study(StudyRecording, StudySimulating):
     """Tunes a plant in `horizon` trials, within the violation budgets of its limits.
 
     A call that raises an error has changed nothing. Threads may share a study, and processes may

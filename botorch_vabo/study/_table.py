@@ -1,6 +1,8 @@
 """A study's experiments as a table, and the rows of such a table as earlier data."""
 
 import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo import _checks
@@ -75,6 +77,17 @@ def _unread(problem: Problem, trial: Trial) -> list[str]:
     """What it lacks although the plant ran well: lost, still to come, or of a limit added since."""
     ran_well = has_run(trial) and not tripped(trial)
     return [name for name in problem.outcomes if ran_well and name not in trial.outcomes]
+
+
+def listed_rows(rows: Any, most: int, what: str) -> list[Any]:
+    """The rows of a DataFrame or of any other table, each still unchecked."""
+    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
+        rows = rows.to_dict("records")
+    if isinstance(rows, Mapping | str) or not isinstance(rows, Iterable):
+        raise ValueError(f"Expected a list of rows, got {rows!r}.")
+    if len(listed := list(islice(rows, most + 1))) > most:
+        raise ValueError(f"A study takes at most {most} {what}, got more.")
+    return listed
 
 
 def as_measured(problem: Problem, row: Values) -> tuple[Values, bool, bool] | None:

@@ -14,6 +14,7 @@ from botorch_vabo.problem import (
     Forecast,
     Parameter,
     Problem,
+    Simulation,
     Trial,
     Value,
     Values,
@@ -131,13 +132,18 @@ class StudyView:
         return deepcopy(list(self._record.observations))
 
     @property
+    def simulations(self) -> list[Simulation]:
+        """The twin's runs and the rows of `add_simulations`. None of them is a result."""
+        return deepcopy(list(self._problem.simulations))
+
+    @property
     def pending(self) -> list[Trial]:
         """The trials that were handed out and are not yet wholly told, failed or cancelled."""
         return deepcopy(self._record.accounts.pending)
 
     @property
     def amendments(self) -> list[Amendment]:
-        """Every correction, extension and revision, oldest first."""
+        """Every correction, extension, revision and clearing, oldest first."""
         return deepcopy(list(self._record.amendments))
 
     @property
