@@ -34,18 +34,23 @@ class Function:
                 f"{self.reference!r}."
             )
 
+    @property
+    def file(self) -> Path | None:
+        """None for a module that is named by its import path."""
+        source = self.reference.rpartition(":")[0]
+        return self.folder / source if source.endswith(".py") else None
+
     def load(self) -> Callable[..., Any]:
         source, _, name = self.reference.rpartition(":")
-        is_file = source.endswith(".py")
-        if is_file and not (self.folder / source).is_file():
-            raise ValueError(f"There is no file {self.folder / source} for {self.reference!r}.")
+        if (file := self.file) and not file.is_file():
+            raise ValueError(f"There is no file {file} for {self.reference!r}.")
         with _LOADING:
             # As for a script, its neighbours can be imported.
-            home = str((self.folder / source).parent if is_file else self.folder)
+            home = str(file.parent if file else self.folder)
             if home not in sys.path:
                 sys.path.insert(0, home)
             try:
-                module = _run(self.folder / source) if is_file else importlib.import_module(source)
+                module = _run(file) if file else importlib.import_module(source)
             except (Exception, SystemExit) as error:
                 raise ValueError(f"Loading {source} raised {_described(error)}") from error
         if not callable(function := getattr(module, name, None)):

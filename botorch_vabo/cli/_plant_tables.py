@@ -14,8 +14,8 @@ from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in
 from botorch_vabo.problem import Problem
 
-_PLANTS = ("fmu", "function", "program")
-NAMES = (*_PLANTS, "run")
+FORMS = ("fmu", "function", "program")
+NAMES = (*FORMS, "run")
 
 _FMU: dict[str, Kind] = {
     **dict.fromkeys(["path", "example", "interface"], str),
@@ -41,9 +41,12 @@ class FMUTable:
     options: Mapping[str, Any]
 
 
+Plant = FMUTable | Function | Program
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlantTables:
-    plant: FMUTable | Function | Program | None = None
+    plant: Plant | None = None
     context: Function | Program | None = None
     park: Function | Program | None = None
     on_pending: str | None = None
@@ -52,18 +55,7 @@ class PlantTables:
 
 
 def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
-    if len(given := [name for name in _PLANTS if name in top]) > 1:
-        raise ValueError(f"A study has one plant, but there are [{given[0]}] and [{given[1]}].")
-    plant: FMUTable | Function | Program | None = None
-    for name in given:
-        with located(f"[{name}]"):
-            if name == "fmu":
-                plant = _fmu(top[name], folder, problem)
-            elif name == "function":
-                plant = Function(fields(top[name], {"call": str}, "call")["call"], folder)
-            else:
-                keys = fields(top[name], {"command": list, "timeout": NUMBER}, "command")
-                plant = Program(folder=folder, **keys)
+    plant = read_plant(top, folder, problem, {name: name for name in problem.outcomes})
     with located("[run]"):
         run = fields(
             top.get("run", {}), {"pending": str, "context": (str, list), "park": (str, list)}
@@ -77,8 +69,33 @@ def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
         context=context,
         park=park,
         on_pending=run.get("pending"),
-        fingerprint=dict(pair for name in given for pair in _digests(name, top[name])),
+        fingerprint=dict(
+            pair for name in FORMS if name in top for pair in digests(name, top[name])
+        ),
     )
+
+
+def read_plant(
+    top: Mapping[str, Any],
+    folder: Path,
+    problem: Problem,
+    variables: Mapping[str, str],
+    role: str = "plant",
+) -> Plant | None:
+    """The one of the `FORMS` that is given. `variables` are those that an FMU reads by default."""
+    given = {name: f"[{name}]" if role == "plant" else f"[{role}.{name}]" for name in FORMS}
+    given = {name: header for name, header in given.items() if name in top}
+    if len(given) > 1:
+        raise ValueError(f"A study has one {role}, but there are {' and '.join(given.values())}.")
+    for name, header in given.items():
+        with located(header):
+            if name == "fmu":
+                return _fmu(top[name], folder, problem, variables)
+            if name == "function":
+                return Function(fields(top[name], {"call": str}, "call")["call"], folder)
+            keys = fields(top[name], {"command": list, "timeout": NUMBER}, "command")
+            return Program(folder=folder, **keys)
+    return None
 
 
 def _callable(source: str | list[str] | None, folder: Path) -> Function | Program | None:
@@ -87,16 +104,18 @@ def _callable(source: str | list[str] | None, folder: Path) -> Function | Progra
     return Function(source, folder) if isinstance(source, str) else Program(source, folder)
 
 
-def _digests(key: str, value: Any) -> Iterator[tuple[str, str]]:
+def digests(key: str, value: Any) -> Iterator[tuple[str, str]]:
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _digests(f"{key}.{name}", item)
+            yield from digests(f"{key}.{name}", item)
     elif not key.endswith(".timeout"):  # it changes no reading
         plain = float(value) if isinstance(value, int) else value
         yield key, hashlib.sha256(ascii(plain).encode()).hexdigest()[:12]
 
 
-def _fmu(table: Mapping[str, Any], folder: Path, problem: Problem) -> FMUTable:
+def _fmu(
+    table: Mapping[str, Any], folder: Path, problem: Problem, usual: Mapping[str, str]
+) -> FMUTable:
     options = fields(table, _FMU, "path")
     path, example = path_in(folder, options.pop("path")), options.pop("example", None)
     if example is not None:
@@ -108,7 +127,7 @@ def _fmu(table: Mapping[str, Any], folder: Path, problem: Problem) -> FMUTable:
                 entries(settle["band"], NUMBER)
     with located("fixed"):
         entries(options.get("fixed", {}), VALUE)
-    outcomes: dict[str, dict[str, Any]] = {name: {"variable": name} for name in problem.outcomes}
+    outcomes: dict[str, dict[str, Any]] = {k: {"variable": v} for k, v in usual.items()}
     for name, spec in options.pop("outcomes", {}).items():
         with located(f"outcomes.{name}"):
             # A misspelt name would leave the real outcome at its final value, unnoticed.
@@ -117,6 +136,8 @@ def _fmu(table: Mapping[str, Any], folder: Path, problem: Problem) -> FMUTable:
                 raise ValueError(
                     f"{name!r} is worked out from its `worst_of`. List each of those parts here."
                 )
+            if name not in outcomes:
+                raise ValueError(f"{name!r} is also listed in `lacks`.")
             outcomes[name] |= (
                 {"variable": spec} if isinstance(spec, str) else fields(spec, _OUTCOME)
             )

@@ -8,7 +8,7 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
 from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
-from botorch_vabo.cli import _import_table, _plant_tables
+from botorch_vabo.cli import _import_table, _plant_tables, _twin_table
 from botorch_vabo.cli._plant_tables import PlantTables
 from botorch_vabo.cli._toml import (
     NUMBER,
@@ -21,6 +21,7 @@ from botorch_vabo.cli._toml import (
     path_in,
     read_toml,
 )
+from botorch_vabo.cli._twin_table import TwinTable
 from botorch_vabo.logs import same_unit
 from botorch_vabo.problem import (
     Choice,
@@ -60,6 +61,7 @@ _TOP: dict[str, Kind] = {
         ["parameters", "contexts", "limits", "home", "units", *_plant_tables.NAMES], dict
     ),
     "import": dict,
+    "twin": dict,
     "thresholds": dict,
     "constraints": list,
     "safe_points": (list, dict),
@@ -90,6 +92,7 @@ class StudyFile:
     units: Mapping[str, str] = field(default_factory=dict)
     safe_points: list[dict[str, Value]] = field(default_factory=list)
     plant: PlantTables = field(default_factory=PlantTables)
+    twin: TwinTable | None = None
     log: Mapping[str, Any] = field(default_factory=dict)  # what [import] says
 
 
@@ -116,6 +119,9 @@ def read_study_file(path: Path) -> StudyFile:
             units=units,
             safe_points=_safe_points(top.get("safe_points", []), study),
             plant=_plant_tables.read(top, path.parent.absolute(), record_of(study).problem),
+            twin=_twin_table.read(
+                top.get("twin"), path.parent.absolute(), record_of(study).problem
+            ),
             log=_import_table.read(top.get("import", {}), record_of(study).problem),
         )
 
