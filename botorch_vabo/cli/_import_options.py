@@ -1,6 +1,6 @@
 """How a log is to be read."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
 from botorch_vabo.cli._options import add_noise, add_pairs
@@ -8,13 +8,17 @@ from botorch_vabo.cli._options import add_noise, add_pairs
 
 def add_import_options(load: ArgumentParser) -> None:
     load.add_argument("table", type=Path, help="the CSV, text or xlsx file")
+    load.add_argument("--dry-run", action="store_true", help="show the rows and import nothing")
+    add_noise(load)
+    add_log_options(load)
+
+
+def add_log_options(load: ArgumentParser) -> None:
     add_pairs(load, "--column", "the column that holds a name, in the study's unit", "NAME=HEADER")
     load.add_argument("--columns", metavar="NAME,...", help="the header of a table that has none")
     load.add_argument("--sheet", help="the workbook's sheet")
     load.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
     load.add_argument("--encoding", help="the CSV file's encoding, such as cp1252")
-    load.add_argument("--dry-run", action="store_true", help="show the rows and import nothing")
-    add_noise(load)
 
     load.add_argument("--skip-bad", action="store_true", help="import all but the bad rows")
     add_pairs(load, "--trust", "a doubted row that is a sound measurement", "ROW")
@@ -36,3 +40,9 @@ def add_import_options(load: ArgumentParser) -> None:
     load.add_argument(
         "--interval", type=float, metavar="SECONDS", help="the time between rows that give none"
     )
+
+
+def given_log_options(args: Namespace) -> list[str]:
+    add_log_options(blank := ArgumentParser())
+    unset = vars(blank.parse_args([]))
+    return [f"--{key.replace('_', '-')}" for key in unset if getattr(args, key) != unset[key]]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from botorch_vabo import _checks
 from botorch_vabo._version import __version__
-from botorch_vabo.cli._import_options import add_import_options
+from botorch_vabo.cli._import_options import add_import_options, add_log_options
 from botorch_vabo.cli._options import add_current, add_noise, add_pairs, add_values
 
 ON_PENDING = ("stop", "rerun", "fail", "keep")
@@ -71,6 +71,8 @@ def _add_starting(commands: Any) -> None:
 
 
 def _add_live(commands: Any) -> None:
+    _add_simulate(_command(commands, "simulate", "run the twin, or add a table as its data"))
+
     observe = _command(commands, "observe", "record the safe start, or other earlier data")
     add_values(observe, "the settings, conditions and readings")
     observe.add_argument("--failed", action="store_true", help="it failed; readings may be missing")
@@ -93,6 +95,18 @@ def _add_live(commands: Any) -> None:
     unplanned = _command(commands, "add-trial", "record and charge an unplanned experiment")
     add_values(unplanned, "the settings, conditions and readings")
     _add_result(unplanned)
+
+
+def _add_simulate(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("--runs", type=int, metavar="N", help="how many runs to have in all (`runs` of [twin])")
+    add("--workers", type=int, metavar="N", help="how many to run at once")
+    add("--dask", metavar="ADDRESS", help="run them on this Dask scheduler")
+    add("--clear", action="store_true", help="first drop all simulated data")
+    add("--keep", action="store_true", help="keep the stored runs although the twin has changed")
+    add("--quiet", action="store_true", help="show no progress bar")
+    add("--table", type=Path, metavar="FILE", help="add this table, read as the next options say")
+    add_log_options(parser)
 
 
 def _add_result(parser: _Parser) -> None:

@@ -104,6 +104,7 @@ def status_data(study: Study) -> dict[str, Any]:
         "horizon": study.horizon,
         "done": len(facts.charges(study)) - len(waiting),
         "observations": len(study.observations),
+        "simulations": len(record_of(study).problem.simulations),
         "finished": study.finished,
         "stop_reason": study.stop_reason,
         "remaining_risk": study.remaining_risk,

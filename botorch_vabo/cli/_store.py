@@ -104,6 +104,7 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
         advice = f"{advice.rstrip()}\n{about_pending(file, still_open[0].index)}"
     if not facts.history(study):
         advice += f"\nIt holds no experiments, so you can delete {file.storage} to start afresh."
+        advice += " Its simulated runs go with it." * bool(record_of(study).problem.simulations)
     heading = f"{file.path} no longer matches the study stored in {file.storage}:"
     raise Refusal("\n".join([heading, *lines, advice.rstrip()]), Exit.MISMATCH)
 

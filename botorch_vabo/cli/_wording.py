@@ -20,6 +20,8 @@ _COMMAND_FOR = {
     "`revise` the study to add": "edit the study file and run `vabo revise` to add",
     "as a `context`": "under [contexts]",
     "To change those, use `revise`": "To change those, edit the study file and run `vabo revise`",
+    "`clear_simulations`": "`vabo simulate --clear` on the stored study (the .db file)",
+    "`simulate` resumes": "`vabo simulate` resumes",
     "`tell`": "`vabo tell`",
     "`fail`": "`vabo tell --failed`",
     "`cancel`": "`vabo cancel`",

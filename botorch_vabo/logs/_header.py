@@ -19,6 +19,10 @@ _CLOCK = re.compile(r"\d\d?:\d\d")
 class NoHeader(ValueError):
     """No row names all the columns."""
 
+    def __init__(self, message: str, missing: Collection[str] = ()) -> None:
+        super().__init__(message)
+        self.missing = missing
+
 
 @dataclass(frozen=True)
 class Table:
@@ -48,8 +52,9 @@ def find_table(sheets: Sequence[Sheet], names: Columns, options: Options) -> Tab
     if fault := table.sheet.start[1]:
         raise ValueError(fault)
     if not whole:
-        missing = [options.renamed.get(name, name) for name in sorted(needed - found.keys())]
-        raise NoHeader(_missing(", ".join(map(repr, missing)), table, bool(found)))
+        missing = sorted(needed - found.keys())
+        listed_names = ", ".join(repr(options.renamed.get(name, name)) for name in missing)
+        raise NoHeader(_missing(listed_names, table, bool(found)), missing)
     return replace(table, columns=columns_of(table.header, found, names))
 
 

@@ -1,7 +1,7 @@
 """From a file to checked earlier data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -19,7 +19,7 @@ from botorch_vabo.logs._tags import tag_table
 from botorch_vabo.logs._times import seconds_of
 from botorch_vabo.logs._verdicts import Verdicts, excuse, refusal, row_by_row
 from botorch_vabo.logs._workbook import workbook_sheets
-from botorch_vabo.problem import MAX_OBSERVATIONS, Choice, Problem, text_of
+from botorch_vabo.problem import MAX_OBSERVATIONS, MAX_SIMULATIONS, Choice, Problem, text_of
 
 MAX_BYTES = 2 * 2**30
 MAX_SAMPLES = 5_000_000  # rows: eight weeks at one a second
@@ -48,7 +48,9 @@ def read_log(path: Path, problem: Problem, given: Options, usual: Options) -> Im
     options = replace(given, is_export=True) if _is_export(data) else usual
     sheets = _sheets(path, data, problem, given, options)
     with located(path):
-        table, options = _table(sheets, Columns(problem), options)
+        if options.is_simulated:
+            options = _without_absent(sheets, problem, options)
+        table, options = _table(sheets, Columns(problem, options.lacks), options)
         most = MAX_SAMPLES if options.steady else _MOST_ROWS
         log = RowReader(problem, table, options).read(_notes(sheets, table), most + 1)
         if not len(log):
@@ -93,6 +95,22 @@ def _words(problem: Problem, options: Options) -> list[str]:
     return [*named, *options.units.values(), *choices, "°F"]
 
 
+def _without_absent(sheets: Sequence[Sheet], problem: Problem, options: Options) -> Options:
+    """Excuses the outcomes that have no column, unless that is all or one was named for it."""
+    attempts: list[Collection[str]] = []
+    for attempt in (options, replace(options, mapped={})):
+        try:
+            _table(sheets, Columns(problem), attempt)
+            attempts.append(())
+        except NoHeader as error:
+            attempts.append(error.missing)
+    lacks = set(min(attempts, key=len)).intersection(problem.outcomes) - options.column.keys()
+    if lacks.issuperset(problem.outcomes):
+        return options
+    mapped = {name: header for name, header in options.mapped.items() if name not in lacks}
+    return replace(options, lacks=lacks, mapped=mapped)
+
+
 def _table(sheets: Sequence[Sheet], names: Columns, options: Options) -> tuple[Table, Options]:
     try:
         return find_table(sheets, names, options), options
@@ -131,12 +149,11 @@ def _by_period(log: Log, options: Options) -> Verdicts:
 
 
 def _by_row(log: Log, options: Options) -> Verdicts:
-    if len(log) > _MOST_ROWS or len(log) - len(log.faults) > MAX_OBSERVATIONS:
+    most = MAX_SIMULATIONS if options.is_simulated else MAX_OBSERVATIONS
+    if len(log) > _MOST_ROWS or len(log) - len(log.faults) > most:
         count = f"over {_MOST_ROWS:,}" if len(log) > _MOST_ROWS else f"{len(log):,}"
-        raise ValueError(
-            f"It has {count} rows, and a study takes at most {MAX_OBSERVATIONS} experiments. "
-            f"{_STEADY}"
-        )
+        what = "simulated runs" if options.is_simulated else "experiments"
+        raise ValueError(f"It has {count} rows, and a study takes at most {most} {what}. {_STEADY}")
     if options.steady is None and len(log) >= _DENSE_ROWS:
         _question_dense(log)
     return row_by_row(log, options)

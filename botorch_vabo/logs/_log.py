@@ -50,6 +50,11 @@ class Log:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def outcomes(self) -> list[str]:
+        """Those that have a column."""
+        return [name for name in self.problem.outcomes if name in self.values]
+
     def blame(self, entry: int, fault: Fault) -> None:
         self.faults.setdefault(entry, []).append(fault)
 

@@ -33,6 +33,8 @@ class Options:
     time: str | None = None
     interval: float | None = None
     is_export: bool = False  # of `vabo export`, whose rows a study has accepted before
+    is_simulated: bool = False  # a twin's data, which may lack some of the outcomes
+    lacks: Collection[str] = ()  # those of them for which it has no column
 
     @property
     def renamed(self) -> dict[str, str]:
@@ -44,11 +46,13 @@ class Columns:
     """The names that a study gives to the columns of a table."""
 
     problem: Problem
+    lacks: Collection[str] = ()
 
     @property
     def required(self) -> list[str]:
         problem = self.problem
-        return [*problem.tuned, *problem.contexts, *problem.outcomes]
+        outcomes = (name for name in problem.outcomes if name not in self.lacks)
+        return [*problem.tuned, *problem.contexts, *outcomes]
 
     @property
     def status(self) -> str:

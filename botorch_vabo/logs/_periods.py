@@ -65,7 +65,7 @@ class _Finder:
         self._problem = log.problem
         self.readings = [name for name in log.problem.all_outcomes if name in log.values]
         self._bands, self._steps, self._gaps, self._frozen = {}, {}, {}, {}
-        for name in self._problem.outcomes:
+        for name in self._log.outcomes:
             times, samples = self._sampled(name, slice(None))
             some = samples[:: max(len(samples) // _RESOLUTION_SAMPLE, 1)].tolist()
             self._steps[name] = 10.0 ** -max(map(decimals_of, some), default=0)
@@ -111,7 +111,7 @@ class _Finder:
             )
             means[name] = value
         trial = self._observation(tail, means, noise, failed=False)
-        verdict = "feasible" if self._problem.is_feasible(trial.outcomes) else "infeasible"
+        verdict = "infeasible" if self._problem.breaks_a_limit(trial.outcomes) else "feasible"
         return replace(period, verdict=verdict, remark="; ".join(remarks)), trial
 
     def _settled_tail(self, hold: slice) -> tuple[slice | None, str]:
@@ -123,7 +123,7 @@ class _Finder:
                 tail = slice(
                     hold.start + int(np.searchsorted(times, times[-1] - length)), hold.stop
                 )
-                faults = (self._unsettled(name, hold, tail) for name in self._problem.outcomes)
+                faults = (self._unsettled(name, hold, tail) for name in self._log.outcomes)
                 if not (why := next(filter(None, faults), "")):
                     return tail, ""
         return None, why
@@ -190,7 +190,7 @@ class _Finder:
 
     def _means(self, hold: slice, tail: slice) -> tuple[dict[str, float], dict[str, float]]:
         means, noise = {}, self._problem.checked_noise(self._options.noise)
-        for name in self._problem.outcomes:
+        for name in self._log.outcomes:
             samples = self._sampled(name, tail)[1]
             means[name] = float(f"{samples.mean():.{_DIGITS}g}")
             # Rounding averages out only where noise moves the reading across its steps.

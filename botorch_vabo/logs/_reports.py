@@ -109,6 +109,11 @@ def reported(title: str, texts: Collection[str], options: Options) -> dict[str, 
     """Those of a column's different texts that speak against their rows."""
     role, words = role_of(title), set(words_of(title))
     vouched = {key_of(text) for text in options.good}
+    if options.is_simulated:  # nobody takes these rows for measurements
+        if words - _OF_THE_RUN == {"simulated"}:
+            return {}
+        own = (text for text in texts if _wording.names_a_model(text))
+        vouched.update(key_of(text) for text in own if not _wording.tells_of_trouble(text))
     codes = {text: code for text in texts if (code := code_of(text)) is not None}
     said = {t: set(words_of(t)) for t in texts if t not in codes and _LETTER.search(t)}
     found: dict[str, Objection | None]

@@ -33,7 +33,7 @@ class RowReader:
     """Reads a table once, and keeps only the columns that matter."""
 
     def __init__(self, problem: Problem, table: Table, options: Options) -> None:
-        self._table, self._options, self._names = table, options, Columns(problem)
+        self._table, self._options, self._names = table, options, Columns(problem, options.lacks)
         self._status = table.columns.get(self._names.status)
         columns = {k: place for k, place in table.columns.items() if k != self._names.status}
         self._places = list(columns.values())
@@ -53,7 +53,7 @@ class RowReader:
         )
         self._is_export = is_export_header(table.titles)
         self._vouched = {fold(text) for text in options.good}
-        self._shape = Shape(problem, table, self._opening)
+        self._shape = Shape(self._names, table, self._opening)
         self._labels = Labels(table, self._opening, [*self._testimony.qualities, *self._texts])
         self._units = UnitCheck(table, options)
         self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
@@ -157,6 +157,7 @@ class RowReader:
                 not_sampled
                 or name not in self._names.required
                 or (is_reading and (entry in log.failed or entry in log.incomplete))
+                or (is_reading and self._options.is_simulated)
             ):
                 return
             if log.by_tag and cell == "":

@@ -7,7 +7,6 @@ from botorch_vabo.logs._log import bounds_of
 from botorch_vabo.logs._numbers import number_meanings
 from botorch_vabo.logs._options import Columns
 from botorch_vabo.logs._sheets import SPACES, Cell, Row, cell_at
-from botorch_vabo.problem import Problem
 
 _SAMPLE = 200  # full rows that show what each column holds
 _NEARER = 3.0  # times: how much better a number must fit the next column to seem to belong there
@@ -16,10 +15,11 @@ _NEARER = 3.0  # times: how much better a number must fit the next column to see
 class Shape:
     """What the rows of a table look like, learnt from its first ones."""
 
-    def __init__(self, problem: Problem, table: Table, rows: Sequence[Row]) -> None:
+    def __init__(self, names: Columns, table: Table, rows: Sequence[Row]) -> None:
+        problem = names.problem
         self._table, self._titles = table, table.titles
         self._width, self._delimiter = len(table.titles), table.sheet.delimiter
-        self._last_used = max(table.columns[name] for name in Columns(problem).required)
+        self._last_used = max(table.columns[name] for name in names.required)
         self._knobs = {
             column: bounds
             for name, column in table.columns.items()

@@ -99,7 +99,8 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
         raise NoHeader(
             f"It has one row a tag, and no tag for {', '.join(map(repr, missing))}. Its tags are "
             f"{listed}. Give --column NAME=TAG, or list it under [import.columns] in the study "
-            "file."
+            "file.",
+            missing,
         )
     body = [row for same_time in rows.values() for row in same_time]
     for _, row in body:

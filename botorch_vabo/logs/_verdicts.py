@@ -82,10 +82,10 @@ def row_by_row(log: Log, options: Options) -> Verdicts:
         own = {name: values[column] for name, column in noise_columns.items() if column in values}
         try:
             noise = problem.checked_noise(options.noise) | problem.checked_noise(own)
-            missing = tuple(name for name in problem.outcomes if name not in values)
-            lost = missing if entry in log.incomplete and not is_bad else ()
-            failed = is_bad or entry in log.failed or bool(lost)
-            verdicts.add(row, replace(observation(problem, values, noise, failed), lost=lost))
+            # Of simulated data, a row without any reading is a run that failed.
+            is_blank = entry not in log.incomplete and values.keys().isdisjoint(problem.outcomes)
+            failed = is_bad or entry in log.failed or is_blank
+            verdicts.add(row, observation(problem, values, noise, failed))
             kept.add(entry)
         except ValueError as error:
             if not is_bad:
@@ -97,11 +97,14 @@ def row_by_row(log: Log, options: Options) -> Verdicts:
 def observation(
     problem: Problem, values: Mapping[str, Value], noise: Mapping[str, float], failed: bool
 ) -> Trial:
+    """Unless it has `failed`, the readings that it lacks are lost."""
+    lost = () if failed else tuple(name for name in problem.outcomes if name not in values)
     settings, readings, context = (
         {name: values[name] for name in part if name in values}
         for part in (problem.parameters, problem.all_outcomes, problem.contexts)
     )
-    return checked_observation(problem, settings, readings, context, noise, failed)
+    trial = checked_observation(problem, settings, readings, context, noise, failed or bool(lost))
+    return replace(trial, lost=lost)
 
 
 def skipped(log: Log, entry: int, kept_as_failed: bool = False) -> Skipped:
@@ -110,7 +113,7 @@ def skipped(log: Log, entry: int, kept_as_failed: bool = False) -> Skipped:
         faults = misplaced  # whatever else is wrong follows from that
     unknown = [
         name
-        for name in problem.outcomes
+        for name in log.outcomes
         if name not in broke
         and band_for(problem, name) != (-math.inf, math.inf)
         and (not log.is_sound(entry, name) or math.isnan(log.values[name][entry]))

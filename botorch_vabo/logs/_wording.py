@@ -66,6 +66,10 @@ def denies_measurement(text: str) -> bool:
     return bool(_NEVER_RAN.match(spaced) or _NOT_MEASURED.match(spaced))
 
 
+def names_a_model(text: str) -> bool:
+    return bool(_NOT_MEASURED.match(" ".join(words_of(text))))
+
+
 def tells_of_trouble(text: str) -> bool:
     """As "sensor fault" does, and "no alarms or trips" does not."""
     for clause in _CLAUSES.split(text):

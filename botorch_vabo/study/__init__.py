@@ -3,6 +3,7 @@
 from botorch_vabo.study._advice import new_surprises
 from botorch_vabo.study._parking import Parking, where_to_park
 from botorch_vabo.study._safe_points import safe_points_to_measure
+from botorch_vabo.study._simulated import simulations_of_trials
 from botorch_vabo.study._simulating import add_simulated, note_twin
 from botorch_vabo.study._study import Study, add_unknown, note_plant, revise_to
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
@@ -21,5 +22,6 @@ __all__ = [
     "record_of",
     "revise_to",
     "safe_points_to_measure",
+    "simulations_of_trials",
     "where_to_park",
 ]

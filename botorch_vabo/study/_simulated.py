@@ -11,16 +11,19 @@ from botorch_vabo.problem import (
     MAX_SIMULATIONS,
     Problem,
     Simulation,
+    Trial,
     Values,
     as_modelled,
     check_size,
+    tripped,
+    without_derived,
 )
 from botorch_vabo.storage import Json, Record, encode_simulation
 from botorch_vabo.study._requests import mapping, text
 from botorch_vabo.study._table import as_measured, listed_rows
 
 NO_READING = "It gave no reading."
-MARKED_FAILED = "It is marked as failed."
+MARKED_FAILED = "Its row shows a failure."
 _ALIKE = 0.75  # difflib's ratio, from which one name is taken for a misspelling of another
 _MARKS = ("failed", "failure", "status")
 
@@ -42,12 +45,12 @@ def _of_row(problem: Problem, row: Any) -> Simulation | None:
     elif (measured := as_measured(problem, mapping("row", row))) is None:
         return None
     else:
-        values, has_gaps, tripped = dict(measured[0]), *measured[1:]
-        if has_gaps and not tripped and values.keys().isdisjoint(problem.outcomes):
+        values, has_gaps, failed = dict(measured[0]), *measured[1:]
+        if has_gaps and not failed and values.keys().isdisjoint(problem.outcomes):
             return None
         names = {*problem.inputs, *problem.all_outcomes}
         marks = {key: values.pop(key) for key in _MARKS if key in values and key not in names}
-        failure = _failure({"failed": True} if tripped else marks)
+        failure = _failure({"failed": True} if failed else marks)
     inputs, known = problem.inputs, problem.all_outcomes
     for name in known:
         if not _is_blank(values.get(name)):
@@ -64,6 +67,21 @@ def _of_row(problem: Problem, row: Any) -> Simulation | None:
         failure=failure,
         from_table=True,
     )
+
+
+def simulations_of_trials(problem: Problem, trials: Iterable[Trial]) -> list[Simulation]:
+    """The rows of a log. One that ran well and lost every sample tells nothing."""
+    runs = (
+        Simulation(
+            parameters=trial.parameters,
+            context=trial.context,
+            outcomes=readings_in(problem, without_derived(problem.limits, trial.outcomes)),
+            failure=MARKED_FAILED if tripped(trial) else "",
+            from_table=True,
+        )
+        for trial in trials
+    )
+    return [run for run in runs if run.failure or has_reading(problem, run)]
 
 
 def _failure(marks: Values) -> str:

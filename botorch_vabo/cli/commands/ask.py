@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from botorch_vabo._errors import FinishedError, NoSafePointError
-from botorch_vabo.cli import _leaving, _live, _show, _values
+from botorch_vabo.cli import _leaving, _live, _show, _twin_status, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.report import facts
 from botorch_vabo.study import record_of
@@ -26,6 +26,8 @@ def main(args: Namespace) -> Reply:
     context = _values.conditions(study, args.values) if not study.finished else None
     current = _values.current(study, args.current)
     fixed = _values.parse(study, args.fixed, study.parameters)
+    if not study.finished:
+        _twin_status.remind(file, study)
     with _leaving.advised_on_error(file, study, context, (FinishedError, NoSafePointError)):
         trials = study.ask_batch(args.batch, context, current=current, fixed=fixed, rounded=True)
     readings = _values.usage(facts.readings(study))

@@ -94,6 +94,17 @@ _PLANTS = """
 # path = "model.fmu"
 # stop_time = 3600
 """
+_TWIN = """
+# A twin is a model of the plant that is roughly right. `vabo simulate` runs it, at no cost, and
+# the study trusts it as far as the plant bears it out.
+# [twin]
+# runs = 200
+# lacks = []  # the knobs, conditions and outcomes that it does not have
+# [twin.function]  # or [twin.fmu] or [twin.program], with the keys of such a plant
+# call = "model.py:simulate"
+# [twin.names]  # where the twin's names differ
+# {limited} = "sensor.T"
+"""
 _FMU = """
 # An FMU is native code that runs with your rights.
 [fmu]
@@ -117,7 +128,7 @@ def main(args: Namespace) -> Reply:
     if path.exists():
         raise ValueError(f"{path} already exists, and is never overwritten. Give another name.")
     if args.fmu is None:
-        text = _HEAD.format(version=FORMAT_VERSION, **_EXAMPLE) + _PLANTS
+        text = _HEAD.format(version=FORMAT_VERSION, **_EXAMPLE) + _PLANTS + _TWIN.format(**_EXAMPLE)
         advice = "Replace its example with your own knobs, limits and home."
     else:
         text = _from_fmu(args.fmu, path.parent)
@@ -171,12 +182,13 @@ def _from_fmu(fmu: Path, folder: Path) -> str:
         seconds = float(default.stopTime) - float(default.startTime or 0)
         stop_time = f"stop_time = {_toml(seconds)}  # seconds of model time"
     variables = [f"#   {_key(v.name)}{_remark(v)}" for v in readable[:_MOST_LISTED]]
-    return head + _FMU.format(
+    plant = _FMU.format(
         path=_toml(path.as_posix()),
         stop_time=stop_time,
         limited=_key(limited.name),
         readable="\n".join([*variables, *_omitted(readable)]),
     )
+    return head + plant + _TWIN.format(limited=_key(limited.name))
 
 
 def _is_bounded(variable: "Variable") -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from botorch_vabo._checks import located
-from botorch_vabo.cli import _leaving, _show, _store, _values, _workers
+from botorch_vabo.cli import _leaving, _show, _store, _twin_status, _values, _workers
 from botorch_vabo.cli._opening import Measure, check, opened
 from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._program import Program
@@ -85,6 +85,7 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
                 "or model, stop, and start a new study under another `storage`.",
                 stacklevel=1,
             )
+        _twin_status.remind(file, study)
         stack.enter_context(_leaving.advised_on_error(file, study, conditions or None))
         try:
             study.run(
