@@ -18,7 +18,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from botorch_vabo import FinishedError, NoSafePointError, Parameter, Rule, Study
+from botorch_vabo import ExperimentFailed, FinishedError, NoSafePointError, Parameter, Rule, Study
 from tests.rig import SQUARE, START, distance, inside_by, plant, rig
 
 any_of = st.integers(0, 99)
@@ -41,6 +41,7 @@ class Campaign(RuleBasedStateMachine):
         self.held, self.waiting = set(), set()  # watched without a reading; awaiting the power
         self.largest_product, self.budget_then = math.inf, {}
         self.broke_last = {}  # by settings: the verdict of the latest news about them
+        self.twin_runs = self.twin_rows = 0
 
     @initialize(
         margin=st.sampled_from([0.0, 1.0, 1.0, 7.0]),
@@ -132,6 +133,7 @@ class Campaign(RuleBasedStateMachine):
             assert math.prod(trial.parameters.values()) <= self.largest_product
             assert not hold or trial.parameters["a"] == self.start["a"]
             self.seen.add("home" if trial.home else "repeat" if trial.fallback else "new")
+            self.seen |= {"asked with a twin"} if self.twin_runs else set()
             if trial.parameters != self.study.home:
                 # Only here: a cancelled trial that turns out to have run may add to it later.
                 assert self.risk <= self.delta
@@ -263,6 +265,32 @@ class Campaign(RuleBasedStateMachine):
         self.study.add_observation(parameters, self.readings(parameters, heat))
         self.learn(parameters, heat)
 
+    @rule(call=st.sampled_from(["simulate", "simulate", "table", "clear"]), error=errors)
+    def use_a_twin(self, call, error):
+        def twin(parameters):
+            if parameters["a"] > 0.9:
+                raise ExperimentFailed("It diverged.")
+            return self.readings(parameters, plant(parameters)["heat"] - 5 * error)
+
+        def untouched():
+            study = self.study
+            return study.trials, study.observations, study.reserved, study.best_reading
+
+        before = untouched()
+        self.seen.add(call)
+        if call == "simulate":
+            self.twin_runs += 8
+            self.study.simulate(twin, self.twin_runs, progress=False)
+        elif call == "table":
+            self.twin_rows += 1
+            where = {"a": 0.8, "b": 0.8 + self.twin_rows / 10}  # the best, and said to be safe
+            self.study.add_simulations([{**where, **self.readings(where, 320)}])
+        else:
+            self.twin_runs = self.twin_rows = 0
+            self.study.clear_simulations()
+        assert untouched() == before
+        assert len(self.study.simulations) == self.twin_runs + self.twin_rows
+
     @rule()
     def reload(self):
         self.study = Study.load(self.study.storage)
@@ -301,6 +329,7 @@ class Campaign(RuleBasedStateMachine):
                 study.home,
                 study.constraints,
                 study.amendments,
+                study.simulations,
             )
             return experiments, terms, study.reserved, study.remaining_risk, study.best_reading
 
@@ -319,6 +348,10 @@ def test_random_campaigns_keep_their_accounts():
         "in parts",
         "moved limit",
         "parked",
+        "simulate",
+        "table",
+        "clear",
+        "asked with a twin",
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # made-up readings give many

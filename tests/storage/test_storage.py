@@ -165,7 +165,12 @@ def test_version_3_is_read(tmp_path):
     assert (waiting.partial, waiting.fixed, waiting.outcomes) == (True, ("fan",), {"heat": 328})
     assert study.limits[0].upper == 333 and study.spent == {"heat": 1.0}
     assert study.constraints == [Rule("valve * fan <= 200000")]
-    assert [entry.kind for entry in study.amendments] == ["revision", "plant"]
+    assert [entry.kind for entry in study.amendments] == ["revision", "plant", "twin", "clearing"]
+    assert study.amendments[-1].old == {"simulations": 1}
+    run, row = study.simulations
+    assert (run.outcomes, run.failure, run.from_table) == ({"heat": 340}, "surge", False)
+    assert (row.parameters["valve"], row.outcomes, row.from_table) == (150, {"power": 1400}, True)
+    assert record_of(study).twin == {"twin.function.call": "c"}
     assert study.amendments[0].old["limits.heat.upper"] == 331
     assert record_of(study).standing == {"valve": 280, "fan": 700, "pump": 3}
 
