@@ -104,7 +104,8 @@ def _without_absent(sheets: Sequence[Sheet], problem: Problem, options: Options)
             attempts.append(())
         except NoHeader as error:
             attempts.append(error.missing)
-    lacks = set(min(attempts, key=len)).intersection(problem.outcomes) - options.column.keys()
+    fewest = min(attempts, key=len)
+    lacks = {name for name in fewest if name in problem.outcomes and name not in options.column}
     if lacks.issuperset(problem.outcomes):
         return options
     mapped = {name: header for name, header in options.mapped.items() if name not in lacks}

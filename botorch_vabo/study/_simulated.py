@@ -29,7 +29,7 @@ _MARKS = ("failed", "failure", "status")
 
 
 def simulations_of_rows(problem: Problem, rows: Any) -> list[Simulation]:
-    runs = []
+    runs: list[Simulation] = []
     for number, row in enumerate(listed_rows(rows, MAX_SIMULATIONS, "simulated runs"), start=1):
         try:
             runs += filter(None, [_of_row(problem, row)])

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from distributed import LocalCluster
 
 from botorch_vabo import Study
 from botorch_vabo.cli._study_file import read_study_file
@@ -64,6 +65,14 @@ def test_a_function_runs_under_its_own_names_and_resumes(vabo, twin, flags):
     counts = {"cleared": 0, "added": 7, "runs": 12, "rows": 0, "failed": 0, "lacks": []}
     assert vabo("simulate s.toml --json").json == {"version": 1, **counts}
     assert "already has 12 runs" in vabo("simulate s.toml").out
+    assert_as_modelled(stored())
+
+
+def test_on_dask(vabo, twin):
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "protocol": "tcp"}
+    with LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as cluster:
+        vabo("simulate s.toml --dask", cluster.scheduler_address)
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 12
     assert_as_modelled(stored())
 
 
@@ -207,6 +216,14 @@ def test_the_template_holds_a_twin(vabo):
     head, table = Path("study.toml").read_text().split("# [twin]")
     Path("study.toml").write_text(f"{head}[twin]" + table.replace("\n# ", "\n"))
     assert read_study_file(Path("study.toml")).twin.outcomes["temperature"] == "sensor.T"
+
+
+def test_the_example_in_the_manual_is_a_valid_twin(write_study):
+    page = (Path(__file__).parents[2] / "docs" / "twin.md").read_text(encoding="utf-8")
+    write_study(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    twin = read_study_file(Path("s.toml")).twin
+    assert twin.inputs == {"valve": "eev.opening"}
+    assert twin.model.outcomes["power"] == {"variable": "compressor.P"}
 
 
 def table(vabo, text, flags="", code=0):

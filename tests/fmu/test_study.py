@@ -1,7 +1,7 @@
 """FMUs under a real study and real executors."""
 
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from math import exp
 
 import pytest
@@ -32,6 +32,20 @@ def test_the_study_goes_on_after_a_crash(lags):
     assert crashed.status == TrialStatus.FAILED
     assert "the pump has seized" in crashed.failure
     assert [trial.status for trial in later] == [TrialStatus.COMPLETED] * 2
+
+
+def test_an_fmu_as_a_twin_marks_where_it_crashes(lags):
+    study = lag_study(3)
+    with FMUPlant(lags[2], ["y"], fixed={"fault": int(Fault.CRASH)}) as twin:
+        with ThreadPoolExecutor(2) as pool:
+            study.simulate(twin, 8, executor=pool, progress=False)
+        assert {bool(run.failure) for run in study.simulations} == {True, False}
+        for run in study.simulations:
+            assert ("the pump has seized" in run.failure) == (run.parameters["u"] > 5)
+        other = Study({"inflow": (0, 10)}, maximize="y", limits=[], horizon=3)
+        with pytest.raises(ValueError, match="no variable 'inflow'"):
+            other.simulate(twin, progress=False)
+    assert other.simulations == []
 
 
 def test_under_dask(lags, scratch):
