@@ -16,6 +16,7 @@ from botorch_vabo import (
     LinearCost,
     Parameter,
     Prediction,
+    Simulation,
     Trial,
     TrialStatus,
 )
@@ -107,11 +108,12 @@ def test_no_field_is_left_out():
     problem = problem_with(
         [limit], parameters={"x": (0, 1), "c": Choice([1, 2])}, further_objectives={"h": True}
     )
-    encoded = _codec.encode_problem(problem)
+    encoded, run = _codec.encode_problem(problem), Simulation(parameters={})
     for value, data in [
         (limit, _codec.encode_limit(limit)),
         (trial, _codec.encode_trial(trial)),
-        (problem, encoded),
+        (run, _codec.encode_simulation(run)),
+        (problem, {**encoded, "simulations": "events of their own"}),
         *zip(problem.parameters.values(), encoded["parameters"], strict=True),
     ]:
         names = {field.name for field in dataclasses.fields(value)}
