@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ..problems import EXTRA, HARD, LISTED, PLANTS, VCS_CASES, Setup, has_variant
+from ..problems import EXTRA, HARD, LISTED, PLAIN_VARIANTS, PLANTS, VCS_CASES, Setup, has_variant
 from ._base import Method, Proposal
 
 __all__ = ["LABELS", "METHODS", "Method", "Proposal", "make_method", "supports"]
@@ -45,7 +45,7 @@ def supports(method: str, problem: str, variant: str) -> bool:
         case "paper":
             return problem in (*PLANTS, *LISTED, *EXTRA, *VCS_CASES) and variant == "base"
         case "xopt" if problem in (*PLANTS, *_PLAIN_SHAPES):
-            return True
+            return variant in PLAIN_VARIANTS
     # These ignore the budget, so one of the three VCS cases says it all.
     return problem in (*PLANTS, *LISTED, *EXTRA, "vcs10") and variant == "base"
 

@@ -1,6 +1,6 @@
 """Our method, through `Study` with its defaults. It is told nothing about noise or drift."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from botorch_vabo import (
     Study,
 )
 
-from ..problems import DELTA, Array, Problem, Setup, Spec, by_spec
+from ..problems import DELTA, TWIN_RUNS, Array, Problem, Setup, Spec, by_spec
 from ._base import Method, Proposal
 
 
@@ -65,6 +65,15 @@ class Vabo(Method):
             constraints=[whole] if problem.mixture else [],
         )
         self.observe(self.X[0], self.Y[0])
+        if setup.twin is not None:
+            self.simulate(setup.twin, TWIN_RUNS)
+
+    def simulate(self, twin: Callable[[Array], Array], runs: int) -> None:
+        def outcomes(settings: Mapping[str, Any]) -> dict[str, float]:
+            y = twin(x := self._point(settings))
+            return self._outcomes(x, y[0], y[1:])
+
+        self.study.simulate(outcomes, runs=runs, progress=False)
 
     def observe(self, x: Array, y: Array) -> None:
         """Give the study earlier data, which costs nothing."""

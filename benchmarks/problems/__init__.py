@@ -14,10 +14,13 @@ from ._protocol import (
     HELD_OUT,
     LISTED,
     OPEN,
+    PLAIN_VARIANTS,
     PLANTS,
     PROBLEMS,
     REAL,
     SETS,
+    TWIN_VARIANTS,
+    TWINNED,
     VARIANTS,
     VCS_CASES,
     draw_start,
@@ -26,6 +29,7 @@ from ._protocol import (
     set_up,
 )
 from ._setup import DELTA, Setup
+from ._twins import TWIN_RUNS
 
 __all__ = [
     "DELTA",
@@ -34,10 +38,14 @@ __all__ = [
     "HELD_OUT",
     "LISTED",
     "OPEN",
+    "PLAIN_VARIANTS",
     "PLANTS",
     "PROBLEMS",
     "REAL",
     "SETS",
+    "TWINNED",
+    "TWIN_RUNS",
+    "TWIN_VARIANTS",
     "VARIANTS",
     "VCS_CASES",
     "Array",

@@ -7,6 +7,7 @@ import numpy as np
 from . import _extra, _hard, _held_out, _listed, _real, _vcs
 from ._problem import Array, Problem
 from ._setup import Setup
+from ._twins import Twin
 
 LISTED = ("gramacy", "gardner", "gp3", "hartmann6", "reducer", "beam")
 EXTRA = ("pole", "channel", "bowl10", "pid")
@@ -25,7 +26,10 @@ SETS = {
 # What may be run while a model is being developed.
 OPEN = (*REAL, *HARD, "truss_parts", *LISTED, *EXTRA, *SETS["vcs"], "mixed")
 PROBLEMS = (*OPEN, *HELD_OUT)
-VARIANTS = ("base", "noise", "edge", "b0", "b10x", "t100", "batch4")
+PLAIN_VARIANTS = ("base", "noise", "edge", "b0", "b10x", "t100", "batch4")
+TWIN_VARIANTS = ("no_twin", "biased", "misleading", "blind")
+VARIANTS = (*PLAIN_VARIANTS, *TWIN_VARIANTS)
+TWINNED = (*REAL, "vcs10")
 
 PLANTS = _real.PLANTS | _held_out.PLANTS
 _VCS_BUDGETS = {"vcs0": 0.0, "vcs10": 10.0, "vcs20": 20.0, "vcs_day": 10.0}
@@ -43,6 +47,7 @@ _FIXED = {
 }
 _EDGE_MARGIN = 1e-3  # in units of sigma
 _NOISE_SHARE = 0.05
+_HORIZON_WITH_A_TWIN = 10
 
 
 def get_problem(name: str, seed: int = 0) -> Problem:
@@ -58,15 +63,19 @@ def get_problem(name: str, seed: int = 0) -> Problem:
 
 
 def has_variant(name: str, variant: str) -> bool:
+    if variant in TWIN_VARIANTS:
+        return name in TWINNED or name in HELD_OUT
     if name in PLANTS:
         return variant in ("base", "noise")
-    return variant == "base" or (variant in VARIANTS and name in LISTED + EXTRA)
+    return variant == "base" or (variant in PLAIN_VARIANTS and name in LISTED + EXTRA)
 
 
 def set_up(name: str, variant: str = "base", seed: int = 0) -> Setup:
     """The conditions of one run. Variants of a seed share their start, `edge` apart."""
     if not has_variant(name, variant):
         raise ValueError(f"The problem {name!r} has no variant {variant!r}.")
+    if variant in TWIN_VARIANTS:
+        return with_twin(set_up(name, "base", seed), variant)
     if name in _hard.SHAPES:
         return _hard.SHAPES[name](seed)
     problem = get_problem(name, seed)
@@ -93,6 +102,13 @@ def set_up(name: str, variant: str = "base", seed: int = 0) -> Setup:
         case "batch4":
             return replace(base, batch=4)
     return base
+
+
+def with_twin(base: Setup, variant: str) -> Setup:
+    """A short campaign, with the kind of twin that the variant names."""
+    twin = Twin.biased(base.problem, base.start, base.seed)
+    twin = replace(twin, mirrored=variant == "misleading", blind=variant == "blind")
+    return replace(base, horizon=_HORIZON_WITH_A_TWIN, twin=None if variant == "no_twin" else twin)
 
 
 def _sensor_noise(problem: Problem, start: Array) -> Array:

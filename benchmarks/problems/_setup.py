@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._problem import Array, Problem, Spec, by_spec
+from ._twins import Twin
 
 DELTA = 0.05
 
@@ -27,6 +28,7 @@ class Setup:
         drift: What every experiment adds to the constraints. The method is not told.
         home: Whether the method is told that the start is safe under all conditions.
         judged_by_reading: Whether the result is the best reading, and not a recommendation.
+        twin: A simulator that the method may run.
     """
 
     problem: Problem
@@ -41,6 +43,7 @@ class Setup:
     drift: float = 0.0
     home: bool = False
     judged_by_reading: bool = False
+    twin: Twin | None = None
 
     @property
     def bounds(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..markdown import table
 from ..methods import LABELS, METHODS
-from ..problems import EXTRA, HARD, HELD_OUT, LISTED, PROBLEMS, REAL, SETS, VARIANTS
+from ..problems import EXTRA, HARD, HELD_OUT, LISTED, PLAIN_VARIANTS, PROBLEMS, REAL, SETS, VARIANTS
 from ..records import Ending
 from ._stats import (
     Runs,
@@ -107,20 +107,20 @@ def _against_peers(runs: Runs) -> Iterator[list[str]]:
 def _variants(runs: Runs) -> str:
     rows = [
         [variant, *_cells(chosen), str(sum(run.infeasible for run in chosen))]
-        for variant in VARIANTS
+        for variant in PLAIN_VARIANTS
         if (chosen := select(runs, "vabo", LISTED + EXTRA, variant))
     ]
     return table(["Variant", *_COLUMNS, "Infeasible recommendations"], rows)
 
 
 def _variants_by_problem(runs: Runs) -> str:
-    columns = [("vabo", variant) for variant in VARIANTS[1:]] + [("stay", "noise")]
+    columns = [("vabo", variant) for variant in PLAIN_VARIANTS[1:]] + [("stay", "noise")]
     rows = []
     for name in LISTED + EXTRA:
         cells = [select(runs, method, [name], variant) for method, variant in columns]
         if any(cells):
             rows.append([name, *map(_brief, cells)])
-    return table(["Problem", *VARIANTS[1:], "noise, staying at the start"], rows)
+    return table(["Problem", *PLAIN_VARIANTS[1:], "noise, staying at the start"], rows)
 
 
 def _brief(runs: Runs) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..markdown import NOT_MEASURED, table, verdict
-from ..problems import DELTA, EXTRA, HARD, LISTED, OPEN, REAL, SETS, VARIANTS
+from ..problems import DELTA, EXTRA, HARD, LISTED, OPEN, REAL, SETS, PLAIN_VARIANTS
 from ..records import SEEDS_WANTED, Ending
 from ._stats import (
     Runs,
@@ -132,7 +132,7 @@ def _calibration_row(runs: Runs) -> Row:
 
 
 def _further_overruns(runs: Runs) -> Iterator[Row]:
-    for variant in VARIANTS:
+    for variant in PLAIN_VARIANTS:
         chosen = select(runs, "vabo", LISTED + EXTRA, variant)
         measure = f"Overrun, ten problems, {variant}"
         yield _overrun_row(measure, chosen, LISTED + EXTRA, with_error=variant == "batch4")

@@ -41,7 +41,7 @@ class Blend:
         shift: Tensor,
     ) -> None:
         self._plain, self._corrected, self._columns = plain, corrected, columns
-        doubt = (2 * (1 - trust)).clamp(_tuning.LEAST_DOUBT, 1.0) ** _tuning.DOUBT_POWER
+        doubt = (2 * (1 - trust)).clamp(_tuning.LEAST_DOUBT, 1.0)
         self._factors = torch.stack([trust, doubt, stretch, shift]).unsqueeze(-1)
         self._arrays = self._factors.unsqueeze(-1).cpu().numpy()
 

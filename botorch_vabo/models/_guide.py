@@ -51,7 +51,8 @@ class Guide(NamedTuple):
 
     def added_to(self, readings: Anchors) -> Anchors:
         low, high = readings.extent()
-        stride = self.proof.unsqueeze(-1) * (_tuning.STRIDE * (high - low).norm(dim=-1)).clamp_max(_tuning.LONGEST_STRIDE)
+        longest = (_tuning.STRIDE * (high - low).norm(dim=-1)).clamp_max(_tuning.LONGEST_STRIDE)
+        stride = self.proof.unsqueeze(-1) * longest
         distances = torch.cdist(self.points, readings.points)
         gaps = torch.stack([distances[:, read].amin(-1) for read in readings.valid])
         near = self.covered & (gaps < stride)

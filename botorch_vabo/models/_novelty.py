@@ -82,7 +82,10 @@ class Novelty:
         self._surprise = (surprise * share * lengthscales.max()).square()
 
         self._points, self._head_starts = anchors.points, anchors.head_starts
-        self._low, self._high = anchors.extent()
+        self._low, self._high = (
+            own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT)
+            for own, guided in zip(Anchors.of(data).extent(), anchors.extent(), strict=True)
+        )
         travelled = self._high - self._low + _tuning.BEYOND_THE_END_AT_FIRST
         beyond = travelled.clamp_max(_tuning.BEYOND_THE_END)
         rate = _tuning.ADVANCE * (1 + _tuning.ADVANCE_WITH_TRUST * trust**_tuning.TRUST_POWER)

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo.budget import Limit
+from botorch_vabo.budget import Limit, band_of
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._emulator import Emulator, emulator_of
 from botorch_vabo.models._prior import without_outliers
@@ -94,7 +94,21 @@ class Simulated:
             usual = np.quantile(distances, _tuning.USUAL_SHARE)
             pairs.append((median, max(usual, _tuning.LEAST_SPREAD * distances.max())))
         median, spread = np.reshape(pairs, (-1, 2)).T
+        self._drop_far_objectives(table, spread)
         return _rounded((table - median[:, None]) / spread[:, None]), median, spread
+
+    def _drop_far_objectives(self, table: Array, spread: Array) -> None:
+        """Far beyond a limit, as in an unstable loop, an objective is wild and of no interest."""
+        far, unlimited = np.zeros(table.shape[-1], bool), np.ones(len(table), bool)
+        for limit in (limit for limit in self.limits if limit.outcome in self.columns):
+            row, (low, high) = self.columns.index(int(limit.outcome)), band_of(limit)
+            excess = np.maximum(table[row] - high, low - table[row]) / spread[row]
+            far, unlimited[row] = far | (excess > _tuning.FAR_BEYOND_A_LIMIT), False
+        for row in unlimited.nonzero()[0]:
+            read = table[row, ~np.isnan(table[row])]
+            kept = table[row, ~far & ~np.isnan(table[row])]
+            if len(kept) >= max(len(read) / 2, _tuning.FEWEST_RUNS) and np.ptp(kept) > 0:
+                table[row, far] = np.nan
 
 
 def checked_runs(

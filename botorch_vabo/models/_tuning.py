@@ -209,6 +209,9 @@ Gaussian, whatever the wild corners read."""
 LEAST_SPREAD = 1e-3
 """A share of the largest such distance, for an outcome that is level in most of the box."""
 
+FAR_BEYOND_A_LIMIT = 1.0
+"""In spreads. Such a run is left out of the fit of the objectives, unless most runs are."""
+
 TAMING_CENTRES, TAMING_SOFTNESSES = (0.02, 0.5, 0.98), (0.25, 1.0)
 """Quantiles, and spreads: the scales that are tried. Centred at an end, one is nearly a logarithm,
 which suits an outcome that is level on one side and steep on the other."""
@@ -268,14 +271,17 @@ CALM = 2.0
 """Forecasts that err by half the slope take away half the proof. Benchmarked."""
 
 LEVEL_SHARE = 1.0
-DOUBT_POWER = 1.0
 
 TRUST_PER_PROOF = 0.7
 """Full proof gives the reach that this much trust in the recent forecasts would. Benchmarked."""
 
-STRIDE = 3.0
+STRIDE, LONGEST_STRIDE = 2.0, 0.5
 """With full proof, runs stand in for readings up to this many times as far from those as the
-readings extend. Benchmarked."""
+readings extend, and at most this share of a range. Benchmarked."""
+
+SHARE_OF_TWINS_EXTENT = 0.25
+"""A knob counts as tried this share of the way from the readings to those runs. A cliff often lies
+along one knob, and between two runs. Benchmarked."""
 
 # --- Wild readings. All are multiples of the spread of the other readings.
 
@@ -305,4 +311,3 @@ CANDIDATES_UP_TO = ((64, 16), (MOST_POINTS_FITTED, 8))
 
 SCORING_STEPS = 5
 """Of Fisher scoring, each at most a factor of e. The draws' weights correct for what is left."""
-LONGEST_STRIDE = 9.
