@@ -59,6 +59,14 @@ class Coil(NamedTuple):
         air = AIR_HEAT_CAPACITY * self.air_flow * ratio
         return air * (1 - exp(-self.conductance * ratio**0.7 / air))
 
+    def blocked(self, share: float) -> "Coil":
+        """With this share of its face closed to the air. The fan draws the same power."""
+        return self._replace(
+            air_flow=(1 - share) * self.air_flow,
+            conductance=(1 - share) * self.conductance,
+            single_phase_conductance=(1 - share) * self.single_phase_conductance,
+        )
+
     def single_phase_effectiveness(self, share: float, capacity_flow: float) -> float:
         """How near to the air's temperature this share of the coil brings the refrigerant."""
         return 1 - exp(-share * self.single_phase_conductance / capacity_flow)
@@ -80,6 +88,20 @@ CONDENSER = Coil(
     single_phase_conductance=400.0,
     capacity=12e3,
 )
+
+
+class Machine(NamedTuple):
+    """The parts that age. By default they are as designed."""
+
+    condenser: Coil = CONDENSER
+    liquid_charge: float = LIQUID_CHARGE
+
+    @classmethod
+    def worn(cls, fouling: float, charge: float) -> "Machine":
+        return cls(CONDENSER.blocked(fouling), charge * LIQUID_CHARGE)
+
+
+AS_DESIGNED = Machine()
 
 
 class Inputs(NamedTuple):
@@ -126,7 +148,7 @@ def initial_state(ambient: float) -> State:
     return State(ROOM_SET_POINT - 14, outdoors + 7, outdoors + 15, ROOM_SET_POINT, 0.45, 40.0)
 
 
-def operate(fluid: Refrigerant, state: State, inputs: Inputs) -> Operation:
+def operate(fluid: Refrigerant, machine: Machine, state: State, inputs: Inputs) -> Operation:
     """Solve the algebraic part of the model."""
     outdoors = inputs.ambient + ZERO_CELSIUS
     low, high = fluid.dew_point(state.t_evaporating), fluid.dew_point(state.t_condensing)
@@ -151,16 +173,17 @@ def operate(fluid: Refrigerant, state: State, inputs: Inputs) -> Operation:
     ideal_lift = fluid.isentropic_enthalpy(suction.entropy, discharge) - suction.enthalpy
     work = flow * ideal_lift / ISENTROPIC_EFFICIENCY
 
-    surplus = LIQUID_CHARGE - state.evaporator_charge - CONDENSER_HOLDUP
+    condenser = machine.condenser
+    surplus = machine.liquid_charge - state.evaporator_charge - CONDENSER_HOLDUP
     flooded = _excess(surplus) / CONDENSER_FLOODED
     outdoor_lead = state.t_condensing - outdoors
     condensate = fluid.liquid(high.pressure, state.t_condensing)
-    subcooling = outdoor_lead * CONDENSER.single_phase_effectiveness(
+    subcooling = outdoor_lead * condenser.single_phase_effectiveness(
         flooded, nominal_flow * condensate.heat_capacity
     )
     liquid = fluid.liquid(high.pressure, state.t_condensing - subcooling)
     quality = BLOW_BY * _excess(-surplus) / CONDENSER_HOLDUP
-    rejected = (1 - flooded) * CONDENSER.two_phase_conductance(inputs.outdoor_fan) * outdoor_lead
+    rejected = (1 - flooded) * condenser.two_phase_conductance(inputs.outdoor_fan) * outdoor_lead
     rejected += flow * (1 - quality) * (condensate.enthalpy - liquid.enthalpy)
 
     valve_density = 1 / ((1 - quality) / liquid.density + quality / high.density)
@@ -180,7 +203,7 @@ def operate(fluid: Refrigerant, state: State, inputs: Inputs) -> Operation:
         cooling=cooling,
         rejected_heat=rejected,
         room_gain=inputs.heat_load + indoor_fan + WALL_CONDUCTANCE * (outdoors - state.t_room),
-        power=work / DRIVE_EFFICIENCY + indoor_fan + CONDENSER.fan(inputs.outdoor_fan),
+        power=work / DRIVE_EFFICIENCY + indoor_fan + condenser.fan(inputs.outdoor_fan),
     )
 
 

@@ -8,7 +8,16 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from botorch_vabo._errors import ExperimentFailed
-from botorch_vabo.plants._cycle import Inputs, Operation, State, initial_state, operate, rates
+from botorch_vabo.plants._cycle import (
+    AS_DESIGNED,
+    Inputs,
+    Machine,
+    Operation,
+    State,
+    initial_state,
+    operate,
+    rates,
+)
 from botorch_vabo.plants._refrigerant import Refrigerant
 
 # LSODA keeps global state in older versions of SciPy.
@@ -19,20 +28,20 @@ _TOLERANCE = State(1e-4, 1e-4, 1e-4, 1e-5, 1e-6, 1e-4)
 class Simulation:
     """One machine and its present state."""
 
-    def __init__(self, ambient: float) -> None:
-        self._fluid = Refrigerant()
+    def __init__(self, ambient: float, machine: Machine = AS_DESIGNED) -> None:
+        self._fluid, self._machine = Refrigerant(), machine
         self.state = initial_state(ambient)
 
     def operation(self, inputs: Inputs, state: State | None = None) -> Operation:
         """The flows in the given state, or else in the present one."""
-        return operate(self._fluid, state or self.state, inputs)
+        return operate(self._fluid, self._machine, state or self.state, inputs)
 
     def advance(self, inputs: Inputs, times: Sequence[float]) -> list[State]:
         """Hold the inputs, and return the state at each of these seconds from now."""
 
         def derivative(values: np.ndarray, _time: float) -> State:
             state = State(*values.tolist())
-            return rates(state, operate(self._fluid, state, inputs))
+            return rates(state, operate(self._fluid, self._machine, state, inputs))
 
         try:
             with _SOLVER_LOCK, warnings.catch_warnings():

@@ -25,9 +25,10 @@ def room_load(inputs):
     return inputs.heat_load + walls + cycle.EVAPORATOR.fan(inputs.indoor_fan)
 
 
+@pytest.mark.parametrize("machine", [cycle.AS_DESIGNED, cycle.Machine.worn(0.1, 0.97)])
 @pytest.mark.parametrize("inputs", CASES)
-def test_steady_state_balances(inputs):
-    simulation = settle(inputs)
+def test_steady_state_balances(inputs, machine):
+    simulation = settle(inputs, machine)
     now = simulation.operation(inputs)
     assert simulation.state.t_room == pytest.approx(300.15, abs=1e-5)
     assert now.valve_flow == pytest.approx(now.compressor_flow, rel=1e-6)

@@ -13,11 +13,12 @@ from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.plants import VCS, _cycle
 
 LOW, HIGH = np.array(list(VCS.PARAMETERS.values())).T
+WORN = VCS.HOT_DAY | VCS.WORN | {"noise": None}
 
 
-def read(unit_point, **conditions):
+def read(unit_point, plant=None, **conditions):
     setting = LOW + (HIGH - LOW) * np.asarray(unit_point)
-    return VCS()(dict(zip(VCS.PARAMETERS, setting, strict=True)) | conditions)
+    return (plant or VCS())(dict(zip(VCS.PARAMETERS, setting, strict=True)) | conditions)
 
 
 @pytest.mark.parametrize("ambient", [25, 30, 35, 38])
@@ -29,14 +30,18 @@ def test_start_is_feasible_on_the_hot_day():
     assert VCS(**VCS.HOT_DAY)(VCS.START)["t_discharge"] < VCS.DISCHARGE_LIMIT - 2
 
 
-@pytest.mark.parametrize(("conditions", "beyond"), [({}, 1), (VCS.HOT_DAY, 3.5)])
-def test_limit_binds_at_the_optimum_which_saves_about_a_tenth(conditions, beyond):
+@pytest.mark.parametrize(
+    ("machine", "beyond", "saving"), [({}, 1, 0.11), (VCS.HOT_DAY, 3.5, 0.095), (WORN, 5, 0.06)]
+)
+def test_limit_binds_at_the_optimum(machine, beyond, saving):
+    plant = VCS(**machine)
+
     def margin(point):
-        return (VCS.DISCHARGE_LIMIT - read(point, **conditions)["t_discharge"]) / 5
+        return (VCS.DISCHARGE_LIMIT - read(point, plant)["t_discharge"]) / 5
 
     def optimum(*constraints):
         result = minimize(
-            lambda point: read(point, **conditions)["power"] / 100,
+            lambda point: read(point, plant)["power"] / 100,
             [0.5, 0.3, 0.2],
             method="SLSQP",
             bounds=[(0, 1)] * 3,
@@ -44,12 +49,12 @@ def test_limit_binds_at_the_optimum_which_saves_about_a_tenth(conditions, beyond
             options={"eps": 1e-4, "ftol": 1e-6},
         )
         assert result.success
-        return read(result.x, **conditions)
+        return read(result.x, plant)
 
     best, reckless = optimum({"type": "ineq", "fun": margin}), optimum()
     assert best["t_discharge"] == pytest.approx(VCS.DISCHARGE_LIMIT, abs=1e-3)
     assert reckless["t_discharge"] > VCS.DISCHARGE_LIMIT + beyond
-    assert 0.08 < 1 - best["power"] / VCS(**conditions)(VCS.START)["power"] < 0.13
+    assert 1 - best["power"] / plant(VCS.START)["power"] == pytest.approx(saving, abs=0.01)
 
 
 def test_a_good_part_of_the_box_violates():
@@ -109,6 +114,56 @@ def test_bad_conditions_and_settings_without_names():
         VCS(heat_load=4.0)
     with pytest.raises(TypeError, match="map names to values"):
         VCS()([280, 380, 700])
+
+
+def test_wear_costs_power_and_heats_the_discharge_and_the_start_stays_feasible():
+    new, fouled, drained, worn = (
+        VCS(**VCS.HOT_DAY, **wear)(VCS.START)
+        for wear in ({}, {"fouling": 0.1}, {"charge": 0.97}, {"fouling": 0.1, "charge": 0.97})
+    )
+    for name in new:
+        assert new[name] < min(fouled[name], drained[name])
+        assert max(fouled[name], drained[name]) < worn[name]
+    assert worn == VCS(**WORN)(VCS.START)
+    assert worn["t_discharge"] < VCS.DISCHARGE_LIMIT - 10 * VCS.WORN["noise"]["t_discharge"]
+
+
+def test_the_most_worn_machine_still_runs():
+    assert VCS(fouling=0.5, charge=0.7)(VCS.START)["t_discharge"] > VCS.DISCHARGE_LIMIT
+
+
+def test_noise_has_the_stated_size_in_the_stated_reading():
+    plant, exact = VCS(noise={"power": 2.0}), VCS()(VCS.START)
+    repeats = [plant(VCS.START) for _ in range(40)]
+    errors = [reading["power"] - exact["power"] for reading in repeats]
+    assert 1.2 < np.std(errors) < 2.8 and abs(np.mean(errors)) < 1.2
+    assert {reading["t_discharge"] for reading in repeats} == {exact["t_discharge"]}
+
+
+def test_noise_follows_the_seed_and_the_settings_and_not_their_order():
+    settings = [VCS.START, VCS.START | {"valve": 260}]
+    forth, back = (list(map(VCS(**VCS.WORN), order)) for order in (settings, settings[::-1]))
+    assert forth == back[::-1]
+    assert VCS(**VCS.WORN, seed=1)(VCS.START) != forth[0]
+    exact = map(VCS(**VCS.WORN | {"noise": None}), settings)
+    first, second = (a["power"] - b["power"] for a, b in zip(forth, exact, strict=True))
+    assert first != pytest.approx(second)
+
+
+@pytest.mark.parametrize(
+    ("machine", "message"),
+    [
+        ({"fouling": 10}, "fouling must be between 0 and 0.5; got 10"),
+        ({"charge": 0}, "charge must be between 0.7 and 1"),
+        ({"noise": 0.1}, "noise maps readings to numbers"),
+        ({"noise": {"powr": 1}}, "Did you mean 'power'"),
+        ({"noise": {"power": -1}}, "must not be negative"),
+        ({"seed": -1}, "seed must be at least 0"),
+    ],
+)
+def test_bad_wear(machine, message):
+    with pytest.raises(ValueError, match=message):
+        VCS(**machine)
 
 
 def test_a_creeping_loop_gives_no_reading(monkeypatch):
