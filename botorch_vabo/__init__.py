@@ -45,7 +45,7 @@ _EXPORTS = {
     "acquisition": ["BudgetChanceConstraint", "ViolationAwareEI"],
     "optim": ["gen_candidates_vabo", "optimize_vabo"],
     "storage": ["Amendment"],
-    "study": ["Study"],
+    "study": ["Campaign", "Rehearsal", "Study", "rehearse"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)
@@ -85,7 +85,10 @@ if TYPE_CHECKING:
     from botorch_vabo.problem import Trial as Trial
     from botorch_vabo.problem import TrialStatus as TrialStatus
     from botorch_vabo.storage import Amendment as Amendment
+    from botorch_vabo.study import Campaign as Campaign
+    from botorch_vabo.study import Rehearsal as Rehearsal
     from botorch_vabo.study import Study as Study
+    from botorch_vabo.study import rehearse as rehearse
 
 
 def __getattr__(name: str) -> Any:

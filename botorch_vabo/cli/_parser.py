@@ -8,6 +8,7 @@ from botorch_vabo import _checks
 from botorch_vabo._version import __version__
 from botorch_vabo.cli._import_options import add_import_options, add_log_options
 from botorch_vabo.cli._options import add_current, add_noise, add_pairs, add_values
+from botorch_vabo.cli._rehearse_options import add_rehearse_options
 
 ON_PENDING = ("stop", "rerun", "fail", "keep")
 
@@ -58,6 +59,8 @@ def _add_starting(commands: Any) -> None:
         "study", type=Path, nargs="?", default=Path("study.toml"), help="the file (%(default)s)"
     )
     init.add_argument("--fmu", type=Path, help="fill it in from this FMU's variables")
+
+    add_rehearse_options(_command(commands, "rehearse", "compare budgets on the twin"))
 
     run = _command(commands, "run", "tune an FMU, a function or a program; resumes")
     add_values(run, "conditions that hold for the whole run, if the study has contexts")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 JSON_VERSION = 1
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _SQLITE = b"SQLite format 3\0"
 
 
@@ -70,3 +71,9 @@ def check_output(path: Path) -> None:
         raise ValueError(f"There is no folder {path.parent} to write {path.name} in.")
     if path.suffix.lower() in (".toml", ".db", ".fmu", ".xlsx", ".py") or is_database(path):
         raise ValueError(f"{path} is the wrong kind of file for this output. Choose another name.")
+
+
+def check_picture(path: Path) -> None:
+    check_output(path)
+    if path.suffix.lower() not in _PICTURES:
+        raise ValueError(f"The picture's name must end in one of {', '.join(_PICTURES)}.")

@@ -46,9 +46,15 @@ def executor(
     # Unless the plant is a function, each experiment has a process of its own already.
     if not isinstance(plant, Function):
         return _closed_with(stack, ThreadPoolExecutor(workers))
+    return processes(workers, stack)
+
+
+def processes(workers: int, stack: ExitStack, *, one_thread: bool = False) -> Executor:
+    """`one_thread` is for workers that fit models, whose threads would only fight each other."""
     spawn = multiprocessing.get_context("spawn")  # forking a process that holds torch can hang
     ready = spawn.Barrier(workers)
-    pool = _closed_with(stack, ProcessPoolExecutor(workers, spawn, _prepare_worker, (ready,)))
+    pool = ProcessPoolExecutor(workers, spawn, _prepare_worker, (ready, one_thread))
+    _closed_with(stack, pool)
     # All start before the first trial: one that Ctrl-C caught starting would take the others along.
     for started in [pool.submit(os.getpid) for _ in range(workers)]:
         started.result()
@@ -61,7 +67,11 @@ def _closed_with(stack: ExitStack, executor: Executor) -> Executor:
     return executor
 
 
-def _prepare_worker(ready: threading.Barrier) -> None:
+def _prepare_worker(ready: threading.Barrier, one_thread: bool) -> None:
     os.dup2(2, 1)  # what a user's function prints is no part of the command's answer
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C, a running trial ends in order
+    if one_thread:
+        import torch
+
+        torch.set_num_threads(1)
     ready.wait()

@@ -64,7 +64,7 @@ class VCS:
     }
     START: ClassVar[dict[str, float]] = {"valve": 280.0, "indoor_fan": 380.0, "outdoor_fan": 700.0}
     DISCHARGE_LIMIT: ClassVar[float] = 331.0
-    HOT_DAY: ClassVar[dict[str, float]] = {"ambient": 37.0, "heat_load": 3800.0}
+    HOT_DAY: ClassVar[dict[str, Any]] = {"ambient": 37.0, "heat_load": 3800.0}
     WORN: ClassVar[dict[str, Any]] = {
         "fouling": 0.1,
         "charge": 0.97,

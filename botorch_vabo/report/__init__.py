@@ -16,6 +16,8 @@ from botorch_vabo.report._figures import (
 )
 from botorch_vabo.report._front import plot_front
 from botorch_vabo.report._page import write_report
+from botorch_vabo.report._rehearsal import plot_rehearsal
+from botorch_vabo.report._twin import plot_twin
 
 __all__ = [
     "plot_admissible",
@@ -24,7 +26,9 @@ __all__ = [
     "plot_limits",
     "plot_overview",
     "plot_progress",
+    "plot_rehearsal",
     "plot_settings",
     "plot_spend",
+    "plot_twin",
     "write_report",
 ]

@@ -17,6 +17,7 @@ from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
 from botorch_vabo.report._front import plot_front
 from botorch_vabo.report._result import Result
+from botorch_vabo.report._twin import twin_figure, twin_sentences
 from botorch_vabo.report.facts import Units
 from botorch_vabo.study import Study, record_of, where_to_park
 
@@ -139,6 +140,13 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
         + _table(tables.coverage(calibration))
         + _image(plot_calibration(study, units=units), "Readings against their predictions")
     )
+    if record_of(study).problem.simulations:
+        agreements = study.twin_agreement()
+        sections["Twin"] = "".join(map(_text, twin_sentences(study, agreements, units)))
+        if agreements:
+            sections["Twin"] += _image(
+                twin_figure(study, agreements, units), "The plant's readings against the twin's"
+            )
     sections["Experiments"] = _table(tables.experiments(study, units))
     if study.amendments:
         sections["Amendments"] = _table(tables.amendments(study))

@@ -2,26 +2,43 @@
 
 from botorch_vabo.study._advice import new_surprises
 from botorch_vabo.study._parking import Parking, where_to_park
+from botorch_vabo.study._rehearsal import Campaign, Rehearsal, rehearsal_text, varied_limits
+from botorch_vabo.study._rehearse import rehearse
 from botorch_vabo.study._safe_points import safe_points_to_measure
-from botorch_vabo.study._simulated import simulations_of_trials
+from botorch_vabo.study._simulated import (
+    NO_READING,
+    checked_simulations,
+    simulation_of_row,
+    simulations_of_trials,
+)
 from botorch_vabo.study._simulating import add_simulated, note_twin
 from botorch_vabo.study._study import Study, add_unknown, note_plant, revise_to
+from botorch_vabo.study._table import listed_rows
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
 from botorch_vabo.study._view import record_of
 
 __all__ = [
     "MISTAKES",
+    "NO_READING",
+    "Campaign",
     "Parking",
+    "Rehearsal",
     "Study",
     "TwinError",
     "add_simulated",
     "add_unknown",
+    "checked_simulations",
+    "listed_rows",
     "new_surprises",
     "note_plant",
     "note_twin",
     "record_of",
+    "rehearsal_text",
+    "rehearse",
     "revise_to",
     "safe_points_to_measure",
+    "simulation_of_row",
     "simulations_of_trials",
+    "varied_limits",
     "where_to_park",
 ]

@@ -12,6 +12,8 @@ from botorch_vabo.study._view import StudyView
 
 
 class StudyRecording(StudyView):
+    _warns = True
+
     def add_observation(
         self,
         parameters: Values,
@@ -212,6 +214,6 @@ class StudyRecording(StudyView):
         """
         event, before, record = self._journal.change(decide)
         trials = [record.experiments[t["earlier"], t["index"]] for t in event.get("trials", [])]
-        for warning in _advice.warnings_after(event, before, record, trials):
+        for warning in _advice.warnings_after(event, before, record, trials) if self._warns else ():
             warnings.warn(warning, stacklevel=3)
         return deepcopy(trials)

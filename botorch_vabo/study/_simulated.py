@@ -1,6 +1,7 @@
 """Simulated data: checked rows and finished runs, turned into events for the log."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -28,17 +29,33 @@ _ALIKE = 0.75  # difflib's ratio, from which one name is taken for a misspelling
 _MARKS = ("failed", "failure", "status")
 
 
+def checked_simulations(problem: Problem, rows: Any) -> list[Simulation]:
+    """The rows of a table, unless one is wrong or its outcomes seem to have other names."""
+    new = simulations_of_rows(problem, rows)
+    if fault := misspelt(problem, new):
+        raise ValueError(f"{fault} Rename it or leave it out. No row was added.")
+    doubt = unused(problem, new)
+    if not any(has_reading(problem, run) for run in new):
+        # A table whose outcomes have other names must not pass for one of failures.
+        if doubt or not all(run.failure for run in new):
+            fault = doubt or f"No row has any of {problem.outcomes}."
+            raise ValueError(f"{fault} No row was added.")
+    elif doubt:
+        warnings.warn(doubt, stacklevel=3)
+    return new
+
+
 def simulations_of_rows(problem: Problem, rows: Any) -> list[Simulation]:
     runs = []
     for number, row in enumerate(listed_rows(rows, MAX_SIMULATIONS, "simulated runs"), start=1):
         try:
-            runs += filter(None, [_of_row(problem, row)])
+            runs += filter(None, [simulation_of_row(problem, row)])
         except ValueError as error:
             raise ValueError(f"Row {number}: {error} No row was added.") from None
     return runs
 
 
-def _of_row(problem: Problem, row: Any) -> Simulation | None:
+def simulation_of_row(problem: Problem, row: Any) -> Simulation | None:
     """None for a row of `to_dataframe` that tells nothing: it never ran, or lost every sample."""
     if isinstance(row, Simulation):
         values, failure = {**row.parameters, **row.context, **row.outcomes}, row.failure

@@ -1,6 +1,5 @@
 """The side of a study that takes simulated data. That is stored apart, and costs nothing."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
@@ -63,19 +62,7 @@ class StudySimulating(StudyView):
                 A row has failed if it has no outcome, `failed` is true, `status` is "failed" or
                 `failure` gives a reason.
         """
-        problem = self._problem
-        new = _simulated.simulations_of_rows(problem, rows)
-        if fault := _simulated.misspelt(problem, new):
-            raise ValueError(f"{fault} Rename it or leave it out. No row was added.")
-        doubt = _simulated.unused(problem, new)
-        if not any(_simulated.has_reading(problem, run) for run in new):
-            # A table whose outcomes have other names must not pass for one of failures.
-            if doubt or not all(run.failure for run in new):
-                fault = doubt or f"No row has any of {problem.outcomes}."
-                raise ValueError(f"{fault} No row was added.")
-        elif doubt:
-            warnings.warn(doubt, stacklevel=2)
-        return add_simulated(self, new)
+        return add_simulated(self, _simulated.checked_simulations(self._problem, rows))
 
     def clear_simulations(self, *, reason: str = "") -> None:
         """Drop all simulated data, as when the twin has changed. It stays in `amendments`.

@@ -8,6 +8,7 @@ import pytest
 from botorch_vabo import Limit, LinearConstraint, LinearCost, QuadraticCost, Study, report
 
 PLOTS = [getattr(report, name) for name in report.__all__ if name.startswith("plot_")]
+PLOTS.remove(report.plot_rehearsal)  # it draws no study
 
 
 def marks(panel, label):

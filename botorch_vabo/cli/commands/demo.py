@@ -6,7 +6,7 @@ from botorch_vabo import _checks
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.budget import Limit
 from botorch_vabo.cli import _show
-from botorch_vabo.cli._reply import Reply, check_output
+from botorch_vabo.cli._reply import Reply, check_picture
 from botorch_vabo.problem import Trial
 from botorch_vabo.report import facts, plot_overview
 from botorch_vabo.study import Study
@@ -19,13 +19,10 @@ UNITS = {
     "power": "W",
     "t_discharge": "K",
 }
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def main(args: Namespace) -> Reply:
-    check_output(args.output)
-    if args.output.suffix.lower() not in _PICTURES:
-        raise ValueError(f"The picture's name must end in one of {', '.join(_PICTURES)}.")
+    check_picture(args.output)
     _checks.non_negative("--budget", args.budget, infinite=True)
     _checks.whole_number("--seed", args.seed, minimum=0)
     with needs_extra("vcs"):
