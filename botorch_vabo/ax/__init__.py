@@ -7,7 +7,7 @@ from botorch_vabo._extras import needs_extra
 
 with needs_extra("ax"):
     from botorch_vabo.ax._analysis import ViolationBudgetPlot
-    from botorch_vabo.ax._client import budget_status, restore_costs, use_vabo
+    from botorch_vabo.ax._client import budget_status, restore_costs, twin_agreement, use_vabo
     from botorch_vabo.ax._node import ViolationAwareNode
     from botorch_vabo.ax._status import BudgetStatus
 
@@ -17,5 +17,6 @@ __all__ = [
     "ViolationBudgetPlot",
     "budget_status",
     "restore_costs",
+    "twin_agreement",
     "use_vabo",
 ]

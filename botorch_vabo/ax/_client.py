@@ -1,19 +1,21 @@
 """The calls that a user makes on a client."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ax.core.trial_status import TrialStatus as AxStatus
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from botorch_vabo.ax import _hooks, _messages, _record, _terms
+from botorch_vabo.ax import _hooks, _messages, _record, _terms, _twin
 from botorch_vabo.ax._node import ViolationAwareNode
 from botorch_vabo.ax._settings import BY_NAME, Settings
 from botorch_vabo.ax._status import BudgetStatus, status_of
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
+from botorch_vabo.engine import agreement
+from botorch_vabo.problem import Agreement, Simulation
 from botorch_vabo.storage import CustomCostError
 
 
@@ -27,6 +29,7 @@ def use_vabo(
     delta: float | None = None,
     beta0: float | None = None,
     seed: int | None = None,
+    simulations: Iterable[Mapping[str, Any] | Simulation] | None = None,
     **options: Any,
 ) -> None:
     """Let the client choose its trials within a violation budget, in place of its strategy.
@@ -48,6 +51,9 @@ def use_vabo(
         delta: The accepted probability that any budget is overrun during the run; 0.05.
         beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget; 1.
         seed: The same seed and the same experiment give the same trial; 0.
+        simulations: What a twin of the plant says: rows as for `Study.add_simulations`, by
+            parameter and metric. They inform the model, cost nothing and never become trials.
+            They replace any given before, so `[]` drops those.
         **options: The further arguments of `ViolationAwareNode`, such as `parallelism`,
             `worst_of`, `max_violation`, `max_move` and the model's hints.
 
@@ -66,7 +72,9 @@ def use_vabo(
     dropped = _pop_dropped(named)
     node = _new_node(budgets, horizon, named, before)
     node._settings = _terms.carried_over(experiment, node._settings, before, dropped)
-    translation = Translation(experiment, node._settings)
+    table = previous._simulations if previous else None
+    table = table if simulations is None else _twin.table_of(simulations)
+    translation = Translation(experiment, node._settings, simulations=table)
     try:
         _require_no_queued_trials(translation)
     except CustomCostError:
@@ -83,6 +91,7 @@ def use_vabo(
             stacklevel=2,
         )
     _messages.warn_about_baselines(translation)
+    translation.keep_simulations()
     _record.remember(experiment, node._settings, translation.baselines)
     _hooks.save_sums(client)
     _hooks.replace_strategy(client, GenerationStrategy(nodes=[node]))
@@ -129,6 +138,18 @@ def budget_status(client: Any) -> BudgetStatus:
     translation = node._translated(node.experiment)
     _messages.warn_about_baselines(translation)
     return status_of(translation)
+
+
+def twin_agreement(client: Any) -> dict[str, Agreement]:
+    """How far the `simulations` are trusted, for each outcome that they have; empty before a start.
+
+    Args:
+        client: An `ax.Client`, an `AxClient`, or a `GenerationStrategy` with its experiment set.
+    """
+    node = node_of(client)
+    translation = node._translated(node.experiment)
+    problem = translation.informed
+    return agreement(problem, list(translation.history.values())) if problem.simulations else {}
 
 
 def restore_costs(client: Any, costs: Mapping[str, Cost]) -> None:

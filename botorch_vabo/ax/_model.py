@@ -94,7 +94,7 @@ def _predict(
         raise DataRequiredError("A prediction needs a completed trial with every metric read.")
     space, history = translation.experiment.search_space, _history(translation, among)
     forecasts = forecast(
-        translation.problem,
+        translation.informed,
         list(history.values()),
         translation.settings.seed,
         [_space.from_ax(space, point) for point in points],

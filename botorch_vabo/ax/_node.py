@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ax.adapter.base import Adapter
@@ -13,12 +14,12 @@ from ax.generation_strategy.transition_criterion import PausingCriterion, Transi
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.ax import _hooks, _messages, _model, _record, _results, _space, _terms
+from botorch_vabo.ax import _hooks, _messages, _model, _record, _results, _space, _terms, _twin
 from botorch_vabo.ax._settings import DEFAULTS, Settings, versioned
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
 from botorch_vabo.engine import propose
-from botorch_vabo.problem import Accounts, Trial, TrialStatus
+from botorch_vabo.problem import Accounts, Simulation, Trial, TrialStatus
 
 logger = logging.getLogger(__name__)
 
@@ -55,6 +56,8 @@ class ViolationAwareNode(_hooks.HookedNode):
         typical_range: The `(low, high)` values over most of the space, by constrained metric.
         lengthscales: The distance over which the outcomes change markedly, by parameter.
         max_move: The largest change from one trial to the next, by parameter.
+        simulations: What a twin of the plant says: rows as for `Study.add_simulations`, by
+            parameter and metric. They inform the model, cost nothing and never become trials.
         name: The node's name in its strategy.
         transition_criteria: When the strategy moves on to another node, which keeps no budget.
         pausing_criteria: When generation waits, such as Ax's `MaxGenerationParallelism`.
@@ -82,6 +85,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         typical_range: Mapping[str, tuple[float, float]] | None = None,
         lengthscales: Mapping[str, float] | None = None,
         max_move: Mapping[str, float] | None = None,
+        simulations: Iterable[Mapping[str, Any] | Simulation] | None = None,
         name: str = "VABO",
         transition_criteria: Sequence[TransitionCriterion] | None = None,
         pausing_criteria: Sequence[PausingCriterion] | None = None,
@@ -120,6 +124,7 @@ class ViolationAwareNode(_hooks.HookedNode):
             **terms,
             **by_name,
         )
+        self._simulations = None if simulations is None else _twin.table_of(simulations)
         # Proposals of the current call, which Ax turns into trials only when it has them all.
         self._unattached: list[Trial] = []
 
@@ -141,6 +146,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         if not skip_fit:  # Ax skips the fit for all but the first trial of a call.
             self._unattached = []
         translation = self._translated(experiment)
+        translation.keep_simulations()
         fixed = experiment.search_space.get_disabled_parameter_fixed_features(
             gs_gen_kwargs.get("fixed_features")
         )
@@ -170,7 +176,9 @@ class ViolationAwareNode(_hooks.HookedNode):
         return f"ViolationAwareNode(name={self.name!r}, budgets={budgets}, horizon={horizon})"
 
     def _translated(self, experiment: Experiment) -> Translation:
-        return _terms.in_force(experiment, self._settings)
+        translation = _terms.in_force(experiment, self._settings)
+        own = self._simulations
+        return translation if own is None else replace(translation, simulations=own)
 
     def _in_force(self, experiment: Experiment) -> Settings:
         """Its settings over the experiment's, even where they are wrong or a cost is awaited."""
@@ -192,7 +200,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         slots = max(translation.settings.parallelism - pending, 1)
         try:
             return propose(
-                problem,
+                translation.informed,
                 history,
                 translation.settings.seed,
                 slots=slots,
@@ -235,15 +243,18 @@ def _encode(node: ViolationAwareNode) -> dict[str, Any]:
     return {
         "name": node.name,
         "settings": node._settings.dumps(),
+        **({} if node._simulations is None else {"simulations": node._simulations}),
         "transition_criteria": list(node.transition_criteria),
         "pausing_criteria": list(node.pausing_criteria),
     }
 
 
-def _decode(settings: str, **node_fields: Any) -> ViolationAwareNode:
+def _decode(
+    settings: str, simulations: str | None = None, **node_fields: Any
+) -> ViolationAwareNode:
     loaded = Settings.loads(settings)
     node = ViolationAwareNode(loaded.budgets, loaded.horizon, **node_fields)
-    node._settings = loaded
+    node._settings, node._simulations = loaded, simulations
     if versioned(settings)["version"] == 1:
         _record.NODES_OF_FORMAT_1.append((node, loaded))
     return node

@@ -34,7 +34,7 @@ def best_trial(
     translation: Translation, among: Iterable[int] | None, use_model: bool
 ) -> BestTrial | None:
     """The best feasible trial, by the model or by the readings."""
-    problem, history = translation.problem, list(translation.history.values())
+    problem, history = translation.informed, list(translation.history.values())
     feasible = feasible_of(translation, among)
     trials = list(feasible.values())
     best = best_experiment(problem, history, trials) if use_model else best_reading(problem, trials)
@@ -46,7 +46,7 @@ def best_trial(
 
 def frontier(translation: Translation, among: Iterable[int] | None, use_model: bool) -> Frontier:
     """The feasible trials that no other dominates and, as in Ax, that reach every threshold."""
-    problem, history = translation.problem, list(translation.history.values())
+    problem, history = translation.informed, list(translation.history.values())
     if not (feasible := feasible_of(translation, among)):
         return {}
     trials = list(feasible.values())

@@ -13,7 +13,7 @@ from ax.core.experiment import Experiment
 from ax.core.trial import Trial as AxTrial
 
 from botorch_vabo import _checks
-from botorch_vabo.ax import _abandoned, _baseline, _constraints, _record, _space
+from botorch_vabo.ax import _abandoned, _baseline, _constraints, _record, _space, _twin
 from botorch_vabo.ax._goals import Goals
 from botorch_vabo.ax._measurements import Measurements, Reading
 from botorch_vabo.ax._settings import Settings
@@ -37,12 +37,14 @@ class Translation:
     Attributes:
         tracked: A metric that is not modelled, to put in the objectives' place and predict.
         former_baselines: Baselines to take in place of today's, to see what a change has done.
+        simulations: A node's own table of simulated data, in place of the experiment's.
     """
 
     experiment: Experiment
     settings: Settings
     tracked: str | None = None
     former_baselines: Mapping[str, float] = field(default_factory=dict)
+    simulations: str | None = None
 
     @cached_property
     def goals(self) -> Goals:
@@ -101,6 +103,22 @@ class Translation:
             objective_noise={name: noise[name] for name in objectives if name in noise} or None,
             home=settings.home and _space.without_derived(space, settings.home),
         )
+
+    @cached_property
+    def informed(self) -> Problem:
+        """The `problem` with the simulated data, which only the model needs."""
+        if (table := self.simulations or _twin.kept_in(self.experiment)) is None:
+            return self.problem
+        runs = _twin.simulations_in(table, self.experiment, self.goals, self.problem)
+        return self.problem.with_simulations(runs)
+
+    def keep_simulations(self) -> None:
+        """Check a node's own table and move it to the experiment, where it outlives the node."""
+        if self.simulations not in (None, _twin.kept_in(self.experiment)):
+            assert self.simulations is not None
+            with _checks.located("`simulations`"):
+                _twin.check(self.simulations, self.experiment, self.goals, self.problem)
+            _twin.keep(self.experiment, self.simulations)
 
     @property
     def metrics(self) -> list[str]:

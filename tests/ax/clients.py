@@ -7,6 +7,8 @@ import pytest
 from ax import ChoiceParameterConfig, Client, RangeParameterConfig
 from ax.api.configs import DerivedParameterConfig, StorageConfig
 
+from botorch_vabo.ax._client import node_of
+
 START = {"x": 0.2, "y": 0.2}
 BOX = [RangeParameterConfig(name=name, bounds=(0, 1), parameter_type="float") for name in START]
 MIXED = [
@@ -108,6 +110,11 @@ def run(client, trials, measure=plant):
     for _ in range(trials):
         index, settings = ask(client)
         client.complete_trial(index, measure(settings))
+
+
+def simulations(client):
+    node = node_of(client)
+    return node._translated(node.experiment).informed.simulations
 
 
 def metadata(client, index):

@@ -29,6 +29,7 @@ from tests.ax.clients import (
     new_client,
     plant,
     run,
+    simulations,
     started_client,
     started_service_client,
 )
@@ -234,6 +235,11 @@ def test_every_format_loads(version, kind, database, tmp_path):
     assert ask(client)[0] == 3
     client.configure_generation_strategy()
     use_vabo(client)
+    runs = simulations(client)
+    assert [(each.outcomes.get("heat"), each.failure) for each in runs] == {
+        1: [],
+        2: [(5, ""), (None, ""), (11, ""), (None, "It stalled.")],
+    }[version]
     assert budget_status(client).remaining == {"heat": 6.5}
 
 
