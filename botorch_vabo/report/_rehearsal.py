@@ -41,6 +41,7 @@ def plot_rehearsal(rehearsal: Rehearsal, *, units: Mapping[str, str] | None = No
         panel = next(free)
         _draw(panel, rehearsal, lambda run, name=name: run.spent[name])  # type: ignore[misc]
         panel.set_ylabel(_canvas.plain(f"budget spent on {name}", 36))
+        panel.set_ylim(bottom=-0.05 * panel.get_ylim()[1])
     lines = {str(line.get_label()): line for line in panels[0].lines}
     horizons = {text: line for text, line in lines.items() if text.endswith(" trials")}
     figure.suptitle("Rehearsed on the twin: the plant may differ", fontsize=10)
