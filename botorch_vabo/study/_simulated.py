@@ -46,7 +46,7 @@ def checked_simulations(problem: Problem, rows: Any) -> list[Simulation]:
 
 
 def simulations_of_rows(problem: Problem, rows: Any) -> list[Simulation]:
-    runs = []
+    runs: list[Simulation] = []
     for number, row in enumerate(listed_rows(rows, MAX_SIMULATIONS, "simulated runs"), start=1):
         try:
             runs += filter(None, [simulation_of_row(problem, row)])
