@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..markdown import NOT_MEASURED, table, verdict
-from ..problems import DELTA, EXTRA, HARD, LISTED, OPEN, REAL, SETS, PLAIN_VARIANTS
+from ..problems import DELTA, EXTRA, HARD, LISTED, OPEN, PLAIN_VARIANTS, REAL, SETS
 from ..records import SEEDS_WANTED, Ending
 from ._stats import (
     Runs,
