@@ -75,6 +75,10 @@ class Vabo(Method):
 
         self.study.simulate(outcomes, runs=runs, progress=False)
 
+    def row(self, x: Array, y: Array) -> dict[str, Any]:
+        """Settings and readings, as a row of a table."""
+        return self._setting(x) | self._outcomes(x, y[0], y[1:])
+
     def observe(self, x: Array, y: Array) -> None:
         """Give the study earlier data, which costs nothing."""
         self.study.add_observation(

@@ -29,7 +29,7 @@ from ._protocol import (
     set_up,
 )
 from ._setup import DELTA, Setup
-from ._twins import TWIN_RUNS
+from ._twins import TWIN_RUNS, Twin
 
 __all__ = [
     "DELTA",
@@ -52,6 +52,7 @@ __all__ = [
     "Problem",
     "Setup",
     "Spec",
+    "Twin",
     "by_spec",
     "draw_start",
     "get_problem",

@@ -8,6 +8,7 @@ from ._fronts import front_tables
 from ._stats import at_zero_budget
 from ._tables import summary, tables
 from ._targets import further_targets, targets
+from ._twins import twin_tables
 
 __all__ = ["front_tables", "summary", "write_report"]
 
@@ -23,5 +24,5 @@ def write_report(results: Path, docs: Path) -> None:
         raise ValueError(f"{results} holds no run with a seed from {FIRST_FINAL_SEED} up.")
     verdicts = {"targets": targets(runs), "further targets": further_targets(runs)}
     fronts = [run for run in load_fronts(results) if run.seed >= FIRST_FINAL_SEED]
-    fill(docs / "benchmarks.md", verdicts | tables(runs) | front_tables(fronts))
+    fill(docs / "benchmarks.md", verdicts | tables(runs) | twin_tables(runs) | front_tables(fronts))
     draw_figures(runs, docs / "img")

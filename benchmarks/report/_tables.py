@@ -119,11 +119,11 @@ def _variants_by_problem(runs: Runs) -> str:
     for name in LISTED + EXTRA:
         cells = [select(runs, method, [name], variant) for method, variant in columns]
         if any(cells):
-            rows.append([name, *map(_brief, cells)])
+            rows.append([name, *map(brief, cells)])
     return table(["Problem", *PLAIN_VARIANTS[1:], "noise, staying at the start"], rows)
 
 
-def _brief(runs: Runs) -> str:
+def brief(runs: Runs) -> str:
     if not runs:
         return "–"
     apart = show_apart(runs)

@@ -20,16 +20,28 @@ class Size(NamedTuple):
 
 
 SMALL, MEDIUM, LARGE = Size(6, 1, 30), Size(6, 1, 200), Size(6, 1, 2000)
+TENFOLD = Size(6, 1, 300)
 SIZES = (
     Size(2, 1, 10),
     SMALL,
     MEDIUM,
+    TENFOLD,
     LARGE,
     Size(6, 6, 30),
     Size(6, 20, 30),
     Size(20, 1, 200),
     Size(50, 1, 200),
+    Size(20, 10, 30),
+    Size(20, 10, 300),
 )
+FEATURE_SIZES = {
+    "vabo_noise": (SMALL, MEDIUM),
+    "optuna_noise": (SMALL, MEDIUM),
+    "vabo_parts": (Size(6, 50, 30), Size(6, 50, 300)),
+    "vabo_front": (SMALL, TENFOLD),
+    "vabo_twin": (SMALL, TENFOLD),
+    "vabo_large_twin": (SMALL, TENFOLD),
+}
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..problems import EXTRA, LISTED, Array
 from ..records import FIRST_FINAL_SEED, append, read
 from ..runner import one_thread_pool
 from ._cases import (
+    FEATURE_SIZES,
     LARGE,
     MEDIUM,
     SIZES,
@@ -34,16 +35,16 @@ from ._cases import (
 )
 from ._suggesters import SUGGESTERS
 
-_FAST = ("vabo", "optuna")
+_FAST = ("vabo", "optuna", *FEATURE_SIZES)
 _MOST_REPEATS = 10
 _SECONDS_FOR_REPEATS = 2.5
 
 
 def _sizes(method: str, quick: bool) -> Sequence[Size]:
     if quick:
-        return [SMALL]
+        return FEATURE_SIZES.get(method, [SMALL])[:1]
     if method in _FAST:
-        return SIZES
+        return FEATURE_SIZES.get(method, SIZES)
     if method == "cei":
         return [size for size in SIZES if size != LARGE]
     return [SMALL, MEDIUM, Size(6, 6, 30)]
@@ -75,7 +76,7 @@ def suggest(
 
 @cache
 def _warm_up(method: str) -> None:
-    suggest(method, Size(2, 1, 10), cap=120, most=1)
+    suggest(method, Size(2, 2, 10), cap=120, most=1)
 
 
 def _suggest_in_fork(method: str, size: Size, cap: float) -> tuple[list[float], int, Array | None]:
@@ -121,7 +122,8 @@ def _measure_timings(path: Path, methods: Sequence[str], quick: bool, cap: float
             with one_thread_pool(1) as pool:
                 for size in tqdm(sizes, desc=method, unit="slice", disable=not sizes):
                     seconds, peak, x = pool.submit(_suggest_in_fork, method, size, limit).result()
-                    score = (None, None) if x is None else judge.submit(_score, size, x).result()
+                    judged = x is not None and method not in FEATURE_SIZES
+                    score = judge.submit(_score, size, x).result() if judged else (None, None)
                     append(path, Timing(method, list(size), seconds, limit, peak, *score))
 
 

@@ -4,20 +4,23 @@ The first ``next`` only loads the data. All that follows is timed. Libraries are
 they are used, so that no method's memory includes another's.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..problems import Array, Setup
+from ..problems import Array, Setup, Spec, Twin
 
-Suggester = Generator[Array | None, Array | None, None]
-
-
-def _vabo(setup: Setup, X: Array, Y: Array) -> Suggester:
+if TYPE_CHECKING:
     from ..methods._vabo import Vabo
 
-    method = Vabo(setup)
+Suggester = Generator[Array | None, Array | None, None]
+_NOISE = 0.05  # of each outcome's spread over the box
+
+
+def _study(method: "Vabo", X: Array, Y: Array) -> Suggester:
     for x, y in zip(X[1:], Y[1:], strict=True):
         method.observe(x, y)
     yield None
@@ -25,6 +28,50 @@ def _vabo(setup: Setup, X: Array, Y: Array) -> Suggester:
         (proposal,) = method.ask(1, None)
         y = yield proposal.x
         method.tell(proposal, y[0], y[1:])
+
+
+def _vabo(setup: Setup, X: Array, Y: Array) -> Suggester:
+    from ..methods._vabo import Vabo
+
+    return _study(Vabo(setup), X, Y)
+
+
+def _with_parts(setup: Setup, X: Array, Y: Array) -> Suggester:
+    """All constraints as the readings of one limit."""
+    problem = replace(setup.problem, specs=(Spec("worst", parts=len(setup.budgets)),))
+    return _vabo(replace(setup, problem=problem, budgets=setup.budgets[:1]), X, Y)
+
+
+def _with_two_objectives(setup: Setup, X: Array, Y: Array) -> Suggester:
+    from ..methods._vabo import Vabo
+
+    class TwoObjectives(Vabo):
+        def _goal(self) -> dict[str, Any]:
+            return {"minimize": ["f", "distance"]}
+
+        def _objectives(self, x: Array, f: float, g: Array) -> dict[str, float]:
+            return {"f": float(f), "distance": float(np.square(x - 0.5).sum())}
+
+    return _study(TwoObjectives(setup), X, Y)
+
+
+def _with_twin(setup: Setup, X: Array, Y: Array, *, runs: int) -> Suggester:
+    """The runs come as a table, so that the first suggestion has to fit them."""
+    from ..methods._vabo import Vabo
+
+    method, twin = Vabo(setup), Twin.biased(setup.problem, setup.start, setup.seed)
+    points = np.random.default_rng(2).random((runs, setup.problem.dim))
+    method.study.add_simulations([method.row(x, twin(x)) for x in points])
+    return _study(method, X, Y)
+
+
+def _noisy(setup: Setup, X: Array, Y: Array, *, exact: Callable[..., Suggester]) -> Suggester:
+    """Noise on every reading, of which the method is not told."""
+    rng, deviation = np.random.default_rng(1), _NOISE * setup.problem.sigma
+    suggester = exact(setup, X, rng.normal(Y, deviation))
+    y = yield next(suggester)
+    while True:
+        y = yield suggester.send(None if y is None else rng.normal(y, deviation))
 
 
 def _optuna(setup: Setup, X: Array, Y: Array) -> Suggester:
@@ -89,9 +136,15 @@ def _ax(setup: Setup, X: Array, Y: Array, *, budgeted: bool) -> Suggester:
         complete(index, (yield np.array([setting[name] for name in names])))
 
 
-SUGGESTERS = {
+SUGGESTERS: dict[str, Callable[..., Suggester]] = {
     "vabo": _vabo,
     "optuna": _optuna,
+    "vabo_noise": partial(_noisy, exact=_vabo),
+    "optuna_noise": partial(_noisy, exact=_optuna),
+    "vabo_parts": _with_parts,
+    "vabo_front": _with_two_objectives,
+    "vabo_twin": partial(_with_twin, runs=200),
+    "vabo_large_twin": partial(_with_twin, runs=2000),
     "cei": partial(_botorch, budgeted=False),
     "stock": partial(_botorch, budgeted=True),
     "ax": partial(_ax, budgeted=False),

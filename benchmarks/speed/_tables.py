@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from statistics import median
 
 from ..markdown import fill, table, verdict
 from ..records import read
 from ._cases import (
+    FEATURE_SIZES,
     LARGE,
     MEDIUM,
     SIZES,
     SMALL,
+    TENFOLD,
     Size,
     Solve,
     StockSolve,
@@ -29,6 +32,15 @@ _LABELS = {
     "ax": "Ax default",
     "vabo_ax": "Ax with `use_vabo`",
 }
+_FEATURES = {
+    "vabo": "One objective",
+    "vabo_parts": "`worst_of` with 50 readings",
+    "vabo_front": "Two objectives",
+    "vabo_twin": "A twin with 200 runs",
+    "vabo_large_twin": "A twin with 2,000 runs",
+}
+_READINGS = {"Exact": "", "Noisy": "_noise"}  # the ending of the methods' names
+_FOR_DEVELOPERS = ("targets", "values")  # printed, and not part of the manual
 _TOLERANCE = 0.01
 _MOST_OVER_PLAIN = 2  # the target for the time of the stock route
 Timings = Mapping[tuple[str, Size], Timing]
@@ -54,6 +66,32 @@ def _grid(timings: Timings, show: Callable[[Timing], str]) -> str:
         if any((method, size) in timings for method in _LABELS)
     ]
     return table(["Parameters", "Limits", "Observations", *_LABELS.values()], rows)
+
+
+def _against_optuna(timings: Timings) -> str:
+    rows = []
+    for (label, ending), size in product(_READINGS.items(), (SMALL, MEDIUM)):
+        ours, theirs = (timings.get((name + ending, size)) for name in ("vabo", "optuna"))
+        if ours and theirs and ours.seconds and theirs.seconds:
+            ratio = f"{ours.typical / theirs.typical:.2f}"
+            rows.append([label, str(size.observations), _seconds(ours), _seconds(theirs), ratio])
+    return table(["Readings", "Observations", "botorch_vabo, s", "Optuna, s", "Ratio"], rows)
+
+
+def _features(timings: Timings) -> str:
+    rows = [
+        [
+            label,
+            str(size.observations),
+            f"{timing.seconds[0]:.3g}" if timing.seconds else "–",
+            _seconds(timing),
+            str(timing.megabytes),
+        ]
+        for method, label in _FEATURES.items()
+        for size in FEATURE_SIZES.get(method, (SMALL, TENFOLD))
+        if (timing := timings.get((method, size)))
+    ]
+    return table(["Study", "Observations", "First, s", "Later ones, s", "Peak MB"], rows)
 
 
 def _ratio(timings: Timings, ours: str, peer: str, size: Size, most: float) -> list[str]:
@@ -150,6 +188,8 @@ def speed_tables(folder: Path) -> dict[str, str]:
     solves = list(read(solves_file(folder), Solve))
     return {
         "targets": table(["Measure", "Target", "Measured", "Verdict"], _targets(timings, solves)),
+        "optuna": _against_optuna(timings),
+        "features": _features(timings),
         "seconds": _grid(timings, _seconds),
         "values": _grid(timings, _value),
         "memory": _grid(timings, lambda timing: str(timing.megabytes)),
@@ -159,4 +199,5 @@ def speed_tables(folder: Path) -> dict[str, str]:
 
 
 def write_speed_page(folder: Path, docs: Path) -> None:
-    fill(docs / "speed.md", speed_tables(folder))
+    shown = {k: v for k, v in speed_tables(folder).items() if k not in _FOR_DEVELOPERS}
+    fill(docs / "speed.md", shown)

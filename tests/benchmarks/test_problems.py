@@ -6,9 +6,10 @@ import torch
 from botorch.test_functions import synthetic
 from scipy import signal
 
-from benchmarks.problems import EXTRA, LISTED, Problem, get_problem, set_up
+from benchmarks.problems import EXTRA, LISTED, TWIN_VARIANTS, Problem, get_problem, set_up
 from benchmarks.problems._listed import _gp_draw, rbf_features
 from benchmarks.problems._problem import local_optimum
+from benchmarks.problems._protocol import with_twin
 
 
 @pytest.mark.parametrize(
@@ -145,3 +146,20 @@ def test_the_vcs_cases_are_the_papers_on_the_hot_day():
         night["power"],
         night["t_discharge"] - 331,
     ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_twins_err_in_the_stated_ways(seed):
+    base = set_up("gramacy", "base", seed)
+    problem, start = base.problem, base.problem.outcomes(base.start)
+    none, biased, misleading, blind = (with_twin(base, name) for name in TWIN_VARIANTS)
+    assert none.twin is None and {none.horizon, biased.horizon} == {10}
+    twin = biased.twin
+    assert (abs(twin.shift) <= 0.03).all() and (abs(twin.gain - 1) <= 0.2).all()
+    assert (abs(twin.offset[1:]) <= problem.sigma[1:] / 4).all()
+    x = np.array([0.3, 0.6])
+    expected = start + twin.gain * (problem.outcomes(x + twin.shift) - start) + twin.offset
+    assert twin(x) == pytest.approx(expected)
+    assert misleading.twin(1 - x) == pytest.approx(expected)
+    seen = np.array([blind.twin(x) for x in problem.survey[0][:200]]) - twin.offset
+    assert (seen[:, 1:] < 0).all() and not problem.feasible[:200].all()

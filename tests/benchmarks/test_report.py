@@ -13,8 +13,10 @@ from benchmarks.report import write_report
 from benchmarks.report._stats import gap, rate
 from benchmarks.report._tables import tables
 from benchmarks.report._targets import further_targets, targets
+from benchmarks.report._twins import twin_tables
 from benchmarks.speed import speed_tables, write_speed_page
-from benchmarks.speed._cases import Solve, Timing, solves_file, timings_file
+from benchmarks.speed._cases import Size, Solve, Timing, solves_file, timings_file
+from benchmarks.speed._driver import suggest
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -140,3 +142,35 @@ def test_speed_targets_follow_the_data(tmp_path):
     page = Path(shutil.copy(DOCS / "speed.md", tmp_path))
     write_speed_page(tmp_path, tmp_path)
     assert "| 6 | 1 | 30 | 0.07 | 0.1 | – | > 14 |" in page.read_text(encoding="utf-8")
+
+
+def test_a_twin_is_compared_with_none_on_the_same_starts():
+    runs = [run("motor", seed, gap, variant="no_twin") for seed, gap in enumerate([0.4, 0.4, 1.0])]
+    runs += [run("motor", seed, 0.1, overrun=seed == 1, variant="biased") for seed in range(2)]
+    runs.append(run("solar", 0, variant="biased"))
+    found = twin_tables(runs)
+    overran, worst, apart, _, share = row(found["twins"], "Real plants and the VCS | Biased")[2:]
+    assert overran.startswith("1/3 ") and (worst, apart, share) == ("motor: 1/2", "0", "0.25")
+    assert row(found["twins by plant"], "motor")[1:] == ["0/3, 0.600", "1/2, 0.100", "–", "–"]
+
+
+def test_speed_is_compared_with_optunas_on_like_readings(tmp_path):
+    measured = {
+        "vabo": 0.1,
+        "optuna": 0.4,
+        "vabo_noise": 0.3,
+        "optuna_noise": 0.5,
+        "vabo_twin": 0.2,
+    }
+    for method, seconds in measured.items():
+        timing = Timing(method, [6, 1, 30], [2.0, seconds], 14.0, 300, None, None)
+        append(timings_file(tmp_path), timing)
+    found = speed_tables(tmp_path)
+    assert [row(found["optuna"], kind)[-1] for kind in ("Exact", "Noisy")] == ["0.25", "0.60"]
+    assert row(found["features"], "A twin with 200 runs")[1:] == ["30", "2", "0.2", "300"]
+
+
+@pytest.mark.parametrize("method", ["vabo_noise", "vabo_parts", "vabo_front", "vabo_twin"])
+def test_each_feature_can_be_timed(method):
+    seconds, _, first = suggest(method, Size(2, 2, 6), cap=120, most=2)
+    assert len(seconds) == 2 and ((first >= 0) & (first <= 1)).all()

@@ -82,10 +82,10 @@ def test_even_a_perfect_twin_does_not_lengthen_the_first_steps(count):
 
 def test_a_warning_counts_before_any_test():
     X = path(1)
-    ahead = X + torch.tensor([0.02, 0.0])
-    assert admissible(model_of(X), ahead)
-    warned = model_of(X, alarming)
-    assert not admissible(warned, ahead) and admissible(warned, X - torch.tensor([0.02, 0.0]))
+    steps = torch.linspace(0, 0.05, 201, **DOUBLE)[:, None] * torch.tensor([1.0, 0.0])
+    alone, warned = model_of(X), model_of(X, alarming)
+    assert admissible(warned, X + steps).sum() < 0.8 * admissible(alone, X + steps).sum()
+    assert admissible(warned, X - steps).sum() > admissible(warned, X + steps).sum()
 
 
 def test_a_twin_that_proves_right_sharpens_forecasts_and_lengthens_safe_steps():

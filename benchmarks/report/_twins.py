@@ -1,0 +1,55 @@
+"""The tables of short campaigns with and without a twin."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..markdown import table
+from ..problems import HELD_OUT, TWIN_VARIANTS, TWINNED
+from ._stats import Runs, gap, paired, select, show_apart, show_mean, show_overrun
+from ._tables import brief
+
+_LABELS = dict(zip(TWIN_VARIANTS, ("None", "Biased", "Misleading", "Blind"), strict=True))
+_SETS = (("Real plants and the VCS", TWINNED), ("Held-out plants", HELD_OUT))
+
+
+def _against_none(runs: Runs, problems: Sequence[str], variant: str) -> str:
+    """The gap over that with no twin, on the starts that both had."""
+    helped, alone = paired(*(select(runs, "vabo", problems, v) for v in (variant, "no_twin")))
+    if variant == "no_twin" or not alone or not gap(alone).value:
+        return "–"
+    return f"{gap(helped).value / gap(alone).value:.2f}"
+
+
+def _worst(runs: Runs) -> str:
+    own = {run.problem: [r.overrun for r in runs if r.problem == run.problem] for run in runs}
+    name = max(own, key=lambda name: float(np.mean(own[name])))
+    return f"{name}: {sum(own[name])}/{len(own[name])}" if any(own[name]) else "–"
+
+
+def _totals(runs: Runs) -> Iterator[list[str]]:
+    for label, problems in _SETS:
+        for variant, twin in _LABELS.items():
+            if chosen := select(runs, "vabo", problems, variant):
+                yield [
+                    label,
+                    twin,
+                    show_overrun(chosen),
+                    _worst(chosen),
+                    show_apart(chosen) or "0",
+                    show_mean(gap(chosen)),
+                    _against_none(runs, problems, variant),
+                ]
+
+
+def twin_tables(runs: Runs) -> dict[str, str]:
+    rows = [
+        [name, *map(brief, cells)]
+        for name in (*TWINNED, *HELD_OUT)
+        if any(cells := [select(runs, "vabo", [name], variant) for variant in _LABELS])
+    ]
+    columns = ["Overrun", "Worst plant", "Refused or idled", "Gap left", "Over that with none"]
+    return {
+        "twins": table(["Plants", "Twin", *columns], _totals(runs)),
+        "twins by plant": table(["Plant", *_LABELS.values()], rows),
+    }
