@@ -104,7 +104,7 @@ class Simulated:
             row, (low, high) = self.columns.index(int(limit.outcome)), band_of(limit)
             excess = np.maximum(table[row] - high, low - table[row]) / spread[row]
             far, unlimited[row] = far | (excess > _tuning.FAR_BEYOND_A_LIMIT), False
-        for row in unlimited.nonzero()[0]:
+        for row in unlimited.nonzero()[0].tolist():
             read = table[row, ~np.isnan(table[row])]
             kept = table[row, ~far & ~np.isnan(table[row])]
             if len(kept) >= max(len(read) / 2, _tuning.FEWEST_RUNS) and np.ptp(kept) > 0:
