@@ -21,13 +21,13 @@ from botorch_vabo.models import _tuning
 from botorch_vabo.models._kernel import (
     ABSENT,
     DRIFT,
-    JITTER,
     NOISE,
     SPREAD,
     inverse_squares,
     matern,
     squared_differences,
 )
+from botorch_vabo.models._scoring import AverageScoring, FisherScoring
 from botorch_vabo.models._standardised import StandardisedData, Warped
 
 _CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory of a fit
@@ -180,31 +180,19 @@ def _climb(
     """The modes, `h x 1 x (d + 3)`, and the Cholesky factors of the information there."""
     h, _, n = data.values.shape
     theta = centre.clone()
-    observed = data.observed.unsqueeze(-1) * data.observed.unsqueeze(-2)
-    identity = torch.eye(n, dtype=theta.dtype, device=theta.device)
-    # ∂K/∂θ_i is derivatives[i] · factors[i].
-    derivatives = theta.new_empty(h, theta.shape[-1], n, n)
-    derivatives[:, NOISE] = torch.diag_embed(data.noise_unknown[:, 0])
-    derivatives[:, DRIFT] = 0.0 if data.drift is None else data.drift
+    scoring = FisherScoring if n <= _tuning.MOST_POINTS_FOR_FISHER else AverageScoring
+    score = scoring(data, differences)
     for _ in range(_tuning.SCORING_STEPS if n > 1 else 1):
         active = theta.where(present, ABSENT)
         weights = inverse_squares(theta[..., :SPREAD])
         correlations, slopes = matern((weights @ differences).view(h, 1, n, n))
         factor = torch.linalg.cholesky(data.covariance(active, correlations))
-        half = torch.linalg.solve_triangular(factor, identity, upper=False)
-        inverse = ((half.mT @ half) * observed).squeeze(1)
         variances = active[..., SPREAD:].mul(2).exp()
         factors = 2 * torch.cat([-weights * variances[..., :1], variances], dim=-1)
-        torch.mul(slopes, differences.view(-1, n, n), out=derivatives[:, :SPREAD])
-        torch.add(correlations[:, 0], identity, alpha=JITTER, out=derivatives[:, SPREAD])
-        alpha = data.values @ inverse
-        residual = (alpha.mT * alpha - inverse).reshape(h, 1, -1)
-        gradient = 0.5 * factors * (residual @ derivatives.flatten(-2).mT)
-        gradient -= (theta - centre) @ precision
-        products = (derivatives.flatten(1, 2) @ inverse).view_as(derivatives)
-        fisher = products.flatten(-2) @ products.mT.flatten(-2).mT
+        rise, information = score(factor, correlations, slopes)
+        gradient = 0.5 * factors * rise - (theta - centre) @ precision
         root = torch.linalg.cholesky(
-            torch.addcmul(precision, factors.mT * factors, fisher, value=0.5)
+            torch.addcmul(precision, factors.mT * factors, information, value=0.5)
         )
         step = torch.cholesky_solve(gradient.mT, root).mT
         theta += step / step.abs().amax(-1, keepdim=True).clamp_min(1.0)

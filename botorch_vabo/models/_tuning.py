@@ -309,5 +309,8 @@ MOST_POINTS_FITTED = 128
 CANDIDATES_UP_TO = ((64, 16), (MOST_POINTS_FITTED, 8))
 """Pairs of points and candidate draws for each hypothesis: twice the draws while that is cheap."""
 
+MOST_POINTS_FOR_FISHER = 64
+"""Beyond these the average information is close to Fisher's, at a third of the cost."""
+
 SCORING_STEPS = 5
 """Of Fisher scoring, each at most a factor of e. The draws' weights correct for what is left."""

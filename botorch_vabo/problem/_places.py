@@ -5,6 +5,7 @@ import operator
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from botorch_vabo.problem._parameters import STEP_ROUNDING, Knob, Parameter, Value, is_numeric
@@ -26,7 +27,14 @@ Place = tuple[float, ...]
 
 def place_of(knobs: Mapping[str, Knob], values: Mapping[str, Value]) -> Place:
     """Where the values lie in the knobs' ranges. Different categories are far apart."""
-    return tuple(_share(knob, values[name]) for name, knob in knobs.items())
+    return tuple(_shares(knob, [values[name]])[0] for name, knob in knobs.items())
+
+
+def places_of(knobs: Mapping[str, Knob], trials: Iterable[Trial]) -> list[Place]:
+    """The `place_of` each trial. Knob by knob is several times quicker than trial by trial."""
+    rows = [{**t.parameters, **t.context} if t.context else t.parameters for t in trials]
+    columns = (_shares(knob, [row[name] for row in rows]) for name, knob in knobs.items())
+    return list(zip(*columns, strict=True))
 
 
 def same_settings(
@@ -76,12 +84,22 @@ class Places:
     """Trials, sorted so that those near a place are found without comparing all pairs."""
 
     def __init__(self, knobs: Mapping[str, Knob], trials: Sequence[Trial]) -> None:
-        self.of = [place_of(knobs, {**trial.parameters, **trial.context}) for trial in trials]
+        self.of = places_of(knobs, trials)
         self.rows: dict[Place, list[int]] = {}
         for row, place in enumerate(self.of):
             self.rows.setdefault(place, []).append(row)
-        self._sorted = sorted(self.rows, key=_projection)
-        self._projections = [_projection(place) for place in self._sorted]
+        projections = {place: _projection(place) for place in self.rows}
+        self._sorted = sorted(projections, key=projections.__getitem__)
+        self._projections = sorted(projections.values())
+
+    def repeats(self) -> list[tuple[int, ...]]:
+        """The rows `near` each place, once each, wherever there are several."""
+        crowded = {place for place, rows in self.rows.items() if len(rows) > 1}
+        for i, (below, above) in enumerate(pairwise(self._projections)):
+            if above - below <= 2 * SAME_POINT:  # twice, so that rounding loses none
+                crowded.update(self._sorted[i : i + 2])
+        groups = dict.fromkeys(tuple(self.near(place)) for place in self.rows if place in crowded)
+        return [rows for rows in groups if len(rows) > 1]
 
     def near(self, place: Place, tolerance: float = SAME_POINT) -> list[int]:
         """The rows of the trials within `tolerance` in every knob, in order."""
@@ -92,19 +110,21 @@ class Places:
         return sorted(row for other in close for row in self.rows[other])
 
 
-def _share(knob: Knob, value: Any) -> float:
+def _shares(knob: Knob, column: Sequence[Any]) -> list[float]:
     if isinstance(knob, Parameter):
+        low, high = knob.low, knob.high
         if knob.log:
-            return math.log(value / knob.low) / math.log(knob.high / knob.low)
-        return (value - knob.low) / (knob.high - knob.low)
-    values: Sequence[Any] = knob.values
-    if is_numeric(knob) and knob.ordered and len(values) > 1:
-        return (value - min(values)) / (max(values) - min(values))
-    return values.index(value)
+            return [math.log(value / low) / math.log(high / low) for value in column]
+    elif is_numeric(knob) and knob.ordered and len(knob.values) > 1:
+        values: Sequence[Any] = knob.values
+        low, high = min(values), max(values)
+    else:
+        return [knob.values.index(value) for value in column]
+    return [(value - low) / (high - low) for value in column]
 
 
 def _within(tolerance: float, one: Place, other: Place) -> bool:
-    return all(abs(a - b) <= tolerance for a, b in zip(one, other, strict=True))
+    return one == other or all(abs(a - b) <= tolerance for a, b in zip(one, other, strict=True))
 
 
 def _projection(place: Place) -> float:

@@ -38,9 +38,9 @@ class Contradiction:
 
 def contradictions(problem: Problem, history: Sequence[Trial]) -> list[Contradiction]:
     ran = [trial for trial in history if has_run(trial)]
-    places, found = Places(problem.inputs, ran), []
-    for rows in dict.fromkeys(tuple(places.near(place)) for place in places.rows):
-        for name in problem.outcomes if len(rows) > 1 else ():
+    found = []
+    for rows in Places(problem.inputs, ran).repeats():
+        for name in problem.outcomes:
             repeats = [ran[row] for row in rows if name in ran[row].outcomes]
             readings = [r for trial in repeats if (r := reading_of(problem, trial, name))]
             limits = problem.limits_on(name)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from botorch_vabo.budget import excess_of
 from botorch_vabo.problem._calibration import judged_trials
 from botorch_vabo.problem._parameters import text_of
-from botorch_vabo.problem._places import Place, place_of
+from botorch_vabo.problem._places import places_of
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import Trial, name_of
 
@@ -44,15 +44,11 @@ def surprises(
     for name in problem.outcomes if keys else ():
         read = [trial for trial in history if name in trial.outcomes]
         forecast = {id(trial) for trial in judged_trials(problem, history, name)}
-        candidates = [
-            *(
-                _against_forecast(problem, name, t, read)
-                for t in read
-                if id(t) in forecast and (t.earlier, t.index) in keys
-            ),
-            *(s for s in _against_others(problem, name, read) if id(s.trial) not in forecast),
-        ]
-        found += [s for s in candidates if s and (s.trial.earlier, s.trial.index) in keys]
+        asked = [trial for trial in read if (trial.earlier, trial.index) in keys]
+        judged = (_against_forecast(problem, name, t, read) for t in asked if id(t) in forecast)
+        found += filter(None, judged)
+        if rest := {id(trial) for trial in asked} - forecast:
+            found += [s for s in _against_others(problem, name, read) if id(s.trial) in rest]
     return found
 
 
@@ -90,10 +86,10 @@ def _against_others(problem: Problem, name: str, read: Sequence[Trial]) -> list[
         low, high = bulk[0].outcomes[name], bulk[-1].outcomes[name]
         margins = [abs(excess_of(v, end)) for v in problem.limits_on(name) for end in (low, high)]
         scale = max(margins, default=_LIKELY_CHANGE * max(abs(low), abs(high)))
-        columns = list(zip(*(_place(problem, trial) for trial in bulk), strict=True))
+        columns = list(zip(*places_of(problem.inputs, bulk), strict=True))
         corners = [min(column) for column in columns], [max(column) for column in columns]
-        for trial in suspects:
-            place, value = _place(problem, trial), trial.outcomes[name]
+        for trial, place in zip(suspects, places_of(problem.inputs, suspects), strict=True):
+            value = trial.outcomes[name]
             nearest = list(map(min, map(max, place, corners[0]), corners[1]))
             stretch = max(math.dist(place, nearest) / max(math.dist(*corners), _SHORTEST_SPAN), 1)
             noise = trial.noise.get(name, problem.stated_noise(name) or 0.0)
@@ -109,7 +105,3 @@ def _against_others(problem: Problem, name: str, read: Sequence[Trial]) -> list[
             if far:
                 found.append(Surprise(trial, name, low, high, forecast=False))
     return found
-
-
-def _place(problem: Problem, trial: Trial) -> Place:
-    return place_of(problem.inputs, {**trial.parameters, **trial.context})
