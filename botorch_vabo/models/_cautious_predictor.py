@@ -18,6 +18,7 @@ from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
 from botorch_vabo.models._correction import Correction, gains, twin_terms, verdict
 from botorch_vabo.models._failures import Failures
 from botorch_vabo.models._fit import Fit, fit_to
+from botorch_vabo.models._ground import TestedInputs
 from botorch_vabo.models._guide import Guide
 from botorch_vabo.models._inputs import checked_points
 from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
@@ -213,7 +214,8 @@ class CautiousPredictor:
         terms = twin_terms(self.readings, columns, twin.scale)
         corrected = ConditionedProcesses(terms.data, twin.hyperparameters, now, terms)
         level, scale = self._level[columns, 0], self._scale[columns, 0]
-        return Blend(plain, corrected, columns, twin.trust, twin.scale / scale, -level / scale)
+        ground, stretch = TestedInputs(terms.data), twin.scale / scale
+        return Blend(plain, corrected, columns, twin.trust, ground, stretch, -level / scale)
 
     @cached_property
     def _novelty(self) -> Novelty:
@@ -237,9 +239,12 @@ class CautiousPredictor:
     def _guide(self) -> Guide | None:
         if (twin := self._twin) is None or (simulated := self.readings.simulated) is None:
             return None
-        proof = torch.zeros_like(self._scale[:, 0]).index_copy(0, twin.columns, twin.proof)
+        proof, earned = (
+            torch.zeros_like(self._scale[:, 0]).index_copy(0, twin.columns, each)
+            for each in (twin.proof, (2 * twin.trust - 1).maximum(twin.proof))
+        )
         covered = torch.from_numpy(~np.isnan(simulated.values.T) & ~simulated.failed)
-        return Guide(proof.new_tensor(simulated.points), covered.to(proof.device), proof)
+        return Guide(proof.new_tensor(simulated.points), covered.to(proof.device), proof, earned)
 
     @cached_property
     def _failures(self) -> Failures | None:

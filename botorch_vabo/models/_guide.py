@@ -43,11 +43,15 @@ class Anchors(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """The `r x d` runs of a twin, `m x r` flags of those that read each outcome, and its proof."""
+    """The `r x d` runs of a twin, `m x r` flags of those that read each outcome, and its proof.
+
+    `earned` is by how much the trust exceeds a half, from 0 to 1.
+    """
 
     points: Tensor
     covered: Tensor
     proof: Tensor
+    earned: Tensor
 
     def added_to(self, readings: Anchors) -> Anchors:
         low, high = readings.extent()

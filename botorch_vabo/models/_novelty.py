@@ -8,7 +8,8 @@ in units of its reach, the variance is
 
 The first part is a soft wall that limits the length of a step and little else; it levels off at a
 deviation `far`. The second grows from the first bit of distance on, in proportion to the recent
-errors of the forecasts. A twin may move the wall out, and its failed runs add a term to t.
+errors of the forecasts. A twin may move the wall out. Its failed runs add a term to t, and so do
+directions in which it is untested.
 
 Notation: n points, d inputs, m outcomes, c query points. All is standardised.
 """
@@ -22,6 +23,7 @@ from torch import Tensor
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._failures import Failures
+from botorch_vabo.models._ground import TestedDirections, tested_span
 from botorch_vabo.models._guide import Anchors, Guide
 from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
 from botorch_vabo.models._standardised import StandardisedData
@@ -82,9 +84,13 @@ class Novelty:
         self._surprise = (surprise * share * lengthscales.max()).square()
 
         self._points, self._head_starts = anchors.points, anchors.head_starts
+        self._directions_tested = guide and TestedDirections(
+            data, guide.earned, record.calm, scales, lengthscales, least
+        )
+        readings = Anchors.of(data)
         self._low, self._high = (
-            own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT)
-            for own, guided in zip(Anchors.of(data).extent(), anchors.extent(), strict=True)
+            own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT).clamp(*tested_span(readings))
+            for own, guided in zip(readings.extent(), anchors.extent(), strict=True)
         )
         travelled = self._high - self._low + _tuning.BEYOND_THE_END_AT_FIRST
         beyond = travelled.clamp_max(_tuning.BEYOND_THE_END)
@@ -108,8 +114,7 @@ class Novelty:
         """`m x c`."""
         if len(points) > (size := max(1, _CHUNK_ELEMENTS // self._offsets.numel())):
             return torch.cat([self.variance(part) for part in points.split(size)], dim=-1)
-        squared, _, _, t = self._distances(points)
-        variance = self._variance * t / (1 + t) + self._surprise * squared
+        variance = self._smooth_part(points)[0]
         for outcome, jump in self._jumps:
             variance[outcome] += jump.variance_and_slope(points)[0]
         return variance
@@ -135,8 +140,7 @@ class Novelty:
 
     def _variance_and_slope(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """`m x c` and `m x c x d`."""
-        squared, away, past, t = self._distances(points)
-        variance = self._variance * t / (1 + t) + self._surprise * squared
+        variance, squared, away, past, t = self._smooth_part(points)
         by_sixth_power = 6 * self._at_reach * self._variance / (1 + t).square()
         by_away = by_sixth_power * squared * squared + 2 * self._surprise
         slope = by_away.unsqueeze(-1) * away / self._reach
@@ -144,14 +148,17 @@ class Novelty:
         if self._failures is not None:
             nearness, rise = self._failures.nearness(points)
             slope += (by_sixth_power * nearness.square() / 2).unsqueeze(-1) * rise
+        if self._directions_tested is not None:
+            of_variance, of_wall = self._directions_tested.slopes(points)
+            slope += of_variance + (by_sixth_power / 6).unsqueeze(-1) * of_wall
         for outcome, jump in self._jumps:
             added, added_slope = jump.variance_and_slope(points)
             variance[outcome] += added
             slope[outcome] += added_slope
         return variance, slope
 
-    def _distances(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """r², the signed parts of r and of e (both `m x c x d`), and t."""
+    def _smooth_part(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+        """The variance without jumps, r², the signed parts of r and e (`m x c x d`), and t."""
         nearest = (self._offsets + points.detach() @ self._directions).argmin(-1)
         away = ((points - self._points[nearest]) / self._reach).clamp(-_FURTHEST, _FURTHEST)
         past = (points - self._high).relu() / self._up - (self._low - points).relu() / self._down
@@ -160,7 +167,12 @@ class Novelty:
         sixth_powers = squared**3 + ((past * past) ** 3).sum(-1)
         if self._failures is not None:
             sixth_powers = sixth_powers + self._failures.nearness(points)[0] ** 3
-        return squared, away, past, self._at_reach * sixth_powers
+        variance = self._surprise * squared
+        if self._directions_tested is not None:
+            added, wall = self._directions_tested.terms(points)
+            variance, sixth_powers = variance + added, sixth_powers + wall
+        t = self._at_reach * sixth_powers
+        return self._variance * t / (1 + t) + variance, squared, away, past, t
 
 
 class _Jump:

@@ -42,7 +42,9 @@ class FisherScoring(_Scoring):
         self, factor: Tensor, correlations: Tensor, slopes: Tensor
     ) -> tuple[Tensor, Tensor]:
         inverse, derivatives = self._inverse(factor), self._derivatives
-        torch.mul(slopes, self._differences.view(-1, *slopes.shape[2:]), out=derivatives[:, :SPREAD])
+        torch.mul(
+            slopes, self._differences.view(-1, *slopes.shape[2:]), out=derivatives[:, :SPREAD]
+        )
         torch.add(correlations[:, 0], self._identity, alpha=JITTER, out=derivatives[:, SPREAD])
         alpha = self._data.values @ inverse
         residual = (alpha.mT * alpha - inverse).reshape(len(alpha), 1, -1)

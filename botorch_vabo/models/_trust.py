@@ -72,9 +72,7 @@ def track_record(
     steepness = torch.from_numpy(slopes[0].mean(1)).to(error).norm(dim=-1)
     slope = (weights * squared_steps * steepness).sum(-1) / total
     trust = slope / (slope + level_slope + _tuning.SLOPE_PER_ERROR * error)
-    calm = (slope + _tuning.LEVEL_SHARE * level_slope) / (
-        slope + level_slope + _tuning.CALM * error
-    )
+    calm = slope / (slope + level_slope + _tuning.CALM * error)
     return TrackRecord(trust, slope, error, calm)
 
 

@@ -270,14 +270,16 @@ ODDS_OF_PROOF = (3, 300)
 CALM = 2.0
 """Forecasts that err by half the slope take away half the proof. Benchmarked."""
 
-LEVEL_SHARE = 1.0
-
 TRUST_PER_PROOF = 0.7
 """Full proof gives the reach that this much trust in the recent forecasts would. Benchmarked."""
 
 STRIDE, LONGEST_STRIDE = 2.0, 0.5
 """With full proof, runs stand in for readings up to this many times as far from those as the
 readings extend, and at most this share of a range. Benchmarked."""
+
+EDGE_OF_GROUND = 0.005
+"""A share of the range. This far past where it was tested, a twin has lost half of the trust that
+it earned. It is well below the first step that is taken without a twin."""
 
 SHARE_OF_TWINS_EXTENT = 0.25
 """A knob counts as tried this share of the way from the readings to those runs. A cliff often lies

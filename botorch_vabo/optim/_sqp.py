@@ -16,10 +16,12 @@ from botorch_vabo.models import Array
 
 _MAX_ITERATIONS = 40  # bounds the time of a hard case; most restarts end far sooner
 _TOLERANCE = 2e-3  # a restart ends when its next step promises less, in units of the value
-_AIM = 5e-4  # the margin to converge to, so that the last iterates are on the admissible side
+_AIM = 4e-3  # the margin to converge to, so that the last iterates are on the admissible side
 _LEAST_ITERATIONS = 3  # until then the curvature is a guess, and a step's promise says little
 _FAIR_TRIAL = 4  # iterations before a restart may be given up for trailing the best
 _CATCH_UP = 20  # steps, at its present gain, within which it must reach the best: half of all
+_PATIENCE = 3  # iterations in which the best must gain, or only restarts about to pass it go on
+_WORTHWHILE = 5e-3  # a gain, in units of the value
 
 # Lengths are shares of the range.
 _FIRST_RADIUS = 0.2  # well within a lengthscale, where the slope at the start still holds
@@ -29,7 +31,7 @@ _NEGLIGIBLE = 1e-12  # a length or a slope that is only rounding
 _LEAST_STEEPNESS = 1e-2  # of the value; on a plateau, the first step would otherwise be endless
 
 _DEFERRED = 0.9  # the share of a margin that is out of reach which is left to later steps
-_LEAST_CURVATURE = 0.2  # the share of the expected curvature that one step may leave: Powell's
+_LEAST_CURVATURE = 0.4  # the share of the expected curvature that one step may leave
 _NO_DAMPING = 1e-3  # a shortfall in curvature, as a share, below which it is not divided by
 
 
@@ -75,6 +77,7 @@ def climb(
         raise FloatingPointError("no start has a finite value and gradient")
     active = np.flatnonzero(_finite(first) & (region.directions.size > 0))
     state = _initial(first, active, region)
+    leaders: list[float] = []
     for iteration in range(max_iterations or _MAX_ITERATIONS):
         whitened, multiplier = _subproblems(state, region)
         step = np.einsum("rde,re->rd", state.root, whitened)
@@ -85,14 +88,16 @@ def climb(
             length > _NEGLIGIBLE
         )
         going &= state.radius > _LEAST_RADIUS
-        if (
-            iteration >= _FAIR_TRIAL
-        ):  # give up the restarts that are unlikely to catch up with the best
-            leader = best.scores[best.scores[:, 1] >= 0, 0].max(initial=-np.inf)
-            going &= value + _CATCH_UP * np.abs(gain) > leader
+        share = np.minimum(1.0, state.radius / np.maximum(length, _NEGLIGIBLE))
+        if iteration >= _FAIR_TRIAL:
+            leaders.append(best.scores[best.scores[:, 1] >= 0, 0].max(initial=-np.inf))
+            going &= value + _CATCH_UP * np.abs(gain) > leaders[-1]
+            if len(leaders) > _PATIENCE and leaders[-1] < leaders[-1 - _PATIENCE] + _WORTHWHILE:
+                soon = multiplier * margin.clip(max=0.0) + _PATIENCE * share * gain.clip(min=0.0)
+                going &= value + soon > leaders[-1] + _WORTHWHILE
         if not going.any():
             break
-        share = np.minimum(1.0, state.radius / np.maximum(length, _NEGLIGIBLE))[going, None]
+        share = share[going, None]
         if not going.all():
             state, active, multiplier = state.keep(going), active[going], multiplier[going]
         step, whitened = share * step[going], share * whitened[going]

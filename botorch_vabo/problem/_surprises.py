@@ -40,7 +40,7 @@ def surprises(
 ) -> list[Surprise]:
     """The surprising readings of those entries of the history that are `among` these."""
     keys = {(trial.earlier, trial.index) for trial in among if trial.outcomes}
-    found = []
+    found: list[Surprise] = []
     for name in problem.outcomes if keys else ():
         read = [trial for trial in history if name in trial.outcomes]
         forecast = {id(trial) for trial in judged_trials(problem, history, name)}

@@ -1,9 +1,19 @@
 """Where a twin is run, and what it does to a campaign."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from botorch_vabo import Choice, ExperimentFailed, Limit, LinearConstraint, Parameter, Study
+from botorch_vabo import (
+    Choice,
+    ExperimentFailed,
+    FallbackWarning,
+    Limit,
+    LinearConstraint,
+    Parameter,
+    Study,
+)
 
 BOX = {"x": (0.0, 1.0), "y": (0.0, 1.0)}
 START = {"x": 0.1, "y": 0.15}
@@ -127,3 +137,48 @@ def test_a_cleared_twin_leaves_no_trace_in_the_proposal():
     study = study_with(biased)
     study.clear_simulations()
     assert study.ask().parameters == study_with(None).ask().parameters
+
+
+@pytest.mark.parametrize("added_later", [False, True])
+def test_a_trusted_twin_does_not_vouch_for_conditions_that_were_never_met(added_later):
+    def plant(x, effect=5.0):
+        heat = 2 + 6 * x["a"] + effect * (x.get("weather", 0.2) - 0.2)
+        return {"cost": 10 * (x["a"] - 0.95) ** 2, "heat": heat}
+
+    weather = {"weather": (0, 1)}
+    study = Study(
+        {"a": (0, 1)},
+        minimize="cost",
+        limits=[Limit("heat", upper=6, budget=0.5)],
+        contexts=None if added_later else weather,
+        horizon=10,
+        home={"a": 0.1},
+    )
+    usual = {} if added_later else {"context": {"weather": 0.2}}
+    for a in np.linspace(0.1, 0.66, 8).tolist():
+        study.add_observation({"a": a}, plant({"a": a}), **usual)
+    study.simulate(lambda x: plant(x, effect=0.0), runs=40, progress=False)
+    assert study.twin_agreement()["heat"].verdict == "trusted"
+    if added_later:
+        study.revise(contexts=weather, so_far={"weather": 0.2}, reason="it matters")
+    with warnings.catch_warnings(action="ignore", category=FallbackWarning):
+        trial = study.ask(context={"weather": 0.5})
+    assert plant(trial.parameters | trial.context)["heat"] < 6 + 0.5**0.5
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5])
+@pytest.mark.parametrize("slope", [15.0, 25.0])
+def test_a_twin_that_fits_a_log_of_knobs_moved_together_is_not_trusted_across_it(share, slope):
+    def plant(x, share=1.0):
+        cost = 10 * ((x["x"] - 0.95) ** 2 + (x["y"] - 0.2) ** 2)
+        return {"f": cost, "g": 2 + 2 * x["y"] + share * slope * (x["x"] - x["y"])}
+
+    study = Study(BOX, minimize="f", limits=[Limit("g", upper=6, budget=0.5)], horizon=6)
+    for both in (0.2, 0.3, 0.1, 0.7, 0.8, 0.45, 0.55):
+        study.add_observation(settings := {"x": both, "y": both}, plant(settings))
+    study.simulate(lambda x: plant(x, share), runs=60, progress=False)
+    assert study.twin_agreement()["g"].verdict == "trusted"
+    for _ in range(3):
+        trial = study.ask()
+        study.tell(trial, plant(trial.parameters))
+    assert study.spent["g"] < 0.5 and trial.parameters["x"] > trial.parameters["y"] + 0.02

@@ -10,6 +10,9 @@ import torch
 
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
 from botorch_vabo.models import predictor_of
+from botorch_vabo.models._cautious_predictor import CautiousPredictor
+from botorch_vabo.models._simulated import checked_runs
+from botorch_vabo.problem import Sensor
 from tests.problems import DOUBLE, uniform, unit_box
 
 LIMIT = Limit(1, upper=0.0, budget=0.1)
@@ -150,7 +153,7 @@ def test_a_twin_of_the_objective_alone_leaves_the_limit_as_it_was():
 
 def test_failed_runs_bar_steps_that_completed_ones_would_allow():
     X, points = path(7), grid()
-    beyond = points[points[:, 0] > 0.62]
+    beyond = points[points[:, 0] > 0.58]
     assert admissible(model_of(X, biased), beyond).sum() > 20
     assert not admissible(model_of(X, failing), beyond).any()
 
@@ -165,7 +168,9 @@ def test_wild_objectives_far_beyond_a_limit_do_not_spoil_the_rest():
     assert error[:, 0].abs().max() < 0.05
 
 
-@pytest.mark.parametrize(("count", "twin"), [(1, biased), (3, biased), (7, biased), (7, failing)])
+@pytest.mark.parametrize(
+    ("count", "twin"), [(1, biased), (3, biased), (4, biased), (7, biased), (7, failing)]
+)
 def test_slopes_match_autograd(count, twin):
     predictor = predictor_of(model_of(path(count), twin))
     points = uniform(12, 2).requires_grad_()
@@ -255,3 +260,44 @@ def test_runs_that_show_no_shape_change_nothing(runs):
 def test_bad_simulations(simulations, text):
     with pytest.raises(ValueError, match=text):
         CautiousGP(path(1), plant(path(1)), bounds=unit_box(2), simulations=simulations)
+
+
+def along_the_second_knob():
+    return torch.stack([torch.full((7,), 0.2), torch.linspace(0.1, 0.8, 7)], dim=-1).double()
+
+
+@pytest.mark.parametrize("share", [-0.5, 0.0, 0.5, 1.0])
+def test_trust_earned_along_one_knob_does_not_lengthen_steps_along_another(share):
+    def ramp(X, share=1.0):
+        x, y = X.unbind(-1)
+        return torch.stack([(y - 0.8) ** 2 - x, 2 * y - 4 + share * 20 * (x - 0.2)], dim=-1)
+
+    X = along_the_second_knob()
+    alone, helped = model_of(X, Y=ramp(X)), model_of(X, lambda X: ramp(X, share), ramp(X))
+    assert helped.twin_agreement()[1].verdict == "trusted"
+    points = grid()
+    reach = [points[admissible(model, points), 0].max() - 0.2 for model in (alone, helped)]
+    assert 0 < reach[1] <= reach[0] + 0.02
+
+
+def test_a_limit_that_was_read_once_gains_nothing_from_the_other_outcomes():
+    X = path(7)
+    Y = plant(X)
+    Y[1:, 1] = math.nan
+    observed = ~Y.isnan()
+    variances = [
+        CautiousPredictor.fit(
+            X,
+            Y,
+            torch.zeros_like(Y).where(observed, math.nan),
+            limits=[LIMIT],
+            lengthscales=[math.nan] * 2,
+            steps=[0.0] * 2,
+            dimension=2,
+            sensors=[Sensor(0.0, False, 0.0)] * 2,
+            times=list(range(8)),
+            simulated=simulated,
+        ).marginals(X[:1] + 0.02)[1][0, 1]
+        for simulated in (None, checked_runs((RUNS, plant(RUNS)), unit_box(2), 2, [LIMIT]))
+    ]
+    assert (variances[1] > 0.9 * variances[0]).all()

@@ -1,0 +1,90 @@
+"""Where a twin has been tested. Being right in one direction says nothing of another.
+
+It may lack an input altogether, or two inputs may only ever have moved together. So it counts as
+tested as far as the readings extend, and a stride beyond: along each input, and along each
+principal axis of the readings.
+
+Notation: d inputs, m outcomes, c query points.
+"""
+
+import torch
+from torch import Tensor
+
+from botorch_vabo.models import _tuning
+from botorch_vabo.models._guide import Anchors
+from botorch_vabo.models._standardised import StandardisedData
+
+_SQUARED_SLOPE = 5 / 3  # the mean of a Matérn-5/2 process, in deviations a lengthscale
+_FURTHEST = 1e20  # in ranges: its sixth power in reaches is still finite
+
+
+def tested_span(readings: Anchors, share: Tensor | float = 1.0) -> tuple[Tensor, Tensor]:
+    """Its two ends along each coordinate, `m x 1 x d`, with a share of the stride."""
+    low, high = readings.extent()
+    stride = share * _tuning.STRIDE * (high - low)
+    return low - stride, high + stride
+
+
+class TestedInputs:
+    """The span of each input. Beyond it a twin keeps none of the trust that it has earned."""
+
+    def __init__(self, data: StandardisedData) -> None:
+        self._span = tested_span(Anchors.of(data))
+
+    def untested(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """`m x c`, from 0 within the spans to 1 far outside them; and its slope, `m x c x d`."""
+        past = (points - points.clamp(*self._span)) / _tuning.EDGE_OF_GROUND
+        kept = 1 / (1 + past.square().sum(-1))
+        return 1 - kept, (2 / _tuning.EDGE_OF_GROUND) * kept.square().unsqueeze(-1) * past
+
+
+class TestedDirections:
+    """The span along each principal axis. The part of a step that leaves it is a first step.
+
+    With many knobs nearly every step has such a part, so the rest of the step keeps its trust.
+
+    Args:
+        data: The readings.
+        earned: `m` shares, from 0 to 1, of the caution that a twin has replaced.
+        calm: How well each outcome was forecast of late. A reading that missed is no test passed.
+        scales: The prior deviation of each outcome.
+        lengthscales: The `d` prior lengthscales.
+        least: The least reach of each input.
+    """
+
+    def __init__(
+        self,
+        data: StandardisedData,
+        earned: Tensor,
+        calm: Tensor,
+        scales: Tensor,
+        lengthscales: Tensor,
+        least: Tensor,
+    ) -> None:
+        read = data.observed.unsqueeze(-1)
+        centred = read * (data.points - (read * data.points).sum(1, True) / read.sum(1, True))
+        self._axes = torch.linalg.eigh(centred.mT @ centred).eigenvectors
+        turned = Anchors.of(data)._replace(points=data.points @ self._axes)
+        self._span = tested_span(turned, calm[:, None, None] ** 2)
+        self._earned = earned.unsqueeze(-1)
+        self._per_reach = torch.maximum(_tuning.LEAST_REACH * lengthscales, least) ** -2
+        self._per_step = (earned * scales**2)[:, None, None] * _SQUARED_SLOPE / lengthscales**2
+
+    def terms(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The variance from an unknown slope, and the sixth power for the wall; `m x c` each."""
+        squared = self._past(points)[0].square()
+        return (squared * self._per_step).sum(-1), self._earned * (squared @ self._per_reach) ** 3
+
+    def slopes(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """Those of the `terms`, `m x c x d` each."""
+        past, outside = self._past(points)
+        steepness = self._earned * (past.square() @ self._per_reach) ** 2
+        by_past = torch.stack([2 * self._per_step * past, 6 * self._per_reach * past])
+        of_variance, of_wall = ((by_past @ self._axes) * outside) @ self._axes.mT
+        return of_variance, steepness.unsqueeze(-1) * of_wall
+
+    def _past(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The way from the span to each point, and the axes along which it lies outside."""
+        along = points @ self._axes
+        past = (along - along.clamp(*self._span)).clamp(-_FURTHEST, _FURTHEST)
+        return past @ self._axes.mT, past != 0
