@@ -5,19 +5,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 
 from botorch_vabo._errors import FinishedError
-from botorch_vabo.cli import _show
 from botorch_vabo.cli._reply import Reply
 from botorch_vabo.cli._study_file import StudyFile
-from botorch_vabo.problem import Value, too_far
+from botorch_vabo.problem import Value
 from botorch_vabo.report import facts
-from botorch_vabo.study import Parking, Study, record_of, where_to_park
+from botorch_vabo.report.sentences import where_to_leave
+from botorch_vabo.study import Study, record_of, where_to_park
 
 Conditions = Mapping[str, Value] | None
-_KINDS = {
-    "recommendation": "the recommended settings",
-    "home": "home",
-    "safest": "the safest settings known",
-}
 
 
 def advised(reply: Reply, file: StudyFile, study: Study, context: Conditions = None) -> Reply:
@@ -28,7 +23,7 @@ def advised(reply: Reply, file: StudyFile, study: Study, context: Conditions = N
         return replace(reply, data={**reply.data, "parking": None})
     parking = where_to_park(record, ended_well=not accounts.overrun, context=context, rounded=True)
     data = {**reply.data, "parking": parking and asdict(parking)}
-    return Reply(f"{reply.text}\n\n{_advice(file, study, parking)}", data, reply.code)
+    return Reply(f"{reply.text}\n\n{where_to_leave(study, parking, file.units)}", data, reply.code)
 
 
 @contextmanager
@@ -46,19 +41,5 @@ def advised_on_error(
             parking = where_to_park(
                 record_of(study), ended_well=well, context=context, rounded=True
             )
-            error.add_note(_advice(file, study, parking))
+            error.add_note(where_to_leave(study, parking, file.units))
         raise
-
-
-def _advice(file: StudyFile, study: Study, parking: Parking | None) -> str:
-    if parking is None:
-        return "No settings are known to be safe, so do not leave the plant running unwatched."
-    record = record_of(study)
-    where = f"{_KINDS[parking.kind]}: {_show.inline(parking.settings, file.units)}."
-    if parking.doubt:
-        return f"The only settings that you vouch for are {where} {parking.doubt}"
-    if record.moved_to == parking.settings:
-        return f"The plant stands at {where} Leave it there."
-    far = record.standing and too_far(record.problem, record.standing, parking.settings)
-    way = f" Get there in steps: that is beyond the `max_move` of {', '.join(far)}." if far else ""
-    return f"Leave the plant at {where}{way}"

@@ -9,8 +9,8 @@ from botorch_vabo import _checks
 from botorch_vabo.cli import _leaving, _show, _store, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
-from botorch_vabo.problem import Trial, at_part, met_limits, name_of, text_of, unread_parts
-from botorch_vabo.report import facts, tables
+from botorch_vabo.problem import Trial, met_limits, text_of
+from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.storage import Record
 from botorch_vabo.study import Study, new_surprises, record_of
 
@@ -95,29 +95,16 @@ def about_best(file: StudyFile, study: Study) -> list[str]:
 
 
 def recorded(file: StudyFile, study: Study, trial: Trial, before: Record) -> Reply:
-    limits, units = facts.limits(study), file.units
+    def remedy(name: str) -> str:
+        return (
+            "If a reading turns up, add it with `vabo correct`. If the limit was watched and "
+            f"held, say so: vabo correct {file.path} {trial.index} --held {name}"
+        )
+
+    limits = facts.limits(study)
     feasible = met_limits(limits, trial)
     costs = {} if trial.earlier else facts.charges(study).get(trial.index, {})
-    readings = f" {_show.inline(trial.outcomes, units)}" if trial.outcomes else ""
-    lines = [f"Recorded {name_of(trial)} ({tables.verdict(trial, feasible)}).{readings}"]
-    if remarks := tables.deviations(study, trial, units):
-        lines.append(remarks)
-    for name, limit in (
-        limits if trial.earlier else facts.limits_in_force(study)[trial.index]
-    ).items():
-        cost, unread = costs.get(name, 0.0), ", ".join(unread_parts(limit, trial.outcomes))
-        if name in trial.outcomes and (size := limit.violation(trial.outcomes[name])) > 0:
-            price = "Earlier data costs nothing" if trial.earlier else f"That costs {cost:.6g}"
-            by = facts.quantity(name, size, units) + at_part(limit, trial)
-            by += f", and may have by more at {unread} (not read)" if unread else ""
-            lines.append(f"{name} broke its limit by {by}. {price}.")
-        elif cost > 0:
-            where = f" at {unread}" if limit.worst_of else ""
-            lines.append(
-                f"{name} was not read{where}, so it is charged {cost:.6g}. "
-                f"If a reading turns up, add it with `vabo correct`. If the limit was watched and "
-                f"held, say so: vabo correct {file.path} {trial.index} --held {name}"
-            )
+    lines = sentences.recorded(study, trial, file.units, remedy)
     if not trial.earlier:
         bounded = any(math.isfinite(limit.budget) for limit in limits.values())
         lines += [*(_show.budgets(study) if bounded else []), tables.tally(study)]

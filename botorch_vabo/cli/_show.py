@@ -1,21 +1,14 @@
 """Trials and the state of a study, as text and as JSON. Needs no torch."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from botorch_vabo.cli._reply import Exit, table
 from botorch_vabo.cli._wording import in_commands
 from botorch_vabo.problem import Trial, name_of, overtaken
-from botorch_vabo.report import facts, tables
+from botorch_vabo.report import facts, sentences, tables
+from botorch_vabo.report.sentences import inline
 from botorch_vabo.study import Study, record_of
-
-
-def inline(
-    values: Mapping[str, Any], units: facts.Units, digits: int = tables.SETTING_DIGITS
-) -> str:
-    return ", ".join(f"{k} = {facts.quantity(k, v, units, digits)}" for k, v in values.items())
 
 
 def exit_code(study: Study) -> Exit:
@@ -28,23 +21,13 @@ def ending(study: Study) -> list[str]:
 
 
 def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
-    kind = " (home)" if trial.home else " (a fallback to known safe settings)" * trial.fallback
-    lines = [f"Trial {trial.index}{kind}", table(tables.settings(trial, units))]
+    lines = [sentences.heading(trial), table(tables.settings(trial, units))]
     if trial.risk is None or trial.epsilon is None:  # there is no model yet
         return "\n".join([*lines, f"  {in_commands(trial.note)}"])
     lines += ["", table(tables.expectations(study, trial, None, units))]
     if trial.allowance:
-        caps = ", ".join(
-            f"{name} any amount"
-            if size == math.inf
-            else f"{name} {facts.quantity(name, size, units, 4)}"
-            for name, size in trial.allowance.items()
-        )
-        basis = f"allowed: {facts.percent(trial.epsilon)}"
-        if trial.home:
-            basis = "not counted, since you vouch for home"
-        elif trial.risk > trial.epsilon:
-            basis = "taken from what is left of delta"
+        caps = ", ".join(f"{k} {sentences.allowance(trial, k, units)}" for k in trial.allowance)
+        basis = sentences.risk_basis(trial)
         lines += [
             f"\n  Violation that the budget can cover (a cap, not a forecast): {caps}.",
             f"  Risk of going beyond that cap: {facts.percent(trial.risk)} ({basis}).",

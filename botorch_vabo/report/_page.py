@@ -1,9 +1,7 @@
 """A study as one self-contained HTML page."""
 
 import base64
-import io
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -16,8 +14,9 @@ from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
 from botorch_vabo.report._front import plot_front
-from botorch_vabo.report._result import Result
 from botorch_vabo.report.facts import Units
+from botorch_vabo.report.result import Result
+from botorch_vabo.report.svg import svg_of
 from botorch_vabo.study import Study, record_of, where_to_park
 
 if TYPE_CHECKING:
@@ -201,12 +200,5 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _image(figure: "Figure", description: str) -> str:
-    from matplotlib import rc_context
-
-    buffer = io.BytesIO()
-    # Text stays text, so the browser supplies the glyphs that Matplotlib's font lacks.
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "vabo"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
-    source = base64.b64encode(buffer.getvalue()).decode()
+    source = base64.b64encode(svg_of(figure)).decode()
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{source}">\n'

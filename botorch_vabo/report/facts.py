@@ -24,7 +24,8 @@ Units = Mapping[str, str]
 
 
 def history(study: Study) -> list[Trial]:
-    return [*study.observations, *study.trials]
+    record = record_of(study)
+    return [*record.observations, *record.trials]
 
 
 def limits(study: Study) -> dict[str, Limit]:

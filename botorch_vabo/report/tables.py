@@ -20,7 +20,7 @@ from botorch_vabo.problem import (
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units, label, quantity
 from botorch_vabo.storage import Amendment
-from botorch_vabo.study import Study
+from botorch_vabo.study import Study, record_of
 
 Rows = list[list[str]]
 # Settings are applied as they are shown, so they must not be rounded to other, unchecked ones.
@@ -28,11 +28,11 @@ SETTING_DIGITS = 12
 
 
 def tally(study: Study) -> str:
-    counts = Counter(trial.status for trial in study.trials)
+    counts = Counter(trial.status for trial in record_of(study).trials)
     done = counts[TrialStatus.COMPLETED] + counts[TrialStatus.FAILED]
     others = (TrialStatus.FAILED, TrialStatus.PENDING, TrialStatus.CANCELLED)
     details = ", ".join(f"{counts[status]} {status}" for status in others if counts[status])
-    earlier = len(study.observations)
+    earlier = len(record_of(study).observations)
     return (
         f"{done} of {study.horizon} trials done{f' ({details})' if details else ''}, "
         f"{earlier} earlier observation{'' if earlier == 1 else 's'}."
@@ -62,16 +62,16 @@ def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units
             [
                 name,
                 *([quantity(name, run.outcomes[name], units)] if run else []),
-                *(guess if rules or _varied(study, name) else ["not known yet", ""]),
+                *(guess if rules or varied(study, name) else ["not known yet", ""]),
                 "; ".join(rules),
             ]
         )
     return rows
 
 
-def _varied(study: Study, name: str) -> bool:
+def varied(study: Study, name: str) -> bool:
     """Until two readings of an outcome without a limit differ, the model has no scale for it."""
-    return len({t.outcomes[name] for t in facts.history(study) if name in t.outcomes}) > 1
+    return len({t.outcomes[name] for t in record_of(study).history if name in t.outcomes}) > 1
 
 
 def front(study: Study, trials: Sequence[Trial], units: Units) -> Rows:
@@ -170,11 +170,11 @@ def deviations(study: Study, trial: Trial, units: Units) -> str:
     return " ".join(sentence for sentence, holds in said.items() if holds)
 
 
-def experiments(study: Study, units: Units) -> Rows:
+def experiments(study: Study, units: Units, only: Sequence[Trial] | None = None) -> Rows:
     names = [*study.parameters, *study.contexts, *facts.outcomes(study)]
     limits = facts.limits(study)
     rows = [["experiment", "result", *(label(name, units) for name in names), "risk", "remarks"]]
-    for trial in facts.in_order(study):
+    for trial in facts.in_order(study) if only is None else only:
         values = {**trial.parameters, **trial.context, **trial.outcomes}
         rows.append(
             [

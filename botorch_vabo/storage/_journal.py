@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
+from copy import copy
 from datetime import UTC, datetime
 
 from botorch_vabo._version import __version__
@@ -56,6 +57,13 @@ class Journal:
             position = transaction.append(body)
         self._seen = position, record
         return event, before, record
+
+    def fork(self) -> tuple["Journal", str]:
+        """A journal in memory that goes on from the record as last seen, and its checksum."""
+        position, record = self._seen
+        fork = copy(self)
+        fork.log, fork._seen = MemoryLog(), (Position(), record)
+        return fork, position.checksum
 
     def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:
         for body in transaction.events:

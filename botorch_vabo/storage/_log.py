@@ -79,8 +79,10 @@ class MemoryLog:
 
 
 class FileLog:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser().resolve()
+    def __init__(
+        self, path: str | os.PathLike[str], warn: Callable[[Warning], object] = warnings.warn
+    ) -> None:
+        self.path, self._warn = Path(path).expanduser().resolve(), warn
 
     def create(self, first_event: str) -> None:
         """Make the file appear whole or not at all, and never in the place of another."""
@@ -121,7 +123,7 @@ class FileLog:
             connection.close()
             if not self._holds(written, error):
                 raise
-            _warn_not_synced(self.path, error)
+            self._warn(_not_synced(self.path, error))
 
     def _holds(self, position: Position, cause: sqlite3.Error) -> bool:
         try:
@@ -160,7 +162,7 @@ class FileLog:
         try:
             _sync(self.path.parent)
         except OSError as error:
-            _warn_not_synced(self.path, error)
+            self._warn(_not_synced(self.path, error))
 
     def _check_header(self) -> None:
         # Read by hand: merely opening another program's database can make SQLite write to it.
@@ -260,12 +262,10 @@ def _sync(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _warn_not_synced(path: Path, error: Exception) -> None:
-    warnings.warn(
+def _not_synced(path: Path, error: Exception) -> Warning:
+    return RuntimeWarning(
         f"This call is recorded in {path}, so do not repeat it. But the disk did not confirm that "
-        f"({error}), and a power cut could still undo it. Check the disk, or move the study.",
-        RuntimeWarning,
-        stacklevel=2,
+        f"({error}), and a power cut could still undo it. Check the disk, or move the study."
     )
 
 

@@ -53,6 +53,7 @@ class Record:
         moved_to: Where the plant has gone since the last trial ran, if that is known: to a safe
             point of a run, to where a run parked it, or to the `current` of an `ask`.
         left_behind: The trials that were open when it was parked, and so ran before, if at all.
+        automatic: The trials that a run took on, so that it records their results itself.
         plant: A digest of each key of the plant that the command last ran, if it has run one.
         so_far: The value that each input which a revision added had before that.
     """
@@ -64,6 +65,7 @@ class Record:
     warned_of_overconfidence: bool = False
     moved_to: Mapping[str, Value] | None = None
     left_behind: frozenset[int] = frozenset()
+    automatic: frozenset[int] = frozenset()
     plant: Mapping[str, str] | None = None
     so_far: Mapping[str, Value] = field(default_factory=dict)
 
@@ -156,6 +158,8 @@ class Record:
         record = self.with_trials(trials, event["time"])
         if event.get("overconfident"):
             record = replace(record, warned_of_overconfidence=True)
+        if event.get("automatic"):
+            record = replace(record, automatic=self.automatic | {trial.index for trial in trials})
         if event["kind"] == "rerun":
             record = replace(record, left_behind=self.left_behind - {trials[0].index})
         if event.get("safe_point"):

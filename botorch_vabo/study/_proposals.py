@@ -72,7 +72,9 @@ def rerun(record: Record, trial: Trial, current: Values | None) -> Json | None:
     if new is None:  # It keeps its risk, since it may have run.
         why = "It was left pending, and was not run again: it is no longer known to be admissible."
         return event("result", [replace(old, status=TrialStatus.CANCELLED, failure=why)])
-    return None if new == old and old.index not in record.left_behind else event("rerun", [new])
+    if new == old and old.index in record.automatic - record.left_behind:
+        return None
+    return event("rerun", [new]) | {"automatic": True}
 
 
 def cancel(record: Record, trial: Trial | int, veto: bool) -> Json:

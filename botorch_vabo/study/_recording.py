@@ -206,12 +206,17 @@ class StudyRecording(StudyView):
         return self._change(lambda record: _outcomes.correct(record, trial, told, veto))[0]
 
     def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
-        """Commit an event, warn of what it shows, and return copies of the trials in it.
+        """Commit an event, warn of what it shows, and return copies of the trials in it."""
+        trials, advice = self._commit(decide)
+        for warning in advice:
+            warnings.warn(warning, stacklevel=3)
+        return trials
+
+    def _commit(self, decide: Callable[[Record], Json | None]) -> tuple[list[Trial], list[Warning]]:
+        """Like `_change`, but it returns the warnings.
 
         The log is not read again, since a failure then would pass for that of the change.
         """
         event, before, record = self._journal.change(decide)
         trials = [record.experiments[t["earlier"], t["index"]] for t in event.get("trials", [])]
-        for warning in _advice.warnings_after(event, before, record, trials):
-            warnings.warn(warning, stacklevel=3)
-        return deepcopy(trials)
+        return deepcopy(trials), _advice.warnings_after(event, before, record, trials)

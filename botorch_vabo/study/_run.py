@@ -27,9 +27,6 @@ _ON_PENDING = ("raise", "rerun", "fail", "keep")
 class Recorder(Protocol):
     """The calls of `Study` through which a run changes it."""
 
-    def ask_batch(
-        self, n: int, context: Values | None, *, current: Values | None, rounded: bool
-    ) -> list[Trial]: ...
     def tell(self, trial: Trial, outcomes: Values, *, context: Values) -> Trial: ...
     def fail(self, trial: Trial, *, reason: str) -> Trial: ...
     def cancel(self, trial: Trial) -> Trial: ...
@@ -170,16 +167,23 @@ class Run:
         conditions = self._conditions()
         if count > 1:
             with suppress(NoSafePointError):
-                return self.study.ask_batch(
-                    count, conditions, current=self.current, rounded=self.rounded
-                )
+                return self._take_on(count, conditions)
         try:
-            return self.study.ask_batch(1, conditions, current=self.current, rounded=self.rounded)
+            return self._take_on(1, conditions)
         except NoSafePointError:
             if not self._running:
                 raise
             self._refused = True
             return []
+
+    def _take_on(self, count: int, conditions: Values | None) -> list[Trial]:
+        """They are marked, so that nobody takes them for trials to run by hand."""
+
+        def ask(record: Record) -> Json:
+            asked = _proposals.ask(record, count, conditions, self.current, None, self.rounded)
+            return asked | {"automatic": True}
+
+        return self.change(ask)
 
     def _may_rerun(self, trial: Trial) -> bool:
         changed = self.change(lambda record: _proposals.rerun(record, trial, self.current))

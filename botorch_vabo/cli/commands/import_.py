@@ -30,44 +30,27 @@ _MOST_PERIODS = 10  # in the message that says why none is steady
 def main(args: Namespace) -> Reply:
     file = _store.read(args.study)
     study = _store.view(file)
-    problem = record_of(study).problem
-    given, usual = _options(args, file, study)
     try:
-        found = read_log(args.table, problem, given, usual)
-        rows = found.verdicts.observations
-        with located(args.table):
-            if not rows:
-                raise ValueError(_why_nothing(found))
-            added = add_unknown(study, rows, dry_run=True)
+        found, added = read(args, file, study)
     except ValueError as error:
         error.add_note("Nothing was imported.")
         raise
-    before = record_of(study)
+    before, rows, periods = record_of(study), found.verdicts.observations, found.verdicts.periods
     if not args.dry_run:
         _, added = _store.change(file, lambda study: add_unknown(study, rows))
     doubts = _live.surprising(
         file, before, before.with_trials(added), added, stored=not args.dry_run
     )
 
-    periods, known = found.verdicts.periods, len(rows) - len(added)
-    lines = [
-        f"{'Would import' if args.dry_run else 'Imported'} {len(added)} of {len(rows)} "
-        f"{'periods' if periods else 'rows'} "
-        f"({sum(read_feasible(problem, trial) for trial in added)} feasible)."
-    ]
-    if known:
-        lines.append(f"Already in the study: {known}.")
-    lines += _left_out(found)
-    if periods:
-        lines += _periods(found, file.units, show_all=args.dry_run)
-    elif args.dry_run:
+    lines = summary(study, found, added, file.units, dry_run=args.dry_run)
+    if args.dry_run and not periods:
         lines += [
             f"  {'incomplete' if trial.lost else trial.status}: {_inline(trial, file.units)}"
             for trial in added
         ]
     data = {
         "added": [asdict(trial) for trial in added],
-        "known": known,
+        "known": len(rows) - len(added),
         "left_out": found.never_ran,
         "unused_columns": found.unused,
         "skipped": [asdict(row) for row in found.verdicts.skipped],
@@ -76,6 +59,35 @@ def main(args: Namespace) -> Reply:
         "notes": found.notes,
     }
     return Reply("\n".join(filter(None, [*lines, doubts.text])), {**data, **doubts.data})
+
+
+def read(args: Namespace, file: StudyFile, study: Study) -> tuple[Imported, list[Trial]]:
+    """What the log holds, and what of that the study lacks."""
+    found = read_log(args.table, record_of(study).problem, *_options(args, file, study))
+    with located(args.table):
+        if not found.verdicts.observations:
+            raise ValueError(_why_nothing(found))
+        return found, add_unknown(study, found.verdicts.observations, dry_run=True)
+
+
+def summary(
+    study: Study,
+    found: Imported,
+    added: Sequence[Trial],
+    units: Mapping[str, str],
+    *,
+    dry_run: bool,
+) -> list[str]:
+    problem, rows = record_of(study).problem, found.verdicts.observations
+    lines = [
+        f"{'Would import' if dry_run else 'Imported'} {len(added)} of {len(rows)} "
+        f"{'periods' if found.verdicts.periods else 'rows'} "
+        f"({sum(read_feasible(problem, trial) for trial in added)} feasible)."
+    ]
+    if known := len(rows) - len(added):
+        lines.append(f"Already in the study: {known}.")
+    lines += _left_out(found)
+    return lines + (_periods(found, units, show_all=dry_run) if found.verdicts.periods else [])
 
 
 def _options(args: Namespace, file: StudyFile, study: Study) -> tuple[Options, Options]:

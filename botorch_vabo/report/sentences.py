@@ -1,0 +1,77 @@
+"""What the command and the operator's page both say of a trial, and of where to stop."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from botorch_vabo.problem import Trial, at_part, met_limits, name_of, too_far, unread_parts
+from botorch_vabo.report import facts, tables
+from botorch_vabo.report.facts import Units
+from botorch_vabo.study import Parking, Study, record_of
+
+_PLACES = {
+    "recommendation": "the recommended settings",
+    "home": "home",
+    "safest": "the safest settings known",
+}
+
+
+def inline(values: Mapping[str, Any], units: Units, digits: int = tables.SETTING_DIGITS) -> str:
+    return ", ".join(f"{k} = {facts.quantity(k, v, units, digits)}" for k, v in values.items())
+
+
+def heading(trial: Trial) -> str:
+    kind = " (home)" if trial.home else " (a fallback to known safe settings)" * trial.fallback
+    return f"Trial {trial.index}{kind}"
+
+
+def allowance(trial: Trial, name: str, units: Units) -> str:
+    size = trial.allowance[name]
+    return "any amount" if size == math.inf else facts.quantity(name, size, units, 4)
+
+
+def risk_basis(trial: Trial) -> str:
+    """Why a proposal may take the risk that it takes."""
+    assert trial.risk is not None and trial.epsilon is not None
+    if trial.home:
+        return "not counted, since you vouch for home"
+    if trial.risk > trial.epsilon:
+        return "taken from what is left of delta"
+    return f"allowed: {facts.percent(trial.epsilon)}"
+
+
+def recorded(study: Study, trial: Trial, units: Units, remedy: Callable[[str], str]) -> list[str]:
+    """What was recorded and what it costs. `remedy` says what to do about an unread limit."""
+    limits, record = facts.limits(study), record_of(study)
+    costs = {} if trial.earlier else facts.charges(study).get(trial.index, {})
+    readings = f" {inline(trial.outcomes, units)}" if trial.outcomes else ""
+    verdict = tables.verdict(trial, met_limits(limits, trial))
+    lines = [f"Recorded {name_of(trial)} ({verdict}).{readings}"]
+    if remarks := tables.deviations(study, trial, units):
+        lines.append(remarks)
+    in_force = limits if trial.earlier else record.problem.in_force(trial.index).limit_by_name
+    for name, limit in in_force.items():
+        cost, unread = costs.get(name, 0.0), ", ".join(unread_parts(limit, trial.outcomes))
+        if name in trial.outcomes and (size := limit.violation(trial.outcomes[name])) > 0:
+            price = "Earlier data costs nothing" if trial.earlier else f"That costs {cost:.6g}"
+            by = facts.quantity(name, size, units) + at_part(limit, trial)
+            by += f", and may have by more at {unread} (not read)" if unread else ""
+            lines.append(f"{name} broke its limit by {by}. {price}.")
+        elif cost > 0:
+            where = f" at {unread}" if limit.worst_of else ""
+            lines.append(f"{name} was not read{where}, so it is charged {cost:.6g}. {remedy(name)}")
+    return lines
+
+
+def where_to_leave(study: Study, parking: Parking | None, units: Units) -> str:
+    if parking is None:
+        return "No settings are known to be safe, so do not leave the plant running unwatched."
+    record = record_of(study)
+    where = f"{_PLACES[parking.kind]}: {inline(parking.settings, units)}."
+    if parking.doubt:
+        return f"The only settings that you vouch for are {where} {parking.doubt}"
+    if record.moved_to == parking.settings:
+        return f"The plant stands at {where} Leave it there."
+    far = record.standing and too_far(record.problem, record.standing, parking.settings)
+    way = f" Get there in steps: that is beyond the `max_move` of {', '.join(far)}." if far else ""
+    return f"Leave the plant at {where}{way}"
