@@ -56,9 +56,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"vabo: {message}", file=sys.stderr)
         reply = Reply("", {"error": {"kind": code.name.lower(), "message": message}}, code)
     if as_json:
-        _print(json.dumps(strict({"version": JSON_VERSION, **reply.data}), indent=2))
+        indent = None if reply.then else 2  # one line, for a reader that cannot wait for the end
+        _print(json.dumps(strict({"version": JSON_VERSION, **reply.data}), indent=indent))
     elif reply.text:
         _print(reply.text)
+    if reply.then:
+        reply.then()
     return int(reply.code)
 
 

@@ -36,6 +36,13 @@ def parse(arguments: list[str]) -> Namespace:
     return commands.choices[arguments[0]].parse_intermixed_args(arguments[1:])
 
 
+def parse_import_options(table: Path, options: list[str]) -> Namespace:
+    """Those of `vabo import` alone, for a log that came by another way."""
+    parser = _Parser(prog="vabo import", add_help=False, allow_abbrev=False)
+    add_import_options(parser)
+    return parser.parse_args([str(table), *options])
+
+
 def _command(commands: Any, name: str, text: str, study: bool = True) -> _Parser:
     parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
     parser.set_defaults(command=name.replace("-", "_"))
@@ -93,6 +100,12 @@ def _add_live(commands: Any) -> None:
     unplanned = _command(commands, "add-trial", "record and charge an unplanned experiment")
     add_values(unplanned, "the settings, conditions and readings")
     _add_result(unplanned)
+
+    serve = _command(commands, "serve", "open a page for the person at the machine")
+    serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (%(default)s)")
+    serve.add_argument("--port", type=int, help="the port; 0 picks a free one (8750, if free)")
+    serve.add_argument("--read-only", action="store_true", help="refuse every change")
+    serve.add_argument("--no-browser", action="store_true", help="only print the link")
 
 
 def _add_result(parser: _Parser) -> None:

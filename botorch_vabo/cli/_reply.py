@@ -1,7 +1,7 @@
 """What a command answers: text, JSON and an exit code."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -36,6 +36,7 @@ class Reply:
     text: str
     data: Mapping[str, Any]
     code: Exit = Exit.OK
+    then: Callable[[], None] | None = None  # what goes on once the answer is printed
 
 
 def strict(value: Any) -> Any:

@@ -1,0 +1,108 @@
+"""`vabo serve`: open the page for the person at the machine."""
+
+import hashlib
+import threading
+import warnings
+import webbrowser
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+
+from botorch_vabo._errors import StorageError
+from botorch_vabo.cli import _store
+from botorch_vabo.cli._parser import parse_import_options
+from botorch_vabo.cli._reply import Refusal, Reply
+from botorch_vabo.cli._wording import in_commands
+from botorch_vabo.cli.commands import import_
+from botorch_vabo.storage import encode_problem
+from botorch_vabo.study import Draft, Study, record_of
+from botorch_vabo.web import Log, Server, Snapshot
+
+
+def main(args: Namespace) -> Reply:
+    source = Served(args.study)
+    server = Server(source, args.host, args.port, read_only=args.read_only)
+    if not server.is_local:
+        warnings.warn(
+            f"With --host {args.host} other machines can reach the page, and nothing is encrypted. "
+            "Whoever has the link, or can watch the network, can "
+            f"{'read' if args.read_only else 'change'} the study.",
+            stacklevel=1,
+        )
+
+    def serve() -> None:
+        if not args.no_browser:  # some browsers return only when they are closed
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        server.run()
+
+    text = (
+        f"The {'read-only ' * args.read_only}page for {args.study} is at\n  {server.url}\n"
+        "Keep this link to those who may use it. Ctrl-C stops the page, and loses nothing."
+    )
+    return Reply(text, {"url": server.url, "read_only": args.read_only}, then=serve)
+
+
+class Served:
+    """A study file as the source of the page. It and the stored study may change meanwhile."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = _store.read(path)
+        self._study = _store.view(self._file)
+        self._lock = threading.Lock()
+
+    def snapshot(self) -> Snapshot:
+        with self._lock:
+            objection = self._reread()
+            file, study = self._file, self._draft()
+        if file.definition is not None and not objection:
+            try:
+                _store.require_match(file, study)
+            except Refusal as refusal:
+                objection = str(refusal)
+        terms = encode_problem(record_of(study).problem)  # it has no version until it is stored
+        state = study.version, terms, file.title, file.units, file.safe_points, objection
+        return Snapshot(
+            study=study,
+            title=file.title,
+            units=file.units,
+            safe_points=file.safe_points,
+            objection=objection,
+            version=hashlib.sha256(repr(state).encode()).hexdigest(),
+        )
+
+    def stored(self) -> Study:
+        with self._lock:
+            if self._study.storage is None:
+                try:
+                    self._study = _store.create(self._file)
+                except Refusal as refusal:  # another process has just made another study there
+                    raise ValueError(str(refusal)) from None
+            return self._study
+
+    def read_log(self, path: Path, options: list[str], study: Study) -> Log:
+        found, new = import_.read(parse_import_options(path, options), self._file, study)
+        summary = import_.summary(study, found, new, self._file.units, dry_run=True)
+        return Log(found.verdicts.observations, new, summary)
+
+    def in_commands(self, text: str) -> str:
+        return in_commands(text, self._file.path)
+
+    def _reread(self) -> str:
+        """What is wrong with the study file, if anything. Its last sound state then stays."""
+        try:
+            if self._file.definition is not None:
+                self._file = _store.read(self._file.path)
+        except (OSError, ValueError) as error:
+            return str(error)
+        return ""
+
+    def _draft(self) -> Draft:
+        file = self._file
+        if file.definition is not None and not file.storage.exists():
+            self._study = _store.blank(file)
+            return Draft(self._study)
+        if self._study.storage == file.storage.resolve():
+            with suppress(StorageError):  # it may have been replaced, as by a backup
+                return Draft(self._study)
+        self._study = _store.stored(file)
+        return Draft(self._study)

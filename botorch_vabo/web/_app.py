@@ -1,0 +1,113 @@
+"""The routes. A GET only ever sees a draft of the study, so it can change nothing."""
+
+from collections.abc import Callable
+from functools import partial
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import FormData, UploadFile
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from botorch_vabo.web import _figures, _uploads
+from botorch_vabo.web._desk import ACTIONS, Desk
+from botorch_vabo.web._guards import UPLOAD, Access, Guards
+from botorch_vabo.web._notices import Notice, Recent
+from botorch_vabo.web._pages import Pages
+from botorch_vabo.web._source import Snapshot, Source
+
+_KEPT_PARTS = 20
+_MOST_UPLOAD_FIELDS = 20
+# A figure has styles, and pixels where its marks are many. It has no scripts.
+_FIGURE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
+
+
+def create_app(source: Source, access: Access) -> ASGIApp:
+    site = _Site(source, access)
+    routes = [
+        Route("/", site.page),
+        Route("/version", site.version),
+        Route("/result", site.result),
+        Route("/figures/{name}", site.figure),
+        Route(UPLOAD, site.upload, methods=["POST"]),
+        *(Route(f"/{name}", partial(site.take, name), methods=["POST"]) for name in ACTIONS),
+        Mount("/static", StaticFiles(packages=[("botorch_vabo.web", "static")])),
+    ]
+    app = Starlette(routes=routes, exception_handlers={_Unreadable: site.trouble})
+    return Guards(app, access)
+
+
+class _Unreadable(Exception):
+    """The study cannot be read just now."""
+
+
+class _Site:
+    def __init__(self, source: Source, access: Access) -> None:
+        self._source, self._desk, self._pages = source, Desk(source), Pages(source, access)
+        self._parts = Recent[bytes | str](_KEPT_PARTS)
+
+    def page(self, request: Request) -> Response:
+        correct, history = (request.query_params.get(key, "") for key in ("correct", "history"))
+        notice = self._notice(request)
+        return HTMLResponse(self._pages.main(self._now(), notice, correct=correct, history=history))
+
+    def version(self, request: Request) -> Response:
+        return PlainTextResponse(self._now().version)
+
+    def result(self, request: Request) -> Response:
+        return HTMLResponse(self._part(self._now(), "result", self._pages.result))
+
+    def figure(self, request: Request) -> Response:
+        now, name = self._now(), request.path_params["name"]
+        if name not in _figures.figures(now):
+            raise HTTPException(404, "This study has no such figure.")
+        picture = self._part(now, name, partial(_figures.draw, name=name))
+        headers = {"Content-Security-Policy": _FIGURE_POLICY}
+        return Response(picture, headers=headers, media_type="image/svg+xml")
+
+    async def take(self, action: str, request: Request) -> Response:
+        async with request.form(max_files=0) as form:
+            typed = _texts(form)
+        notice = await run_in_threadpool(self._desk.take, action, typed)
+        again = action == "correct" and notice.typed
+        return self._show(notice, correct=typed.get("about", "") if again else "")
+
+    async def upload(self, request: Request) -> Response:
+        async with request.form(max_files=1, max_fields=_MOST_UPLOAD_FIELDS) as form:
+            file, typed = form.get("log"), _texts(form)
+            if isinstance(file, UploadFile) and file.filename:
+                read = partial(_uploads.preview, self._source, file.file, file.filename, typed)
+                notice = await run_in_threadpool(read)
+            else:
+                notice = Notice(kind="mistake", lines=["Choose a file first."], typed=typed)
+        return self._show(self._desk.notices.keep(notice.name, notice))
+
+    def trouble(self, request: Request, error: Exception) -> Response:
+        return HTMLResponse(self._pages.trouble(str(error), self._notice(request)), 503)
+
+    def _now(self) -> Snapshot:
+        try:
+            return self._source.snapshot()
+        except (OSError, ValueError) as error:
+            raise _Unreadable(str(error)) from error
+
+    def _part(
+        self, now: Snapshot, name: str, make: Callable[[Snapshot], bytes | str]
+    ) -> bytes | str:
+        key = f"{name} {now.version}"
+        return self._parts.get(key) or self._parts.keep(key, make(now))
+
+    def _notice(self, request: Request) -> Notice | None:
+        return self._desk.notices.get(request.query_params.get("notice", ""))
+
+    def _show(self, notice: Notice, correct: str = "") -> Response:
+        link = self._pages.link(notice=notice.name, correct=correct)
+        return RedirectResponse(link + "#again" * bool(notice.typed), 303)
+
+
+def _texts(form: FormData) -> dict[str, str]:
+    return {key: value for key, value in form.items() if isinstance(value, str)}

@@ -1,0 +1,121 @@
+"""A pending trial as the page shows it."""
+
+import math
+from dataclasses import dataclass, replace
+
+from botorch_vabo.problem import Prediction, Trial, Value, is_open, name_of, overtaken, text_of
+from botorch_vabo.report import facts, sentences, tables
+from botorch_vabo.web._gauges import Gauge, gauge
+from botorch_vabo.web._source import Snapshot
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    unit: str
+    present: str
+    next: str
+    change: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlook:
+    """The forecast of one outcome."""
+
+    name: str
+    expected: str
+    interval: str
+    rule: str
+    allowance: str
+    cost: str
+    gauge: Gauge | None
+    is_part: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Card:
+    """A pending trial.
+
+    Attributes:
+        barred: Why it must not be run; empty if it may be.
+        automatic: Whether a run has taken it on.
+        corrected: The experiments that were corrected after it was chosen.
+    """
+
+    trial: Trial
+    settings: list[Setting]
+    outlooks: list[Outlook]
+    barred: str
+    automatic: bool
+    corrected: list[str]
+
+
+def cards(now: Snapshot) -> list[Card]:
+    record = now.record
+    accounts, unsafe = record.accounts, overtaken(record.problem, record.history)
+    stopped = accounts.stop_reason if accounts.overrun else None
+    corrections = [entry for entry in record.amendments if entry.kind == "correction"]
+    return [
+        Card(
+            trial=trial,
+            settings=[_setting(now, name, value) for name, value in trial.parameters.items()],
+            outlooks=_outlooks(now, trial),
+            barred=(stopped or unsafe.get(trial.index, "")) if is_open(trial) else "",
+            automatic=is_open(trial) and trial.index in record.automatic,
+            corrected=sorted(
+                {name_of(e.new) for e in corrections if trial.time and e.time > trial.time}
+            ),
+        )
+        for trial in accounts.pending
+    ]
+
+
+def _setting(now: Snapshot, name: str, value: Value) -> Setting:
+    present = (now.record.standing or {}).get(name)
+    if present is None or present == value:
+        change = "" if present is None else "no change"
+    elif isinstance(value, str | bool) or isinstance(present, str | bool):
+        change = "switch"
+    else:
+        change = f"{'▲ up' if value > present else '▼ down'} {text_of(abs(value - present))}"
+    texts = ("" if v is None else text_of(v, tables.SETTING_DIGITS) for v in (present, value))
+    return Setting(name, now.units.get(name, ""), next(texts), next(texts), change)
+
+
+def _outlooks(now: Snapshot, trial: Trial) -> list[Outlook]:
+    problem, units = now.record.problem.in_force(trial.index), now.units
+    limits, found = problem.limit_by_name, []
+    rough = replace(trial, predictions={k: _rough(v) for k, v in trial.predictions.items()})
+    for name, expected, interval, rule in tables.expectations(now.study, rough, None, units)[1:]:
+        wholes = [whole for whole, limit in limits.items() if name in (limit.worst_of or ())]
+        drawn = next((k for k in (name, *wholes) if k in limits and k in trial.allowance), None)
+        cost = trial.reserved.get(name, math.inf)
+        found.append(
+            Outlook(
+                name=name,
+                expected=expected,
+                interval=interval,
+                rule=rule,
+                allowance=sentences.allowance(trial, name, units) if drawn == name else "",
+                cost=f"{cost:.4g} {facts.cost_unit(limits[name], units)}".strip()
+                if drawn == name and 0 < cost < math.inf
+                else "",
+                gauge=gauge(trial.predictions[name], limits[drawn], trial.allowance[drawn])
+                if drawn
+                else None,
+                is_part=bool(wholes) and name not in (*limits, *problem.objectives),
+            )
+        )
+    return found
+
+
+def _rough(span: Prediction) -> Prediction:
+    """To two digits of its width, and rounded outwards."""
+    if not 0 < (width := span.upper - span.lower) < math.inf:
+        return span
+    step = 10.0 ** (math.floor(math.log10(width)) - 1)
+    return Prediction(
+        round(span.median / step) * step,
+        math.floor(span.lower / step) * step,
+        math.ceil(span.upper / step) * step,
+    )

@@ -1,0 +1,199 @@
+"""Takes the forms: checks each, questions it if need be, and has the study record it once."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from botorch_vabo._errors import (
+    CalibrationWarning,
+    FallbackWarning,
+    FinishedError,
+    NoSafePointError,
+    SurpriseWarning,
+)
+from botorch_vabo.problem import Trial, TrialStatus, is_in_range, text_of
+from botorch_vabo.report import facts, sentences
+from botorch_vabo.storage import Record
+from botorch_vabo.study import (
+    Draft,
+    Guarded,
+    add_unknown,
+    new_surprises,
+    record_of,
+    where_to_park,
+)
+from botorch_vabo.web import _fields, _forms, _stamps
+from botorch_vabo.web._fields import Mistyped, Reader, Typed
+from botorch_vabo.web._notices import Notice, Recent, Refusal
+from botorch_vabo.web._source import Snapshot, Source
+from botorch_vabo.web._stamps import Stale
+
+ACTIONS = ("ask", "answer", "correct", "measure", "import")
+_KEPT = 200  # notices; far more than all open tabs show
+# The page has asked about these before saving, or shows them for as long as they hold.
+_SHOWN_ELSEWHERE = (SurpriseWarning, FallbackWarning, CalibrationWarning)
+_NOT_ASKED = Notice(kind="refused")
+
+
+class Desk:
+    def __init__(self, source: Source) -> None:
+        self.notices = Recent[Notice](_KEPT)
+        self._source = source
+        self._saved = Recent[Notice](_KEPT)  # by what was sent
+        self._lock = threading.Lock()
+
+    def take(self, action: str, typed: Typed) -> Notice:
+        """The stamp keeps a form from counting twice. A double click also gets the one answer."""
+        sent = _stamps.digest(action, sorted(typed.items()))
+        with self._lock:
+            if earlier := self._saved.get(sent):
+                return earlier
+            notice = self._answer(action, typed)
+            if notice.kind == "saved":
+                self._saved.keep(sent, notice)
+            return self.notices.keep(notice.name, notice)
+
+    def _answer(self, action: str, typed: Typed) -> Notice:
+        about = {"ask": _stamps.NEXT, "measure": _stamps.MEASUREMENT, "import": _stamps.MEASUREMENT}
+        subject = about.get(action, typed.get("about", ""))
+        require = partial(_stamps.require, about=subject, expected=typed.get("stamp", ""))
+        try:
+            now = self._source.snapshot()
+            require(now.record)
+            form = Reader(now.record.problem, typed)
+            if action == "ask":
+                return self._ask(now, form, require)
+            if action == "import":
+                return self._import(form, require)
+            return self._record(now, form, _call(action, now, form, subject), require)
+        except Stale:
+            why = "That form was out of date: the study had changed since it was shown."
+            return _refused(f"{why} Nothing was changed. This page shows how it stands now.", typed)
+        except OSError as error:
+            return _refused(str(error), typed)
+        except ValueError as error:
+            faults = error.faults if isinstance(error, Mistyped) else {}
+            return Notice(kind="mistake", lines=[str(error)], typed=typed, faults=faults)
+
+    def _ask(self, now: Snapshot, form: Reader, require: Callable[[Record], None]) -> Notice:
+        call = _forms.ask(now.study, form)
+        form.finish()
+        conditions = Reader(form.problem, form.typed).values("condition", form.problem.contexts)
+        if question := _question(form, [*form.doubts, *_outside(now, conditions)]):
+            return question
+        if now.objection:
+            return Notice(kind="refused", lines=["First settle the study file, as it says above."])
+        study = Guarded(self._source.stored(), require)
+        try:
+            call(study)
+        except (FinishedError, NoSafePointError) as error:
+            well = isinstance(error, FinishedError) and not facts.overrun(study)
+            parking = where_to_park(
+                record_of(study), ended_well=well, context=conditions, rounded=True
+            )
+            leave = sentences.where_to_leave(study, parking, now.units)
+            stamp = _stamps.stamp(now.record, _stamps.NEXT)
+            return Notice(kind="refused", refusal=Refusal(str(error), leave, stamp))
+        return Notice(kind="saved", warnings=_warnings(study))
+
+    def _record(
+        self, now: Snapshot, form: Reader, call: _forms.Call, require: Callable[[Record], None]
+    ) -> Notice:
+        rehearsal = Draft(now.study)
+        doubts = _doubts(now, call(rehearsal), rehearsal)
+        if question := _question(form, [*form.doubts, *doubts]):
+            return question
+        study = Guarded(self._source.stored(), require)
+        trial = call(study)
+        # From here on it is stored, so nothing may pass for a failure to store it.
+        after = Draft(study, catch_up=False)
+        lines = sentences.recorded(after, trial, now.units, _remedy)
+        goes_on = form.button == "next" and trial.status == TrialStatus.COMPLETED
+        asked = self._go_on(replace(now, study=after)) if goes_on else _NOT_ASKED
+        return Notice(
+            kind="saved",
+            lines=lines,
+            warnings=[*_warnings(study), *asked.lines, *asked.warnings],
+            experiment=_stamps.key_of(trial),
+            refusal=asked.refusal,
+        )
+
+    def _go_on(self, now: Snapshot) -> Notice:
+        """Ask for the next trial, unless another is waiting or somebody else just did."""
+        record = now.record
+        if record.accounts.stop_reason or record.accounts.open:
+            return _NOT_ASKED
+        stamp = _stamps.stamp(record, _stamps.NEXT)
+        require = partial(_stamps.require, about=_stamps.NEXT, expected=stamp)
+        try:
+            return self._ask(now, Reader(record.problem, {}), require)
+        except Stale:
+            return _NOT_ASKED
+        except (OSError, ValueError) as error:
+            why = f"The result is saved, but asking for the next settings failed: {error}"
+            return Notice(kind="refused", lines=[why])
+
+    def _import(self, form: Reader, require: Callable[[Record], None]) -> Notice:
+        preview = self.notices.get(form.text("preview"))
+        if preview is None or preview.log is None:
+            raise Stale
+        study = Guarded(self._source.stored(), require)
+        count = len(add_unknown(study, preview.log.observations))
+        line = f"Imported {count} earlier observation{'' if count == 1 else 's'}."
+        return Notice(kind="saved", lines=[line], warnings=_warnings(study))
+
+
+def _call(action: str, now: Snapshot, form: Reader, subject: str) -> _forms.Call:
+    if action == "measure":
+        call = _forms.measure(now.study, form)
+    elif (trial := _stamps.find(now.record, subject)) is None:
+        raise Stale
+    elif action == "correct":
+        call = _forms.correct(now.study, form, trial)
+    elif trial.status == TrialStatus.PENDING:
+        call = _forms.answer(now.study, form, trial)
+    else:
+        raise Stale
+    form.finish()
+    return call
+
+
+def _doubts(now: Snapshot, trial: Trial, after: Draft) -> list[str]:
+    """What looks mistyped in a change that has been tried on a draft."""
+    before = now.record
+    old = before.experiments.get((trial.earlier, trial.index))
+    known = {**old.parameters, **old.context} if old else {}
+    inputs = {k: v for k, v in {**trial.parameters, **trial.context}.items() if known.get(k) != v}
+    found = [*map(str, new_surprises(before, record_of(after), [trial])), *_outside(now, inputs)]
+    if found and facts.overrun(after) and not before.accounts.overrun:
+        found.append(f"If this is right, the study stops: {after.stop_reason}.")
+    return found
+
+
+def _outside(now: Snapshot, values: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in values.items():
+        if not is_in_range(now.record.problem.inputs[name], value):
+            yield f"{name} = {text_of(value, 12)} is outside its range."
+
+
+def _question(form: Reader, doubts: Sequence[str]) -> Notice | None:
+    """A yes holds for the values that were questioned, and for no others."""
+    confirmation = _stamps.digest(doubts)
+    if not doubts or form.text("confirmed") == confirmation:
+        return None
+    return Notice(kind="question", lines=doubts, typed=form.typed, confirmation=confirmation)
+
+
+def _refused(why: str, typed: Typed) -> Notice:
+    values = _fields.entered(typed, ["reading"])
+    return Notice(kind="refused", lines=[why, *([f"You had entered: {values}."] if values else [])])
+
+
+def _warnings(study: Guarded) -> list[str]:
+    return [str(warning) for warning in study.advice if not isinstance(warning, _SHOWN_ELSEWHERE)]
+
+
+def _remedy(name: str) -> str:
+    return f"If a reading turns up, or the limit on {name} was watched and held, correct this."

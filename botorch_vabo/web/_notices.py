@@ -1,0 +1,69 @@
+"""What the page says in answer to a form.
+
+Every form is answered by a link to a notice, so that a reload sends nothing again.
+"""
+
+import secrets
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Generic, Literal, TypeVar
+
+from botorch_vabo.web._fields import Typed
+from botorch_vabo.web._source import Log
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why the study gave no settings. It is shown only while the `stamp` of asking holds."""
+
+    why: str
+    leave: str
+    stamp: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notice:
+    """The answer to one form.
+
+    Attributes:
+        kind: "saved" and "refused" stand at the top of the page. The others belong to the form,
+            which is shown again as it was `typed`.
+        warnings: What goes with a saved change.
+        faults: By the key of each field that is wrong.
+        confirmation: What the form must be sent with, for the question to count as answered.
+        experiment: The key of what was saved, for a link to correct it.
+        log: An upload as it was read, which awaits its import.
+    """
+
+    kind: Literal["saved", "refused", "mistake", "question", "preview"]
+    lines: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    typed: Typed = field(default_factory=dict)
+    faults: Mapping[str, str] = field(default_factory=dict)
+    confirmation: str = ""
+    experiment: str = ""
+    log: Log | None = None
+    refusal: Refusal | None = None
+    name: str = field(default_factory=lambda: secrets.token_hex(8))
+    time: datetime = field(default_factory=datetime.now)
+
+
+class Recent(Generic[T]):
+    """The latest few by name. Nothing that matters is lost with the older ones."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._kept: OrderedDict[str, T] = OrderedDict()
+
+    def get(self, name: str) -> T | None:
+        return self._kept.get(name)
+
+    def keep(self, name: str, value: T) -> T:
+        self._kept[name] = value
+        while len(self._kept) > self._size:
+            self._kept.popitem(last=False)
+        return value

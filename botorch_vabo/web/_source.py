@@ -1,0 +1,54 @@
+"""What the page needs from whoever knows the study file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from botorch_vabo.problem import Trial, Values
+from botorch_vabo.storage import Record
+from botorch_vabo.study import Draft, Study, record_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """A study at one moment, so that all parts of a page agree.
+
+    Attributes:
+        objection: Why no new trial may be asked for, if the study file gives cause.
+        version: Differs whenever the page would.
+    """
+
+    study: Draft
+    title: str
+    units: Mapping[str, str]
+    safe_points: Sequence[Values]
+    objection: str
+    version: str
+
+    @property
+    def record(self) -> Record:
+        return record_of(self.study)
+
+
+@dataclass(frozen=True)
+class Log:
+    """All that a log holds, what of that the study lacks, and how it was read."""
+
+    observations: list[Trial]
+    new: Sequence[Trial]
+    summary: Sequence[str]
+
+
+class Source(Protocol):
+    def snapshot(self) -> Snapshot:
+        """It stores nothing."""
+
+    def stored(self) -> Study:
+        """The study itself, which is created if need be."""
+
+    def read_log(self, path: Path, options: list[str], study: Study) -> Log:
+        """`options` are those of `vabo import`."""
+
+    def in_commands(self, text: str) -> str:
+        """A message of the library, with commands in place of its methods."""

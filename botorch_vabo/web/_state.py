@@ -1,0 +1,100 @@
+"""How a study stands: its budgets, its history, what it has gained and where to stop."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, surprises
+from botorch_vabo.report import facts, sentences, tables
+from botorch_vabo.report.result import Result
+from botorch_vabo.study import safe_points_to_measure, where_to_park
+from botorch_vabo.web import _stamps
+from botorch_vabo.web._source import Snapshot
+
+LATEST = 8  # rows of the history, until all are asked for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The shares are in percent of a bar, which an unlimited budget does not have."""
+
+    name: str
+    unit: str
+    total: float
+    spent: float
+    reserved: float
+    left: float
+    shares: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Row:
+    trial: Trial
+    key: str
+    cells: list[str]
+    broke: bool
+    correctable: bool
+
+
+def budgets(now: Snapshot) -> list[Budget]:
+    accounts, found = now.record.accounts, []
+    for name, limit in now.record.problem.limit_by_name.items():
+        spent, reserved = accounts.spent[name], accounts.reserved[name]
+        bounded = math.isfinite(limit.budget)
+        whole = max(limit.budget, spent + reserved) or 1.0
+        found.append(
+            Budget(
+                name=name,
+                unit=facts.cost_unit(limit, now.units),
+                total=limit.budget,
+                spent=spent,
+                reserved=reserved,
+                left=accounts.remaining[name],
+                shares=(100 * spent / whole, 100 * reserved / whole) if bounded else None,
+            )
+        )
+    return found
+
+
+def history(now: Snapshot, *, whole: bool) -> tuple[list[str], list[Row]]:
+    """The header, and the rows with the latest first."""
+    listed, limits = facts.in_order(now.study)[::-1], now.record.problem.limit_by_name
+    listed = listed if whole else listed[:LATEST]
+    header, *rows = tables.experiments(now.study, now.units, listed)
+    return header, [
+        Row(t, _stamps.key_of(t), cells, met_limits(limits, t) is False, not is_open(t))
+        for t, cells in zip(listed, rows, strict=True)
+    ]
+
+
+def doubtful(now: Snapshot) -> list[tuple[str, str]]:
+    """Each reading that may be mistyped, the latest first, with the key of its experiment."""
+    record = now.record
+    found = surprises(record.problem, record.history, record.history)
+    found.sort(key=lambda surprise: surprise.trial.timestamp, reverse=True)
+    return [(str(surprise), _stamps.key_of(surprise.trial)) for surprise in found]
+
+
+def first_settings(now: Snapshot) -> Mapping[str, Value]:
+    """Those that the study file vouches for, if it names any that may be measured."""
+    with suppress(ValueError):
+        return next(iter(safe_points_to_measure(now.record, now.safe_points)[0]), {})
+    return {}
+
+
+def latest_conditions(now: Snapshot) -> Mapping[str, Value]:
+    return next((t.context for t in reversed(now.record.history) if has_run(t)), {})
+
+
+def gain(now: Snapshot) -> str:
+    """This and `where_to_leave` fit the model, so the page shows the next trial without them."""
+    if now.study.best_reading is None:
+        return facts.why_no_best(now.study)
+    result = Result.of(now.study, latest_conditions(now))
+    return result.gain(now.units) if result else "No settings are known to be feasible just now."
+
+
+def where_to_leave(now: Snapshot) -> str:
+    parking = where_to_park(now.record, ended_well=not now.record.accounts.overrun, rounded=True)
+    return sentences.where_to_leave(now.study, parking, now.units)

@@ -1,0 +1,41 @@
+"""A log that is uploaded, and read for a preview. It is imported as that preview showed it."""
+
+import shlex
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import BinaryIO
+
+from botorch_vabo.study import new_surprises
+from botorch_vabo.web._fields import Typed
+from botorch_vabo.web._notices import Notice
+from botorch_vabo.web._source import Source
+
+_TICKS = ("steady", "skip-bad")
+_MOST_NAMED = 5
+
+
+def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
+    """The file's name is only ever shown."""
+    with TemporaryDirectory(prefix="vabo-") as folder:
+        path = Path(folder, "log")
+        try:
+            options = [f"--{tick}" for tick in _TICKS if tick in typed]
+            options += shlex.split(typed.get("options", ""))
+            with path.open("wb") as copy:
+                shutil.copyfileobj(file, copy)
+            now = source.snapshot()
+            log = source.read_log(path, options, now.study)
+        except (OSError, ValueError) as error:
+            lines = "\n".join([str(error), *getattr(error, "__notes__", [])])
+            return Notice(
+                kind="mistake", lines=lines.replace(str(path), name).splitlines(), typed=typed
+            )
+    doubts = new_surprises(now.record, now.record.with_trials(log.new), log.new)
+    return Notice(
+        kind="preview",
+        lines=[f"{name}: {log.summary[0]}", *log.summary[1:]],
+        warnings=[f"Check this: {doubt}" for doubt in doubts[:_MOST_NAMED]],
+        typed=typed,
+        log=log,
+    )
