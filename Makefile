@@ -11,6 +11,8 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	@command -v chromium >/dev/null || echo "MISSING: chromium, so the browser tests of \
+	vabo serve were skipped. On Debian: apt-get install chromium"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

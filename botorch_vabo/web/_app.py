@@ -73,7 +73,7 @@ class _Site:
         async with request.form(max_files=0) as form:
             typed = _texts(form)
         notice = await run_in_threadpool(self._desk.take, action, typed)
-        again = action == "correct" and notice.typed
+        again = action == "correct" and notice.kind != "saved"
         return self._show(notice, correct=typed.get("about", "") if again else "")
 
     async def upload(self, request: Request) -> Response:
@@ -106,7 +106,9 @@ class _Site:
 
     def _show(self, notice: Notice, correct: str = "") -> Response:
         link = self._pages.link(notice=notice.name, correct=correct)
-        return RedirectResponse(link + "#again" * bool(notice.typed), 303)
+        return RedirectResponse(
+            link if notice.kind in ("saved", "refused") else f"{link}#again", 303
+        )
 
 
 def _texts(form: FormData) -> dict[str, str]:

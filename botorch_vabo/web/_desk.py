@@ -89,13 +89,13 @@ class Desk:
         try:
             call(study)
         except (FinishedError, NoSafePointError) as error:
-            well = isinstance(error, FinishedError) and not facts.overrun(study)
+            then = Draft(study, catch_up=False)
+            well = isinstance(error, FinishedError) and not facts.overrun(then)
             parking = where_to_park(
-                record_of(study), ended_well=well, context=conditions, rounded=True
+                record_of(then), ended_well=well, context=conditions, rounded=True
             )
-            leave = sentences.where_to_leave(study, parking, now.units)
-            stamp = _stamps.stamp(now.record, _stamps.NEXT)
-            return Notice(kind="refused", refusal=Refusal(str(error), leave, stamp))
+            leave = sentences.where_to_leave(then, parking, now.units)
+            return Notice(kind="refused", refusal=Refusal(str(error), leave, then.version))
         return Notice(kind="saved", warnings=_warnings(study))
 
     def _record(
@@ -188,7 +188,8 @@ def _question(form: Reader, doubts: Sequence[str]) -> Notice | None:
 
 def _refused(why: str, typed: Typed) -> Notice:
     values = _fields.entered(typed, ["reading"])
-    return Notice(kind="refused", lines=[why, *([f"You had entered: {values}."] if values else [])])
+    lines = [why, *([f"You had entered: {values}."] if values else [])]
+    return Notice(kind="refused", lines=lines, typed=typed)
 
 
 def _warnings(study: Guarded) -> list[str]:

@@ -18,11 +18,11 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Refusal:
-    """Why the study gave no settings. It is shown only while the `stamp` of asking holds."""
+    """Why the study gave no settings. It is shown only while the study is at that `version`."""
 
     why: str
     leave: str
-    stamp: str
+    version: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +30,8 @@ class Notice:
     """The answer to one form.
 
     Attributes:
-        kind: "saved" and "refused" stand at the top of the page. The others belong to the form,
-            which is shown again as it was `typed`.
+        kind: "saved" and "refused" stand at the top of the page, and the others in their form.
+        typed: What to fill the form with again, if it still applies.
         warnings: What goes with a saved change.
         faults: By the key of each field that is wrong.
         confirmation: What the form must be sent with, for the question to count as answered.

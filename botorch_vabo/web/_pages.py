@@ -71,7 +71,7 @@ class Pages:
         wrong = None if self._access.read_only else _stamps.find(record, correct)
         started = record.trials or any(t.status == TrialStatus.COMPLETED for t in record.history)
         refusal = notice.refusal if notice else None
-        if refusal and refusal.stamp != _stamps.stamp(record, _stamps.NEXT):
+        if refusal and refusal.version != now.study.version:
             refusal = None
         return self._render(
             "page.html",
