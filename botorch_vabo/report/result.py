@@ -44,16 +44,20 @@ class Result:
         return f"These settings were measured{digits} in {name_of(self.run)}."
 
     def gain(self, units: Units) -> str:
+        return " ".join(self.gains(units))
+
+    def gains(self, units: Units) -> list[str]:
+        """A paragraph for each objective."""
         study, start = self.study, facts.start(self.study)
         assert start is not None
         if (self.run or self.pick).parameters == start.parameters:
             which = "compromise known is" if facts.has_front(study) else "settings known are"
-            return f"No gain so far: the best {which} still at {name_of(start)}."
+            return [f"No gain so far: the best {which} still at {name_of(start)}."]
         origin = study.predict(start.parameters, self.pick.context)
         sentences = [self._change(name, start, origin, units) for name in study.objectives]
         if not read_feasible(record_of(study).problem, start):
             sentences.append("The start did not meet every limit.")
-        return " ".join(sentences)
+        return sentences
 
     def _change(self, name: str, start: Trial, origin: Forecast, units: Units) -> str:
         """Measured where two exact readings compare. Otherwise luck would pass for a gain."""

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from botorch_vabo.budget import Limit
 from botorch_vabo.problem import Prediction, Trial, Value, is_open, name_of, overtaken, text_of
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.web._gauges import Gauge, gauge
@@ -27,7 +28,6 @@ class Outlook:
     interval: str
     rule: str
     allowance: str
-    cost: str
     gauge: Gauge | None
     is_part: bool
 
@@ -89,17 +89,13 @@ def _outlooks(now: Snapshot, trial: Trial) -> list[Outlook]:
     for name, expected, interval, rule in tables.expectations(now.study, rough, None, units)[1:]:
         wholes = [whole for whole, limit in limits.items() if name in (limit.worst_of or ())]
         drawn = next((k for k in (name, *wholes) if k in limits and k in trial.allowance), None)
-        cost = trial.reserved.get(name, math.inf)
         found.append(
             Outlook(
                 name=name,
                 expected=expected,
                 interval=interval,
                 rule=rule,
-                allowance=sentences.allowance(trial, name, units) if drawn == name else "",
-                cost=f"{cost:.4g} {facts.cost_unit(limits[name], units)}".strip()
-                if drawn == name and 0 < cost < math.inf
-                else "",
+                allowance=_allowance(trial, limits[name], units) if drawn == name else "",
                 gauge=gauge(trial.predictions[name], limits[drawn], trial.allowance[drawn])
                 if drawn
                 else None,
@@ -107,6 +103,20 @@ def _outlooks(now: Snapshot, trial: Trial) -> list[Outlook]:
             )
         )
     return found
+
+
+def _allowance(trial: Trial, limit: Limit, units: facts.Units) -> str:
+    name = str(limit.outcome)
+    if trial.allowance[name] == 0:
+        return "This trial has no budget for a violation, so the cap is the limit itself."
+    cost = trial.reserved.get(name, 0.0)
+    price = f", at a cost of up to {cost:.4g} {facts.cost_unit(limit, units)}".rstrip()
+    return (
+        f"The budget can cover a violation of {sentences.allowance(trial, name, units)}"
+        f"{price if 0 < cost < math.inf else ''}."
+        + " That is a cap, not a forecast."
+        * (trial.allowance[name] < math.inf)
+    )
 
 
 def _rough(span: Prediction) -> Prediction:

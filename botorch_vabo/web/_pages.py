@@ -47,6 +47,7 @@ class Pages:
             "said": lambda text: _wording.with_code(_wording.on_the_page(text, source)),
             "amount": lambda x: "unlimited" if x == math.inf else text_of(float(x), 4),
             "percent": facts.percent,
+            "breakable": _wording.breakable,
             "odds": _wording.odds,
             "name_of": name_of,
             "key_of": _stamps.key_of,

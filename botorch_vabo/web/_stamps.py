@@ -35,7 +35,8 @@ def stamp(record: Record, about: str) -> str:
         still_open = [trial.index for trial in record.accounts.open]
         state = len(record.trials), latest, still_open, record.standing
     elif about == MEASUREMENT:
-        state = record.observations[-1:], sum(map(is_unplanned, record.trials))
+        unplanned = sum(map(is_unplanned, record.trials))
+        state = record.observations[-1:], unplanned, record.problem.inputs
     else:
         # A second correction may bring the first values back, but not the count.
         changed = (entry.new for entry in record.amendments if entry.kind == "correction")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, surprises
 from botorch_vabo.report import facts, sentences, tables
@@ -61,7 +61,9 @@ def history(now: Snapshot, *, whole: bool) -> tuple[list[str], list[Row]]:
     """The header, and the rows with the latest first."""
     listed, limits = facts.in_order(now.study)[::-1], now.record.problem.limit_by_name
     listed = listed if whole else listed[:LATEST]
-    header, *rows = tables.experiments(now.study, now.units, listed)
+    # A note was advice for when the trial was handed out, and would fill the screen here.
+    brief = [replace(t, note="Home." if t.home else "A fallback." * t.fallback) for t in listed]
+    header, *rows = tables.experiments(now.study, now.units, brief)
     return header, [
         Row(t, _stamps.key_of(t), cells, met_limits(limits, t) is False, not is_open(t))
         for t, cells in zip(listed, rows, strict=True)
@@ -87,12 +89,12 @@ def latest_conditions(now: Snapshot) -> Mapping[str, Value]:
     return next((t.context for t in reversed(now.record.history) if has_run(t)), {})
 
 
-def gain(now: Snapshot) -> str:
+def gains(now: Snapshot) -> list[str]:
     """This and `where_to_leave` fit the model, so the page shows the next trial without them."""
     if now.study.best_reading is None:
-        return facts.why_no_best(now.study)
+        return [facts.why_no_best(now.study)]
     result = Result.of(now.study, latest_conditions(now))
-    return result.gain(now.units) if result else "No settings are known to be feasible just now."
+    return result.gains(now.units) if result else ["No settings are known to be feasible now."]
 
 
 def where_to_leave(now: Snapshot) -> str:

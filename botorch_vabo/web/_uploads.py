@@ -10,6 +10,7 @@ from botorch_vabo.study import new_surprises
 from botorch_vabo.web._fields import Typed
 from botorch_vabo.web._notices import Notice
 from botorch_vabo.web._source import Source
+from botorch_vabo.web._stamps import MEASUREMENT, stamp
 
 _TICKS = ("steady", "skip-bad")
 _MOST_NAMED = 5
@@ -36,6 +37,6 @@ def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
         kind="preview",
         lines=[f"{name}: {log.summary[0]}", *log.summary[1:]],
         warnings=[f"Check this: {doubt}" for doubt in doubts[:_MOST_NAMED]],
-        typed=typed,
+        typed={**typed, "stamp": stamp(now.record, MEASUREMENT)},  # that of what it was read for
         log=log,
     )

@@ -27,6 +27,11 @@ def odds(risk: float) -> str:
     return f", about 1 in {float(f'{1 / risk:.2g}'):,.0f}" if 1e-5 <= risk <= 0.1 else ""
 
 
+def breakable(name: str) -> Markup:
+    """Escaped, and free to wrap after an underscore."""
+    return Markup("_<wbr>").join(name.split("_"))
+
+
 def with_code(text: str) -> Markup:
     """Escaped, with what stands between backticks set as code."""
     if text.count("`") % 2:
