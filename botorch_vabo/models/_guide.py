@@ -51,9 +51,7 @@ class Guide(NamedTuple):
 
     def added_to(self, readings: Anchors) -> Anchors:
         low, high = readings.extent()
-        stride = self.proof.unsqueeze(-1) * (_tuning.STRIDE * (high - low).norm(dim=-1)).clamp_max(
-            _tuning.LONGEST_STRIDE
-        )
+        stride = self.proof.unsqueeze(-1) * (_tuning.STRIDE * (high - low).norm(dim=-1)).clamp_max(_tuning.LONGEST_STRIDE)
         distances = torch.cdist(self.points, readings.points)
         gaps = torch.stack([distances[:, read].amin(-1) for read in readings.valid])
         near = self.covered & (gaps < stride)

@@ -305,4 +305,4 @@ CANDIDATES_UP_TO = ((64, 16), (MOST_POINTS_FITTED, 8))
 
 SCORING_STEPS = 5
 """Of Fisher scoring, each at most a factor of e. The draws' weights correct for what is left."""
-LONGEST_STRIDE = 9.0
+LONGEST_STRIDE = 9.

@@ -16,6 +16,7 @@ class Snapshot:
 
     Attributes:
         objection: Why no new trial may be asked for, if the study file gives cause.
+        reminder: What the study file asks for and the study still lacks, such as a twin's runs.
         version: Differs whenever the page would.
     """
 
@@ -24,6 +25,7 @@ class Snapshot:
     units: Mapping[str, str]
     safe_points: Sequence[Values]
     objection: str
+    reminder: str
     version: str
 
     @property

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from botorch_vabo._errors import StorageError
-from botorch_vabo.cli import _store
+from botorch_vabo.cli import _store, _twin_status
 from botorch_vabo.cli._parser import parse_import_options
 from botorch_vabo.cli._reply import Refusal, Reply
 from botorch_vabo.cli._wording import in_commands
@@ -59,14 +59,16 @@ class Served:
                 _store.require_match(file, study)
             except Refusal as refusal:
                 objection = str(refusal)
+        reminder = _twin_status.to_do(file, study)
         terms = encode_problem(record_of(study).problem)  # it has no version until it is stored
-        state = study.version, terms, file.title, file.units, file.safe_points, objection
+        state = study.version, terms, file.title, file.units, file.safe_points, objection, reminder
         return Snapshot(
             study=study,
             title=file.title,
             units=file.units,
             safe_points=file.safe_points,
             objection=objection,
+            reminder=reminder,
             version=hashlib.sha256(repr(state).encode()).hexdigest(),
         )
 
