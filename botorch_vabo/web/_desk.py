@@ -15,7 +15,7 @@ from botorch_vabo._errors import (
 )
 from botorch_vabo.problem import Trial, TrialStatus, is_in_range, text_of
 from botorch_vabo.report import facts, sentences
-from botorch_vabo.storage import Record
+from botorch_vabo.storage import Record, UncertainWrite
 from botorch_vabo.study import (
     Draft,
     Guarded,
@@ -24,8 +24,8 @@ from botorch_vabo.study import (
     record_of,
     where_to_park,
 )
-from botorch_vabo.web import _fields, _forms, _stamps
-from botorch_vabo.web._fields import Mistyped, Reader, Typed
+from botorch_vabo.web import _entries, _forms, _stamps
+from botorch_vabo.web._entries import Mistyped, Reader, Typed
 from botorch_vabo.web._notices import Notice, Recent, Refusal
 from botorch_vabo.web._source import Snapshot, Source
 from botorch_vabo.web._stamps import Stale
@@ -71,6 +71,8 @@ class Desk:
         except Stale:
             why = "That form was out of date: the study had changed since it was shown."
             return _refused(f"{why} Nothing was changed. This page shows how it stands now.", typed)
+        except UncertainWrite as error:
+            return replace(_refused(str(error), typed), heading="Perhaps not saved")
         except OSError as error:
             return _refused(str(error), typed)
         except ValueError as error:
@@ -187,7 +189,7 @@ def _question(form: Reader, doubts: Sequence[str]) -> Notice | None:
 
 
 def _refused(why: str, typed: Typed) -> Notice:
-    values = _fields.entered(typed, ["reading"])
+    values = _entries.entered(typed, ["reading"])
     lines = [why, *([f"You had entered: {values}."] if values else [])]
     return Notice(kind="refused", lines=lines, typed=typed)
 

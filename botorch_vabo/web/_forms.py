@@ -6,7 +6,7 @@ from typing import Any
 from botorch_vabo.problem import Trial, TrialStatus
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
-from botorch_vabo.web._fields import Reader
+from botorch_vabo.web._entries import Reader
 
 Call = Callable[[Study], Trial]
 _IF_MISSING = "If there is no such reading, say why under “A reading is missing”."

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Generic, Literal, TypeVar
 
-from botorch_vabo.web._fields import Typed
+from botorch_vabo.web._entries import Typed
 from botorch_vabo.web._source import Log
 
 T = TypeVar("T")
@@ -32,6 +32,7 @@ class Notice:
     Attributes:
         kind: "saved" and "refused" stand at the top of the page, and the others in their form.
         typed: What to fill the form with again, if it still applies.
+        heading: That of a refusal.
         warnings: What goes with a saved change.
         faults: By the key of each field that is wrong.
         confirmation: What the form must be sent with, for the question to count as answered.
@@ -40,6 +41,7 @@ class Notice:
     """
 
     kind: Literal["saved", "refused", "mistake", "question", "preview"]
+    heading: str = "Not done"
     lines: Sequence[str] = ()
     warnings: Sequence[str] = ()
     typed: Typed = field(default_factory=dict)

@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from botorch_vabo.logs import MAX_BYTES
 from botorch_vabo.problem import TrialStatus, is_open, name_of, text_of
 from botorch_vabo.report import facts, sentences, tables
-from botorch_vabo.web import _cards, _fields, _figures, _stamps, _state, _wording
+from botorch_vabo.web import _cards, _entries, _figures, _stamps, _state, _wording
 from botorch_vabo.web._guards import Access
 from botorch_vabo.web._notices import Notice
 from botorch_vabo.web._source import Snapshot, Source
@@ -56,7 +56,7 @@ class Pages:
             "link": self.link,
             "read_only": access.read_only,
             "most_bytes": MAX_BYTES,
-            "field_key": _fields.key_of,
+            "field_key": _entries.key_of,
             "facts": facts,
             "sentences": sentences,
             "tables": tables,
@@ -80,7 +80,7 @@ class Pages:
             notice=notice,
             refusal=refusal,
             form_for=partial(_form, now, notice),
-            fields=partial(_fields.fields, record.problem, now.units),
+            fields=partial(_entries.fields, record.problem, now.units),
             started=bool(started),
             cards=_cards.cards(now),
             calibration=now.study.calibration(),

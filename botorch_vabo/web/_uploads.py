@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from botorch_vabo.study import new_surprises
-from botorch_vabo.web._fields import Typed
+from botorch_vabo.web._entries import Typed
 from botorch_vabo.web._notices import Notice
 from botorch_vabo.web._source import Source
 from botorch_vabo.web._stamps import MEASUREMENT, stamp

@@ -7,7 +7,7 @@ import pytest
 
 from botorch_vabo import Study
 from botorch_vabo.cli.commands.serve import Served
-from botorch_vabo.storage import FileLog, _log
+from botorch_vabo.storage import FileLog, UncertainWrite, _log
 from tests.web.plants import LOG, measure, write_study
 from tests.web.visitor import Page, Visitor
 
@@ -181,6 +181,12 @@ def test_a_write_that_the_disk_did_not_confirm_says_so(visitor, monkeypatch):
 
     monkeypatch.setattr(_log, "_patiently", unconfirmed)
     assert "a power cut could still undo it" in page.answer(0, "Save only").text(".caution")
+
+    def unreadable(*_):
+        raise UncertainWrite("This call may or may not have been recorded.")
+
+    monkeypatch.setattr(FileLog, "_holds", unreadable)
+    assert visitor.open().send("Next settings", "Get").text(".refused h2") == "Perhaps not saved"
 
 
 def test_a_study_that_cannot_be_read_shows_no_settings_until_it_is_back(visitor):
