@@ -12,6 +12,8 @@ from botorch_vabo.study._view import StudyView
 
 
 class StudyRecording(StudyView):
+    _warns = True
+
     def add_observation(
         self,
         parameters: Values,
@@ -219,4 +221,5 @@ class StudyRecording(StudyView):
         """
         event, before, record = self._journal.change(decide)
         trials = [record.experiments[t["earlier"], t["index"]] for t in event.get("trials", [])]
-        return deepcopy(trials), _advice.warnings_after(event, before, record, trials)
+        advice = _advice.warnings_after(event, before, record, trials) if self._warns else []
+        return deepcopy(trials), advice
