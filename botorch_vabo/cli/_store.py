@@ -73,7 +73,10 @@ def mismatches(file: StudyFile, study: Study) -> dict[Key, tuple[Any, Any]]:
     return {**differences(stored.problem, wanted.problem), **seeds}
 
 
-def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> None:
+def require_match(
+    file: StudyFile, study: Study, *, extending: bool = False, takes_results: bool = False
+) -> None:
+    """A caller that `takes_results` all the same needs no other way to record a pending trial."""
     changed = mismatches(file, study)
     # A line that was deleted raises nothing, although its default may be higher.
     named = file.definition or {}
@@ -100,7 +103,7 @@ def require_match(file: StudyFile, study: Study, *, extending: bool = False) -> 
         added = " ".join(f"{name}=VALUE_SO_FAR" for name in new_inputs(file, study))
         advice = "Undo the change, or adopt it and keep the data and the ledger: "
         advice += f"vabo revise {file.path} {added}"
-    if still_open := record_of(study).accounts.open:
+    if (still_open := record_of(study).accounts.open) and not takes_results:
         advice = f"{advice.rstrip()}\n{about_pending(file, still_open[0].index)}"
     if not facts.history(study):
         advice += f"\nIt holds no experiments, so you can delete {file.storage} to start afresh."

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,10 @@ class TwinTable:
     def fingerprint(self) -> dict[str, str]:
         """The `keys`, and a digest of the file that holds the model if that can be read."""
         if (path := _file_of(self.model)) is not None:
-            with suppress(OSError), path.open("rb") as file:
-                return {**self.keys, _CONTENT: hashlib.file_digest(file, "sha256").hexdigest()[:12]}
+            with suppress(OSError):
+                seen = path.stat()
+                state = seen.st_ino, seen.st_size, seen.st_mtime_ns, seen.st_ctime_ns
+                return {**self.keys, _CONTENT: _digest(path, state)}
         return dict(self.keys)
 
     def changed_since(self, old: Mapping[str, str]) -> list[str]:
@@ -118,3 +121,10 @@ def _file_of(model: Plant) -> Path | None:
     # The program, or the script that it interprets. Later arguments may be files that it writes.
     paths = (model.folder / part for part in model.command[:2])
     return next((path for path in paths if os.path.isfile(path)), None)
+
+
+@lru_cache(maxsize=1)
+def _digest(path: Path, state: tuple[int, ...]) -> str:
+    """Kept while the file is in that `state`: the page asks every second, and an FMU may be big."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:12]

@@ -17,7 +17,7 @@ from botorch_vabo.report._figures import (
 from botorch_vabo.report._front import plot_front
 from botorch_vabo.report._page import write_report
 from botorch_vabo.report._rehearsal import plot_rehearsal
-from botorch_vabo.report._twin import plot_twin
+from botorch_vabo.report.twin import plot_twin
 
 __all__ = [
     "plot_admissible",

@@ -14,10 +14,10 @@ from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
 from botorch_vabo.report._front import plot_front
-from botorch_vabo.report._twin import twin_figure, twin_sentences
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.result import Result
 from botorch_vabo.report.svg import svg_of
+from botorch_vabo.report.twin import twin_figure, twin_sentences
 from botorch_vabo.study import Study, record_of, where_to_park
 
 if TYPE_CHECKING:

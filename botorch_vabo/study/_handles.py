@@ -46,6 +46,4 @@ class Draft(Study):
         if catch_up:
             study._journal.read()
         self._journal, self.version = study._journal.fork()
-
-    def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
-        return self._commit(decide)[0]
+        self._warns = False

@@ -82,8 +82,10 @@ class Desk:
     def _ask(self, now: Snapshot, form: Reader, require: Callable[[Record], None]) -> Notice:
         call = _forms.ask(now.study, form)
         form.finish()
-        conditions = Reader(form.problem, form.typed).values("condition", form.problem.contexts)
-        if question := _question(form, [*form.doubts, *_outside(now, conditions)]):
+        again = Reader(form.problem, form.typed)  # so that no doubt is gathered twice
+        conditions = again.values("condition", form.problem.contexts)
+        moved = again.values("current", form.problem.tuned, now.record.standing)
+        if question := _question(form, [*form.doubts, *_outside(now, conditions | moved)]):
             return question
         if now.objection:
             return Notice(kind="refused", lines=["First settle the study file, as it says above."])

@@ -31,8 +31,14 @@ def figures(now: Snapshot) -> dict[str, tuple[str, Callable[[], "Figure"]]]:
             lambda: report.plot_admissible(study, units=units, context=context),
         ),
         "calibration": ("Calibration", lambda: report.plot_calibration(study, units=units)),
+        "twin": ("The plant against its twin", lambda: report.plot_twin(study, units=units)),
     }
-    applies = {"front": facts.has_front(study), "limits": study.limits, "spend": study.limits}
+    applies = {
+        "front": facts.has_front(study),
+        "limits": study.limits,
+        "spend": study.limits,
+        "twin": now.record.problem.simulations,
+    }
     return {name: figure for name, figure in known.items() if applies.get(name, True)}
 
 

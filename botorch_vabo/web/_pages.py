@@ -48,6 +48,7 @@ class Pages:
             "amount": lambda x: "unlimited" if x == math.inf else text_of(float(x), 4),
             "percent": facts.percent,
             "breakable": _wording.breakable,
+            "unbroken": _wording.unbroken,
             "odds": _wording.odds,
             "name_of": name_of,
             "key_of": _stamps.key_of,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, surprises
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.report.result import Result
+from botorch_vabo.report.twin import twin_sentences
 from botorch_vabo.study import safe_points_to_measure, where_to_park
 from botorch_vabo.web import _stamps
 from botorch_vabo.web._source import Snapshot
@@ -90,11 +91,18 @@ def latest_conditions(now: Snapshot) -> Mapping[str, Value]:
 
 
 def gains(now: Snapshot) -> list[str]:
-    """This and `where_to_leave` fit the model, so the page shows the next trial without them."""
+    """This and the two below fit the model, so the page shows the next trial without them."""
     if now.study.best_reading is None:
         return [facts.why_no_best(now.study)]
     result = Result.of(now.study, latest_conditions(now))
     return result.gains(now.units) if result else ["No settings are known to be feasible now."]
+
+
+def twin(now: Snapshot) -> tuple[dict[str, str], list[str]]:
+    """The verdict on it for each outcome, and the report's account of it."""
+    agreements = now.study.twin_agreement()
+    verdicts = {name: agreement.verdict for name, agreement in agreements.items()}
+    return verdicts, twin_sentences(now.study, agreements, now.units)
 
 
 def where_to_leave(now: Snapshot) -> str:

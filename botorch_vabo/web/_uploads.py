@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
+from botorch_vabo._checks import located
 from botorch_vabo.study import new_surprises
 from botorch_vabo.web._entries import Typed
 from botorch_vabo.web._notices import Notice
@@ -22,7 +23,8 @@ def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
         path = Path(folder, "log")
         try:
             options = [f"--{tick}" for tick in _TICKS if tick in typed]
-            options += shlex.split(typed.get("options", ""))
+            with located("Further options"):
+                options += shlex.split(typed.get("options", ""))
             with path.open("wb") as copy:
                 shutil.copyfileobj(file, copy)
             now = source.snapshot()

@@ -1,9 +1,13 @@
 """The library's messages name its methods. The page names its own forms, or else commands."""
 
+import re
+from collections.abc import Iterable
+
 from markupsafe import Markup, escape
 
 from botorch_vabo.web._source import Source
 
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _ON_THE_PAGE = {
     "with `add_observation`": "under “Add a measurement”",
     "with `ask(current=...)` or `run(current=...)`": "under “More choices”",
@@ -25,6 +29,13 @@ def on_the_page(text: str, source: Source) -> str:
 def odds(risk: float) -> str:
     """A small risk in other words, to follow its percentage."""
     return f", about 1 in {float(f'{1 / risk:.2g}'):,.0f}" if 1e-5 <= risk <= 0.1 else ""
+
+
+def unbroken(text: str, units: Iterable[str]) -> str:
+    """With spaces that do not break, so that no line parts a number from its name or unit."""
+    for unit in {"%", *filter(None, units)}:
+        text = re.sub(rf"(?<=\d) (?={re.escape(unit)}(?!\w))", _NO_BREAK, text)
+    return text.replace(" = ", f"{_NO_BREAK}={_NO_BREAK}")
 
 
 def breakable(name: str) -> Markup:

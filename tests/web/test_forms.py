@@ -301,6 +301,7 @@ def test_a_changed_study_file_stops_asking_until_it_is_adopted(visitor):
     visitor.path.write_text("horizon = ")
     assert "s.toml" in visitor.open().text("#objection")
     write_study(visitor.path, "", ("upper = 331", "upper = 330"))
+    assert "vabo tell" not in visitor.open().text("#objection")
     page = page.answer(0, "Save and get the next")
     assert [trial.status for trial in visitor.study.trials] == ["completed"]
     assert "330 in the file, 331 stored" in page.text("#objection")
@@ -308,6 +309,52 @@ def test_a_changed_study_file_stops_asking_until_it_is_adopted(visitor):
     assert main(["revise", str(visitor.path), "--reason", "older seals"]) == 0
     page = visitor.open().send("Next settings", "Get")
     assert "limit 330" in page.text(".gauge") and "older seals" in page.text("#amendments")
+
+
+def test_a_study_goes_on_with_the_knob_condition_and_limit_that_a_revision_adds(visitor):
+    visitor.start().answer(0, "Save only")
+    write_study(
+        visitor.path,
+        "[limits.hum]\nupper = 50\nbudget = 4\n[contexts]\nambient = { low = 20, high = 40 }\n",
+        ("[limits.temp]", "fan = { low = 1, high = 5 }\n[limits.temp]"),
+        ("valve = 280", "valve = 280\nfan = 2"),
+    )
+    assert main(["revise", str(visitor.path), "fan=2", "ambient=30"]) == 0
+    page = visitor.open(correct="trial-0").send(
+        "Correction of trial 0", "Save", reading={"hum": 40}
+    )
+    page = page.send("Next settings", "Get", condition={"ambient": 30})
+    assert list(page.next) == ["valve", "fan"] and len(page.soup.select(".gauge")) == 2
+    page.answer(1, reading={"power": 1505, "temp": 326.3, "hum": 40.5})
+    assert [trial.outcomes["hum"] for trial in visitor.study.trials] == [40, 40.5]
+
+
+def test_a_twin_is_asked_for_then_judged_and_drawn_and_its_change_is_noticed(visit, tmp_path):
+    twin = tmp_path / "page_twin.py"
+    twin.write_text("from tests.web.plants import measure\n")
+    visitor = visit('[twin]\nruns = 12\n[twin.function]\ncall = "page_twin.py:measure"\n')
+    page = visitor.start()
+    assert "vabo simulate" in page.text("#reminder") and not page.text("#figure-twin")
+    assert main(["simulate", str(visitor.path)]) == 0
+    page, result = page.answer(0), visitor.open("/result")
+    assert not page.text("#reminder") and "gave 12 simulated runs" in result.text("#twin")
+    for name, agreement in visitor.study.twin_agreement().items():
+        assert f"{name}: {agreement.verdict}" in result.text("#twin")
+    assert "twin = plant" in visitor.get("/figures/twin").text
+    twin.write_text("measure = None\n")
+    assert "the content of its file changed" in visitor.open().text("#reminder")
+
+
+def test_a_place_of_the_plant_outside_its_range_is_questioned(visitor):
+    page = visitor.start().answer(0, "Save only")
+    page = page.send("Next settings", "Get", current={"valve": 2800})
+    assert "valve = 2800 is outside its range" in page.text(".question")
+    assert not visitor.study.pending
+
+
+def test_no_line_parts_a_setting_from_its_name_or_unit(visitor):
+    visitor.start()
+    assert "valve\xa0=\xa0280\xa0counts." in visitor.open("/result").soup.find(id="leave").text
 
 
 def test_overconfidence_and_drift_stand_at_the_top(visit):
@@ -342,6 +389,8 @@ def test_a_log_that_cannot_be_read_says_why_and_takes_the_options_of_the_command
     )
     page = page.send("Upload", "Show", log=log, options="--column 'temp=T 17 [K]'", skip_bad="on")
     assert "Skipped as bad: 1" in page.text(".preview")
+    unclosed = page.send("Upload", "Show", log=log, options="--column 'temp")
+    assert "Further options: No closing quotation" in unclosed.text(".mistake")
     assert "Choose a file" in page.send("Upload", "Show").text(".mistake")
 
 

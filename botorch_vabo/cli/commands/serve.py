@@ -56,7 +56,7 @@ class Served:
             file, study = self._file, self._draft()
         if file.definition is not None and not objection:
             try:
-                _store.require_match(file, study)
+                _store.require_match(file, study, takes_results=True)
             except Refusal as refusal:
                 objection = str(refusal)
         reminder = _twin_status.to_do(file, study)

@@ -26,6 +26,7 @@ async function loadResult() {
   if (!place) return;
   const result = (await parsed(await fetch(place.dataset.link))).getElementById("result");
   if (result?.dataset.version === main().dataset.version) {
+    carryFolds(result);
     document.getElementById("result").replaceWith(result);
   }
 }
