@@ -46,7 +46,7 @@ class Pages:
         self._templates.filters |= {
             "said": lambda text: _wording.with_code(_wording.on_the_page(text, source)),
             "amount": lambda x: "unlimited" if x == math.inf else text_of(float(x), 4),
-            "percent": facts.percent,
+            "percent": lambda share: _wording.unbroken(facts.percent(share)),
             "breakable": _wording.breakable,
             "unbroken": _wording.unbroken,
             "odds": _wording.odds,

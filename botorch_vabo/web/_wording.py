@@ -31,7 +31,7 @@ def odds(risk: float) -> str:
     return f", about 1 in {float(f'{1 / risk:.2g}'):,.0f}" if 1e-5 <= risk <= 0.1 else ""
 
 
-def unbroken(text: str, units: Iterable[str]) -> str:
+def unbroken(text: str, units: Iterable[str] = ()) -> str:
     """With spaces that do not break, so that no line parts a number from its name or unit."""
     for unit in {"%", *filter(None, units)}:
         text = re.sub(rf"(?<=\d) (?={re.escape(unit)}(?!\w))", _NO_BREAK, text)

@@ -46,6 +46,7 @@ def test_the_gauge_puts_the_forecast_the_limit_and_the_cap_on_one_scale(visitor)
     assert list(map(value, drawn)) == pytest.approx(expected, abs=0.01)
     assert f"{100 * trial.risk:.3g} %" in page.text(".risk")
     assert "a violation of 3.162 K, at a cost of up to 10 K²" in page.text(".outlook")
+    assert "; limit: at most 331 K" in page.text(".outlook")
     low, high = page.text(".outlook .soft").split("likely ")[1].split(";")[0].split(" to ")
     assert float(low) <= forecast.lower < forecast.upper <= float(high)
 
