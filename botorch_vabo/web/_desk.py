@@ -99,7 +99,8 @@ class Desk:
                 record_of(then), ended_well=well, context=conditions, rounded=True
             )
             leave = sentences.where_to_leave(then, parking, now.units)
-            return Notice(kind="refused", refusal=Refusal(str(error), leave, then.version))
+            refusal = Refusal(why=str(error), leave=leave, version=then.version)
+            return Notice(kind="refused", refusal=refusal)
         return Notice(kind="saved", warnings=_warnings(study))
 
     def _record(

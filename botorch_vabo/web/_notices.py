@@ -16,7 +16,7 @@ from botorch_vabo.web._source import Log
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Refusal:
     """Why the study gave no settings. It is shown only while the study is at that `version`."""
 

@@ -21,12 +21,12 @@ class Snapshot:
     """
 
     study: Draft
+    version: str
     title: str
-    units: Mapping[str, str]
-    safe_points: Sequence[Values]
     objection: str
     reminder: str
-    version: str
+    units: Mapping[str, str]
+    safe_points: Sequence[Values]
 
     @property
     def record(self) -> Record:

@@ -98,7 +98,7 @@ def gains(now: Snapshot) -> list[str]:
     return result.gains(now.units) if result else ["No settings are known to be feasible now."]
 
 
-def twin(now: Snapshot) -> tuple[dict[str, str], list[str]]:
+def twin(now: Snapshot) -> tuple[Mapping[str, str], list[str]]:
     """The verdict on it for each outcome, and the report's account of it."""
     agreements = now.study.twin_agreement()
     verdicts = {name: agreement.verdict for name, agreement in agreements.items()}

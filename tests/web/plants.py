@@ -1,25 +1,8 @@
 """Study files for the page, and the plant behind them."""
 
-STUDY = """\
-title = "Chiller"
-minimize = "power"
-horizon = 6
+from tests.cli import conftest as cli
 
-[parameters]
-valve = { low = 200, high = 300 }
-
-[limits.temp]
-upper = 331
-budget = 10
-
-[[safe_points]]
-valve = 280
-
-[units]
-valve = "counts"
-power = "W"
-temp = "K"
-"""
+STUDY = cli.STUDY.replace("horizon = 4", 'horizon = 6\ntitle = "Chiller"') + 'valve = "counts"\n'
 LOG = b"Valve;Power [W];Temp [K];Shift\n280;1510,5;326;A\n285;1520,5;325,5;B\n"
 
 
