@@ -1,6 +1,7 @@
 """`Study`, the one stateful object, and its run loop. Only the engine loads torch."""
 
 from botorch_vabo.study._advice import new_surprises
+from botorch_vabo.study._handles import Draft, Guarded
 from botorch_vabo.study._parking import Parking, where_to_park
 from botorch_vabo.study._rehearsal import Campaign, Rehearsal, rehearsal_text, varied_limits
 from botorch_vabo.study._rehearse import rehearse
@@ -21,6 +22,8 @@ __all__ = [
     "MISTAKES",
     "NO_READING",
     "Campaign",
+    "Draft",
+    "Guarded",
     "Parking",
     "Rehearsal",
     "Study",

@@ -1,58 +1,72 @@
 """`vabo import`: read earlier data from a log."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _live, _log_file, _show, _store
 from botorch_vabo.cli._reply import Reply
+from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.logs import Imported
 from botorch_vabo.problem import Trial, read_feasible, text_of
-from botorch_vabo.study import add_unknown, record_of
+from botorch_vabo.study import Study, add_unknown, record_of
 
 
 def main(args: Namespace) -> Reply:
     file = _store.read(args.study)
     study = _store.view(file)
-    problem = record_of(study).problem
     try:
-        found = _log_file.read(args, file, study)
-        rows = found.verdicts.observations
-        with located(args.table):
-            added = add_unknown(study, rows, dry_run=True)
+        found, added = read(args, file, study)
     except ValueError as error:
         error.add_note("Nothing was imported.")
         raise
-    before = record_of(study)
+    before, rows = record_of(study), found.verdicts.observations
     if not args.dry_run:
         _, added = _store.change(file, lambda study: add_unknown(study, rows))
     doubts = _live.surprising(
         file, before, before.with_trials(added), added, stored=not args.dry_run
     )
 
-    periods, known = found.verdicts.periods, len(rows) - len(added)
-    lines = [
-        f"{'Would import' if args.dry_run else 'Imported'} {len(added)} of {len(rows)} "
-        f"{'periods' if periods else 'rows'} "
-        f"({sum(read_feasible(problem, trial) for trial in added)} feasible)."
-    ]
-    if known:
-        lines.append(f"Already in the study: {known}.")
-    lines += _log_file.left_out(found)
-    if periods:
-        lines += _periods(found, file.units, show_all=args.dry_run)
-    elif args.dry_run:
+    lines = summary(study, found, added, file.units, dry_run=args.dry_run)
+    if args.dry_run and not found.verdicts.periods:
         lines += [
             f"  {'incomplete' if trial.lost else trial.status}: {_inline(trial, file.units)}"
             for trial in added
         ]
     data = {
         "added": [asdict(trial) for trial in added],
-        "known": known,
+        "known": len(rows) - len(added),
         **_log_file.left_out_data(found),
     }
     return Reply("\n".join(filter(None, [*lines, doubts.text])), {**data, **doubts.data})
+
+
+def read(args: Namespace, file: StudyFile, study: Study) -> tuple[Imported, list[Trial]]:
+    """What the log holds, and what of that the study lacks."""
+    found = _log_file.read(args, file, study)
+    with located(args.table):
+        return found, add_unknown(study, found.verdicts.observations, dry_run=True)
+
+
+def summary(
+    study: Study,
+    found: Imported,
+    added: Sequence[Trial],
+    units: Mapping[str, str],
+    *,
+    dry_run: bool,
+) -> list[str]:
+    problem, rows = record_of(study).problem, found.verdicts.observations
+    lines = [
+        f"{'Would import' if dry_run else 'Imported'} {len(added)} of {len(rows)} "
+        f"{'periods' if found.verdicts.periods else 'rows'} "
+        f"({sum(read_feasible(problem, trial) for trial in added)} feasible)."
+    ]
+    if known := len(rows) - len(added):
+        lines.append(f"Already in the study: {known}.")
+    lines += _log_file.left_out(found)
+    return lines + (_periods(found, units, show_all=dry_run) if found.verdicts.periods else [])
 
 
 def _periods(found: Imported, units: Mapping[str, str], *, show_all: bool) -> list[str]:
