@@ -3,9 +3,9 @@
 Names are imported on first use, so that reading a stored study does not pay for loading torch.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from botorch_vabo._lazy import on_first_use as _on_first_use
 from botorch_vabo._version import __version__ as __version__
 
 _EXPORTS = {
@@ -47,8 +47,8 @@ _EXPORTS = {
     "storage": ["Amendment"],
     "study": ["Campaign", "Rehearsal", "Study", "rehearse"],
 }
-_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = sorted(_MODULE_OF)
+__all__ = sorted(name for names in _EXPORTS.values() for name in names)
+__getattr__ = _on_first_use(__name__, _EXPORTS)
 
 if TYPE_CHECKING:
     from botorch_vabo._errors import CalibrationWarning as CalibrationWarning
@@ -89,12 +89,6 @@ if TYPE_CHECKING:
     from botorch_vabo.study import Rehearsal as Rehearsal
     from botorch_vabo.study import Study as Study
     from botorch_vabo.study import rehearse as rehearse
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -35,6 +35,16 @@ def test_the_base_package_loads_no_extra():
     assert not loaded & {"ax", "fmpy", "CoolProp", "matplotlib", "plotly", "pandas", "dask"}
 
 
+def test_a_study_with_one_objective_runs_without_loading_botorch():
+    code = (
+        "import sys; from botorch_vabo import Limit, Study\n"
+        "study = Study({'a': (0, 1)}, minimize='f', limits=[Limit('g', upper=1, budget=1)],\n"
+        "              home={'a': 0.5}, horizon=2)\n"
+        "study.run(lambda x: {'f': x['a'], 'g': -x['a']}); study.recommend(); print(*sys.modules)"
+    )
+    assert {"torch", "botorch", "gpytorch"} & set(python("-c", code).split()) == {"torch"}
+
+
 def test_a_missing_extra_gives_the_command_that_installs_it():
     code = (
         "import sys; sys.modules['ax'] = None\n"

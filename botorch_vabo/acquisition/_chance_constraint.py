@@ -19,7 +19,8 @@ from botorch_vabo.acquisition._callers import (
     wants_only_the_top,
 )
 from botorch_vabo.acquisition._landscape import MARGIN, AutogradLandscape, Landscape
-from botorch_vabo.acquisition._marginals import Marginals, predict, require_independent
+from botorch_vabo.acquisition._marginals import Marginals
+from botorch_vabo.acquisition._model_marginals import predict, require_independent
 from botorch_vabo.acquisition._pending import checked_pending
 from botorch_vabo.acquisition._region import Box, LinearConstraints
 from botorch_vabo.acquisition._search import ConstrainedSearch, require_single_point

@@ -12,9 +12,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from botorch.utils.multi_objective.box_decompositions.non_dominated import (
-    FastNondominatedPartitioning,
-)
 
 from botorch_vabo.acquisition._bands import TINY
 from botorch_vabo.models import Array, Moments, student_t
@@ -33,6 +30,10 @@ class HypervolumeGain:
     def __init__(
         self, columns: Sequence[int], signs: Array, front: Array, reference: Array
     ) -> None:
+        from botorch.utils.multi_objective.box_decompositions.non_dominated import (
+            FastNondominatedPartitioning,
+        )
+
         self._columns, self._signs = columns, signs
         boxes = FastNondominatedPartitioning(torch.from_numpy(reference), torch.from_numpy(front))
         corners = boxes.get_hypercell_bounds().numpy()  # `2 x b x objectives`

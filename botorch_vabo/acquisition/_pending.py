@@ -7,7 +7,7 @@ import torch
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_vabo.acquisition._marginals import covariances
+from botorch_vabo.acquisition._model_marginals import covariances
 from botorch_vabo.acquisition._training_data import seen_points
 
 _NUGGET = 1e-6  # added to a correlation of 1: above rounding, and the least share that is left

@@ -1,5 +1,5 @@
 """The `vabo` command."""
 
-from botorch_vabo.cli._main import main
+from botorch_vabo.cli._main import main, program
 
-__all__ = ["main"]
+__all__ = ["main", "program"]

@@ -1,6 +1,6 @@
 import sys
 
-from botorch_vabo.cli import main
+from botorch_vabo.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

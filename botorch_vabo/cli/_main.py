@@ -1,5 +1,7 @@
 """Runs one command, and turns whatever a user can get wrong into one message and an exit code."""
 
+import atexit
+import gc
 import io
 import json
 import os
@@ -31,6 +33,14 @@ _EXPECTED: dict[type[BaseException], Exit] = {
     MissingExtraError: Exit.FAILURE,
     OSError: Exit.FAILURE,
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def program() -> int:
+    """`main` in a process of its own, which need not search torch for garbage again and again."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -14,10 +14,7 @@ from botorch_vabo.acquisition import (
     Box,
     BudgetChanceConstraint,
     ConstrainedSearch,
-    Landscape,
     LinearConstraints,
-    Region,
-    Scored,
     choose_starts,
     feasible_points,
     is_log_valued,
@@ -25,10 +22,8 @@ from botorch_vabo.acquisition import (
 )
 from botorch_vabo.budget import choose_fallback
 from botorch_vabo.models import Array
-from botorch_vabo.optim._sqp import climb
+from botorch_vabo.optim._sqp import RAW_SAMPLES, RESTARTS, refine
 
-RESTARTS = 8  # with these samples, as good as stock SLSQP on the speed benchmark's cases
-RAW_SAMPLES = 384  # scoring them costs about as much as the climb does
 MAX_GRID_POINTS = 2_000_000  # more would take minutes and gigabytes
 
 
@@ -126,18 +121,6 @@ def optimize_vabo(
             stacklevel=2,
         )
     return result
-
-
-def refine(landscape: Landscape, region: Region, starts: Scored, unit: float = 1.0) -> Scored:
-    """Climb from the starts; should the solver fail, they stand as they are."""
-    if len(starts) == 0:
-        return starts
-    try:
-        return climb(landscape, region, starts.points, unit=unit)
-    except (FloatingPointError, RuntimeError, np.linalg.LinAlgError) as error:
-        message = f"The solver failed ({error}); the best admissible sample is used instead."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-        return starts
 
 
 def value_unit(acq_function: AcquisitionFunction, values: Array) -> float:

@@ -7,12 +7,16 @@ Notation: r restarts, d coordinates. f is maximised subject to the margin c >= 0
 each quadratic subproblem into a least-distance problem and keeps steps within the equalities.
 """
 
+import warnings
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from botorch_vabo.acquisition import Landscape, Region, Scored, shortest_moves
 from botorch_vabo.models import Array
+
+RESTARTS = 8  # with these samples, as good as stock SLSQP on the speed benchmark's cases
+RAW_SAMPLES = 384  # scoring them costs about as much as the climb does
 
 _MAX_ITERATIONS = 40  # bounds the time of a hard case; most restarts end far sooner
 _TOLERANCE = 2e-3  # a restart ends when its next step promises less, in units of the value
@@ -52,6 +56,18 @@ class _Restarts(_Iterates):
 
     def keep(self, mask: np.ndarray) -> "_Restarts":
         return _Restarts(*(getattr(self, field.name)[mask] for field in fields(self)))
+
+
+def refine(landscape: Landscape, region: Region, starts: Scored, unit: float = 1.0) -> Scored:
+    """Climb from the starts; should the solver fail, they stand as they are."""
+    if len(starts) == 0:
+        return starts
+    try:
+        return climb(landscape, region, starts.points, unit=unit)
+    except (FloatingPointError, RuntimeError, np.linalg.LinAlgError) as error:
+        message = f"The solver failed ({error}); the best admissible sample is used instead."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return starts
 
 
 def climb(

@@ -245,7 +245,7 @@ class StudyView:
         """What the model expects of some settings, or of each in a list. Nothing is recorded."""
         record = self._record
         problem, single = record.problem, isinstance(settings, Mapping)
-        points = [problem.checked_parameters(p) for p in ([settings] if single else settings)]
+        points = [problem.checked_parameters(settings)] if single else list(settings)
         context = problem.checked_context(context)
         if not points:
             return []
