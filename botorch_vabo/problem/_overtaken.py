@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from botorch_vabo.problem._accounts import Accounts
 from botorch_vabo.problem._history import broken_since
-from botorch_vabo.problem._places import is_home, ran_at, too_far
+from botorch_vabo.problem._places import is_home, is_vetoed, ran_at, too_far
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import Trial, has_run, is_open, is_unplanned, tripped, was_moved
 
@@ -26,6 +26,8 @@ def overtaken(problem: Problem, history: Sequence[Trial]) -> dict[int, str]:
         by_hand = bool(ran) and (was_moved(ran[-1]) or is_unplanned(ran[-1]))
         if by_hand and too_far(problem, ran[-1].parameters, trial.parameters):
             found[trial.index] = "the plant has since been moved further away than `max_move`"
+        elif is_vetoed(problem, history[place:], trial.parameters):
+            found[trial.index] = "its settings have since been vetoed"
         elif is_home(problem, trial.parameters):
             continue
         elif since:

@@ -4,10 +4,23 @@ import math
 from dataclasses import dataclass, replace
 
 from botorch_vabo.budget import Limit
-from botorch_vabo.problem import Prediction, Trial, Value, is_open, name_of, overtaken, text_of
+from botorch_vabo.problem import (
+    Prediction,
+    Trial,
+    Value,
+    has_run,
+    is_open,
+    name_of,
+    overtaken,
+    text_of,
+    too_far,
+    tripped,
+)
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.web._gauges import Gauge, gauge
 from botorch_vabo.web._source import Snapshot
+
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,7 @@ class Card:
     Attributes:
         barred: Why it must not be run; empty if it may be.
         automatic: Whether a run has taken it on.
-        corrected: The experiments that were corrected after it was chosen.
+        unforeseen: What has happened since it was chosen, and its forecast does not know.
     """
 
     trial: Trial
@@ -47,27 +60,62 @@ class Card:
     outlooks: list[Outlook]
     barred: str
     automatic: bool
-    corrected: list[str]
+    unforeseen: list[str]
 
 
 def cards(now: Snapshot) -> list[Card]:
     record = now.record
     accounts, unsafe = record.accounts, overtaken(record.problem, record.history)
     stopped = accounts.stop_reason if accounts.overrun else None
-    corrections = [entry for entry in record.amendments if entry.kind == "correction"]
     return [
         Card(
             trial=trial,
             settings=[_setting(now, name, value) for name, value in trial.parameters.items()],
             outlooks=_outlooks(now, trial),
-            barred=(stopped or unsafe.get(trial.index, "")) if is_open(trial) else "",
+            barred=(stopped or unsafe.get(trial.index) or _out_of_reach(now, trial))
+            if is_open(trial)
+            else "",
             automatic=is_open(trial) and trial.index in record.automatic,
-            corrected=sorted(
-                {name_of(e.new) for e in corrections if trial.time and e.time > trial.time}
-            ),
+            unforeseen=_unforeseen(now, trial),
         )
         for trial in accounts.pending
     ]
+
+
+def _out_of_reach(now: Snapshot, trial: Trial) -> str:
+    """The present settings also follow corrections, earlier data and parking."""
+    record = now.record
+    far = record.standing and too_far(record.problem, record.standing, trial.parameters)
+    return (
+        f"the plant now stands further away than the `max_move` of {', '.join(far)}" if far else ""
+    )
+
+
+def _unforeseen(now: Snapshot, trial: Trial) -> list[str]:
+    record = now.record
+    corrections = (entry for entry in record.amendments if entry.kind == "correction")
+    corrected = {name_of(e.new) for e in corrections if trial.time and e.time > trial.time}
+    later = list(filter(has_run, record.history[len(record.before(trial)[1]) + 1 :]))
+    broke = [name_of(t) for t in later if record.problem.breaks_a_limit(t.outcomes)]
+    trips = [name_of(t) for t in later if tripped(t)]
+    # A trial that was handed out before this one has the conditions of that time.
+    told = [t.context for t in later if t.earlier or t.index > trial.index][-1:]
+    found = {
+        f"the correction of {_some(sorted(corrected))}": bool(corrected),
+        f"the violation in {_some(broke)}": bool(broke),
+        f"the trip in {_some(trips)}": bool(trips),
+        "the change in the study file": bool(now.objection),
+    }
+    return [what for what, happened in found.items() if happened] + [
+        f"the record of {sentences.inline(context, now.units)}"
+        for context in told
+        if context != trial.context
+    ]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _setting(now: Snapshot, name: str, value: Value) -> Setting:

@@ -1,0 +1,61 @@
+"""Slips of the hand, and events that come between a proposal and its result."""
+
+import pytest
+
+from tests.web.plants import measure, write_study
+
+READING = {"power": 1500, "temp": 326.4}
+SHORT_MOVES = ("high = 300", "high = 300, max_move = 5")
+AMBIENT = "[contexts]\nambient = { low = 20, high = 40 }\n"
+
+
+def test_a_veto_bars_the_pending_trial_at_the_same_settings(visitor):
+    first = visitor.start()
+    assert first.answer(0, "It never", reading={}).send("Next settings", "Get").next == first.next
+    page = visitor.open(correct="trial-0").send("Correction of trial 0", "Save", veto="on")
+    assert "have since been vetoed" in page.text("#trial-1") and not page.next
+
+
+@pytest.mark.parametrize("by", ["correction", "earlier data"])
+def test_a_trial_beyond_the_reach_of_the_present_settings_is_barred(visit, by):
+    visitor = visit("", SHORT_MOVES)
+    page = visitor.start()
+    if by == "correction":
+        assert page.answer(0).next
+        visitor.study.correct(0, parameters={"valve": 295})
+    else:
+        visitor.study.add_observation({"valve": 295}, measure({"valve": 295}))
+    page = visitor.open()
+    assert "further away than the max_move of valve" in page.text(".trial") and not page.next
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("temp", "ambient", "failed", "words"),
+    [
+        (345, 30, False, "the violation in observation 1"),
+        (326, 30, True, "the trip in observation 1"),
+        (326, 39, False, "the record of ambient = 39"),
+        (326, 30, False, ""),
+    ],
+)
+def test_a_forecast_says_what_came_after_it(visit, temp, ambient, failed, words):
+    visitor, conditions = visit(AMBIENT), {"ambient": 30}
+    page = visitor.open().send(
+        "Measurement", "Save the", setting={"valve": 280}, condition=conditions, reading=READING
+    )
+    beside = {
+        "valve": float(page.send("Next settings", "Get", condition=conditions).next["valve"]) + 0.3
+    }
+    readings = {"power": 1500, "temp": temp}
+    visitor.study.add_observation(beside, readings, context={"ambient": ambient}, failed=failed)
+    page = visitor.open()
+    assert words in page.text("#trial-0 .caution")
+    assert ("apply these settings" in page.text("#trial-0 h2")) == (not words)
+
+
+def test_a_trial_is_not_called_for_while_the_study_file_differs(visitor):
+    visitor.start()
+    write_study(visitor.path, "", ("low = 200, high = 300", "low = 279.9, high = 280.1"))
+    text = visitor.open().text("#trial-0")
+    assert "before the change in the study file" in text and "apply these" not in text
