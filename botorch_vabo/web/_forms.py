@@ -29,11 +29,17 @@ def ask(study: Study, form: Reader) -> Callable[[Study], list[Trial]]:
 def answer(study: Study, form: Reader, trial: Trial) -> Call:
     how, problem = form.button, form.problem
     readings = form.values("reading", problem.all_outcomes)
+    applied = form.values("setting", problem.tuned, trial.parameters)
     if how in ("cancel", "veto"):
         if readings:
             raise ValueError("A trial that never ran has no readings. Clear them, or save them.")
+        gaps = form.ticked("lost", problem.outcomes) + form.ticked("held", problem.limit_by_name)
+        if applied or gaps or form.text("reason") or "partial" in form.typed:
+            raise ValueError(
+                "A trial that never ran has no other settings, no missing reading and no trip. "
+                "Clear those or, if it did run, record that."
+            )
         return lambda study: study.cancel(trial.index, veto=how == "veto")
-    applied = form.values("setting", problem.tuned, trial.parameters)
     told = _told(form, facts.awaited(study, trial), failed=how == "fail")
     told["context"] = form.values("condition", problem.contexts, trial.context)
     call = Study.fail if how == "fail" else Study.tell

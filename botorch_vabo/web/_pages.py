@@ -32,6 +32,12 @@ class Form:
     def name(self) -> str:
         return f"{self.action}-{self.stamp}"
 
+    @property
+    def pressed(self) -> str:
+        """The button that it was sent with, if it has come back."""
+        typed = self.notice.typed if self.notice else {}
+        return typed.get("do") or typed.get("questioned", "")
+
 
 class Pages:
     def __init__(self, source: Source, access: Access) -> None:

@@ -194,6 +194,18 @@ def test_a_double_click_a_reload_and_the_back_button_count_once(study, serve, ta
         assert [trial.status for trial in study.trials] == ["completed", "pending"]
 
 
+def test_enter_does_not_save_a_trip_as_a_good_result(study, serve, tab):
+    page = tab(serve())
+    page.get_by_text("The plant tripped").first.click()
+    enter(page, plant_reads(page))
+    field(page, "temp").press("Enter")
+    expect(page.get_by_role("button", name="Record as failed")).to_be_focused()
+    assert study.pending
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    assert [trial.status for trial in study.trials] == ["failed"]
+
+
 def test_a_second_tab_neither_records_nor_asks_again(study, serve, tab):
     url = serve()
     first, second = tab(url), tab(url)

@@ -59,3 +59,20 @@ def test_a_trial_is_not_called_for_while_the_study_file_differs(visitor):
     write_study(visitor.path, "", ("low = 200, high = 300", "low = 279.9, high = 280.1"))
     text = visitor.open().text("#trial-0")
     assert "before the change in the study file" in text and "apply these" not in text
+
+
+@pytest.mark.parametrize("temp", ["326 K", "32.6"])
+def test_a_trip_that_comes_back_is_still_a_trip(visitor, temp):
+    page = visitor.start().answer(0, "Record as failed", reading={"power": 1500, "temp": temp})
+    assert page.soup.select("#trial-0 details[open] button[value=fail]")
+    page.answer(0, "", reading=READING)  # the first button, as Enter presses it
+    assert [trial.status for trial in visitor.study.trials] == ["failed"]
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [{"reason": "smoke"}, {"setting": {"valve": 250}}, {"lost": {"temp": 1}}, {"partial": 1}],
+)
+def test_a_trial_with_signs_of_having_run_is_not_withdrawn_for_free(visitor, sign):
+    page = visitor.start().answer(0, "It never ran", reading={}, **sign)
+    assert "never ran has no other settings" in page.text(".mistake") and visitor.study.pending

@@ -129,6 +129,15 @@ document.addEventListener("click", (event) => {
   if (event.detail > 1 && event.target.closest("button")) event.preventDefault();
 });
 
+// Enter would save a trip as a good result, and no correction undoes that.
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !event.target.matches("input")) return;
+  const trip = event.target.form?.querySelector("details[open] button[value=fail]");
+  if (!trip) return;
+  event.preventDefault();
+  trip.focus();
+});
+
 document.addEventListener("toggle", complete, true);
 
 document.addEventListener("change", ({ target }) => {
