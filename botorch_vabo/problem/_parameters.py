@@ -13,6 +13,7 @@ Value = float | int | str | bool
 
 STEP_ROUNDING = 1e-9  # in steps: 0.1 + 0.2 lies on a step of 0.1, and no real setting is this near
 _LARGEST_SINGLE = 3.4e38
+_FURTHEST = 1e100  # ranges away; the model squares distances, which must stay finite
 
 
 @dataclass(frozen=True)
@@ -128,13 +129,22 @@ def checked_value(knob: Knob, name: str, value: Any) -> Value:
         if value in knob.values:
             return knob.values[knob.values.index(value)]
         if is_numeric(knob) and knob.ordered and len(knob.values) > 1:
-            return _as_meant(_checks.number(name, value), knob.values)
+            return _as_meant(_modellable(knob, name, value), knob.values)
         raise ValueError(f"{name} must be one of {list(knob.values)}, got {value!r}.")
-    result = _checks.number(name, value)
+    result = _modellable(knob, name, value)
     if knob.log and result <= 0:
         raise ValueError(f"{name} is on a log scale and must be positive, got {result}.")
     near = [knob.low, knob.high] if knob.step is None else [nearest_setting(knob, result)]
     return _as_meant(result, near)
+
+
+def _modellable(knob: Knob, name: str, value: Any) -> float:
+    result, (low, high) = _checks.number(name, value), ends_of(knob)
+    if abs(result - low) > _FURTHEST * (high - low):
+        raise ValueError(
+            f"{name} is {result:g}, too far outside its range of {low:g} to {high:g} to be real."
+        )
+    return result
 
 
 def _as_meant(value: float, settings: Sequence[Any]) -> Value:

@@ -136,7 +136,7 @@ class Desk:
             return self._ask(now, Reader(record.problem, {}), require)
         except Stale:
             return _NOT_ASKED
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RuntimeError, ArithmeticError) as error:  # also the model's
             why = f"The result is saved, but asking for the next settings failed: {error}"
             return Notice(kind="refused", lines=[why])
 
@@ -172,9 +172,19 @@ def _doubts(now: Snapshot, trial: Trial, after: Draft) -> list[str]:
     known = {**old.parameters, **old.context} if old else {}
     inputs = {k: v for k, v in {**trial.parameters, **trial.context}.items() if known.get(k) != v}
     found = [*map(str, new_surprises(before, record_of(after), [trial])), *_outside(now, inputs)]
+    found += _wild_noise(after, trial, old.noise if old else {})
     if found and facts.overrun(after) and not before.accounts.overrun:
         found.append(f"If this is right, the study stops: {after.stop_reason}.")
     return found
+
+
+def _wild_noise(after: Draft, trial: Trial, known: Mapping[str, float]) -> Iterator[str]:
+    """It would also excuse any reading from being questioned."""
+    history = record_of(after).history
+    for name, noise in trial.noise.items():
+        largest = max(abs(t.outcomes.get(name, 0.0)) for t in history)
+        if noise != known.get(name) and noise >= largest > 0:
+            yield f"The standard deviation of {name}, {text_of(noise, 12)}, is as large as any reading."
 
 
 def _outside(now: Snapshot, values: Mapping[str, Any]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Values into the fields of a form, and out of them as people type them."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from botorch_vabo.problem import Choice, Knob, Problem, Value, is_numeric, text_
 from botorch_vabo.report.tables import SETTING_DIGITS
 
 Typed = Mapping[str, str]
+_NUMBERS = ("reading.", "setting.", "condition.", "noise.", "current.", "fixed.")
 
 
 @dataclass(frozen=True)
@@ -114,11 +116,16 @@ class Reader:
             raise ValueError(f"{name} must be a number without a unit, got {text!r}.")
         if len(set(meanings.values())) == 1:
             return next(iter(meanings.values()))
-        if "," not in text:
-            return meanings["."]
-        decimal, thousands = (text_of(meanings[mark], SETTING_DIGITS) for mark in ",.")
-        self.doubts.append(f"{name} = {text} is read as {decimal}, and not as {thousands}.")
-        return meanings[","]
+        mark, other = (",", ".") if "," in unicodedata.normalize("NFKC", text) else (".", ",")
+        if mark == "," or self._has_decimal_comma():
+            decimal, thousands = (text_of(meanings[m], SETTING_DIGITS) for m in (mark, other))
+            self.doubts.append(f"{name} = {text} is read as {decimal}, and not as {thousands}.")
+        return meanings[mark]
+
+    def _has_decimal_comma(self) -> bool:
+        """Whoever writes one may well part thousands with a point."""
+        numbers = (text for key, text in self.typed.items() if key.startswith(_NUMBERS))
+        return any(list(number_meanings(text)) == [","] for text in numbers)
 
 
 def _options(knob: Knob | None) -> dict[str, Value]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from botorch_vabo import Study
 from tests.web.plants import measure, write_study
 
 READING = {"power": 1500, "temp": 326.4}
@@ -76,3 +77,50 @@ def test_a_trip_that_comes_back_is_still_a_trip(visitor, temp):
 def test_a_trial_with_signs_of_having_run_is_not_withdrawn_for_free(visitor, sign):
     page = visitor.start().answer(0, "It never ran", reading={}, **sign)
     assert "never ran has no other settings" in page.text(".mistake") and visitor.study.pending
+
+
+@pytest.mark.parametrize(
+    ("label", "values"),
+    [
+        ("Result of trial 0", {"setting": {"valve": "1e300"}, "reading": READING}),
+        ("Measurement", {"setting": {"valve": "-1e300"}, "reading": READING, "kind": "earlier"}),
+        ("Correction of observation 0", {"setting": {"valve": "1e300"}}),
+    ],
+)
+def test_a_setting_that_no_model_could_hold_is_refused_by_name(visitor, label, values):
+    visitor.start()
+    before, page = visitor.stored, visitor.open(correct="observation-0")
+    text = page.send(label, "Save", **values).text(".mistake")
+    assert "'valve' is" in text and "too far outside its range of 200 to 300" in text
+    assert visitor.stored == before
+
+
+def test_the_furthest_setting_that_is_taken_leaves_the_study_usable(visitor):
+    page = visitor.start().answer(0, setting={"valve": "9e101"})
+    assert page.send("Result of trial 0", "Yes").next
+
+
+@pytest.mark.parametrize(
+    ("power", "temp", "doubted"),
+    [("1.480", "326,5", True), ("1\N{FULLWIDTH COMMA}480", "326", True), ("1.480", "326.5", False)],
+)
+def test_a_mark_that_may_part_thousands_is_questioned(visitor, power, temp, doubted):
+    page = visitor.open().send("Measurement", "Save the", reading={"power": power, "temp": temp})
+    assert ("read as 1.48, and not as 1480" in page.text(".question")) == doubted
+    assert (visitor.stored is None) == doubted
+
+
+def test_a_standard_deviation_as_large_as_the_readings_is_questioned(visitor):
+    page = visitor.start().answer(0, reading=READING, noise={"temp": 326.4})
+    assert "standard deviation of temp" in page.text(".question") and visitor.study.pending
+
+
+def test_a_result_is_acknowledged_although_the_model_then_fails(visitor, monkeypatch):
+    def broken(*_, **__):
+        raise RuntimeError("not positive-definite")
+
+    page = visitor.start()
+    monkeypatch.setattr(Study, "ask_batch", broken)
+    page = page.answer(0)
+    assert "Recorded trial 0" in page.text(".saved")
+    assert "not positive-definite" in page.text(".caution")
