@@ -115,6 +115,7 @@ class Desk:
         # From here on it is stored, so nothing may pass for a failure to store it.
         after = Draft(study, catch_up=False)
         lines = sentences.recorded(after, trial, now.units, _remedy)
+        lines += _given_back(now, record_of(after))
         goes_on = form.button == "next" and trial.status == TrialStatus.COMPLETED
         asked = self._go_on(replace(now, study=after)) if goes_on else _NOT_ASKED
         return Notice(
@@ -191,6 +192,15 @@ def _outside(now: Snapshot, values: Mapping[str, Any]) -> Iterator[str]:
     for name, value in values.items():
         if not is_in_range(now.record.problem.inputs[name], value):
             yield f"{name} = {text_of(value, 12)} is outside its range."
+
+
+def _given_back(now: Snapshot, after: Record) -> Iterator[str]:
+    """A correction may lower a charge, which must not pass unnoticed."""
+    old, new = now.record.accounts, after.accounts
+    for name, spent in old.spent.items():
+        if new.spent[name] < spent:
+            lifted = " That lifts its overrun." * (name in old.overrun and name not in new.overrun)
+            yield f"The spend on {name} falls from {spent:.6g} to {new.spent[name]:.6g}.{lifted}"
 
 
 def _question(form: Reader, doubts: Sequence[str]) -> Notice | None:

@@ -20,7 +20,7 @@ def ask(study: Study, form: Reader) -> Callable[[Study], list[Trial]]:
     fixed = form.values("fixed", problem.tuned)
     if not (count := form.text("count") or "1").isdecimal():
         raise ValueError(f"The number of trials must be a whole number, got {count!r}.")
-    current = {**standing, **moved} if moved else None
+    current = {**standing, **moved} if moved or "stands" in form.typed else None
     return lambda study: study.ask_batch(
         int(count), context, current=current, fixed=fixed, rounded=True
     )

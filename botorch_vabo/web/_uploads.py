@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from botorch_vabo._checks import located
+from botorch_vabo.problem import is_in_range, text_of
 from botorch_vabo.study import new_surprises
 from botorch_vabo.web._entries import Typed
 from botorch_vabo.web._notices import Notice
@@ -34,11 +35,21 @@ def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
             return Notice(
                 kind="mistake", lines=lines.replace(str(path), name).splitlines(), typed=typed
             )
-    doubts = new_surprises(now.record, now.record.with_trials(log.new), log.new)
+    surprises = new_surprises(now.record, now.record.with_trials(log.new), log.new)
+    doubts = [f"Check this: {doubt}" for doubt in surprises[:_MOST_NAMED]]
+    if more := surprises[_MOST_NAMED:]:
+        doubts.append(f"Further readings that stand out: {len(more)}.")
+    for knob_name, knob in now.record.problem.inputs.items():
+        values = ({**trial.parameters, **trial.context}[knob_name] for trial in log.new)
+        if outside := [value for value in values if not is_in_range(knob, value)]:
+            doubts.append(
+                f"Check this: {knob_name} is outside its range in {len(outside)} of these, "
+                f"such as {text_of(outside[0], 12)}."
+            )
     return Notice(
         kind="preview",
         lines=[f"{name}: {log.summary[0]}", *log.summary[1:]],
-        warnings=[f"Check this: {doubt}" for doubt in doubts[:_MOST_NAMED]],
+        warnings=doubts,
         typed={**typed, "stamp": stamp(now.record, MEASUREMENT)},  # that of what it was read for
         log=log,
     )

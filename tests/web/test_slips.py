@@ -124,3 +124,33 @@ def test_a_result_is_acknowledged_although_the_model_then_fails(visitor, monkeyp
     page = page.answer(0)
     assert "Recorded trial 0" in page.text(".saved")
     assert "not positive-definite" in page.text(".caution")
+
+
+def test_the_plant_can_be_said_to_stand_where_the_page_already_takes_it_to(visit):
+    visitor = visit("", SHORT_MOVES)
+    page = visitor.start().send("Next settings", "Get")
+    page = page.answer(0, setting={"valve": 290}, reading=measure({"valve": 290}))
+    page = page.answer(1).send("Next settings", "Get")
+    assert "Say where the plant stands" in page.text(".mistake")
+    assert page.soup.select("details[open] [name=stands]")
+    assert page.send("Next settings", "Get", stands="on").next
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_correction_says_what_it_gives_back(visitor):
+    visitor.start()
+    visitor.study.add_trial({"valve": 250}, {"power": 1450, "temp": 350})
+    page = visitor.open(correct="trial-1")
+    page = page.send("Correction of trial 1", "Save", reading={"temp": 332})
+    assert "falls from 361 to 1. That lifts its overrun." in page.text(".saved")
+
+
+def test_a_correction_shows_that_a_limit_is_recorded_as_held(visitor):
+    visitor.start().answer(0, reading={"power": 1500}, held={"temp": "on"})
+    assert "temp is recorded as held" in visitor.open(correct="trial-0").text("#correction")
+
+
+def test_a_preview_points_out_a_setting_outside_its_range(visitor):
+    log = b"valve,power,temp\n2800,1500,326\n281,1501,326\n"
+    page = visitor.open().send("Upload", "Show", log=("a.csv", log))
+    assert "valve is outside its range in 1 of these, such as 2800" in page.text(".preview")
