@@ -13,7 +13,7 @@ Value = float | int | str | bool
 
 STEP_ROUNDING = 1e-9  # in steps: 0.1 + 0.2 lies on a step of 0.1, and no real setting is this near
 _LARGEST_SINGLE = 3.4e38
-_FURTHEST = 1e100  # ranges away; the model squares distances, which must stay finite
+_FURTHEST = 1e20  # ranges away: the fit of the model breaks down before 1e48
 
 
 @dataclass(frozen=True)

@@ -185,7 +185,7 @@ def _wild_noise(after: Draft, trial: Trial, known: Mapping[str, float]) -> Itera
     for name, noise in trial.noise.items():
         largest = max(abs(t.outcomes.get(name, 0.0)) for t in history)
         if noise != known.get(name) and noise >= largest > 0:
-            yield f"The standard deviation of {name}, {text_of(noise, 12)}, is as large as any reading."
+            yield f"A standard deviation of {noise:.12g} is as large as any reading of {name}."
 
 
 def _outside(now: Snapshot, values: Mapping[str, Any]) -> Iterator[str]:

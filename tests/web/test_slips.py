@@ -96,7 +96,7 @@ def test_a_setting_that_no_model_could_hold_is_refused_by_name(visitor, label, v
 
 
 def test_the_furthest_setting_that_is_taken_leaves_the_study_usable(visitor):
-    page = visitor.start().answer(0, setting={"valve": "9e101"})
+    page = visitor.start().answer(0, setting={"valve": "9e21"})
     assert page.send("Result of trial 0", "Yes").next
 
 
@@ -112,7 +112,7 @@ def test_a_mark_that_may_part_thousands_is_questioned(visitor, power, temp, doub
 
 def test_a_standard_deviation_as_large_as_the_readings_is_questioned(visitor):
     page = visitor.start().answer(0, reading=READING, noise={"temp": 326.4})
-    assert "standard deviation of temp" in page.text(".question") and visitor.study.pending
+    assert "as large as any reading of temp" in page.text(".question") and visitor.study.pending
 
 
 def test_a_result_is_acknowledged_although_the_model_then_fails(visitor, monkeypatch):
