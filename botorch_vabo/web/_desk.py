@@ -115,6 +115,7 @@ class Desk:
         # From here on it is stored, so nothing may pass for a failure to store it.
         after = Draft(study, catch_up=False)
         lines = sentences.recorded(after, trial, now.units, _remedy)
+        lines += _given_back(now, record_of(after))
         goes_on = form.button == "next" and trial.status == TrialStatus.COMPLETED
         asked = self._go_on(replace(now, study=after)) if goes_on else _NOT_ASKED
         return Notice(
@@ -136,7 +137,7 @@ class Desk:
             return self._ask(now, Reader(record.problem, {}), require)
         except Stale:
             return _NOT_ASKED
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RuntimeError, ArithmeticError) as error:  # also the model's
             why = f"The result is saved, but asking for the next settings failed: {error}"
             return Notice(kind="refused", lines=[why])
 
@@ -172,15 +173,34 @@ def _doubts(now: Snapshot, trial: Trial, after: Draft) -> list[str]:
     known = {**old.parameters, **old.context} if old else {}
     inputs = {k: v for k, v in {**trial.parameters, **trial.context}.items() if known.get(k) != v}
     found = [*map(str, new_surprises(before, record_of(after), [trial])), *_outside(now, inputs)]
+    found += _wild_noise(after, trial, old.noise if old else {})
     if found and facts.overrun(after) and not before.accounts.overrun:
         found.append(f"If this is right, the study stops: {after.stop_reason}.")
     return found
+
+
+def _wild_noise(after: Draft, trial: Trial, known: Mapping[str, float]) -> Iterator[str]:
+    """It would also excuse any reading from being questioned."""
+    history = record_of(after).history
+    for name, noise in trial.noise.items():
+        largest = max(abs(t.outcomes.get(name, 0.0)) for t in history)
+        if noise != known.get(name) and noise >= largest > 0:
+            yield f"A standard deviation of {noise:.12g} is as large as any reading of {name}."
 
 
 def _outside(now: Snapshot, values: Mapping[str, Any]) -> Iterator[str]:
     for name, value in values.items():
         if not is_in_range(now.record.problem.inputs[name], value):
             yield f"{name} = {text_of(value, 12)} is outside its range."
+
+
+def _given_back(now: Snapshot, after: Record) -> Iterator[str]:
+    """A correction may lower a charge, which must not pass unnoticed."""
+    old, new = now.record.accounts, after.accounts
+    for name, spent in old.spent.items():
+        if new.spent[name] < spent:
+            lifted = " That lifts its overrun." * (name in old.overrun and name not in new.overrun)
+            yield f"The spend on {name} falls from {spent:.6g} to {new.spent[name]:.6g}.{lifted}"
 
 
 def _question(form: Reader, doubts: Sequence[str]) -> Notice | None:
