@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Region
@@ -129,7 +130,7 @@ def choose_starts(scored: Scored, count: int) -> Scored:
     pool = scored.admissible()[: _POOL_PER_START * count] or scored.safest(count)
     if len(pool) <= count:
         return pool
-    distances = np.linalg.norm(pool.points[:, None] - pool.points, axis=-1)
+    distances = cdist(pool.points, pool.points)
     radius = _APART * np.median(distances)
     chosen, nearest = [0], distances[0]
     while len(chosen) < count and nearest.max() > 0:

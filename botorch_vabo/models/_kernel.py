@@ -35,10 +35,10 @@ def inverse_squares(log_lengthscales: Tensor) -> Tensor:
 
 def matern(squared_radius: Tensor) -> tuple[Tensor, Tensor]:
     """The correlation at r², with the constant added, and its derivative by r²."""
-    radius = squared_radius.clamp_min(0.0).sqrt_()
-    decay = radius.clamp_max(_UNCORRELATED).neg_().exp_()
-    linear = radius.add_(1.0).mul_(decay)
-    value = torch.addcmul(linear, squared_radius, decay, value=1 / 3).add_(CONSTANT)
+    radius = squared_radius.clamp(0.0, _UNCORRELATED**2).sqrt_()
+    decay = radius.mul(-1 / math.log(2)).exp2_()  # quicker than exp
+    linear = radius.mul_(decay).add_(decay)
+    value = torch.addcmul(linear, squared_radius, decay, value=1 / 3, out=decay).add_(CONSTANT)
     return value, linear.mul_(-1 / 6)
 
 
