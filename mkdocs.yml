@@ -5,34 +5,45 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 nav:
-  - index.md
-  - Plan:
+  - Start:
+      - Overview: index.md
+      - tutorial.md
+  - Plan a campaign:
       - budget.md
       - promise.md
-  - Run:
-      - botorch.md
-      - study.md
-      - campaign.md
       - parameters.md
       - objectives.md
       - worst-of.md
-      - storage.md
-      - ax.md
-      - fmu.md
+      - rehearse.md
+  - Run it:
+      - study.md
       - cli.md
-      - study-file.md
+      - serve.md
+      - campaign.md
+      - storage.md
+      - parallel.md
+      - calibration.md
+      - report.md
+  - Use what you have:
       - logs.md
       - twin.md
-      - rehearse.md
-      - serve.md
-      - report.md
-  - Understand:
+      - fmu.md
+      - botorch.md
+      - ax.md
+  - Reference:
+      - glossary.md
+      - study-file.md
+      - cli-reference.md
+      - study-reference.md
+      - log-reference.md
+      - ax-reference.md
+      - size-limits.md
+      - api.md
       - method.md
       - benchmarks.md
       - speed.md
       - vcs.md
-  - api.md
-  - architecture.md
+      - architecture.md
 validation:
   omitted_files: warn
   unrecognized_links: warn

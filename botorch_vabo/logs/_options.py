@@ -11,7 +11,7 @@ WINDOW = 60.0  # seconds: enough samples at 1 Hz to tell a drift from noise
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Named after the flags of `vabo import`, which docs/logs.md explains."""
+    """Named after the flags of `vabo import`, which docs/log-reference.md explains."""
 
     units: Mapping[str, str] = field(default_factory=dict)
     column: Mapping[str, str] = field(default_factory=dict)  # headers given for this file
