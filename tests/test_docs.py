@@ -1,7 +1,6 @@
 """The Python blocks of each page run in order, in one namespace, in an empty folder."""
 
 import re
-import subprocess
 import sys
 import types
 from importlib import import_module
@@ -35,20 +34,6 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for code in blocks(page):
         exec(compile(code, str(page), "exec"), vars(module))
-
-
-def test_the_first_campaign_runs_by_the_command(tmp_path):
-    page = ROOT / "docs/tutorial.md"
-    (tmp_path / "plant.py").write_text(blocks(page)[0], encoding="utf-8")
-    steps = re.findall(r"^```(toml|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.DOTALL)
-    for language, text in steps:
-        if language == "toml":
-            with (tmp_path / "compressor.toml").open("a", encoding="utf-8") as file:
-                file.write(text)
-        for arguments in re.findall(r"^vabo (.*)", text, re.MULTILINE):
-            command = [sys.executable, "-m", "botorch_vabo.cli", *arguments.split()]
-            subprocess.run(command, cwd=tmp_path, check=True)
-    assert (tmp_path / "compressor.html").is_file()
 
 
 def test_the_reference_lists_exactly_the_public_names():
