@@ -41,6 +41,8 @@ nav:
       - api.md
       - method.md
       - benchmarks.md
+      - benchmark-tables.md
+      - benchmark-method.md
       - speed.md
       - vcs.md
       - architecture.md

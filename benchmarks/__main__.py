@@ -118,7 +118,7 @@ def _report(args: argparse.Namespace) -> int:
     from .report import write_report
     from .speed import write_speed_page
 
-    write_report(args.results, args.docs)
+    print(write_report(args.results, args.docs))
     write_speed_page(args.results, args.docs)
     return 0
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..methods import LABELS
 from ..problems import DELTA, EXTRA, HARD, LISTED, REAL
-from ._stats import Estimate, Runs, curve, gap, overrun, select
+from ._stats import Estimate, Runs, curve, gap, on_common_starts, overrun, select
 
 _METHODS = ("vabo", "paper", "cei", "optuna", "safeopt", "xopt")
 _STYLES = (
@@ -45,7 +45,8 @@ def _finish(figure: Figure, xlabel: str, ylabel: str) -> Figure:
         entries.update(zip(labels, handles, strict=True))
     if entries:
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=6, frameon=False)
-    figure.supxlabel(xlabel)
+    if xlabel:
+        figure.supxlabel(xlabel)
     figure.supylabel(ylabel)
     return figure
 
@@ -56,7 +57,8 @@ def _panels(runs: Runs, cases: Sequence[tuple[str, str]], columns: int) -> Figur
     figure = Figure((11, 2.5 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=True)
     for axes, (name, variant) in zip(grid.flat, cases, strict=True):
-        series = [(LABELS[method], select(runs, method, [name], variant)) for method in _METHODS]
+        common = on_common_starts(runs, [name], variant)
+        series = [(LABELS[method], select(common, method, [name], variant)) for method in _METHODS]
         _plot_curves(axes, series, name if variant == "base" else f"{name}, {variant}")
     return _finish(figure, "Experiments", "Mean gap left")
 
@@ -89,25 +91,22 @@ def _bar(estimate: Estimate, scale: float = 1.0) -> np.ndarray:
 
 
 def _tradeoff(runs: Runs) -> Figure:
-    figure = Figure((11, 4), layout="constrained")
-    gridded = sorted({run.problem for run in select(runs, "safeopt", LISTED + EXTRA)})
-    panels = (
-        ("Real plants", REAL),
-        ("Ten problems", LISTED + EXTRA),
-        ("Those where SafeOpt runs", gridded),
-    )
-    for axes, (title, names) in zip(figure.subplots(1, 3, sharey=True), panels, strict=True):
-        for method, (colour, marker, _) in zip(_METHODS, _STYLES, strict=True):
-            chosen = select(runs, method, names)
-            if chosen and {run.problem for run in chosen} == set(names):
-                x, y = overrun(chosen), gap(chosen)
-                bars = _bar(y), _bar(x, 100)
-                axes.errorbar(100 * x.value, y.value, *bars, marker, c=colour, label=LABELS[method])
-        _mark_if_empty(axes)
-        axes.axvline(100 * DELTA, c="grey", ls="--", lw=1)
-        axes.set(title=title, xlim=(-2, 102))
-        axes.grid(alpha=0.3)
-    return _finish(figure, "Runs that overran a budget (%); dashed: the promise", "Mean gap left")
+    figure = Figure((10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    common = on_common_starts(runs, REAL)
+    series = [(LABELS[method], select(common, method, REAL)) for method in _METHODS]
+    for (_, chosen), (colour, marker, _) in zip(series, _STYLES, strict=True):
+        if chosen:
+            x, y = overrun(chosen), gap(chosen)
+            left.errorbar(100 * x.value, y.value, _bar(y), _bar(x, 100), marker, c=colour)
+    _mark_if_empty(left)
+    left.axvline(100 * DELTA, c="grey", ls="--", lw=1)
+    left.set(title="Is the budget kept?", xlim=(-2, 102))
+    left.set_xlabel("Runs that overran a budget (%); dashed: the promise")
+    left.grid(alpha=0.3)
+    _plot_curves(right, series, "How fast does it get there?")
+    right.set_xlabel("Experiments")
+    return _finish(figure, "", "Mean gap left")
 
 
 def draw_figures(runs: Runs, folder: Path) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 from ..fronts import LABELS, PROBLEMS
 from ..markdown import table
 from ..records import FrontRun
-from ._stats import Estimate, mean, paired, ratio, select, show_mean
-from ._tables import _COLUMNS, _cells
+from ._stats import Estimate, mean, paired, ratio, select, show_apart, show_mean, show_overrun
 from ._targets import _HEADER, Row, _missing, _overrun_row, _row
 
 _PEER = "qlognehvi"
@@ -40,12 +39,19 @@ def _results(runs: Sequence[FrontRun]) -> Iterator[Row]:
             gain = show_mean(mean(chosen, [run.gain for run in chosen]))
             _, share = _share(runs, method, problem)
             shown = "–" if method == _PEER or np.isnan(share.value) else show_mean(share)
-            yield [problem, label, gain, shown, *_cells(chosen)]
+            yield [problem, label, gain, shown, show_overrun(chosen), show_apart(chosen) or "0"]
 
 
 def front_tables(runs: Sequence[FrontRun]) -> dict[str, str]:
     runs = sorted(runs, key=lambda run: run.job)
-    header = ["Problem", "Method", "Hypervolume gained", "Share of qLogNEHVI's", *_COLUMNS]
+    header = [
+        "Problem",
+        "Method",
+        "Hypervolume gained",
+        "Share of qLogNEHVI's",
+        "Overrun",
+        "Refused or idled",
+    ]
     return {
         "front targets": table(_HEADER, _targets(runs)),
         "fronts": table(header, _results(runs)),

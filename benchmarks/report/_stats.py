@@ -1,5 +1,6 @@
 """Selections of runs, and estimates with 95 % intervals."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -7,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import stats
 
-from ..records import Ending, Run
+from ..records import FEWEST_SEEDS_QUOTED, Ending, Run
 
 Runs = Sequence[Run]
 _Run = TypeVar("_Run", bound=Run)
@@ -31,6 +32,28 @@ def paired(first: Sequence[_Run], second: Sequence[_Run]) -> tuple[list[_Run], l
     partners = {(run.problem, run.seed): run for run in second}
     kept = [run for run in first if (run.problem, run.seed) in partners]
     return kept, [partners[run.problem, run.seed] for run in kept]
+
+
+def quotable(runs: Sequence[_Run]) -> list[_Run]:
+    """Ours, and a peer's where it has enough of the seeds that we ran too."""
+    ours = {run.job[1:] for run in runs if run.method == "vabo"}
+    shared = Counter(run.job[:3] for run in runs if run.job[1:] in ours)
+    return [
+        run
+        for run in runs
+        if run.method.startswith("vabo")
+        or (run.job[1:] in ours and shared[run.job[:3]] >= FEWEST_SEEDS_QUOTED)
+    ]
+
+
+def on_common_starts(runs: Runs, problems: Sequence[str], variant: str = "base") -> list[Run]:
+    """The runs of the methods that ran all these problems, on the seeds that all of them had."""
+    methods = dict.fromkeys(run.method for run in runs if run.method != "stay")
+    own = {method: select(runs, method, problems, variant) for method in methods}
+    whole = [each for each in own.values() if {run.problem for run in each} == set(problems)]
+    starts = [{(run.problem, run.seed) for run in each} for each in whole]
+    common = set.intersection(*starts) if starts else set()
+    return [run for each in whole for run in each if (run.problem, run.seed) in common]
 
 
 def at_zero_budget(run: Run) -> Run:
@@ -116,3 +139,18 @@ def show_apart(runs: Runs) -> str:
     """How many runs refused and how many idled; empty if none did."""
     counts = {ending: count(runs, ending) for ending in (Ending.REFUSED, Ending.IDLED)}
     return ", ".join(f"{number} {ending}" for ending, number in counts.items() if number)
+
+
+def show_worst(runs: Runs) -> str:
+    """The problem with the highest rate of overruns; a dash if none overran."""
+    flags: dict[str, list[bool]] = {}
+    for run in runs:
+        flags.setdefault(run.problem, []).append(run.overrun)
+    name = max(flags, key=lambda name: float(np.mean(flags[name])))
+    return f"{name}: {sum(flags[name])}/{len(flags[name])}" if any(flags[name]) else "–"
+
+
+def show_spent(runs: Runs) -> str:
+    """The median share of a budget. Far beyond it, the size says nothing more."""
+    spent = np.median([np.inf if run.spent is None else run.spent for run in runs])
+    return f"{100 * spent:.0f} %" if spent < 10 else "over 10 times"

@@ -1,9 +1,7 @@
 """The tables of results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
-
-import numpy as np
 
 from ..markdown import table
 from ..methods import LABELS, METHODS
@@ -20,6 +18,7 @@ from ._stats import (
     show_apart,
     show_mean,
     show_overrun,
+    show_spent,
 )
 
 _COLUMNS = (
@@ -45,14 +44,13 @@ _COMPARED = (
 
 
 def _cells(runs: Runs) -> list[str]:
-    spent = np.median([np.inf if run.spent is None else run.spent for run in runs])
     steps = max(1, sum(run.steps for run in runs))
     alarms = false_alarms([run for run in runs if run.method.startswith("vabo")])
     return [
         show_overrun(runs),
         *(str(count(runs, ending)) for ending in (Ending.REFUSED, Ending.IDLED, Ending.COMPLETED)),
         show_mean(gap(runs)),
-        "∞" if np.isinf(spent) else f"{100 * spent:,.0f} %",
+        show_spent(runs),
         f"{100 * sum(run.fallbacks for run in runs) / steps:.0f} %",
         f"{sum(alarms)}/{len(alarms)}" if alarms else "–",
         f"{sum(run.cpu for run in runs) / steps:.3f}",
@@ -74,34 +72,36 @@ def summary(runs: Runs) -> str:
     return table(["Method", "Variant", "Problem", *_COLUMNS], rows)
 
 
-def _by_method(
+def _by_problem(
     runs: Runs, groups: Sequence[tuple[str, Sequence[str]]], variant: str = "base"
 ) -> str:
     rows = [
-        [label, LABELS[method], *_cells(chosen)]
-        for (label, names), method in product(groups, METHODS)
-        if (chosen := select(runs, method, names, variant))
-        # A total over only some of the problems would not be comparable with the others.
+        [label, *_cells(chosen)]
+        for label, names in groups
+        # A total over only some of the problems would mislead.
+        if (chosen := select(runs, "vabo", names, variant))
         and {run.problem for run in chosen} == set(names)
     ]
-    return table(["Problem", "Method", *_COLUMNS], rows)
+    return table(["Problem", *_COLUMNS], rows)
 
 
-def _against_peers(runs: Runs) -> Iterator[list[str]]:
-    for (label, problems, variant), peer in product(_COMPARED, _PEERS):
+def _against_peers(runs: Runs, compared: Iterable[tuple[str, Sequence[str], str]]) -> str:
+    rows = []
+    for (label, problems, variant), peer in product(compared, _PEERS):
         ours, theirs = paired(*(select(runs, m, problems, variant) for m in ("vabo", peer)))
         if ours:
             differences = [a.gap - b.gap for a, b in zip(ours, theirs, strict=True)]
-            yield [
-                label,
-                LABELS[peer],
-                str(len({run.problem for run in ours})),
-                show_overrun(ours),
-                show_overrun(theirs),
-                f"{gap(ours).value:.3f}",
-                f"{gap(theirs).value:.3f}",
-                show_mean(mean(ours, differences), "+"),
-            ]
+            rows.append(
+                [
+                    label,
+                    LABELS[peer],
+                    *(f"{count(each, Ending.OVERRAN)}/{len(each)}" for each in (ours, theirs)),
+                    *(f"{gap(each).value:.3f}" for each in (ours, theirs)),
+                    show_mean(mean(ours, differences), "+"),
+                ]
+            )
+    measures = ["Our overrun", "Its overrun", "Our gap", "Its gap", "Difference"]
+    return table(["Problems", "Peer", *measures], rows)
 
 
 def _variants(runs: Runs) -> str:
@@ -133,27 +133,19 @@ def brief(runs: Runs) -> str:
 
 def tables(runs: Runs) -> dict[str, str]:
     """Each table under the name of its markers."""
-    peers = [
-        "Set",
-        "Peer",
-        "Problems",
-        "Our overrun",
-        "Its overrun",
-        "Our gap",
-        "Its gap",
-        "Difference",
-    ]
+    each = [(name, [name], "base") for name in (*REAL, *HARD, *_SMOOTH)]
     return {
-        "peers": table(peers, _against_peers(runs)),
-        "real": _by_method(runs, _groups(REAL)),
-        "real noise": _by_method(runs, _groups(REAL), "noise"),
-        "hard": _by_method(runs, _groups(HARD)),
-        "truss parts": _by_method(runs, [("truss_parts", ["truss_parts"])]),
-        "held out": _by_method(runs, _groups(HELD_OUT)),
-        "held out noise": _by_method(runs, _groups(HELD_OUT), "noise"),
-        "listed": _by_method(runs, _groups(LISTED)),
-        "extra": _by_method(runs, _groups(EXTRA)),
-        "plants": _by_method(runs, [(name, [name]) for name in (*SETS["vcs"], "mixed")]),
+        "peers": _against_peers(runs, _COMPARED),
+        "peers by problem": _against_peers(runs, each),
+        "real": _by_problem(runs, _groups(REAL)),
+        "real noise": _by_problem(runs, _groups(REAL), "noise"),
+        "hard": _by_problem(runs, _groups(HARD)),
+        "truss parts": _by_problem(runs, [("truss_parts", ["truss_parts"])]),
+        "held out": _by_problem(runs, _groups(HELD_OUT)),
+        "held out noise": _by_problem(runs, _groups(HELD_OUT), "noise"),
+        "listed": _by_problem(runs, _groups(LISTED)),
+        "extra": _by_problem(runs, _groups(EXTRA)),
+        "plants": _by_problem(runs, [(name, [name]) for name in (*SETS["vcs"], "mixed")]),
         "variants": _variants(runs),
         "variants by problem": _variants_by_problem(runs),
     }

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from ..markdown import table
 from ..problems import HELD_OUT, TWIN_VARIANTS, TWINNED
-from ._stats import Runs, gap, paired, select, show_apart, show_mean, show_overrun
+from ._stats import Runs, gap, paired, select, show_apart, show_mean, show_overrun, show_worst
 from ._tables import brief
 
 _LABELS = dict(zip(TWIN_VARIANTS, ("None", "Biased", "Misleading", "Blind"), strict=True))
@@ -21,12 +19,6 @@ def _against_none(runs: Runs, problems: Sequence[str], variant: str) -> str:
     return f"{gap(helped).value / gap(alone).value:.2f}"
 
 
-def _worst(runs: Runs) -> str:
-    own = {run.problem: [r.overrun for r in runs if r.problem == run.problem] for run in runs}
-    name = max(own, key=lambda name: float(np.mean(own[name])))
-    return f"{name}: {sum(own[name])}/{len(own[name])}" if any(own[name]) else "–"
-
-
 def _totals(runs: Runs) -> Iterator[list[str]]:
     for label, problems in _SETS:
         for variant, twin in _LABELS.items():
@@ -35,7 +27,7 @@ def _totals(runs: Runs) -> Iterator[list[str]]:
                     label,
                     twin,
                     show_overrun(chosen),
-                    _worst(chosen),
+                    show_worst(chosen),
                     show_apart(chosen) or "0",
                     show_mean(gap(chosen)),
                     _against_none(runs, problems, variant),

@@ -147,7 +147,9 @@ def test_the_command_resumes_and_shows(tmp_path, capsys):
 
 
 def test_the_page_leaves_development_seeds_out(tmp_path):
-    page = Path(shutil.copy(Path(__file__).parents[2] / "docs" / "benchmarks.md", tmp_path))
+    docs = Path(__file__).parents[2] / "docs"
+    page = Path(shutil.copy(docs / "benchmarks.md", tmp_path))
+    shutil.copy(docs / "benchmark-tables.md", tmp_path)
     (single,) = load_runs(Path(shutil.copy(FIXTURES / "runs_v2.jsonl", tmp_path)).parent)
     save_run(tmp_path, replace(single, seed=1000))
     for run in (gained("vabo", 999, 1), gained("vabo", 1000, 2)):

@@ -10,7 +10,8 @@ from benchmarks.markdown import fill
 from benchmarks.problems import HARD, HELD_OUT, LISTED, REAL
 from benchmarks.records import Run, append, save_run
 from benchmarks.report import write_report
-from benchmarks.report._stats import gap, rate
+from benchmarks.report._headline import headline_tables
+from benchmarks.report._stats import gap, quotable, rate
 from benchmarks.report._tables import tables
 from benchmarks.report._targets import further_targets, targets
 from benchmarks.report._twins import twin_tables
@@ -19,6 +20,7 @@ from benchmarks.speed._cases import Size, Solve, Timing, solves_file, timings_fi
 from benchmarks.speed._driver import suggest
 
 DOCS = Path(__file__).parents[2] / "docs"
+PAGES = ("benchmarks.md", "benchmark-tables.md")
 
 
 def run(problem, seed, gap=0.0, overrun=False, method="vabo", variant="base"):
@@ -73,7 +75,7 @@ def test_runs_that_refuse_or_idle_are_counted_apart_and_thin_out_no_overrun():
     assert verdict == "**missed** (as few as 0 seeds a problem)"
     assert row(targets(runs), "Hard shapes: refused")[2:] == ["1/41", verdict]
     assert row(targets(idle), "Hard shapes: overrun")[3] == verdict
-    assert row(tables(runs)["hard"], "weather")[3:6] == ["1", "38", "1"]
+    assert row(tables(runs)["hard"], "weather")[2:5] == ["1", "38", "1"]
 
 
 def test_warnings_are_counted_among_the_runs_that_kept_their_budget():
@@ -95,14 +97,14 @@ def test_truss_parts_and_held_out_plants_are_reported_apart():
     assert row(targets(clean + parts), "Hard shapes: gap left")[3] == "met"
     assert row(targets(clean + parts), "truss_parts: gap left")[3].startswith("**missed**")
     found = tables(clean + held_out)
-    assert row(found["held out noise"], "**all**")[2].startswith(f"0/{len(HELD_OUT)} ")
+    assert row(found["held out noise"], "**all**")[1].startswith(f"0/{len(HELD_OUT)} ")
     assert found["held out"] == found["real noise"] == "Not measured."
 
 
 def test_methods_are_compared_on_common_seeds_only():
     ours = [run("pid", 0, 0.1), run("pid", 1, 0.1), run("pid", 2, 1.0)]
     theirs = [run("pid", seed, 0.3, method="safeopt") for seed in (1, 0, 5)]
-    assert row(tables(ours + theirs)["peers"], "Smooth problems | SafeOpt")[5:7] == [
+    assert row(tables(ours + theirs)["peers"], "Smooth problems | SafeOpt")[4:6] == [
         "0.100",
         "0.300",
     ]
@@ -110,15 +112,37 @@ def test_methods_are_compared_on_common_seeds_only():
     assert (shown, verdict) == ("-0.200 (-0.200 to -0.200), 2 pairs", "met")
 
 
-def test_the_page_keeps_its_prose_and_ignores_development_seeds(tmp_path):
-    page = Path(shutil.copy(DOCS / "benchmarks.md", tmp_path))
-    for each in (run("pid", 999, overrun=True), run("pid", 1000), run("pid", 1001)):
+def test_the_pages_keep_their_prose_and_ignore_development_seeds(tmp_path):
+    pages = [Path(shutil.copy(DOCS / name, tmp_path)) for name in PAGES]
+    for each in (run("pid", 999, overrun=True), run("pid", 1100), run("pid", 1101)):
         save_run(tmp_path, each)
-    write_report(tmp_path, tmp_path)
-    text = page.read_text(encoding="utf-8")
-    assert "| pid | botorch_vabo | 0/2 " in text
-    assert "## Protocol" in text
+    assert "| Target |" in write_report(tmp_path, tmp_path)
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    assert "| pid | 0/2 " in text and "## Where it loses" in text and "| Target |" not in text
     assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 5
+
+
+def test_a_peer_is_quoted_only_with_ten_seeds_that_we_ran_too():
+    ours = [run("pid", seed) for seed in range(12)]
+    enough = [run("pid", seed, method="optuna") for seed in range(2, 14)]
+    too_few = [run("pid", seed, method="cei") for seed in range(3, 20)]
+    assert quotable(ours + enough + too_few) == ours + enough[:10]
+
+
+def test_the_headline_has_all_methods_on_the_same_starts():
+    runs = [run(name, seed, gap=seed / 10) for name in REAL for seed in range(4)]
+    runs += [
+        replace(run(name, seed, overrun=name == "motor", method="optuna"), spent=6e11)
+        for name in REAL
+        for seed in (0, 1)
+    ]
+    runs.append(run("motor", 0, method="xopt"))
+    found = headline_tables(runs)
+    _, overran, worst, _, left, spent = row(found["headline"], "botorch_vabo")
+    assert (overran[:5], worst, left[:5], spent) == ("0/12 ", "–", "0.050", "50 %")
+    assert row(found["headline"], "Optuna")[2::3] == ["motor: 2/2", "over 10 times"]
+    assert "Xopt" not in found["headline"]
+    assert row(found["sets"], "Six real plants")[1].startswith("0/24 ")
 
 
 def test_missing_markers_are_named(tmp_path):
