@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint docs notebooks benchmark-packages
+.PHONY: demo test test-quick lint docs notebooks benchmark-packages
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
@@ -13,6 +13,11 @@ test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 	@command -v chromium >/dev/null || echo "MISSING: chromium, so the browser tests of \
 	vabo serve were skipped. On Debian: apt-get install chromium"
+
+# The ledger, the model, the solver and `Study`, without the tests that run whole campaigns.
+test-quick: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" \
+	  $(addprefix tests/,budget problem models acquisition optim storage study)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ from typing import Any
 
 from botorch_vabo.cli._reply import Exit, table
 from botorch_vabo.cli._wording import in_commands
-from botorch_vabo.problem import Trial, name_of, overtaken
+from botorch_vabo.problem import Trial, name_of
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.report.sentences import inline
 from botorch_vabo.study import Study, record_of
@@ -39,7 +39,7 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
 
 def pending(study: Study, units: facts.Units) -> list[str]:
     record = record_of(study)
-    unsafe = overtaken(record.problem, record.history)
+    unsafe = record.overtaken
     return [
         f"  trial {trial.index}: {inline({**trial.parameters, **trial.context}, units)}"
         + (f" (DO NOT RUN: {unsafe[trial.index]})" if trial.index in unsafe else "")

@@ -1,10 +1,11 @@
 """The trials that were handed out, and that later events have made unsafe to run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from botorch_vabo.problem._accounts import Accounts
 from botorch_vabo.problem._history import broken_since
+from botorch_vabo.problem._parameters import Value
 from botorch_vabo.problem._places import is_home, is_vetoed, ran_at, too_far
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import Trial, has_run, is_open, is_unplanned, tripped, was_moved
@@ -12,8 +13,13 @@ from botorch_vabo.problem._trial import Trial, has_run, is_open, is_unplanned, t
 _ROUNDING = 1e-9  # of a budget: what its shares may lose in their sum
 
 
-def overtaken(problem: Problem, history: Sequence[Trial]) -> dict[int, str]:
-    """By index, the open trials that should no longer be run, each with the reason."""
+def overtaken(
+    problem: Problem, history: Sequence[Trial], standing: Mapping[str, Value] | None = None
+) -> dict[int, str]:
+    """By index, the open trials that should no longer be run, each with the reason.
+
+    `standing` is where the plant stands, if more is known of that than the history tells.
+    """
     accounts = Accounts(problem, history)
     if not accounts.open:
         return {}
@@ -26,6 +32,8 @@ def overtaken(problem: Problem, history: Sequence[Trial]) -> dict[int, str]:
         by_hand = bool(ran) and (was_moved(ran[-1]) or is_unplanned(ran[-1]))
         if by_hand and too_far(problem, ran[-1].parameters, trial.parameters):
             found[trial.index] = "the plant has since been moved further away than `max_move`"
+        elif standing and (far := ", ".join(too_far(problem, standing, trial.parameters))):
+            found[trial.index] = f"the plant now stands further away than the `max_move` of {far}"
         elif is_vetoed(problem, history[place:], trial.parameters):
             found[trial.index] = "its settings have since been vetoed"
         elif is_home(problem, trial.parameters):

@@ -15,6 +15,7 @@ from botorch_vabo.problem import (
     has_run,
     is_open,
     meets,
+    overtaken,
     with_worst,
 )
 from botorch_vabo.storage._codec import (
@@ -100,6 +101,11 @@ class Record:
     def standing(self) -> Mapping[str, Value] | None:
         """Where the plant is taken to stand, for `max_move`."""
         return self.moved_to or self.accounts.last_applied
+
+    @cached_property
+    def overtaken(self) -> dict[int, str]:
+        """By index, the open trials that should no longer be run, each with the reason."""
+        return overtaken(self.problem, self.history, self.standing)
 
     def before(self, trial: Trial) -> tuple[Problem, tuple[Trial, ...]]:
         """Today's problem, with only the simulations and the history that came before this."""

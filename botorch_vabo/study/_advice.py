@@ -65,8 +65,10 @@ def warnings_after(
     ):
         texts.append(about_broken_home(problem, last))
     if kind != "proposals" and not record.accounts.overrun:
-        unsafe = overtaken(problem, record.history)
-        known = overtaken(before.problem, before.history) if unsafe else {}
+        # A run that moves the plant sees to the pending trials itself.
+        by_run = kind == "parking" or event.get("safe_point")
+        unsafe = overtaken(problem, record.history) if by_run else record.overtaken
+        known = before.overtaken if unsafe else {}
         texts += [
             about_overtaken(index, why) for index, why in unsafe.items() if index not in known
         ]

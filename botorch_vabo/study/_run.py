@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
-from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values, overtaken
+from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
 from botorch_vabo.storage import Json, Record, UncertainWrite
 from botorch_vabo.study import _earlier, _executors, _outcomes, _proposals
 from botorch_vabo.study._interrupts import noted_on, uninterrupted
@@ -268,7 +268,7 @@ class Run:
         if not (self._waiting or self._running):
             return
         record = self.read()
-        unsafe = set(overtaken(record.problem, record.history))
+        unsafe = set(record.overtaken)
         unsafe -= self._inherited  # `_may_rerun` judges those
         wanted = {trial.index for trial in record.accounts.open} - unsafe
         with uninterrupted():

@@ -11,9 +11,7 @@ from botorch_vabo.problem import (
     has_run,
     is_open,
     name_of,
-    overtaken,
     text_of,
-    too_far,
     tripped,
 )
 from botorch_vabo.report import facts, sentences, tables
@@ -65,30 +63,19 @@ class Card:
 
 def cards(now: Snapshot) -> list[Card]:
     record = now.record
-    accounts, unsafe = record.accounts, overtaken(record.problem, record.history)
+    accounts, unsafe = record.accounts, record.overtaken
     stopped = accounts.stop_reason if accounts.overrun else None
     return [
         Card(
             trial=trial,
             settings=[_setting(now, name, value) for name, value in trial.parameters.items()],
             outlooks=_outlooks(now, trial),
-            barred=(stopped or unsafe.get(trial.index) or _out_of_reach(now, trial))
-            if is_open(trial)
-            else "",
+            barred=(stopped or unsafe.get(trial.index, "")) if is_open(trial) else "",
             automatic=is_open(trial) and trial.index in record.automatic,
             unforeseen=_unforeseen(now, trial),
         )
         for trial in accounts.pending
     ]
-
-
-def _out_of_reach(now: Snapshot, trial: Trial) -> str:
-    """The present settings also follow corrections, earlier data and parking."""
-    record = now.record
-    far = record.standing and too_far(record.problem, record.standing, trial.parameters)
-    return (
-        f"the plant now stands further away than the `max_move` of {', '.join(far)}" if far else ""
-    )
 
 
 def _unforeseen(now: Snapshot, trial: Trial) -> list[str]:

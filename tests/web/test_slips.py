@@ -2,7 +2,7 @@
 
 import pytest
 
-from botorch_vabo import Study
+from botorch_vabo import ReadingWarning, Study
 from tests.web.plants import measure, write_study
 
 READING = {"power": 1500, "temp": 326.4}
@@ -23,9 +23,11 @@ def test_a_trial_beyond_the_reach_of_the_present_settings_is_barred(visit, by):
     page = visitor.start()
     if by == "correction":
         assert page.answer(0).next
-        visitor.study.correct(0, parameters={"valve": 295})
-    else:
-        visitor.study.add_observation({"valve": 295}, measure({"valve": 295}))
+    with pytest.warns(ReadingWarning, match="further away than the `max_move` of valve"):
+        if by == "correction":
+            visitor.study.correct(0, parameters={"valve": 295})
+        else:
+            visitor.study.add_observation({"valve": 295}, measure({"valve": 295}))
     page = visitor.open()
     assert "further away than the max_move of valve" in page.text(".trial") and not page.next
 
