@@ -44,32 +44,39 @@ def parse_import_options(table: Path, options: list[str]) -> Namespace:
     return parser.parse_args([str(table), *options])
 
 
-def _command(commands: Any, name: str, text: str, study: bool = True) -> _Parser:
+def _command(
+    commands: Any, name: str, text: str, study: str | None = "the study file, or a stored study"
+) -> _Parser:
+    """Add a command. `study` is the help of its first argument, or None if it takes no study."""
     parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
     parser.set_defaults(command=name.replace("-", "_"))
     if study:
-        parser.add_argument("study", type=Path, help="the study file, or a stored study")
+        parser.add_argument("study", type=Path, help=study)
     parser.add_argument("--json", action="store_true", help="answer in JSON")
     return parser
 
 
 def _add_starting(commands: Any) -> None:
-    demo = _command(commands, "demo", "tune the example air conditioner", False)
+    demo = _command(commands, "demo", "tune the example air conditioner", None)
     demo.add_argument("--budget", type=float, default=10.0, help="the violation budget (10)")
     demo.add_argument("--seed", type=int, default=0, help="the seed of the proposals (0)")
     demo.add_argument(
         "-o", "--output", type=Path, default=Path("vabo-demo.png"), help="the picture (%(default)s)"
     )
 
-    init = _command(commands, "init", "write a commented study file", False)
+    init = _command(commands, "init", "write a commented study file", None)
     init.add_argument(
         "study", type=Path, nargs="?", default=Path("study.toml"), help="the file (%(default)s)"
     )
     init.add_argument("--fmu", type=Path, help="fill it in from this FMU's variables")
 
-    add_rehearse_options(_command(commands, "rehearse", "compare budgets on the twin"))
+    add_rehearse_options(
+        _command(commands, "rehearse", "compare budgets on the twin", "the study file, with [twin]")
+    )
 
-    run = _command(commands, "run", "tune an FMU, a function or a program; resumes")
+    run = _command(
+        commands, "run", "tune an FMU, a function or a program; resumes", "the study file"
+    )
     add_values(run, "conditions that hold for the whole run, if the study has contexts")
     run.add_argument("--workers", type=int, metavar="N", help="how many trials to run at once")
     run.add_argument("--dask", metavar="ADDRESS", help="run the trials on this Dask scheduler")
@@ -158,7 +165,9 @@ def _add_amending(commands: Any) -> None:
     _add_gaps(correct)
     add_noise(correct)
 
-    revise = _command(commands, "revise", "adopt changes in the study file, and keep the ledger")
+    revise = _command(
+        commands, "revise", "adopt changes in the study file, and keep the ledger", "the study file"
+    )
     add_values(revise, "the value that each new knob or condition has had so far")
     revise.add_argument("--reason", default="", help="why, for the record")
 

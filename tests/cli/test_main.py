@@ -16,6 +16,16 @@ def test_help_and_version(vabo):
 
 
 @pytest.mark.parametrize(
+    ("command", "code"), [("rehearse", 2), ("run", 2), ("revise", 2), ("status", 0), ("export", 0)]
+)
+def test_help_offers_a_stored_study_only_where_one_is_taken(vabo, command: str, code: int) -> None:
+    Study({"x": (0, 1)}, minimize="y", limits=[], horizon=2, storage="a.db")
+    vabo(f"{command} a.db", code=code)
+    offered = "or a stored study" in " ".join(vabo(f"{command} --help").out.split())
+    assert offered == (code == 0)
+
+
+@pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("stauts s.toml", "Did you mean 'status'"),
