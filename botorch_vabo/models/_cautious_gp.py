@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from botorch_vabo import _checks
 from botorch_vabo.budget import Limit, as_limits
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
 from botorch_vabo.models._fit import Fit, fit_to
@@ -46,6 +47,8 @@ class CautiousGP(MixtureModel):
         simulations: The `r x d` settings and `r x m` outcomes of a twin, such as a simulator. NaN
             marks an outcome that it lacks, and a row of NaN a run that failed. The model learns
             from the training data how the twin errs, and whether it is of any use.
+        earlier: With `simulations`, how many of the first rows are earlier data, such as a log.
+            They can speak against a twin, but only the loop's own experiments earn it trust.
 
     Example:
         >>> model = CautiousGP(train_X, train_Y, bounds=bounds, limits=limits)
@@ -73,6 +76,7 @@ class CautiousGP(MixtureModel):
         observed: Tensor | None = None,
         steps: Tensor | Sequence[float] | None = None,
         simulations: tuple[Tensor, Tensor] | None = None,
+        earlier: int = 1,
     ) -> None:
         super().__init__()
         readings = Readings.checked(
@@ -80,7 +84,8 @@ class CautiousGP(MixtureModel):
         )
         if simulations is not None:
             runs = checked_runs(simulations, readings.bounds, train_Y.shape[-1], readings.limits)
-            readings = replace(readings, simulated=runs)
+            count = min(_checks.whole_number("earlier", earlier, minimum=0), len(train_X))
+            readings = replace(readings, simulated=runs, earlier=range(count))
         fitted, correction = fit_to(readings, lengthscales, train_X.shape[-1])
         self._hold(CautiousPredictor(readings, fitted, correction), lengthscales)
 

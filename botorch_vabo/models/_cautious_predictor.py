@@ -62,18 +62,21 @@ class CautiousPredictor:
         sensors: Sequence[Sensor],
         times: Sequence[float],
         simulated: Simulated | None = None,
+        earlier: Sequence[int] = (),
     ) -> "CautiousPredictor":
         """A model over the unit cube. NaN marks a missing value, or an unknown variance.
 
         `steps` holds the smallest move of each input. `dimension` counts a categorical knob once,
         although it has an input for each category. `times` holds the time of each row, in trials,
-        and then the time to predict for.
+        and then the time to predict for. `earlier` lists the rows that were no trials.
         """
         cube = points.new_tensor([[0.0], [1.0]]).repeat(1, points.shape[-1])
         rows = Readings.checked(
             points, values, variances, ~values.isnan(), cube, steps, tuple(limits)
         )
-        rows = replace(rows, given_sensors=sensors, given_times=times, simulated=simulated)
+        rows = replace(
+            rows, given_sensors=sensors, given_times=times, simulated=simulated, earlier=earlier
+        )
         return cls(rows, *fit_to(rows, lengthscales, dimension))
 
     @cached_property
@@ -205,9 +208,12 @@ class CautiousPredictor:
         return draws
 
     @cached_property
+    def _plain(self) -> ConditionedProcesses:
+        return ConditionedProcesses(self._data, self._draws, self.readings.times[-1])
+
+    @cached_property
     def _processes(self) -> ConditionedProcesses | Blend:
-        now = self.readings.times[-1]
-        plain = ConditionedProcesses(self._data, self._draws, now)
+        now, plain = self.readings.times[-1], self._plain
         if (twin := self._twin) is None:
             return plain
         columns = twin.columns.tolist()
@@ -257,6 +263,10 @@ class CautiousPredictor:
     def _record(self, limited: Tensor) -> TrackRecord:
         prior = self.fitted.novelty_scale.double(), float(self.fitted.prior_lengthscales.max())
         record = track_record(self._data, self._processes, limited, *prior)
+        if self._guide is not None:  # a slope that only an unproven twin sees must earn nothing
+            alone = record.no_better_than(track_record(self._data, self._plain, limited, *prior))
+            pairs = zip(alone, record, strict=True)
+            record = TrackRecord._make(a.lerp(b, self._guide.earned) for a, b in pairs)
         if self.vouched is None:
             return record
         data = self._data.select(slice(None), slice(self.vouched))

@@ -2,6 +2,7 @@
 
 Each outcome has two hypotheses, the corrected twin and the model without one, which are weighed by
 their evidence. A twin tends to be right or wrong as a whole, so the outcomes share theirs.
+Earlier data can speak against a twin, but only trials earn it trust.
 
 Notation: m outcomes that the twin has, k draws.
 """
@@ -79,12 +80,28 @@ def correct(
     data, log_ratio = twin_terms(readings, columns, scale).data, (unit[columns] / scale).log()
     remainder = _of_remainder(prior, columns, log_ratio)
     draws, own = draw_hyperparameters(data, remainder)
-    if (tests := _without_repeats(plain)) is not plain:
-        evidence = draw_hyperparameters(tests, prior)[1]
-        own = draw_hyperparameters(_without_repeats(data), remainder)[1]
-    log_factors = own.log_density + own.readings * log_ratio - evidence.log_density[columns]
-    most = _tuning.MOST_PER_TEST * (own.readings - _tuning.LUCKY_TESTS).clamp_min(0.0)
-    trust, proof = _weighed(log_factors.minimum(most).where(own.readings > 0, 0.0))
+
+    def log_factors_of(rows: list[int] | slice) -> tuple[Tensor, Tensor]:
+        """The twin's log Bayes factors on these rows, and how many tests those hold."""
+        theirs, ours = evidence, own
+        chosen = rows if isinstance(rows, slice) else torch.tensor(rows)
+        tests = _without_repeats(plain.select(slice(None), chosen))
+        if not tests.observed.equal(plain.observed):
+            theirs = draw_hyperparameters(tests, prior)[1]
+            tests = _without_repeats(data.select(slice(None), chosen))
+            ours = draw_hyperparameters(tests, remainder)[1]
+        factors = ours.log_density + ours.readings * log_ratio - theirs.log_density[columns]
+        return factors.where(ours.readings > 0, 0.0), ours.readings
+
+    log_factors, tests = log_factors_of(slice(None))
+    if len(earlier := sorted({0, *readings.earlier})) > 1:
+        # A log keeps to where the plant is usually run, and a search leaves that at once.
+        trials = sorted(set(range(len(plain.points))) - set(earlier))[-_tuning.ROWS_COMPARED :]
+        earlier = earlier[:: math.ceil(len(earlier) / _tuning.ROWS_COMPARED)]
+        (before, had), (after, have) = map(log_factors_of, (earlier, sorted(earlier + trials)))
+        log_factors, tests = log_factors.minimum(after - before), have - had
+    most = _tuning.MOST_PER_TEST * (tests - _tuning.LUCKY_TESTS).clamp_min(0.0)
+    trust, proof = _weighed(log_factors.minimum(most))
     return Correction(torch.tensor(columns), scale, draws.clone(), trust, proof)
 
 

@@ -74,6 +74,9 @@ class Novelty:
             anchors = guide.added_to(anchors)
         share = _tuning.LEAST_REACH * (_tuning.MOST_REACH / _tuning.LEAST_REACH) ** trust
         self._reach = torch.maximum(share * lengthscales, least).unsqueeze(1)
+        leaping = steps >= _tuning.LEAP
+        self._unit = (share * lengthscales).unsqueeze(1).where(leaping, self._reach)
+        self._leaps = _Leaps(anchors, self._unit, self._reach, leaping) if leaping.any() else None
         rise = record.slope * lengthscales.max() * (scales > 0)
         scales = torch.maximum(scales, _tuning.SCALE_PER_RISE * rise)
         far = torch.hypot(_tuning.FAR_FROM_DATA * scales, rise)
@@ -101,10 +104,10 @@ class Novelty:
         )
 
         # Less |x|², which all points share, a squared distance is linear in x.
-        scaled = self._points / self._reach
+        scaled = self._points / self._unit
         offsets = scaled.square().sum(-1) + self._head_starts
         self._offsets, read = offsets.where(anchors.valid, math.inf).unsqueeze(1), data.observed > 0
-        self._directions = (-2 * scaled / self._reach).mT.contiguous()
+        self._directions = (-2 * scaled / self._unit).mT.contiguous()
         self._jumps = [
             (int(i), _Jump(data.points[read[i]], data.values[i, read[i]]))
             for i in two_valued.nonzero()[:, 0]
@@ -143,7 +146,7 @@ class Novelty:
         variance, squared, away, past, t = self._smooth_part(points)
         by_sixth_power = 6 * self._at_reach * self._variance / (1 + t).square()
         by_away = by_sixth_power * squared * squared + 2 * self._surprise
-        slope = by_away.unsqueeze(-1) * away / self._reach
+        slope = by_away.unsqueeze(-1) * away / self._unit
         slope += by_sixth_power.unsqueeze(-1) * past**5 / self._up.where(past > 0, self._down)
         if self._failures is not None:
             nearness, rise = self._failures.nearness(points)
@@ -158,12 +161,15 @@ class Novelty:
         return variance, slope
 
     def _smooth_part(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
-        """The variance without jumps, r², the signed parts of r and e (`m x c x d`), and t."""
+        """The variance without jumps, r², half its slope and the signed e (`m x c x d`), and t."""
         nearest = (self._offsets + points.detach() @ self._directions).argmin(-1)
-        away = ((points - self._points[nearest]) / self._reach).clamp(-_FURTHEST, _FURTHEST)
+        away = ((points - self._points[nearest]) / self._unit).clamp(-_FURTHEST, _FURTHEST)
         past = (points - self._high).relu() / self._up - (self._low - points).relu() / self._down
         past = past.clamp(-_FURTHEST, _FURTHEST)
         squared = (away * away).sum(-1) + self._head_starts.gather(1, nearest)
+        if self._leaps is not None:
+            forgiven, half_slope = self._leaps.forgiven(points)
+            squared, away = (squared - forgiven).relu(), away - half_slope
         sixth_powers = squared**3 + ((past * past) ** 3).sum(-1)
         if self._failures is not None:
             sixth_powers = sixth_powers + self._failures.nearness(points)[0] ** 3
@@ -173,6 +179,27 @@ class Novelty:
             variance, sixth_powers = variance + added, sixth_powers + wall
         t = self._at_reach * sixth_powers
         return self._variance * t / (1 + t) + variance, squared, away, past, t
+
+
+class _Leaps:
+    """The distance to the nearest conditions that were met, which counts only in long reaches.
+
+    Any further distance counts in the usual ones. Otherwise a setting that was safe in a heat wave,
+    or in another category, would pass for a known one.
+    """
+
+    def __init__(self, anchors: Anchors, unit: Tensor, reach: Tensor, leaping: Tensor) -> None:
+        self._points, self._scale = anchors.points, leaping / unit
+        self._share = 1 - (unit / reach).square()
+        scaled = self._points * self._scale
+        self._offsets = scaled.square().sum(-1).where(anchors.valid, math.inf).unsqueeze(1)
+        self._directions = (-2 * scaled * self._scale).mT
+
+    def forgiven(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """What to take off r², `m x c`, and half its slope in reaches, `m x c x d`."""
+        nearest = (self._offsets + points.detach() @ self._directions).argmin(-1)
+        gap = ((points - self._points[nearest]) * self._scale).clamp(-_FURTHEST, _FURTHEST)
+        return (self._share * gap * gap).sum(-1), self._share * gap
 
 
 class _Jump:

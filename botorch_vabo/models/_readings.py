@@ -29,6 +29,7 @@ class Readings:
         given_times: The time of each row and then the time to predict for, in trials; by default
             a row is a trial.
         simulated: The runs of a twin, if there are any.
+        earlier: The rows that are earlier data, and were no trials.
     """
 
     train_X: Tensor
@@ -41,6 +42,7 @@ class Readings:
     given_sensors: Sequence[Sensor] | None = None
     given_times: Sequence[float] | None = None
     simulated: Simulated | None = None
+    earlier: Sequence[int] = ()
 
     @classmethod
     def checked(
@@ -74,8 +76,8 @@ class Readings:
             raise ValueError(f"X {X.shape} and Y {Y.shape} do not match the training data's shape.")
         X, Y, Yvar, observed = (torch.cat([a, b.to(a)]) for a, b in zip(old, new, strict=True))
         both = self.checked(X, Y, Yvar, observed, self.bounds, self.steps, self.limits)
-        times, sensors = self.given_times, self.given_sensors
-        return replace(both, given_sensors=sensors, given_times=times, simulated=self.simulated)
+        X, Y, Yvar, observed = both.train_X, both.train_Y, both.train_Yvar, both.observed
+        return replace(self, train_X=X, train_Y=Y, train_Yvar=Yvar, observed=observed)
 
     def of_outcomes(self, columns: list[int]) -> "Readings":
         """These outcomes alone, with their limits renumbered."""
@@ -89,7 +91,8 @@ class Readings:
         own = self.checked(self.train_X, Y, Yvar, observed, self.bounds, self.steps, limits)
         if (runs := self.simulated) is None:
             return own
-        return replace(own, simulated=replace(runs, values=runs.values[:, columns], limits=limits))
+        runs = replace(runs, values=runs.values[:, columns], limits=limits)
+        return replace(own, simulated=runs, earlier=self.earlier)
 
     @property
     def width(self) -> Tensor:

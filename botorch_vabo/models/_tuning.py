@@ -189,6 +189,10 @@ REACH_PER_STEP = 2.0
 """In steps of a knob that has no smaller move: its least reach. The novelty then hardly bars one
 such step, and does bar two at once."""
 
+LEAP = 0.2
+"""An input whose smallest move is this share of the cube is a condition, a category or a switch.
+Its leap has no wall, but only readings near its new value show which other settings are safe."""
+
 SURPRISE = 1.8
 """The deviation that is added for each unit of distance, in recent errors for each unit of
 distance. At the usual risk, a step keeps clear of eight times the last surprise."""
@@ -249,6 +253,9 @@ INDEPENDENT_OUTCOMES = 3
 
 SHORTEST_TEST = 1e-3
 """A share of the range. A reading nearer than this to an earlier one is a repeat."""
+
+ROWS_COMPARED = 48
+"""The most earlier rows, and the most trials, from which the trials' own evidence is worked out."""
 
 LUCKY_TESTS = 1
 """Readings after the start that can only speak against a twin. One slope may be right by chance."""
