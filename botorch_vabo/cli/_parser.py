@@ -151,7 +151,9 @@ def _add_amending(commands: Any) -> None:
     cancel = _command(commands, "cancel", "record that a trial never ran")
     cancel.add_argument("trial", type=int, help="the trial's number")
     cancel.add_argument(
-        "--veto", action="store_true", help="refuse its settings for good, and those next to them"
+        "--veto",
+        action="store_true",
+        help="refuse its settings from now on, and those next to them",
     )
 
     correct = _command(commands, "correct", "replace a wrong value, or add one")

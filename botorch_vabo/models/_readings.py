@@ -76,8 +76,8 @@ class Readings:
             raise ValueError(f"X {X.shape} and Y {Y.shape} do not match the training data's shape.")
         X, Y, Yvar, observed = (torch.cat([a, b.to(a)]) for a, b in zip(old, new, strict=True))
         both = self.checked(X, Y, Yvar, observed, self.bounds, self.steps, self.limits)
-        X, Y, Yvar, observed = both.train_X, both.train_Y, both.train_Yvar, both.observed
-        return replace(self, train_X=X, train_Y=Y, train_Yvar=Yvar, observed=observed)
+        kept = ("given_sensors", "given_times", "simulated", "earlier")
+        return replace(both, **{name: getattr(self, name) for name in kept})
 
     def of_outcomes(self, columns: list[int]) -> "Readings":
         """These outcomes alone, with their limits renumbered."""

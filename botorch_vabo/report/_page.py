@@ -63,6 +63,8 @@ def write_report(
     Returns:
         That path.
     """
+    if not isinstance(study, Study):
+        raise TypeError(f"A report needs a Study, got {type(study).__name__}.")
     path, units = Path(path), units or {}
     if study.storage is not None and path.exists() and path.samefile(study.storage):
         raise ValueError(f"{path} holds the study itself. Write the report to another file.")

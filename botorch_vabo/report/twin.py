@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 
 _NO_START = "The plant has no start yet to compare the twin with."
 _MEANINGS = {
-    "untested": "The twin is untested for {}: the plant's readings do not yet tell whether it is "
-    "of use.",
+    "untested": "The twin is untested for {}: the trials do not yet tell whether it is of use.",
     "promising": "The twin is promising for {}: the plant's readings favour it, but it is not yet "
     "trusted.",
     "trusted": "The twin is trusted for {}: once corrected, it has foretold the plant's readings.",

@@ -159,8 +159,10 @@ def test_status_says_how_far_the_twin_is_trusted(vabo, twin):
     assert "vabo simulate s.toml" in vabo("status s.toml").out
     vabo("simulate s.toml")
     assert "untested until the plant has been measured" in vabo("status s.toml").out
-    for valve in (280, 270, 255, 290, 245):
-        vabo(f"observe s.toml valve={valve} power={1050 + 2 * valve} temp={361 - valve / 8}")
+    vabo("observe s.toml valve=280 power=1610 temp=326")
+    for valve in (270, 255, 290):
+        readings = {"power": 1050 + 2 * valve, "temp": 361 - valve / 8}
+        Study.load("s.db").add_trial({"valve": valve}, readings)
     out, data = vabo("status s.toml").out, vabo("status s.db --json").json
     agreements = Study.load("s.db").twin_agreement()
     assert "Twin: 12 simulated runs." in out and list(agreements) == ["power", "temp"]

@@ -139,6 +139,12 @@ def test_a_cleared_twin_leaves_no_trace_in_the_proposal():
     assert study.ask().parameters == study_with(None).ask().parameters
 
 
+def record(study, settings, plant, **context):
+    """The first as the start, and the others as trials."""
+    add = study.add_trial if study.observations else study.add_observation
+    add(settings, plant(settings), **context)
+
+
 @pytest.mark.parametrize("added_later", [False, True])
 def test_a_trusted_twin_does_not_vouch_for_conditions_that_were_never_met(added_later):
     def plant(x, effect=5.0):
@@ -151,12 +157,12 @@ def test_a_trusted_twin_does_not_vouch_for_conditions_that_were_never_met(added_
         minimize="cost",
         limits=[Limit("heat", upper=6, budget=0.5)],
         contexts=None if added_later else weather,
-        horizon=10,
+        horizon=12,
         home={"a": 0.1},
     )
     usual = {} if added_later else {"context": {"weather": 0.2}}
     for a in np.linspace(0.1, 0.66, 8).tolist():
-        study.add_observation({"a": a}, plant({"a": a}), **usual)
+        record(study, {"a": a}, plant, **usual)
     study.simulate(lambda x: plant(x, effect=0.0), runs=40, progress=False)
     assert study.twin_agreement()["heat"].verdict == "trusted"
     if added_later:
@@ -168,17 +174,42 @@ def test_a_trusted_twin_does_not_vouch_for_conditions_that_were_never_met(added_
 
 @pytest.mark.parametrize("share", [0.25, 0.5])
 @pytest.mark.parametrize("slope", [15.0, 25.0])
-def test_a_twin_that_fits_a_log_of_knobs_moved_together_is_not_trusted_across_it(share, slope):
+def test_a_twin_that_fits_knobs_that_were_moved_together_is_not_trusted_across_it(share, slope):
     def plant(x, share=1.0):
         cost = 10 * ((x["x"] - 0.95) ** 2 + (x["y"] - 0.2) ** 2)
         return {"f": cost, "g": 2 + 2 * x["y"] + share * slope * (x["x"] - x["y"])}
 
-    study = Study(BOX, minimize="f", limits=[Limit("g", upper=6, budget=0.5)], horizon=6)
+    study = Study(BOX, minimize="f", limits=[Limit("g", upper=6, budget=0.5)], horizon=12)
     for both in (0.2, 0.3, 0.1, 0.7, 0.8, 0.45, 0.55):
-        study.add_observation(settings := {"x": both, "y": both}, plant(settings))
+        record(study, {"x": both, "y": both}, plant)
     study.simulate(lambda x: plant(x, share), runs=60, progress=False)
     assert study.twin_agreement()["g"].verdict == "trusted"
-    for _ in range(3):
-        trial = study.ask()
-        study.tell(trial, plant(trial.parameters))
-    assert study.spent["g"] < 0.5 and trial.parameters["x"] > trial.parameters["y"] + 0.02
+    across = np.linspace(0, 0.3, 61).tolist()
+    outlooks = study.predict([{"x": 0.5 + each, "y": 0.5 - each} for each in across])
+    allowed = [plant(each.parameters)["g"] for each in outlooks if each.admissible]
+    assert len(allowed) > 1 and max(allowed) < 6 + 0.5**0.5
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5])
+@pytest.mark.parametrize("coupling", [12.0, 22.0])
+def test_a_log_that_moves_one_knob_at_a_time_earns_a_twin_no_longer_steps(share, coupling):
+    def plant(settings, share=1.0):
+        x, y = settings["x"], settings["y"]
+        heat = 2 + 2 * x + 2 * y + share * coupling * (x - 0.1) * (y - 0.1)
+        return {"f": 10 * ((x - 0.95) ** 2 + (y - 0.9) ** 2), "g": heat}
+
+    study = Study(BOX, minimize="f", limits=[Limit("g", upper=6, budget=0.5)], horizon=8)
+    start = {"x": 0.1, "y": 0.1}
+    log = [start, *(start | {name: to} for name in "xy" for to in (0.25, 0.4, 0.55, 0.7))]
+    study.add_observations([row | plant(row) for row in log])
+    study.simulate(lambda x: plant(x, share), runs=60, progress=False)
+    assert study.twin_agreement()["g"].verdict == "untested"
+    assert plant(study.ask().parameters)["g"] < 6 + 0.5**0.5
+
+
+def test_a_log_can_speak_against_a_twin():
+    study = Study(BOX, minimize="f", limits=[Limit("g", upper=0, budget=0.01)], horizon=8)
+    rows = [{"x": x, "y": y} for x in (0.1, 0.3, 0.5) for y in (0.15, 0.35, 0.55)]
+    study.add_observations([row | plant(row) for row in rows])
+    study.simulate(mirrored, runs=40, progress=False)
+    assert study.twin_agreement()["g"].verdict == "rejected"

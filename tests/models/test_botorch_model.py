@@ -279,6 +279,7 @@ def monte_carlo(name, model, X, Y):
 
 @pytest.mark.parametrize("listed", [False, True])
 @pytest.mark.parametrize("name", ["qLogEI", "qLogNEI", "qLogNEHVI"])
+@pytest.mark.slow
 def test_a_monte_carlo_batch_shares_the_budget(name, listed):
     X, Y = data()
     model = as_list(cautious(X, Y)) if listed else cautious(X, Y)

@@ -301,3 +301,12 @@ def test_a_limit_that_was_read_once_gains_nothing_from_the_other_outcomes():
         for simulated in (None, checked_runs((RUNS, plant(RUNS)), unit_box(2), 2, [LIMIT]))
     ]
     assert (variances[1] > 0.9 * variances[0]).all()
+
+
+def test_earlier_rows_earn_no_trust_and_the_rows_after_them_do():
+    X = path(9)
+    options = {"bounds": unit_box(2), "limits": [LIMIT], "simulations": (RUNS, biased(RUNS))}
+    logged, tried = (CautiousGP(X, plant(X), earlier=count, **options) for count in (9, 4))
+    assert max(trust(logged)) == pytest.approx(0.5) and min(trust(tried)) > 0.9
+    with pytest.raises(ValueError, match="earlier"):
+        CautiousGP(X, plant(X), earlier=-1, **options)

@@ -126,6 +126,7 @@ def alarms(spread, runs, *, horizon=20, drift=0.0, batch=1):
 @pytest.mark.parametrize(
     ("runs", "options"), [(400, {}), (400, {"batch": 5}), (60, {"horizon": 100})]
 )
+@pytest.mark.slow
 def test_a_calibrated_model_is_seldom_doubted_however_often_it_is_checked(runs, options):
     assert len(alarms(1, runs, **options)) <= 0.05 * runs
 
@@ -186,6 +187,7 @@ def test_repeats_that_move_one_way_point_to_drift():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_the_real_model_is_left_alone_on_a_steady_plant_and_doubted_on_one_that_runs_away():
     def alarm_of(seed, drift):
         study, noise = rig.rig(seed=seed, budget=10, home=rig.START), np.random.default_rng(seed)

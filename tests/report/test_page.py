@@ -102,3 +102,8 @@ def test_whatever_went_otherwise_is_shown_in_its_order(tmp_path):
     assert "at most 332 (earlier at most 331)</td><td>1 of 3" in page
     joined = next(line for line in plot_limits(study).axes[0].lines if len(line.get_xdata()) == 5)
     assert list(joined.get_xdata()) == [-1, 0, 1, 1.5, 3]
+
+
+def test_only_a_study_can_be_reported(tmp_path):
+    with pytest.raises(TypeError, match="needs a Study, got dict"):
+        write_report({}, tmp_path / "report.html")

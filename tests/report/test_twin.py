@@ -18,12 +18,12 @@ def twin(x):
 def twinned(*settings):
     """The plant runs 2 K hotter than its twin, and its cost goes the other way."""
     limits = [Limit("<b>heat", upper=315, budget=1e4), Limit("hum", upper=1, budget=1)]
-    study = Study({"x": (0, 1)}, minimize="cost", limits=limits, horizon=3)
+    study = Study({"x": (0, 1)}, minimize="cost", limits=limits, horizon=9)
     study.add_simulations([{"x": x, **twin(x)} for x in GRID] + [{"x": 2, "failed": True}])
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         for x in settings:
             readings = {"cost": -twin(x)["cost"], "<b>heat": twin(x)["<b>heat"] + 2, "hum": 0}
-            study.add_observation({"x": x}, readings)
+            (study.add_trial if study.observations else study.add_observation)({"x": x}, readings)
     return study
 
 

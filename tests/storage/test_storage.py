@@ -52,6 +52,7 @@ def files(folder):
 
 
 @posix_only
+@pytest.mark.slow
 def test_nothing_acknowledged_is_lost_to_a_kill_at_any_moment(tmp_path):
     seen = mishap("kills", tmp_path)
     assert seen["kills"] >= 200

@@ -206,6 +206,7 @@ def test_a_study_without_limits_compares_horizons():
     assert "budget of" not in str(rehearsal)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_campaigns(capsys):
     study, terms = new_study(objective_noise=0.01), {"seeds": 2, "budgets": [4, 0, 4.0]}
     alone = brief(study, **terms, progress=True)

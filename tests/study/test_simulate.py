@@ -230,6 +230,7 @@ def simulate_stored(path):
     simulate(Study.load(path), runs=30)
 
 
+@pytest.mark.slow
 def test_processes_that_share_a_study_store_each_run_once(tmp_path):
     study = new_study(storage=tmp_path / "s.db")
     with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
