@@ -37,7 +37,7 @@ SIZES = (
 FEATURE_SIZES = {
     "vabo_noise": (SMALL, MEDIUM),
     "optuna_noise": (SMALL, MEDIUM),
-    "vabo_parts": (Size(6, 50, 30), Size(6, 50, 300)),
+    "vabo_parts": (Size(6, 49, 30), Size(6, 49, 300)),
     "vabo_front": (SMALL, TENFOLD),
     "vabo_twin": (SMALL, TENFOLD),
     "vabo_large_twin": (SMALL, TENFOLD),

@@ -34,7 +34,7 @@ _LABELS = {
 }
 _FEATURES = {
     "vabo": "One objective",
-    "vabo_parts": "`worst_of` with 50 readings",
+    "vabo_parts": "`worst_of` with 49 readings, the most",
     "vabo_front": "Two objectives",
     "vabo_twin": "A twin with 200 runs",
     "vabo_large_twin": "A twin with 2,000 runs",
