@@ -24,7 +24,7 @@ from botorch_vabo import (
 )
 from botorch_vabo.acquisition._region import shortest_moves
 from botorch_vabo.acquisition._starts import Scored
-from botorch_vabo.optim import _gen_candidates, _optimize, _sqp
+from botorch_vabo.optim import _gen_candidates, _sqp
 from tests.problems import (
     DOUBLE,
     acquisition,
@@ -153,7 +153,7 @@ def test_the_last_check_does_not_take_the_solvers_word(monkeypatch, route, fault
     acqf = ruled_acquisition(0)
     point = [0.25, 0.25, 0.23, 0.0] if fault == "breaks a rule" else [1.0, 0.9, 0.98, 0.0]
     if route == "optimize_vabo":
-        deceived(monkeypatch, _optimize, point)
+        deceived(monkeypatch, _sqp, point)
         x, _ = optimize_vabo(acqf, unit_box(4), **RULES)
     else:
         deceived(monkeypatch, _gen_candidates, point)
