@@ -53,6 +53,7 @@ class Blend:
         # By how much each of those differs far off the ground.
         self._changes = torch.zeros_like(self._factors)
         self._changes[0, :, 0], self._changes[1, :, 0] = (0.5 - trust).clamp_max(0.0), 1 - doubt
+        self._arrays = [f.cpu().numpy()[..., None] for f in (self._factors, self._changes)]
 
     def _factors_at(self, points: Tensor) -> Tensor:
         """The trust, doubt, stretch and shift, each `c x m x 1`."""
@@ -73,7 +74,7 @@ class Blend:
         plain, twin = (p.moments(points, with_slopes) for p in (self._plain, self._corrected))
         columns, x = self._columns, torch.from_numpy(points).to(self._factors.device)
         untested, rise = (part.cpu().numpy()[:, None] for part in self._ground.untested(x))
-        usual, changes = (f.cpu().numpy()[..., None] for f in (self._factors, self._changes))
+        usual, changes = self._arrays
         factors, own = usual + changes * untested, plain.variance[columns]
         plain.mean[columns], plain.variance[columns], gap = _blended(
             (plain.mean[columns], own), (twin.mean, twin.variance), factors

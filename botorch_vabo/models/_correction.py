@@ -125,8 +125,6 @@ def _without_repeats(data: StandardisedData) -> StandardisedData:
     """A repeat is no test of a twin, but would favour whichever model expects less variation."""
     same = (torch.cdist(data.points, data.points) < _tuning.SHORTEST_TEST).triu(1)
     new = data.observed * (data.observed @ same.to(data.observed) == 0)
-    if new.equal(data.observed):
-        return data
     return replace(data, values=data.values * new, observed=new)
 
 

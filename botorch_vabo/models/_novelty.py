@@ -67,7 +67,8 @@ class Novelty:
         failures: Failures | None = None,
     ) -> None:
         trust, least = record.trust.unsqueeze(-1), _tuning.REACH_PER_STEP * steps
-        anchors, self._failures = Anchors.of(data), failures
+        readings = anchors = Anchors.of(data)
+        self._failures = failures
         if guide is not None:
             guide = guide._replace(proof=guide.proof * record.calm)
             trust = trust.maximum(_tuning.TRUST_PER_PROOF * guide.proof.unsqueeze(-1))
@@ -90,7 +91,6 @@ class Novelty:
         self._directions_tested = guide and TestedDirections(
             data, guide.earned, record.calm, scales, lengthscales, least
         )
-        readings = Anchors.of(data)
         self._low, self._high = (
             own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT).clamp(*tested_span(readings))
             for own, guided in zip(readings.extent(), anchors.extent(), strict=True)
