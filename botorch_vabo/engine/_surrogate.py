@@ -100,7 +100,7 @@ class Surrogate:
             sensors=list(map(self._standard_sensor, self.roles.names, self._scale)),
             times=[*(times[id(trial)] for trial in self.trials), now],
             simulated=self.simulated,
-            earlier=[row for row, trial in enumerate(self.trials) if trial.earlier],
+            unchosen=[row for row, trial in enumerate(self.trials) if trial.risk is None],
         )
         self.feasible_bands = Bands(self.limits)
 

@@ -47,8 +47,8 @@ class CautiousGP(MixtureModel):
         simulations: The `r x d` settings and `r x m` outcomes of a twin, such as a simulator. NaN
             marks an outcome that it lacks, and a row of NaN a run that failed. The model learns
             from the training data how the twin errs, and whether it is of any use.
-        earlier: With `simulations`, how many of the first rows are earlier data, such as a log.
-            They can speak against a twin, but only the loop's own experiments earn it trust.
+        earlier: How many of the first rows the loop did not choose, such as a log's. They inform
+            the model, but only the loop's own experiments earn longer steps or trust in a twin.
 
     Example:
         >>> model = CautiousGP(train_X, train_Y, bounds=bounds, limits=limits)
@@ -82,10 +82,11 @@ class CautiousGP(MixtureModel):
         readings = Readings.checked(
             train_X, train_Y, train_Yvar, observed, bounds, steps, as_limits(limits)
         )
+        count = min(_checks.whole_number("earlier", earlier, minimum=0), len(train_X))
+        readings = replace(readings, unchosen=range(count))
         if simulations is not None:
             runs = checked_runs(simulations, readings.bounds, train_Y.shape[-1], readings.limits)
-            count = min(_checks.whole_number("earlier", earlier, minimum=0), len(train_X))
-            readings = replace(readings, simulated=runs, earlier=range(count))
+            readings = replace(readings, simulated=runs)
         fitted, correction = fit_to(readings, lengthscales, train_X.shape[-1])
         self._hold(CautiousPredictor(readings, fitted, correction), lengthscales)
 

@@ -62,20 +62,20 @@ class CautiousPredictor:
         sensors: Sequence[Sensor],
         times: Sequence[float],
         simulated: Simulated | None = None,
-        earlier: Sequence[int] = (),
+        unchosen: Sequence[int] = (),
     ) -> "CautiousPredictor":
         """A model over the unit cube. NaN marks a missing value, or an unknown variance.
 
         `steps` holds the smallest move of each input. `dimension` counts a categorical knob once,
         although it has an input for each category. `times` holds the time of each row, in trials,
-        and then the time to predict for. `earlier` lists the rows that were no trials.
+        and then the time to predict for. `unchosen` lists the rows that no search chose.
         """
         cube = points.new_tensor([[0.0], [1.0]]).repeat(1, points.shape[-1])
         rows = Readings.checked(
             points, values, variances, ~values.isnan(), cube, steps, tuple(limits)
         )
         rows = replace(
-            rows, given_sensors=sensors, given_times=times, simulated=simulated, earlier=earlier
+            rows, given_sensors=sensors, given_times=times, simulated=simulated, unchosen=unchosen
         )
         return cls(rows, *fit_to(rows, lengthscales, dimension))
 
@@ -231,6 +231,7 @@ class CautiousPredictor:
         violations = [max(map(affordable_violation, own), default=0.0) for own in limits]
         return Novelty(
             self._data,
+            self._unchosen,
             self._record(scales > 0),
             scales,
             scales.new_tensor(violations) / self._scale[:, 0],
@@ -240,6 +241,12 @@ class CautiousPredictor:
             self._guide,
             self._failures,
         )
+
+    @cached_property
+    def _unchosen(self) -> Tensor:
+        flags = torch.zeros_like(self._data.times, dtype=torch.bool)
+        flags[list(self.readings.unchosen)] = True
+        return flags
 
     @cached_property
     def _guide(self) -> Guide | None:
@@ -261,14 +268,19 @@ class CautiousPredictor:
         return Failures(points[runs.failed], completed)
 
     def _record(self, limited: Tensor) -> TrackRecord:
-        prior = self.fitted.novelty_scale.double(), float(self.fitted.prior_lengthscales.max())
-        record = track_record(self._data, self._processes, limited, *prior)
+        scales, usual = self.fitted.novelty_scale.double(), self.fitted.prior_lengthscales.max()
+
+        def judged(data: StandardisedData, model: ConditionedProcesses | Blend) -> TrackRecord:
+            chosen = ~self._unchosen[: len(data.points)]
+            return track_record(data, model, chosen, limited, scales, float(usual))
+
+        record = judged(self._data, self._processes)
         if self._guide is not None:  # a slope that only an unproven twin sees must earn nothing
-            alone = record.no_better_than(track_record(self._data, self._plain, limited, *prior))
+            alone = record.no_better_than(judged(self._data, self._plain))
             pairs = zip(alone, record, strict=True)
             record = TrackRecord._make(a.lerp(b, self._guide.earned) for a, b in pairs)
         if self.vouched is None:
             return record
         data = self._data.select(slice(None), slice(self.vouched))
         processes = ConditionedProcesses(data, self._draws, self.readings.times[self.vouched])
-        return record.no_better_than(track_record(data, processes, limited, *prior))
+        return record.no_better_than(judged(data, processes))

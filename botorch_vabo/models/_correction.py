@@ -94,7 +94,7 @@ def correct(
         return factors.where(ours.readings > 0, 0.0), ours.readings
 
     log_factors, tests = log_factors_of(slice(None))
-    if len(earlier := sorted({0, *readings.earlier})) > 1:
+    if len(earlier := sorted({0, *readings.unchosen})) > 1:
         # A log keeps to where the plant is usually run, and a search leaves that at once.
         trials = sorted(set(range(len(plain.points))) - set(earlier))[-_tuning.ROWS_COMPARED :]
         earlier = earlier[:: math.ceil(len(earlier) / _tuning.ROWS_COMPARED)]

@@ -1,10 +1,10 @@
-"""Where a twin has been tested. Being right in one direction says nothing of another.
+"""Where a twin or a log has been tested. Being right in one direction says nothing of another.
 
-It may lack an input altogether, or two inputs may only ever have moved together. So it counts as
-tested as far as the readings extend, and a stride beyond: along each input, and along each
-principal axis of the readings.
+A twin may lack an input altogether, and in a log two inputs may only ever have moved together. So
+either counts as tested as far as the readings extend, and a stride beyond: along each input, and
+along each principal axis of the readings.
 
-Notation: d inputs, m outcomes, c query points.
+Notation: n readings, d inputs, m outcomes, c query points.
 """
 
 import torch
@@ -18,11 +18,20 @@ _SQUARED_SLOPE = 5 / 3  # the mean of a Matérn-5/2 process, in deviations a len
 _FURTHEST = 1e20  # in ranges: its sixth power in reaches is still finite
 
 
-def tested_span(readings: Anchors, share: Tensor | float = 1.0) -> tuple[Tensor, Tensor]:
-    """Its two ends along each coordinate, `m x 1 x d`, with a share of the stride."""
+def tested_span(readings: Anchors) -> tuple[Tensor, Tensor]:
+    """Its two ends along each coordinate, `m x 1 x d`."""
     low, high = readings.extent()
-    stride = share * _tuning.STRIDE * (high - low)
+    stride = _tuning.STRIDE * (high - low)
     return low - stride, high + stride
+
+
+def doubt_of_log(points: Tensor) -> float:
+    """The squared slope to expect where a log of these settings never went, in usual ones.
+
+    The model takes what a log does not show for absent, and the more firmly the longer the log is.
+    """
+    beyond_two = len(points.unique(dim=0)) - 2 if len(points) > 2 else 0
+    return _tuning.MEAN_SQUARED_SLOPE * min(max(beyond_two, 0) / _tuning.POINTS_FOR_SLOPES, 1.0)
 
 
 class TestedInputs:
@@ -42,9 +51,11 @@ class TestedDirections:
     """The span along each principal axis. The part of a step that leaves it is a first step.
 
     With many knobs nearly every step has such a part, so the rest of the step keeps its trust.
+    What may only be a sensor's jitter in a log earns no stride.
 
     Args:
         data: The readings.
+        unchosen: `n` flags of those that the search did not choose.
         earned: `m` shares, from 0 to 1, of the caution that a twin has replaced.
         calm: How well each outcome was forecast of late. A reading that missed is no test passed.
         scales: The prior deviation of each outcome.
@@ -55,6 +66,7 @@ class TestedDirections:
     def __init__(
         self,
         data: StandardisedData,
+        unchosen: Tensor,
         earned: Tensor,
         calm: Tensor,
         scales: Tensor,
@@ -65,10 +77,15 @@ class TestedDirections:
         centred = read * (data.points - (read * data.points).sum(1, True) / read.sum(1, True))
         self._axes = torch.linalg.eigh(centred.mT @ centred).eigenvectors
         turned = Anchors.of(data)._replace(points=data.points @ self._axes)
-        self._span = tested_span(turned, calm[:, None, None] ** 2)
+        low, high = turned.extent()
+        given_low, given_high = turned._replace(valid=turned.valid & unchosen).extent()
+        moved = high - low - (given_high - given_low).clamp(0.0, _tuning.JITTER_IN_A_LOG)
+        stride = calm[:, None, None] ** 2 * _tuning.STRIDE * moved
+        self._span = low - stride, high + stride
         self._earned = earned.unsqueeze(-1)
         self._per_reach = torch.maximum(_tuning.LEAST_REACH * lengthscales, least) ** -2
-        self._per_step = (earned * scales**2)[:, None, None] * _SQUARED_SLOPE / lengthscales**2
+        slopes = (earned + doubt_of_log(data.points[unchosen])) * scales**2
+        self._per_step = slopes[:, None, None] * _SQUARED_SLOPE / lengthscales**2
 
     def terms(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The variance from an unknown slope, and the sixth power for the wall; `m x c` each."""

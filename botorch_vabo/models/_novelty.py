@@ -9,7 +9,7 @@ in units of its reach, the variance is
 The first part is a soft wall that limits the length of a step and little else; it levels off at a
 deviation `far`. The second grows from the first bit of distance on, in proportion to the recent
 errors of the forecasts. A twin may move the wall out. Its failed runs add a term to t, and so do
-directions in which it is untested.
+directions in which it is untested. Those, and any that a log never took, have an unknown slope.
 
 Notation: n points, d inputs, m outcomes, c query points. All is standardised.
 """
@@ -23,7 +23,7 @@ from torch import Tensor
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._failures import Failures
-from botorch_vabo.models._ground import TestedDirections, tested_span
+from botorch_vabo.models._ground import TestedDirections, doubt_of_log, tested_span
 from botorch_vabo.models._guide import Anchors, Guide
 from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
 from botorch_vabo.models._standardised import StandardisedData
@@ -44,6 +44,7 @@ class Novelty:
 
     Args:
         data: The readings.
+        unchosen: `n` flags of those that the search did not choose, such as a log's.
         record: How well each outcome has been forecast.
         scales: The prior deviation of each outcome, or 0 if it has no such limit.
         affordable: The violation that each outcome's budget buys, or 0.
@@ -57,6 +58,7 @@ class Novelty:
     def __init__(
         self,
         data: StandardisedData,
+        unchosen: Tensor,
         record: TrackRecord,
         scales: Tensor,
         affordable: Tensor,
@@ -88,9 +90,12 @@ class Novelty:
         self._surprise = (surprise * share * lengthscales.max()).square()
 
         self._points, self._head_starts = anchors.points, anchors.head_starts
-        self._directions_tested = guide and TestedDirections(
-            data, guide.earned, record.calm, scales, lengthscales, least
-        )
+        self._directions_tested = None
+        if guide is not None or doubt_of_log(data.points[unchosen]):
+            earned = torch.zeros_like(scales) if guide is None else guide.earned
+            self._directions_tested = TestedDirections(
+                data, unchosen, earned, record.calm, scales, lengthscales, least
+            )
         self._low, self._high = (
             own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT).clamp(*tested_span(readings))
             for own, guided in zip(readings.extent(), anchors.extent(), strict=True)

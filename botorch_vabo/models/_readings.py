@@ -29,7 +29,7 @@ class Readings:
         given_times: The time of each row and then the time to predict for, in trials; by default
             a row is a trial.
         simulated: The runs of a twin, if there are any.
-        earlier: The rows that are earlier data, and were no trials.
+        unchosen: The rows that no search chose: earlier data, and trials run by hand.
     """
 
     train_X: Tensor
@@ -42,7 +42,7 @@ class Readings:
     given_sensors: Sequence[Sensor] | None = None
     given_times: Sequence[float] | None = None
     simulated: Simulated | None = None
-    earlier: Sequence[int] = ()
+    unchosen: Sequence[int] = ()
 
     @classmethod
     def checked(
@@ -76,7 +76,7 @@ class Readings:
             raise ValueError(f"X {X.shape} and Y {Y.shape} do not match the training data's shape.")
         X, Y, Yvar, observed = (torch.cat([a, b.to(a)]) for a, b in zip(old, new, strict=True))
         both = self.checked(X, Y, Yvar, observed, self.bounds, self.steps, self.limits)
-        kept = ("given_sensors", "given_times", "simulated", "earlier")
+        kept = ("given_sensors", "given_times", "simulated", "unchosen")
         return replace(both, **{name: getattr(self, name) for name in kept})
 
     def of_outcomes(self, columns: list[int]) -> "Readings":
@@ -89,10 +89,9 @@ class Readings:
             for limit in self.limits_on(old)
         )
         own = self.checked(self.train_X, Y, Yvar, observed, self.bounds, self.steps, limits)
-        if (runs := self.simulated) is None:
-            return own
-        runs = replace(runs, values=runs.values[:, columns], limits=limits)
-        return replace(own, simulated=runs, earlier=self.earlier)
+        runs = self.simulated
+        runs = runs and replace(runs, values=runs.values[:, columns], limits=limits)
+        return replace(own, simulated=runs, unchosen=self.unchosen)
 
     @property
     def width(self) -> Tensor:

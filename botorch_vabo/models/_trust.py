@@ -1,7 +1,8 @@
 """How far the recent forecasts of each outcome can be trusted.
 
 Trust is earned by a slope that was forecast. Level readings earn none, since a hinge or a second
-peak may lie just ahead, and a forecast that missed takes it away.
+peak may lie just ahead, and a forecast that missed takes it away. Only rows that the search chose
+earn it: a log keeps to where the plant is usually run, and the search leaves that at once.
 
 Notation: n points, d inputs, m outcomes, k draws, r recent rows. All is standardised.
 """
@@ -44,6 +45,7 @@ class TrackRecord(NamedTuple):
 def track_record(
     data: StandardisedData,
     processes: ConditionedProcesses | Blend,
+    chosen: Tensor,
     limited: Tensor,
     scales: Tensor,
     lengthscale: float,
@@ -53,6 +55,7 @@ def track_record(
     Args:
         data: The readings.
         processes: The model of them.
+        chosen: `n` flags of the rows that the search chose.
         limited: `m` flags of the outcomes that have a limit.
         scales: The prior deviation of each outcome.
         lengthscale: The usual one.
@@ -63,6 +66,7 @@ def track_record(
         return TrackRecord(*[0 * level_slope] * 4)
     weights, squared_steps = _weights_and_squared_steps(data, rows)
     weights = weights * ((_tuning.LONGEST_STEP * lengthscale) ** 2 / squared_steps).clamp_max(1.0)
+    weights = torch.stack([weights, weights * chosen[rows]])  # of all rows, and of those alone
     total = (weights * squared_steps).sum(-1) + _NO_STEPS
     errors, noise = (part[..., rows] for part in processes.forecast_errors())
     surprises = (errors.square() - _tuning.ERROR_OF_NOISE * noise).mean(1)
@@ -73,7 +77,7 @@ def track_record(
     slope = (weights * squared_steps * steepness).sum(-1) / total
     trust = slope / (slope + level_slope + _tuning.SLOPE_PER_ERROR * error)
     calm = slope / (slope + level_slope + _tuning.CALM * error)
-    return TrackRecord(trust, slope, error, calm)
+    return TrackRecord(trust.amin(0), slope[0], error[0], calm[0])
 
 
 def _weights_and_squared_steps(data: StandardisedData, rows: Tensor) -> tuple[Tensor, Tensor]:

@@ -201,6 +201,13 @@ EDGE_WIDTH = 0.002
 """A share of the range, within which one setting may pass and then fail. A pass then counts as
 safe to repeat from about 1.5 % of the range away from a fail."""
 
+MEAN_SQUARED_SLOPE = 5.0
+"""In squares of the median slope: the mean under the prior, whose lengthscales and deviation are
+uncertain. It is expected in a direction that a log never took."""
+
+JITTER_IN_A_LOG = 0.05
+"""A share of the cube: how far a logged position may wander while the plant stays where it is."""
+
 # --- A twin between its runs. Its outcomes are counted in their spread over those.
 
 FEWEST_RUNS = 3
