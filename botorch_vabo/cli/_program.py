@@ -55,13 +55,21 @@ class Program:
         # What a killed program printed last need not be its last word. A shell reports a kill as
         # 128 plus the signal.
         readings = answer if 0 < code < 128 else None
-        raise ExperimentFailed(f"{self.command[0]} {fault}. {complaint}".strip(), readings)
+        raise ExperimentFailed(f"{self._name} {fault}. {complaint}".strip(), readings)
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Run it for what it does to the plant. It need print nothing."""
         code, _, complaint = self._run(settings)
         if code:
-            raise Refusal(f"{self.command[0]} ended with exit code {code}. {complaint}".strip())
+            raise Refusal(f"{self._name} ended with exit code {code}. {complaint}".strip())
+
+    @property
+    def _name(self) -> str:
+        """What a message calls it. The interpreter's name would not say which script failed."""
+        program, *arguments = self.command
+        if program != "{python}":
+            return program
+        return next((part for part in arguments if part.endswith(".py")), "Python")
 
     def _run(self, settings: Mapping[str, Any] | None) -> tuple[int, str, str]:
         """Its exit code, and the ends of its output and of its errors."""
@@ -111,7 +119,7 @@ class Program:
             )
         except OSError as error:
             raise Refusal(f"Cannot start {arguments[0]}: {error.strerror}.") from error
-        deadline, stopped = time.monotonic() + self.timeout, f"{self.command[0]} was stopped after"
+        deadline, stopped = time.monotonic() + self.timeout, f"{self._name} was stopped after"
         try:
             while not _has_ended(process, 0.1):
                 if time.monotonic() > deadline:

@@ -27,7 +27,8 @@ def find(record: Record, trial: Trial | int) -> Trial:
     if not isinstance(trial, Trial):
         index = _checks.whole_number("A trial's index", trial, minimum=0)
         if index >= len(record.trials):
-            raise ValueError(f"Unknown trial {index}: the study has {len(record.trials)} trials.")
+            last = f"the last is trial {len(record.trials) - 1}" if record.trials else "none exists"
+            raise ValueError(f"Unknown trial {index}: {last}.")
         return record.trials[index]
     known = record.experiments.get((trial.earlier, trial.index))
     if known is None or not _is_copy(trial, known):

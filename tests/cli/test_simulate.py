@@ -80,7 +80,7 @@ def test_a_program_that_fails_marks_its_settings(vabo, twin):
     twin((FUNCTION, PROGRAM))
     out = vabo("simulate s.toml --workers 2").out
     failed = [run for run in stored() if run.parameters["valve"] < 225]
-    assert failed and f"{len(failed)} failed: {{python}} ended with exit code 1. diverged" in out
+    assert failed and f"{len(failed)} failed: model.py ended with exit code 1. diverged" in out
     assert_as_modelled([run for run in stored() if run not in failed])
 
 
@@ -160,9 +160,10 @@ def test_status_says_how_far_the_twin_is_trusted(vabo, twin):
     vabo("simulate s.toml")
     assert "untested until the plant has been measured" in vabo("status s.toml").out
     vabo("observe s.toml valve=280 power=1610 temp=326")
-    for valve in (270, 255, 290):
-        readings = {"power": 1050 + 2 * valve, "temp": 361 - valve / 8}
-        Study.load("s.db").add_trial({"valve": valve}, readings)
+    study = Study.load("s.db")
+    for _ in range(3):
+        valve = (trial := study.ask()).parameters["valve"]
+        study.tell(trial, {"power": 1050 + 2 * valve, "temp": 361 - valve / 8})
     out, data = vabo("status s.toml").out, vabo("status s.db --json").json
     agreements = Study.load("s.db").twin_agreement()
     assert "Twin: 12 simulated runs." in out and list(agreements) == ["power", "temp"]

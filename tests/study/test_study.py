@@ -96,7 +96,7 @@ BAD_CALLS = [
     (lambda s: s.fail(0), "already completed"),
     (lambda s: s.cancel(0), "already completed"),
     (lambda s: s.tell(s.observations[0], FINE), "Observation 0 is already"),
-    (lambda s: s.tell(2, FINE), "Unknown trial 2"),
+    (lambda s: s.tell(2, FINE), "Unknown trial 2: the last is trial 1"),
     (lambda s: s.tell(-1, FINE), "at least 0"),
     (lambda s: s.tell(True, FINE), "whole number"),
     (lambda s: s.tell(new_study(seed=1).ask_batch(2)[1], FINE), "another study"),
