@@ -56,6 +56,7 @@ from botorch_vabo.problem import (
     read_feasible,
     sensors,
     start_of,
+    was_chosen,
 )
 
 # Both in units of an outcome's prior scale.
@@ -100,7 +101,9 @@ class Surrogate:
             sensors=list(map(self._standard_sensor, self.roles.names, self._scale)),
             times=[*(times[id(trial)] for trial in self.trials), now],
             simulated=self.simulated,
-            unchosen=[row for row, trial in enumerate(self.trials) if trial.risk is None],
+            unchosen=[
+                row for row, trial in enumerate(self.trials) if not was_chosen(problem, trial)
+            ],
         )
         self.feasible_bands = Bands(self.limits)
 

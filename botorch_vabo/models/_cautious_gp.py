@@ -48,7 +48,7 @@ class CautiousGP(MixtureModel):
             marks an outcome that it lacks, and a row of NaN a run that failed. The model learns
             from the training data how the twin errs, and whether it is of any use.
         earlier: How many of the first rows the loop did not choose, such as a log's. They inform
-            the model, but only the loop's own experiments earn longer steps or trust in a twin.
+            the model, but only the loop's own experiments earn long steps or trust in a twin.
 
     Example:
         >>> model = CautiousGP(train_X, train_Y, bounds=bounds, limits=limits)

@@ -26,12 +26,12 @@ def tested_span(readings: Anchors) -> tuple[Tensor, Tensor]:
 
 
 def doubt_of_log(points: Tensor) -> float:
-    """The squared slope to expect where a log of these settings never went, in usual ones.
+    """From 0 to 1, how far to doubt the model where a log of these settings never went.
 
     The model takes what a log does not show for absent, and the more firmly the longer the log is.
     """
     beyond_two = len(points.unique(dim=0)) - 2 if len(points) > 2 else 0
-    return _tuning.MEAN_SQUARED_SLOPE * min(max(beyond_two, 0) / _tuning.POINTS_FOR_SLOPES, 1.0)
+    return min(max(beyond_two, 0) / _tuning.POINTS_FOR_SLOPES, 1.0)
 
 
 class TestedInputs:
@@ -82,20 +82,26 @@ class TestedDirections:
         moved = high - low - (given_high - given_low).clamp(0.0, _tuning.JITTER_IN_A_LOG)
         stride = calm[:, None, None] ** 2 * _tuning.STRIDE * moved
         self._span = low - stride, high + stride
-        self._earned = earned.unsqueeze(-1)
+        log = data.points[unchosen]
+        doubt = doubt_of_log(log)
+        self._walled = earned.clamp_min(doubt).unsqueeze(-1)
         self._per_reach = torch.maximum(_tuning.LEAST_REACH * lengthscales, least) ** -2
-        slopes = (earned + doubt_of_log(data.points[unchosen])) * scales**2
-        self._per_step = slopes[:, None, None] * _SQUARED_SLOPE / lengthscales**2
+        # Of an input that never moved, a log holds no false lesson. If the doubt stayed, a knob
+        # with coarse steps could never take the one that would dispel it.
+        left = torch.where((log == log[:1]).all(0), _tuning.MEMORY ** (~unchosen).sum(), 1.0)
+        doubts = doubt * _tuning.MEAN_SQUARED_SLOPE * left
+        slopes = (earned[:, None, None] + doubts) * scales[:, None, None] ** 2
+        self._per_step = slopes * _SQUARED_SLOPE / lengthscales**2
 
     def terms(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The variance from an unknown slope, and the sixth power for the wall; `m x c` each."""
         squared = self._past(points)[0].square()
-        return (squared * self._per_step).sum(-1), self._earned * (squared @ self._per_reach) ** 3
+        return (squared * self._per_step).sum(-1), self._walled * (squared @ self._per_reach) ** 3
 
     def slopes(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """Those of the `terms`, `m x c x d` each."""
         past, outside = self._past(points)
-        steepness = self._earned * (past.square() @ self._per_reach) ** 2
+        steepness = self._walled * (past.square() @ self._per_reach) ** 2
         by_past = torch.stack([2 * self._per_step * past, 6 * self._per_reach * past])
         of_variance, of_wall = ((by_past @ self._axes) * outside) @ self._axes.mT
         return of_variance, steepness.unsqueeze(-1) * of_wall

@@ -1,8 +1,8 @@
 """How far the recent forecasts of each outcome can be trusted.
 
 Trust is earned by a slope that was forecast. Level readings earn none, since a hinge or a second
-peak may lie just ahead, and a forecast that missed takes it away. Only rows that the search chose
-earn it: a log keeps to where the plant is usually run, and the search leaves that at once.
+peak may lie just ahead, and a forecast that missed takes it away. A log earns only enough of it to
+close the gaps between its rows: it keeps to where the plant is usually run, and a search does not.
 
 Notation: n points, d inputs, m outcomes, k draws, r recent rows. All is standardised.
 """
@@ -65,6 +65,7 @@ def track_record(
     if len(rows) == 0:
         return TrackRecord(*[0 * level_slope] * 4)
     weights, squared_steps = _weights_and_squared_steps(data, rows)
+    for_gaps = _trust_for_gaps(squared_steps, (weights > 0) & ~chosen[rows], lengthscale)
     weights = weights * ((_tuning.LONGEST_STEP * lengthscale) ** 2 / squared_steps).clamp_max(1.0)
     weights = torch.stack([weights, weights * chosen[rows]])  # of all rows, and of those alone
     total = (weights * squared_steps).sum(-1) + _NO_STEPS
@@ -77,7 +78,14 @@ def track_record(
     slope = (weights * squared_steps * steepness).sum(-1) / total
     trust = slope / (slope + level_slope + _tuning.SLOPE_PER_ERROR * error)
     calm = slope / (slope + level_slope + _tuning.CALM * error)
-    return TrackRecord(trust.amin(0), slope[0], error[0], calm[0])
+    return TrackRecord(trust[0].minimum(trust[1].maximum(for_gaps)), slope[0], error[0], calm[0])
+
+
+def _trust_for_gaps(squared_steps: Tensor, logged: Tensor, lengthscale: float) -> Tensor:
+    """That whose reach covers the usual gap between the logged rows of each outcome."""
+    gap = squared_steps.where(logged, math.nan).nanmedian(-1).values.nan_to_num().sqrt()
+    growth = (_tuning.SHARE_OF_A_LOGS_GAP * gap / (_tuning.LEAST_REACH * lengthscale)).log()
+    return (growth / math.log(_tuning.MOST_REACH / _tuning.LEAST_REACH)).clamp(0.0, 1.0)
 
 
 def _weights_and_squared_steps(data: StandardisedData, rows: Tensor) -> tuple[Tensor, Tensor]:

@@ -205,6 +205,10 @@ MEAN_SQUARED_SLOPE = 5.0
 """In squares of the median slope: the mean under the prior, whose lengthscales and deviation are
 uncertain. It is expected in a direction that a log never took."""
 
+SHARE_OF_A_LOGS_GAP = 0.6
+"""The reach that a log can earn, in gaps between its rows. Over a half, so that the settings
+between two rows are open; and no more, since the reach is as long to the side, where no row is."""
+
 JITTER_IN_A_LOG = 0.05
 """A share of the cube: how far a logged position may wander while the plant stays where it is."""
 

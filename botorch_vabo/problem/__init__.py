@@ -49,6 +49,7 @@ from botorch_vabo.problem._places import (
     place_of,
     same_settings,
     too_far,
+    was_chosen,
 )
 from botorch_vabo.problem._problem import (
     MAX_OBSERVATIONS,
@@ -180,6 +181,7 @@ __all__ = [
     "trips_since",
     "undominated",
     "unread_parts",
+    "was_chosen",
     "was_moved",
     "with_worst",
     "without_derived",

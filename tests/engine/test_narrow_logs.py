@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 import torch
 
-from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, Study, ViolationBudget
+from botorch_vabo import (
+    BudgetChanceConstraint,
+    CautiousGP,
+    Limit,
+    Parameter,
+    Study,
+    ViolationBudget,
+)
 from botorch_vabo.models import predictor_of
 from tests.problems import DOUBLE, uniform, unit_box
 
@@ -100,6 +107,62 @@ def test_a_broad_log_still_gives_a_head_start():
     logged, alone = with_log(plant, grid), with_log(plant, grid[:1])
     assert finish(logged, plant) == finish(alone, plant) == 0
     assert logged.best.outcomes["f"] < 0.25 * alone.best.outcomes["f"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_one_direction_that_a_broad_log_lacks_is_entered_slowly(seed):
+    rng, names = np.random.default_rng(seed), [f"x{i}" for i in range(8)]
+    lacking = np.linalg.qr(rng.normal(size=(8, 1)))[0][:, 0]
+    steps = rng.uniform(-0.2, 0.2, (60, 8))
+    rows = 0.5 + steps - np.outer(steps @ lacking, lacking)
+
+    def plant(x):
+        return {
+            "f": ((x - 0.5 - 0.4 * lacking) ** 2).sum(),
+            "g": 2 + x[0] + 30 * (x - 0.5) @ lacking,
+        }
+
+    study = Study(dict.fromkeys(names, (0, 1)), minimize="f", limits=LIMITS, horizon=6)
+    study.add_observations(dict(zip(names, x, strict=True)) | plant(x) for x in rows)
+    ahead = [dict(zip(names, rows[0] + far * lacking, strict=True)) for far in (0.005, 0.15)]
+    assert [each.admissible for each in study.predict(ahead)] == [True, False]
+    assert plant(np.array(list(study.ask().parameters.values())))["g"] < 6
+
+
+def test_a_coarse_knob_that_a_log_never_moved_is_not_locked():
+    def plant(a, b):
+        return {"f": (a - 0.5) ** 2 + (b / 8 - 0.9) ** 2, "g": 2 + a + b / 8}
+
+    knobs = {"a": (0, 1), "b": Parameter(0, 8, step=1)}
+    study = Study(knobs, minimize="f", limits=LIMITS, horizon=12)
+    study.add_observations({"a": a, "b": 2} | plant(a, 2) for a in SWEEP)
+    study.run(lambda settings: plant(**settings), progress=False)
+    assert study.best.parameters["b"] > 2 and study.spent["g"] == 0
+
+
+def test_settings_that_an_operator_overrode_count_as_a_log():
+    plant, beside = across_the_diagonal(30), [{"a": 0.52, "b": 0.44}]
+    study = Study(KNOBS, minimize="f", limits=LIMITS, horizon=len(SWEEP) + 3)
+    start, *rest = [{"a": v, "b": v} for v in SWEEP]
+    study.add_observation(start, read(plant, start))
+    for settings in rest:
+        study.tell(study.ask(), read(plant, settings), applied=settings)
+    assert not study.predict(beside)[0].admissible
+    assert finish(study, plant) < 0.5
+
+
+@pytest.mark.parametrize(("off_by", "own"), [(0.0, True), (0.01, True), (0.05, False)])
+def test_rounding_leaves_a_trial_the_studys_own(off_by, own):
+    def plant(a, b):
+        return 2 + 2 * a + b
+
+    study = with_log(plant, [{"a": 0.1, "b": 0.1}])
+    study.simulate(lambda settings: read(plant, settings), runs=40, progress=False)
+    while not study.finished:
+        trial = study.ask()
+        dialled = trial.parameters | {"b": trial.parameters["b"] + off_by}
+        study.tell(trial, read(plant, dialled), applied=dialled)
+    assert (study.twin_agreement()["g"].verdict == "trusted") == own
 
 
 def diagonal_model(earlier):

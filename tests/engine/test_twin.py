@@ -139,10 +139,12 @@ def test_a_cleared_twin_leaves_no_trace_in_the_proposal():
     assert study.ask().parameters == study_with(None).ask().parameters
 
 
-def record(study, settings, plant, **context):
-    """The first as the start, and the others as trials."""
-    add = study.add_trial if study.observations else study.add_observation
-    add(settings, plant(settings), **context)
+def earn_trust(study, start, plant, **context):
+    """Only trials that the study chose can do that."""
+    study.add_observation(start, plant(start), **context)
+    for _ in range(7):
+        trial = study.ask(**context)
+        study.tell(trial, plant(trial.parameters))
 
 
 @pytest.mark.parametrize("added_later", [False, True])
@@ -161,8 +163,7 @@ def test_a_trusted_twin_does_not_vouch_for_conditions_that_were_never_met(added_
         home={"a": 0.1},
     )
     usual = {} if added_later else {"context": {"weather": 0.2}}
-    for a in np.linspace(0.1, 0.66, 8).tolist():
-        record(study, {"a": a}, plant, **usual)
+    earn_trust(study, {"a": 0.1}, plant, **usual)
     study.simulate(lambda x: plant(x, effect=0.0), runs=40, progress=False)
     assert study.twin_agreement()["heat"].verdict == "trusted"
     if added_later:
@@ -179,9 +180,11 @@ def test_a_twin_that_fits_knobs_that_were_moved_together_is_not_trusted_across_i
         cost = 10 * ((x["x"] - 0.95) ** 2 + (x["y"] - 0.2) ** 2)
         return {"f": cost, "g": 2 + 2 * x["y"] + share * slope * (x["x"] - x["y"])}
 
-    study = Study(BOX, minimize="f", limits=[Limit("g", upper=6, budget=0.5)], horizon=12)
-    for both in (0.2, 0.3, 0.1, 0.7, 0.8, 0.45, 0.55):
-        record(study, {"x": both, "y": both}, plant)
+    ganged = [LinearConstraint({"x": 1, "y": -1}, lower=0, upper=0)]
+    limits = [Limit("g", upper=6, budget=0.5)]
+    study = Study(BOX, minimize="f", limits=limits, constraints=ganged, horizon=12)
+    earn_trust(study, {"x": 0.1, "y": 0.1}, plant)
+    study.revise(remove=ganged, reason="the knobs are no longer ganged")
     study.simulate(lambda x: plant(x, share), runs=60, progress=False)
     assert study.twin_agreement()["g"].verdict == "trusted"
     across = np.linspace(0, 0.3, 61).tolist()

@@ -12,18 +12,24 @@ GRID = [i / 30 for i in range(31)]
 
 
 def twin(x):
-    return {"cost": (x - 0.6) ** 2, "<b>heat": 300 + 20 * x + 30 * x**3}
+    return {"cost": (x + 0.1) ** 2, "<b>heat": 300 + 20 * x + 30 * x**3}
 
 
-def twinned(*settings):
-    """The plant runs 2 K hotter than its twin, and its cost goes the other way."""
+def plant(x):
+    """It runs 2 K hotter than its twin, and its cost goes the other way."""
+    return {"cost": -twin(x)["cost"], "<b>heat": twin(x)["<b>heat"] + 2, "hum": 0}
+
+
+def twinned(experiments):
     limits = [Limit("<b>heat", upper=315, budget=1e4), Limit("hum", upper=1, budget=1)]
     study = Study({"x": (0, 1)}, minimize="cost", limits=limits, horizon=9)
     study.add_simulations([{"x": x, **twin(x)} for x in GRID] + [{"x": 2, "failed": True}])
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        for x in settings:
-            readings = {"cost": -twin(x)["cost"], "<b>heat": twin(x)["<b>heat"] + 2, "hum": 0}
-            (study.add_trial if study.observations else study.add_observation)({"x": x}, readings)
+        if experiments:
+            study.add_observation({"x": 0.45}, plant(0.45))
+        for _ in range(experiments - 1):
+            trial = study.ask()
+            study.tell(trial, plant(**trial.parameters))
     return study
 
 
@@ -34,8 +40,8 @@ def text_of(study, folder):
 
 
 def test_the_twin_is_drawn_against_the_plant():
-    settings = [0.1, 0.3, 0.5, 0.7, 0.9, 0.2]
-    study = twinned(*settings)
+    study = twinned(6)
+    settings = [each.parameters["x"] for each in (*study.observations, *study.trials)]
     cost, heat = plot_twin(study, units={"<b>heat": "K"}).axes
     expected = [twin(x)["<b>heat"] for x in settings]
     across, up = zip(*marks(heat, "experiment"), strict=True)
@@ -49,13 +55,13 @@ def test_the_twin_is_drawn_against_the_plant():
 
 
 def test_the_page_says_how_far_the_twin_is_trusted(tmp_path):
-    text = text_of(twinned(0.1, 0.3, 0.5, 0.7, 0.9, 0.2, 0.4, 0.6), tmp_path)
+    text = text_of(twinned(8), tmp_path)
     assert "32 simulated runs, of which 1 failed" in text
     assert "The twin is trusted for <b>heat" in text and "2 K more than the twin" in text
     assert "The twin is rejected for cost" in text and "The twin says nothing of hum." in text
-    text = text_of(twinned(0.1), tmp_path)
+    text = text_of(twinned(1), tmp_path)
     assert "The twin is untested for <b>heat" in text and "times as much" not in text
-    assert "no start yet" in text_of(twinned(), tmp_path)
+    assert "no start yet" in text_of(twinned(0), tmp_path)
 
 
 def test_without_a_twin_the_page_has_no_word_of_one(told, tmp_path):
