@@ -21,7 +21,7 @@ def seed_range(text: str) -> range:
     first, colon, stop = text.partition(":")
     seeds = range(int(first), int(stop) if colon else int(first) + 1)
     if not seeds or seeds.start < 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range of seeds such as 1000:1030")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range of seeds such as 0:10")
     return seeds
 
 
@@ -31,7 +31,8 @@ def problems_named(names: Sequence[str]) -> list[str]:
 
 
 def _add_run_options(run: argparse.ArgumentParser) -> None:
-    run.add_argument("--seeds", type=seed_range, help="FIRST:STOP or one seed; default 1000:1030")
+    default = f"{_FINAL_SEEDS.start}:{_FINAL_SEEDS.stop}"
+    run.add_argument("--seeds", type=seed_range, help=f"FIRST:STOP or one seed; default {default}")
     run.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
     run.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 VERSION = 2
 RESULTS = Path(__file__).parent / "results"
 FRONTS = "fronts"  # the folder, among the results, of the runs with two objectives
-FIRST_FINAL_SEED = 1000
+FIRST_FINAL_SEED = 1060
 SEEDS_WANTED = 30
 FEWEST_SEEDS_QUOTED = 10  # of a peer, on each problem
 IDLE_GAP = 0.9

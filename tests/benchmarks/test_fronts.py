@@ -12,7 +12,17 @@ from benchmarks.fronts._problems import Front, get_front
 from benchmarks.fronts._runs import play
 from benchmarks.methods import Method, Proposal
 from benchmarks.problems import PLANTS, Problem, Setup
-from benchmarks.records import FRONTS, Ending, FrontRun, Job, load_fronts, load_runs, read, save_run
+from benchmarks.records import (
+    FIRST_FINAL_SEED,
+    FRONTS,
+    Ending,
+    FrontRun,
+    Job,
+    load_fronts,
+    load_runs,
+    read,
+    save_run,
+)
 from benchmarks.report import front_tables, write_report
 from benchmarks.report._stats import ratio
 
@@ -151,8 +161,8 @@ def test_the_page_leaves_development_seeds_out(tmp_path):
     page = Path(shutil.copy(docs / "benchmarks.md", tmp_path))
     shutil.copy(docs / "benchmark-tables.md", tmp_path)
     (single,) = load_runs(Path(shutil.copy(FIXTURES / "runs_v2.jsonl", tmp_path)).parent)
-    save_run(tmp_path, replace(single, seed=1000))
-    for run in (gained("vabo", 999, 1), gained("vabo", 1000, 2)):
+    save_run(tmp_path, replace(single, seed=FIRST_FINAL_SEED))
+    for run in (gained("vabo", FIRST_FINAL_SEED - 1, 1), gained("vabo", FIRST_FINAL_SEED, 2)):
         save_run(tmp_path / FRONTS, run)
     write_report(tmp_path, tmp_path)
     assert "| disc_brake | botorch_vabo | 2.000 |" in page.read_text(encoding="utf-8")
