@@ -1,8 +1,8 @@
-"""Where a twin or a log has been tested. Being right in one direction says nothing of another.
+"""Where the model has been tested. Being right in one direction says nothing of another.
 
 A twin may lack an input altogether, and in a log two inputs may only ever have moved together. So
 either counts as tested as far as the readings extend, and a stride beyond: along each input, and
-along each principal axis of the readings.
+along each principal axis of the readings. A search, too, may have been kept from a direction.
 
 Notation: n readings, d inputs, m outcomes, c query points.
 """
@@ -16,6 +16,7 @@ from botorch_vabo.models._standardised import StandardisedData
 
 _SQUARED_SLOPE = 5 / 3  # the mean of a Matérn-5/2 process, in deviations a lengthscale
 _FURTHEST = 1e20  # in ranges: its sixth power in reaches is still finite
+_NO_MOVE = 1e-6  # in ranges
 
 
 def tested_span(readings: Anchors) -> tuple[Tensor, Tensor]:
@@ -25,6 +26,11 @@ def tested_span(readings: Anchors) -> tuple[Tensor, Tensor]:
     return low - stride, high + stride
 
 
+def first_reach(lengthscales: Tensor, steps: Tensor) -> Tensor:
+    """That of each input with no trust."""
+    return torch.maximum(_tuning.LEAST_REACH * lengthscales, _tuning.REACH_PER_STEP * steps)
+
+
 def doubt_of_log(points: Tensor) -> float:
     """From 0 to 1, how far to doubt the model where a log of these settings never went.
 
@@ -32,6 +38,36 @@ def doubt_of_log(points: Tensor) -> float:
     """
     beyond_two = len(points.unique(dim=0)) - 2 if len(points) > 2 else 0
     return min(max(beyond_two, 0) / _tuning.POINTS_FOR_SLOPES, 1.0)
+
+
+class BarredDirections:
+    """Those in which no reading has moved, as when a knob was held or two were tied by a rule.
+
+    The part of a step that takes one is a first step, whatever trust the others have earned.
+    """
+
+    def __init__(self, origin: Tensor, projection: Tensor, first_reach: Tensor) -> None:
+        self._origin, self._in_reaches = origin, projection / first_reach
+
+    @classmethod
+    def of(cls, points: Tensor, free: Tensor, first_reach: Tensor) -> "BarredDirections | None":
+        """Among the `free` inputs of these `n x d` points; None if there is no such direction."""
+        moves = ((points - points[:1]) * free).unique(dim=0)
+        if len(moves) < 2:
+            return None
+        _, lengths, axes = torch.linalg.svd(moves, full_matrices=False)
+        taken = axes[lengths > _NO_MOVE]
+        # Too few points to span all directions are no sign that any was barred.
+        if len(taken) < min(len(moves) - 1, int(free.sum())):
+            return cls(points[0], free.to(moves).diag() - taken.T @ taken, first_reach)
+        unmoved = free & (moves.abs().amax(0) <= _NO_MOVE)
+        return cls(points[0], unmoved.to(moves).diag(), first_reach) if unmoved.any() else None
+
+    def wall(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The sixth power of the distance along them, `c`, and its slope, `c x d`."""
+        away = (points - self._origin).clamp(-_FURTHEST, _FURTHEST) @ self._in_reaches
+        squared = away.square().sum(-1)
+        return squared**3, 6 * squared.square().unsqueeze(-1) * away @ self._in_reaches.T
 
 
 class TestedInputs:
@@ -60,7 +96,7 @@ class TestedDirections:
         calm: How well each outcome was forecast of late. A reading that missed is no test passed.
         scales: The prior deviation of each outcome.
         lengthscales: The `d` prior lengthscales.
-        least: The least reach of each input.
+        steps: The smallest move of each input.
     """
 
     def __init__(
@@ -71,7 +107,7 @@ class TestedDirections:
         calm: Tensor,
         scales: Tensor,
         lengthscales: Tensor,
-        least: Tensor,
+        steps: Tensor,
     ) -> None:
         read = data.observed.unsqueeze(-1)
         centred = read * (data.points - (read * data.points).sum(1, True) / read.sum(1, True))
@@ -85,10 +121,11 @@ class TestedDirections:
         log = data.points[unchosen]
         doubt = doubt_of_log(log)
         self._walled = earned.clamp_min(doubt).unsqueeze(-1)
-        self._per_reach = torch.maximum(_tuning.LEAST_REACH * lengthscales, least) ** -2
+        self._per_reach = first_reach(lengthscales, steps) ** -2
         # Of an input that never moved, a log holds no false lesson. If the doubt stayed, a knob
         # with coarse steps could never take the one that would dispel it.
-        left = torch.where((log == log[:1]).all(0), _tuning.MEMORY ** (~unchosen).sum(), 1.0)
+        fades = (log == log[:1]).all(0) & (steps > 0) & (steps < _tuning.LEAP)
+        left = torch.where(fades, _tuning.MEMORY ** (~unchosen).sum(), 1.0)
         doubts = doubt * _tuning.MEAN_SQUARED_SLOPE * left
         slopes = (earned[:, None, None] + doubts) * scales[:, None, None] ** 2
         self._per_step = slopes * _SQUARED_SLOPE / lengthscales**2

@@ -10,6 +10,7 @@ The first part is a soft wall that limits the length of a step and little else; 
 deviation `far`. The second grows from the first bit of distance on, in proportion to the recent
 errors of the forecasts. A twin may move the wall out. Its failed runs add a term to t, and so do
 directions in which it is untested. Those, and any that a log never took, have an unknown slope.
+A direction from which the search was barred adds a term to t alone.
 
 Notation: n points, d inputs, m outcomes, c query points. All is standardised.
 """
@@ -23,7 +24,13 @@ from torch import Tensor
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._failures import Failures
-from botorch_vabo.models._ground import TestedDirections, doubt_of_log, tested_span
+from botorch_vabo.models._ground import (
+    BarredDirections,
+    TestedDirections,
+    doubt_of_log,
+    first_reach,
+    tested_span,
+)
 from botorch_vabo.models._guide import Anchors, Guide
 from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
 from botorch_vabo.models._standardised import StandardisedData
@@ -94,8 +101,10 @@ class Novelty:
         if guide is not None or doubt_of_log(data.points[unchosen]):
             earned = torch.zeros_like(scales) if guide is None else guide.earned
             self._directions_tested = TestedDirections(
-                data, unchosen, earned, record.calm, scales, lengthscales, least
+                data, unchosen, earned, record.calm, scales, lengthscales, steps
             )
+        whole = data.points[(data.observed[scales > 0] > 0).all(0)]
+        self._barred = BarredDirections.of(whole, ~leaping, first_reach(lengthscales, steps))
         self._low, self._high = (
             own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT).clamp(*tested_span(readings))
             for own, guided in zip(readings.extent(), anchors.extent(), strict=True)
@@ -159,6 +168,8 @@ class Novelty:
         if self._directions_tested is not None:
             of_variance, of_wall = self._directions_tested.slopes(points)
             slope += of_variance + (by_sixth_power / 6).unsqueeze(-1) * of_wall
+        if self._barred is not None:
+            slope += (by_sixth_power / 6).unsqueeze(-1) * self._barred.wall(points)[1]
         for outcome, jump in self._jumps:
             added, added_slope = jump.variance_and_slope(points)
             variance[outcome] += added
@@ -178,6 +189,8 @@ class Novelty:
         sixth_powers = squared**3 + ((past * past) ** 3).sum(-1)
         if self._failures is not None:
             sixth_powers = sixth_powers + self._failures.nearness(points)[0] ** 3
+        if self._barred is not None:
+            sixth_powers = sixth_powers + self._barred.wall(points)[0]
         variance = self._surprise * squared
         if self._directions_tested is not None:
             added, wall = self._directions_tested.terms(points)

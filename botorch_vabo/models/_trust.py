@@ -16,6 +16,7 @@ from torch import Tensor
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._blend import Blend
 from botorch_vabo.models._conditioned import ConditionedProcesses
+from botorch_vabo.models._ground import doubt_of_log
 from botorch_vabo.models._standardised import StandardisedData
 
 _NO_STEPS = 1e-30  # divides a sum over no readings
@@ -78,14 +79,19 @@ def track_record(
     slope = (weights * squared_steps * steepness).sum(-1) / total
     trust = slope / (slope + level_slope + _tuning.SLOPE_PER_ERROR * error)
     calm = slope / (slope + level_slope + _tuning.CALM * error)
-    return TrackRecord(trust[0].minimum(trust[1].maximum(for_gaps)), slope[0], error[0], calm[0])
+    # After a log even the first trial is well forecast, which shows little of what lies ahead.
+    most = 1 - doubt_of_log(data.points[~chosen]) + _tuning.TRUST_PER_TRIAL * chosen.sum()
+    own = trust[1].minimum(most).maximum(for_gaps)
+    # Nor may the log's many easy forecasts water down a trial's miss.
+    return TrackRecord(trust[0].minimum(own), slope.amax(0), error.amax(0), calm[0])
 
 
 def _trust_for_gaps(squared_steps: Tensor, logged: Tensor, lengthscale: float) -> Tensor:
     """That whose reach covers the usual gap between the logged rows of each outcome."""
     gap = squared_steps.where(logged, math.nan).nanmedian(-1).values.nan_to_num().sqrt()
     growth = (_tuning.SHARE_OF_A_LOGS_GAP * gap / (_tuning.LEAST_REACH * lengthscale)).log()
-    return (growth / math.log(_tuning.MOST_REACH / _tuning.LEAST_REACH)).clamp(0.0, 1.0)
+    trust = growth / math.log(_tuning.MOST_REACH / _tuning.LEAST_REACH)
+    return trust.clamp(0.0, _tuning.MOST_TRUST_OF_A_LOG)
 
 
 def _weights_and_squared_steps(data: StandardisedData, rows: Tensor) -> tuple[Tensor, Tensor]:

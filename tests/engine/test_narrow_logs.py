@@ -46,10 +46,11 @@ def across_the_diagonal(slope):
     return lambda a, b: 2 + 2 * a + slope * (a - b)
 
 
-@pytest.mark.parametrize("slope", [-30, 30])
-def test_knobs_that_only_moved_together_are_parted_slowly(slope):
+@pytest.mark.parametrize("slope", [-30, 30, 40])
+@pytest.mark.parametrize("every", [1, 5])
+def test_knobs_that_only_moved_together_are_parted_slowly(slope, every):
     plant = across_the_diagonal(slope)
-    assert finish(with_log(plant, DIAGONAL), plant) < 0.5
+    assert finish(with_log(plant, DIAGONAL[::every]), plant) < 0.5
 
 
 @pytest.mark.parametrize("slope", [-30, 30])
@@ -129,6 +130,33 @@ def test_the_one_direction_that_a_broad_log_lacks_is_entered_slowly(seed):
     assert plant(np.array(list(study.ask().parameters.values())))["g"] < 6
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_way_out_of_a_broad_log_is_taken_in_short_steps(seed):
+    def plant(x):
+        hinge = 0.9 * np.logaddexp(0, (x[0] + x[1] - 1.08) / 0.03)
+        return {"f": ((x - [0.8, 0.8, 0.5, 0.5, 0.5]) ** 2).sum(), "g": 1 + 3 * x[0] + x[2] + hinge}
+
+    names, rows = list("vwxyz"), np.random.default_rng(seed).uniform(0.05, 0.95, (100, 5))
+    rows = rows[rows[:, :2].sum(-1) < 1][:30]
+    study = Study(dict.fromkeys(names, (0, 1)), minimize="f", limits=LIMITS, horizon=10)
+    study.add_observations(dict(zip(names, x, strict=True)) | plant(x) for x in rows)
+    for _ in range(2):
+        x = np.array(list((trial := study.ask()).parameters.values()))
+        assert np.linalg.norm(rows - x, axis=-1).min() < 0.16
+        study.tell(trial, plant(x))
+        rows = np.vstack([rows, x])
+    assert study.spent["g"] < 0.5
+
+
+def test_a_condition_that_a_log_never_moved_stays_in_doubt():
+    study = Study({"a": (0, 1)}, maximize="f", limits=LIMITS, contexts={"c": (0, 1)}, horizon=9)
+    study.add_observations({"a": a, "c": 0.2, "f": a, "g": 2 + 4 * a} for a in SWEEP)
+    for _ in range(8):
+        a = (trial := study.ask({"c": 0.2})).parameters["a"]
+        study.tell(trial, {"f": a, "g": 2 + 4 * a})
+    assert 2 + 4 * study.ask({"c": 0.26}).parameters["a"] + 20 * 0.06 < 6 + 0.5**0.5
+
+
 def test_a_coarse_knob_that_a_log_never_moved_is_not_locked():
     def plant(a, b):
         return {"f": (a - 0.5) ** 2 + (b / 8 - 0.9) ** 2, "g": 2 + a + b / 8}
@@ -167,6 +195,7 @@ def test_rounding_leaves_a_trial_the_studys_own(off_by, own):
 
 def diagonal_model(earlier):
     X = torch.tensor(SWEEP, **DOUBLE)[:, None].repeat(1, 2)
+    X[::2, 1] += 0.001
     Y = torch.stack([X.sum(-1), 2 + 2 * X[:, 0]], dim=-1)
     limits = [Limit(1, upper=6.0, budget=0.5)]
     return CautiousGP(X, Y, bounds=unit_box(2), limits=limits, earlier=earlier)
