@@ -89,9 +89,9 @@ def track_record(
 def _trust_for_gaps(squared_steps: Tensor, logged: Tensor, lengthscale: float) -> Tensor:
     """That whose reach covers the usual gap between the logged rows of each outcome."""
     gap = squared_steps.where(logged, math.nan).nanmedian(-1).values.nan_to_num().sqrt()
-    growth = (_tuning.SHARE_OF_A_LOGS_GAP * gap / (_tuning.LEAST_REACH * lengthscale)).log()
-    trust = growth / math.log(_tuning.MOST_REACH / _tuning.LEAST_REACH)
-    return trust.clamp(0.0, _tuning.MOST_TRUST_OF_A_LOG)
+    reach = _tuning.SHARE_OF_A_LOGS_GAP * gap.clamp_max(_tuning.WIDEST_GAP)
+    growth = (reach / (_tuning.LEAST_REACH * lengthscale)).log()
+    return (growth / math.log(_tuning.MOST_REACH / _tuning.LEAST_REACH)).clamp(0.0, 1.0)
 
 
 def _weights_and_squared_steps(data: StandardisedData, rows: Tensor) -> tuple[Tensor, Tensor]:

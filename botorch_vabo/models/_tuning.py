@@ -209,8 +209,8 @@ SHARE_OF_A_LOGS_GAP = 0.6
 """The reach that a log can earn, in gaps between its rows. Over a half, so that the settings
 between two rows are open; and no more, since the reach is as long to the side, where no row is."""
 
-MOST_TRUST_OF_A_LOG = 0.25
-"""It makes a first step 1.6 times as long. With many knobs every log has wide gaps."""
+WIDEST_GAP = 0.15
+"""A share of the cube. Wider gaps earn no more: with many knobs every log has them."""
 
 TRUST_PER_TRIAL = 0.15
 """The most that each of the search's own trials earns after a log: steps grow by a third."""
