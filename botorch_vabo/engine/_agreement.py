@@ -15,7 +15,9 @@ def agreement(problem: Problem, history: Sequence[Trial]) -> dict[str, Agreement
     """By outcome, for those that the twin has. Empty until the plant has a start."""
     if not problem.simulations or start_of(problem, list(filter(has_run, history))) is None:
         return {}
-    surrogate, found = Surrogate(problem, history), {}
+    last = next(filter(has_run, reversed(history)))
+    held = {name: last.parameters[name] for name in last.fixed if name in last.parameters}
+    surrogate, found = Surrogate(problem, history, held), {}
     for column, standard in surrogate.predictor.agreement().items():
         measured = surrogate.measured(column).tolist()
         simulated = surrogate.in_its_unit(column, standard.simulated).tolist()

@@ -99,7 +99,7 @@ def propose(
             FIRST_AT_HOME + about_last_run(problem, history, home) + about_unread(problem, history)
         )
         return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
-    surrogate = Surrogate(problem, history)
+    surrogate = Surrogate(problem, history, held)
     rng = np.random.default_rng([seed, index])
     parameters, fallback, note = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)

@@ -43,7 +43,7 @@ def cleared_to_rerun(
         or start_of(problem, history) is None
     ):
         return None
-    surrogate = Surrogate(problem, history)
+    surrogate = Surrogate(problem, history, trial.parameters)
     point = surrogate.encode(trial.parameters, {})[None]
     failed_since = any(map(tripped, history[history.index(trial) :]))
     if failed_since and not Trips(surrogate).clear(surrogate.inputs(point).numpy())[0]:

@@ -52,11 +52,11 @@ from botorch_vabo.problem import (
     as_modelled,
     balance,
     broken_since,
+    freely_chosen,
     has_run,
     read_feasible,
     sensors,
     start_of,
-    was_chosen,
 )
 
 # Both in units of an outcome's prior scale.
@@ -65,9 +65,14 @@ _EXACT = 1e-20  # a variance between that of an exact draw and that of any real 
 
 
 class Surrogate:
-    """A model of the experiments that ran, in the problem's own terms."""
+    """A model of the experiments that ran, in the problem's own terms.
 
-    def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
+    `held` names the settings that every point which it is asked about will have.
+    """
+
+    def __init__(
+        self, problem: Problem, history: Sequence[Trial], held: Mapping[str, Value] | None = None
+    ) -> None:
         self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
         times, now = _times(Accounts(problem, history))
         ran = as_listed(filter(has_run, history))
@@ -90,6 +95,7 @@ class Surrogate:
         self.values, self._level, self._scale = self._standardised(readings, noise)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
         self.simulated = self._simulated() if problem.simulations else None
+        chosen = freely_chosen(problem, self.trials, held or {})
         self.predictor: Predictor = CautiousPredictor.fit(
             self.inputs(self.points),
             torch.from_numpy(self.values),
@@ -101,9 +107,7 @@ class Surrogate:
             sensors=list(map(self._standard_sensor, self.roles.names, self._scale)),
             times=[*(times[id(trial)] for trial in self.trials), now],
             simulated=self.simulated,
-            unchosen=[
-                row for row, trial in enumerate(self.trials) if not was_chosen(problem, trial)
-            ],
+            unchosen=[row for row, own in enumerate(chosen) if not own],
         )
         self.feasible_bands = Bands(self.limits)
 

@@ -7,6 +7,7 @@ from botorch_vabo.problem._calibration import (
     check_calibration,
     judged_trials,
 )
+from botorch_vabo.problem._chosen import freely_chosen
 from botorch_vabo.problem._doubts import about_broken_home, about_unread, at_part, breach, doubts
 from botorch_vabo.problem._formulas import Formula
 from botorch_vabo.problem._front import balance, best_reading, front_reading, gains_of, undominated
@@ -49,7 +50,6 @@ from botorch_vabo.problem._places import (
     place_of,
     same_settings,
     too_far,
-    was_chosen,
 )
 from botorch_vabo.problem._problem import (
     MAX_OBSERVATIONS,
@@ -142,6 +142,7 @@ __all__ = [
     "doubts",
     "ends_of",
     "feasible_trials",
+    "freely_chosen",
     "front_reading",
     "gains_of",
     "gap_to_parts",
@@ -181,7 +182,6 @@ __all__ = [
     "trips_since",
     "undominated",
     "unread_parts",
-    "was_chosen",
     "was_moved",
     "with_worst",
     "without_derived",

@@ -22,9 +22,6 @@ TYPED_COPY = 1e-3
 LEAST_VETO = 0.02
 """A smaller change is the same proposal to the person who has refused it."""
 
-ROUNDED_BY_HAND = 0.02
-"""Settings that were applied further from their proposal are the operator's own choice."""
-
 Place = tuple[float, ...]
 
 
@@ -56,15 +53,6 @@ def is_home(problem: Problem, settings: Mapping[str, Value]) -> bool:
 
 def ran_at(problem: Problem, trial: Trial, settings: Mapping[str, Value]) -> bool:
     return same_settings(problem, trial.parameters, settings, precision_of(trial))
-
-
-def was_chosen(problem: Problem, trial: Trial) -> bool:
-    """Whether the model proposed these settings, or ones that differ only by rounding."""
-    if trial.risk is None or trial.proposed is None:
-        return trial.risk is not None
-    return not was_moved(trial) or same_settings(
-        problem, trial.proposed, trial.parameters, ROUNDED_BY_HAND
-    )
 
 
 def precision_of(trial: Trial) -> float:

@@ -194,7 +194,7 @@ def test_a_knob_that_is_locked_is_named_while_the_others_move():
 
 
 def test_earlier_data_informs_from_outside_the_bounds_and_from_beyond_the_limit():
-    study = study_of({"a": (0.3, 1), "b": (0.3, 1)}, horizon=5)
+    study = study_of({"a": (0.3, 1), "b": (0.3, 1)}, horizon=8, delta=0.1)
     for a, b in product(np.linspace(-0.15, 1.15, 14), repeat=2):
         if min(a, b) < 0.3 or a + b > 1.05:
             study.add_observation({"a": a, "b": b}, bowl({"a": a, "b": b}))
