@@ -184,9 +184,9 @@ def test_a_twin_that_fits_knobs_that_were_moved_together_is_not_trusted_across_i
     limits = [Limit("g", upper=6, budget=0.5)]
     study = Study(BOX, minimize="f", limits=limits, constraints=ganged, horizon=12)
     earn_trust(study, {"x": 0.1, "y": 0.1}, plant)
-    study.revise(remove=ganged, reason="the knobs are no longer ganged")
     study.simulate(lambda x: plant(x, share), runs=60, progress=False)
     assert study.twin_agreement()["g"].verdict == "trusted"
+    study.revise(remove=ganged, reason="the knobs are no longer ganged")
     across = np.linspace(0, 0.3, 61).tolist()
     outlooks = study.predict([{"x": 0.5 + each, "y": 0.5 - each} for each in across])
     allowed = [plant(each.parameters)["g"] for each in outlooks if each.admissible]
