@@ -7,9 +7,10 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 from tqdm import tqdm
 
@@ -36,6 +37,8 @@ from ._cases import (
 from ._suggesters import SUGGESTERS
 
 _FAST = ("vabo", "optuna", *FEATURE_SIZES)
+# A shared machine changes its pace within minutes, so those that are compared take turns.
+_RIVALS, _ROUNDS = ("vabo", "optuna", "vabo_noise", "optuna_noise"), 9
 _MOST_REPEATS = 10
 _SECONDS_FOR_REPEATS = 2.5
 
@@ -114,17 +117,33 @@ _COMPARISONS: dict[str, tuple[Callable[[Path], Path], type, Callable]] = {
 
 def _measure_timings(path: Path, methods: Sequence[str], quick: bool, cap: float) -> None:
     done = {(timing.method, Size(*timing.size)) for timing in read(path, Timing)}
-    with one_thread_pool(1) as judge:
-        for method in methods:
+    lacking = [(m, size) for m in methods for size in _sizes(m, quick) if (m, size) not in done]
+    rivals = [(m, size) for m, size in lacking if m in _RIVALS and size in (SMALL, MEDIUM)]
+    if not quick:
+        _measure_in_turns(path, rivals, _ROUNDS, cap)
+        lacking = [case for case in lacking if case not in rivals]
+    for method in methods:
+        _measure_in_turns(path, [case for case in lacking if case[0] == method], 1, cap)
+
+
+def _measure_in_turns(
+    path: Path, cases: Sequence[tuple[str, Size]], rounds: int, cap: float
+) -> None:
+    """Record the median time of each suggestion over the rounds."""
+    with ExitStack() as stack:
+        judge = stack.enter_context(one_thread_pool(1))
+        pools = {method: stack.enter_context(one_thread_pool(1)) for method in dict(cases)}
+        times: dict[tuple[str, Size], list[list[float]]] = {case: [] for case in cases}
+        for method, size in tqdm([*cases] * rounds, ", ".join(pools), disable=not cases):
             # The targets compare the fast two at every size, so they are given longer.
             limit = 3 * cap if method in _FAST else cap
-            sizes = [size for size in _sizes(method, quick) if (method, size) not in done]
-            with one_thread_pool(1) as pool:
-                for size in tqdm(sizes, desc=method, unit="slice", disable=not sizes):
-                    seconds, peak, x = pool.submit(_suggest_in_fork, method, size, limit).result()
-                    judged = x is not None and method not in FEATURE_SIZES
-                    score = judge.submit(_score, size, x).result() if judged else (None, None)
-                    append(path, Timing(method, list(size), seconds, limit, peak, *score))
+            seconds, peak, x = pools[method].submit(_suggest_in_fork, method, size, limit).result()
+            times[method, size].append(seconds)
+            if len(times[method, size]) == rounds:
+                seconds = [median(same) for same in zip(*times[method, size], strict=False)]
+                judged = x is not None and method not in FEATURE_SIZES
+                score = judge.submit(_score, size, x).result() if judged else (None, None)
+                append(path, Timing(method, list(size), seconds, limit, peak, *score))
 
 
 def _measure_solves(folder: Path, comparison: str, quick: bool, cap: float) -> None:
