@@ -46,11 +46,11 @@ class BarredDirections:
     The part of a step that takes one is a first step, whatever trust the others have earned.
     """
 
-    def __init__(self, origin: Tensor, projection: Tensor, first_reach: Tensor) -> None:
-        self._origin, self._in_reaches = origin, projection / first_reach
+    def __init__(self, origin: Tensor, projection: Tensor, reach: Tensor) -> None:
+        self._origin, self._in_reaches = origin, projection / reach
 
     @classmethod
-    def of(cls, points: Tensor, free: Tensor, first_reach: Tensor) -> "BarredDirections | None":
+    def of(cls, points: Tensor, free: Tensor, reach: Tensor) -> "BarredDirections | None":
         """Among the `free` inputs of these `n x d` points; None if there is no such direction."""
         moves = ((points - points[:1]) * free).unique(dim=0)
         if len(moves) < 2:
@@ -59,15 +59,21 @@ class BarredDirections:
         taken = axes[lengths > _NO_MOVE]
         # Too few points to span all directions are no sign that any was barred.
         if len(taken) < min(len(moves) - 1, int(free.sum())):
-            return cls(points[0], free.to(moves).diag() - taken.T @ taken, first_reach)
+            return cls(points[0], free.to(moves).diag() - taken.T @ taken, reach)
         unmoved = free & (moves.abs().amax(0) <= _NO_MOVE)
-        return cls(points[0], unmoved.to(moves).diag(), first_reach) if unmoved.any() else None
+        return cls(points[0], unmoved.to(moves).diag(), reach) if unmoved.any() else None
 
-    def wall(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """The sixth power of the distance along them, `c`, and its slope, `c x d`."""
-        away = (points - self._origin).clamp(-_FURTHEST, _FURTHEST) @ self._in_reaches
-        squared = away.square().sum(-1)
-        return squared**3, 6 * squared.square().unsqueeze(-1) * away @ self._in_reaches.T
+    def wall(self, points: Tensor) -> Tensor:
+        """The sixth power of the distance along them, `c`."""
+        return self._away(points).square().sum(-1) ** 3
+
+    def slope(self, points: Tensor) -> Tensor:
+        """That of the `wall`, `c x d`."""
+        away = self._away(points)
+        return 6 * away.square().sum(-1, keepdim=True).square() * away @ self._in_reaches.T
+
+    def _away(self, points: Tensor) -> Tensor:
+        return (points - self._origin).clamp(-_FURTHEST, _FURTHEST) @ self._in_reaches
 
 
 class TestedInputs:

@@ -169,7 +169,7 @@ class Novelty:
             of_variance, of_wall = self._directions_tested.slopes(points)
             slope += of_variance + (by_sixth_power / 6).unsqueeze(-1) * of_wall
         if self._barred is not None:
-            slope += (by_sixth_power / 6).unsqueeze(-1) * self._barred.wall(points)[1]
+            slope += (by_sixth_power / 6).unsqueeze(-1) * self._barred.slope(points)
         for outcome, jump in self._jumps:
             added, added_slope = jump.variance_and_slope(points)
             variance[outcome] += added
@@ -190,7 +190,7 @@ class Novelty:
         if self._failures is not None:
             sixth_powers = sixth_powers + self._failures.nearness(points)[0] ** 3
         if self._barred is not None:
-            sixth_powers = sixth_powers + self._barred.wall(points)[0]
+            sixth_powers = sixth_powers + self._barred.wall(points)
         variance = self._surprise * squared
         if self._directions_tested is not None:
             added, wall = self._directions_tested.terms(points)

@@ -22,7 +22,8 @@ def freely_chosen(problem: Problem, ran: Sequence[Trial], held: Mapping[str, Val
         ran: The experiments that have run.
         held: The settings that the next trial must keep.
     """
-    still_held = {name for name in held if _has_been_set(problem, ran, name, held)}
+    held_again = {name for trial in ran for name in trial.fixed if name in held}
+    still_held = {name for name in held_again if _has_been_set(problem, ran, name, held)}
     opened_at = max(
         (trials for trials, then in problem.past if _is_wider(problem, then)), default=0
     )
