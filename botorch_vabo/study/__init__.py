@@ -2,10 +2,8 @@
 
 from botorch_vabo.study._advice import new_surprises
 from botorch_vabo.study._handles import Draft, Guarded
-from botorch_vabo.study._parking import Parking, where_to_park
 from botorch_vabo.study._rehearsal import Campaign, Rehearsal, rehearsal_text, varied_limits
 from botorch_vabo.study._rehearse import rehearse
-from botorch_vabo.study._safe_points import safe_points_to_measure
 from botorch_vabo.study._simulated import (
     NO_READING,
     checked_simulations,
@@ -17,6 +15,7 @@ from botorch_vabo.study._study import Study, add_unknown, note_plant, revise_to
 from botorch_vabo.study._table import listed_rows
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
 from botorch_vabo.study._view import record_of
+from botorch_vabo.study.run import Parking, safe_points_to_measure, where_to_park
 
 __all__ = [
     "MISTAKES",

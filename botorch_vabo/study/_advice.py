@@ -24,7 +24,7 @@ from botorch_vabo.problem import (
     too_far,
 )
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study._safe_points import not_safe
+from botorch_vabo.study.run import not_safe
 
 _MOST_NAMED = 5  # surprises in one warning; a table may hold hundreds
 _HARDLY_ANY = 0.1  # of a trial's even share of δ: its safety margins are then nearly twice as wide

@@ -10,12 +10,11 @@ from botorch_vabo._errors import ExperimentFailed, NoSafePointError
 from botorch_vabo.problem import Problem, Trial, Value, tripped, without_derived
 from botorch_vabo.storage import Journal, with_terms
 from botorch_vabo.study import _outcomes
-from botorch_vabo.study._executors import Measure
 from botorch_vabo.study._rehearsal import Campaign, Ending
-from botorch_vabo.study._results import failure_of, sort_readings
 from botorch_vabo.study._simulating import add_simulated
 from botorch_vabo.study._study import Study
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
+from botorch_vabo.study.run import Measure, failure_of, sort_readings
 
 Settings = Mapping[str, Value]
 

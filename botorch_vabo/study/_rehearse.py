@@ -11,11 +11,11 @@ from botorch_vabo import _checks
 from botorch_vabo.problem import Problem, Values, check_room, check_size, text_of
 from botorch_vabo.study import _staging
 from botorch_vabo.study._campaign import Stage
-from botorch_vabo.study._executors import checked_workers
 from botorch_vabo.study._rehearsal import Campaign, Rehearsal
 from botorch_vabo.study._requests import flag
 from botorch_vabo.study._study import Study
 from botorch_vabo.study._view import record_of
+from botorch_vabo.study.run import checked_workers
 
 MAX_CAMPAIGNS = 10_000
 _FACTORS = (0.0, 0.25, 1.0, 4.0)  # under a quadratic cost, each allows twice the violation

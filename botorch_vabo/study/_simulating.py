@@ -9,9 +9,9 @@ from botorch_vabo import _checks
 from botorch_vabo.problem import MAX_SIMULATIONS, Simulation, Values, check_size
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study import _simulated
-from botorch_vabo.study._executors import checked_workers
 from botorch_vabo.study._twin_run import TwinRun
 from botorch_vabo.study._view import StudyView
+from botorch_vabo.study.run import checked_workers
 
 
 class StudySimulating(StudyView):

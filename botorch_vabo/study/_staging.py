@@ -21,8 +21,8 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.storage import Record
 from botorch_vabo.study._campaign import Settings, read_twin
-from botorch_vabo.study._executors import Measure
 from botorch_vabo.study._twin_results import TwinError
+from botorch_vabo.study.run import Measure
 
 MOST_EARLIER = 50  # runs of the twin; a log may hold thousands of settings
 

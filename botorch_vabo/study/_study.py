@@ -11,11 +11,10 @@ from botorch_vabo.budget import Cost, Limit
 from botorch_vabo.problem import Constraint, Problem, Trial, Values, check_room
 from botorch_vabo.storage import FileLog, Journal, Json, Record, decode_trial
 from botorch_vabo.study import _earlier, _proposals, _revisions
-from botorch_vabo.study._executors import checked_workers
 from botorch_vabo.study._recording import StudyRecording
 from botorch_vabo.study._requests import mapping
-from botorch_vabo.study._run import Run
 from botorch_vabo.study._simulating import StudySimulating
+from botorch_vabo.study.run import Run, checked_workers
 
 
 class Study(StudyRecording, StudySimulating):

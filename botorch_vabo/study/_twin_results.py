@@ -8,8 +8,8 @@ from typing import Any
 
 from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.problem import Problem, Simulation
-from botorch_vabo.study import _executors
 from botorch_vabo.study._simulated import has_reading, readings_in
+from botorch_vabo.study.run import error_of, is_lost_worker
 
 _LONGEST_REASON = 300  # characters; an FMU's log may come with each of thousands of runs
 
@@ -38,7 +38,7 @@ class Answer:
 
 def answer_of(problem: Problem, asked: Simulation, future: Future[Any], has_worked: bool) -> Answer:
     """Raises what is a mistake in the twin, and not a failure at these settings."""
-    error = _executors.error_of(future)
+    error = error_of(future)
     if error is None:
         return _returned(problem, asked, future.result(), has_worked)
     if isinstance(error, ExperimentFailed):
@@ -46,7 +46,7 @@ def answer_of(problem: Problem, asked: Simulation, future: Future[Any], has_work
         if not error.tripped and has_reading(problem, run):
             return Answer(run)
         return Answer(_failed(run, str(error) or "The simulation failed."), error)
-    if _executors.is_lost_worker(error):
+    if is_lost_worker(error):
         return Answer(_failed(asked, f"Its worker was lost: {error!r}"), error)
     if isinstance(error, MISTAKES) or not isinstance(error, Exception):
         raise error

@@ -14,9 +14,17 @@ from typing import Any
 
 from botorch_vabo.problem import Problem, Simulation, feasible_trials, settings_text
 from botorch_vabo.storage import Journal, Json, Record
-from botorch_vabo.study import _executors, _simulated
-from botorch_vabo.study._interrupts import noted_on, uninterrupted
+from botorch_vabo.study import _simulated
 from botorch_vabo.study._twin_results import Answer, TwinError, answer_of
+from botorch_vabo.study.run import (
+    Measure,
+    call_here,
+    error_of,
+    noted_on,
+    submit,
+    uninterrupted,
+    withdraw,
+)
 
 _POLL = 1.0  # seconds; on Windows, Ctrl-C cannot interrupt a wait
 _FAILURES_IN_A_ROW = 10
@@ -26,7 +34,7 @@ _FIRST_FAILURES = 30  # of a twin that has yet to work: it may do so in a small 
 @dataclass
 class TwinRun:
     journal: Journal
-    twin: _executors.Measure
+    twin: Measure
     total: int
     executor: Executor | None
     workers: int
@@ -86,8 +94,8 @@ class TwinRun:
 
     def _start(self, asked: Simulation) -> Future[Any]:
         if self.executor is None:
-            return _executors.call_here(self.twin, _settings(asked))
-        return _executors.submit(self.executor, self.twin, _settings(asked))
+            return call_here(self.twin, _settings(asked))
+        return submit(self.executor, self.twin, _settings(asked))
 
     def _done(self, timeout: float = _POLL) -> list[Future[Any]]:
         wait(self._running, timeout=timeout, return_when=FIRST_COMPLETED)
@@ -161,12 +169,12 @@ class TwinRun:
                 self._store()
         self._held.clear()
         for future in list(self._running):
-            if _executors.withdraw(self.executor, future):
+            if withdraw(self.executor, future):
                 del self._running[future]
         while self._running:
             for future in self._done():
                 asked = self._running.pop(future)
-                if _executors.error_of(future) is None or (crashed and self._working):
+                if error_of(future) is None or (crashed and self._working):
                     with noted_on(cause), suppress(TwinError):
                         answer = self._answer(asked, future)
                         if (crashed and self._working) or not answer.run.failure:

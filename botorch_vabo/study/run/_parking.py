@@ -21,7 +21,7 @@ from botorch_vabo.problem import (
     trips_since,
 )
 from botorch_vabo.storage import Record
-from botorch_vabo.study._routes import route
+from botorch_vabo.study.run._routes import route
 
 logger = logging.getLogger("botorch_vabo")
 Settings = Mapping[str, Value]

@@ -13,11 +13,12 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
 from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
 from botorch_vabo.storage import Json, Record, UncertainWrite
-from botorch_vabo.study import _earlier, _executors, _outcomes, _proposals
-from botorch_vabo.study._interrupts import noted_on, uninterrupted
-from botorch_vabo.study._parking import leave_plant
-from botorch_vabo.study._results import failure_of, sort_readings
-from botorch_vabo.study._safe_points import safe_points_to_measure
+from botorch_vabo.study import _earlier, _outcomes, _proposals
+from botorch_vabo.study.run import _executors
+from botorch_vabo.study.run._parking import leave_plant
+from botorch_vabo.study.run._results import failure_of, sort_readings
+from botorch_vabo.study.run._safe_points import safe_points_to_measure
+from botorch_vabo.study.run._signals import noted_on, uninterrupted
 
 logger = logging.getLogger("botorch_vabo")
 _POLL = 1.0  # seconds between looks at the study, which another process may have ended

@@ -1,0 +1,35 @@
+"""Driving a plant: the loop, its executors and signals, and parking."""
+
+from botorch_vabo.study.run._executors import (
+    Measure,
+    call_here,
+    checked_workers,
+    error_of,
+    is_lost_worker,
+    submit,
+    withdraw,
+)
+from botorch_vabo.study.run._loop import Run
+from botorch_vabo.study.run._parking import Parking, where_to_park
+from botorch_vabo.study.run._results import failure_of, sort_readings
+from botorch_vabo.study.run._safe_points import not_safe, safe_points_to_measure
+from botorch_vabo.study.run._signals import noted_on, uninterrupted
+
+__all__ = [
+    "Measure",
+    "Parking",
+    "Run",
+    "call_here",
+    "checked_workers",
+    "error_of",
+    "failure_of",
+    "is_lost_worker",
+    "not_safe",
+    "noted_on",
+    "safe_points_to_measure",
+    "sort_readings",
+    "submit",
+    "uninterrupted",
+    "where_to_park",
+    "withdraw",
+]
