@@ -10,11 +10,13 @@ from botorch_vabo._version import __version__ as __version__
 
 _EXPORTS = {
     "_errors": [
+        "AlreadyRunningError",
         "CalibrationWarning",
         "ExperimentFailed",
         "FallbackWarning",
         "FinishedError",
         "NoSafePointError",
+        "PlantDownError",
         "ReadingWarning",
         "StorageError",
         "SurpriseWarning",
@@ -51,11 +53,13 @@ __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 __getattr__ = _on_first_use(__name__, _EXPORTS)
 
 if TYPE_CHECKING:
+    from botorch_vabo._errors import AlreadyRunningError as AlreadyRunningError
     from botorch_vabo._errors import CalibrationWarning as CalibrationWarning
     from botorch_vabo._errors import ExperimentFailed as ExperimentFailed
     from botorch_vabo._errors import FallbackWarning as FallbackWarning
     from botorch_vabo._errors import FinishedError as FinishedError
     from botorch_vabo._errors import NoSafePointError as NoSafePointError
+    from botorch_vabo._errors import PlantDownError as PlantDownError
     from botorch_vabo._errors import ReadingWarning as ReadingWarning
     from botorch_vabo._errors import StorageError as StorageError
     from botorch_vabo._errors import SurpriseWarning as SurpriseWarning

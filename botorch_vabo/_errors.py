@@ -11,6 +11,10 @@ class NoSafePointError(RuntimeError):
     """Nothing is admissible, what is left of δ covers no repeat, and `home` cannot stand in."""
 
 
+class AlreadyRunningError(RuntimeError):
+    """Another run is driving the study's plant."""
+
+
 class StorageError(OSError):
     """A study's file is damaged, foreign, too new or locked, or cannot be written."""
 
@@ -42,6 +46,10 @@ class ExperimentFailed(RuntimeError):
         self.outcomes = dict(outcomes or {})
         self.held = [held] if isinstance(held, str) else list(held)
         self.tripped = tripped
+
+
+class PlantDownError(ExperimentFailed):
+    """A run has stopped, because the plant fails even at settings that are known to be good."""
 
 
 class FallbackWarning(UserWarning):

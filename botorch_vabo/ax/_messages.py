@@ -67,6 +67,11 @@ def no_safe_point(translation: Translation, cause: NoSafePointError | None = Non
     return SafePointPending(message) if waiting else NoSafePointError(message)
 
 
+def no_position(doubt: str, *, waiting: bool) -> Exception:
+    message = f"{doubt} Attach a trial at the settings that it has now, and complete it."
+    return SafePointPending(message) if waiting else ValueError(message)
+
+
 def warn_about_proposal(proposal: Trial) -> None:
     if needs_warning(proposal):
         warnings.warn(_in_ax_terms(proposal.note), FallbackWarning, stacklevel=3)
@@ -95,7 +100,7 @@ def warn_about_readings(translation: Translation) -> None:
     # Under Ax's own numbers, by which the user knows them.
     history = [replace(t, index=index, earlier=False) for index, t in translation.history.items()]
     problem, known = translation.problem, translation.history
-    unsafe = overtaken(problem, list(known.values()))
+    unsafe = overtaken(problem, list(known.values()), translation.position)
     for doubt in [
         *doubts(problem, history, history),
         *(

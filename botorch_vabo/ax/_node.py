@@ -197,6 +197,8 @@ class ViolationAwareNode(_hooks.HookedNode):
         pending = sum(trial.status == TrialStatus.PENDING for trial in history)
         if not translation.has_start and (problem.home is None or pending):
             raise _messages.no_safe_point(translation)
+        if doubt := translation.position.doubt:
+            raise _messages.no_position(doubt, waiting=bool(pending))
         slots = max(translation.settings.parallelism - pending, 1)
         try:
             return propose(
@@ -205,7 +207,7 @@ class ViolationAwareNode(_hooks.HookedNode):
                 translation.settings.seed,
                 slots=slots,
                 fixed=dict(fixed) or None,
-                current=translation.standing,
+                current=translation.position,
             )
         except NoSafePointError as error:
             raise _messages.no_safe_point(translation, error) from None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import left_after
-from botorch_vabo.problem import Calibration, TrialStatus, check_calibration
+from botorch_vabo.problem import Calibration, TrialStatus, Value, check_calibration
 
 _TRIAL_COLUMNS = ("trial_index", "status", "counted_as", "risk", "epsilon", "fallback")
 _LIMIT_COLUMNS = ("reading", "violation", "unknown", "allowance", "cost", "remaining")
@@ -28,6 +28,7 @@ class BudgetStatus:
         trials_left: How many more trials may be generated.
         finished: Whether a budget is overrun, or every trial of the horizon has ended.
         stop_reason: Why no further trial may be generated; None while one may.
+        standing: The settings at which the plant stands; None if nobody knows.
         calibration: How the readings fell against their predictions. Print it for a table.
         table: One row a trial, indexed by Ax's trial index: Ax's `status`, `counted_as` (free,
             pending, completed, failed or cancelled), `risk`, `epsilon` and `fallback`. For each
@@ -44,6 +45,7 @@ class BudgetStatus:
     trials_left: int
     finished: bool
     stop_reason: str | None
+    standing: dict[str, Value] | None = None
     calibration: Calibration = field(repr=False)
     table: pd.DataFrame = field(repr=False, compare=False)
 
@@ -60,9 +62,18 @@ def status_of(translation: Translation) -> BudgetStatus:
         trials_left=accounts.steps_left,
         finished=accounts.finished,
         stop_reason=accounts.stop_reason,
+        standing=_standing(translation),
         calibration=check_calibration(translation.problem, accounts.history),
         table=_table(translation),
     )
+
+
+def _standing(translation: Translation) -> dict[str, Value] | None:
+    try:
+        standing = translation.position.standing
+    except ValueError:  # a trial lies outside the search space, which is no reason to hide the rest
+        return None
+    return None if standing is None else dict(standing)
 
 
 def _table(translation: Translation) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import UTC
+from datetime import UTC, datetime
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,10 +21,10 @@ from botorch_vabo.budget import Limit, excess_of, parts_of
 from botorch_vabo.problem import (
     RAN,
     Accounts,
+    Position,
     Problem,
     Trial,
     TrialStatus,
-    Value,
     start_of,
     with_worst,
 )
@@ -168,15 +168,15 @@ class Translation:
         inside = [t for t in self.history.values() if self.problem.can_apply(t.parameters)]
         return start_of(self.problem, inside) is not None
 
-    @property
-    def standing(self) -> dict[str, Value] | None:
-        """The settings of a free trial that is still running, until a charged one has run."""
-        if any(trial.status in RAN for trial in self.accounts.steps):
-            return None
+    @cached_property
+    def position(self) -> Position:
+        """Until a charged trial has run, a free one that is still running holds the plant."""
         running = [t for t in self.trials.values() if t.earlier and t.status == TrialStatus.PENDING]
-        with suppress(ValueError):  # then it says nothing about this search space
-            return self.problem.checked_parameters(running[-1].parameters) if running else None
-        return None
+        if running and not any(trial.status in RAN for trial in self.accounts.steps):
+            with suppress(ValueError):  # then it says nothing about this search space
+                settings = self.problem.checked_parameters(running[-1].parameters)
+                return Position(self.problem, [settings])
+        return Position.of_history(self.problem, list(self.history.values()))
 
     def unread(self, index: int) -> list[str]:
         """The limits whose violation is not known, or not wholly, in a trial that has ended."""
@@ -240,7 +240,18 @@ class Translation:
         if fields["status"] == TrialStatus.CANCELLED:
             fields["risk_taken"] = 0.0
         proposal = _record.proposal_of(trial, self.settings)
-        return Trial(**fields) if proposal is None else replace(proposal, **fields)
+        if proposal is not None:
+            return replace(proposal, **fields)
+        return Trial(**fields, beside=() if earlier else self._unfinished_before(trial))
+
+    def _unfinished_before(self, attached: BaseTrial) -> tuple[int, ...]:
+        """The charged trials that had not ended when this one was attached."""
+        first, then = self.first_charged_trial, attached.time_created
+        return tuple(
+            index - first
+            for index, trial in self.experiment.trials.items()
+            if first <= index < attached.index and (trial.time_completed or datetime.max) > then
+        )
 
 
 def _whole(readings: list[Reading]) -> bool:

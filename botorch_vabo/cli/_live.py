@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from botorch_vabo import _checks
 from botorch_vabo.cli import _leaving, _show, _store, _values
-from botorch_vabo.cli._reply import Exit, Refusal, Reply
+from botorch_vabo.cli._reply import Exit, Refusal, Reply, quoted
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.problem import Trial, met_limits, text_of
 from botorch_vabo.report import facts, sentences, tables
@@ -22,6 +22,14 @@ def open_study(args: Namespace) -> tuple[StudyFile, Study]:
     return file, _store.view(file)
 
 
+def named_experiment(study: Study, args: Namespace) -> Trial | int:
+    if not args.observation:
+        return args.trial
+    if not 0 <= args.trial < len(known := study.observations):
+        raise ValueError(f"Unknown observation {args.trial}: the study has {len(known)}.")
+    return known[args.trial]
+
+
 def require_data(file: StudyFile, study: Study) -> None:
     if facts.history(study):
         return
@@ -30,7 +38,7 @@ def require_data(file: StudyFile, study: Study) -> None:
     readings = _values.usage([*study.contexts, *facts.readings(study)])
     raise Refusal(
         "The study needs a measurement at settings known to be safe. Record one with\n"
-        f"  vabo observe {file.path} {' '.join(settings)} {readings}\n"
+        f"  vabo observe {quoted(file.path)} {' '.join(settings)} {readings}\n"
         "or read earlier data with `vabo import`.",
         Exit.NO_SAFE_POINT,
     )
@@ -69,7 +77,7 @@ def surprising(
         which = f"{trial.index} --observation" if trial.earlier else trial.index
         remedy = (
             " It is recorded as it read. If it is wrong:\n"
-            f"  vabo correct {file.path} {which} {surprise.outcome}=..."
+            f"  vabo correct {quoted(file.path)} {which} {surprise.outcome}=..."
         )
         lines.append(f"CHECK THIS: {surprise}{remedy * stored}")
     if len(found) > _MOST_QUESTIONED:
@@ -98,13 +106,18 @@ def recorded(file: StudyFile, study: Study, trial: Trial, before: Record) -> Rep
     def remedy(name: str) -> str:
         return (
             "If a reading turns up, add it with `vabo correct`. If the limit was watched and "
-            f"held, say so: vabo correct {file.path} {trial.index} --held {name}"
+            f"held, say so: vabo correct {quoted(file.path)} {trial.index} --held {name}"
         )
 
     limits = facts.limits(study)
     feasible = met_limits(limits, trial)
     costs = {} if trial.earlier else facts.charges(study).get(trial.index, {})
     lines = sentences.recorded(study, trial, file.units, remedy)
+    if trial.tripped and (trial.earlier, trial.index) in record_of(study).amended:
+        which = f"{trial.index}{' --observation' * trial.earlier}"
+        lines.append(
+            f"If the plant did not trip: vabo correct {quoted(file.path)} {which} --no-tripped"
+        )
     if not trial.earlier:
         bounded = any(math.isfinite(limit.budget) for limit in limits.values())
         lines += [*(_show.budgets(study) if bounded else []), tables.tally(study)]

@@ -15,7 +15,13 @@ from importlib import import_module
 from keyword import iskeyword
 from typing import Any
 
-from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, SurpriseWarning
+from botorch_vabo._errors import (
+    AlreadyRunningError,
+    ExperimentFailed,
+    FinishedError,
+    NoSafePointError,
+    SurpriseWarning,
+)
 from botorch_vabo._extras import MissingExtraError
 from botorch_vabo.cli._parser import parse
 from botorch_vabo.cli._reply import JSON_VERSION, Exit, Refusal, Reply, strict
@@ -24,6 +30,7 @@ from botorch_vabo.cli._wording import in_commands
 # The first match decides. Anything else is a fault of ours, and keeps its traceback.
 _EXPECTED: dict[type[BaseException], Exit] = {
     Refusal: Exit.FAILURE,
+    AlreadyRunningError: Exit.ALREADY_RUNNING,
     FinishedError: Exit.FINISHED,
     NoSafePointError: Exit.NO_SAFE_POINT,
     KeyboardInterrupt: Exit.INTERRUPTED,

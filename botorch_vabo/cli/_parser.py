@@ -23,7 +23,8 @@ def parse(arguments: list[str]) -> Namespace:
         prog="vabo",
         description="Tune a simulator or a live plant within a violation budget.",
         epilog="Exit codes: 0 done, 1 failure, 2 bad input, 3 finished, 4 budget overrun, "
-        "5 trials pending, 6 no safe point, 7 study file changed, 130 interrupted.",
+        "5 trials pending, 6 no safe point, 7 study file changed, 8 another run is driving, "
+        "130 interrupted.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"vabo {__version__}")
@@ -113,6 +114,10 @@ def _add_live(commands: Any) -> None:
     add_values(unplanned, "the settings, conditions and readings")
     _add_result(unplanned)
 
+    standing = _command(commands, "standing", "show where the plant stands, or say so")
+    add_values(standing, "the settings as they are now applied")
+    standing.add_argument("--unknown", action="store_true", help="it was moved, nobody knows where")
+
     serve = _command(commands, "serve", "open a page for the person at the machine")
     serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (%(default)s)")
     serve.add_argument("--port", type=int, help="the port; 0 picks a free one (8750, if free)")
@@ -143,8 +148,14 @@ def _add_result(parser: _Parser) -> None:
 
 
 def _add_gaps(parser: _Parser) -> None:
-    add_pairs(parser, "--lost", "an outcome whose sample was lost, without a trip", "NAME")
+    add_pairs(parser, "--lost", "an outcome whose true value nobody knows", "NAME")
     add_pairs(parser, "--held", "a limit that was not read, but was watched and held", "NAME")
+
+
+def _add_experiment(parser: _Parser) -> None:
+    parser.add_argument("trial", type=int, help="the trial's number")
+    parser.add_argument("--observation", action="store_true", help="the number is of earlier data")
+    parser.add_argument("--reason", default="", help="why, for the record")
 
 
 def _add_amending(commands: Any) -> None:
@@ -156,16 +167,19 @@ def _add_amending(commands: Any) -> None:
         help="refuse its settings from now on, and those next to them",
     )
 
-    correct = _command(commands, "correct", "replace a wrong value, or add one")
-    correct.add_argument("trial", type=int, help="the trial's number")
+    correct = _command(commands, "correct", "replace a wrong value, add one, or take one back")
+    _add_experiment(correct)
     add_values(correct, "the right values")
-    correct.add_argument("--observation", action="store_true", help="the number is of earlier data")
-    correct.add_argument("--reason", default="", help="why, for the record")
+    correct.add_argument(
+        "--tripped", action=BooleanOptionalAction, help="whether the plant tripped"
+    )
     correct.add_argument(
         "--veto", action=BooleanOptionalAction, help="set or lift the veto of a cancelled trial"
     )
     _add_gaps(correct)
     add_noise(correct)
+
+    _add_experiment(_command(commands, "withdraw", "record that a result was never measured"))
 
     revise = _command(
         commands, "revise", "adopt changes in the study file, and keep the ledger", "the study file"
@@ -200,5 +214,5 @@ def _add_reading(commands: Any) -> None:
     )
 
     report = _command(commands, "report", "write one self-contained HTML page")
-    add_values(report, "the conditions to recommend for (those of the latest experiment)")
+    add_values(report, "the conditions to recommend for (those last given)")
     report.add_argument("-o", "--output", type=Path, help="the file (the study's name, as .html)")

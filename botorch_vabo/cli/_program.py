@@ -9,14 +9,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.cli import _warden
 from botorch_vabo.cli._reply import Refusal
 
 MAX_OUTPUT_BYTES = 256 * 2**20
@@ -88,7 +89,8 @@ class Program:
         ):
             given.write(json.dumps(dict(settings or {})).encode() + b"\n")
             given.seek(0)
-            code = self._execute(arguments, given, output, errors)
+            with _watched() as watch:
+                code = self._execute(arguments, given, output, errors, watch)
             return code, _tail(output, _ANSWER_BYTES), _tail(errors, 1000)
 
     def _executable(self) -> str:
@@ -105,7 +107,12 @@ class Program:
         return os.path.abspath(found)
 
     def _execute(
-        self, arguments: list[str], given: IO[bytes], output: IO[bytes], errors: IO[bytes]
+        self,
+        arguments: list[str],
+        given: IO[bytes],
+        output: IO[bytes],
+        errors: IO[bytes],
+        watch: Callable[[int], None],
     ) -> int:
         """Run it to its end. Returns its exit code."""
         try:
@@ -121,6 +128,7 @@ class Program:
             raise Refusal(f"Cannot start {arguments[0]}: {error.strerror}.") from error
         deadline, stopped = time.monotonic() + self.timeout, f"{self._name} was stopped after"
         try:
+            watch(process.pid)
             while not _has_ended(process, 0.1):
                 if time.monotonic() > deadline:
                     raise ExperimentFailed(f"{stopped} its timeout of {self.timeout:g} s.")
@@ -130,6 +138,29 @@ class Program:
             if process.poll() is None:
                 _stop(process)
         return process.returncode
+
+
+@contextmanager
+def _watched() -> Iterator[Callable[[int], None]]:
+    """Gives a function that takes a process, which then ends if this one is killed."""
+    warden = subprocess.Popen(
+        [sys.executable, "-I", "-S", _warden.__file__],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+    def watch(process: int) -> None:
+        assert warden.stdin is not None
+        warden.stdin.write(b"%d" % process)
+
+    with warden:
+        try:
+            yield watch
+        finally:
+            warden.kill()
 
 
 def _has_ended(process: subprocess.Popen[bytes], seconds: float) -> bool:
@@ -145,7 +176,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     else:
         try:
             os.killpg(process.pid, signal.SIGTERM)
-            _has_ended(process, 5.0)
+            _has_ended(process, _warden.GRACE)
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)

@@ -93,6 +93,7 @@ def status_data(study: Study) -> dict[str, Any]:
         "remaining_risk": study.remaining_risk,
         "overrun": facts.overrun(study),
         "overconfident": study.calibration().overconfident,
+        "standing": study.standing,
         "best": best and asdict(best),
         "pareto": [asdict(trial) for trial in facts.front(study)],
         "budgets": {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from botorch_vabo.cli._reply import Exit, Refusal, is_database
+from botorch_vabo.cli._reply import Exit, Refusal, is_database, quoted
 from botorch_vabo.cli._study_file import StudyFile, read_study_file
 from botorch_vabo.report import facts
 from botorch_vabo.report.tables import term_text
@@ -12,6 +12,8 @@ from botorch_vabo.storage import CustomCostError, Key, differences
 from botorch_vabo.study import Study, record_of
 
 T = TypeVar("T")
+_BINDING = {"parameters", "contexts", "constraints", "limits", "home", "minimize", "maximize"}
+UNREADABLE = frozenset(["limits"])  # what a study file that cannot be read is taken to change
 
 
 def read(path: Path) -> StudyFile:
@@ -73,6 +75,24 @@ def mismatches(file: StudyFile, study: Study) -> dict[Key, tuple[Any, Any]]:
     return {**differences(stored.problem, wanted.problem), **seeds}
 
 
+def changed_tables(file: StudyFile, study: Study) -> set[str]:
+    """The tables in which the file now differs, of those that say where the plant may be left."""
+    keys = mismatches(file, study) if file.definition is not None else {}
+    return {key[0] for key in keys if key[0] == "home" or not _is_extensible(key)} & _BINDING
+
+
+def changed_by_now(file: StudyFile, study: Study) -> set[str]:
+    """The same, with the file read anew. For a stored study, that is the file of the same name."""
+    path = file.path if file.definition is not None else file.path.with_suffix(".toml")
+    if not path.is_file():
+        return set()
+    try:
+        now = read(path)
+    except (OSError, ValueError):
+        return set(UNREADABLE) if path == file.path else set()
+    return changed_tables(now, study) if now.storage.resolve() == file.storage.resolve() else set()
+
+
 def require_match(
     file: StudyFile, study: Study, *, extending: bool = False, takes_results: bool = False
 ) -> None:
@@ -95,16 +115,20 @@ def require_match(
     if any(key[0] in ("seed", "minimize", "maximize") for key in changed):
         advice = (
             "Undo the change, or start a new study under another `storage`. To carry the data "
-            f"over, use `vabo export {file.storage}` and `vabo import`."
+            f"over, use `vabo export {quoted(file.storage)}` and `vabo import`."
         )
     elif extensible and all(key[0] == "home" or new > old for key, (old, new) in changed.items()):
-        advice = f"To adopt the new values: vabo extend {file.path}"
+        advice = f"To adopt the new values: vabo extend {quoted(file.path)}"
     else:
         added = " ".join(f"{name}=VALUE_SO_FAR" for name in new_inputs(file, study))
         advice = "Undo the change, or adopt it and keep the data and the ledger: "
-        advice += f"vabo revise {file.path} {added}"
-    if (still_open := record_of(study).accounts.open) and not takes_results:
-        advice = f"{advice.rstrip()}\n{about_pending(file, still_open[0].index)}"
+        advice += f"vabo revise {quoted(file.path)} {added}"
+    still_open = [trial.index for trial in record_of(study).accounts.open]
+    if still_open and not takes_results:
+        advice = f"{advice.rstrip()}\n{about_pending(file, still_open[0])}"
+    elif still_open and "vabo revise" in advice:
+        trials = " and ".join(f"trial {index}" for index in still_open)
+        advice = f"First record the result of {trials} here, or that it never ran.\n{advice}"
     if not facts.history(study):
         advice += f"\nIt holds no experiments, so you can delete {file.storage} to start afresh."
         advice += " Its simulated runs go with it." * bool(record_of(study).problem.simulations)
@@ -113,9 +137,10 @@ def require_match(
 
 
 def about_pending(file: StudyFile, index: int) -> str:
+    stored = quoted(file.storage)
     return (
         "Meanwhile, a pending trial is recorded in the stored study itself: "
-        f"`vabo tell {file.storage} {index} ...` or `vabo cancel {file.storage} {index}`."
+        f"`vabo tell {stored} {index} ...` or `vabo cancel {stored} {index}`."
     )
 
 

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import asdict
 from typing import Any
 
-from botorch_vabo.cli._reply import Reply, table
+from botorch_vabo.cli._reply import Reply, quoted, table
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.problem import Agreement
 from botorch_vabo.report import facts
@@ -54,7 +54,7 @@ def changes(file: StudyFile, study: Study) -> list[str]:
 
 def to_do(file: StudyFile, study: Study) -> str:
     """Why the study does not have the data of the file's twin; empty if it has."""
-    command = f"vabo simulate {file.path}"
+    command = f"vabo simulate {quoted(file.path)}"
     if changed := changes(file, study):
         return (
             f"The stored runs are of another twin than that in {file.path}: {', '.join(changed)} "

@@ -73,7 +73,12 @@ def conditions(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
 
 
 def current(study: Study, pairs: Sequence[str]) -> dict[str, Value] | None:
-    """Where the plant stands, if it was said. Knobs not named are where the study takes them."""
+    """Where the plant stands, if it was said. Knobs not named are where they are known to be."""
     if not pairs:
         return None
-    return {**(record_of(study).standing or {}), **parse(study, pairs, study.parameters)}
+    settings = {**record_of(study).position.presumed, **parse(study, pairs, study.parameters)}
+    if missing := [name for name in facts.tuned(study) if name not in settings]:
+        raise ValueError(
+            f"Nobody knows where these knobs stand, so give them too: {usage(missing)}"
+        )
+    return settings

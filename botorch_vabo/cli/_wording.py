@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from botorch_vabo.cli._reply import quoted
+
 _COMMAND_FOR = {
     "`add_observation`": "`vabo observe`",
     "`ask(current=...)`": "`vabo ask --current`",
@@ -30,13 +32,17 @@ _COMMAND_FOR = {
     "`on_pending` of `run`": "`vabo run --pending`",
 }
 _CORRECTION = re.compile(
-    r"`correct\((study\.observations\[)?(\d+)\]?, \{['\"](.*)['\"]: \.\.\.\}\)`"
+    r"`correct\((study\.observations\[)?(\d+)\]?, "
+    r"(?:\{['\"](.*)['\"]: \.\.\.\}|tripped=True)\)`"
 )
 
 
 def in_commands(text: str, study: Path | str = "STUDY") -> str:
     def correction(call: re.Match[str]) -> str:
-        return f"`vabo correct {study} {call[2]}{' --observation' * bool(call[1])} {call[3]}=...`"
+        which = f"{call[2]}{' --observation' * bool(call[1])}"
+        return (
+            f"`vabo correct {quoted(study)} {which} {f'{call[3]}=...' if call[3] else '--tripped'}`"
+        )
 
     for method, command in _COMMAND_FOR.items():
         text = text.replace(method, command)

@@ -11,6 +11,7 @@ from botorch_vabo._extras import needs_extra
 from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._plant_tables import FMUTable, Plant
 from botorch_vabo.cli._reply import Refusal
+from botorch_vabo.study import stopping_on_signals
 
 MAX_WORKERS = 256
 _CONNECT_SECONDS = 10
@@ -21,11 +22,9 @@ def check_count(workers: int | None) -> None:
         raise ValueError(f"--workers must be between 1 and {MAX_WORKERS}, got {workers}.")
 
 
-def stop_on_sigterm(stack: ExitStack) -> None:
-    """A job's time limit ends the run like Ctrl-C, and leaves no program running."""
-    if threading.current_thread() is threading.main_thread():
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, previous)
+def stop_on_signals(stack: ExitStack) -> None:
+    """A job's time limit or a closed terminal ends the command like Ctrl-C."""
+    stack.enter_context(stopping_on_signals(lambda _: KeyboardInterrupt()))
 
 
 def executor(
@@ -70,6 +69,8 @@ def _closed_with(stack: ExitStack, executor: Executor) -> Executor:
 def _prepare_worker(ready: threading.Barrier, one_thread: bool) -> None:
     os.dup2(2, 1)  # what a user's function prints is no part of the command's answer
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C, a running trial ends in order
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     if one_thread:
         import torch
 

@@ -126,7 +126,7 @@ def why_not_home(space: Space) -> str:
     if space.holds(home):
         return "`home` was vetoed."
     if space.without_max_move.holds(home):
-        return "`home` is further away than `max_move` allows."
+        return "`home` is further away than `max_move` allows; a run with `park` walks there."
     return "`home` differs from the parameters that were fixed."
 
 

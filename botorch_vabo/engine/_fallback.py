@@ -1,6 +1,7 @@
 """What happens when nothing new is admissible: known settings or `home` stand in, or nothing."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition import Scored
@@ -9,7 +10,10 @@ from botorch_vabo.engine import _explanations, _tuning
 from botorch_vabo.engine._incumbents import judge
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape
 from botorch_vabo.engine._space import Settings, Space
-from botorch_vabo.problem import SAME_POINT, is_vetoed
+from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine._trips import Trips
+from botorch_vabo.models import Array
+from botorch_vabo.problem import SAME_POINT, TrialStatus, did_badly, is_vetoed
 
 
 def fallback(
@@ -21,23 +25,45 @@ def fallback(
         NoSafePointError: If it chooses none.
     """
     surrogate = landscape.surrogate
-    options = _repeatable(landscape, space)
-    repeats, home = len(options), usable_home(space)
-    options += [] if home is None else [home]
+    home = usable_home(space)
+    options = _repeatable(surrogate, space) + ([home] if home else [])
     risks, losses = [], []
     if options:
-        marginals = surrogate.marginals(
-            np.array([surrogate.encode(s, space.pinned) for s in options])
-        )
+        marginals = surrogate.marginals(_points(surrogate, space, options))
         risks = surrogate.risks(marginals, terms).tolist()
         losses = [-score for score in surrogate.balance(surrogate.expected_gains(marginals))]
-    chosen = choose_fallback(terms, risks, losses, None if home is None else repeats)
+    chosen = choose_fallback(terms, risks, losses, len(options) - 1 if home else None)
     cause = _explanations.why_nothing_new(surrogate, space, terms, untried)
     if chosen is None:
         safest = (options[int(np.argmin(risks))], min(risks)) if options else None
         raise NoSafePointError(_explanations.refusal(surrogate, space, terms, cause, safest))
     note = _explanations.about_fallback(surrogate, terms, options[chosen], risks[chosen])
     return options[chosen], f"{note} {cause} {_explanations.UNLOCK * bool(len(untried))}".strip()
+
+
+def known_good(surrogate: Surrogate, space: Space, terms: StepTerms) -> Settings:
+    """Settings at which a failure is the plant's: `home`, or else a repeat far from all failures.
+
+    Raises:
+        NoSafePointError: If there are none, or δ covers none.
+    """
+    problem, home = surrogate.problem, usable_home(space)
+    if home and not did_badly(problem, surrogate.history, home):
+        return home
+    if options := _repeatable(surrogate, space):
+        points = _points(surrogate, space, options)
+        failed = surrogate.points[[t.status == TrialStatus.FAILED for t in surrogate.trials]]
+        nearness = (-cdist(points, failed).min(-1, initial=np.inf)).tolist()
+        risks = surrogate.risks(surrogate.marginals(points), terms).tolist()
+        if (chosen := choose_fallback(terms, risks, nearness)) is not None:
+            return options[chosen]
+    if home:
+        return home
+    raise NoSafePointError(
+        "Two trials in a row failed, and no settings that are known to be good can be tried "
+        "within `max_move` and what is left of delta. Check the plant at settings that you trust, "
+        "and record that with `add_observation`."
+    )
 
 
 def usable_home(space: Space) -> Settings | None:
@@ -48,16 +74,19 @@ def usable_home(space: Space) -> Settings | None:
     return None if is_vetoed(problem, space.vetoes.trials, problem.home) else dict(problem.home)
 
 
-def _repeatable(landscape: ProposalLandscape, space: Space) -> list[Settings]:
+def _points(surrogate: Surrogate, space: Space, options: list[Settings]) -> Array:
+    return np.array([surrogate.encode(settings, space.pinned) for settings in options])
+
+
+def _repeatable(surrogate: Surrogate, space: Space) -> list[Settings]:
     """Settings that met the limits, have not broken one or tripped since, and are allowed now."""
-    surrogate = landscape.surrogate
     rows = surrogate.feasible_rows(under_any_conditions=False)
     if not (rows := [row for row in rows if space.allows(surrogate.trials[row].parameters)]):
         return []
     options = [dict(surrogate.trials[row].parameters) for row in rows]
-    points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
+    points = _points(surrogate, space, options)
     # A reading says nothing of other conditions, under which they may be known to break a limit.
     unmoved = np.abs(points - surrogate.points[rows]).max(-1) < SAME_POINT
     likely = unmoved | (judge(surrogate, rows, points)[1] >= _tuning.LIKELY_FEASIBLE)
-    sound = likely & landscape.clear_of_trips(points)
+    sound = likely & Trips(surrogate).clear(surrogate.inputs(points).numpy())
     return [s for s, is_sound in zip(options, sound, strict=True) if is_sound]

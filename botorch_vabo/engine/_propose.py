@@ -12,7 +12,7 @@ from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import choose
 from botorch_vabo.engine._explanations import about_drift, about_last_run, why_not_home
-from botorch_vabo.engine._fallback import usable_home
+from botorch_vabo.engine._fallback import known_good, usable_home
 from botorch_vabo.engine._forecast import forecasts_of
 from botorch_vabo.engine._space import Space
 from botorch_vabo.engine._surrogate import Surrogate
@@ -20,7 +20,9 @@ from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.problem import (
     FIRST_AT_HOME,
     MAX_OBSERVATIONS,
+    PLANT_CHECK,
     Accounts,
+    Position,
     Problem,
     Trial,
     TrialStatus,
@@ -47,8 +49,9 @@ def propose(
     context: Mapping[str, Any] | None = None,
     slots: int = 1,
     fixed: Mapping[str, Any] | None = None,
-    current: Mapping[str, Any] | None = None,
+    current: Position | Mapping[str, Any] | None = None,
     rounded: bool = False,
+    check: bool = False,
 ) -> Trial:
     """The next trial, pending.
 
@@ -59,8 +62,9 @@ def propose(
         context: The conditions under which the trial will run.
         slots: How many trials, this one included, are about to share the unreserved budget.
         fixed: Parameters that this proposal must not change.
-        current: The settings that `max_move` counts from; by default the last ones applied.
+        current: Where the plant stands; by default, where the history alone leaves it.
         rounded: Whether new settings are to have few digits.
+        check: Whether to take settings that are known to be good, to see if the plant works.
 
     Raises:
         FinishedError: If the horizon is used up or a budget is overrun.
@@ -71,10 +75,10 @@ def propose(
     earlier = sum(trial.earlier for trial in history)
     check_size("observations and trials", earlier + len(accounts.steps) + 1, MAX_OBSERVATIONS)
     context = problem.checked_context(context)
-    current = None if current is None else problem.checked_parameters(current)
-    accounts.require_position(current)
-    held = _checked_fixed(accounts, fixed or {}, current)
-    space = space_of(accounts, {**held, **context}, current)
+    position = position_of(problem, history, current)
+    position.require()
+    held = _checked_fixed(accounts, fixed or {}, position)
+    space = space_of(accounts, {**held, **context}, position)
     terms = accounts.ledger.next_terms(slots)
     index = max((trial.index for trial in history if not trial.earlier), default=-1) + 1
     trial = partial(
@@ -101,7 +105,11 @@ def propose(
         return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
     surrogate = Surrogate(problem, history, held)
     rng = np.random.default_rng([seed, index])
-    parameters, fallback, note = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
+    if check:
+        parameters, fallback, note = known_good(surrogate, space, terms), True, PLANT_CHECK
+    else:
+        parameters, fallback, note = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
+        note = f"{note} {about_drift(surrogate)}".strip()
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)
     at_home = is_home(problem, parameters)
     return trial(
@@ -112,16 +120,24 @@ def propose(
         predictions=outlook.predictions,
         fallback=fallback,
         home=at_home,
-        note=f"{note} {about_drift(surrogate)}".strip(),
+        note=note,
     )
 
 
-def space_of(
-    accounts: Accounts, pinned: Mapping[str, Value], current: Mapping[str, Value] | None
-) -> Space:
-    """Where the next trial may lie, if the plant stands at `current` or else was left alone."""
+def position_of(
+    problem: Problem, history: Sequence[Trial], current: Position | Mapping[str, Any] | None
+) -> Position:
+    if current is None:
+        return Position.of_history(problem, history)
+    if isinstance(current, Position):
+        return current
+    return Position(problem, [problem.checked_parameters(current)])
+
+
+def space_of(accounts: Accounts, pinned: Mapping[str, Value], position: Position) -> Space:
+    """Where the next trial may lie."""
     axes = Axes(accounts.problem)
-    return Space(axes, pinned, Vetoes(axes, accounts.history), accounts.positions(current))
+    return Space(axes, pinned, Vetoes(axes, accounts.history), position.origins(accounts.open))
 
 
 def _begins_at_home(problem: Problem, history: Sequence[Trial]) -> bool:
@@ -132,7 +148,7 @@ def _begins_at_home(problem: Problem, history: Sequence[Trial]) -> bool:
 
 
 def _checked_fixed(
-    accounts: Accounts, fixed: Mapping[str, Any], current: Mapping[str, Value] | None
+    accounts: Accounts, fixed: Mapping[str, Any], position: Position
 ) -> dict[str, Value]:
     problem = accounts.problem
     _checks.known_names("parameter", fixed, problem.parameters)
@@ -140,10 +156,10 @@ def _checked_fixed(
         name: checked_value(problem.parameters[name], f"Parameter {name!r}", value)
         for name, value in fixed.items()
     }
-    for position in accounts.positions(current) if held else ():
-        for name in too_far(problem, position, {**position, **held}):
+    for origin in position.origins(accounts.open) if held else ():
+        for name in too_far(problem, origin, {**origin, **held}):
             raise ValueError(
                 f"{name!r} cannot be held at {text_of(held[name])}: the plant may stand at "
-                f"{text_of(position[name])}, which is further away than `max_move` allows."
+                f"{text_of(origin[name])}, which is further away than `max_move` allows."
             )
     return held

@@ -23,6 +23,7 @@ from botorch_vabo.engine._vetoes import Vetoes
 from botorch_vabo.models import Array
 from botorch_vabo.problem import (
     Accounts,
+    Choice,
     Forecast,
     Problem,
     Trial,
@@ -82,8 +83,8 @@ def recommend(
 
     Without contexts they have been measured to be feasible, and have broken no limit since; if
     noise leaves every such point in doubt, the least doubtful is returned. With contexts they need
-    not have been tried, nor need the steps next to a result that lies between them. `rounded` drops
-    digits for as long as the model finds the settings no less safe.
+    not have been tried, nor need the steps next to a result that lies between them, if they promise
+    a clear gain. `rounded` drops digits for as long as the model finds the settings no less safe.
     """
     context = problem.checked_context(context)
     surrogate = Surrogate(problem, history)
@@ -91,10 +92,9 @@ def recommend(
     feasible = feasible_trials(problem, history, under_any_conditions=False)
     settable = [trial for trial in feasible if problem.can_apply(trial.parameters)]
     options = _measured_options(surrogate, settable, context)
-    if len(settable) < len(feasible):
-        options += _steps_beside(surrogate, space, feasible)
-    if problem.contexts:
-        options += _best_expected(surrogate, space, seed)
+    untried = _steps_beside(surrogate, space, feasible) if len(settable) < len(feasible) else []
+    untried += _best_expected(surrogate, space, feasible, seed) if problem.contexts else []
+    options += _worth_it(surrogate, untried, options, context)
     if not options:
         where = f" under {context}" if context else " within the bounds, steps and constraints"
         raise NoSafePointError(
@@ -170,6 +170,34 @@ def _measured_options(
     ]
 
 
+def _worth_it(
+    surrogate: Surrogate,
+    untried: Sequence[tuple[_Merit, Settings]],
+    measured: Sequence[tuple[_Merit, Settings]],
+    context: Mapping[str, Value],
+) -> list[tuple[_Merit, Settings]]:
+    """Those that clearly beat every measured option which is as safe, in some objective."""
+    rivals = [merit.gains for merit, _ in measured if merit.safety >= 1 - surrogate.problem.delta]
+    if not (untried and rivals):
+        return list(untried)
+    points = np.array([surrogate.encode(settings, context) for _, settings in untried])
+    doubts = surrogate.marginals(points).deviation[:, surrogate.roles.objectives].mean(-1).numpy()
+    spread = np.nanmax(surrogate.gains, axis=0) - np.nanmin(surrogate.gains, axis=0)
+    least = np.maximum(_tuning.CLEAR_GAIN * doubts, _tuning.LEAST_GAIN * spread)
+    return [
+        option
+        for option, margin in zip(untried, least, strict=True)
+        if (np.array(option[0].gains) - margin > rivals).any(-1).all()
+    ]
+
+
+def _in_a_tried_category(problem: Problem, feasible: Sequence[Trial], settings: Settings) -> bool:
+    """Nothing that was read in one category says how another behaves."""
+    knobs = problem.parameters.items()
+    names = [name for name, knob in knobs if isinstance(knob, Choice) and not knob.ordered]
+    return any(all(trial.parameters[k] == settings[k] for k in names) for trial in feasible)
+
+
 def _steps_beside(
     surrogate: Surrogate, space: Space, feasible: Sequence[Trial]
 ) -> list[tuple[_Merit, Settings]]:
@@ -180,7 +208,7 @@ def _steps_beside(
     best = [surrogate.trials[between[place]] for place in order[: _tuning.RECENT_NEIGHBOURHOODS]]
     centres = space.snap(np.array([surrogate.encode(t.parameters, space.pinned) for t in best]))
     found = filter(None, map(space.settings, np.vstack([centres, space.neighbours(centres)])))
-    if not (options := list(found)):
+    if not (options := [s for s in found if _in_a_tried_category(problem, feasible, s)]):
         return []
     points = np.array([surrogate.encode(settings, space.pinned) for settings in options])
     marginals = surrogate.marginals(points)
@@ -194,7 +222,9 @@ def _steps_beside(
     ]
 
 
-def _best_expected(surrogate: Surrogate, space: Space, seed: int) -> list[tuple[_Merit, Settings]]:
+def _best_expected(
+    surrogate: Surrogate, space: Space, feasible: Sequence[Trial], seed: int
+) -> list[tuple[_Merit, Settings]]:
     """The settings with the largest expected gain over the worst reading, if any are safe."""
     problem = surrogate.problem
     no_violation = (0.0,) * len(problem.limits)
@@ -203,7 +233,8 @@ def _best_expected(surrogate: Surrogate, space: Space, seed: int) -> list[tuple[
     landscape = ProposalLandscape(surrogate, worst, terms, space.barriers)
     found = search(landscape, space, surrogate.points, np.random.default_rng(seed))
     for point in found.admissible().points:
-        if (parameters := space.settings(point)) is not None:
+        parameters = space.settings(point)
+        if parameters is not None and _in_a_tried_category(problem, feasible, parameters):
             (expected,) = surrogate.expected_gains(surrogate.marginals(point[None])).tolist()
             return [(_Merit(1 - problem.delta, expected), parameters)]
     return []

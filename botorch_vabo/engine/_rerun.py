@@ -7,11 +7,12 @@ import torch
 
 from botorch_vabo.budget import allowance_for
 from botorch_vabo.engine._fallback import usable_home
-from botorch_vabo.engine._propose import space_of
+from botorch_vabo.engine._propose import position_of, space_of
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.engine._trips import Trips
 from botorch_vabo.problem import (
     Accounts,
+    Position,
     Problem,
     Trial,
     Value,
@@ -25,7 +26,10 @@ from botorch_vabo.problem import (
 @torch.inference_mode(False)
 @torch.no_grad()
 def cleared_to_rerun(
-    problem: Problem, history: Sequence[Trial], trial: Trial, current: Mapping[str, Value] | None
+    problem: Problem,
+    history: Sequence[Trial],
+    trial: Trial,
+    current: Position | Mapping[str, Value] | None,
 ) -> Trial | None:
     """The trial with the risk that it then holds of δ; None if it may not run again.
 
@@ -34,12 +38,14 @@ def cleared_to_rerun(
     if trial.context:  # it was admissible under conditions that have passed
         return None
     others = Accounts(problem, [entry for entry in history if entry is not trial])
-    space = space_of(others, {}, current)
+    position = position_of(problem, history, current)
+    position.require()
+    space = space_of(others, {}, position)
     if is_home(problem, trial.parameters):
         return trial if usable_home(space) else None
     if (
         not space.allows(trial.parameters)
-        or trial.index in overtaken(problem, history)
+        or trial.index in overtaken(problem, history, position)
         or start_of(problem, history) is None
     ):
         return None

@@ -204,14 +204,8 @@ class Space:
 
 
 def _reach(positions: list[float], move: float) -> tuple[float, float]:
-    """The values no further than `move` from any position, not even by rounding.
-
-    The plant is first. A position that is out of reach of those before it does not count.
-    """
-    highest = lowest = positions[0]
-    for position in positions:
-        if max(highest, position) - min(lowest, position) <= move * (1 + STEP_ROUNDING):
-            highest, lowest = max(highest, position), min(lowest, position)
+    """The values no further than `move` from any position, not even by rounding."""
+    highest, lowest = max(positions), min(positions)
     low, high = highest - move, lowest + move
     return (
         math.nextafter(low, highest) if highest - low > move else low,

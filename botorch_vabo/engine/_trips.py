@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array, Simulated
-from botorch_vabo.problem import SAME_POINT, TRIPS_TO_BLAME, tripped
+from botorch_vabo.problem import SAME_POINT, TRIPS_TO_BLAME, tried_its_settings, tripped
 
 
 class Trips:
@@ -20,14 +20,15 @@ class Trips:
     """
 
     def __init__(self, surrogate: Surrogate) -> None:
-        inputs = surrogate.inputs(surrogate.points).numpy()
-        failed = np.array([tripped(trial) for trial in surrogate.trials])
+        tried = np.array([tried_its_settings(trial) for trial in surrogate.trials])
+        inputs = surrogate.inputs(surrogate.points).numpy()[tried]
+        failed = np.array([tripped(trial) for trial in surrogate.trials])[tried]
         self._completed, self._failed = inputs[~failed], inputs[:0]
         if not failed.any():
             return
         # Settings that completed are not blamed for one failure, but are for two since.
         same = cdist(inputs[failed], inputs) <= SAME_POINT
-        order = surrogate.learnt
+        order = surrogate.learnt[tried]
         last_completed = np.where(same & ~failed, order, -1).max(-1, keepdims=True)
         since = (same & failed & (order > last_completed)).sum(-1)
         blamed = (last_completed[:, 0] < 0) | (since >= TRIPS_TO_BLAME)

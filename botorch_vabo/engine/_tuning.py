@@ -40,6 +40,10 @@ to improve on while no experiment is feasible."""
 POLISHING_STEPS = 3
 """The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
 
+CLEAR_GAIN, LEAST_GAIN = 0.5, 0.01
+"""What settings that never ran must gain, to be recommended over measured ones: so many of their
+forecast's deviations, and this share of the range that the objective has shown."""
+
 LIKELY_FEASIBLE = 0.5
 """The probability of being feasible from which a point may be improved on, or repeated."""
 

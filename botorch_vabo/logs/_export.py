@@ -65,12 +65,18 @@ def experiments(record: Record) -> list[list[Any]]:
                 *(trial.noise.get(name) for name in noisy),
                 met_limits(problem.limit_by_name, trial),
                 *(costs.get(name, 0.0) for name in limits),
-                *(trial.risk, trial.fallback, trial.note, trial.failure),
+                *(trial.risk, trial.fallback, _note(record, trial), trial.failure),
                 *(name in trial.held for name in watched),
                 *(trial.proposed and trial.proposed[name] for name in moved),
             ]
         )
     return [header, *rows]
+
+
+def _note(record: Record, trial: Trial) -> str:
+    kinds = {entry.kind for entry in record.amended.get((trial.earlier, trial.index), ())}
+    marks = {"correction": "Corrected.", "withdrawal": "A result was withdrawn."}
+    return " ".join([*(mark for kind, mark in marks.items() if kind in kinds), trial.note]).strip()
 
 
 def _status(problem: Problem, trial: Trial) -> str:

@@ -1,22 +1,17 @@
 """A history of named trials, entered in the ledger."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget import Entry, Ledger, RiskPolicy, default_betas
-from botorch_vabo.problem._parameters import Value
-from botorch_vabo.problem._places import too_far
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import (
     Trial,
     TrialStatus,
     as_listed,
-    has_run,
     is_open,
-    is_unplanned,
-    was_moved,
 )
 from botorch_vabo.problem._worst import unread_parts, with_worst
 
@@ -99,81 +94,6 @@ class Accounts:
     def overrun(self) -> list[str]:
         """The limits whose remaining budget is below zero."""
         return [str(limit.outcome) for limit in self.ledger.overrun]
-
-    @property
-    def last_applied(self) -> Mapping[str, Value] | None:
-        """Where the plant is taken to stand: at the last trial that ran.
-
-        Before any, it is at the last earlier data that can be applied; without data, at `home`.
-        """
-        if last := self._last_run:
-            return last.parameters
-        if earlier := [trial.parameters for trial in as_listed(self.history) if trial.earlier]:
-            return next(filter(self.problem.can_apply, reversed(earlier)), earlier[-1])
-        return self.problem.home
-
-    @cached_property
-    def _last_run(self) -> Trial | None:
-        """The highest-numbered. An unplanned one ran before those that were still open then."""
-        ran = list(filter(has_run, self.steps))
-        if ran and is_unplanned(ran[-1]):
-            ran = [trial for trial in ran if trial.index in ran[-1].beside] or ran
-        return ran[-1] if ran else None
-
-    def positions(self, current: Mapping[str, Value] | None) -> list[Mapping[str, Value]]:
-        """Everywhere that the plant may stand just before the next trial, the likeliest first.
-
-        `current` is where it stands now, if that is known. Pending trials may yet run first.
-        """
-        pending = [trial.parameters for trial in self.open]
-        if (standing := current or self.last_applied) is None:
-            return pending
-        others = self._withdrawn_lately() + ([] if current else self._maybe_run_last())
-        return [standing, *pending, *(p for p in others if not too_far(self.problem, standing, p))]
-
-    def require_position(self, current: Mapping[str, Value] | None) -> None:
-        """Refuse to guess where `max_move` counts from, if a batch was applied far apart."""
-        last = self._last_run
-        if current or last is None or is_unplanned(last):
-            return
-        for trial in self._run_with(last):
-            apart = too_far(self.problem, last.parameters, trial.parameters)
-            if apart and (was_moved(trial) or was_moved(last)):
-                raise ValueError(
-                    f"Trials {trial.index} and {last.index} were in flight together, and ran "
-                    f"further apart than the `max_move` of {apart[0]!r}. Say where the plant "
-                    "stands now, with `ask(current=...)` or `run(current=...)`."
-                )
-
-    def _run_with(self, last: Trial) -> list[Trial]:
-        """The trials that ran, and were in flight together with it."""
-        later = self.history[self.history.index(last) :]
-        together = {*last.beside} | {trial.index for trial in later if not trial.earlier}
-        return [trial for trial in self.steps if has_run(trial) and trial.index in together]
-
-    def _withdrawn_lately(self) -> list[Mapping[str, Value]]:
-        """Trials that were cancelled although they may have run, with none run after them."""
-        found = []
-        for trial in reversed([trial for trial in self.history if not trial.earlier]):
-            if has_run(trial):
-                break
-            if trial.failure:
-                found.append(trial.parameters)
-        return found
-
-    def _maybe_run_last(self) -> list[Mapping[str, Value]]:
-        """Where else than at the last trial that ran the plant may have been left.
-
-        That is at any trial in flight together with it; and, if it gave no reading and so may
-        never have been applied, where the plant stood before.
-        """
-        if (last := self._last_run) is None:
-            return []
-        found = [trial.parameters for trial in self._run_with(last)]
-        if not (last.outcomes or last.lost or last.partial):
-            before = Accounts(self.problem, [t for t in self.history if t is not last]).last_applied
-            found += [before] if before else []
-        return found
 
     @property
     def steps_left(self) -> int:

@@ -8,7 +8,14 @@ from botorch_vabo.budget import Limit, Reading, allowance_for, broke_after
 from botorch_vabo.problem._parameters import Value
 from botorch_vabo.problem._places import Place, Places, is_vetoed, place_of, precision_of, ran_at
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, TrialStatus, as_listed, has_run, tripped
+from botorch_vabo.problem._trial import (
+    Trial,
+    TrialStatus,
+    as_listed,
+    has_run,
+    tried_its_settings,
+    tripped,
+)
 from botorch_vabo.problem._worst import meets, unread_parts, without_derived
 
 TRIPS_TO_BLAME = 2
@@ -93,7 +100,7 @@ def trips_since(
     """For each of the settings, how often the plant has tripped there since it last ran well."""
     if not any(map(tripped, history)):
         return [0] * len(settings)
-    ran = list(filter(has_run, history))
+    ran = list(filter(tried_its_settings, history))
     places = Places(problem.parameters, ran)
     rows = (places.near(place_of(problem.parameters, each)) for each in settings)
     return [len(list(takewhile(lambda row: tripped(ran[row]), reversed(there)))) for there in rows]
@@ -137,6 +144,13 @@ def last_break_at(
     judged = (t for t in reversed(history) if met_limits(problem.limit_by_name, t) is not None)
     last = next((trial for trial in judged if ran_at(problem, trial, settings)), None)
     return last if last and problem.breaks_a_limit(last.outcomes) else None
+
+
+def did_badly(problem: Problem, history: Sequence[Trial], settings: Mapping[str, Value]) -> bool:
+    """Whether these settings broke a limit or tripped when they last ran."""
+    return bool(
+        last_break_at(problem, history, settings) or trips_since(problem, history, [settings])[0]
+    )
 
 
 def met_limits(by_name: Mapping[str, Limit], trial: Trial) -> bool | None:

@@ -9,6 +9,9 @@ from botorch_vabo.problem._parameters import Value
 
 INTERVAL_COVERAGE = 0.95
 FIRST_AT_HOME = "This is `home`, since no recorded experiment meets every limit yet."
+PLANT_CHECK = (
+    "Two trials in a row failed, so this one checks the plant at settings known to be good."
+)
 _ROUNDING = 1e-12  # of a reading: what is lost on the way into the model and back
 
 
@@ -22,7 +25,7 @@ class TrialStatus(StrEnum):
     FAILED = "failed"
     """It ran and gave no reading, or a partial one. It uses a step and is charged."""
     CANCELLED = "cancelled"
-    """It never ran. It uses no step and costs nothing."""
+    """It never ran, or was unplanned and is withdrawn. It uses no step and costs nothing."""
 
 
 RAN = (TrialStatus.COMPLETED, TrialStatus.FAILED)
@@ -51,7 +54,10 @@ class Trial:
             part is read, or one breaks it.
         noise: The standard deviations that were given with the readings.
         partial: Whether it has run, and is pending because some readings are still to come.
-        lost: The outcomes whose sample was lost, although the plant ran as it should.
+        lost: The outcomes whose sample was lost, or whose reading was taken back.
+        trip: True if it tripped and has `lost` samples too; False if it failed because the plant
+            was down. Otherwise None. `tripped` gives the verdict.
+        withdrawn: Whether its result was taken back. That is in the study's `amendments`.
         held: The limits that were watched and held, but not read. They cost nothing.
         earlier: Whether this is earlier data, which informs the model and costs nothing.
         risk: The model's probability that a violation at `parameters` exceeds its allowance. None
@@ -85,6 +91,8 @@ class Trial:
     noise: Mapping[str, float] = field(default_factory=dict)
     partial: bool = False
     lost: tuple[str, ...] = ()
+    trip: bool | None = None
+    withdrawn: bool = False
     held: tuple[str, ...] = ()
     earlier: bool = False
     risk: float | None = None
@@ -103,6 +111,11 @@ class Trial:
     note: str = ""
     failure: str = ""
     timestamp: str = field(default="", compare=False)
+
+    @property
+    def tripped(self) -> bool:
+        """Whether it failed in a way that is held against its settings."""
+        return tripped(self)
 
     @property
     def time(self) -> datetime | None:
@@ -154,7 +167,14 @@ def was_moved(trial: Trial) -> bool:
 
 
 def tripped(trial: Trial) -> bool:
-    return trial.status == TrialStatus.FAILED and not trial.lost
+    return trial.status == TrialStatus.FAILED and (
+        not trial.lost if trial.trip is None else trial.trip
+    )
+
+
+def tried_its_settings(trial: Trial) -> bool:
+    """Whether it ran, on a plant that was not down."""
+    return has_run(trial) and trial.trip is not False
 
 
 def side_of(trial: Trial, name: str) -> int:
@@ -170,5 +190,5 @@ def as_listed(history: Iterable[Trial]) -> list[Trial]:
 
 
 def needs_warning(proposal: Trial) -> bool:
-    """Any fallback does, except `home` as the very first trial, which is the usual beginning."""
-    return proposal.fallback and proposal.note != FIRST_AT_HOME
+    """Any fallback does, except `home` as the very first trial and a run's check of the plant."""
+    return proposal.fallback and proposal.note not in (FIRST_AT_HOME, PLANT_CHECK)

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._extras import needs_extra
 from botorch_vabo._version import __version__
-from botorch_vabo.problem import settings_text, surprises
+from botorch_vabo.problem import surprises
 from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
 from botorch_vabo.report._front import plot_front
+from botorch_vabo.report.advice import where_to_leave
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.result import Result
 from botorch_vabo.report.svg import svg_of
 from botorch_vabo.report.twin import twin_figure, twin_sentences
-from botorch_vabo.study import Study, record_of, where_to_park
+from botorch_vabo.study import Study, record_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +58,7 @@ def write_report(
         path: The file to write. An existing one is replaced, unless it holds the study.
         units: The units, by parameter, context or outcome.
         context: The conditions for the recommendation and the admissible region. By default,
-            those of the latest experiment.
+            those last given.
         title: The page's heading.
 
     Returns:
@@ -72,9 +73,7 @@ def write_report(
         raise FileNotFoundError(f"There is no folder {path.parent} to write the report in.")
     with needs_extra("report"):
         import matplotlib  # noqa: F401
-    read = [trial for trial in facts.history(study) if trial.outcomes]
-    if context is None and read:
-        context = read[-1].context
+    context = record_of(study).conditions if context is None else context
     result = Result.of(study, context) if study.best_reading else None
     sections = {"Recommendation": _recommendation(study, result, units)} | _sections(
         study, units, context
@@ -89,7 +88,7 @@ def write_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1>\n{_summary(study, result, units)}"
+        f"<body><h1>{escape(title)}</h1>\n{_summary(study, result, units, context)}"
         f"<nav>{links}</nav>\n{body}"
         f"<footer>Written by botorch_vabo {__version__}.</footer></body></html>\n"
     )
@@ -154,7 +153,9 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
     return sections
 
 
-def _summary(study: Study, result: Result | None, units: Units) -> str:
+def _summary(
+    study: Study, result: Result | None, units: Units, context: Mapping[str, Any] | None
+) -> str:
     aim = facts.aim(study)
     summary = f'<p class="gain">{escape(result.gain(units))}</p>\n' if result else ""
     summary += _text(
@@ -170,11 +171,9 @@ def _summary(study: Study, result: Result | None, units: Units) -> str:
         more = f" And {len(doubtful) - _MOST_NAMED} more." if len(doubtful) > _MOST_NAMED else ""
         named = " ".join(map(str, doubtful[:_MOST_NAMED]))
         summary += _text(f"Check for a wrong reading: {named}{more}", alarm=True)
-    if facts.overrun(study) and (parking := where_to_park(record, ended_well=False)):
-        summary += _text(
-            f"Leave the plant at {settings_text(parking.settings, tables.SETTING_DIGITS)}.",
-            alarm=True,
-        )
+    if facts.overrun(study):
+        conditions = context and record.problem.checked_context(context)
+        summary += _text(where_to_leave(study, units, context=conditions).text, alarm=True)
     return summary
 
 

@@ -1,19 +1,20 @@
-"""What the command and the operator's page both say of a trial, and of where to stop."""
+"""What the command and the operator's page both say of a trial."""
 
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from botorch_vabo.problem import Trial, at_part, met_limits, name_of, too_far, unread_parts
+from botorch_vabo.problem import (
+    Trial,
+    TrialStatus,
+    at_part,
+    met_limits,
+    name_of,
+    unread_parts,
+)
 from botorch_vabo.report import facts, tables
 from botorch_vabo.report.facts import Units
-from botorch_vabo.study import Parking, Study, record_of
-
-_PLACES = {
-    "recommendation": "the recommended settings",
-    "home": "home",
-    "safest": "the safest settings known",
-}
+from botorch_vabo.study import Study, record_of
 
 
 def inline(values: Mapping[str, Any], units: Units, digits: int = tables.SETTING_DIGITS) -> str:
@@ -43,6 +44,12 @@ def risk_basis(trial: Trial) -> str:
 def recorded(study: Study, trial: Trial, units: Units, remedy: Callable[[str], str]) -> list[str]:
     """What was recorded and what it costs. `remedy` says what to do about an unread limit."""
     limits, record = facts.limits(study), record_of(study)
+    if trial.withdrawn and trial.status == TrialStatus.PENDING:
+        return [
+            f"Withdrew the result of {name_of(trial)}. It is pending again, and keeps its risk."
+        ]
+    if trial.withdrawn and trial.epsilon is None:
+        return [f"Withdrew {name_of(trial)}. It no longer counts."]
     costs = {} if trial.earlier else facts.charges(study).get(trial.index, {})
     readings = f" {inline(trial.outcomes, units)}" if trial.outcomes else ""
     verdict = tables.verdict(trial, met_limits(limits, trial))
@@ -61,17 +68,3 @@ def recorded(study: Study, trial: Trial, units: Units, remedy: Callable[[str], s
             where = f" at {unread}" if limit.worst_of else ""
             lines.append(f"{name} was not read{where}, so it is charged {cost:.6g}. {remedy(name)}")
     return lines
-
-
-def where_to_leave(study: Study, parking: Parking | None, units: Units) -> str:
-    if parking is None:
-        return "No settings are known to be safe, so do not leave the plant running unwatched."
-    record = record_of(study)
-    where = f"{_PLACES[parking.kind]}: {inline(parking.settings, units)}."
-    if parking.doubt:
-        return f"The only settings that you vouch for are {where} {parking.doubt}"
-    if record.moved_to == parking.settings:
-        return f"The plant stands at {where} Leave it there."
-    far = record.standing and too_far(record.problem, record.standing, parking.settings)
-    way = f" Get there in steps: that is beyond the `max_move` of {', '.join(far)}." if far else ""
-    return f"Leave the plant at {where}{way}"

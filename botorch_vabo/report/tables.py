@@ -32,7 +32,7 @@ def tally(study: Study) -> str:
     done = counts[TrialStatus.COMPLETED] + counts[TrialStatus.FAILED]
     others = (TrialStatus.FAILED, TrialStatus.PENDING, TrialStatus.CANCELLED)
     details = ", ".join(f"{counts[status]} {status}" for status in others if counts[status])
-    earlier = len(record_of(study).observations)
+    earlier = sum(not trial.withdrawn for trial in record_of(study).observations)
     return (
         f"{done} of {study.horizon} trials done{f' ({details})' if details else ''}, "
         f"{earlier} earlier observation{'' if earlier == 1 else 's'}."
@@ -147,7 +147,12 @@ def verdict(trial: Trial, feasible: bool | None) -> str:
         return {True: "feasible", False: "violation", None: "a limit was not read"}[feasible]
     if trial.vetoed:
         return "vetoed"
-    state = "in part" if trial.partial else "sample lost" if trial.lost else trial.status
+    if trial.withdrawn and trial.epsilon is None:
+        return "withdrawn"
+    if trial.trip is not None or not (trial.partial or trial.lost):
+        state = "plant down" if trial.trip is False else trial.status.value
+    else:
+        state = "in part" if trial.partial else "sample lost"
     return f"{state}{', violation' if feasible is False else ''}"
 
 
@@ -166,8 +171,20 @@ def deviations(study: Study, trial: Trial, units: Units) -> str:
         f"Held fixed: {', '.join(trial.fixed)}.": trial.fixed,
         f"Watched and held: {', '.join(trial.held)}.": trial.held,
         f"Still to come: {', '.join(awaited)}.": awaited,
+        "It counts as a trip.": trial.tripped and (trial.lost or not facts.awaited(study, trial)),
     }
     return " ".join(sentence for sentence, holds in said.items() if holds)
+
+
+def amended(study: Study, trial: Trial, units: Units) -> str:
+    """Sentences that mark an experiment as corrected or withdrawn."""
+    entries = record_of(study).amended.get((trial.earlier, trial.index), [])
+    said = ["Corrected."] * any(entry.kind == "correction" for entry in entries)
+    for entry in entries:
+        if entry.kind == "withdrawal":
+            read = (f"{k} = {quantity(k, v, units)}" for k, v in entry.old.outcomes.items())
+            said.append(f"Withdrawn: {', '.join(read) or 'a failure'}.")
+    return " ".join(said)
 
 
 def experiments(study: Study, units: Units, only: Sequence[Trial] | None = None) -> Rows:
@@ -176,15 +193,14 @@ def experiments(study: Study, units: Units, only: Sequence[Trial] | None = None)
     rows = [["experiment", "result", *(label(name, units) for name in names), "risk", "remarks"]]
     for trial in facts.in_order(study) if only is None else only:
         values = {**trial.parameters, **trial.context, **trial.outcomes}
+        remarks = [amended(study, trial, units), deviations(study, trial, units)]
         rows.append(
             [
                 name_of(trial).replace(" ", "\N{NO-BREAK SPACE}"),
                 verdict(trial, met_limits(limits, trial)),
                 *(text_of(values.get(name, "")) for name in names),
                 "" if trial.risk is None else facts.percent(trial.risk),
-                " ".join(
-                    filter(None, [deviations(study, trial, units), trial.failure, trial.note])
-                ),
+                " ".join(filter(None, [*remarks, trial.failure, trial.note])),
             ]
         )
     return rows
@@ -206,7 +222,9 @@ def changes(entry: Amendment) -> list[str]:
         for state in (entry.old, entry.new)
     )
     return [
-        _change(name, old.get(name), value) for name, value in new.items() if old.get(name) != value
+        _change(name, old.get(name), new.get(name))
+        for name in {**new, **old}
+        if old.get(name) != new.get(name)
     ]
 
 
@@ -238,6 +256,7 @@ def _flat(state: Trial | Mapping[str, Any]) -> dict[str, Any]:
             **noise,
             **gaps,
             "veto": state.vetoed,
+            "tripped": state.tripped,
         }
     amounts = {f"budget of {name}": value for name, value in state["budgets"].items()}
     home = {f"home {name}": value for name, value in state.get("home", {}).items()}

@@ -34,6 +34,7 @@ _BUILT_IN_COSTS: dict[str, type[LinearCost | QuadraticCost | CountCost]] = {
 }
 _FINGERPRINT_VIOLATIONS = [float(f"{k}e{e}") for e in range(-6, 7) for k in (1, 1.7, 2.9, 4.3, 7)]
 _TRIAL_MARKS = ("fallback", "home", "vetoed", "from_table")
+_RARE_MARKS = ("partial", "withdrawn")
 _TRIAL_NAMES = ("lost", "held", "fixed")
 _LIMIT_NUMBERS = ("upper", "lower", "budget", "max_violation", "noise", "failure_cost")
 
@@ -194,7 +195,8 @@ def encode_trial(trial: Trial) -> Json:
         "failure": trial.failure,
         **({} if as_usual else {"proposed": trial.proposed}),
         **({"budgets": encode_numbers(trial.budgets)} if trial.budgets else {}),
-        **({"partial": True} if trial.partial else {}),
+        **({} if trial.trip is None else {"trip": trial.trip}),
+        **{name: True for name in _RARE_MARKS if getattr(trial, name)},
         **{key: list(names) for key in _TRIAL_NAMES if (names := getattr(trial, key))},
     }
 
@@ -221,7 +223,8 @@ def decode_trial(data: Json) -> Trial:
         failure=data["failure"],
         proposed=proposed and dict(proposed),
         budgets=decode_numbers(data.get("budgets", {})),
-        partial=data.get("partial", False),
+        **{name: data.get(name, False) for name in _RARE_MARKS},
+        trip=data.get("trip"),
         lost=tuple(data.get("lost", ())),
         held=tuple(data.get("held", ())),
         fixed=tuple(data.get("fixed", ())),

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from copy import copy
 from datetime import UTC, datetime
 
@@ -40,7 +41,13 @@ class Journal:
         """The record as of now, with whatever other processes have added."""
         position, record = self._seen
         with self.log.transaction(position, write=False) as transaction:
-            return self._catch_up(record, transaction)
+            record = self._catch_up(record, transaction)
+        return record.after_unrecorded_move() if self.log.has_unrecorded_move else record
+
+    @property
+    def last_seen(self) -> Record:
+        """The record as of the last call that could read it."""
+        return self.fork()[0].read()
 
     def change(self, decide: Callable[[Record], Json | None]) -> tuple[Json, Record, Record]:
         """Add the event that `decide` makes of the current record, with no other writer between.
@@ -49,13 +56,17 @@ class Journal:
         """
         position, record = self._seen
         with self.log.transaction(position, write=True) as transaction:
-            before = self._catch_up(record, transaction)
+            stored, moved = self._catch_up(record, transaction), self.log.has_unrecorded_move
+            before = stored.after_unrecorded_move() if moved else stored
             if (event := decide(before)) is None:
                 return {}, before, before
-            body = _stamped(event)
-            record = before.after(json.loads(body))  # never write what cannot be read back
+            body = _stamped(event | ({"unrecorded_move": True} if moved else {}))
+            record = stored.after(json.loads(body))  # never write what cannot be read back
             position = transaction.append(body)
         self._seen = position, record
+        if moved:
+            with suppress(OSError):  # the position then stays unknown, and the event is in
+                self.log.mark_unrecorded_move(False)
         return event, before, record
 
     def fork(self) -> tuple["Journal", str]:
@@ -63,7 +74,8 @@ class Journal:
         position, record = self._seen
         fork = copy(self)
         fork.log, fork._seen = MemoryLog(), (Position(), record)
-        return fork, position.checksum
+        fork.log.mark_unrecorded_move(moved := self.log.has_unrecorded_move)
+        return fork, position.checksum + " moved" * moved
 
     def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:
         for body in transaction.events:

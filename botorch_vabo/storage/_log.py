@@ -13,12 +13,13 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from botorch_vabo._errors import StorageError
+from botorch_vabo.storage._driver import file_lock, thread_lock
 from botorch_vabo.storage._migrations import FORMAT_VERSION
 
 APPLICATION_ID = b"VABO"
@@ -59,10 +60,17 @@ class Transaction:
 
 class MemoryLog:
     path = None
+    has_unrecorded_move = False
 
     def __init__(self, *events: str) -> None:
         self._events = list(events)
-        self._lock = threading.RLock()
+        self._lock, self._driver = threading.RLock(), threading.Lock()
+
+    def driving(self) -> AbstractContextManager[None]:
+        return thread_lock(self._driver)
+
+    def mark_unrecorded_move(self, moved: bool = True) -> None:
+        self.has_unrecorded_move = moved
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MemoryLog, tuple(self._events)
@@ -83,6 +91,27 @@ class FileLog:
         self, path: str | os.PathLike[str], warn: Callable[[Warning], object] = warnings.warn
     ) -> None:
         self.path, self._warn = Path(path).expanduser().resolve(), warn
+
+    def driving(self) -> AbstractContextManager[None]:
+        """Raises `AlreadyRunningError` if someone else is. The study need not be stored yet."""
+        return file_lock(self.path)
+
+    @property
+    def has_unrecorded_move(self) -> bool:
+        return self._marker.exists()
+
+    def mark_unrecorded_move(self, moved: bool = True) -> None:
+        """By an empty file, for which even a full disk mostly has room."""
+        if moved:
+            self._marker.touch()
+        else:
+            self._marker.unlink(missing_ok=True)
+        with suppress(OSError):
+            _sync(self.path.parent)
+
+    @property
+    def _marker(self) -> Path:
+        return Path(f"{self.path}-moved")
 
     def create(self, first_event: str) -> None:
         """Make the file appear whole or not at all, and never in the place of another."""
@@ -143,7 +172,7 @@ class FileLog:
             )
         if not self.path.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {self.path.parent} to store the study in.")
-        for suffix in ("-journal", "-wal"):
+        for suffix in ("-journal", "-wal", "-moved"):
             if (leftover := Path(f"{self.path}{suffix}")).exists():
                 raise FileExistsError(
                     f"{leftover} belongs to an earlier file of this name. Move it along with that "

@@ -2,13 +2,22 @@
 
 from botorch_vabo.storage._codec import Json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def upgraded(event: Json, delta: float | None) -> Json:
     """The event in today's format. `delta` is the study's at that moment, once it has one."""
-    if event.get("format", 1) > 1:  # Format 3 only adds kinds of event, and optional fields.
-        return event
+    version = event.get("format", 1)
+    if version == 1:
+        event = _from_format_1(event, delta)
+    if version < 4 and event["kind"] == "parking":
+        return {**event, "kind": "position", "automatic": True}
+    if version < 4 and event["kind"] == "observations":
+        return {**event, "table": event["trials"][0]["from_table"]}
+    return event
+
+
+def _from_format_1(event: Json, delta: float | None) -> Json:
     if event["kind"] == "study":
         return {**event, "problem": {**event["problem"], "home": None}}
     if "trials" not in event:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from botorch_vabo.problem import (
     Accounts,
+    Position,
     Problem,
     Trial,
     Value,
@@ -16,6 +17,8 @@ from botorch_vabo.problem import (
     is_open,
     meets,
     overtaken,
+    ran_at,
+    tripped,
     with_worst,
 )
 from botorch_vabo.storage._codec import (
@@ -26,6 +29,7 @@ from botorch_vabo.storage._codec import (
     decode_trial,
 )
 from botorch_vabo.storage._terms import differences, terms_of, with_terms
+from botorch_vabo.storage._track import Track
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +37,11 @@ class Amendment:
     """A change to what was recorded or agreed, kept in the record.
 
     Attributes:
-        kind: "correction", "extension", "revision" or "clearing", after the call that made it;
-            or "plant" or "twin", where the command went on with another one in the study file.
-        old: What was replaced. For a correction, the whole trial or observation. For an extension,
-            a mapping with "horizon", "delta", "budgets" and, if there is one, "home". For a
+        kind: "correction", "withdrawal", "extension", "revision" or "clearing", after the call that
+            made it; or "plant" or "twin", where the command went on with another one in the study
+            file.
+        old: What was replaced. For a correction or a withdrawal, the whole trial or observation.
+            For an extension, a mapping with "horizon", "delta", "budgets" and any "home". For a
             revision, the terms that changed, by names such as "limits.heat.upper", with None for
             one that was not set. For a clearing, the number of "simulations". For a plant or a
             twin, a digest of each key that changed.
@@ -58,9 +63,7 @@ class Record:
 
     Attributes:
         experiments: By `earlier` and index, in the order in which they were learnt.
-        moved_to: Where the plant has gone since the last trial ran, if that is known: to a safe
-            point of a run, to where a run parked it, or to the `current` of an `ask`.
-        left_behind: The trials that were open when it was parked, and so ran before, if at all.
+        handed_out: Each proposed trial as it was before it had a result, by index.
         automatic: The trials that a run took on, so that it records their results itself.
         plant: A digest of each key of the plant that the command last ran, if it has run one.
         twin: The same of the twin, until the simulations are cleared.
@@ -73,8 +76,8 @@ class Record:
     experiments: Mapping[tuple[bool, int], Trial] = field(default_factory=dict)
     amendments: tuple[Amendment, ...] = ()
     warned_of_overconfidence: bool = False
-    moved_to: Mapping[str, Value] | None = None
-    left_behind: frozenset[int] = frozenset()
+    track: Track = field(default_factory=Track)
+    handed_out: Mapping[int, Trial] = field(default_factory=dict)
     automatic: frozenset[int] = frozenset()
     plant: Mapping[str, str] | None = None
     twin: Mapping[str, str] | None = None
@@ -97,15 +100,38 @@ class Record:
     def accounts(self) -> Accounts:
         return Accounts(self.problem, self.history)
 
+    @cached_property
+    def position(self) -> Position:
+        return Position.after(self.problem, self.track.visits.values(), self.observations)
+
     @property
     def standing(self) -> Mapping[str, Value] | None:
-        """Where the plant is taken to stand, for `max_move`."""
-        return self.moved_to or self.accounts.last_applied
+        return self.position.standing
+
+    @cached_property
+    def conditions(self) -> Mapping[str, Value] | None:
+        """Those last given. A log's count only if no others were; None if there are none at all."""
+        for given in reversed(self.track.conditions):
+            if not isinstance(given, tuple):
+                return given
+            if not (trial := self.experiments[given]).withdrawn or trial.epsilon is not None:
+                return trial.context
+        logged = (trial.context for trial in reversed(self.history) if has_run(trial))
+        return next(logged, None if self.problem.contexts else {})
+
+    @cached_property
+    def amended(self) -> dict[tuple[bool, int], list[Amendment]]:
+        """The corrections and withdrawals of each experiment that has any, oldest first."""
+        found: dict[tuple[bool, int], list[Amendment]] = {}
+        for entry in self.amendments:
+            if isinstance(entry.new, Trial):
+                found.setdefault((entry.new.earlier, entry.new.index), []).append(entry)
+        return found
 
     @cached_property
     def overtaken(self) -> dict[int, str]:
         """By index, the open trials that should no longer be run, each with the reason."""
-        return overtaken(self.problem, self.history, self.standing)
+        return overtaken(self.problem, self.history, self.position) if self.accounts.open else {}
 
     def before(self, trial: Trial) -> tuple[Problem, tuple[Trial, ...]]:
         """Today's problem, with only the simulations and the history that came before this."""
@@ -136,16 +162,15 @@ class Record:
         def filled(values: Any, names: Mapping[str, Any]) -> Any:
             return None if values is None else {k: {**values, **so_far}[k] for k in names}
 
-        experiments = {
-            key: replace(
+        def whole(trial: Trial) -> Trial:
+            return replace(
                 trial,
                 parameters=filled(trial.parameters, problem.parameters),
                 proposed=filled(trial.proposed, problem.parameters),
                 context=filled(trial.context, problem.contexts),
                 outcomes=with_worst(problem.limits, trial.outcomes),
             )
-            for key, trial in self.experiments.items()
-        }
+
         inputs = problem.inputs
         simulations = tuple(
             replace(
@@ -161,12 +186,20 @@ class Record:
         return replace(
             self,
             problem=replace(problem, past=past, simulations=simulations),
-            experiments=experiments,
+            experiments={key: whole(trial) for key, trial in self.experiments.items()},
+            handed_out={index: whole(trial) for index, trial in self.handed_out.items()},
             so_far={**self.so_far, **so_far},
-            moved_to=filled(self.moved_to, problem.parameters),
+            track=self.track.filled(
+                partial(filled, names=problem.parameters), partial(filled, names=problem.contexts)
+            ),
         )
 
+    def after_unrecorded_move(self) -> "Record":
+        return self._after_position({"current": None, "automatic": True})
+
     def after(self, event: Json) -> "Record":
+        if event.get("unrecorded_move"):
+            return self.after_unrecorded_move().after({**event, "unrecorded_move": False})
         match event["kind"]:
             case "extension":
                 terms = {**event["terms"], "budgets": decode_numbers(event["terms"]["budgets"])}
@@ -188,10 +221,21 @@ class Record:
                 old, new = getattr(self, kind) or event[kind], event[kind]
                 changes = {k: (old.get(k), new.get(k)) for k in {**old, **new}}
                 return replace(self, **{kind: new})._amended_by(event, changes)
-            case "parking":
-                still_open = frozenset(trial.index for trial in self.accounts.open)
-                return replace(self, moved_to=event["current"], left_behind=still_open)
-        return self._after_trials(event)
+            case "position":
+                return self._after_position(event)
+        return self._after_position(event)._after_trials(event)
+
+    def _after_position(self, event: Json) -> "Record":
+        track = self.track
+        if "current" in event:
+            still_open = {trial.index for trial in self.accounts.open}
+            abandoned = still_open & self.automatic if event.get("automatic") else ()
+            track = track.stated(event["current"], abandoned)
+        if "heading" in event:
+            track = track.heading_for(event["heading"])
+        if "conditions" in event:
+            track = track.under(event["conditions"])
+        return self if track is self.track else replace(self, track=track)
 
     def _after_revision(self, event: Json) -> "Record":
         limits = self.problem.limit_by_name
@@ -202,42 +246,46 @@ class Record:
         return self.revised(problem, event["so_far"])._amended_by(event, changes)
 
     def _after_trials(self, event: Json) -> "Record":
-        trials = [decode_trial(data) for data in event["trials"]]
-        record = self.with_trials(trials, event["time"])
+        kind, trials = event["kind"], [decode_trial(data) for data in event["trials"]]
+        key, indices = (trials[0].earlier, trials[0].index), {trial.index for trial in trials}
+        if kind == "withdrawal" and is_open(trials[0]):
+            record = self._pending_again(trials[0])
+        else:
+            record = self.with_trials(trials, event["time"])
+        changes: dict[str, Any] = {"track": self.track.after(event, trials, self.experiments)}
         if event.get("overconfident"):
-            record = replace(record, warned_of_overconfidence=True)
+            changes["warned_of_overconfidence"] = True
         if event.get("automatic"):
-            record = replace(record, automatic=self.automatic | {trial.index for trial in trials})
-        if event["kind"] == "rerun":
-            record = replace(record, left_behind=self.left_behind - {trials[0].index})
-        if event.get("safe_point"):
-            record = replace(record, moved_to=trials[0].parameters)
-        elif "current" in event:
-            record = replace(record, moved_to=event["current"])
-        elif self.moved_to and self._moves_the_plant(event["kind"], trials[0]):
-            record = replace(record, moved_to=None)
-        if event["kind"] == "correction":
-            key = trials[0].earlier, trials[0].index
+            changes["automatic"] = self.automatic | indices
+        if kind in ("proposals", "rerun"):
+            pending = {index: record.experiments[False, index] for index in indices}
+            changes["handed_out"] = {**self.handed_out, **pending}
+        record = replace(record, **changes)
+        if kind in ("correction", "withdrawal"):
             record = record._amended(event, self.experiments[key], record.experiments[key])
         return record
 
-    def _moves_the_plant(self, kind: str, trial: Trial) -> bool:
-        """Earlier data says where the plant stands only until a trial has run."""
-        if kind == "observations":
-            return not any(map(has_run, self.trials))
-        old = self.experiments.get((False, trial.index))
-        ran_earlier = trial.index in self.left_behind or (old is not None and old.partial)
-        return kind == "result" and has_run(trial) and not ran_earlier
+    def _pending_again(self, trial: Trial) -> "Record":
+        """Back in its old place, so that all which was learnt since its hand-out can bar it."""
+        key, then = (False, trial.index), self.handed_out[trial.index].timestamp
+        others = [item for item in self.experiments.items() if item[0] != key]
+        place = next((i for i, (_, t) in enumerate(others) if t.timestamp >= then), len(others))
+        others.insert(place, (key, replace(trial, timestamp=then)))
+        return replace(self, experiments=dict(others), automatic=self.automatic - {trial.index})
 
     def _is_news(self, old: Trial, new: Trial) -> bool:
-        """Whether it says anything else of the plant's safety than it did."""
-        before, after = ([meets(v, t.outcomes) for v in self.problem.limits] for t in (old, new))
+        """Whether it says anything further of the plant's safety. Taking back says nothing."""
+        verdicts = ([meets(v, t.outcomes) for v in self.problem.limits] for t in (old, new))
+        found = {now for then, now in zip(*verdicts, strict=True) if now not in (then, None)}
         if old.partial:  # a sample is as old as its trial, however late the laboratory reports
-            return any(
-                now is False and then is not False for then, now in zip(before, after, strict=True)
-            )
-        states = {(is_open(trial), has_run(trial), trial.vetoed) for trial in (old, new)}
-        return len(states) > 1 or before != after
+            return False in found
+        if len({(is_open(trial), has_run(trial), trial.vetoed) for trial in (old, new)}) > 1:
+            return old.withdrawn or not new.withdrawn
+        return False in found or (bool(found) and not self._tripped_since(old))
+
+    def _tripped_since(self, trial: Trial) -> bool:
+        later = self.history[len(self.before(trial)[1]) + 1 :]
+        return any(tripped(t) and ran_at(self.problem, t, trial.parameters) for t in later)
 
     def _amended_by(self, event: Json, pairs: Mapping[str, tuple[Any, Any]]) -> "Record":
         changed = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

@@ -11,15 +11,22 @@ from botorch_vabo.study._simulated import (
     simulations_of_trials,
 )
 from botorch_vabo.study._simulating import add_simulated, note_twin
-from botorch_vabo.study._study import Study, add_unknown, note_plant, revise_to
+from botorch_vabo.study._study import Study, add_unknown, note_conditions, note_plant, revise_to
 from botorch_vabo.study._table import listed_rows
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
 from botorch_vabo.study._view import record_of
-from botorch_vabo.study.run import Parking, safe_points_to_measure, where_to_park
+from botorch_vabo.study.run import (
+    PARKED,
+    Parking,
+    safe_points_to_measure,
+    stopping_on_signals,
+    where_to_park,
+)
 
 __all__ = [
     "MISTAKES",
     "NO_READING",
+    "PARKED",
     "Campaign",
     "Draft",
     "Guarded",
@@ -32,6 +39,7 @@ __all__ = [
     "checked_simulations",
     "listed_rows",
     "new_surprises",
+    "note_conditions",
     "note_plant",
     "note_twin",
     "record_of",
@@ -41,6 +49,7 @@ __all__ = [
     "safe_points_to_measure",
     "simulation_of_row",
     "simulations_of_trials",
+    "stopping_on_signals",
     "varied_limits",
     "where_to_park",
 ]

@@ -9,7 +9,9 @@ from botorch_vabo._errors import (
     SurpriseWarning,
 )
 from botorch_vabo.problem import (
+    SAY_WHERE,
     Accounts,
+    Position,
     Surprise,
     Trial,
     about_broken_home,
@@ -21,26 +23,12 @@ from botorch_vabo.problem import (
     needs_warning,
     overtaken,
     surprises,
-    too_far,
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study.run import not_safe
 
 _MOST_NAMED = 5  # surprises in one warning; a table may hold hundreds
 _HARDLY_ANY = 0.1  # of a trial's even share of δ: its safety margins are then nearly twice as wide
-
-
-def about_position(record: Record, observation: Trial) -> str:
-    """Earlier data added between trials may mean that the plant was moved by hand."""
-    standing = record.standing
-    if not (standing and record.accounts.steps):
-        return ""
-    if not (moved := too_far(record.problem, standing, observation.parameters)):
-        return ""
-    return (
-        f"`max_move` still counts from the last trial, with {moved[0]} = {standing[moved[0]]}. "
-        "If the plant now stands at this observation, say so with `ask(current=...)`."
-    )
 
 
 def warnings_after(
@@ -66,8 +54,10 @@ def warnings_after(
         texts.append(about_broken_home(problem, last))
     if kind != "proposals" and not record.accounts.overrun:
         # A run that moves the plant sees to the pending trials itself.
-        by_run = kind == "parking" or event.get("safe_point")
-        unsafe = overtaken(problem, record.history) if by_run else record.overtaken
+        by_run = event.get("safe_point")
+        unsafe = (
+            overtaken(problem, record.history, Position(problem)) if by_run else record.overtaken
+        )
         known = before.overtaken if unsafe else {}
         texts += [
             about_overtaken(index, why) for index, why in unsafe.items() if index not in known
@@ -77,8 +67,8 @@ def warnings_after(
         found.append(SurpriseWarning(_about_surprises(doubtful)))
     if event.get("overconfident"):
         found.append(CalibrationWarning(str(check_calibration(problem, record.history))))
-    if kind == "observations" and not (trials[0].from_table or event.get("safe_point")):
-        found += map(UserWarning, filter(None, [about_position(record, trials[0])]))
+    if kind == "observations" and (doubt := record.position.doubt) and not before.position.doubt:
+        found.append(UserWarning(f"{doubt} {SAY_WHERE}"))
     if kind in ("extension", "revision"):
         found += map(UserWarning, filter(None, [about_risk(record.accounts)]))
     return found

@@ -42,7 +42,10 @@ def observations_of_rows(
     return checked
 
 
-def add(record: Record, observations: list[Trial], *, skip_known: bool = False) -> Json | None:
+def add(
+    record: Record, observations: list[Trial], *, table: bool = False, skip_known: bool = False
+) -> Json | None:
+    """The rows of a `table`, even a single one, say nothing of where the plant stands now."""
     from_table = len(observations) > 1
     if skip_known:
         observations = _not_yet_known(record, observations)
@@ -52,7 +55,7 @@ def add(record: Record, observations: list[Trial], *, skip_known: bool = False) 
         replace(trial, index=first + i, from_table=from_table)
         for i, trial in enumerate(observations)
     ]
-    return event("observations", numbered) if numbered else None
+    return event("observations", numbered) | {"table": table} if numbered else None
 
 
 def add_safe_point(record: Record, observation: Trial) -> Json:
@@ -61,7 +64,7 @@ def add_safe_point(record: Record, observation: Trial) -> Json:
 
 
 def _not_yet_known(record: Record, observations: list[Trial]) -> list[Trial]:
-    """Each recorded experiment, as it is or as it was before a correction, matches one row."""
+    """Each recorded experiment, as it is or as it was before it was amended, matches one row."""
     outcomes = record.problem.all_outcomes
 
     def key(trial: Trial) -> tuple[Any, ...]:
@@ -69,7 +72,7 @@ def _not_yet_known(record: Record, observations: list[Trial]) -> list[Trial]:
         values = {**record.so_far, **trial.parameters, **trial.context}
         return *map(values.get, record.problem.inputs), *readings
 
-    replaced = [entry.old for entry in record.amendments if entry.kind == "correction"]
+    replaced = [entry.old for entries in record.amended.values() for entry in entries]
     versions = {(t.earlier, t.index, key(t)) for t in (*record.history, *replaced)}
     known = Counter(values for _, _, values in versions)
     new = []

@@ -1,11 +1,11 @@
-"""What became of a trial, and corrections of that, each as an event for the log."""
+"""What became of a trial, as an event for the log."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import excess_of, parts_of
+from botorch_vabo.budget import excess_of
 from botorch_vabo.problem import (
     Problem,
     Trial,
@@ -13,19 +13,15 @@ from botorch_vabo.problem import (
     Values,
     check_calibration,
     check_room,
-    gap_to_parts,
     has_run,
     is_home,
     is_open,
     is_unplanned,
     meets,
-    name_of,
-    refuse_milder,
-    with_worst,
     without_derived,
 )
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study._requests import event, find, flag, mapping, names, pending, text
+from botorch_vabo.study._requests import event, flag, mapping, names, pending, text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +40,7 @@ class Told:
 
 
 def resolve(record: Record, trial: Trial | int, told: Told) -> Json:
-    return _event("result", record, _resolved(record, pending(record, trial), told))
+    return result_event("result", record, _resolved(record, pending(record, trial), told))
 
 
 def add_trial(record: Record, settings: Values, told: Told) -> Json:
@@ -61,7 +57,7 @@ def add_trial(record: Record, settings: Values, told: Told) -> Json:
         home=is_home(problem, parameters),
         beside=tuple(trial.index for trial in accounts.open),
     )
-    return _event("result", record, _resolved(record, blank, told))
+    return result_event("result", record, _resolved(record, blank, told))
 
 
 def _resolved(record: Record, old: Trial, told: Told) -> Trial:
@@ -70,8 +66,8 @@ def _resolved(record: Record, old: Trial, told: Told) -> Trial:
         raise ValueError("A trial cannot both have failed and await further readings.")
     lost, held = names("lost", told.lost), names("held", told.held)
     readings = _joined(problem, old, mapping("outcomes", told.outcomes))
-    new = _with_gaps(problem, replace(old, outcomes=readings), lost, held)
-    missing = [name for name in _needed(problem, old) if name not in readings]
+    new = with_gaps(problem, replace(old, outcomes=readings), lost, held)
+    missing = [name for name in needed(problem, old) if name not in readings]
     gone = problem.readings_of([*new.lost, *new.held])
     awaited = [name for name in missing if name not in gone]
     if awaited and not (failed or told.partial):
@@ -89,10 +85,11 @@ def _resolved(record: Record, old: Trial, told: Told) -> Trial:
     new = replace(
         new,
         partial=new.status == TrialStatus.PENDING,
+        withdrawn=False,
         context=problem.checked_context({**old.context, **mapping("context", told.context)}),
         noise={**old.noise, **problem.checked_noise(told.noise)},
     )
-    moved = _applied(record, new, mapping("applied settings", told.applied))
+    moved = applied(record, new, mapping("applied settings", told.applied))
     if old.partial and moved.parameters != old.parameters:
         raise ValueError(
             f"Trial {old.index} is recorded with other settings. To change those, use `correct`."
@@ -100,7 +97,7 @@ def _resolved(record: Record, old: Trial, told: Told) -> Trial:
     return moved
 
 
-def _needed(problem: Problem, trial: Trial) -> list[str]:
+def needed(problem: Problem, trial: Trial) -> list[str]:
     """The readings that complete it. A limit that was added after it ran asks for none."""
     return (
         problem.in_force(trial.index) if has_run(trial) and not trial.earlier else problem
@@ -123,7 +120,7 @@ def _joined(problem: Problem, old: Trial, given: Values) -> dict[str, float]:
     return readings
 
 
-def _with_gaps(problem: Problem, trial: Trial, lost: list[str], held: list[str]) -> Trial:
+def with_gaps(problem: Problem, trial: Trial, lost: list[str], held: list[str]) -> Trial:
     """With what was said of its missing readings. A reading outranks what was said."""
     limits, readings = problem.limit_by_name, trial.outcomes
     _checks.known_names("outcome in `lost`:", lost, problem.all_outcomes)
@@ -146,7 +143,7 @@ def _with_gaps(problem: Problem, trial: Trial, lost: list[str], held: list[str])
     )
 
 
-def _applied(record: Record, trial: Trial, settings: Values) -> Trial:
+def applied(record: Record, trial: Trial, settings: Values) -> Trial:
     """At the settings that it really had, with what the model would have said of those."""
     problem = record.problem
     parameters = problem.checked_parameters({**trial.parameters, **settings})
@@ -165,64 +162,7 @@ def _applied(record: Record, trial: Trial, settings: Values) -> Trial:
     return as_applied(problem, [entry for entry in known if entry is not old], moved)
 
 
-def correct(record: Record, trial: Trial | int, told: Told, veto: bool | None) -> Json:
-    old, problem = find(record, trial), record.problem
-    title = name_of(old).capitalize()
-    if is_open(old):
-        raise ValueError(f"{title} is pending: it has no result to correct. Use `tell`.")
-    new = replace(
-        old,
-        outcomes=_corrected(problem, old.outcomes, mapping("outcomes", told.outcomes)),
-        context=problem.checked_context({**old.context, **mapping("context", told.context)}),
-        noise={**old.noise, **problem.checked_noise(told.noise)},
-    )
-    if veto is not None:
-        if old.status != TrialStatus.CANCELLED:
-            raise ValueError(f"{title} has run, so it cannot have a veto.")
-        new = replace(new, vetoed=flag("veto", veto))
-    if new.outcomes.keys() != old.outcomes.keys():
-        new = _with_further_reading(problem, old, new)
-    lost, held = names("lost", told.lost), names("held", told.held)
-    if (lost or held or told.applied) and not has_run(new):
-        raise ValueError(f"{title} never ran. If it did after all, give its readings too.")
-    new = _applied(
-        record, _with_gaps(problem, new, lost, held), mapping("parameters", told.applied)
-    )
-    if new == old:
-        raise ValueError(f"{title} already has these values: there is nothing to correct.")
-    return {**_event("correction", record, new), "reason": text(told.reason)}
-
-
-def _with_further_reading(problem: Problem, old: Trial, new: Trial) -> Trial:
-    if old.status == TrialStatus.COMPLETED or all(k in new.outcomes for k in _needed(problem, old)):
-        new = replace(new, status=TrialStatus.COMPLETED, partial=False, failure="")
-    elif not old.partial:
-        new = replace(new, status=TrialStatus.FAILED)
-    if old.status == TrialStatus.CANCELLED:  # it ran after all
-        risk = 0.0 if old.home else old.risk or 0.0
-        new = replace(new, risk_taken=max(old.risk_taken, risk), vetoed=False)
-    return new
-
-
-def _corrected(problem: Problem, old: Mapping[str, float], given: Values) -> dict[str, float]:
-    """The worst of some parts follows them, unless it was itself read as worse."""
-    _checks.known_names("outcome", given, list(dict.fromkeys([*problem.all_outcomes, *old])))
-    numbers = {name: _checks.number(f"Outcome {name!r}", v) for name, v in given.items()}
-    touched = [
-        limit for name, limit in problem.derived.items() if {name, *parts_of(limit)} & {*given}
-    ]
-    readings = {**without_derived(touched, old), **numbers}
-    for limit in touched:
-        if limit.outcome not in given and gap_to_parts(limit, readings) < 0:
-            raise ValueError(
-                f"{limit.outcome!r} was read by itself, and a part would now be worse than that "
-                f"reading. Correct {limit.outcome!r} in the same call."
-            )
-    refuse_milder(touched, readings)
-    return with_worst(problem.limits, readings)
-
-
-def _event(kind: str, record: Record, trial: Trial) -> Json:
+def result_event(kind: str, record: Record, trial: Trial) -> Json:
     made = event(kind, [trial])
     if not record.warned_of_overconfidence:
         history = record.with_trials([trial]).history

@@ -1,9 +1,12 @@
 """Handing trials out and taking them back, each as an event for the log."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from botorch_vabo import _checks
 from botorch_vabo.problem import (
+    FIRST_AT_HOME,
+    PLANT_CHECK,
     Problem,
     Trial,
     TrialStatus,
@@ -11,6 +14,7 @@ from botorch_vabo.problem import (
     Values,
     can_be_set,
     checked_value,
+    settings_text,
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study._requests import event, flag, mapping, pending
@@ -23,12 +27,18 @@ def ask(
     current: Values | None,
     fixed: Values | None,
     rounded: bool,
+    *,
+    check: bool = False,
 ) -> Json:
     problem = record.problem
     record.accounts.require_open()
     context, held = problem.checked_context(context), _settable(problem, mapping("`fixed`", fixed))
-    stated = None if current is None else problem.checked_parameters(current)
-    current, rounded = stated or record.moved_to, flag("rounded", rounded)
+    stated = {} if current is None else {"current": problem.checked_parameters(current)}
+    position, rounded = (
+        record.after({"kind": "position", **stated}).position,
+        flag("rounded", rounded),
+    )
+    position.require()
     from botorch_vabo.engine import propose
 
     batch: list[Trial] = []
@@ -40,13 +50,27 @@ def ask(
             context=context,
             slots=slots,
             fixed=held,
-            current=current,
+            current=position,
             rounded=rounded,
+            check=check,
         )
         batch.append(trial)
         if trial.risk is None:  # `home`, and there is no model until it has been read
             break
-    return event("proposals", batch) | ({} if stated is None else {"current": stated})
+    if position.assumed and batch[0].note not in (FIRST_AT_HOME, PLANT_CHECK):
+        doubt = (
+            f"`max_move` counts from the earlier data, at {settings_text(position.places[0])}. If "
+            "the plant stands elsewhere, cancel this trial and say so with `ask(current=...)`."
+        )
+        batch[0] = replace(batch[0], note=f"{batch[0].note} {doubt}".strip())
+    return event("proposals", batch) | stated
+
+
+def state(record: Record, facts: Mapping[str, Values | None]) -> Json:
+    """Where the plant stands, under "current"; and the conditions, under "conditions"."""
+    problem = record.problem
+    checks = {"current": problem.checked_parameters, "conditions": problem.checked_context}
+    return {"kind": "position"} | {k: None if v is None else checks[k](v) for k, v in facts.items()}
 
 
 def _settable(problem: Problem, fixed: Values) -> dict[str, Value]:
@@ -63,17 +87,15 @@ def _settable(problem: Problem, fixed: Values) -> dict[str, Value]:
     return held
 
 
-def rerun(record: Record, trial: Trial, current: Values | None) -> Json | None:
-    """Clear a pending trial to run again, or else withdraw it. None if nothing changes."""
+def rerun(record: Record, trial: Trial) -> Json:
+    """Clear a pending trial to run again, or else cancel it."""
     old = _open(record, trial)
     from botorch_vabo.engine import cleared_to_rerun
 
-    new = cleared_to_rerun(record.problem, record.history, old, current or record.moved_to)
+    new = cleared_to_rerun(record.problem, record.history, old, record.position)
     if new is None:  # It keeps its risk, since it may have run.
         why = "It was left pending, and was not run again: it is no longer known to be admissible."
         return event("result", [replace(old, status=TrialStatus.CANCELLED, failure=why)])
-    if new == old and old.index in record.automatic - record.left_behind:
-        return None
     return event("rerun", [new]) | {"automatic": True}
 
 

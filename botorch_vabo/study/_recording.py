@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 
-from botorch_vabo.problem import Trial, Values, checked_observation
+from botorch_vabo.problem import Trial, Value, Values, checked_observation
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study import _advice, _earlier, _outcomes, _proposals
+from botorch_vabo.study import _advice, _corrections, _earlier, _outcomes, _proposals
 from botorch_vabo.study._outcomes import Told
 from botorch_vabo.study._view import StudyView
 
@@ -52,7 +52,9 @@ class StudyRecording(StudyView):
                 again adds only its new rows.
         """
         new = _earlier.observations_of_rows(self._problem, rows, noise)
-        return self._change(lambda record: _earlier.add(record, new, skip_known=skip_known))
+        return self._change(
+            lambda record: _earlier.add(record, new, table=True, skip_known=skip_known)
+        )
 
     def add_trial(
         self,
@@ -178,12 +180,13 @@ class StudyRecording(StudyView):
         veto: bool | None = None,
         lost: Iterable[str] = (),
         held: Iterable[str] = (),
+        tripped: bool | None = None,
         reason: str = "",
     ) -> Trial:
-        """Replace mistyped values, or add a reading that turned up. See `amendments` for the old.
+        """Replace, add or take back some values of a result. See `amendments` for the old.
 
-        Values that are not named stay. A failed or cancelled trial that gets its last missing
-        reading becomes completed. The ledger follows, which may end or reopen the study.
+        Values that are not named stay. A trial that gets its last missing reading becomes
+        completed, unless it tripped. The ledger follows, which may end or reopen the study.
 
         Args:
             trial: A resolved trial or its index, or an entry of `observations`.
@@ -192,8 +195,10 @@ class StudyRecording(StudyView):
             context: The right conditions.
             noise: The right standard deviations.
             veto: Set or lift the veto of a cancelled trial.
-            lost: Outcomes of a failed trial whose sample was merely lost, as in `tell`.
+            lost: Outcomes whose true value nobody knows. Any reading of them is taken back, and a
+                limit among them is charged as in `fail`.
             held: Limits without a reading that were watched and held.
+            tripped: Whether the plant tripped. Nothing else changes that.
             reason: Why, for the record.
         """
         told = Told(
@@ -205,7 +210,35 @@ class StudyRecording(StudyView):
             held=held,
             reason=reason,
         )
-        return self._change(lambda record: _outcomes.correct(record, trial, told, veto))[0]
+        return self._change(
+            lambda record: _corrections.correct(record, trial, told, veto, tripped)
+        )[0]
+
+    def withdraw(self, trial: Trial | int, *, reason: str = "") -> Trial:
+        """Record that a result was never measured, as one that was entered twice.
+
+        A trial that the study proposed is pending again, and keeps its risk. Anything else leaves
+        the model and the ledger, and stays listed as cancelled. Either is marked `withdrawn`, and
+        `amendments` keeps the result.
+
+        Args:
+            trial: A trial or its index, or an entry of `observations`.
+            reason: Why, for the record.
+        """
+        return self._change(lambda record: _corrections.withdraw(record, trial, reason))[0]
+
+    @property
+    def standing(self) -> dict[str, Value] | None:
+        """The settings at which the plant stands, which `max_move` counts from; None if unknown.
+
+        Results and runs keep it up to date. Set it when someone has moved the plant.
+        """
+        standing = self._record.standing
+        return None if standing is None else dict(standing)
+
+    @standing.setter
+    def standing(self, settings: Values | None) -> None:
+        self._change(lambda record: _proposals.state(record, {"current": settings}))
 
     def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
         """Commit an event, warn of what it shows, and return copies of the trials in it."""

@@ -41,6 +41,10 @@ def find(record: Record, trial: Trial | int) -> Trial:
 
 def _is_copy(given: Trial, known: Trial) -> bool:
     """It may be from before a knob was added, or before the applied settings were told."""
+    if known.withdrawn and was_moved(given):  # a copy from while it had its result
+        return (
+            bool(given.proposed) and dict(given.proposed or {}).items() <= known.parameters.items()
+        )
     if was_moved(known) and given.parameters.items() <= (known.proposed or {}).items():
         known = replace(given, allowance=known.allowance, epsilon=known.epsilon)
     same_terms = all(

@@ -14,6 +14,7 @@ from botorch_vabo.problem import (
     best_reading,
     breach,
     feasible_trials,
+    has_run,
     is_home,
     settings_text,
     start_of,
@@ -58,7 +59,9 @@ def earlier_on_twin(
         )
 
     given = _checked_safe_points(problem, safe_points)
-    logged = [t for t in record.observations if not problem.why_ruled_out(t.parameters)]
+    logged = [
+        t for t in filter(has_run, record.observations) if not problem.why_ruled_out(t.parameters)
+    ]
     origin = _origin(problem, given, logged)
     start = run(origin)
     _require_whole(problem, start)

@@ -132,7 +132,7 @@ class Study(StudyRecording, StudySimulating):
 
         Args:
             context: The present conditions, if the study has contexts.
-            current: The settings now applied, for `max_move`. By default those of the last trial.
+            current: Where the plant stands now, if that is not `standing`.
             fixed: Parameters to hold at these settings, for this trial alone.
             rounded: Give new settings as few digits as will do, for a person to dial. The risk is
                 that of the rounded settings.
@@ -141,6 +141,7 @@ class Study(StudyRecording, StudySimulating):
             FinishedError: If the horizon is used up or a budget is overrun.
             NoSafePointError: If nothing is admissible, what is left of `delta` covers no repeat,
                 and `home` cannot stand in.
+            ValueError: If nobody knows where `max_move` counts from. Pass `current`.
 
         Warns:
             FallbackWarning: If nothing new is admissible, so this is a repeat or `home`.
@@ -264,6 +265,7 @@ class Study(StudyRecording, StudySimulating):
         `ExperimentFailed`, a NaN or missing reading and a lost worker make a failed trial, and
         the run goes on. Any other exception, or Ctrl-C, stops it: experiments still running are
         awaited and recorded, the trial that was hit stays pending, and the exception is raised.
+        SIGTERM and SIGHUP do the same with `SystemExit`, unless your program handles them itself.
 
         Args:
             measure: Takes the settings and any contexts, and returns the outcomes, all by name.
@@ -278,28 +280,30 @@ class Study(StudyRecording, StudySimulating):
             on_pending: What to do with trials that are pending at the start, and so may have
                 run: "raise" an error, "rerun" them, "fail" them, or "keep" them pending. One that
                 is no longer admissible is cancelled, not rerun.
-            current: The settings now applied, for `max_move`. By default those of the last trial.
+            current: Where the plant stands now, if that is not `standing`.
             park: Applies settings to the plant. However the run ends, it is called with the
                 recommendation after a good end, and otherwise with `home` or the safest settings
-                known. Under `max_move` it is called for each step of the way there.
+                known. Under `max_move` it is called for each step of the way there, and of the way
+                to a `home` that is needed as a trial.
             rounded: As in `ask`.
+
+        Raises:
+            AlreadyRunningError: If another run is driving this study.
+            PlantDownError: If two trials in a row fail, and then settings known to be good do too.
         """
-        workers = checked_workers(executor, workers)
-        standing = None if current is None else self._problem.checked_parameters(current)
         run = Run(
-            self,
-            self._journal.read,
-            self._change,
-            measure,
-            executor,
-            workers,
-            context,
-            callback,
-            standing,
-            park,
-            rounded,
+            study=self,
+            journal=self._journal,
+            change=self._change,
+            measure=measure,
+            executor=executor,
+            workers=checked_workers(executor, workers),
+            context=context,
+            callback=callback,
+            park=park,
+            rounded=rounded,
         )
-        run.to_the_end(safe_points, on_pending, progress)
+        run.to_the_end(safe_points, on_pending, current, progress)
         return self.best
 
 
@@ -324,7 +328,7 @@ def _objectives(minimize: Any, maximize: Any) -> list[tuple[str, bool]]:
 
 def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = False) -> list[Trial]:
     """Add those of some checked observations that the study lacks, all or none. Returns them."""
-    add = partial(_earlier.add, observations=observations, skip_known=True)
+    add = partial(_earlier.add, observations=observations, table=True, skip_known=True)
     if not dry_run:
         return study._change(add)
     return [decode_trial(data) for data in (add(study._record) or {}).get("trials", [])]
@@ -333,6 +337,13 @@ def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = Fals
 def revise_to(study: Study, problem: Problem, so_far: Values, reason: str) -> None:
     """Like `Study.revise`, given all of the terms that are to hold."""
     study._change(lambda record: _revisions.revise(record, problem, so_far, reason))
+
+
+def note_conditions(study: Study, context: Values | None, current: Values | None) -> None:
+    """Keep what an `ask` was told of the plant, although it refused. Advice then follows that."""
+    facts = {k: v for k, v in {"conditions": context, "current": current}.items() if v}
+    if facts:
+        study._change(lambda record: _proposals.state(record, facts))
 
 
 def note_plant(study: Study, plant: Mapping[str, str]) -> list[str]:

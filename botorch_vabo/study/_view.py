@@ -143,7 +143,7 @@ class StudyView:
 
     @property
     def amendments(self) -> list[Amendment]:
-        """Every correction, extension, revision and clearing, oldest first."""
+        """Every correction, withdrawal, extension, revision and clearing, oldest first."""
         return deepcopy(list(self._record.amendments))
 
     @property

@@ -80,8 +80,10 @@ def cards(now: Snapshot) -> list[Card]:
 
 def _unforeseen(now: Snapshot, trial: Trial) -> list[str]:
     record = now.record
-    corrections = (entry for entry in record.amendments if entry.kind == "correction")
-    corrected = {name_of(e.new) for e in corrections if trial.time and e.time > trial.time}
+    amended = (
+        e for key, each in record.amended.items() if key != (False, trial.index) for e in each
+    )
+    corrected = {name_of(e.new) for e in amended if trial.time and e.time > trial.time}
     later = list(filter(has_run, record.history[len(record.before(trial)[1]) + 1 :]))
     broke = [name_of(t) for t in later if record.problem.breaks_a_limit(t.outcomes)]
     trips = [name_of(t) for t in later if tripped(t)]

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from botorch_vabo._errors import (
     NoSafePointError,
     SurpriseWarning,
 )
-from botorch_vabo.problem import Trial, TrialStatus, is_in_range, text_of
+from botorch_vabo.problem import Trial, TrialStatus, is_in_range, is_open, name_of, text_of
 from botorch_vabo.report import facts, sentences
 from botorch_vabo.storage import Record, UncertainWrite
 from botorch_vabo.study import (
@@ -21,16 +22,17 @@ from botorch_vabo.study import (
     Guarded,
     add_unknown,
     new_surprises,
+    note_conditions,
     record_of,
-    where_to_park,
 )
-from botorch_vabo.web import _entries, _forms, _stamps
+from botorch_vabo.web import _entries, _forms, _stamps, _state
 from botorch_vabo.web._entries import Mistyped, Reader, Typed
 from botorch_vabo.web._notices import Notice, Recent, Refusal
 from botorch_vabo.web._source import Snapshot, Source
 from botorch_vabo.web._stamps import Stale
 
 ACTIONS = ("ask", "answer", "correct", "measure", "import")
+_RECENT = 3  # results, among which a double entry is looked for
 _KEPT = 200  # notices; far more than all open tabs show
 # The page has asked about these before saving, or shows them for as long as they hold.
 _SHOWN_ELSEWHERE = (SurpriseWarning, FallbackWarning, CalibrationWarning)
@@ -70,7 +72,13 @@ class Desk:
             return self._record(now, form, _call(action, now, form, subject), require)
         except Stale:
             why = "That form was out of date: the study had changed since it was shown."
-            return _refused(f"{why} Nothing was changed. This page shows how it stands now.", typed)
+            notice = _refused(
+                f"{why} Nothing was changed. This page shows how it stands now.", typed
+            )
+            with suppress(OSError, ValueError):
+                if known := _state.already_recorded(self._source.snapshot(), subject):
+                    return replace(notice, lines=[*notice.lines, known])
+            return notice
         except UncertainWrite as error:
             return replace(_refused(str(error), typed), heading="Perhaps not saved")
         except OSError as error:
@@ -80,12 +88,11 @@ class Desk:
             return Notice(kind="mistake", lines=[str(error)], typed=typed, faults=faults)
 
     def _ask(self, now: Snapshot, form: Reader, require: Callable[[Record], None]) -> Notice:
-        call = _forms.ask(now.study, form)
+        call, conditions, current = _forms.ask(now.study, form)
         form.finish()
-        again = Reader(form.problem, form.typed)  # so that no doubt is gathered twice
-        conditions = again.values("condition", form.problem.contexts)
-        moved = again.values("current", form.problem.tuned, now.record.standing)
-        if question := _question(form, [*form.doubts, *_outside(now, conditions | moved)]):
+        presumed = now.record.position.presumed
+        moved = {k: v for k, v in (current or {}).items() if presumed.get(k) != v}
+        if question := _question(form, [*form.doubts, *_outside(now, {**conditions, **moved})]):
             return question
         if now.objection:
             return Notice(kind="refused", lines=["First settle the study file, as it says above."])
@@ -93,15 +100,12 @@ class Desk:
         try:
             call(study)
         except (FinishedError, NoSafePointError) as error:
-            then = Draft(study, catch_up=False)
-            well = isinstance(error, FinishedError) and not facts.overrun(then)
-            parking = where_to_park(
-                record_of(then), ended_well=well, context=conditions, rounded=True
-            )
-            leave = sentences.where_to_leave(then, parking, now.units)
+            note_conditions(study, conditions, current)
+            then, well = Draft(study, catch_up=False), isinstance(error, FinishedError)
+            leave = _state.where_to_leave(replace(now, study=then), ended_well=well)
             refusal = Refusal(why=str(error), leave=leave, version=then.version)
-            return Notice(kind="refused", refusal=refusal)
-        return Notice(kind="saved", warnings=_warnings(study))
+            return Notice(kind="refused", refusal=refusal, version=then.version)
+        return Notice(kind="saved", warnings=_warnings(study), version=_version(study))
 
     def _record(
         self, now: Snapshot, form: Reader, call: _forms.Call, require: Callable[[Record], None]
@@ -124,12 +128,13 @@ class Desk:
             warnings=[*_warnings(study), *asked.lines, *asked.warnings],
             experiment=_stamps.key_of(trial),
             refusal=asked.refusal,
+            version=asked.version or after.version,
         )
 
     def _go_on(self, now: Snapshot) -> Notice:
         """Ask for the next trial, unless another is waiting or somebody else just did."""
         record = now.record
-        if record.accounts.stop_reason or record.accounts.open:
+        if record.accounts.stop_reason or record.accounts.open or record.position.doubt:
             return _NOT_ASKED
         stamp = _stamps.stamp(record, _stamps.NEXT)
         require = partial(_stamps.require, about=_stamps.NEXT, expected=stamp)
@@ -148,7 +153,9 @@ class Desk:
         study = Guarded(self._source.stored(), require)
         count = len(add_unknown(study, preview.log.observations))
         line = f"Imported {count} earlier observation{'' if count == 1 else 's'}."
-        return Notice(kind="saved", lines=[line], warnings=_warnings(study))
+        return Notice(
+            kind="saved", lines=[line], warnings=_warnings(study), version=_version(study)
+        )
 
 
 def _call(action: str, now: Snapshot, form: Reader, subject: str) -> _forms.Call:
@@ -173,10 +180,23 @@ def _doubts(now: Snapshot, trial: Trial, after: Draft) -> list[str]:
     known = {**old.parameters, **old.context} if old else {}
     inputs = {k: v for k, v in {**trial.parameters, **trial.context}.items() if known.get(k) != v}
     found = [*map(str, new_surprises(before, record_of(after), [trial])), *_outside(now, inputs)]
+    found += _copies(now, trial) if old is None or is_open(old) else []
     found += _wild_noise(after, trial, old.noise if old else {})
     if found and facts.overrun(after) and not before.accounts.overrun:
         found.append(f"If this is right, the study stops: {after.stop_reason}.")
     return found
+
+
+def _copies(now: Snapshot, trial: Trial) -> list[str]:
+    """A result may be typed on two screens, or again into the form of the next trial."""
+    before = [other for other in now.record.history if other.outcomes][-_RECENT:]
+    is_repeat = trial.epsilon is not None
+    return [
+        f"These readings are already recorded, as those of {name_of(other)}."
+        for other in before
+        if other.outcomes == trial.outcomes
+        and (other.parameters != trial.parameters if is_repeat else other.context == trial.context)
+    ][-1:]
 
 
 def _wild_noise(after: Draft, trial: Trial, known: Mapping[str, float]) -> Iterator[str]:
@@ -215,6 +235,10 @@ def _refused(why: str, typed: Typed) -> Notice:
     values = _entries.entered(typed, ["reading"])
     lines = [why, *([f"You had entered: {values}."] if values else [])]
     return Notice(kind="refused", lines=lines, typed=typed)
+
+
+def _version(study: Guarded) -> str:
+    return Draft(study, catch_up=False).version
 
 
 def _warnings(study: Guarded) -> list[str]:

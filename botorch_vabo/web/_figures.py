@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from botorch_vabo import report
 from botorch_vabo.report import facts
 from botorch_vabo.report.svg import svg_of
-from botorch_vabo.web import _state
 from botorch_vabo.web._source import Snapshot
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ _DRAWING = threading.Lock()  # Matplotlib's settings are shared by all threads
 def figures(now: Snapshot) -> dict[str, tuple[str, Callable[[], "Figure"]]]:
     """Those that apply to this study, by name, each with its title."""
     study, units = now.study, now.units
-    context = _state.latest_conditions(now) or None
+    context = now.record.conditions or None
     known = {
         "progress": ("Progress", lambda: report.plot_progress(study, units=units)),
         "front": ("Front of the objectives", lambda: report.plot_front(study, units=units)),

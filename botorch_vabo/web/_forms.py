@@ -3,27 +3,40 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from botorch_vabo.problem import Trial, TrialStatus
+from botorch_vabo.problem import Trial, TrialStatus, Values, settings_text
 from botorch_vabo.report import facts
+from botorch_vabo.report.tables import SETTING_DIGITS
 from botorch_vabo.study import Study, record_of
-from botorch_vabo.web._entries import Reader
+from botorch_vabo.web._entries import Reader, key_of
 
 Call = Callable[[Study], Trial]
 _IF_MISSING = "If there is no such reading, say why under “A reading is missing”."
 
 
-def ask(study: Study, form: Reader) -> Callable[[Study], list[Trial]]:
-    problem, standing = form.problem, record_of(study).standing or {}
+def ask(study: Study, form: Reader) -> tuple[Call, Values, Values | None]:
+    """The call; and the conditions and the position that it passes."""
+    problem, position = form.problem, record_of(study).position
+    presumed = position.presumed
     form.require("condition", problem.contexts)
     context = form.values("condition", problem.contexts)
-    moved = form.values("current", problem.tuned, standing)
+    moved = form.values("current", problem.tuned, presumed)
     fixed = form.values("fixed", problem.tuned)
     if not (count := form.text("count") or "1").isdecimal():
         raise ValueError(f"The number of trials must be a whole number, got {count!r}.")
-    current = {**standing, **moved} if moved or "stands" in form.typed else None
-    return lambda study: study.ask_batch(
-        int(count), context, current=current, fixed=fixed, rounded=True
-    )
+    current = None
+    if moved or position.doubt or "stands" in form.typed:
+        unknown = [name for name in problem.tuned if name not in presumed]
+        form.require("current", unknown, "Nobody knows where the plant stands: look at it.")
+        current = {**presumed, **moved}
+    elif position.assumed:
+        where = settings_text(presumed, SETTING_DIGITS)
+        form.doubts.append(f"By the earlier data, the plant now stands at {where}.")
+        current = presumed
+
+    def call(study: Study) -> Trial:
+        return study.ask_batch(int(count), context, current=current, fixed=fixed, rounded=True)[0]
+
+    return call, context, current
 
 
 def answer(study: Study, form: Reader, trial: Trial) -> Call:
@@ -72,18 +85,26 @@ def measure(study: Study, form: Reader) -> Call:
 
 
 def correct(study: Study, form: Reader, trial: Trial) -> Call:
-    problem, veto = form.problem, "veto" in form.typed
-    readings = form.values("reading", [*problem.all_outcomes, *trial.outcomes], trial.outcomes)
+    problem, veto, tripped = form.problem, "veto" in form.typed, "tripped" in form.typed
+    which, reason = trial if trial.earlier else trial.index, form.text("reason")
+    if form.button == "withdraw":
+        return lambda study: study.withdraw(which, reason=reason)
+    lost = form.ticked("lost", problem.outcomes)
+    # The field of a reading that is taken back may be cleared, or left as it is.
+    cleared = {name for name in lost if not form.text(key_of("reading", name))}
+    names = [name for name in (*problem.all_outcomes, *trial.outcomes) if name not in cleared]
+    readings = form.values("reading", names, trial.outcomes)
     changes: Mapping[str, Any] = {
         "parameters": form.values("setting", problem.tuned, trial.parameters),
         "context": form.values("condition", problem.contexts, trial.context),
         "noise": form.values("noise", problem.outcomes, trial.noise),
-        "lost": form.ticked("lost", problem.outcomes),
+        "lost": lost,
+        "tripped": tripped if "about_trip" in form.typed and tripped != trial.tripped else None,
         "held": form.ticked("held", problem.limit_by_name),
         "veto": veto if trial.status == TrialStatus.CANCELLED and veto != trial.vetoed else None,
-        "reason": form.text("reason"),
+        "reason": reason,
     }
-    return lambda study: study.correct(trial if trial.earlier else trial.index, readings, **changes)
+    return lambda study: study.correct(which, readings, **changes)
 
 
 def _told(form: Reader, awaited: Collection[str], *, failed: bool) -> dict[str, Any]:
@@ -95,6 +116,10 @@ def _told(form: Reader, awaited: Collection[str], *, failed: bool) -> dict[str, 
         if partial or lost:
             raise ValueError("If the plant tripped, no reading is lost or still to come.")
         return {**told, "reason": reason}
+    if form.text("trip_open"):
+        raise ValueError(
+            "“The plant tripped” is open. If it did, use “Record as failed”. If not, close that."
+        )
     if reason:
         raise ValueError("You wrote why the plant tripped. Use “Record as failed”, or clear that.")
     if not partial:

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from botorch_vabo.logs import MAX_BYTES
 from botorch_vabo.problem import TrialStatus, is_open, name_of, text_of
-from botorch_vabo.report import facts, sentences, tables
+from botorch_vabo.report import advice, facts, sentences, tables
 from botorch_vabo.web import _cards, _entries, _figures, _stamps, _state, _wording
 from botorch_vabo.web._guards import Access
 from botorch_vabo.web._notices import Notice
@@ -65,6 +65,7 @@ class Pages:
             "most_bytes": MAX_BYTES,
             "field_key": _entries.key_of,
             "facts": facts,
+            "advice": advice,
             "sentences": sentences,
             "tables": tables,
             "state": _state,
@@ -79,8 +80,10 @@ class Pages:
         wrong = None if self._access.read_only else _stamps.find(record, correct)
         started = record.trials or any(t.status == TrialStatus.COMPLETED for t in record.history)
         refusal = notice.refusal if notice else None
-        if refusal and refusal.version != now.study.version:
+        if refusal and (refusal.version != now.study.version or now.objection):
             refusal = None
+        if notice and notice.kind == "saved" and notice.version != now.study.version:
+            notice = None  # as after Back: what it says of costs and trials may no longer hold
         return self._render(
             "page.html",
             now,

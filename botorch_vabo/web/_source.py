@@ -1,6 +1,6 @@
 """What the page needs from whoever knows the study file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -16,6 +16,7 @@ class Snapshot:
 
     Attributes:
         objection: Why no new trial may be asked for, if the study file gives cause.
+        changed: The tables in which the study file differs, if that outdates any advice.
         reminder: What the study file asks for and the study still lacks, such as a twin's runs.
         version: Differs whenever the page would.
     """
@@ -24,6 +25,7 @@ class Snapshot:
     version: str
     title: str
     objection: str
+    changed: Collection[str] = ()
     reminder: str
     units: Mapping[str, str]
     safe_points: Sequence[Values]

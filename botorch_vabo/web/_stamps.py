@@ -33,15 +33,20 @@ def stamp(record: Record, about: str) -> str:
     if about == NEXT:
         latest = [trial.timestamp for trial in record.trials[-1:]]
         still_open = [trial.index for trial in record.accounts.open]
-        state = len(record.trials), latest, still_open, record.standing
+        state = (
+            len(record.trials),
+            latest,
+            still_open,
+            record.position.places,
+            record.position.anywhere,
+        )
     elif about == MEASUREMENT:
         unplanned = sum(map(is_unplanned, record.trials))
         state = record.observations[-1:], unplanned, record.problem.inputs
     else:
         # A second correction may bring the first values back, but not the count.
-        changed = (entry.new for entry in record.amendments if entry.kind == "correction")
-        corrections = sum(key_of(trial) == about for trial in changed)
         trial = find(record, about)
+        corrections = trial and len(record.amended.get((trial.earlier, trial.index), ()))
         state = trial, corrections, trial is not None and trial.index in record.automatic
     return digest(about, list(record.problem.inputs), record.problem.all_outcomes, state)
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, surprises
-from botorch_vabo.report import facts, sentences, tables
+from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, name_of, surprises
+from botorch_vabo.report import advice, facts, sentences, tables
 from botorch_vabo.report.result import Result
 from botorch_vabo.report.twin import twin_sentences
-from botorch_vabo.study import safe_points_to_measure, where_to_park
+from botorch_vabo.study import safe_points_to_measure
 from botorch_vabo.web import _stamps
 from botorch_vabo.web._source import Snapshot
 
@@ -86,15 +86,13 @@ def first_settings(now: Snapshot) -> Mapping[str, Value]:
     return {}
 
 
-def latest_conditions(now: Snapshot) -> Mapping[str, Value]:
-    return next((t.context for t in reversed(now.record.history) if has_run(t)), {})
-
-
 def gains(now: Snapshot) -> list[str]:
     """This and the two below fit the model, so the page shows the next trial without them."""
+    if {*now.changed} - {"home"}:
+        return ["Not shown until the study file is settled."]
     if now.study.best_reading is None:
         return [facts.why_no_best(now.study)]
-    result = Result.of(now.study, latest_conditions(now))
+    result = Result.of(now.study, now.record.conditions)
     return result.gains(now.units) if result else ["No settings are known to be feasible now."]
 
 
@@ -105,6 +103,27 @@ def twin(now: Snapshot) -> tuple[Mapping[str, str], list[str]]:
     return verdicts, twin_sentences(now.study, agreements, now.units)
 
 
-def where_to_leave(now: Snapshot) -> str:
-    parking = where_to_park(now.record, ended_well=not now.record.accounts.overrun, rounded=True)
-    return sentences.where_to_leave(now.study, parking, now.units)
+def where_to_leave(now: Snapshot, *, ended_well: bool = True) -> str:
+    return advice.where_to_leave(
+        now.study, now.units, ended_well=ended_well, changed=now.changed
+    ).text
+
+
+def already_recorded(now: Snapshot, about: str) -> str:
+    """What has answered a form that is out of date, so that nobody enters it twice."""
+    record = now.record
+    unasked = [trial for trial in record.history if trial.epsilon is None]
+    trial = unasked[-1] if about == _stamps.MEASUREMENT and unasked else _stamps.find(record, about)
+    if trial is None or not has_run(trial):
+        return ""
+    values = sentences.inline({**trial.parameters, **trial.outcomes}, now.units)
+    verdict = tables.verdict(trial, met_limits(record.problem.limit_by_name, trial))
+    return (
+        f"{name_of(trial).capitalize()} is already recorded ({verdict}): {values}. If that is the "
+        "same measurement, do not enter it again. If it is wrong, use “Correct” in the history."
+    )
+
+
+def latest_subjects(now: Snapshot) -> list[str]:
+    """What the forms were about that an open page may still show."""
+    return [_stamps.MEASUREMENT, *map(_stamps.key_of, now.record.history[-LATEST:])]

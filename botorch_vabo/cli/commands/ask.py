@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 from botorch_vabo._errors import FinishedError, NoSafePointError
 from botorch_vabo.cli import _leaving, _live, _show, _twin_status, _values
-from botorch_vabo.cli._reply import Exit, Refusal, Reply
+from botorch_vabo.cli._reply import Exit, Refusal, Reply, quoted
 from botorch_vabo.report import facts
-from botorch_vabo.study import record_of
+from botorch_vabo.study import note_conditions, record_of
 
 
 def main(args: Namespace) -> Reply:
@@ -29,11 +29,17 @@ def main(args: Namespace) -> Reply:
     if not study.finished:
         _twin_status.remind(file, study)
     with _leaving.advised_on_error(file, study, context, (FinishedError, NoSafePointError)):
-        trials = study.ask_batch(args.batch, context, current=current, fixed=fixed, rounded=True)
+        try:
+            trials = study.ask_batch(
+                args.batch, context, current=current, fixed=fixed, rounded=True
+            )
+        except NoSafePointError:
+            note_conditions(study, context, current)
+            raise
     readings = _values.usage(facts.readings(study))
     blocks = [
         f"{_show.proposal(study, trial, file.units)}\n\n"
-        f"Record its result with: vabo tell {file.path} {trial.index} {readings}"
+        f"Record its result with: vabo tell {quoted(file.path)} {trial.index} {readings}"
         for trial in trials
     ]
     if len(trials) < args.batch and study.stop_reason:

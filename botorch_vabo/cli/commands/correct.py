@@ -1,4 +1,4 @@
-"""`vabo correct`: replace a wrong value, or add one."""
+"""`vabo correct`: replace a wrong value, add one, or take one back."""
 
 from argparse import Namespace
 
@@ -9,14 +9,9 @@ from botorch_vabo.study import record_of
 
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
-    target = args.trial
-    if args.observation:
-        if not 0 <= target < len(known := study.observations):
-            raise ValueError(f"Unknown observation {target}: the study has {len(known)}.")
-        target = known[target]
     before, (settings, context, readings) = record_of(study), _values.experiment(study, args.values)
     trial = study.correct(
-        target,
+        _live.named_experiment(study, args),
         readings,
         parameters=settings,
         context=context,
@@ -24,6 +19,7 @@ def main(args: Namespace) -> Reply:
         held=args.held,
         noise=_values.noise(study, args.noise),
         veto=args.veto,
+        tripped=args.tripped,
         reason=args.reason,
     )
     return _live.recorded(file, study, trial, before)

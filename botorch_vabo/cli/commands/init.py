@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from botorch_vabo.cli._reply import Reply
+from botorch_vabo.cli._reply import Reply, quoted
 from botorch_vabo.cli._study_file import FORMAT_VERSION
 from botorch_vabo.problem import MAX_PARAMETERS
 
@@ -124,7 +124,7 @@ path = {path}
 def main(args: Namespace) -> Reply:
     path = args.study
     if path.suffix.lower() == ".fmu":
-        raise ValueError(f"To start from an FMU, write: vabo init --fmu {path}")
+        raise ValueError(f"To start from an FMU, write: vabo init --fmu {quoted(path)}")
     if path.exists():
         raise ValueError(f"{path} already exists, and is never overwritten. Give another name.")
     if args.fmu is None:

@@ -40,7 +40,7 @@ def main(args: Namespace) -> Reply:
     }
     picture = _picture(file, args.output)
     with ExitStack() as stack:
-        _workers.stop_on_sigterm(stack)
+        _workers.stop_on_signals(stack)
         twin, executor = _with_executor(open_twin(file, study, stack), args, stack)
         try:
             rehearsal = rehearse(

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from botorch_vabo.cli import _show, _store, _values
-from botorch_vabo.cli._reply import Reply
+from botorch_vabo.cli._reply import Reply, quoted
 from botorch_vabo.report import tables
 from botorch_vabo.study import record_of, revise_to
 
@@ -27,7 +27,7 @@ def main(args: Namespace) -> Reply:
     if missing := [name for name in added if name not in so_far]:
         raise ValueError(
             f"The experiments so far need a value for what is new. Give the one that each has had "
-            f"until now: vabo revise {file.path} {_values.usage(missing)}"
+            f"until now: vabo revise {quoted(file.path)} {_values.usage(missing)}"
         )
     try:
         revise_to(study, record_of(wanted).problem, so_far, args.reason)

@@ -4,7 +4,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.report import facts
+from botorch_vabo.storage import FileLog
 from botorch_vabo.study import Study, note_plant, record_of, safe_points_to_measure
 
 
@@ -42,7 +43,8 @@ def main(args: Namespace) -> Reply:
             "[program]. For a live plant, use `vabo ask` and `vabo tell`."
         )
     _workers.check_count(args.workers)
-    before = len(study.amendments)
+    with FileLog(file.storage).driving() if file.storage.exists() else nullcontext():
+        before = len(study.amendments)  # a second run is refused before it touches the plant
     if not study.finished:
         study = _tune(file, study, args)
     code = _show.exit_code(study) or (Exit.OK if study.finished else Exit.PENDING)
@@ -50,7 +52,8 @@ def main(args: Namespace) -> Reply:
         key for entry in study.amendments[before:] if entry.kind == "plant" for key in entry.new
     ]
     data = {**_show.status_data(study), "plant_changed": changed}
-    return _leaving.advised(Reply(_show.status_text(study, file.units), data, code), file, study)
+    reply = Reply(_show.status_text(study, file.units), data, code)
+    return _leaving.advised(reply, file, study, after_run=True)
 
 
 def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
@@ -67,10 +70,16 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
     if current is not None:
         current = record_of(study).problem.checked_parameters(current)
     with ExitStack() as stack:
-        _workers.stop_on_sigterm(stack)
+        _workers.stop_on_signals(stack)
         with located(file.path):
             # As `Study.run` will, but before the plant is started and the study is stored.
-            safe_points_to_measure(record_of(study), file.safe_points, current, "[[safe_points]]")
+            safe_points_to_measure(
+                record_of(study),
+                file.safe_points,
+                current,
+                "[[safe_points]]",
+                walks_home=file.plant.park is not None,
+            )
             plant = _ready_plant(file, study, conditions, stack)
             if sensor is not None:
                 check(sensor, [])
@@ -86,7 +95,9 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
                 stacklevel=1,
             )
         _twin_status.remind(file, study)
-        stack.enter_context(_leaving.advised_on_error(file, study, conditions or None))
+        stack.enter_context(
+            _leaving.advised_on_error(file, study, conditions or None, after_run=True)
+        )
         try:
             study.run(
                 _Experiment(plant, conditions),

@@ -47,13 +47,15 @@ class Served:
 
     def __init__(self, path: Path) -> None:
         self._file = _store.read(path)
-        self._study = _store.view(self._file)
-        self._lock = threading.Lock()
+        # A file that no longer matches is no reason to refuse: the page says how to settle that.
+        self._study = (_store.stored if self._file.storage.exists() else _store.blank)(self._file)
+        self._lock, self._written = threading.Lock(), False
 
     def snapshot(self) -> Snapshot:
         with self._lock:
             objection = self._reread()
             file, study = self._file, self._draft()
+        changed = _store.UNREADABLE if objection else _store.changed_tables(file, study)
         if file.definition is not None and not objection:
             try:
                 _store.require_match(file, study, takes_results=True)
@@ -68,6 +70,7 @@ class Served:
             units=file.units,
             safe_points=file.safe_points,
             objection=objection,
+            changed=changed,
             reminder=reminder,
             version=hashlib.sha256(repr(state).encode()).hexdigest(),
         )
@@ -79,6 +82,7 @@ class Served:
                     self._study = _store.create(self._file)
                 except Refusal as refusal:  # another process has just made another study there
                     raise ValueError(str(refusal)) from None
+            self._written = True
             return self._study
 
     def read_log(self, path: Path, options: list[str], study: Study) -> Log:
@@ -98,9 +102,18 @@ class Served:
             return str(error)
         return ""
 
+    def _has_data(self) -> bool:
+        return self._written or bool(record_of(Draft(self._study, catch_up=False)).history)
+
     def _draft(self) -> Draft:
         file = self._file
         if file.definition is not None and not file.storage.exists():
+            if self._study.storage == file.storage.resolve() and self._has_data():
+                raise FileNotFoundError(
+                    f"{file.storage} is gone, and it held this study's results and budget. Put it "
+                    f"back, or give its new place as `storage` in {file.path}. To begin a new "
+                    "study instead, start `vabo serve` again."
+                )
             self._study = _store.blank(file)
             return Draft(self._study)
         if self._study.storage == file.storage.resolve():

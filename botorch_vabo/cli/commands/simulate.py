@@ -95,7 +95,7 @@ def _run(file: StudyFile, study: Study, args: Namespace) -> tuple[Study, Reply]:
     if not (args.clear or args.keep) and _twin_status.changes(file, study):
         raise Refusal(_twin_status.to_do(file, study), Exit.MISMATCH)
     with ExitStack() as stack:
-        _workers.stop_on_sigterm(stack)
+        _workers.stop_on_signals(stack)
         twin = open_twin(file, study, stack)
         assert file.twin is not None
         total = args.runs or file.twin.runs

@@ -4,17 +4,19 @@ from argparse import Namespace
 from dataclasses import replace
 
 from botorch_vabo.cli import _leaving, _live, _show, _twin_status, _values
-from botorch_vabo.cli._reply import Reply
+from botorch_vabo.cli._reply import Reply, quoted
 from botorch_vabo.report import facts
+from botorch_vabo.report.advice import where_it_stands
 
 
 def main(args: Namespace) -> Reply:
     file, study = _live.open_study(args)
     twin = _twin_status.described(file, study)
     blocks = [_show.status_text(study, file.units), twin.text, *_live.about_best(file, study)]
+    blocks.append(where_it_stands(study, file.units) if facts.history(study) else "")
     text = "\n\n".join(filter(None, blocks))
     reply = Reply(text, {**_show.status_data(study), **twin.data}, _show.exit_code(study))
     if study.finished and not facts.overrun(study):  # the recommendation is slow to work out
-        command = f"vabo recommend {file.path} {_values.usage(study.contexts)}".rstrip()
+        command = f"vabo recommend {quoted(file.path)} {_values.usage(study.contexts)}".rstrip()
         return replace(reply, text=f"{text}\n\nTo see where to leave the plant: {command}")
     return _leaving.advised(reply, file, study) if study.finished else reply

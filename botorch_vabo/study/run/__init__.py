@@ -10,12 +10,14 @@ from botorch_vabo.study.run._executors import (
     withdraw,
 )
 from botorch_vabo.study.run._loop import Run
+from botorch_vabo.study.run._moves import PARKED
 from botorch_vabo.study.run._parking import Parking, where_to_park
 from botorch_vabo.study.run._results import failure_of, sort_readings
 from botorch_vabo.study.run._safe_points import not_safe, safe_points_to_measure
-from botorch_vabo.study.run._signals import noted_on, uninterrupted
+from botorch_vabo.study.run._signals import noted_on, stopping_on_signals, uninterrupted
 
 __all__ = [
+    "PARKED",
     "Measure",
     "Parking",
     "Run",
@@ -28,6 +30,7 @@ __all__ = [
     "noted_on",
     "safe_points_to_measure",
     "sort_readings",
+    "stopping_on_signals",
     "submit",
     "uninterrupted",
     "where_to_park",

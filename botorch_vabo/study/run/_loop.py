@@ -3,22 +3,31 @@
 import logging
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
-from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values
-from botorch_vabo.storage import Json, Record, UncertainWrite
+from botorch_vabo.problem import (
+    Problem,
+    Trial,
+    TrialStatus,
+    Value,
+    Values,
+    is_home,
+    is_vetoed,
+    too_far,
+)
+from botorch_vabo.storage import Journal, Json, Record, UncertainWrite
 from botorch_vabo.study import _earlier, _outcomes, _proposals
-from botorch_vabo.study.run import _executors
-from botorch_vabo.study.run._parking import leave_plant
+from botorch_vabo.study.run import _executors, _moves, _outages
 from botorch_vabo.study.run._results import failure_of, sort_readings
 from botorch_vabo.study.run._safe_points import safe_points_to_measure
-from botorch_vabo.study.run._signals import noted_on, uninterrupted
+from botorch_vabo.study.run._signals import noted_on, stopping_on_signals, uninterrupted
 
 logger = logging.getLogger("botorch_vabo")
 _POLL = 1.0  # seconds between looks at the study, which another process may have ended
@@ -29,78 +38,105 @@ class Recorder(Protocol):
     """The calls of `Study` through which a run changes it."""
 
     def tell(self, trial: Trial, outcomes: Values, *, context: Values) -> Trial: ...
-    def fail(self, trial: Trial, *, reason: str) -> Trial: ...
     def cancel(self, trial: Trial) -> Trial: ...
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Run:
     study: Recorder
-    read: Callable[[], Record]
+    journal: Journal
     change: Callable[[Callable[[Record], Json | None]], list[Trial]]
     measure: _executors.Measure
     executor: Executor | None
     workers: int
     context: Callable[[], Values] | None
     callback: Callable[[Trial], object] | None
-    current: Mapping[str, Value] | None  # where the plant stands, until this run has moved it
     park: Callable[[dict[str, Any]], object] | None
     rounded: bool
-    _last_started: Mapping[str, Value] | None = None
     _refused: bool = False  # no trial could be added, and no result has come in since
     _waiting: deque[Trial] = field(default_factory=deque)
     _running: dict[Future[Any], Trial] = field(default_factory=dict)
     _inherited: set[int] = field(default_factory=set)  # these may have run before
+    _plant_checks: set[int] = field(default_factory=set)  # the trials that test if the plant works
+
+    def read(self) -> Record:
+        return self.journal.read()
 
     def to_the_end(
-        self, safe_points: Iterable[Values] | None, on_pending: str, progress: bool
+        self,
+        safe_points: Iterable[Values] | None,
+        on_pending: str,
+        current: Values | None,
+        progress: bool,
     ) -> None:
         from tqdm import tqdm
 
-        record = self.read()
-        self._check(record.problem, on_pending)
         if isinstance(safe_points, Iterator):
             safe_points = list(safe_points)
-        for doubt in safe_points_to_measure(record, safe_points, self.current)[1]:
-            warnings.warn(doubt, ReadingWarning, stacklevel=3)
-        self._take_over(record, on_pending)
-        with tqdm(
-            total=record.problem.horizon,
-            initial=_resolved(record),
-            unit="trial",
-            disable=not progress,
-        ) as self._bar:
-            try:
-                # Planned anew each time, since a reading may rule out what is left of the list.
-                while left := safe_points_to_measure(self.read(), safe_points, self.current)[0]:
-                    self._measure_safe_point(left[0])
-                while self._step():
-                    pass
-            except BaseException as error:
+        with self.journal.log.driving(), stopping_on_signals(lambda n: SystemExit(128 + n)):
+            record = self._begin(safe_points, on_pending, current)
+            with tqdm(
+                total=record.problem.horizon,
+                initial=_resolved(record),
+                unit="trial",
+                disable=not progress,
+            ) as self._bar:
                 try:
-                    self._wind_down(error)
-                finally:
-                    with noted_on(error):
-                        self._park(record, completed=False)
-                raise
-        self._park(record, completed=True)
+                    # Planned anew each time, since a reading may rule out what is left of the list.
+                    while left := self._safe_points(self.read(), safe_points)[0]:
+                        self._measure_safe_point(left[0])
+                    while self._step():
+                        pass
+                except BaseException as error:
+                    try:
+                        self._wind_down(error)
+                    finally:
+                        with noted_on(error), uninterrupted():
+                            if where := self._park(ended_well=False):
+                                error.add_note(where)
+                    raise
+                with uninterrupted():
+                    self._park(ended_well=True)
 
-    def _park(self, record: Record, *, completed: bool) -> None:
-        """`record` is an older one, which serves if the study can no longer be read."""
+    def _begin(
+        self, safe_points: Iterable[Values] | None, on_pending: str, current: Values | None
+    ) -> Record:
+        """All that can refuse the run comes before its first change."""
+        record = self.read()
+        self._check(record.problem, on_pending)
+        stated = None if current is None else record.problem.checked_parameters(current)
+        for doubt in self._safe_points(record, safe_points, stated)[1]:
+            warnings.warn(doubt, ReadingWarning, stacklevel=4)
+        if not stated and (self.park or not record.accounts.finished):
+            record.position.require()
+        self._take_over(record, on_pending)
+        if stated:
+            _moves.note(self.journal, current=stated)
+        return self.read()
+
+    def _safe_points(
+        self, record: Record, listed: Iterable[Values] | None, current: Values | None = None
+    ) -> tuple[list[dict[str, Value]], list[str]]:
+        return safe_points_to_measure(record, listed, current, walks_home=self.park is not None)
+
+    def _park(self, *, ended_well: bool) -> str:
+        """Says where, if it can park."""
         if self.park is None:
-            return
-        with uninterrupted():
-            with suppress(OSError):
-                record = self.read()
-            leave_plant(
-                record,
-                self.park,
-                self._last_started or self.current or record.standing,
-                self._conditions,
-                lambda settings: self.change(lambda _: {"kind": "parking", "current": settings}),
-                ended_well=completed and not record.accounts.overrun,
-                rounded=self.rounded,
-            )
+            return ""
+        mover = _moves.Mover(self.journal, self.park)
+        return mover.leave(self._conditions, ended_well=ended_well, rounded=self.rounded)
+
+    def _walk_home(self) -> bool:
+        """Whether `home` was out of reach, and the plant has been taken there."""
+        record = self.read()
+        problem, home = record.problem, record.problem.home
+        if self.park is None or home is None or is_vetoed(problem, record.history, home):
+            return False
+        if not any(too_far(problem, origin, home) for origin in record.position.origins()):
+            return False
+        logger.warning("`home` is needed, and beyond `max_move`. The plant goes there in steps.")
+        _moves.Mover(self.journal, self.park).walk(home)
+        return True
 
     def _check(self, problem: Problem, on_pending: str) -> None:
         if not callable(self.measure):
@@ -126,7 +162,7 @@ class Run:
             )
         for trial in pending:
             if on_pending == "fail":
-                self.study.fail(trial, reason="It was left pending by an earlier run.")
+                self.change(partial(_fail_unwitnessed, trial=trial))
             elif on_pending == "rerun":
                 self._inherited.add(trial.index)
                 self._waiting.append(trial)
@@ -135,7 +171,10 @@ class Run:
         return None if self.context is None else self.context()
 
     def _measure_safe_point(self, settings: Values) -> None:
-        context = self.read().problem.checked_context(self._conditions())
+        if is_home(problem := self.read().problem, settings):
+            self._walk_home()
+        context = problem.checked_context(self._conditions())
+        _moves.note(self.journal, heading=settings)
         status = TrialStatus.PENDING
         self._start(
             Trial(index=0, status=status, parameters=settings, context=context, earlier=True)
@@ -145,11 +184,18 @@ class Run:
 
     def _step(self) -> bool:
         """Fill the free workers and wait a moment for results. Returns whether to go on."""
+        record = self.read()
+        failed = _outages.failures_in_a_row(record)
+        if failed and failed[-1].index in self._plant_checks:
+            with uninterrupted():
+                raise _outages.give_up(record, failed, self.change)
+        check = len(failed) >= _outages.FAILURES_BEFORE_A_CHECK
         # Trials that wait to be rerun go first: one that is withdrawn frees its budget.
-        free = 0 if self._waiting or self._refused else self.workers - len(self._running)
-        if free > 0 and self.read().accounts.stop_reason is None:
+        held_up = self._waiting or self._refused or (check and self._running)
+        free = 0 if held_up else self.workers - len(self._running)
+        if free > 0 and record.accounts.stop_reason is None:
             with suppress(FinishedError):  # another process took the last step
-                self._waiting.extend(self._ask(free))
+                self._waiting.extend(self._ask(1 if check else free, check=check))
             self._collect(timeout=0.0)  # a result that came in meanwhile may be an overrun
         if self.read().accounts.overrun:
             self._withdraw_unstarted()
@@ -163,37 +209,45 @@ class Run:
         self._collect()
         return True
 
-    def _ask(self, count: int) -> list[Trial]:
+    def _ask(self, count: int, *, check: bool) -> list[Trial]:
         """Fewer trials have more to spend each, and a result on its way may allow more."""
         conditions = self._conditions()
         if count > 1:
             with suppress(NoSafePointError):
-                return self._take_on(count, conditions)
+                return self._take_on(count, conditions, check)
         try:
-            return self._take_on(1, conditions)
+            return self._take_on(1, conditions, check)
         except NoSafePointError:
-            if not self._running:
+            if self._running:
+                self._refused = True
+                return []
+            if conditions:  # so that all advice on where to leave the plant follows them
+                _moves.note(
+                    self.journal, conditions=self.read().problem.checked_context(conditions)
+                )
+            if self.read().accounts.open or not self._walk_home():
                 raise
-            self._refused = True
-            return []
+        return self._take_on(1, self._conditions(), check)
 
-    def _take_on(self, count: int, conditions: Values | None) -> list[Trial]:
+    def _take_on(self, count: int, conditions: Values | None, check: bool) -> list[Trial]:
         """They are marked, so that nobody takes them for trials to run by hand."""
 
         def ask(record: Record) -> Json:
-            asked = _proposals.ask(record, count, conditions, self.current, None, self.rounded)
+            asked = _proposals.ask(record, count, conditions, None, None, self.rounded, check=check)
             return asked | {"automatic": True}
 
-        return self.change(ask)
+        trials = self.change(ask)
+        self._plant_checks.update(trial.index for trial in trials if check)
+        return trials
 
     def _may_rerun(self, trial: Trial) -> bool:
-        changed = self.change(lambda record: _proposals.rerun(record, trial, self.current))
+        changed = self.change(lambda record: _proposals.rerun(record, trial))
         if withdrawn := bool(changed and changed[0].status == TrialStatus.CANCELLED):
             logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].failure)
         return not withdrawn
 
     def _start(self, trial: Trial) -> None:
-        settings, self._last_started = {**trial.parameters, **trial.context}, trial.parameters
+        settings = {**trial.parameters, **trial.context}
         if self.executor is not None:
             try:
                 self._running[_executors.submit(self.executor, self.measure, settings)] = trial
@@ -218,7 +272,7 @@ class Run:
         for future in self._done(timeout):
             with uninterrupted():
                 trial = self._record(self._running.pop(future), future)
-            self.current, self._refused = None, False
+            self._refused = False
             self._show_progress()
             if self.callback is not None and not trial.earlier:
                 self.callback(trial)
@@ -321,6 +375,12 @@ class Run:
         left = ", ".join(f"{name} {value:.3g}" for name, value in remaining.items())
         self._bar.set_postfix_str(left and f"budget left: {left}", refresh=False)
         self._bar.update(_resolved(record) - self._bar.n)
+
+
+def _fail_unwitnessed(record: Record, trial: Trial) -> Json:
+    """Nobody saw whether its settings were ever applied."""
+    told = _outcomes.Told(failed=True, reason="It was left pending by an earlier run.")
+    return _outcomes.resolve(record, trial, told) | {"unwitnessed": True}
 
 
 def _resolved(record: Record) -> int:

@@ -1,10 +1,8 @@
-"""Where to leave the plant when the tuning stops, and how to get there."""
+"""Where to leave the plant when the tuning stops. Every front end takes its advice from here."""
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import excess_of
@@ -12,18 +10,16 @@ from botorch_vabo.problem import (
     Problem,
     Trial,
     Value,
-    Values,
+    did_badly,
     feasible_trials,
-    has_run,
+    is_home,
     is_vetoed,
-    last_break_at,
-    settings_text,
+    read_feasible,
+    same_settings,
     trips_since,
 )
 from botorch_vabo.storage import Record
-from botorch_vabo.study.run._routes import route
 
-logger = logging.getLogger("botorch_vabo")
 Settings = Mapping[str, Value]
 _BAD_HOME = (
     "It broke a limit or tripped when it last ran, and no other settings are known to be safe. Do "
@@ -35,61 +31,53 @@ _BAD_HOME = (
 class Parking:
     """Settings to leave the plant at, and any cause to distrust them.
 
-    `kind` is "recommendation", "home" or "safest".
+    Attributes:
+        kind: "recommendation", "home" or "safest".
+        conditions: Those that they were chosen for.
+        measured: Whether they have met every limit, as they are and under those conditions.
+        risk: If not, the model's probability that they break a limit. `home` has none.
     """
 
     settings: Settings
     kind: str
     doubt: str = ""
+    conditions: Settings | None = None
+    measured: bool = True
+    risk: float | None = None
 
-
-def leave_plant(
-    record: Record,
-    park: Callable[[dict[str, Any]], object],
-    standing: Settings | None,
-    conditions: Callable[[], Values | None],
-    note: Callable[[Settings], object],
-    *,
-    ended_well: bool,
-    rounded: bool,
-) -> None:
-    """Take the plant to `where_to_park`, and `note` where it has got to."""
-    known = _known_safe(record)
-    try:
-        context = record.problem.checked_context(conditions())
-        parking = where_to_park(record, ended_well=ended_well, context=context, rounded=rounded)
-    except Exception as error:  # noqa: BLE001 (what ended the run may have hit these too)
-        logger.warning("The plant is parked without regard to the model or conditions: %r", error)
-        parking = _without_model(record, known)
-    if parking is None:
-        raise NoSafePointError("The plant was not parked: no settings are known to be safe.")
-    if parking.doubt:
-        logger.warning("The plant is parked at `home`. %s", parking.doubt)
-    reached, safe = None, [trial.parameters for trial in known]
-    try:
-        for stop in route(record.problem, record.history, standing, parking.settings, safe):
-            park(dict(stop))
-            reached = stop
-    except Exception as error:
-        where = settings_text(parking.settings, 12)
-        error.add_note(f"The plant was not parked. Leave it at {where}.")
-        raise
-    finally:
-        if reached is not None:
-            note(dict(reached))
+    @property
+    def name(self) -> str:
+        return {
+            "recommendation": "the recommended settings",
+            "home": "home",
+            "safest": "the safest settings known",
+        }[self.kind]
 
 
 def where_to_park(
-    record: Record, *, ended_well: bool, context: Settings | None = None, rounded: bool = False
+    record: Record,
+    *,
+    ended_well: bool = True,
+    context: Settings | None = None,
+    rounded: bool = False,
 ) -> Parking | None:
-    """None if no settings are known to be safe. Without `context`, the latest conditions hold."""
+    """None if no settings are known to be safe.
+
+    Args:
+        record: The study.
+        ended_well: False after a refusal or an error. An overrun never ends well.
+        context: The conditions; by default those last given.
+        rounded: As in `Study.recommend`.
+    """
     problem, history = record.problem, record.history
+    context = record.conditions if context is None else context
+    known = known_safe(record)
+    parking = without_model(record, known)
     if context is None:
-        context = next((t.context for t in reversed(history) if has_run(t)), {})
-    known = _known_safe(record)
-    parking = _without_model(record, known)
+        return parking and replace(parking, measured=False)
+    best_wanted = ended_well and not record.accounts.overrun
     # Where a new step has left nothing measured that can be set, only the model knows a safe place.
-    if (ended_well or parking is None) and feasible_trials(
+    if (best_wanted or parking is None) and feasible_trials(
         problem, history, under_any_conditions=False
     ):
         from botorch_vabo.engine import recommend
@@ -97,30 +85,44 @@ def where_to_park(
         with suppress(NoSafePointError):
             pick = recommend(problem, history, record.seed, context=context, rounded=rounded)
             if trips_since(problem, history, [pick.parameters]) == [0]:
-                return Parking(pick.parameters, "recommendation")
+                kind = "home" if is_home(problem, pick.parameters) else "recommendation"
+                best = Parking(pick.parameters, kind)
+                return _under(context, record, best, pick.probability_feasible)
     if parking and parking.kind == "safest" and any(trial.context != context for trial in known):
         from botorch_vabo.engine import forecast
 
         points = [trial.parameters for trial in known]
         outlooks = forecast(problem, history, record.seed, points, context=context)
-        return Parking(max(outlooks, key=lambda o: o.probability_feasible).parameters, "safest")
-    return parking
+        pick = max(outlooks, key=lambda outlook: outlook.probability_feasible)
+        safest = Parking(pick.parameters, "safest")
+        return _under(context, record, safest, pick.probability_feasible)
+    return parking and _under(context, record, parking, None)
 
 
-def _without_model(record: Record, known: Sequence[Trial]) -> Parking | None:
+def _under(context: Settings, record: Record, parking: Parking, chance: float | None) -> Parking:
+    problem = record.problem
+    measured = any(
+        read_feasible(problem, trial)
+        and trial.context == context
+        and same_settings(problem, trial.parameters, parking.settings)
+        for trial in reversed(record.history)
+    )
+    risk = None if measured or chance is None or parking.kind == "home" else 1 - chance
+    return replace(parking, conditions=dict(context), measured=measured, risk=risk)
+
+
+def without_model(record: Record, known: Sequence[Trial]) -> Parking | None:
     """`home`, unless it did badly when it last ran and others did not."""
     problem, history, home = record.problem, record.history, record.problem.home
     if home is not None and not is_vetoed(problem, history, home):
-        if not (
-            last_break_at(problem, history, home) or any(trips_since(problem, history, [home]))
-        ):
+        if not did_badly(problem, history, home):
             return Parking(home, "home")
         if not known:
             return Parking(home, "home", _BAD_HOME)
     return Parking(_roomiest(problem, known).parameters, "safest") if known else None
 
 
-def _known_safe(record: Record) -> list[Trial]:
+def known_safe(record: Record) -> list[Trial]:
     """Feasible, and able to be set. What broke a limit under other conditions is a last resort."""
     problem, history = record.problem, record.history
     for strict in (True, False):

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from botorch_vabo.problem import (
     LEAST_VETO,
     STEP_ROUNDING,
     Parameter,
+    Position,
     Problem,
     Trial,
     Value,
@@ -37,11 +38,11 @@ class _Cost(NamedTuple):
 def route(
     problem: Problem,
     history: Sequence[Trial],
-    start: Settings | None,
+    position: Position,
     target: Settings,
     safe: Sequence[Settings],
 ) -> list[Settings]:
-    """The stops from `start` to `target`, each within `max_move` of the one before.
+    """The stops from `position` to `target`, each within `max_move` of the one before.
 
     They are among the `safe` settings wherever that is possible. Gaps are crossed in even steps,
     clear of broken limits if they can be.
@@ -49,21 +50,36 @@ def route(
     Raises:
         NoSafePointError: If every such way breaks a rule, or stops where the plant has tripped.
     """
-    if start is None or not too_far(problem, start, target):
+    starts = position.origins()
+
+    def in_reach(settings: Settings) -> bool:
+        return not any(too_far(problem, start, settings) for start in starts)
+
+    def is_among(trials: Iterable[Trial], settings: Settings) -> bool:
+        return any(same_settings(problem, trial.parameters, settings) for trial in trials)
+
+    if in_reach(target):
         return [target]
-    elsewhere = [t for t in history if not same_settings(problem, t.parameters, start)]
-    bad = [t for t in elsewhere if tripped(t) or problem.breaks_a_limit(t.outcomes)]
-    places = [target, *safe[-_MOST_STOPS:], start]
+    failures = [t for t in history if tripped(t) or problem.breaks_a_limit(t.outcomes)]
+    bad = [t for t in failures if not any(is_among([t], start) for start in starts)]
+    places = [target, *safe[-_MOST_STOPS:], *starts]
     # Dijkstra's search from the target.
     ways: dict[int, tuple[_Cost, list[Settings]]] = {0: (_Cost(0, 0, 0), [target])}
     done = set()
     while waiting := [place for place in ways if place not in done]:
         nearest = min(waiting, key=lambda place: ways[place][0])
         so_far, way = ways[nearest]
-        if nearest == len(places) - 1:
-            if so_far.breaking:
-                logger.warning("The way to park the plant passes settings that broke a limit.")
-            return way[1:]
+        if nearest >= len(places) - len(starts):
+            # If the plant may stand elsewhere too, this start may have to be the first stop.
+            stops = way[1:] if in_reach(way[1]) else way
+            if stops is not way or not (
+                is_among(failures, way[0]) or problem.why_ruled_out(way[0])
+            ):
+                if so_far.breaking:
+                    logger.warning("The way to park the plant passes settings that broke a limit.")
+                return stops
+            done.add(nearest)
+            continue
         done.add(nearest)
         for place, settings in enumerate(places):
             moves = _moves(problem, settings, way[0])

@@ -28,10 +28,13 @@ def safe_points_to_measure(
     safe_points: Iterable[Values] | None,
     current: Mapping[str, Value] | None = None,
     label: str = "Safe point",
+    *,
+    walks_home: bool = False,
 ) -> tuple[list[dict[str, Value]], list[str]]:
     """Those not yet among the earlier data, in an order that obeys `max_move`; and any doubts.
 
     One listed twice counts twice. With none, and no completed experiment, `home` is measured.
+    With `walks_home`, that may lie at any distance.
     """
     problem = record.problem
     if isinstance(safe_points, Mapping):
@@ -65,8 +68,10 @@ def safe_points_to_measure(
     if record.accounts.finished:
         return [], doubts
     # A trial that was left pending may have run, unless the user says where the plant stands.
-    positions = [current] if current else record.accounts.positions(record.moved_to)
-    return _within_reach(problem, positions, unmeasured), doubts
+    if unmeasured and not current:
+        record.position.require()
+    origins = [current] if current else record.position.origins(record.accounts.open)
+    return _within_reach(problem, origins, unmeasured, walks_home), doubts
 
 
 def not_safe(problem: Problem, trial: Trial) -> str:
@@ -77,12 +82,19 @@ def not_safe(problem: Problem, trial: Trial) -> str:
 
 
 def _within_reach(
-    problem: Problem, positions: Sequence[Mapping[str, Value]], points: list[dict[str, Value]]
+    problem: Problem,
+    positions: Sequence[Mapping[str, Value]],
+    points: list[dict[str, Value]],
+    walks_home: bool,
 ) -> list[dict[str, Value]]:
     """As listed, except that a point out of reach waits until the others have led towards it."""
     waiting, route = list(points), []
     while waiting:
         barred_by = [[p for p in positions if too_far(problem, p, point)] for point in waiting]
+        if all(barred_by) and walks_home:
+            barred_by = [
+                [] if is_home(problem, p) else b for p, b in zip(waiting, barred_by, strict=True)
+            ]
         if all(barred_by):
             start, point = barred_by[0][0], waiting[0]
             raise ValueError(

@@ -1,12 +1,15 @@
-"""Ending a run in order, when Ctrl-C or a further error comes in between."""
+"""Ending a run in order, when Ctrl-C, another signal or a further error comes in between."""
 
+import os
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _PRESSES_HELD = 2  # of Ctrl-C, while a result is being stored: a third means it
+_HANG_UP = getattr(signal, "SIGHUP", None)
+_ENDINGS = [number for number in (signal.SIGTERM, _HANG_UP) if number is not None]
 
 
 @contextmanager
@@ -18,24 +21,82 @@ def noted_on(cause: BaseException) -> Iterator[None]:
         cause.add_note(" ".join([f"Also: {error!r}", *getattr(error, "__notes__", [])]))
 
 
+class _Stop:
+    """Raises an error for a signal that would otherwise end the process on the spot."""
+
+    def __init__(self, error: Callable[[int], BaseException]) -> None:
+        self._error, self._process, self._stopping = error, os.getpid(), False
+
+    def __call__(self, number: int, frame: Any) -> None:
+        if os.getpid() != self._process:  # a forked worker, which must end as it would have
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+            return
+        if number == _HANG_UP:
+            _silence_closed_terminal()
+        if not (self._stopping and number == _HANG_UP):  # a closing terminal sends several
+            self._stopping = True
+            raise self._error(number)
+
+
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until a result is stored. Only a third press gets through before."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-    presses = []
-
-    def hold(*arguments: Any) -> None:
-        presses.append(arguments)
-        if len(presses) > _PRESSES_HELD:
-            previous(*arguments)
-
-    signal.signal(signal.SIGINT, hold)
+def stopping_on_signals(error: Callable[[int], BaseException]) -> Iterator[None]:
+    """SIGTERM and SIGHUP raise `error`, unless the program handles or ignores them itself."""
+    stop = _Stop(error)
+    free = [n for n in _ENDINGS if _in_main_thread() and signal.getsignal(n) == signal.SIG_DFL]
+    for number in free:
+        signal.signal(number, stop)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
-        if 0 < len(presses) <= _PRESSES_HELD:
-            previous(*presses[0])
+        for number in free:
+            if signal.getsignal(number) is stop:
+                signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and our own signals until the end. Only a third gets through before."""
+    handlers: dict[int, Any] = {n: signal.getsignal(n) for n in (signal.SIGINT, *_ENDINGS)}
+    handlers = {
+        number: handler
+        for number, handler in handlers.items()
+        if _in_main_thread()
+        and (callable(handler) if number == signal.SIGINT else isinstance(handler, _Stop))
+    }
+    held: list[int] = []
+
+    def presses() -> int:
+        return sum(number != _HANG_UP for number in held)
+
+    def hold(number: int, frame: Any) -> None:
+        held.append(number)
+        if number == _HANG_UP:
+            _silence_closed_terminal()
+        elif presses() > _PRESSES_HELD:
+            handlers[number](number, frame)
+
+    for number in handlers:
+        signal.signal(number, hold)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is hold:
+                signal.signal(number, handler)
+        if held and presses() <= _PRESSES_HELD:
+            handlers[held[0]](held[0], None)
+
+
+def _silence_closed_terminal() -> None:
+    """Or else a mere `print` would fail, in the very function that is to park the plant."""
+    for descriptor in (1, 2):
+        try:
+            os.write(descriptor, b"")
+        except OSError:
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), descriptor)
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

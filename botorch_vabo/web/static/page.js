@@ -3,6 +3,7 @@
 const PAUSE = 1000; // ms between looks at the study
 const PATIENCE = 10000; // ms until the server counts as gone
 const READING = "reading.";
+const DRAFTS = "vabo-drafts";
 const main = () => document.querySelector("main");
 const folds = new Map(); // those that the user has opened or closed, by id
 let leaving = false;
@@ -49,10 +50,11 @@ function isEdited(field) {
 }
 
 // A form's id holds its stamp, so what was typed stays with its trial and moves to no other.
-// Returns the readings whose form is gone.
+// Returns what to say of the readings whose form is gone.
 function carryFields(page) {
-  const [unsaved, focused] = [[], document.activeElement];
+  const [notes, focused] = [[], document.activeElement];
   for (const form of main().querySelectorAll("form")) {
+    const unsaved = [];
     const others = [...(page.getElementById(form.id)?.elements ?? [])];
     const cameBack = form.querySelector("#again") !== null;
     for (const field of form.querySelectorAll("input:not([type=hidden]), select")) {
@@ -65,8 +67,41 @@ function carryFields(page) {
         unsaved.push(`${decodeURIComponent(field.name.slice(READING.length))} = ${field.value}`);
       }
     }
+    if (unsaved.length) {
+      const recorded = page.querySelector(`[data-recorded="${form.dataset.about}"]`);
+      const then = recorded?.content.textContent;
+      notes.push(then ? `${then} You had typed:` : "Not saved:", `${unsaved.join("; ")}.`);
+    }
   }
-  return unsaved;
+  return notes.join(" ");
+}
+
+// What is typed while the server is away waits in the browser, for this page or the next start's.
+function keepDrafts() {
+  const fields = main().querySelectorAll("input:not([type=hidden], [type=file]), select");
+  const drafts = [...fields].filter((field) => isEdited(field) && field.form.dataset.about !== "next");
+  if (!drafts.length) return;
+  const typed = drafts.map(({ form, name, value, checked }) => [form.id, name, value, checked]);
+  const open = [...main().querySelectorAll("form details[open]")].map((fold) => fold.id);
+  try {
+    localStorage.setItem(DRAFTS, JSON.stringify({ title: document.body.dataset.study, typed, open }));
+  } catch {} // the browser keeps nothing, but the form still holds it
+}
+
+function takeDrafts() {
+  try {
+    const drafts = JSON.parse(localStorage.getItem(DRAFTS));
+    if (drafts?.title !== document.body.dataset.study) return;
+    localStorage.removeItem(DRAFTS);
+    for (const [form, name, value, checked] of drafts.typed) {
+      for (const field of document.getElementById(form)?.elements ?? []) {
+        if (field.name !== name || (field.type === "radio" && field.value !== value)) continue;
+        Object.assign(field, { value, checked });
+        for (let fold = field; (fold = fold.parentElement.closest("details")); ) fold.open = true;
+      }
+    }
+    for (const id of drafts.open) document.getElementById(id)?.setAttribute("open", "");
+  } catch {}
 }
 
 function carryFolds(page) {
@@ -93,9 +128,9 @@ async function refresh() {
   main().replaceWith(next);
   focused?.focus({ preventScroll: true });
   document.title = page.title;
-  if (unsaved.length) {
+  if (unsaved) {
     const note = document.getElementById("unsaved");
-    note.textContent = `The study was changed elsewhere while you typed. Not saved: ${unsaved.join("; ")}.`;
+    note.textContent = `The study was changed elsewhere while you typed. ${unsaved}`;
     note.hidden = false;
   }
   complete();
@@ -107,14 +142,24 @@ async function look() {
     const answer = await get(document.body.dataset.versionLink);
     if (!answer.ok && answer.status !== 503) throw new Error(answer.statusText);
     const version = answer.ok ? await answer.text() : "";
-    if (version !== main().dataset.version) await refresh();
+    const shown = main().dataset.version;
+    if (version !== shown) {
+      if (!version) keepDrafts(); // the study cannot be read, so its forms go for now
+      await refresh();
+      if (!shown) takeDrafts();
+    }
   } catch {
     online = false;
   }
-  if (!leaving) {
-    document.getElementById("offline").hidden = online;
-    document.body.classList.toggle("offline", !online);
-  }
+  if (!leaving) showOnline(online);
+}
+
+function showOnline(online) {
+  const wasOffline = document.body.classList.contains("offline");
+  document.getElementById("offline").hidden = online;
+  document.body.classList.toggle("offline", !online);
+  if (online && wasOffline) takeDrafts();
+  if (!online && !wasOffline) keepDrafts();
 }
 
 async function follow() {
@@ -129,7 +174,7 @@ document.addEventListener("click", (event) => {
   if (event.detail > 1 && event.target.closest("button")) event.preventDefault();
 });
 
-// Enter would save a trip as a good result, and no correction undoes that.
+// Enter would press Save.
 document.addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || !event.target.matches("input")) return;
   const trip = event.target.form?.querySelector("details[open] button[value=fail]");
@@ -147,14 +192,37 @@ document.addEventListener("change", ({ target }) => {
   target.setCustomValidity(fits ? "" : `That is too large: the limit is ${most / 2 ** 20} MiB.`);
 });
 
-document.addEventListener("submit", ({ target }) => {
-  target.setAttribute("aria-busy", "true");
+document.addEventListener("input", () => document.body.matches(".offline") && keepDrafts());
+
+// A form that is sent to no server ends on the browser's own error page, which holds nothing of it.
+function serverAnswers() {
+  const request = new XMLHttpRequest();
+  try {
+    request.open("GET", document.body.dataset.versionLink, false); // the submit must wait for it
+    request.send();
+  } catch {}
+  return request.status === 200;
+}
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (document.body.matches(".offline") || !serverAnswers()) {
+    event.preventDefault();
+    showOnline(false);
+    return;
+  }
+  const trip = form.elements.trip_open;
+  if (trip) trip.value = trip.closest("details").open && event.submitter?.value !== "fail" ? "1" : "";
+  form.setAttribute("aria-busy", "true");
   leaving = true;
   // The user may stop the request, and the page must then go on following.
   setTimeout(() => (leaving = false), PATIENCE);
 });
 
+// Back may bring this page up as it was left, for as long as the reload takes.
+addEventListener("pagehide", () => document.body.classList.add("away"));
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 document.addEventListener("visibilitychange", () => document.hidden || look());
+takeDrafts();
 complete();
 follow();

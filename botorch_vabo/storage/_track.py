@@ -1,0 +1,107 @@
+"""What the events of a study say of the plant itself: where it has been, under what conditions."""
+
+import math
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from botorch_vabo.problem import Trial, TrialStatus, Value, Visit, has_run, tripped
+from botorch_vabo.storage._codec import Json
+
+Values = Mapping[str, Value]
+Key = tuple[bool, int]
+
+
+@dataclass(frozen=True)
+class Track:
+    """It is replaced, never changed. Its times count the events, since a clock can be set back.
+
+    Attributes:
+        visits: Those since the position was last stated: an experiment's by its key, and any other
+            by its time.
+        asked: When each trial was handed out, or cleared to run again.
+        over: When a trial that has no result was given up: it was cancelled, or a run that had
+            taken it on went elsewhere.
+        conditions: Each time that they were given, oldest first: an experiment's by its key.
+    """
+
+    now: int = 0
+    visits: Mapping[Hashable, Visit] = field(default_factory=dict)
+    asked: Mapping[int, int] = field(default_factory=dict)
+    over: Mapping[int, int] = field(default_factory=dict)
+    conditions: tuple[Key | Values, ...] = ()
+
+    def stated(self, settings: Values | None, abandoned: Collection[int] = ()) -> "Track":
+        """The plant stands here now, and the `abandoned` trials ran before, if at all."""
+        now = self.now + 1
+        over = {**dict.fromkeys(abandoned, self.now), **self.over}
+        return replace(self, now=now, visits={now: Visit(settings, now, now)}, over=over)
+
+    def heading_for(self, settings: Values) -> "Track":
+        now = self.now + 1
+        visits = {**self.visits, now: Visit(settings, now, now, sure=False)}
+        return replace(self, now=now, visits=visits)
+
+    def under(self, conditions: Values) -> "Track":
+        return replace(self, conditions=(conditions,))
+
+    def filled(
+        self, settings: Callable[[Any], Values], conditions: Callable[[Any], Values]
+    ) -> "Track":
+        """With the values of the inputs that a revision adds."""
+        return replace(
+            self,
+            visits={k: replace(v, settings=settings(v.settings)) for k, v in self.visits.items()},
+            conditions=tuple(c if isinstance(c, tuple) else conditions(c) for c in self.conditions),
+        )
+
+    def after(self, event: Json, trials: Sequence[Trial], known: Mapping[Key, Trial]) -> "Track":
+        """`trials` are those in the event, and `known` the experiments before it."""
+        if event.get("table"):  # a log says nothing of the present
+            return self
+        track = replace(self, now=self.now + 1)
+        for trial in trials:
+            track = track._after(event, trial, known.get((trial.earlier, trial.index)))
+        return track
+
+    def _after(self, event: Json, trial: Trial, old: Trial | None) -> "Track":
+        key, now, track = (trial.earlier, trial.index), self.now, self
+        if event["kind"] in ("proposals", "rerun"):
+            over = {index: time for index, time in self.over.items() if index != trial.index}
+            track = replace(track, asked={**self.asked, trial.index: now}, over=over)
+        elif trial.status == TrialStatus.CANCELLED and not trial.earlier:
+            track = replace(track, over={trial.index: now, **self.over})
+        if old is None or (event["kind"] == "result" and trial.context != old.context):
+            track = replace(track, conditions=(*self.conditions, key))
+        visits = {k: visit for k, visit in self.visits.items() if k != key}
+        if visit := self._visit(event, trial, old, self.visits.get(key)):
+            visits[key] = visit
+        return replace(track, visits=visits)
+
+    def _visit(
+        self, event: Json, trial: Trial, old: Trial | None, visit: Visit | None
+    ) -> Visit | None:
+        now, settings = self.now, trial.parameters
+        match event["kind"]:
+            case "proposals" | "rerun":  # a person reports what was applied; a run may die first
+                return Visit(settings, now, math.inf, False) if event.get("automatic") else None
+            case "observations" if not event.get("safe_point"):
+                # Once the tuning has begun it may be a check made just now, or an old reading.
+                is_start = not self.asked and all(v.earlier for v in self.visits.values())
+                return Visit(settings, now, now, sure=is_start, earlier=is_start)
+            case "withdrawal":
+                return visit and replace(visit, sure=False)
+        if old is not None and (has_run(old) or old.epsilon is None):
+            return visit and replace(visit, settings=settings, failed=tripped(trial))
+        if not (has_run(trial) or trial.failure):
+            return None
+        if old is None:
+            return Visit(settings, now, now, failed=tripped(trial))
+        return Visit(
+            settings,
+            self.asked.get(trial.index, now),
+            self.over.get(trial.index, now),
+            sure=has_run(trial) and not event.get("unwitnessed"),
+            failed=tripped(trial),
+            reported=now,
+        )
