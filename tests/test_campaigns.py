@@ -1,13 +1,16 @@
-"""Random campaigns on a stored study with the real engine, against an account kept apart."""
+"""Random campaigns on a stored study with the real engine, against an account kept apart.
 
-import contextlib
+A simulated machine keeps its own true position, and refuses any move beyond `max_move`.
+"""
+
 import math
 import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from hypothesis import seed, settings
+import pytest
+from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -18,13 +21,34 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from botorch_vabo import ExperimentFailed, FinishedError, NoSafePointError, Parameter, Rule, Study
-from tests.rig import SQUARE, START, distance, inside_by, plant, rig
+from botorch_vabo import (
+    AlreadyRunningError,
+    ExperimentFailed,
+    FinishedError,
+    NoSafePointError,
+    Parameter,
+    PlantDownError,
+    Rule,
+    Study,
+)
+from botorch_vabo.study import record_of
+from tests.rig import START, distance, inside_by, plant, rig
 
 any_of = st.integers(0, 99)
 errors = st.sampled_from([0.0, 0.0, 0.0, 0.0, -0.3, 0.3, 1.2])
 seldom = st.sampled_from([False] * 3 + [True])
 endings = st.sampled_from(["tell"] * 4 + ["short", "gap", "blind", "held", "in parts"])
+
+
+class Machine:
+    def __init__(self, settings, max_move):
+        self.at, self.max_move, self.jumps = settings, max_move or math.inf, []
+
+    def follow(self, settings):
+        """Settings that the study has asked for. A run would hide an error among its own."""
+        if distance(self.at, settings) > self.max_move + 1e-9:
+            self.jumps.append((self.at, settings))
+        self.at = settings
 
 
 class Campaign(RuleBasedStateMachine):
@@ -42,6 +66,11 @@ class Campaign(RuleBasedStateMachine):
         self.largest_product, self.budget_then = math.inf, {}
         self.broke_last = {}  # by settings: the verdict of the latest news about them
         self.twin_runs = self.twin_rows = 0
+        self.tripped = set()
+        self.applied = set()  # the pending trials that have run
+        self.once_applied = set()  # these too, and so cannot be cancelled
+        self.interrupted = set()  # by a run that then parked, before they were applied
+        self.misled = None  # where one of those took the machine later, which nobody said
 
     @initialize(
         margin=st.sampled_from([0.0, 1.0, 1.0, 7.0]),
@@ -51,15 +80,17 @@ class Campaign(RuleBasedStateMachine):
         home=st.booleans(),
         failure_cost=st.sampled_from([None, 0.01]),
         probes=st.booleans(),
+        max_move=st.sampled_from([None, 0.05, 0.1]),
     )
-    def begin(self, margin, budget, noise, stepped, home, failure_cost, probes):
+    def begin(self, margin, budget, noise, stepped, home, failure_cost, probes, max_move):
         self.probes = probes
         self.start, self.failure_cost, self.noise = inside_by(margin), failure_cost, noise
         self.start = {name: round(value, 2) for name, value in self.start.items()}
         self.budget, self.delta, self.horizon = budget, 0.05, 8
+        self.machine = Machine(self.start, max_move)
         self.study = rig(
             None,
-            dict.fromkeys("ab", Parameter(0, 1, step=0.05)) if stepped else SQUARE,
+            dict.fromkeys("ab", Parameter(0, 1, step=0.05 if stepped else None, max_move=max_move)),
             self.horizon,
             budget,
             noise,
@@ -113,15 +144,37 @@ class Campaign(RuleBasedStateMachine):
     def ask(self, count, hold, rounded):
         fixed = {"a": self.start["a"]} if hold else None
         try:
-            trials = self.study.ask_batch(count, fixed=fixed, rounded=rounded)
+            trials = self.saying_where(self.study.ask_batch, count, fixed=fixed, rounded=rounded)
+        except ValueError as refusal:
+            assert hold and "cannot be held" in str(refusal)
+            return
         except FinishedError:
             used = len(self.handed_out) - len(self.cancelled)
             assert used >= self.horizon or self.spent > self.budget
             return
         except NoSafePointError:
-            assert self.study.home is None or any(self.handed_out[i].home for i in self.vetoed)
+            assert (
+                self.study.home is None
+                or self.machine.max_move < math.inf
+                or any(self.handed_out[i].home for i in self.vetoed)
+            )
             self.seen.add("refusal")
             return
+        self.take(trials)
+        assert not hold or all(trial.parameters["a"] == self.start["a"] for trial in trials)
+
+    def saying_where(self, call, *arguments, **options):
+        """The operator looks at the machine only when asked."""
+        try:
+            return call(*arguments, **options)
+        except ValueError as question:
+            if "Say where the plant stands" not in str(question):
+                raise
+        assert self.study.standing is None and self.machine.max_move < math.inf
+        self.seen.add("asked where")
+        return call(*arguments, **options, current=self.machine.at)
+
+    def take(self, trials):
         held = sum(self.handed_out[index].allowance["heat"] ** 2 for index in self.pending)
         self.handed_out |= {trial.index: trial for trial in trials}
         granted = sum(trial.allowance["heat"] ** 2 for trial in trials)
@@ -131,7 +184,6 @@ class Campaign(RuleBasedStateMachine):
             self.settings[trial.index] = trial.parameters
             self.allowed[trial.index] = trial.allowance["heat"] ** 2
             assert math.prod(trial.parameters.values()) <= self.largest_product
-            assert not hold or trial.parameters["a"] == self.start["a"]
             self.seen.add("home" if trial.home else "repeat" if trial.fallback else "new")
             self.seen |= {"asked with a twin"} if self.twin_runs else set()
             if trial.parameters != self.study.home:
@@ -144,22 +196,44 @@ class Campaign(RuleBasedStateMachine):
                 for index in self.vetoed:
                     assert distance(trial.parameters, self.handed_out[index].parameters) > 0.0199
 
+    @precondition(lambda self: set(self.pending) - self.applied)
+    @rule(which=any_of)
+    def run_a_trial_and_tell_later(self, which):
+        waiting = sorted(set(self.pending) - self.applied - record_of(self.study).overtaken.keys())
+        if waiting:
+            self.apply(waiting[which % len(waiting)])
+
+    def apply(self, index):
+        if index in record_of(self.study).overtaken:  # against the study's word
+            self.machine.at = self.settings[index]
+        self.machine.follow(self.settings[index])
+        self.applied.add(index)
+        self.once_applied.add(index)
+        if index in self.interrupted:
+            self.misled = self.settings[index]
+
     @precondition(lambda self: self.pending)
     @rule(which=any_of, error=errors, how=endings, moved=seldom)
     def resolve(self, which, error, how, moved):
         index = self.pending[which % len(self.pending)]
-        applied = {"b": round(self.settings[index]["b"] + 0.05, 2)} if moved else {}
-        self.settings[index] = {**self.settings[index], **applied}
+        applied, barred = {}, index in record_of(self.study).overtaken
+        if index not in self.applied:
+            self.apply(index)
+            applied = {"b": round(self.settings[index]["b"] + 0.05, 2)} if moved else {}
+            self.machine.at = self.settings[index] = {**self.settings[index], **applied}
+        self.applied.discard(index)
         heat = plant(self.settings[index])["heat"] + error
         readings, options = self.told(index, heat, how)
         call = self.study.fail if options.pop("failed", False) else self.study.tell
         call(index, readings, applied=applied, **options)
+        if index in self.interrupted and (barred or applied):
+            self.study.standing = self.machine.at
 
     @rule(margin=st.sampled_from([4, 0.5, -0.2]), how=endings)
     def add_trial(self, margin, how):
         index, settings = len(self.handed_out), inside_by(margin)
         self.settings[index], self.allowed[index] = settings, max(self.budget - self.spent, 0)
-        self.budget_then[index] = self.budget
+        self.budget_then[index], self.machine.at = self.budget, settings
         readings, options = self.told(index, plant(settings)["heat"], how)
         self.handed_out[index] = self.study.add_trial(settings, readings, **options)
 
@@ -172,6 +246,7 @@ class Campaign(RuleBasedStateMachine):
             self.learn(parameters, heat)
         self.gaps |= {index} if how == "gap" and self.probes else set()
         self.held |= {index} if how == "held" else set()
+        self.tripped |= {index} if how in ("short", "gap", "blind") else set()
         self.waiting |= {index} if how == "in parts" else set()
         return {
             "tell": (self.readings(parameters, heat), {}),
@@ -209,20 +284,54 @@ class Campaign(RuleBasedStateMachine):
             self.upper, self.broke_last = upper, {}
         self.largest_product = 0.305 if change == "rule" else self.largest_product
 
-    @precondition(lambda self: self.study.finished)
-    @rule()
-    def park(self):
-        parked = []
-        with contextlib.suppress(NoSafePointError):
-            self.study.run(plant, park=parked.append, on_pending="keep", progress=False)
-        for stop in parked:
+    @rule(good=st.integers(0, 2), end=st.sampled_from(["before", "after", "down"]))
+    def run(self, good, end):
+        """Some good trials. Then the plant is down, or Ctrl-C comes before or after a move."""
+        tried, parked = [], []
+
+        def measure(settings):
+            trial = self.study.pending[-1]
+            self.take([trial])
+            tried.append(trial.index)
+            with pytest.raises(AlreadyRunningError):
+                Study.load(self.study.storage).run(pytest.fail, park=pytest.fail, on_pending="fail")
+            if len(tried) > good and end == "before":
+                self.interrupted.add(trial.index)
+                raise KeyboardInterrupt
+            self.apply(trial.index)
+            if len(tried) > good and end == "after":
+                raise KeyboardInterrupt
+            self.applied.discard(trial.index)
+            if len(tried) <= good:
+                return self.told(trial.index, plant(settings)["heat"], "tell")[0]
+            self.told(trial.index, plant(settings)["heat"], "blind")
+            self.held.add(trial.index)
+            raise ExperimentFailed("The interlock is latched.", held=["heat"])
+
+        def park(settings):
+            self.machine.follow(settings)
+            parked.append(settings)
+
+        if not any(t.status == "completed" for t in (*self.study.observations, *self.study.trials)):
+            return
+        try:
+            self.saying_where(self.study.run, measure, park=park, on_pending="keep", progress=False)
+        except PlantDownError:
+            self.seen.add("plant down")
+            self.tripped -= {trial.index for trial in self.study.trials if trial.trip is False}
+            assert not self.tripped.intersection(tried)
+        except (KeyboardInterrupt, NoSafePointError):
+            pass
+        assert len(tried) <= good + 3
+        if parked and (stop := parked[-1]) == self.study.standing:
             self.seen.add("parked")
             assert stop == self.study.home or not self.broke_last.get(tuple(stop.values()))
 
-    @precondition(lambda self: self.pending)
+    @precondition(lambda self: set(self.pending) - self.once_applied)
     @rule(which=any_of, veto=st.booleans())
     def cancel(self, which, veto):
-        index = self.pending[which % len(self.pending)]
+        waiting = sorted(set(self.pending) - self.once_applied)
+        index = waiting[which % len(waiting)]
         self.study.cancel(index, veto=veto)
         self.cancelled.add(index)
         self.vetoed |= {index} if veto else set()
@@ -235,6 +344,8 @@ class Campaign(RuleBasedStateMachine):
         if (old := self.heat.get(index)) != heat:
             self.study.correct(index, self.heats(heat))
             self.heat[index] = heat
+            if index in self.cancelled:  # in truth the machine was never there
+                self.study.standing = self.machine.at
             if index in self.gaps and old <= self.upper:  # it had no verdict
                 old = None
             self.gaps.discard(index)
@@ -248,6 +359,63 @@ class Campaign(RuleBasedStateMachine):
             else:
                 self.broke_last.pop(tuple(self.settings[index].values()), None)
 
+    @precondition(lambda self: self.heat.keys() - self.waiting)
+    @rule(which=any_of, what=st.sampled_from(["power", "heat", "tripped"]))
+    def take_part_back(self, which, what):
+        resolved = sorted(self.heat.keys() - self.waiting)
+        index = resolved[which % len(resolved)]
+        if what == "tripped":
+            self.tripped ^= {index}
+            self.study.correct(index, tripped=index in self.tripped)
+        elif what == "power" and "power" in self.study.trials[index].outcomes:
+            assert "power" not in self.study.correct(index, lost=["power"]).outcomes
+        elif what == "heat" and self.heat[index] is not None:
+            self.study.correct(index, lost=["hot", "cool"] if self.probes else ["heat"])
+            self.heat[index] = None
+            self.gaps.discard(index)
+            self.broke_last.pop(tuple(self.settings[index].values()), None)
+        self.seen.add(f"took back {what}")
+
+    @precondition(lambda self: self.heat)
+    @rule(which=any_of)
+    def withdraw(self, which):
+        index = sorted(self.heat)[which % len(self.heat)]
+        self.once_applied.add(index)
+        self.forget(index)
+
+    def forget(self, index):
+        assert self.study.withdraw(index).withdrawn
+        del self.heat[index]
+        self.broke_last.pop(tuple(self.settings[index].values()), None)
+        for marked in (self.gaps, self.held, self.waiting, self.tripped):
+            marked.discard(index)
+        if index in self.budget_then:
+            self.cancelled.add(index)
+        self.settings[index] = self.handed_out[index].parameters
+        self.seen.add("withdrew unplanned" if index in self.budget_then else "withdrew proposed")
+
+    @rule(which=any_of, how=endings)
+    def enter_what_never_happened_and_withdraw_it(self, which, how):
+        truth, verdicts = self.machine.at, dict(self.broke_last)
+        if waiting := sorted(set(self.pending) - self.once_applied):
+            index = waiting[which % len(waiting)]
+            readings, options = self.told(index, 340, how)
+            (self.study.fail if options.pop("failed", False) else self.study.tell)(
+                index, readings, **options
+            )
+            self.forget(index)
+        elif which % 2:
+            self.add_trial(-0.2, how)
+            self.forget(len(self.handed_out) - 1)
+        else:
+            self.study.withdraw(self.study.add_observation(START, self.readings(START, 340)))
+        self.machine.at, self.broke_last = truth, verdicts
+
+    @rule(known=st.booleans())
+    def move_the_machine_by_hand(self, known):
+        self.machine.at = inside_by(6)
+        self.study.standing = self.machine.at if known else None
+
     @rule(term=st.sampled_from(["horizon", "budget", "delta"]))
     def extend(self, term):
         before = self.study.remaining_risk
@@ -257,12 +425,17 @@ class Campaign(RuleBasedStateMachine):
         self.study.extend(horizon=self.horizon, budgets={"heat": self.budget}, delta=self.delta)
         assert self.study.remaining_risk >= before
 
-    @rule(which=any_of, error=errors)
-    def observe(self, which, error):
+    @rule(which=any_of, error=errors, kind=st.sampled_from(["check", "old", "log"]))
+    def observe(self, which, error, kind):
         places = [START, self.start, *(trial.parameters for trial in self.handed_out.values())]
         parameters = places[which % len(places)]
         heat = plant(parameters)["heat"] + 3 * error
-        self.study.add_observation(parameters, self.readings(parameters, heat))
+        if kind == "log":
+            self.study.add_observations([parameters | self.readings(parameters, heat)])
+        else:
+            self.study.add_observation(parameters, self.readings(parameters, heat))
+            if kind == "check" or not self.handed_out:  # before any trial it is taken as the start
+                self.machine.at = parameters
         self.learn(parameters, heat)
 
     @rule(call=st.sampled_from(["simulate", "simulate", "table", "clear"]), error=errors)
@@ -306,6 +479,19 @@ class Campaign(RuleBasedStateMachine):
         )
 
     @invariant()
+    def the_machine_is_where_the_study_says_and_has_never_jumped(self):
+        assert not self.machine.jumps
+        untold = [self.settings[index] for index in self.applied]
+        standing, truth = self.study.standing, self.machine.at
+        assert (
+            standing is None or truth in [*untold, self.misled] or distance(standing, truth) < 1e-5
+        )
+
+    @invariant()
+    def only_a_word_on_a_trip_changes_it(self):
+        assert {trial.index for trial in self.study.trials if trial.tripped} == self.tripped
+
+    @invariant()
     def the_heat_is_that_of_the_hottest_probe(self):
         for index, heat in self.heat.items():
             if index not in self.gaps or heat > self.upper:
@@ -331,7 +517,8 @@ class Campaign(RuleBasedStateMachine):
                 study.amendments,
                 study.simulations,
             )
-            return experiments, terms, study.reserved, study.remaining_risk, study.best_reading
+            ledger = study.reserved, study.remaining_risk
+            return experiments, terms, ledger, study.best_reading, study.standing
 
         assert state(Study.load(self.study.storage)) == state(self.study)
 
@@ -348,6 +535,12 @@ def test_random_campaigns_keep_their_accounts():
         "in parts",
         "moved limit",
         "parked",
+        "plant down",
+        "asked where",
+        "took back heat",
+        "took back tripped",
+        "withdrew proposed",
+        "withdrew unplanned",
         "simulate",
         "table",
         "clear",
@@ -358,7 +551,7 @@ def test_random_campaigns_keep_their_accounts():
         for number in range(5):  # further rounds only while a kind of event has not come up
             run_state_machine_as_test(
                 seed(number)(lambda: Campaign(seen)),
-                settings=settings(max_examples=80, stateful_step_count=30),
+                settings=settings(max_examples=80, stateful_step_count=30, phases=[Phase.generate]),
             )
             if seen >= wanted:
                 break

@@ -57,6 +57,6 @@ def _advice(
     advice = where_to_leave(
         study, file.units, ended_well=ended_well, context=context, changed=changed
     )
-    if after_run and not advice.is_there:
+    if after_run and not advice.says_where_it_stands:
         return replace(advice, text=f"{where_it_stands(study, file.units)}\n{advice.text}")
     return advice

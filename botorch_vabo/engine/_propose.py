@@ -134,8 +134,9 @@ def position_of(
     return Position(problem, [problem.checked_parameters(current)])
 
 
-def space_of(accounts: Accounts, pinned: Mapping[str, Value], position: Position) -> Space:
+def space_of(accounts: Accounts, pinned: Mapping[str, Value], position: Position | None) -> Space:
     """Where the next trial may lie."""
+    position = position_of(accounts.problem, accounts.history, position)
     axes = Axes(accounts.problem)
     return Space(axes, pinned, Vetoes(axes, accounts.history), position.origins(accounts.open))
 

@@ -26,7 +26,7 @@ def overtaken(problem: Problem, history: Sequence[Trial], position: Position) ->
         if not is_open(trial) or trial.earlier:
             continue
         if far := ", ".join(position.too_far(trial.parameters)):
-            stands = "now stands" if position.standing else "may now stand"
+            stands = "has since been moved" if position.standing else "may now stand"
             found[trial.index] = f"the plant {stands} further away than the `max_move` of {far}"
         elif position.doubt:
             found[trial.index] = "nobody knows where the plant now stands"

@@ -20,7 +20,7 @@ _UNSETTLED = (
 class Advice:
     parking: Parking | None
     text: str
-    is_there: bool = False
+    says_where_it_stands: bool = False
 
 
 def where_to_leave(
@@ -44,9 +44,11 @@ def where_to_leave(
         return Advice(parking, f"The only settings that you vouch for are {where} {parking.doubt}")
     caveats = _caveats(parking, units)
     standing = None if position.assumed else position.standing
-    if standing and same_settings(record.problem, standing, parking.settings):
+    if not (standing and same_settings(record.problem, standing, parking.settings)):
+        return Advice(parking, f"Leave the plant at {where}{_way(position, parking)}{caveats}")
+    if record.track.was_stated(standing):
         return Advice(parking, f"The plant stands at {where} Leave it there.{caveats}", True)
-    return Advice(parking, f"Leave the plant at {where}{_way(position, parking)}{caveats}")
+    return Advice(parking, f"Leave the plant at {where} It was last measured there.{caveats}")
 
 
 def where_it_stands(study: Study, units: Units) -> str:

@@ -193,14 +193,14 @@ def experiments(study: Study, units: Units, only: Sequence[Trial] | None = None)
     rows = [["experiment", "result", *(label(name, units) for name in names), "risk", "remarks"]]
     for trial in facts.in_order(study) if only is None else only:
         values = {**trial.parameters, **trial.context, **trial.outcomes}
-        remarks = [amended(study, trial, units), deviations(study, trial, units)]
+        remarks = [deviations(study, trial, units), trial.failure, trial.note]
         rows.append(
             [
                 name_of(trial).replace(" ", "\N{NO-BREAK SPACE}"),
                 verdict(trial, met_limits(limits, trial)),
                 *(text_of(values.get(name, "")) for name in names),
                 "" if trial.risk is None else facts.percent(trial.risk),
-                " ".join(filter(None, [*remarks, trial.failure, trial.note])),
+                " ".join(filter(None, [*remarks, amended(study, trial, units)])),
             ]
         )
     return rows

@@ -229,8 +229,10 @@ class Record:
         track = self.track
         if "current" in event:
             still_open = {trial.index for trial in self.accounts.open}
-            abandoned = still_open & self.automatic if event.get("automatic") else ()
-            track = track.stated(event["current"], abandoned)
+            of_runs = {*self.automatic, *event.get("inherited", ())}
+            track = track.stated(
+                event["current"], still_open & of_runs if event.get("automatic") else ()
+            )
         if "heading" in event:
             track = track.heading_for(event["heading"])
         if "conditions" in event:

@@ -31,6 +31,10 @@ class Track:
     over: Mapping[int, int] = field(default_factory=dict)
     conditions: tuple[Key | Values, ...] = ()
 
+    def was_stated(self, settings: Values) -> bool:
+        """Whether a run or a person has said that the plant is there, and no reading implies it."""
+        return any(isinstance(k, int) and v.settings == settings for k, v in self.visits.items())
+
     def stated(self, settings: Values | None, abandoned: Collection[int] = ()) -> "Track":
         """The plant stands here now, and the `abandoned` trials ran before, if at all."""
         now = self.now + 1

@@ -67,8 +67,9 @@ def warnings_after(
         found.append(SurpriseWarning(_about_surprises(doubtful)))
     if event.get("overconfident"):
         found.append(CalibrationWarning(str(check_calibration(problem, record.history))))
-    if kind == "observations" and (doubt := record.position.doubt) and not before.position.doubt:
-        found.append(UserWarning(f"{doubt} {SAY_WHERE}"))
+    next_is_an_ask = kind == "observations" and not record.accounts.open
+    if next_is_an_ask and record.position.doubt and not before.position.doubt:
+        found.append(UserWarning(f"{record.position.doubt} {SAY_WHERE}"))
     if kind in ("extension", "revision"):
         found += map(UserWarning, filter(None, [about_risk(record.accounts)]))
     return found

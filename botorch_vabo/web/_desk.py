@@ -104,8 +104,8 @@ class Desk:
             then, well = Draft(study, catch_up=False), isinstance(error, FinishedError)
             leave = _state.where_to_leave(replace(now, study=then), ended_well=well)
             refusal = Refusal(why=str(error), leave=leave, version=then.version)
-            return Notice(kind="refused", refusal=refusal, version=then.version)
-        return Notice(kind="saved", warnings=_warnings(study), version=_version(study))
+            return Notice(kind="refused", refusal=refusal)
+        return _saved(study)
 
     def _record(
         self, now: Snapshot, form: Reader, call: _forms.Call, require: Callable[[Record], None]
@@ -122,13 +122,11 @@ class Desk:
         lines += _given_back(now, record_of(after))
         goes_on = form.button == "next" and trial.status == TrialStatus.COMPLETED
         asked = self._go_on(replace(now, study=after)) if goes_on else _NOT_ASKED
-        return Notice(
-            kind="saved",
-            lines=lines,
+        return replace(
+            _saved(study, lines),
             warnings=[*_warnings(study), *asked.lines, *asked.warnings],
             experiment=_stamps.key_of(trial),
             refusal=asked.refusal,
-            version=asked.version or after.version,
         )
 
     def _go_on(self, now: Snapshot) -> Notice:
@@ -153,9 +151,7 @@ class Desk:
         study = Guarded(self._source.stored(), require)
         count = len(add_unknown(study, preview.log.observations))
         line = f"Imported {count} earlier observation{'' if count == 1 else 's'}."
-        return Notice(
-            kind="saved", lines=[line], warnings=_warnings(study), version=_version(study)
-        )
+        return _saved(study, [line])
 
 
 def _call(action: str, now: Snapshot, form: Reader, subject: str) -> _forms.Call:
@@ -237,8 +233,9 @@ def _refused(why: str, typed: Typed) -> Notice:
     return Notice(kind="refused", lines=lines, typed=typed)
 
 
-def _version(study: Guarded) -> str:
-    return Draft(study, catch_up=False).version
+def _saved(study: Guarded, lines: Sequence[str] = ()) -> Notice:
+    count = len(record_of(Draft(study, catch_up=False)).amendments)
+    return Notice(kind="saved", lines=lines, warnings=_warnings(study), amendments=count)
 
 
 def _warnings(study: Guarded) -> list[str]:

@@ -26,7 +26,7 @@ def ask(study: Study, form: Reader) -> tuple[Call, Values, Values | None]:
     current = None
     if moved or position.doubt or "stands" in form.typed:
         unknown = [name for name in problem.tuned if name not in presumed]
-        form.require("current", unknown, "Nobody knows where the plant stands: look at it.")
+        form.require("current", unknown, "Say where the plant stands: nobody knows.")
         current = {**presumed, **moved}
     elif position.assumed:
         where = settings_text(presumed, SETTING_DIGITS)

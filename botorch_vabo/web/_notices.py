@@ -37,7 +37,7 @@ class Notice:
         faults: By the key of each field that is wrong.
         confirmation: What the form must be sent with, for the question to count as answered.
         experiment: The key of what was saved, for a link to correct it.
-        version: The state of the study that a saved change left. It is shown only for that.
+        amendments: How many the study had after a saved change. A further one outdates it.
         log: An upload as it was read, which awaits its import.
     """
 
@@ -49,7 +49,7 @@ class Notice:
     faults: Mapping[str, str] = field(default_factory=dict)
     confirmation: str = ""
     experiment: str = ""
-    version: str = ""
+    amendments: int = 0
     log: Log | None = None
     refusal: Refusal | None = None
     name: str = field(default_factory=lambda: secrets.token_hex(8))

@@ -82,8 +82,8 @@ class Pages:
         refusal = notice.refusal if notice else None
         if refusal and (refusal.version != now.study.version or now.objection):
             refusal = None
-        if notice and notice.kind == "saved" and notice.version != now.study.version:
-            notice = None  # as after Back: what it says of costs and trials may no longer hold
+        if notice and notice.kind == "saved" and notice.amendments != len(record.amendments):
+            notice = None  # as after Back: what it says of readings and costs may no longer hold
         return self._render(
             "page.html",
             now,

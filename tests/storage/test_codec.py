@@ -103,7 +103,14 @@ def test_no_field_is_left_out():
     limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"])
     named = dict.fromkeys(["lost", "held", "fixed"], ("g",))
     trial = Trial(
-        index=0, status=TrialStatus.PENDING, parameters={}, partial=True, budgets={"g": 1}, **named
+        index=0,
+        status=TrialStatus.PENDING,
+        parameters={},
+        partial=True,
+        trip=True,
+        withdrawn=True,
+        budgets={"g": 1},
+        **named,
     )
     problem = problem_with(
         [limit], parameters={"x": (0, 1), "c": Choice([1, 2])}, further_objectives={"h": True}

@@ -121,7 +121,7 @@ def test_version_1_is_read(path):
     assert Study.load(path).best_reading.index == 3
 
 
-def test_version_1_is_marked_as_3_by_the_first_write_and_keeps_its_events(path):
+def test_version_1_is_marked_as_4_by_the_first_write_and_keeps_its_events(path):
     def read(query):
         with closing(sqlite3.connect(path)) as connection:
             return connection.execute(query).fetchall()
@@ -132,7 +132,7 @@ def test_version_1_is_marked_as_3_by_the_first_write_and_keeps_its_events(path):
     assert before.remaining_risk == pytest.approx(before.delta - sum(risks))
     assert all(times) and read("PRAGMA user_version") == [(1,)]
     before.cancel(3, veto=True)
-    assert read("PRAGMA user_version") == [(3,)] and read("SELECT * FROM events")[:-1] == events
+    assert read("PRAGMA user_version") == [(4,)] and read("SELECT * FROM events")[:-1] == events
     assert [trial.time for trial in Study.load(path).trials[:3]] == times[:3]
 
 
@@ -154,7 +154,7 @@ def test_version_2_is_read(tmp_path):
     assert study.remaining_risk == 0.05 - rerun.risk_taken < 0.05 - rerun.risk
     assert [trial.from_table for trial in study.observations] == [True, True, False]
     assert (study.amendments[0].old["home"], study.home) == ({"valve": 280}, {"valve": 285})
-    assert record_of(study).standing == {"valve": 275}
+    assert study.standing == {"valve": 275}
     assert at_home.timestamp == "2026-12-21T04:11:32.994+00:00"
 
 
@@ -173,7 +173,7 @@ def test_version_3_is_read(tmp_path):
     assert (row.parameters["valve"], row.outcomes, row.from_table) == (150, {"power": 1400}, True)
     assert record_of(study).twin == {"twin.function.call": "c"}
     assert study.amendments[0].old["limits.heat.upper"] == 331
-    assert record_of(study).standing == {"valve": 280, "fan": 700, "pump": 3}
+    assert study.standing == {"valve": 280, "fan": 700, "pump": 3}
 
 
 FAILING_SYNC = """
@@ -304,7 +304,7 @@ def become_foreign_database(path):
         (lambda p: p.write_bytes(b""), "is empty"),
         (lambda p: p.write_text("x,y\n1,2\n"), "not a botorch_vabo study"),
         (become_foreign_database, "not a botorch_vabo study"),
-        ("PRAGMA user_version = 4", "format version 4, newer"),
+        ("PRAGMA user_version = 5", "format version 5, newer"),
         ("PRAGMA user_version = 0", "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:-4096]), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:100]), "damaged"),

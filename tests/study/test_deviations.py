@@ -16,7 +16,6 @@ from botorch_vabo import (
     Study,
     SurpriseWarning,
 )
-from botorch_vabo.study import record_of
 from tests.rig import SQUARE, START, advance, distance, inside_by, plant, rig, wild_readings
 
 HOT = inside_by(-0.5)
@@ -85,12 +84,14 @@ class TestUnplanned:
         study.extend(budgets={"heat": 5})
         assert study.spent["heat"] == pytest.approx(1)
 
-    def test_a_trial_that_was_pending_runs_after_it(self):
+    def test_a_trial_that_was_pending_may_have_run_before_it_or_after(self):
         study, near = rig(parameters=SLOW), {"a": 0.15, "b": 0.15}
         asked = study.ask()
         study.add_trial(near, plant(near))
         study.tell(asked, plant(asked.parameters))
-        assert record_of(study).standing == asked.parameters
+        assert study.standing is None
+        after = study.ask().parameters
+        assert max(distance(after, near), distance(after, asked.parameters)) <= 0.1
 
 
 class TestParts:

@@ -212,7 +212,8 @@ def test_a_reading_that_turns_up_replaces_the_failure_charge(study):
     assert study.spent == {"g": 4}
     assert study.correct(failed, {"g": 1}).status == "failed"
     assert study.spent == {"g": 1}
-    whole = study.correct(failed, {"f": 1})
+    assert study.correct(failed, {"f": 1}).tripped
+    whole = study.correct(failed, tripped=False)
     assert (whole.status, whole.failure) == ("completed", "")
 
 

@@ -131,7 +131,7 @@ def test_the_worst_follows_corrections_across_a_reload(tmp_path):
     assert "stress" not in study.correct(1, {"a": 16}).outcomes
     assert study.correct(1, {"b": 17}).status == TrialStatus.FAILED
     assert study.spent["stress"] == pytest.approx(100)
-    whole = study.correct(1, {"c": 3})
+    whole = study.correct(1, {"c": 3}, tripped=False)
     assert (whole.status, whole.outcomes["stress"]) == (TrialStatus.COMPLETED, 17)
     assert Study.load(study.storage).spent == {"stress": 1}
 

@@ -73,9 +73,8 @@ def test_a_taken_port_is_refused_unless_it_is_just_the_usual_one(serve, taken, m
 
 def test_bad_input_ends_it_before_it_listens(serve, visitor, capsys):
     assert serve("--port", "70000") == serve("--host", "") == 2
-    visitor.start()
-    write_study(visitor.path, "", ("upper = 331", "upper = 330"))
-    assert serve("--port", "0") == 7
+    write_study(visitor.path, "", ("upper = 331", "upper = "))
+    assert serve("--port", "0") == 2
     assert not capsys.readouterr().out
 
 

@@ -118,7 +118,7 @@ def test_a_stale_result_lands_on_no_other_trial_and_is_given_back(visitor):
 def test_a_form_does_not_outlive_its_study(visitor):
     old = visitor.start()
     visitor.path.with_suffix(".db").unlink()
-    assert visitor.start().next == old.next
+    assert Visitor(visitor.path).start().next == old.next
     assert "out of date" in old.answer(0).text(".refused")
     assert visitor.study.pending
 

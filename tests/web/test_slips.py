@@ -128,14 +128,16 @@ def test_a_result_is_acknowledged_although_the_model_then_fails(visitor, monkeyp
     assert "not positive-definite" in page.text(".caution")
 
 
-def test_the_plant_can_be_said_to_stand_where_the_page_already_takes_it_to(visit):
+def test_the_page_asks_where_the_plant_stands_after_a_batch_that_ran_far_apart(visit):
     visitor = visit("", SHORT_MOVES)
     page = visitor.start().send("Next settings", "Get")
     page = page.answer(0, setting={"valve": 290}, reading=measure({"valve": 290}))
     page = page.answer(1).send("Next settings", "Get")
     assert "Say where the plant stands" in page.text(".mistake")
-    assert page.soup.select("details[open] [name=stands]")
-    assert page.send("Next settings", "Get", stands="on").next
+    assert (
+        abs(float(page.send("Next settings", "Get", current={"valve": 290}).next["valve"]) - 290)
+        <= 5
+    )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -111,7 +111,7 @@ class Run:
             record.position.require()
         self._take_over(record, on_pending)
         if stated:
-            _moves.note(self.journal, current=stated)
+            _moves.note(self.journal, current=stated, inherited=sorted(self._inherited))
         return self.read()
 
     def _safe_points(

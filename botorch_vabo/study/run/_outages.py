@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import takewhile
 
 from botorch_vabo._errors import PlantDownError
 from botorch_vabo.problem import Trial, TrialStatus, has_run, settings_text
@@ -13,14 +12,21 @@ FAILURES_BEFORE_A_CHECK = 2
 
 
 def failures_in_a_row(record: Record) -> list[Trial]:
-    """Those of runs since the plant last worked, oldest first. A sample that was lost is none."""
+    """Those of runs since the plant last worked, oldest first.
 
-    def failed(trial: Trial) -> bool:
-        worked = trial.outcomes and not trial.tripped and trial.trip is None
+    It works if it merely loses a sample, or gives one reading after another between its failures.
+    """
+    failed: list[Trial] = []
+    never_read = outcomes = set(record.problem.outcomes)
+    for trial in filter(has_run, reversed(record.history)):
         by_a_run = not trial.earlier and trial.index in record.automatic
-        return by_a_run and trial.status == TrialStatus.FAILED and not worked
-
-    return list(takewhile(failed, filter(has_run, reversed(record.history))))[::-1]
+        ran_well = trial.outcomes and not trial.tripped and trial.trip is None
+        if outcomes - trial.outcomes.keys():  # a trip with every reading is a failure all the same
+            never_read = never_read - trial.outcomes.keys()
+        if trial.status != TrialStatus.FAILED or ran_well or not (by_a_run and never_read):
+            break
+        failed.append(trial)
+    return failed[::-1]
 
 
 def give_up(
