@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from botorch_vabo.problem import Trial, TrialStatus, Value, Visit, has_run, tripped
+from botorch_vabo.problem import Trial, TrialStatus, Value, Visit, has_run, is_open, tripped
 from botorch_vabo.storage._codec import Json
 
 Values = Mapping[str, Value]
@@ -71,8 +71,9 @@ class Track:
     def _after(self, event: Json, trial: Trial, old: Trial | None) -> "Track":
         key, now, track = (trial.earlier, trial.index), self.now, self
         if event["kind"] in ("proposals", "rerun"):
-            over = {index: time for index, time in self.over.items() if index != trial.index}
-            track = replace(track, asked={**self.asked, trial.index: now}, over=over)
+            track = replace(track, asked={**self.asked, trial.index: now})
+        if is_open(trial):
+            track = replace(track, over={k: v for k, v in self.over.items() if k != trial.index})
         elif trial.status == TrialStatus.CANCELLED and not trial.earlier:
             track = replace(track, over={trial.index: now, **self.over})
         if old is None or (event["kind"] == "result" and trial.context != old.context):
