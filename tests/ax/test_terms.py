@@ -243,3 +243,18 @@ def test_max_move_counts_from_a_free_trial_that_is_still_running():
     attach(client, HOT)
     use_vabo(client, {"heat": math.inf}, 5, max_move={"x": 0.05})
     assert abs(ask(client)[1]["x"] - HOT["x"]) <= 0.05
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.ReadingWarning")
+def test_a_trial_that_was_attached_beside_a_pending_one_leaves_the_position_unknown():
+    client = started_client()
+    use_vabo(client, {"heat": math.inf}, 5, max_move={"x": 0.05})
+    index, settings = ask(client)
+    attach(client, HOT, plant(HOT))
+    assert budget_status(client).standing == HOT
+    client.complete_trial(index, plant(settings))
+    assert budget_status(client).standing is None
+    with pytest.raises(ValueError, match="Attach a trial at the settings that it has now"):
+        ask(client)
+    attach(client, settings, plant(settings))
+    assert abs(ask(client)[1]["x"] - settings["x"]) <= 0.05

@@ -206,6 +206,51 @@ def test_enter_does_not_save_a_trip_as_a_good_result(study, serve, tab):
     assert [trial.status for trial in study.trials] == ["failed"]
 
 
+def test_nor_does_save_while_the_trip_is_open(study, serve, tab):
+    page = tab(serve())
+    page.get_by_text("The plant tripped").first.click()
+    enter(page, plant_reads(page))
+    press(page, "Save only")
+    expect(page.locator(".mistake")).to_contain_text("“The plant tripped” is open")
+    assert study.pending
+    page.locator("#trial-0 summary", has_text="The plant tripped").click()
+    press(page, "Save only")
+    assert [trial.status for trial in study.trials] == ["completed"]
+
+
+def test_a_tab_that_is_typed_in_learns_what_another_has_recorded(study, serve, tab):
+    page = tab(serve())
+    enter(page, {"power": 1500})
+    study.tell(0, {"power": 1500, "temp": 326.4})
+    expect(page.locator("#unsaved")).to_contain_text("Trial 0 is already recorded")
+    expect(page.locator("#unsaved")).not_to_contain_text("Not saved")
+
+
+def test_readings_outlast_the_server_and_reach_its_next_start(path, study, tab):
+    server = Server(Served(path), "127.0.0.1", 0, read_only=False)
+    with running(server.run, server.stop):
+        page = tab(server.url)
+        enter(page, {"power": 1500})
+    enter(page, {"temp": 326.4})
+    page.get_by_role("button", name="Save only").click()
+    expect(page.locator("#offline")).to_be_visible()
+    expect(field(page, "temp")).to_have_value("326,4")
+    server = Server(Served(path), "127.0.0.1", urlsplit(server.url).port, read_only=False)
+    with running(server.run, server.stop):
+        press(tab(server.url), "Save only")
+    assert study.trials[0].outcomes == {"power": 1500, "temp": 326.4}
+
+
+def test_readings_outlast_a_study_that_is_moved_away_for_a_while(study, serve, tab):
+    page = tab(serve())
+    enter(page, {"power": 1500})
+    aside = study.storage.rename(study.storage.with_name("aside.db"))
+    expect(page.locator("main")).to_contain_text("s.db is gone")
+    aside.rename(study.storage)
+    expect(field(page, "power")).to_have_value("1500")
+    expect(page.locator("#unsaved")).to_be_hidden()
+
+
 def test_a_second_tab_neither_records_nor_asks_again(study, serve, tab):
     url = serve()
     first, second = tab(url), tab(url)

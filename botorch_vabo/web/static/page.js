@@ -128,7 +128,7 @@ async function refresh() {
   main().replaceWith(next);
   focused?.focus({ preventScroll: true });
   document.title = page.title;
-  if (unsaved) {
+  if (unsaved && main().dataset.version) {
     const note = document.getElementById("unsaved");
     note.textContent = `The study was changed elsewhere while you typed. ${unsaved}`;
     note.hidden = false;
@@ -213,6 +213,7 @@ document.addEventListener("submit", (event) => {
   }
   const trip = form.elements.trip_open;
   if (trip) trip.value = trip.closest("details").open && event.submitter?.value !== "fail" ? "1" : "";
+  keepDrafts(); // it may yet die before it answers
   form.setAttribute("aria-busy", "true");
   leaving = true;
   // The user may stop the request, and the page must then go on following.
