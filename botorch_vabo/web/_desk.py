@@ -50,12 +50,18 @@ class Desk:
         """The stamp keeps a form from counting twice. A double click also gets the one answer."""
         sent = _stamps.digest(action, sorted(typed.items()))
         with self._lock:
-            if earlier := self._saved.get(sent):
+            if (earlier := self._saved.get(sent)) and self._still_holds(earlier):
                 return earlier
             notice = self._answer(action, typed)
             if notice.kind == "saved":
                 self._saved.keep(sent, notice)
             return self.notices.keep(notice.name, notice)
+
+    def _still_holds(self, saved: Notice) -> bool:
+        try:
+            return saved.amendments == len(self._source.snapshot().record.amendments)
+        except (OSError, ValueError):
+            return False
 
     def _answer(self, action: str, typed: Typed) -> Notice:
         about = {"ask": _stamps.NEXT, "measure": _stamps.MEASUREMENT, "import": _stamps.MEASUREMENT}

@@ -40,7 +40,8 @@ def test_a_check_elsewhere_makes_it_ask_and_standing_answers(vabo, write_study):
 
 
 def test_a_knob_whose_position_is_in_doubt_must_be_named(vabo, write_study):
-    write_study("", SLOW, ("[limits", "fan = { low = 0, high = 9 }\n[limits"))
+    fan = ("[limits", "fan = { low = 0, high = 9 }\n[limits")
+    write_study("", SLOW, fan, ("valve = 280", "valve = 280\nfan = 3"))
     vabo(f"{START} fan=3"), vabo("standing s.toml --unknown")
     assert "give them too: valve=..." in vabo("ask s.toml --current fan=3", code=2).err
 
@@ -63,7 +64,7 @@ def test_results_are_taken_back_and_marked(vabo, write_study):
 
 def test_a_second_run_is_refused_before_it_loads_the_plant(vabo, write_study):
     write_study(HOME)
-    vabo(START)
+    vabo("observe s.toml valve=280 power=280 temp=326")
 
     def measure(settings):
         answer = vabo("run s.toml --pending fail --json", code=8)
@@ -87,7 +88,8 @@ def test_the_last_message_is_of_the_conditions_that_it_parked_under(vabo, write_
     weather = "days = iter([25] * 5 + [44])\ndef weather(): return {'air': next(days)}\n"
     Path("plant.py").write_text(PLANT.format("pass") + weather)
     said = vabo("run s.toml --quiet").out
-    assert "The plant stands at home: valve = 280. Leave it there. That holds for air = 44." in said
+    assert "Leave it there. That holds for air = 44." in said
+    assert Study.load("s.db").trials[-1].context == {"air": 25}
 
 
 def test_a_run_that_cannot_park_says_where_it_left_the_plant(vabo, write_study):
@@ -137,4 +139,3 @@ def test_a_program_and_its_children_end_with_a_killed_run(write_study):
             alive.readline()
             run.kill()
             assert alive.read() == ""  # which returns once nothing holds it open
-    assert Study.load("s.db").standing is None

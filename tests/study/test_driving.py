@@ -133,6 +133,7 @@ class Interlock:
         return plant(settings)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # a plant that is off reads oddly
 class TestAPlantThatIsDown:
     @pytest.mark.parametrize("home", [START, None])
     @pytest.mark.parametrize("readings", [None, {"power": 0, "heat": 290}, {"heat": 290}])
