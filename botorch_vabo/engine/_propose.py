@@ -1,6 +1,7 @@
 """The next trial."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -103,7 +104,7 @@ def propose(
             FIRST_AT_HOME + about_last_run(problem, history, home) + about_unread(problem, history)
         )
         return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
-    surrogate = Surrogate(problem, history, held)
+    surrogate = Surrogate(problem, _as_if_down(problem, history) if check else history, held)
     rng = np.random.default_rng([seed, index])
     if check:
         parameters, fallback, note = known_good(surrogate, space, terms), True, PLANT_CHECK
@@ -139,6 +140,14 @@ def space_of(accounts: Accounts, pinned: Mapping[str, Value], position: Position
     position = position_of(accounts.problem, accounts.history, position)
     axes = Axes(accounts.problem)
     return Space(axes, pinned, Vetoes(axes, accounts.history), position.origins(accounts.open))
+
+
+def _as_if_down(problem: Problem, history: Sequence[Trial]) -> list[Trial]:
+    """A plant that is off reads cool. The model would take that for noise, and trust no repeat."""
+    return [
+        replace(t, outcomes={}) if t.tripped and not problem.breaks_a_limit(t.outcomes) else t
+        for t in history
+    ]
 
 
 def _begins_at_home(problem: Problem, history: Sequence[Trial]) -> bool:

@@ -134,8 +134,8 @@ def test_a_closed_terminal_parks(vabo, write_study):
 def test_a_program_and_its_children_end_with_a_killed_run(write_study):
     write_study('[program]\ncommand = ["sh", "-c", "(echo; sleep 600) > alive; true"]\n')
     os.mkfifo("alive")
-    with subprocess.Popen([sys.executable, "-m", "botorch_vabo.cli", "run", "s.toml"]) as run:
-        with open("alive") as alive:
-            alive.readline()
-            run.kill()
-            assert alive.read() == ""  # which returns once nothing holds it open
+    line = [sys.executable, "-m", "botorch_vabo.cli", "run", "s.toml"]
+    with subprocess.Popen(line) as run, open("alive") as alive:
+        alive.readline()
+        run.kill()
+        assert alive.read() == ""  # which returns once nothing holds it open

@@ -1,5 +1,6 @@
 """One run at a time, its signals, and a plant that is down."""
 
+import json
 import os
 import signal
 import subprocess
@@ -93,6 +94,14 @@ class TestSignals:
 
         study.run(send, park=send, progress=False)
         assert study.finished and heard == [own, own] and signal.getsignal(number) is own
+
+
+@posix
+@pytest.mark.slow
+def test_no_kill_makes_the_machine_jump_or_loses_a_result(tmp_path):
+    line = [sys.executable, "-m", "tests.study.kills", tmp_path, "40"]
+    seen = json.loads(subprocess.check_output(line, cwd=ROOT))
+    assert seen["kills"] == 40 and seen["while_parking"] > 0 and seen["questions"] > 0
 
 
 AT_A_TERMINAL = """

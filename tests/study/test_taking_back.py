@@ -53,7 +53,7 @@ class TestWithdraw:
 
     def test_it_needs_a_result(self):
         study = rig()
-        with pytest.raises(ValueError, match="no result to withdraw. If it never ran, `cancel`"):
+        with pytest.raises(ValueError, match=r"no result to withdraw\. If it never ran, `cancel`"):
             study.withdraw(study.ask())
         with pytest.raises(ValueError, match="Trial 0 has no result"):
             study.withdraw(study.cancel(0))
