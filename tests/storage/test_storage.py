@@ -176,6 +176,17 @@ def test_version_3_is_read(tmp_path):
     assert study.standing == {"valve": 280, "fan": 700, "pump": 3}
 
 
+def test_version_4_is_read(tmp_path):
+    study = Study.load(shutil.copy(VERSION_1.with_name("study_v4.db"), tmp_path))
+    tripped, twice, *while_down, again = study.trials
+    assert tripped.tripped and tripped.outcomes == {"power": 1495}
+    assert [(trial.status, trial.tripped) for trial in while_down] == [("failed", False)] * 3
+    assert (twice.status, again.status) == ("cancelled", "pending")
+    assert twice.withdrawn and again.withdrawn and again.risk_taken == again.risk > 0
+    assert study.spent == {"heat": 0} and study.amendments[-1].old.outcomes["heat"] == 332
+    assert study.standing == {"valve": 275} and record_of(study).conditions == {"air": 25}
+
+
 FAILING_SYNC = """
 #include <errno.h>
 #include <stdlib.h>
