@@ -411,10 +411,12 @@ class Campaign(RuleBasedStateMachine):
             self.study.withdraw(self.study.add_observation(START, self.readings(START, 340)))
         self.machine.at, self.broke_last = truth, verdicts
 
-    @rule(known=st.booleans())
-    def move_the_machine_by_hand(self, known):
+    @rule(known=st.booleans(), then_ask=st.booleans())
+    def move_the_machine_by_hand(self, known, then_ask):
         self.machine.at = inside_by(6)
         self.study.standing = self.machine.at if known else None
+        if then_ask:
+            self.ask(1, hold=False, rounded=False)
 
     @rule(term=st.sampled_from(["horizon", "budget", "delta"]))
     def extend(self, term):
@@ -548,10 +550,10 @@ def test_random_campaigns_keep_their_accounts():
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # made-up readings give many
-        for number in range(5):  # further rounds only while a kind of event has not come up
+        for number in range(12):  # further rounds only while a kind of event has not come up
             run_state_machine_as_test(
                 seed(number)(lambda: Campaign(seen)),
-                settings=settings(max_examples=80, stateful_step_count=30, phases=[Phase.generate]),
+                settings=settings(max_examples=30, stateful_step_count=30, phases=[Phase.generate]),
             )
             if seen >= wanted:
                 break

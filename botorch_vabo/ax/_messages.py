@@ -106,7 +106,7 @@ def warn_about_readings(translation: Translation) -> None:
         *(
             about_overtaken(i, unsafe[t.index])
             for i, t in known.items()
-            if not t.earlier and t.index in unsafe
+            if t.index in unsafe and t.epsilon is not None
         ),
     ]:
         warnings.warn(_in_ax_terms(doubt), ReadingWarning, stacklevel=3)

@@ -64,12 +64,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")  # a name must not cost a recorded answer
+    args = Namespace()
     try:
-        reply = _answer(arguments, as_json)
+        try:
+            args = parse(arguments)
+        except SystemExit:  # after --help or --version
+            reply = Reply("", {})
+        else:
+            reply = _answer(args, as_json)
     except tuple(_EXPECTED) as error:
         code = next(code for kind, code in _EXPECTED.items() if isinstance(error, kind))
         code = error.code if isinstance(error, Refusal) else code
-        message = _message(error)
+        message = in_commands(_message(error), getattr(args, "study", "STUDY"))
         print(f"vabo: {message}", file=sys.stderr)
         reply = Reply("", {"error": {"kind": code.name.lower(), "message": message}}, code)
     if as_json:
@@ -82,11 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return int(reply.code)
 
 
-def _answer(arguments: list[str], as_json: bool) -> Reply:
-    try:
-        args = parse(arguments)
-    except SystemExit:  # after --help or --version
-        return Reply("", {})
+def _answer(args: Namespace, as_json: bool) -> Reply:
     # A command's module is loaded only when it is called, which keeps the others quick.
     name = f"{args.command}_" if iskeyword(args.command) else args.command
     command = import_module(f"botorch_vabo.cli.commands.{name}")
@@ -114,7 +116,7 @@ def _message(error: BaseException) -> str:
     text = "Interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
     if isinstance(error, OSError) and error.strerror and error.filename:
         text = f"{error.filename}: {error.strerror}."
-    return in_commands("\n".join([text, *getattr(error, "__notes__", [])]))
+    return "\n".join([text, *getattr(error, "__notes__", [])])
 
 
 def _show_warning(args: Namespace, message: Warning | str, *_origin: Any, **_more: Any) -> None:

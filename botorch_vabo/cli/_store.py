@@ -1,11 +1,13 @@
 """From the file named on the command line to its study, which must still match that file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from botorch_vabo.cli._reply import Exit, Refusal, is_database, quoted
 from botorch_vabo.cli._study_file import StudyFile, read_study_file
+from botorch_vabo.problem import last_break_at
 from botorch_vabo.report import facts
 from botorch_vabo.report.tables import term_text
 from botorch_vabo.storage import CustomCostError, Key, differences
@@ -78,7 +80,13 @@ def mismatches(file: StudyFile, study: Study) -> dict[Key, tuple[Any, Any]]:
 def changed_tables(file: StudyFile, study: Study) -> set[str]:
     """The tables in which the file now differs, of those that say where the plant may be left."""
     keys = mismatches(file, study) if file.definition is not None else {}
-    return {key[0] for key in keys if key[0] == "home" or not _is_extensible(key)} & _BINDING
+    tables = {key[0] for key in keys if key[0] == "home" or not _is_extensible(key)} & _BINDING
+    if "limits" in tables and study.home:
+        stored = record_of(study)
+        moved = replace(stored.problem, limits=record_of(blank(file)).problem.limits)
+        if last_break_at(moved, stored.history, study.home):
+            tables.add("home")
+    return tables
 
 
 def changed_by_now(file: StudyFile, study: Study) -> set[str]:

@@ -14,6 +14,9 @@ _COMMAND_FOR = {
     "Accept a larger budget or delta with `extend`": (
         "Raise `budget` or `delta` in the study file, and run `vabo extend`"
     ),
+    "Accept a budget above what is spent with `extend`": (
+        "Raise `budget` in the study file above what is spent, and run `vabo extend`"
+    ),
     "state the limit's `typical_range` or `noise`, or `lengthscales`; use finer steps;": (
         "give the limit a `typical_range` or `noise`, or a knob a `lengthscale` or a finer `step`, "
         "in the study file and run `vabo revise`;"

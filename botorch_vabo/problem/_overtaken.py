@@ -43,7 +43,7 @@ def overtaken(problem: Problem, history: Sequence[Trial], position: Position) ->
         elif any(tripped(t) and ran_at(problem, t, trial.parameters) for t in history[place:]):
             found[trial.index] = "the plant has since tripped at its settings"
         elif trial.index in uncovered:
-            found[trial.index] = "the budget that it was allowed has since been spent"
+            found[trial.index] = "the budget that it was allowed has since been spent or reserved"
     return found
 
 

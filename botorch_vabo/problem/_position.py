@@ -6,14 +6,14 @@ have been the last. Its position is known if those agree.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 from botorch_vabo.problem._parameters import Knob, Parameter, Value, settings_text
 from botorch_vabo.problem._places import same_settings, too_far
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, as_listed, has_run, tripped
+from botorch_vabo.problem._trial import Trial, as_listed, has_run, is_open, tripped
 
 Settings = Mapping[str, Value]
 SAY_WHERE = "Say where the plant stands now, with `ask(current=...)` or `run(current=...)`."
@@ -49,7 +49,8 @@ class Position:
         places: The settings at which it may stand, the likeliest first.
         anywhere: Whether it may also stand anywhere else.
         unlikely: Further settings, which a move stays within reach of if it can.
-        assumed: Whether `max_move` rests on earlier data that need not be the plant's present.
+        assumed: Whether `max_move` rests on what need not be the plant's present: on earlier data,
+            or on the time before a stop at which someone was advised to move it.
     """
 
     problem: Problem
@@ -60,9 +61,16 @@ class Position:
 
     @classmethod
     def after(
-        cls, problem: Problem, visits: Iterable[Visit], observations: Sequence[Trial]
+        cls,
+        problem: Problem,
+        visits: Collection[Visit],
+        observations: Sequence[Trial],
+        paused: float | None = None,
     ) -> "Position":
-        """Before all visits it is at the last earlier data that can be set, or else at `home`."""
+        """Before all visits it is at the last earlier data that can be set, or else at `home`.
+
+        `paused` is when the tuning last stood still, with the plant in a person's hands.
+        """
         logged = [trial.parameters for trial in observations if has_run(trial)]
         last_row = logged[-1] if logged else problem.home
         start = next(filter(problem.can_apply, reversed(logged)), last_row)
@@ -70,10 +78,12 @@ class Position:
         starts = [visit.settings for visit in known if visit.earlier and visit.settings]
         assumed = bool(logged) and all(visit.earlier for visit in known)
         if starts:
-            assumed &= any(too_far(problem, starts[-1], other) for other in starts)
+            others = (visit.settings for visit in visits if visit.earlier and visit.settings)
+            assumed &= any(too_far(problem, starts[-1], other) for other in others)
         known += [Visit(start, -math.inf, -math.inf)] if start else []
         known.sort(key=lambda visit: (visit.sure, visit.end, visit.begin), reverse=True)
         last = max((v.begin for v in known if v.sure), default=-math.inf)
+        assumed |= paused is not None and paused > last
         last_good = max((v.begin for v in known if v.sure and not v.failed), default=-math.inf)
         likely = [visit.settings for visit in known if visit.end >= last]
         places: list[Settings] = []
@@ -96,6 +106,12 @@ class Position:
             Visit(t.parameters, t.index, ends.get(t.index, t.index), has_run(t), tripped(t))
             for t in trials
             if has_run(t) or t.failure
+        ]
+        # Nothing keeps a trial that a person has attached within reach, and it may be running.
+        visits += [
+            Visit(t.parameters, t.index, math.inf, sure=False)
+            for t in trials
+            if is_open(t) and t.epsilon is None
         ]
         return cls.after(problem, visits, as_listed(trial for trial in history if trial.earlier))
 
@@ -129,6 +145,14 @@ class Position:
                     f"{apart[0]!r}."
                 )
         return ""
+
+    @property
+    def assumption(self) -> str:
+        """Empty unless it is `assumed`."""
+        if not (self.assumed and self.places):
+            return ""
+        where = settings_text(self.places[0])
+        return f"`max_move` counts from {where}, where the plant was last known to be."
 
     def require(self) -> None:
         if doubt := self.doubt:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from botorch_vabo.problem import Position, Value, same_settings
+from botorch_vabo.problem import Parameter, Position, Value, has_run, same_settings
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.sentences import inline
@@ -48,7 +48,8 @@ def where_to_leave(
         return Advice(parking, f"Leave the plant at {where}{_way(position, parking)}{caveats}")
     if record.track.was_stated(standing):
         return Advice(parking, f"The plant stands at {where} Leave it there.{caveats}", True)
-    return Advice(parking, f"Leave the plant at {where} It was last measured there.{caveats}")
+    there = " It was last measured there." * any(map(has_run, record.history))
+    return Advice(parking, f"Leave the plant at {where}{there}{caveats}")
 
 
 def where_it_stands(study: Study, units: Units) -> str:
@@ -66,9 +67,17 @@ def where_it_stands(study: Study, units: Units) -> str:
 
 
 def _way(position: Position, parking: Parking) -> str:
-    if far := ", ".join(position.too_far(parking.settings)):
-        return f" Get there in steps: that is beyond the `max_move` of {far}."
-    return " Look where it stands first, and keep to `max_move`." * bool(position.doubt)
+    knobs = position.problem.parameters
+    steps = {
+        name: knob.max_move
+        for name in position.too_far(parking.settings)
+        if isinstance(knob := knobs[name], Parameter) and knob.max_move
+    }
+    if steps:
+        most = " and ".join(f"{step:g} in {name}" for name, step in steps.items())
+        return f" Get there in steps of at most {most}, and say so before any further trial."
+    unsure = position.doubt or position.assumed
+    return " Look where it stands first, and keep to `max_move`." * bool(unsure)
 
 
 def _caveats(parking: Parking, units: Units) -> str:

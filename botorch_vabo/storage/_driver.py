@@ -1,15 +1,39 @@
 """The lock that a run holds, so that only one at a time moves a plant."""
 
 import os
-import sqlite3
+import sys
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from botorch_vabo._errors import AlreadyRunningError, StorageError
 
 _PATIENCE = 0.5  # seconds; another process may only be looking whether the lock is free
+_open: set[int] = set()  # the descriptors of lock files
+
+
+def _close_inherited() -> None:
+    """A forked worker may outlive its run, and must not keep the lock."""
+    while _open:
+        os.close(_open.pop())
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    os.register_at_fork(after_in_child=_close_inherited)
+
+    def _lock(descriptor: int) -> None:
+        # A POSIX lock, as SQLite takes, would end when this process merely copies the file.
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @contextmanager
@@ -24,52 +48,60 @@ def thread_lock(lock: threading.Lock) -> Iterator[None]:
 
 @contextmanager
 def file_lock(study: Path) -> Iterator[None]:
-    """An open transaction on an empty database beside the study.
-
-    SQLite's locks hold between threads too, on every system. They end with their process, and a
-    forked worker does not inherit them.
-    """
-    path = Path(f"{study}-driver")
+    """On an empty file beside the study. It holds between threads, and ends with its process."""
+    path, deadline = _lock_file(study), time.monotonic() + _PATIENCE
     while True:
-        with suppress(FileExistsError):  # opening one that exists would drop this process's lock
-            path.touch(exist_ok=False)
-        if (identity := _identity(path)) is None:
-            continue
-        try:
-            connection = _locked(path)
-        except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
-                raise _refusal(str(study)) from None
-            if _identity(path) != identity:
-                continue
-            raise StorageError(f"Cannot lock {path}: {error}. Nothing was moved.") from error
-        with closing(connection):
-            if _identity(path) != identity:  # the run before has removed it meanwhile
-                continue
-            try:
-                yield
-            finally:
-                with suppress(OSError):  # Windows keeps an open file, which does no harm
-                    path.unlink()
-            return
+        with _attempt(path, os.O_CREAT) as locked:
+            if locked:
+                process = os.getpid()
+                try:
+                    yield
+                finally:
+                    with suppress(OSError):  # Windows keeps an open file, which does no harm
+                        if os.getpid() == process:
+                            path.unlink()
+                return
+        if time.monotonic() > deadline:
+            raise _refusal(str(study))
+        time.sleep(0.02)
 
 
-def _locked(path: Path) -> sqlite3.Connection:
-    uri = f"{path.as_uri()}?mode=rw"
-    connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=_PATIENCE)
+def is_locked(study: Path) -> bool:
+    with suppress(StorageError), _attempt(_lock_file(study), 0) as locked:
+        return not locked
+    return False
+
+
+@contextmanager
+def _attempt(path: Path, flags: int) -> Iterator[bool]:
     try:
-        connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-    except BaseException:
-        connection.close()
-        raise
-    return connection
-
-
-def _identity(path: Path) -> int | None:
+        _open.add(descriptor := os.open(path, os.O_RDONLY | flags, 0o666))
+    except OSError as error:
+        raise _failure(path, error) from error
     try:
-        return os.lstat(path).st_ino
-    except FileNotFoundError:
-        return None
+        yield _take(descriptor, path)
+    finally:
+        if descriptor in _open:
+            _open.remove(descriptor)
+            os.close(descriptor)
+
+
+def _take(descriptor: int, path: Path) -> bool:
+    try:
+        _lock(descriptor)
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except (BlockingIOError, PermissionError, FileNotFoundError):  # held, or just removed
+        return False
+    except OSError as error:
+        raise _failure(path, error) from error
+
+
+def _lock_file(study: Path) -> Path:
+    return Path(f"{study}-driver")
+
+
+def _failure(path: Path, error: OSError) -> StorageError:
+    return StorageError(f"Cannot lock {path}: {error.strerror}. Nothing was moved.")
 
 
 def _refusal(study: str) -> AlreadyRunningError:

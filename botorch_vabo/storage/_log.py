@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from botorch_vabo._errors import StorageError
-from botorch_vabo.storage._driver import file_lock, thread_lock
+from botorch_vabo.storage._driver import file_lock, is_locked, thread_lock
 from botorch_vabo.storage._migrations import FORMAT_VERSION
 
 APPLICATION_ID = b"VABO"
@@ -95,6 +95,10 @@ class FileLog:
     def driving(self) -> AbstractContextManager[None]:
         """Raises `AlreadyRunningError` if someone else is. The study need not be stored yet."""
         return file_lock(self.path)
+
+    @property
+    def is_driven(self) -> bool:
+        return is_locked(self.path)
 
     @property
     def has_unrecorded_move(self) -> bool:

@@ -14,7 +14,9 @@ from botorch_vabo.problem import (
     Value,
     as_listed,
     has_run,
+    is_home,
     is_open,
+    limits_moves,
     meets,
     overtaken,
     ran_at,
@@ -30,6 +32,8 @@ from botorch_vabo.storage._codec import (
 )
 from botorch_vabo.storage._terms import differences, terms_of, with_terms
 from botorch_vabo.storage._track import Track
+
+_AMENDING = ("extension", "revision", "correction", "withdrawal")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +73,8 @@ class Record:
         twin: The same of the twin, until the simulations are cleared.
         so_far: The value that each input which a revision added had before that.
         simulated_before: How many of today's simulations each of the `experiments` came after.
+        trials_before: For each of them, the first trial that can have been chosen on its readings.
+        unfounded: The trials that were chosen on a reading of a limit that has been taken back.
     """
 
     problem: Problem
@@ -83,6 +89,8 @@ class Record:
     twin: Mapping[str, str] | None = None
     so_far: Mapping[str, Value] = field(default_factory=dict)
     simulated_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
+    trials_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
+    unfounded: frozenset[int] = frozenset()
 
     @cached_property
     def history(self) -> tuple[Trial, ...]:
@@ -102,7 +110,8 @@ class Record:
 
     @cached_property
     def position(self) -> Position:
-        return Position.after(self.problem, self.track.visits.values(), self.observations)
+        track = self.track
+        return Position.after(self.problem, track.visits.values(), self.observations, track.paused)
 
     @property
     def standing(self) -> Mapping[str, Value] | None:
@@ -131,7 +140,14 @@ class Record:
     @cached_property
     def overtaken(self) -> dict[int, str]:
         """By index, the open trials that should no longer be run, each with the reason."""
-        return overtaken(self.problem, self.history, self.position) if self.accounts.open else {}
+        if not (still_open := self.accounts.open):
+            return {}
+        unfounded = {
+            trial.index: "it was chosen on a reading that has since been taken back"
+            for trial in still_open
+            if trial.index in self.unfounded and not is_home(self.problem, trial.parameters)
+        }
+        return unfounded | overtaken(self.problem, self.history, self.position)
 
     def before(self, trial: Trial) -> tuple[Problem, tuple[Trial, ...]]:
         """Today's problem, with only the simulations and the history that came before this."""
@@ -200,6 +216,18 @@ class Record:
     def after(self, event: Json) -> "Record":
         if event.get("unrecorded_move"):
             return self.after_unrecorded_move().after({**event, "unrecorded_move": False})
+        return self._paused_until(event)._after(event)
+
+    def _paused_until(self, event: Json) -> "Record":
+        """While a study is stopped or being revised, a person is told where to take the plant."""
+        if event["kind"] not in _AMENDING or not (limits_moves(self.problem) and self.trials):
+            return self
+        stopped = event["kind"] == "revision" or self.accounts.finished
+        if not stopped or (self.standing and self.track.was_stated(self.standing)):
+            return self
+        return replace(self, track=self.track.after_a_pause())
+
+    def _after(self, event: Json) -> "Record":
         match event["kind"]:
             case "extension":
                 terms = {**event["terms"], "budgets": decode_numbers(event["terms"]["budgets"])}
@@ -237,6 +265,8 @@ class Record:
             track = track.heading_for(event["heading"])
         if "conditions" in event:
             track = track.under(event["conditions"])
+        if event.get("paused"):
+            track = track.after_a_pause()
         return self if track is self.track else replace(self, track=track)
 
     def _after_revision(self, event: Json) -> "Record":
@@ -259,6 +289,9 @@ class Record:
             changes["warned_of_overconfidence"] = True
         if event.get("automatic"):
             changes["automatic"] = self.automatic | indices
+        elif kind == "result" and trials[0].tripped and not event.get("unwitnessed"):
+            changes["automatic"] = self.automatic - indices  # a person has seen it trip
+        changes |= self._grounds_after(kind, trials)
         if kind in ("proposals", "rerun"):
             pending = {index: record.experiments[False, index] for index in indices}
             changes["handed_out"] = {**self.handed_out, **pending}
@@ -266,6 +299,21 @@ class Record:
         if kind in ("correction", "withdrawal"):
             record = record._amended(event, self.experiments[key], record.experiments[key])
         return record
+
+    def _grounds_after(self, kind: str, trials: Sequence[Trial]) -> dict[str, Any]:
+        """The new `trials_before` and `unfounded`."""
+        key, count = (trials[0].earlier, trials[0].index), max(self.handed_out, default=-1) + 1
+        read = {(trial.earlier, trial.index): count for trial in trials if trial.outcomes}
+        before, unfounded = read | dict(self.trials_before), self.unfounded
+        if kind == "rerun":  # the model has judged it anew
+            unfounded -= {trials[0].index}
+        elif kind in _AMENDING and key in self.trials_before:
+            gone = self.experiments[key].outcomes.keys() - trials[0].outcomes.keys()
+            if gone & self.problem.readings_of(self.problem.limit_by_name):
+                unfounded |= set(range(before[key], count))
+            if not trials[0].outcomes:
+                del before[key]
+        return {"trials_before": before, "unfounded": unfounded}
 
     def _pending_again(self, trial: Trial) -> "Record":
         """Back in its old place, so that all which was learnt since its hand-out can bar it."""
@@ -281,13 +329,20 @@ class Record:
         found = {now for then, now in zip(*verdicts, strict=True) if now not in (then, None)}
         if old.partial:  # a sample is as old as its trial, however late the laboratory reports
             return False in found
+        if has_run(new) and not has_run(old) and (old.withdrawn or not is_open(old)):
+            # A result that is put back may be as old as its trial.
+            return False in found or tripped(new) or not self._bad_since(old, new, breaks=True)
         if len({(is_open(trial), has_run(trial), trial.vetoed) for trial in (old, new)}) > 1:
             return old.withdrawn or not new.withdrawn
-        return False in found or (bool(found) and not self._tripped_since(old))
+        return False in found or (bool(found) and not self._bad_since(old, old, breaks=False))
 
-    def _tripped_since(self, trial: Trial) -> bool:
-        later = self.history[len(self.before(trial)[1]) + 1 :]
-        return any(tripped(t) and ran_at(self.problem, t, trial.parameters) for t in later)
+    def _bad_since(self, old: Trial, new: Trial, *, breaks: bool) -> bool:
+        """Whether the settings of `new` tripped after `old` or, with `breaks`, broke a limit."""
+        return any(
+            (tripped(trial) or (breaks and self.problem.breaks_a_limit(trial.outcomes)))
+            and ran_at(self.problem, trial, new.parameters)
+            for trial in self.history[len(self.before(old)[1]) + 1 :]
+        )
 
     def _amended_by(self, event: Json, pairs: Mapping[str, tuple[Any, Any]]) -> "Record":
         changed = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

@@ -23,6 +23,7 @@ class Track:
         over: When a trial that has no result was given up: it was cancelled, or a run that had
             taken it on went elsewhere.
         conditions: Each time that they were given, oldest first: an experiment's by its key.
+        paused: When the tuning last stood still, so that a person may have moved the plant.
     """
 
     now: int = 0
@@ -30,6 +31,7 @@ class Track:
     asked: Mapping[int, int] = field(default_factory=dict)
     over: Mapping[int, int] = field(default_factory=dict)
     conditions: tuple[Key | Values, ...] = ()
+    paused: int | None = None
 
     def was_stated(self, settings: Values) -> bool:
         """Whether a run or a person has said that the plant is there, and no reading implies it."""
@@ -45,6 +47,9 @@ class Track:
         now = self.now + 1
         visits = {**self.visits, now: Visit(settings, now, now, sure=False)}
         return replace(self, now=now, visits=visits)
+
+    def after_a_pause(self) -> "Track":
+        return replace(self, now=self.now + 1, paused=self.now + 1)
 
     def under(self, conditions: Values) -> "Track":
         return replace(self, conditions=(conditions,))
@@ -87,6 +92,7 @@ class Track:
         self, event: Json, trial: Trial, old: Trial | None, visit: Visit | None
     ) -> Visit | None:
         now, settings = self.now, trial.parameters
+        failed = tripped(trial) or trial.trip is False  # a plant that is down may take no settings
         match event["kind"]:
             case "proposals" | "rerun":  # a person reports what was applied; a run may die first
                 return Visit(settings, now, math.inf, False) if event.get("automatic") else None
@@ -97,16 +103,16 @@ class Track:
             case "withdrawal":
                 return visit and replace(visit, sure=False)
         if old is not None and (has_run(old) or old.epsilon is None):
-            return visit and replace(visit, settings=settings, failed=tripped(trial))
+            return visit and replace(visit, settings=settings, failed=failed)
         if not (has_run(trial) or trial.failure):
             return None
         if old is None:
-            return Visit(settings, now, now, failed=tripped(trial))
+            return Visit(settings, now, now, failed=failed)
         return Visit(
             settings,
             self.asked.get(trial.index, now),
             self.over.get(trial.index, now),
             sure=has_run(trial) and not event.get("unwitnessed"),
-            failed=tripped(trial),
+            failed=failed,
             reported=now,
         )

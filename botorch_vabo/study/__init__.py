@@ -11,7 +11,7 @@ from botorch_vabo.study._simulated import (
     simulations_of_trials,
 )
 from botorch_vabo.study._simulating import add_simulated, note_twin
-from botorch_vabo.study._study import Study, add_unknown, note_conditions, note_plant, revise_to
+from botorch_vabo.study._study import Study, add_unknown, note_plant, note_refusal, revise_to
 from botorch_vabo.study._table import listed_rows
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
 from botorch_vabo.study._view import record_of
@@ -39,8 +39,8 @@ __all__ = [
     "checked_simulations",
     "listed_rows",
     "new_surprises",
-    "note_conditions",
     "note_plant",
+    "note_refusal",
     "note_twin",
     "record_of",
     "rehearsal_text",

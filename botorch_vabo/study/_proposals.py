@@ -14,7 +14,6 @@ from botorch_vabo.problem import (
     Values,
     can_be_set,
     checked_value,
-    settings_text,
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study._requests import event, flag, mapping, pending
@@ -57,10 +56,10 @@ def ask(
         batch.append(trial)
         if trial.risk is None:  # `home`, and there is no model until it has been read
             break
-    if position.assumed and batch[0].note not in (FIRST_AT_HOME, PLANT_CHECK):
+    if position.assumption and batch[0].note not in (FIRST_AT_HOME, PLANT_CHECK):
         doubt = (
-            f"`max_move` counts from the earlier data, at {settings_text(position.places[0])}. If "
-            "the plant stands elsewhere, cancel this trial and say so with `ask(current=...)`."
+            f"{position.assumption} If it stands elsewhere, cancel this trial and say so with "
+            "`ask(current=...)`."
         )
         batch[0] = replace(batch[0], note=f"{batch[0].note} {doubt}".strip())
     return event("proposals", batch) | stated

@@ -1,14 +1,16 @@
 """A tuning campaign with named parameters: ask for settings, tell what was measured."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Literal, Self
 
 from botorch_vabo import _checks
+from botorch_vabo._errors import FinishedError, NoSafePointError
 from botorch_vabo.budget import Cost, Limit
-from botorch_vabo.problem import Constraint, Problem, Trial, Values, check_room
+from botorch_vabo.problem import Constraint, Problem, Trial, Values, check_room, limits_moves
 from botorch_vabo.storage import FileLog, Journal, Json, Record, decode_trial
 from botorch_vabo.study import _earlier, _proposals, _revisions
 from botorch_vabo.study._recording import StudyRecording
@@ -146,9 +148,10 @@ class Study(StudyRecording, StudySimulating):
         Warns:
             FallbackWarning: If nothing new is admissible, so this is a repeat or `home`.
         """
-        return self._change(
-            lambda record: _proposals.ask(record, 1, context, current, fixed, rounded)
-        )[0]
+        with _keeping_facts(self, context, current):
+            return self._change(
+                lambda record: _proposals.ask(record, 1, context, current, fixed, rounded)
+            )[0]
 
     def ask_batch(
         self,
@@ -161,9 +164,10 @@ class Study(StudyRecording, StudySimulating):
     ) -> list[Trial]:
         """Like `ask`, for `n` trials that share the budget; fewer if the horizon has less room."""
         count = _checks.whole_number("The size of a batch", n, minimum=1)
-        return self._change(
-            lambda record: _proposals.ask(record, count, context, current, fixed, rounded)
-        )
+        with _keeping_facts(self, context, current):
+            return self._change(
+                lambda record: _proposals.ask(record, count, context, current, fixed, rounded)
+            )
 
     def extend(
         self,
@@ -339,11 +343,28 @@ def revise_to(study: Study, problem: Problem, so_far: Values, reason: str) -> No
     study._change(lambda record: _revisions.revise(record, problem, so_far, reason))
 
 
-def note_conditions(study: Study, context: Values | None, current: Values | None) -> None:
-    """Keep what an `ask` was told of the plant, although it refused. Advice then follows that."""
+def note_refusal(study: Study, context: Values | None, current: Values | None) -> None:
+    """Keep what a call that gave no trial was told of the plant. Advice then follows that."""
     facts = {k: v for k, v in {"conditions": context, "current": current}.items() if v}
-    if facts:
-        study._change(lambda record: _proposals.state(record, facts))
+
+    def note(record: Record) -> Json | None:
+        if facts or (limits_moves(record.problem) and not record.accounts.stop_reason):
+            return _proposals.state(record, facts) | {"paused": True}
+        return None
+
+    study._change(note)
+
+
+@contextmanager
+def _keeping_facts(study: Study, context: Values | None, current: Values | None) -> Iterator[None]:
+    try:
+        yield
+    except (FinishedError, NoSafePointError) as refusal:
+        try:
+            note_refusal(study, context, current)
+        except (OSError, ValueError) as error:
+            refusal.add_note(f"What it was told of the plant is not recorded. {error}")
+        raise
 
 
 def note_plant(study: Study, plant: Mapping[str, str]) -> list[str]:

@@ -22,7 +22,6 @@ from botorch_vabo.study import (
     Guarded,
     add_unknown,
     new_surprises,
-    note_conditions,
     record_of,
 )
 from botorch_vabo.web import _entries, _forms, _stamps, _state
@@ -102,11 +101,12 @@ class Desk:
             return question
         if now.objection:
             return Notice(kind="refused", lines=["First settle the study file, as it says above."])
+        if now.driven:
+            return Notice(kind="refused", lines=["A run is driving the plant. Wait for its end."])
         study = Guarded(self._source.stored(), require)
         try:
             call(study)
         except (FinishedError, NoSafePointError) as error:
-            note_conditions(study, conditions, current)
             then, well = Draft(study, catch_up=False), isinstance(error, FinishedError)
             leave = _state.where_to_leave(replace(now, study=then), ended_well=well)
             refusal = Refusal(why=str(error), leave=leave, version=then.version)
@@ -131,14 +131,15 @@ class Desk:
         return replace(
             _saved(study, lines),
             warnings=[*_warnings(study), *asked.lines, *asked.warnings],
-            experiment=_stamps.key_of(trial),
+            experiment="" if is_open(trial) else _stamps.key_of(trial),
             refusal=asked.refusal,
         )
 
     def _go_on(self, now: Snapshot) -> Notice:
         """Ask for the next trial, unless another is waiting or somebody else just did."""
         record = now.record
-        if record.accounts.stop_reason or record.accounts.open or record.position.doubt:
+        must_say = record.position.doubt or record.position.assumed
+        if record.accounts.stop_reason or record.accounts.open or must_say or now.driven:
             return _NOT_ASKED
         stamp = _stamps.stamp(record, _stamps.NEXT)
         require = partial(_stamps.require, about=_stamps.NEXT, expected=stamp)

@@ -30,7 +30,9 @@ def ask(study: Study, form: Reader) -> tuple[Call, Values, Values | None]:
         current = {**presumed, **moved}
     elif position.assumed:
         where = settings_text(presumed, SETTING_DIGITS)
-        form.doubts.append(f"By the earlier data, the plant now stands at {where}.")
+        form.doubts.append(
+            f"The plant was last known to be at {where}, and is taken to stand there."
+        )
         current = presumed
 
     def call(study: Study) -> Trial:

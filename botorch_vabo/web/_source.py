@@ -18,6 +18,9 @@ class Snapshot:
         objection: Why no new trial may be asked for, if the study file gives cause.
         changed: The tables in which the study file differs, if that outdates any advice.
         reminder: What the study file asks for and the study still lacks, such as a twin's runs.
+        driven: Whether a run is under way.
+        identity: Tells this study from any other that the same address may serve.
+        new_storage: Where the study is to be stored, if it is not yet.
         version: Differs whenever the page would.
     """
 
@@ -27,6 +30,9 @@ class Snapshot:
     objection: str
     changed: Collection[str] = ()
     reminder: str
+    driven: bool = False
+    identity: str = ""
+    new_storage: str = ""
     units: Mapping[str, str]
     safe_points: Sequence[Values]
 

@@ -10,8 +10,8 @@ from botorch_vabo.web._source import Source
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 _ON_THE_PAGE = {
     "with `add_observation`": "under “Add a measurement”",
-    "with `ask(current=...)` or `run(current=...)`": "under “More choices”",
-    "with `ask(current=...)`": "under “More choices”",
+    "with `ask(current=...)` or `run(current=...)`": "when you get the next settings",
+    "with `ask(current=...)`": "when you get the next settings",
     "with `correct(trial, veto=False)`": "with “Correct” in the history",
     "Do not run it: `cancel` it": "Do not run it: record that it never ran",
     "use `correct`": "use “Correct” in the history",

@@ -258,3 +258,16 @@ def test_a_trial_that_was_attached_beside_a_pending_one_leaves_the_position_unkn
         ask(client)
     attach(client, settings, plant(settings))
     assert abs(ask(client)[1]["x"] - settings["x"]) <= 0.05
+
+
+def test_no_trial_is_generated_out_of_reach_of_an_attached_one_that_may_be_running():
+    client = started_client()
+    use_vabo(client, {"heat": math.inf}, 5, max_move={"x": 0.05})
+    index, settings = ask(client)
+    client.complete_trial(index, plant(settings))
+    index = client.attach_trial(HOT)
+    assert budget_status(client).standing is None
+    with pytest.raises(NoSafePointError, match="Nobody knows where the plant stands"):
+        ask(client)
+    client.complete_trial(index, plant(HOT))
+    assert budget_status(client).standing == HOT

@@ -79,7 +79,7 @@ def test_a_plant_that_is_down_ends_the_run_with_where_it_is(vabo, write_study):
     vabo(START)
     Path("plant.py").write_text(PLANT.format("raise ExperimentFailed('Latched.', held=['temp'])"))
     said = vabo("run s.toml --quiet", code=1).err
-    assert "seems to be down" in said and "0 --tripped" in said
+    assert "seems to be down" in said and "vabo correct s.toml 0 --tripped" in said
     assert said.endswith("The plant stands at home: valve = 280. Leave it there.\n")
 
 
@@ -90,6 +90,30 @@ def test_the_last_message_is_of_the_conditions_that_it_parked_under(vabo, write_
     said = vabo("run s.toml --quiet").out
     assert "Leave it there. That holds for air = 44." in said
     assert Study.load("s.db").trials[-1].context == {"air": 25}
+
+
+@pytest.mark.parametrize(("command", "code"), [("run", 0), ("ask", 3)])
+def test_a_finished_study_heeds_what_it_is_told(vabo, write_study, command, code):
+    write_study(f"{HOME}[contexts]\nair = {{ low = 0, high = 50 }}\n")
+    Path("plant.py").write_text(PLANT.format("pass"))
+    vabo("run s.toml air=25 --quiet")
+    answer = vabo(f"{command} s.toml air=44 --current valve=201", code=code)
+    assert "air = 44" in (said := answer.out + answer.err) and "Leave it there" not in said
+    assert Study.load("s.db").standing == {"valve": 201}
+
+
+def test_home_is_not_advised_under_a_new_limit_that_it_is_known_to_break(vabo, write_study):
+    last = ("horizon = 4", "horizon = 1")
+    for upper, advised in ((326.5, True), (325, False)):
+        Path("s.db").unlink(missing_ok=True)
+        write_study("[home]\nvalve = 280\n", last)
+        vabo(START), vabo("ask s.toml")
+        write_study("[home]\nvalve = 280\n", last, ("upper = 331", f"upper = {upper}"))
+        assert bool(vabo("tell s.db 0 power=1490 temp=327 --json").json["parking"]) == advised
+
+
+def test_status_says_if_nothing_is_stored(vabo, write_study):
+    assert "Nothing is stored at s.db" in vabo("status s.toml").out
 
 
 def test_a_run_that_cannot_park_says_where_it_left_the_plant(vabo, write_study):

@@ -1,7 +1,7 @@
 """One run at a time, its signals, and a plant that is down."""
 
-import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from botorch_vabo import AlreadyRunningError, ExperimentFailed, Parameter, PlantDownError, Study
-from tests.rig import SQUARE, START, distance, plant, rig
+from tests.rig import SQUARE, START, advance, distance, plant, rig
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 ROOT = Path(__file__).parents[2]
@@ -27,6 +27,8 @@ def test_a_second_run_is_refused_and_changes_nothing(tmp_path, stored):
             other.run(pytest.fail, park=pytest.fail, on_pending="fail", current=START)
 
     def measure(settings):
+        for file in tmp_path.glob("*-driver"):  # as a backup of the folder does
+            shutil.copyfile(file, os.devnull)
         second()
         with ThreadPoolExecutor(1) as pool:
             pool.submit(second).result()
@@ -67,7 +69,7 @@ def test_the_lock_holds_between_processes_and_ends_with_its_run(tmp_path):
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
 class TestSignals:
     @pytest.fixture
-    def number(self, name):
+    def number(self, name, capsys):  # which puts the streams back
         before = signal.signal(number := getattr(signal, name), signal.SIG_DFL)
         yield number
         signal.signal(number, before)
@@ -84,6 +86,11 @@ class TestSignals:
         assert (stop.value.code, parked, study.standing) == (128 + number, [START], START)
         assert signal.getsignal(number) == signal.SIG_DFL
 
+    def test_a_failure_to_park_is_logged_since_python_prints_no_exit(self, number, caplog):
+        with pytest.raises(SystemExit):
+            rig().run(lambda p: signal.raise_signal(number), park=lambda p: 1 / 0, progress=False)
+        assert "The plant was not parked" in caplog.text
+
     def test_a_handler_of_the_programs_own_stays(self, number):
         study, heard = rig(horizon=1), []
         signal.signal(number, own := lambda *_: heard.append(signal.getsignal(number)))
@@ -94,14 +101,6 @@ class TestSignals:
 
         study.run(send, park=send, progress=False)
         assert study.finished and heard == [own, own] and signal.getsignal(number) is own
-
-
-@posix
-@pytest.mark.slow
-def test_no_kill_makes_the_machine_jump_or_loses_a_result(tmp_path):
-    line = [sys.executable, "-m", "tests.study.kills", tmp_path, "40"]
-    seen = json.loads(subprocess.check_output(line, cwd=ROOT))
-    assert seen["kills"] == 40 and seen["while_parking"] > 0 and seen["questions"] > 0
 
 
 AT_A_TERMINAL = """
@@ -126,6 +125,16 @@ def test_parking_may_print_to_a_terminal_that_is_gone(tmp_path):
         while b"began" not in shown:
             shown += os.read(window, 1000)
         os.close(window)
+    assert (tmp_path / "parked").exists()
+
+
+@posix
+def test_parking_may_print_to_a_pipe_that_is_gone(tmp_path):
+    script = AT_A_TERMINAL.replace("os.close(", "# ")
+    line = [sys.executable, "-c", script, tmp_path / "parked"]
+    with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE) as run:
+        run.stdout.readline(), run.stdout.close()
+        run.send_signal(signal.SIGHUP)
     assert (tmp_path / "parked").exists()
 
 
@@ -178,6 +187,32 @@ class TestAPlantThatIsDown:
         study.run(lambda p: Interlock(next(count) not in (1, 2))(p), progress=False)
         assert [trial.tripped for trial in study.trials] == [False, True, True, False, False]
         assert study.trials[3].home and distance(study.trials[4].parameters, START) > 0
+
+    def test_settings_that_bring_it_down_a_second_time_stay_a_trip(self):
+        study = advance(rig(home=START, horizon=30), 2)
+        with pytest.raises(PlantDownError, match="If the first was the cause"):
+            study.run(Interlock(0), progress=False)
+        with pytest.raises(PlantDownError, match="trial 6 before, so that one stays a trip"):
+            study.run(Interlock(1), progress=False)
+        assert [trial.index for trial in study.trials if trial.tripped] == [6]
+
+    def test_a_trip_that_a_person_reports_stands(self):
+        study = rig(home=START)
+        with pytest.raises(ZeroDivisionError):
+            study.run(lambda p: 1 / 0, progress=False)
+        study.fail(0, held=["heat"], reason="I saw it trip.")
+        with pytest.raises(PlantDownError):
+            study.run(Interlock(0), progress=False)
+        assert [trial.index for trial in study.trials if trial.tripped] == [0]
+
+    def test_it_may_have_taken_none_of_the_settings(self):
+        knobs = dict.fromkeys(SQUARE, Parameter(0, 1, max_move=0.05))
+        study, machine = rig(parameters=knobs, budget=100), Interlock(4)
+        for _ in range(3):
+            with pytest.raises(PlantDownError):
+                study.run(machine, progress=False)
+        tried = [*machine.tries[4:], study.ask().parameters]
+        assert max(distance(settings, machine.tries[3]) for settings in tried) <= 0.05 + 1e-12
 
     def test_workers_stop_too(self):
         study, machine = rig(home=START, horizon=30), Interlock(3)

@@ -95,7 +95,7 @@ def test_a_log_does_not_move_the_plant(rows):
 def test_a_start_that_only_a_log_gives_is_named_as_that():
     study = slow(start=None)
     study.add_observations([NEAR | plant(NEAR), START | plant(START)])
-    assert "counts from the earlier data, at a = 0.2, b = 0.2" in study.ask().note
+    assert "counts from a = 0.2, b = 0.2" in study.ask().note
 
 
 def test_of_two_pending_trials_that_are_too_far_apart_the_older_is_barred():
@@ -215,3 +215,57 @@ def test_no_kill_makes_the_plant_jump(tmp_path):
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
     assert seen["moves"] > 40 and seen["left_unknown"] > 0
+
+
+def test_a_start_outside_the_bounds_leaves_the_one_before_in_doubt():
+    study = slow()
+    study.add_observation({"a": -0.01, "b": 0.4}, plant({"a": -0.01, "b": 0.4}))
+    assert "was last known to be" in study.ask().note
+
+
+def test_a_run_asks_if_a_log_and_home_disagree_and_else_says_what_it_assumes(caplog):
+    study = slow(start=None, home=FAR, horizon=1)
+    study.add_observations([START | plant(START)])
+    with pytest.raises(ValueError, match=QUESTION):
+        study.run(pytest.fail, park=pytest.fail)
+    study.extend(home=NEAR)
+    study.run(lambda p: plant(p) if "last known to be" in caplog.text else None, progress=False)
+
+
+@pytest.mark.parametrize("reopen", ["extend", "correct", "revise"])
+def test_after_a_stop_it_is_assumed_until_someone_says_so_or_a_trial_has_run(reopen):
+    study = advance(slow(horizon=2 if reopen == "extend" else 9), 2)
+    assert not record_of(study).position.assumed
+    if reopen == "extend":
+        study.extend(horizon=9, delta=0.2)
+    elif reopen == "correct":
+        study.correct(1, {"heat": 399}), study.correct(1, plant(study.standing))
+    else:
+        study.revise(parameters={"a": Parameter(0, 2, max_move=0.05)})
+    assert "was last known to be" in advance(study, 1).trials[-1].note
+    assert not record_of(study).position.assumed
+
+
+def test_what_a_run_has_parked_is_not_assumed():
+    study = slow(horizon=2)
+    study.run(plant, park=lambda settings: None, progress=False)
+    study.extend(horizon=3)
+    assert not record_of(study).position.assumed
+
+
+def test_a_refused_ask_keeps_where_the_plant_was_said_to_be():
+    study, hot, path = slow(budget=0, home=START, horizon=1), {"a": 0.9, "b": 0.9}, []
+    with pytest.raises(NoSafePointError):
+        study.ask(current=hot)
+    assert study.standing == hot
+    study.run(lambda p: path.append(p) or plant(p), park=path.append, progress=False)
+    assert in_steps([hot, *path])
+
+
+@pytest.mark.parametrize("on_pending", ["keep", "rerun"])
+def test_parking_counts_a_trial_that_a_person_may_have_applied(on_pending):
+    study = advance(slow(home=START), 3)
+    before, applied, stops = study.standing, study.ask().parameters, []
+    study.correct(0, {"heat": 399})
+    study.run(pytest.fail, park=stops.append, on_pending=on_pending, progress=False)
+    assert stops[-1] == START and in_steps([applied, *stops]) and in_steps([before, *stops])

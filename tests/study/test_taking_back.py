@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from botorch_vabo import Limit, Study
+from botorch_vabo import Limit, ReadingWarning, Study
 from botorch_vabo.study import record_of
 from tests.rig import START, advance, inside_by, plant, rig
 
@@ -140,3 +140,43 @@ class TestTripped:
         study.add_trial(spot, failed=True, held=["heat"])
         study.correct(1, **late)
         assert study.best.parameters == START and record_of(study).history[-1].tripped
+
+
+@pytest.mark.parametrize("later", ["trip", "break"])
+@pytest.mark.parametrize("kind", ["unplanned", "observation", "proposed", "cancelled"])
+def test_a_result_that_is_put_back_outranks_nothing_later(kind, later):
+    study = rig(budget=100)
+    trial = study.ask()
+    place, readings = trial.parameters, plant(trial.parameters)
+    if kind == "proposed":
+        study.tell(trial, readings)
+    else:
+        study.cancel(trial)
+    if kind in ("unplanned", "observation"):
+        trial = (study.add_trial if kind == "unplanned" else study.add_observation)(place, readings)
+    if later == "trip":
+        study.add_trial(place, failed=True, held=["heat"])
+    else:
+        study.add_trial(place, readings | {"heat": 332})
+    if kind != "cancelled":
+        study.withdraw(trial)
+    (study.tell if kind == "proposed" else study.correct)(trial, readings)
+    assert study.best_reading.parameters == START
+
+
+class TestATrialThatRestsOnAFalseReading:
+    @pytest.mark.parametrize("how", ["withdraw", "lost"])
+    def test_it_is_barred(self, tmp_path, how):
+        study = rig(storage=tmp_path / "s.db")
+        false = study.add_observation(HOT, plant(HOT) | {"heat": 322})
+        study.ask()
+        with pytest.warns(ReadingWarning, match="taken back. Do not run it"):
+            study.withdraw(false) if how == "withdraw" else study.correct(false, lost=["heat"])
+        assert list(record_of(Study.load(study.storage)).overtaken) == [0]
+
+    def test_one_that_was_chosen_before_is_not(self):
+        study = rig()
+        study.ask()
+        study.withdraw(study.add_observation(HOT, plant(HOT) | {"heat": 322}))
+        study.correct(study.observations[0], lost=["power"])
+        assert not record_of(study).overtaken

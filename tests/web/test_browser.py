@@ -241,6 +241,15 @@ def test_readings_outlast_the_server_and_reach_its_next_start(path, study, tab):
     assert study.trials[0].outcomes == {"power": 1500, "temp": 326.4}
 
 
+def test_readings_outlast_a_look_at_a_correction_and_a_reload(study, serve, tab):
+    page = tab(serve())
+    enter(page, {"power": 1500})
+    page.get_by_role("link", name="Correct").first.click()
+    expect(page.locator("#correction")).to_be_visible()
+    page.reload()
+    expect(page.locator("#trial-0 [name='reading.power']")).to_have_value("1500")
+
+
 def test_readings_outlast_a_study_that_is_moved_away_for_a_while(study, serve, tab):
     page = tab(serve())
     enter(page, {"power": 1500})

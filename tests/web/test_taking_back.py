@@ -5,6 +5,7 @@ import shlex
 import pytest
 
 from botorch_vabo.cli import main
+from botorch_vabo.storage import FileLog
 from tests.web.plants import LOG, measure, write_study
 from tests.web.visitor import Page, Visitor
 
@@ -28,7 +29,7 @@ def test_a_log_does_not_move_the_plant_from_its_typed_start(visit):
 def test_a_logs_last_row_is_no_start_until_someone_says_so(visit):
     visitor = visit("", SLOW)
     page = with_log(visitor.open()).send("Next settings", "Get")
-    assert "the plant now stands at valve = 245" in page.text(".question") and not page.next
+    assert "last known to be at valve = 245" in page.text(".question") and not page.next
     page = page.send("Next settings", "Get", current={"valve": 280})
     assert abs(float(page.next["valve"]) - 280) <= 5
 
@@ -39,6 +40,30 @@ def test_a_check_elsewhere_brings_the_question(visit):
     page = page.send("Measurement", "Save", **check)
     assert "Where does the plant stand now?" in page.text("#ask")
     assert not page.send("Next settings", "Get").next
+
+
+def test_after_advice_to_move_the_plant_it_asks_where_that_stands(visit):
+    visitor = visit("", SLOW, ("horizon = 6", "horizon = 1"))
+    assert "Leave the plant at" in visitor.start().answer(0).text("#finished")
+    write_study(visitor.path, "", SLOW)
+    assert main(["extend", str(visitor.path)]) == 0
+    page = visitor.open().send("Next settings", "Get")
+    assert "last known to be at" in page.text(".question") and not page.next
+
+
+def test_no_trial_is_handed_out_while_a_run_drives_and_a_dead_run_is_named(visitor):
+    before = visitor.start().answer(0, "Save only")
+
+    def interrupted(settings):
+        page = visitor.open()
+        assert "This page follows it" in page.text() and "Next settings" not in page.forms
+        raise KeyboardInterrupt
+
+    with FileLog(visitor.study.storage).driving():
+        assert "A run is driving" in before.send("Next settings", "Get").text(".refused")
+    with pytest.raises(KeyboardInterrupt):
+        visitor.study.run(interrupted, progress=False)
+    assert "The run has stopped" in visitor.open().text("#trial-1")
 
 
 def correcting(visitor, key, button="Save the correction", **values):
@@ -108,6 +133,9 @@ def test_a_moved_study_is_reported_and_found_again(visitor):
     answer = visitor.client.post(form[0], data=form[1])
     assert answer.status_code == 503 and "s.db is gone" in answer.text
     assert "power = 1500" in answer.text and not storage.exists()
+    write_study(visitor.path, "", ("horizon", 'storage = "asid.db"\nhorizon'))
+    assert "s.db is gone" in visitor.client.post(form[0], data=form[1]).text
+    write_study(visitor.path)
     aside.rename(storage)
     assert visitor.open().next == page.next
 

@@ -7,7 +7,7 @@ from botorch_vabo._errors import FinishedError, NoSafePointError
 from botorch_vabo.cli import _leaving, _live, _show, _twin_status, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, quoted
 from botorch_vabo.report import facts
-from botorch_vabo.study import note_conditions, record_of
+from botorch_vabo.study import note_refusal, record_of
 
 
 def main(args: Namespace) -> Reply:
@@ -15,6 +15,8 @@ def main(args: Namespace) -> Reply:
     _live.require_data(file, study)
     waiting = study.pending if study.stop_reason else record_of(study).accounts.open
     if facts.overrun(study):
+        context = _values.conditions(study, args.values) if args.values else None
+        note_refusal(study, context, _values.current(study, args.current))
         with _leaving.advised_on_error(file, study):
             raise Refusal(_show.ending(study)[0], Exit.OVERRUN)
     if waiting and (study.stop_reason or not args.more):
@@ -23,19 +25,13 @@ def main(args: Namespace) -> Reply:
         lines = ["These trials are still pending:", *_show.pending(study, file.units)]
         lines.append(f"Record each with `vabo tell` or `vabo cancel`.{way_out}")
         raise Refusal("\n".join(lines), Exit.PENDING)
-    context = _values.conditions(study, args.values) if not study.finished else None
+    context = _values.conditions(study, args.values) if args.values or not study.finished else None
     current = _values.current(study, args.current)
     fixed = _values.parse(study, args.fixed, study.parameters)
     if not study.finished:
         _twin_status.remind(file, study)
     with _leaving.advised_on_error(file, study, context, (FinishedError, NoSafePointError)):
-        try:
-            trials = study.ask_batch(
-                args.batch, context, current=current, fixed=fixed, rounded=True
-            )
-        except NoSafePointError:
-            note_conditions(study, context, current)
-            raise
+        trials = study.ask_batch(args.batch, context, current=current, fixed=fixed, rounded=True)
     readings = _values.usage(facts.readings(study))
     blocks = [
         f"{_show.proposal(study, trial, file.units)}\n\n"

@@ -17,7 +17,7 @@ from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.report import facts
 from botorch_vabo.storage import FileLog
-from botorch_vabo.study import Study, note_plant, record_of, safe_points_to_measure
+from botorch_vabo.study import Study, note_plant, note_refusal, record_of, safe_points_to_measure
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,9 @@ def main(args: Namespace) -> Reply:
         before = len(study.amendments)  # a second run is refused before it touches the plant
     if not study.finished:
         study = _tune(file, study, args)
+    else:
+        conditions = _values.conditions(study, args.values) if args.values else None
+        note_refusal(study, conditions, _values.current(study, args.current))
     code = _show.exit_code(study) or (Exit.OK if study.finished else Exit.PENDING)
     changed = [
         key for entry in study.amendments[before:] if entry.kind == "plant" for key in entry.new

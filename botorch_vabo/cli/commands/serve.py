@@ -14,7 +14,7 @@ from botorch_vabo.cli._parser import parse_import_options
 from botorch_vabo.cli._reply import Refusal, Reply
 from botorch_vabo.cli._wording import in_commands
 from botorch_vabo.cli.commands import import_
-from botorch_vabo.storage import encode_problem
+from botorch_vabo.storage import FileLog, encode_problem
 from botorch_vabo.study import Draft, Study, record_of
 from botorch_vabo.web import Log, Server, Snapshot
 
@@ -63,6 +63,7 @@ class Served:
                 objection = str(refusal)
         reminder = _twin_status.to_do(file, study)
         terms = encode_problem(record_of(study).problem)  # it has no version until it is stored
+        driven = FileLog(file.storage).is_driven
         state = study.version, terms, file.title, file.units, file.safe_points, objection, reminder
         return Snapshot(
             study=study,
@@ -72,7 +73,10 @@ class Served:
             objection=objection,
             changed=changed,
             reminder=reminder,
-            version=hashlib.sha256(repr(state).encode()).hexdigest(),
+            driven=driven,
+            identity=_digest(file.path.resolve()),
+            new_storage="" if study.version else str(file.storage),
+            version=_digest(state, driven, file.storage),
         )
 
     def stored(self) -> Study:
@@ -108,11 +112,11 @@ class Served:
     def _draft(self) -> Draft:
         file = self._file
         if file.definition is not None and not file.storage.exists():
-            if self._study.storage == file.storage.resolve() and self._has_data():
+            if self._study.storage and not self._study.storage.exists() and self._has_data():
                 raise FileNotFoundError(
-                    f"{file.storage} is gone, and it held this study's results and budget. Put it "
-                    f"back, or give its new place as `storage` in {file.path}. To begin a new "
-                    "study instead, start `vabo serve` again."
+                    f"{self._study.storage} is gone, and it held this study's results and budget. "
+                    f"Put it back, or give its new place as `storage` in {file.path}. To begin a "
+                    "new study instead, start `vabo serve` again."
                 )
             self._study = _store.blank(file)
             return Draft(self._study)
@@ -121,3 +125,7 @@ class Served:
                 return Draft(self._study)
         self._study = _store.stored(file)
         return Draft(self._study)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()

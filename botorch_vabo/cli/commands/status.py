@@ -14,6 +14,8 @@ def main(args: Namespace) -> Reply:
     twin = _twin_status.described(file, study)
     blocks = [_show.status_text(study, file.units), twin.text, *_live.about_best(file, study)]
     blocks.append(where_it_stands(study, file.units) if facts.history(study) else "")
+    if not file.storage.exists():
+        blocks.append(f"Nothing is stored at {file.storage}, so this is a new study.")
     text = "\n\n".join(filter(None, blocks))
     reply = Reply(text, {**_show.status_data(study), **twin.data}, _show.exit_code(study))
     if study.finished and not facts.overrun(study):  # the recommendation is slow to work out

@@ -20,6 +20,7 @@ from botorch_vabo.problem import (
     Values,
     is_home,
     is_vetoed,
+    limits_moves,
     too_far,
 )
 from botorch_vabo.storage import Journal, Json, Record, UncertainWrite
@@ -94,6 +95,9 @@ class Run:
                         with noted_on(error), uninterrupted():
                             if where := self._park(ended_well=False):
                                 error.add_note(where)
+                        if isinstance(error, SystemExit):  # Python prints nothing of that
+                            for note in getattr(error, "__notes__", []):
+                                logger.warning("%s", note)
                     raise
                 with uninterrupted():
                     self._park(ended_well=True)
@@ -108,7 +112,7 @@ class Run:
         for doubt in self._safe_points(record, safe_points, stated)[1]:
             warnings.warn(doubt, ReadingWarning, stacklevel=4)
         if not stated and (self.park or not record.accounts.finished):
-            record.position.require()
+            _moves.require_start(record)
         self._take_over(record, on_pending)
         if stated:
             _moves.note(self.journal, current=stated, inherited=sorted(self._inherited))
@@ -122,6 +126,9 @@ class Run:
     def _park(self, *, ended_well: bool) -> str:
         """Says where, if it can park."""
         if self.park is None:
+            if not ended_well and limits_moves(self.journal.last_seen.problem):
+                with suppress(OSError):
+                    _moves.note(self.journal, paused=True)
             return ""
         mover = _moves.Mover(self.journal, self.park)
         return mover.leave(self._conditions, ended_well=ended_well, rounded=self.rounded)
@@ -132,7 +139,8 @@ class Run:
         problem, home = record.problem, record.problem.home
         if self.park is None or home is None or is_vetoed(problem, record.history, home):
             return False
-        if not any(too_far(problem, origin, home) for origin in record.position.origins()):
+        origins = record.position.origins(record.accounts.open)
+        if not any(too_far(problem, origin, home) for origin in origins):
             return False
         logger.warning("`home` is needed, and beyond `max_move`. The plant goes there in steps.")
         _moves.Mover(self.journal, self.park).walk(home)
@@ -311,7 +319,8 @@ class Run:
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)
             told = failure_of(self.read().problem, error, outcomes, context, reason)
-            return self.change(lambda record: _outcomes.resolve(record, trial, told))[0]
+            by_run = {"automatic": True}
+            return self.change(lambda record: _outcomes.resolve(record, trial, told) | by_run)[0]
         return self.study.tell(trial, outcomes, context=context)
 
     def _cancel(self, trial: Trial) -> None:

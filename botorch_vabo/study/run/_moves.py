@@ -18,8 +18,22 @@ PARKED = "The plant is parked at"
 
 
 def note(journal: Journal, **facts: Any) -> None:
-    """Record what a run knows of its plant: `current`, `heading` or `conditions`."""
+    """Record what a run knows of its plant: `current`, `heading`, `conditions` or `paused`."""
     journal.change(lambda _: {"kind": "position", "automatic": True, **facts})
+
+
+def require_start(record: Record) -> None:
+    """A run moves at once, so nobody can heed a note on where the plant is assumed to stand."""
+    position, home = record.position, record.problem.home
+    position.require()
+    from_data = all(visit.earlier for visit in record.track.visits.values())
+    if position.assumption and from_data and home and position.too_far(home):
+        raise ValueError(
+            f"Nobody knows where the plant stands: the earlier data ends at "
+            f"{settings_text(position.places[0])}, beyond `max_move` from `home`. {SAY_WHERE}"
+        )
+    if position.assumption:
+        logger.warning("%s", position.assumption)
 
 
 @dataclass(frozen=True)
@@ -79,7 +93,8 @@ class Mover:
         record.position.require()
         safe = [trial.parameters for trial in known_safe(record)]
         reached: dict[str, Settings] = {}
-        for stop in route(record.problem, record.history, record.position, target, safe):
+        starts = record.position.origins(record.accounts.open)  # a pending trial may have run
+        for stop in route(record.problem, record.history, starts, target, safe):
             tell(heading=stop, **reached)
             self.park(dict(stop))
             reached = {"current": stop}

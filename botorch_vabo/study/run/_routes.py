@@ -11,7 +11,6 @@ from botorch_vabo.problem import (
     LEAST_VETO,
     STEP_ROUNDING,
     Parameter,
-    Position,
     Problem,
     Trial,
     Value,
@@ -38,11 +37,11 @@ class _Cost(NamedTuple):
 def route(
     problem: Problem,
     history: Sequence[Trial],
-    position: Position,
+    starts: Sequence[Settings],
     target: Settings,
     safe: Sequence[Settings],
 ) -> list[Settings]:
-    """The stops from `position` to `target`, each within `max_move` of the one before.
+    """The stops from any of `starts` to `target`, each within `max_move` of the one before.
 
     They are among the `safe` settings wherever that is possible. Gaps are crossed in even steps,
     clear of broken limits if they can be.
@@ -50,7 +49,6 @@ def route(
     Raises:
         NoSafePointError: If every such way breaks a rule, or stops where the plant has tripped.
     """
-    starts = position.origins()
 
     def in_reach(settings: Settings) -> bool:
         return not any(too_far(problem, start, settings) for start in starts)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,7 +19,9 @@ def noted_on(cause: BaseException) -> Iterator[None]:
     try:
         yield
     except BaseException as error:  # noqa: BLE001 (Ctrl-C also comes back from the workers)
-        cause.add_note(" ".join([f"Also: {error!r}", *getattr(error, "__notes__", [])]))
+        further = [f"Also: {error!r}"] if repr(error) != repr(cause) or not str(error) else []
+        if words := [*further, *getattr(error, "__notes__", [])]:
+            cause.add_note(" ".join(words))
 
 
 class _Stop:
@@ -88,8 +91,30 @@ def uninterrupted() -> Iterator[None]:
             handlers[held[0]](held[0], None)
 
 
+class _Forgiving:
+    """A stream that drops what it cannot write."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+
 def _silence_closed_terminal() -> None:
     """Or else a mere `print` would fail, in the very function that is to park the plant."""
+    for name in ("stdout", "stderr"):  # a pipe's reader, such as `tee`, may yet end too
+        if not isinstance(stream := getattr(sys, name), _Forgiving | None):
+            setattr(sys, name, _Forgiving(stream))
     for descriptor in (1, 2):
         try:
             os.write(descriptor, b"")

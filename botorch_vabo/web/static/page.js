@@ -3,7 +3,7 @@
 const PAUSE = 1000; // ms between looks at the study
 const PATIENCE = 10000; // ms until the server counts as gone
 const READING = "reading.";
-const DRAFTS = "vabo-drafts";
+const DRAFTS = `vabo-drafts-${document.body.dataset.study}`;
 const main = () => document.querySelector("main");
 const folds = new Map(); // those that the user has opened or closed, by id
 let leaving = false;
@@ -76,7 +76,7 @@ function carryFields(page) {
   return notes.join(" ");
 }
 
-// What is typed while the server is away waits in the browser, for this page or the next start's.
+// What is typed waits in the browser while the server is away or the page is left.
 function keepDrafts() {
   const fields = main().querySelectorAll("input:not([type=hidden], [type=file]), select");
   const drafts = [...fields].filter((field) => isEdited(field) && field.form.dataset.about !== "next");
@@ -84,14 +84,14 @@ function keepDrafts() {
   const typed = drafts.map(({ form, name, value, checked }) => [form.id, name, value, checked]);
   const open = [...main().querySelectorAll("form details[open]")].map((fold) => fold.id);
   try {
-    localStorage.setItem(DRAFTS, JSON.stringify({ title: document.body.dataset.study, typed, open }));
+    localStorage.setItem(DRAFTS, JSON.stringify({ typed, open }));
   } catch {} // the browser keeps nothing, but the form still holds it
 }
 
 function takeDrafts() {
   try {
     const drafts = JSON.parse(localStorage.getItem(DRAFTS));
-    if (drafts?.title !== document.body.dataset.study) return;
+    if (!drafts) return;
     localStorage.removeItem(DRAFTS);
     for (const [form, name, value, checked] of drafts.typed) {
       for (const field of document.getElementById(form)?.elements ?? []) {
@@ -221,6 +221,7 @@ document.addEventListener("submit", (event) => {
 });
 
 // Back may bring this page up as it was left, for as long as the reload takes.
+addEventListener("pagehide", keepDrafts);
 addEventListener("pagehide", () => document.body.classList.add("away"));
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 document.addEventListener("visibilitychange", () => document.hidden || look());
