@@ -525,7 +525,8 @@ class Campaign(RuleBasedStateMachine):
         assert state(Study.load(self.study.storage)) == state(self.study)
 
 
-def test_random_campaigns_keep_their_accounts():
+def test_random_campaigns_keep_their_accounts(monkeypatch):
+    monkeypatch.setattr("botorch_vabo.storage._driver._PATIENCE", 0)
     seen = set()
     wanted = {
         "new",

@@ -66,13 +66,16 @@ def drive(path, machine, on_pending, trouble, after):
         "on_pending": on_pending,
         "progress": False,
     }
-    with suppress(KeyboardInterrupt, StorageError, NoSafePointError):
+    with suppress(KeyboardInterrupt, StorageError):
         try:
-            study.run(measure, **options)
-        except ValueError as question:
-            assert "Say where the plant stands" in str(question) and count == 0
-            machine.report("asked")
-            study.run(measure, current=machine.path[-1], **options)
+            try:
+                study.run(measure, **options)
+            except ValueError as question:
+                assert "Say where the plant stands" in str(question) and count == 0
+                machine.report("asked")
+                study.run(measure, current=machine.path[-1], **options)
+        except NoSafePointError:
+            machine.report("refused")
 
 
 def kills(folder, wanted):
@@ -81,7 +84,7 @@ def kills(folder, wanted):
     while seen["kills"] < wanted:
         path, machine = folder / f"{seen['studies']}.db", Machine()
         study = rig(parameters=SLOW, budget=1e4, horizon=30, home=START, storage=path)
-        while not study.finished and seen["kills"] < wanted:
+        while not (study.finished or machine.of("refused")) and seen["kills"] < wanted:
             trouble = draw.choice(["none", "interrupt", "interrupt", "full disk"])
             terms = draw.choice(["rerun", "fail"]), trouble, draw.randint(2, 5)
             reader, machine.pipe = os.pipe()
@@ -102,6 +105,7 @@ def kills(folder, wanted):
             seen["left_unknown"] += study.standing is None
         seen["studies"] += 1
         seen["moves"] += len(machine.path) - 1
+        seen["refusals"] += len(machine.of("refused"))
         seen["questions"] += len(machine.of("asked"))
     return seen
 

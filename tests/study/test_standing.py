@@ -269,3 +269,14 @@ def test_parking_counts_a_trial_that_a_person_may_have_applied(on_pending):
     study.correct(0, {"heat": 399})
     study.run(pytest.fail, park=stops.append, on_pending=on_pending, progress=False)
     assert stops[-1] == START and in_steps([applied, *stops]) and in_steps([before, *stops])
+
+
+def test_parking_leaves_two_possible_places_that_are_both_beyond_a_limit():
+    study, stops = slow(home=START), []
+    hot, aside = {"a": 0.6, "b": 0.7}, {"a": 0.65, "b": 0.65}
+    study.cancel(study.ask())
+    study.add_trial(hot, plant(hot) | {"heat": 399})
+    study.add_observation(aside, plant(aside))
+    assert study.standing is None
+    study.run(pytest.fail, park=stops.append, progress=False)
+    assert stops[-1] == START and in_steps([hot, *stops]) and in_steps([aside, *stops])

@@ -64,19 +64,20 @@ def route(
     # Dijkstra's search from the target.
     ways: dict[int, tuple[_Cost, list[Settings]]] = {0: (_Cost(0, 0, 0), [target])}
     done = set()
+    found: list[tuple[int, list[Settings]]] = []  # each way, after its count of broken limits
     while waiting := [place for place in ways if place not in done]:
         nearest = min(waiting, key=lambda place: ways[place][0])
         so_far, way = ways[nearest]
         if nearest >= len(places) - len(starts):
-            # If the plant may stand elsewhere too, this start may have to be the first stop.
-            stops = way[1:] if in_reach(way[1]) else way
-            if stops is not way or not (
-                is_among(failures, way[0]) or problem.why_ruled_out(way[0])
-            ):
-                if so_far.breaking:
-                    logger.warning("The way to park the plant passes settings that broke a limit.")
-                return stops
             done.add(nearest)
+            if in_reach(way[1]):
+                found.append((so_far.breaking, way[1:]))
+                break
+            # The plant may stand elsewhere too, so this start has to be the first stop.
+            if not (is_among(filter(tripped, failures), way[0]) or problem.why_ruled_out(way[0])):
+                found.append((so_far.breaking + (broke := is_among(failures, way[0])), way))
+                if not broke:
+                    break
             continue
         done.add(nearest)
         for place, settings in enumerate(places):
@@ -99,6 +100,11 @@ def route(
                 or (place in ways and ways[place][0] <= cost)
             ):
                 ways[place] = cost, [settings, *ramp, *way]
+    if found:
+        breaking, stops = min(found, key=lambda way: way[0])
+        if breaking:
+            logger.warning("The way to park the plant passes settings that broke a limit.")
+        return stops
     raise NoSafePointError(
         "Within `max_move`, every way to settings that are known to be safe breaks a rule, or "
         "stops where the plant has tripped."
