@@ -12,6 +12,7 @@ from botorch_vabo import _checks
 Value = float | int | str | bool
 
 STEP_ROUNDING = 1e-9  # in steps: 0.1 + 0.2 lies on a step of 0.1, and no real setting is this near
+_COPY_ERROR = 1e-3  # of a range; if 32 bits are coarser than this, a number is taken as it is
 _LARGEST_SINGLE = 3.4e38
 _FURTHEST = 1e20  # ranges away: the fit of the model breaks down before 1e48
 
@@ -129,13 +130,13 @@ def checked_value(knob: Knob, name: str, value: Any) -> Value:
         if value in knob.values:
             return knob.values[knob.values.index(value)]
         if is_numeric(knob) and knob.ordered and len(knob.values) > 1:
-            return _as_meant(_modellable(knob, name, value), knob.values)
+            return _as_meant(knob, _modellable(knob, name, value), knob.values)
         raise ValueError(f"{name} must be one of {list(knob.values)}, got {value!r}.")
     result = _modellable(knob, name, value)
     if knob.log and result <= 0:
         raise ValueError(f"{name} is on a log scale and must be positive, got {result}.")
     near = [knob.low, knob.high] if knob.step is None else [nearest_setting(knob, result)]
-    return _as_meant(result, near)
+    return _as_meant(knob, result, near)
 
 
 def _modellable(knob: Knob, name: str, value: Any) -> float:
@@ -147,9 +148,11 @@ def _modellable(knob: Knob, name: str, value: Any) -> float:
     return result
 
 
-def _as_meant(value: float, settings: Sequence[Any]) -> Value:
+def _as_meant(knob: Knob, value: float, settings: Sequence[Any]) -> Value:
     """The setting that `value` is, or is the 32-bit copy of; otherwise `value` itself."""
-    copies = (s for s in settings if abs(s) <= _LARGEST_SINGLE and _single(s) == value)
+    low, high = ends_of(knob)
+    near = (s for s in settings if abs(s - value) <= _COPY_ERROR * (high - low))
+    copies = (s for s in near if abs(s) <= _LARGEST_SINGLE and _single(s) == value)
     return next((s for s in settings if s == value), next(copies, value))
 
 

@@ -298,6 +298,15 @@ def test_a_setting_that_went_through_float32_is_that_setting(knob, setting, thro
     assert study.add_observation({"a": setting + 1e-6}, {"y": 1}).parameters["a"] != setting
 
 
+@pytest.mark.parametrize("step", [None, 10])
+def test_a_narrow_range_far_from_zero_keeps_its_digits(step):
+    knob = Parameter(499_653_900, 499_654_020, step=step)
+    study = Study({"hertz": knob}, minimize="y", limits=[], horizon=1)
+    value = float(np.float32(knob.high))
+    assert value != knob.high
+    assert study.add_observation({"hertz": value}, {"y": 1}).parameters == {"hertz": value}
+
+
 def test_a_studys_own_table_is_earlier_data_to_another():
     study = advance(rig(), 1)
     study.tell(study.ask(), plant(HOT) | {"status": 3.0}, applied=HOT)
