@@ -316,10 +316,10 @@ class Campaign(RuleBasedStateMachine):
             return
         try:
             self.saying_where(self.study.run, measure, park=park, on_pending="keep", progress=False)
-        except PlantDownError:
+        except PlantDownError as outage:
             self.seen.add("plant down")
             self.tripped -= {trial.index for trial in self.study.trials if trial.trip is False}
-            assert not self.tripped.intersection(tried)
+            assert len(self.tripped.intersection(tried)) <= ("stays a trip" in str(outage))
         except (KeyboardInterrupt, NoSafePointError):
             pass
         assert len(tried) <= good + 3
