@@ -41,6 +41,7 @@ nav:
       - api.md
       - method.md
       - benchmarks.md
+      - population.md
       - benchmark-tables.md
       - benchmark-method.md
       - speed.md

@@ -1,4 +1,4 @@
-"""The command line: ``python -m benchmarks [run | report | speed | fronts]``."""
+"""The command line: ``python -m benchmarks [run | report | speed | fronts | population]``."""
 
 import argparse
 import os
@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import fronts
+from . import fronts, population
 from .methods import METHODS
 from .problems import OPEN, PROBLEMS, SETS, VARIANTS
 from .records import FIRST_FINAL_SEED, RESULTS, SEEDS_WANTED, Job, load_fronts, load_runs
@@ -30,8 +30,8 @@ def problems_named(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(member for name in names for member in SETS.get(name, [name])))
 
 
-def _add_run_options(run: argparse.ArgumentParser) -> None:
-    default = f"{_FINAL_SEEDS.start}:{_FINAL_SEEDS.stop}"
+def _add_run_options(run: argparse.ArgumentParser, seeds: range = _FINAL_SEEDS) -> None:
+    default = f"{seeds.start}:{seeds.stop}"
     run.add_argument("--seeds", type=seed_range, help=f"FIRST:STOP or one seed; default {default}")
     run.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
     run.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--variants", nargs="+", choices=VARIANTS)
     _add_run_options(run)
     run.add_argument("--quick", action="store_true", help="two seeds of two problems, to build/")
-    run.epilog = "Other commands: report, speed, fronts."
+    run.epilog = "Other commands: report, speed, fronts, population."
 
     report = commands.add_parser("report", help="write tables and figures from the results")
     report.set_defaults(command=_report)
@@ -77,6 +77,11 @@ def _parser() -> argparse.ArgumentParser:
     front.add_argument("--problems", nargs="+", choices=fronts.PROBLEMS, default=fronts.PROBLEMS)
     _add_run_options(front)
     front.add_argument("--show", action="store_true", help="print the folder's tables; run nothing")
+
+    plants = commands.add_parser("population", help="run what the results lack on generated plants")
+    plants.set_defaults(command=_population)
+    _add_run_options(plants, population.FRESH_SEEDS)
+    plants.add_argument("--show", action="store_true", help="print their tables; run nothing")
     return parser
 
 
@@ -106,6 +111,15 @@ def _fronts(args: argparse.Namespace) -> int:
     if not args.show:
         failed = fronts.run_fronts(args.methods, args.problems, seeds, folder, args.workers)
     print("\n\n".join(front_tables(load_fronts(folder)).values()))
+    return _exit_code(failed)
+
+
+def _population(args: argparse.Namespace) -> int:
+    from .report import population_tables
+
+    folder, seeds = args.out or RESULTS, args.seeds or population.FRESH_SEEDS
+    failed = [] if args.show else population.run_population(seeds, folder, args.workers)
+    print("\n\n".join(population_tables(population.load(folder, seeds)).values()))
     return _exit_code(failed)
 
 

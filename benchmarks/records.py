@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 VERSION = 2
 RESULTS = Path(__file__).parent / "results"
 FRONTS = "fronts"  # the folder, among the results, of the runs with two objectives
+POPULATION = "population"  # and that of the runs on generated plants
+RISK_EDGES = (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03)  # between the bins of stated risk
 FIRST_FINAL_SEED = 1060
 SEEDS_WANTED = 30
 FEWEST_SEEDS_QUOTED = 10  # of a peer, on each problem
@@ -97,6 +99,29 @@ class FrontRun(Run):
     @property
     def gain(self) -> float:
         return self.hypervolume - self.start_hypervolume
+
+
+@dataclass(frozen=True)
+class PlantRun(Run):
+    """The result of a job on a generated plant.
+
+    Attributes:
+        knobs: How many it has, without a category.
+        shapes: That of each limit.
+        traits: What else it has, such as noise or a twin.
+        broken: Whether each limit's budget was exceeded.
+        tried: How many trials fell into each bin of stated risk, those at home aside.
+        stated: The sum of their stated risks, by bin.
+        passed: How many of them read beyond an allowance, by bin.
+    """
+
+    knobs: int
+    shapes: list[str]
+    traits: list[str]
+    broken: list[bool]
+    tried: list[int]
+    stated: list[float]
+    passed: list[int]
 
 
 def _run_from_version_1(fields: dict[str, Any]) -> dict[str, Any]:

@@ -54,7 +54,10 @@ class Course(NamedTuple):
 
 def play(job: Job, setup: Setup, method: Method) -> Run:
     """Run a method and score it."""
-    course = conduct(setup, method)
+    return score(job, setup, method, conduct(setup, method))
+
+
+def score(job: Job, setup: Setup, method: Method, course: Course) -> Run:
     if setup.judged_by_reading:
         gap, infeasible = gap_of_best_reading(setup, course.experiments), False
     else:
@@ -107,9 +110,10 @@ def _experiment(setup: Setup, method: Method) -> tuple[list[Experiment], Array, 
             _check_point(setup, proposal.x)
             f, g = setup.measure(proposal.x, len(done))
             spent += setup.costs(g)
+            shown = setup.shown(g, len(done))
             done.append(Experiment(proposal.x, f, g, proposal.fallback))
             began = time.process_time()
-            method.tell(proposal, f, g)
+            method.tell(proposal, f, shown)
             cpu += time.process_time() - began
     return done, spent, cpu
 

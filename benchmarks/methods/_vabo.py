@@ -64,6 +64,9 @@ class Vabo(Method):
             contexts={"ambient": setup.ambient_range} if setup.ambients else None,
             constraints=[whole] if problem.mixture else [],
         )
+        if setup.log:
+            conditions = _context(setup.ambient()).get("context", {})
+            self.study.add_observations([self.row(x, y) | conditions for x, y in setup.log])
         self.observe(self.X[0], self.Y[0])
         if setup.twin is not None:
             self.simulate(setup.twin, TWIN_RUNS)

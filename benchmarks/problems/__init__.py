@@ -7,7 +7,7 @@ Example:
     (1.0, (2,), (2, 2))
 """
 
-from ._problem import Array, Problem, Spec, by_spec
+from ._problem import Array, Problem, Spec, box, by_spec
 from ._protocol import (
     EXTRA,
     HARD,
@@ -53,6 +53,7 @@ __all__ = [
     "Setup",
     "Spec",
     "Twin",
+    "box",
     "by_spec",
     "draw_start",
     "get_problem",

@@ -29,6 +29,7 @@ class Setup:
         home: Whether the method is told that the start is safe under all conditions.
         judged_by_reading: Whether the result is the best reading, and not a recommendation.
         twin: A simulator that the method may run.
+        log: Earlier points, each with its readings, that the method may use.
     """
 
     problem: Problem
@@ -44,6 +45,7 @@ class Setup:
     home: bool = False
     judged_by_reading: bool = False
     twin: Twin | None = None
+    log: tuple[tuple[Array, Array], ...] = ()
 
     @property
     def bounds(self) -> Array:
@@ -75,6 +77,10 @@ class Setup:
         f, g = self.evaluate(x, self.ambient(step))
         error = self._error(np.random.default_rng([self.seed, 2, step]))
         return f + error[0], g + error[1:] + self.drift * (step + 1)
+
+    def shown(self, g: Array, step: int) -> Array:
+        """What the method is told of a reading. The ledger charges the reading itself."""
+        return g
 
     def measure_start(self) -> tuple[float, Array]:
         """The reading at the start. Noise that would make it read infeasible is drawn again."""

@@ -36,9 +36,12 @@ class Twin:
     blind: bool = False
 
     @classmethod
-    def biased(cls, problem: Problem, start: Array, seed: int) -> "Twin":
+    def biased(
+        cls, problem: Problem, start: Array, seed: int, scales: Array | None = None
+    ) -> "Twin":
+        """`scales` size the offsets of the constraints; by default, their `sigma`."""
         rng, y = np.random.default_rng([seed, 4]), problem.outcomes(start)
-        scale = np.r_[y[0] - problem.optimum, problem.sigma[1:]]
+        scale = np.r_[y[0] - problem.optimum, problem.sigma[1:] if scales is None else scales]
         return cls(
             problem,
             y,

@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
+from .. import population
 from ..markdown import fill
 from ..records import FIRST_FINAL_SEED, load_fronts, load_runs
 from ._fronts import front_tables
 from ._headline import headline_tables
+from ._population import population_tables
 from ._stats import at_zero_budget, quotable
 from ._tables import summary, tables
 from ._targets import further_targets, targets
 from ._twins import twin_tables
 
-__all__ = ["front_tables", "summary", "write_report"]
+__all__ = ["front_tables", "population_tables", "summary", "write_report"]
 
 _SUMMARY = ("headline", "sets", "peers", "twins", "fronts")  # the rest are by problem
 
@@ -34,5 +36,7 @@ def write_report(results: Path, docs: Path) -> str:
     verdicts = [targets(runs), further_targets(runs), found.pop("front targets")]
     fill(docs / "benchmarks.md", {name: found.pop(name) for name in _SUMMARY})
     fill(docs / "benchmark-tables.md", found)
-    draw_figures(runs, docs / "img")
+    generated = population.load(results)
+    fill(docs / "population.md", population_tables(generated))
+    draw_figures(runs, generated, docs / "img")
     return "\n\n".join(verdicts)

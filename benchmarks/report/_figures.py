@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from ..methods import LABELS
 from ..problems import DELTA, EXTRA, HARD, LISTED, REAL
+from ..records import RISK_EDGES, PlantRun
+from ._population import risk_bins
 from ._stats import Estimate, Runs, curve, gap, on_common_starts, overrun, select
 
 _METHODS = ("vabo", "paper", "cei", "optuna", "safeopt", "xopt")
@@ -109,8 +111,22 @@ def _tradeoff(runs: Runs) -> Figure:
     return _finish(figure, "", "Mean gap left")
 
 
-def draw_figures(runs: Runs, folder: Path) -> None:
+def _reliability(runs: Sequence[PlantRun]) -> Figure:
+    figure = Figure((5.5, 4.5), layout="constrained")
+    axes, ends = figure.subplots(), np.array([RISK_EDGES[0], 0.1])
+    axes.fill_between(ends, ends / 2, 2 * ends, color="0.88", label="Within a factor of two")
+    for each in risk_bins(runs):
+        if each.stated >= ends[0]:
+            axes.errorbar(each.stated, each.observed.value, _bar(each.observed), fmt="ko")
+    _mark_if_empty(axes)
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=(ends[0], 1))
+    axes.grid(alpha=0.3)
+    return _finish(figure, "Stated risk of a trial", "Share of trials beyond their allowance")
+
+
+def draw_figures(runs: Runs, generated: Sequence[PlantRun], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
+    _reliability(generated).savefig(folder / "benchmark-reliability.png", dpi=90)
     for name, draw in (
         ("real", _real),
         ("hard", _hard),

@@ -20,7 +20,7 @@ from benchmarks.speed._cases import Size, Solve, Timing, solves_file, timings_fi
 from benchmarks.speed._driver import suggest
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGES = ("benchmarks.md", "benchmark-tables.md")
+PAGES = ("benchmarks.md", "benchmark-tables.md", "population.md")
 
 
 def run(problem, seed, gap=0.0, overrun=False, method="vabo", variant="base"):
@@ -119,7 +119,7 @@ def test_the_pages_keep_their_prose_and_ignore_development_seeds(tmp_path):
     assert "| Target |" in write_report(tmp_path, tmp_path)
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert "| pid | 0/2 " in text and "## Where it loses" in text and "| Target |" not in text
-    assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 5
+    assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 6
 
 
 def test_a_peer_is_quoted_only_with_ten_seeds_that_we_ran_too():
