@@ -11,7 +11,7 @@ from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import on_grain
 from botorch_vabo.engine._dials import dialled
-from botorch_vabo.engine._explanations import UNLOCK, WAY_BACK
+from botorch_vabo.engine._explanations import UNLOCK, WAY_BACK, about_rules
 from botorch_vabo.engine._fallback import fallback
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape, improvement_landscape
 from botorch_vabo.engine._search import search
@@ -83,7 +83,13 @@ def _best_admissible(
         if _admissible(surrogate, terms, surrogate.encode(settings, space.pinned)[None])[0]:
             names = ", ".join(map(repr, locked))
             note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
-            return settings, note if locked else "", landscape, untried
+            ruled = _behind_a_gap(space, np.vstack([tried, point])) if time_to_explore else []
+            return (
+                settings,
+                f"{note * bool(locked)} {about_rules(ruled)}".strip(),
+                landscape,
+                untried,
+            )
     return None, "", landscape, untried
 
 
@@ -129,6 +135,21 @@ def _first_steps(
     new = (np.abs(steps - tried[0]) > SAME_POINT) & unmoved
     moves = np.array([new[:, part].any(-1) for part in knobs.values()])
     return steps[moves.any(0)], [name for name, m in zip(knobs, moves, strict=True) if not m.any()]
+
+
+def _behind_a_gap(space: Space, tried: Array) -> list[str]:
+    """The continuous knobs that never moved, and that a rule lets move far but not a little."""
+    if not space.axes.problem.rules.curved:
+        return []
+    names, everywhere = [], space.without_max_move.continuous_region
+    for name, axis in space.axes.ordered.items():
+        if everywhere.free[axis.column] and np.ptp(tried[:, axis.column]) <= _tuning.RULE_GAP:
+            line = np.tile(tried[-1], (round(1 / _tuning.RULE_GAP) + 1, 1))
+            line[:, axis.column] = np.linspace(0, 1, len(line))
+            moves = np.abs(line - tried[-1]).max(-1)[space.barriers.margins(line) >= 0]
+            moves = moves[moves > _tuning.RULE_GAP / 2]
+            names += [name] * bool(len(moves) and moves.min() > 2 * _tuning.RULE_GAP)
+    return names
 
 
 def _apart(points: Array, others: Array) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from botorch_vabo.acquisition import Marginals, Scored
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine._space import Settings, Space
@@ -164,4 +166,26 @@ def about_drift(surrogate: Surrogate) -> str:
     return (
         f"The readings of {' and '.join(map(repr, names))} seem to drift from trial to trial. The "
         "risk allows for that, but settings that met the limits earlier may not meet them later."
+    )
+
+
+def about_dropouts(surrogate: Surrogate) -> str:
+    """A note on the latest reading that the model ignores as a dropout; empty if there is none."""
+    if not surrogate.dropouts.any():
+        return ""
+    row, column = np.argwhere(surrogate.dropouts)[-1]
+    return (
+        f"The reading of {surrogate.roles.names[column]!r} in {name_of(surrogate.trials[row])} "
+        "lies so far from all others that it is taken for a dropout, and ignored. Check the "
+        "sensor, and `correct` the reading: a violation that it hid has not been charged."
+    )
+
+
+def about_rules(names: Sequence[str]) -> str:
+    if not names:
+        return ""
+    return (
+        f"No trial has moved {' or '.join(map(repr, names))}: the rules forbid a short step, and a "
+        "long one is too risky. Measure safe settings beyond that gap, and record them with "
+        "`add_observation`."
     )

@@ -12,7 +12,12 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import choose
-from botorch_vabo.engine._explanations import about_drift, about_last_run, why_not_home
+from botorch_vabo.engine._explanations import (
+    about_drift,
+    about_dropouts,
+    about_last_run,
+    why_not_home,
+)
 from botorch_vabo.engine._fallback import known_good, usable_home
 from botorch_vabo.engine._forecast import forecasts_of
 from botorch_vabo.engine._space import Space
@@ -110,7 +115,7 @@ def propose(
         parameters, fallback, note = known_good(surrogate, space, terms), True, PLANT_CHECK
     else:
         parameters, fallback, note = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
-        note = f"{note} {about_drift(surrogate)}".strip()
+        note = " ".join(filter(None, [note, about_drift(surrogate), about_dropouts(surrogate)]))
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)
     at_home = is_home(problem, parameters)
     return trial(

@@ -35,9 +35,11 @@ from botorch_vabo.models import (
     CautiousPredictor,
     Predictor,
     Simulated,
+    dropouts,
     mixture_quantile,
     prior_scale,
     without_outliers,
+    without_penalties,
 )
 from botorch_vabo.problem import (
     INTERVAL_COVERAGE,
@@ -93,6 +95,7 @@ class Surrogate:
         self._readings = readings
         self._stated_noise, self._sensors = noise, sensors(problem, history)
         self.values, self._level, self._scale = self._standardised(readings, noise)
+        self.dropouts = np.isnan(self.values) & ~np.isnan(readings)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
         self.simulated = self._simulated() if problem.simulations else None
         chosen = freely_chosen(problem, self.trials, held or {})
@@ -123,7 +126,8 @@ class Surrogate:
         contradicted = np.array([self._sensors[name].least > 0 for name in self.roles.names])
         noise, steady = self._stated_noise, ~_is_evident(self.predictor.drifting)
         plain = ~self.predictor.two_valued.numpy()  # a pass beside a fail may have been luck
-        return np.where(np.isnan(noise), ~inferred, noise == 0) & ~contradicted & steady & plain
+        quiet = np.where(np.isnan(noise), ~inferred, noise == 0)
+        return quiet & ~contradicted & steady & plain & ~self.dropouts
 
     @property
     def plainly_drifting(self) -> list[str]:
@@ -247,11 +251,15 @@ class Surrogate:
         return np.array(readings, dtype=float), np.array(noise, dtype=float)
 
     def _standardised(self, readings: Array, noise: Array) -> tuple[Array, Array, Array]:
-        values, pairs = readings.copy(), []
+        values, pairs = np.full_like(readings, np.nan), []
+        signs = dict(zip(self.roles.objectives, self.roles.signs, strict=True))
         for column, name in enumerate(self.roles.names):
             limits = self.problem.limits_on(name)
             read = ~np.isnan(readings[:, column])
+            read[read.copy()] = ~dropouts(readings[read, column], limits)
             values[read, column] = without_outliers(readings[read, column], limits)
+            if not limits and (sign := signs.get(column)):
+                values[read, column] = -sign * without_penalties(-sign * values[read, column])
             least_noise = float(np.nan_to_num(noise[read, column]).min())
             scale = prior_scale(values[read, column], limits, least_noise, NOTHING_SEEN)
             pairs.append((values[0, column], scale))

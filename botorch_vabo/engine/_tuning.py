@@ -129,6 +129,9 @@ VETO_STEEPNESS = 50
 RULE_STEEPNESS = 20
 """Of the margin, across a rule's usual variation: like that of the risk near its own edge."""
 
+RULE_GAP = 0.01
+"""A share of the range: the grid on which a gap in the rules is sought, for the note on it."""
+
 # --- Settings that a person can dial
 
 DIALS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)

@@ -7,8 +7,9 @@ from botorch_vabo.models import student_t
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
 from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._inputs import checked_bounds
+from botorch_vabo.models._outliers import dropouts, without_outliers, without_penalties
 from botorch_vabo.models._predictor import Forecaster, Predictor
-from botorch_vabo.models._prior import NOTHING_SEEN, prior_scale, without_outliers
+from botorch_vabo.models._prior import NOTHING_SEEN, prior_scale
 from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models.student_t import Array, mixture_quantile
 
@@ -35,6 +36,7 @@ __all__ = [
     "Predictor",
     "Simulated",
     "checked_bounds",
+    "dropouts",
     "members_of",
     "mixture_quantile",
     "predictor_of",
@@ -42,4 +44,5 @@ __all__ = [
     "student_t",
     "without_fantasies",
     "without_outliers",
+    "without_penalties",
 ]

@@ -94,7 +94,7 @@ def is_pass_or_fail(values: Array, limits: Sequence[Limit]) -> bool:
     """Whether the readings take just two values, one on each side of a limit, and repeat one."""
     distinct = np.unique(values)
     return len(distinct) == 2 < len(values) and any(
-        (_margins(distinct, limit) < 0).sum() == 1 for limit in limits
+        (margins(distinct, limit) < 0).sum() == 1 for limit in limits
     )
 
 
@@ -109,36 +109,10 @@ def affordable_violation(limit: Limit) -> float:
     return violation if math.isfinite(violation) else 0.0
 
 
-def _margins(values: Array, limit: Limit) -> Array:
+def margins(values: Array, limit: Limit) -> Array:
     """The distances to the nearer end of the limit, negative where it is broken."""
     low, high = band_of(limit)
     return np.minimum(high - values, values - low)
-
-
-def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
-    """Pull in readings, such as a sensor's 1e50 or 9999, that lie far beyond all others.
-
-    Far is a million times their spread; or, for a few readings, a thousand times if a budget shows
-    the size of a serious violation. They stay the most extreme, and one that breaks a limit stays
-    further beyond it than the budget affords.
-    """
-    count, half = len(values), (len(values) - 1) // 2
-    middle = values[0] if count == 2 else np.sort(values)[half]
-    distances = np.sort(np.abs(values - middle))[half:]
-    known_scales = [abs(_margins(middle, limit)) + affordable_violation(limit) for limit in limits]
-    reach = np.maximum(distances[:-1], max(known_scales, default=0.0))
-    gap = np.full(len(reach), _tuning.WILD)
-    if any(map(affordable_violation, limits)):
-        gap[-max(1, count // _tuning.READINGS_PER_CODE) :] = _tuning.WILD_BESIDE_A_BUDGET
-    beyond = np.flatnonzero((distances[1:] / gap > reach) & (reach > 0))
-    if len(beyond) == 0:
-        return values
-    kept = _tuning.PULLED_IN_TO * reach[beyond[0]]
-    floor, ceiling = middle - kept, middle + kept
-    for low, high in map(band_of, limits):  # either end may lie further off than all the others
-        floor = min(floor, low - kept) if math.isfinite(low) else floor
-        ceiling = max(ceiling, high + kept) if math.isfinite(high) else ceiling
-    return np.clip(values, floor, ceiling)
 
 
 def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Exploration) -> float:
@@ -155,11 +129,11 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
             low, high = limit.typical_range
             scale = max(scale, (high - low) / _tuning.DEVIATIONS_PER_TYPICAL_RANGE)
             continue
-        margin = float(_margins(values[0], limit))
+        margin = float(margins(values[0], limit))
         # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
-        # budget would only buy a more fearful model.
-        hinting = seen.progress < 1 or not (scale or margin)
-        hint = _tuning.MARGINS_PER_VIOLATION * affordable_violation(limit) * hinting
+        # budget would only buy a more fearful model; unless all readings lie right on the limit.
+        hint = _tuning.MARGINS_PER_VIOLATION * affordable_violation(limit)
+        hint *= seen.progress < 1 or max(spread, abs(margin)) * _tuning.WILD < hint
         if seen.coarse and margin > 0:  # in full, it would forbid the first step at any budget
             hint = min(hint, _tuning.COARSE_HINT * math.sqrt(hint * margin))
         scale = max(scale, _tuning.SCALE_PER_MARGIN * math.hypot(margin, hint))
@@ -176,7 +150,7 @@ def _caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float
     factors = [1.0]
     for limit in limits:
         first, later = _tuning.EARLY_CAUTION, 1.0
-        if allowance_for(limit, limit.budget) < _tuning.NO_ROOM * abs(_margins(values[0], limit)):
+        if allowance_for(limit, limit.budget) < _tuning.NO_ROOM * abs(margins(values[0], limit)):
             first, later = _tuning.EARLY_CAUTION_WITHOUT_ROOM, _tuning.LASTING_CAUTION_WITHOUT_ROOM
         progress = seen.progress if limit.typical_range is None else 1.0
         factors.append(first ** (1 - progress) * later**progress)
@@ -188,7 +162,7 @@ def _possible_warp(values: Array, limits: Sequence[Limit], noise: float) -> floa
     signs = {(limit.lower is None) - (limit.upper is None) for limit in limits}
     if signs not in ({1}, {-1}):
         return 0.0
-    margin = _margins(values, limits[0])
+    margin = margins(values, limits[0])
     room = max(margin.max(), 0.0) + affordable_violation(limits[0])
     # The outcome is taken to level off a little beyond its safest reading, clear of the scatter,
     # which the logarithm would blow up.

@@ -13,7 +13,8 @@ from torch import Tensor
 
 from botorch_vabo.budget import Limit, column_of
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_steps
-from botorch_vabo.models._prior import is_pass_or_fail, without_outliers
+from botorch_vabo.models._outliers import dropouts, without_outliers
+from botorch_vabo.models._prior import is_pass_or_fail
 from botorch_vabo.models._sensors import sensors_of_rows
 from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models._standardised import StandardisedData
@@ -118,10 +119,11 @@ class Readings:
 
     @cached_property
     def tamed(self) -> tuple[np.ndarray, np.ndarray]:
-        """The `m x n` outcomes with outliers pulled in, and their mask."""
+        """The `m x n` outcomes with outliers pulled in, and their mask without dropouts."""
         values = self.train_Y.T.double().cpu().numpy().copy()
-        observed = self.observed.T.cpu().numpy()
+        observed = self.observed.T.cpu().numpy().copy()
         for column, (row, mask) in enumerate(zip(values, observed, strict=True)):
+            mask[mask.copy()] = ~dropouts(row[mask], self.limits_on(column))
             row[mask] = without_outliers(row[mask], self.limits_on(column))
         return values, observed
 
@@ -142,7 +144,7 @@ class Readings:
     def standardised(self, level: Tensor, scale: Tensor) -> StandardisedData:
         """On the unit cube, and with each outcome counted from its `level` in its `scale`."""
         level, scale = level.double()[:, None], scale.double()[:, None]
-        observed = self.observed.T
+        observed = torch.from_numpy(self.tamed[1]).to(level.device)
         standardised = (torch.from_numpy(self.tamed[0]).to(level) - level) / scale
         variance = self.variances.T.double() / scale**2
         return StandardisedData(

@@ -15,7 +15,7 @@ from torch import Tensor
 from botorch_vabo.budget import Limit, band_of
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._emulator import Emulator, emulator_of
-from botorch_vabo.models._prior import without_outliers
+from botorch_vabo.models._outliers import without_outliers
 from botorch_vabo.models.student_t import Array
 
 _GRAIN = 2.0**-24  # in spreads: below the emulator's jitter, and far above a change of unit

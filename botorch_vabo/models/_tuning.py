@@ -320,6 +320,9 @@ WILD_BESIDE_A_BUDGET = 1e3
 READINGS_PER_CODE = 5
 """In readings: at most one in this many is taken for such a nearer code. More are the plant."""
 
+WIDE_GAP = 10
+"""Beyond such a gap, a reading on the safe side is a dropout, and a repeated loss a penalty."""
+
 PULLED_IN_TO = 5
 """Still plainly the most extreme reading, yet one that a smooth model can reach."""
 
