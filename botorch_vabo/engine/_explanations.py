@@ -170,14 +170,14 @@ def about_drift(surrogate: Surrogate) -> str:
 
 
 def about_dropouts(surrogate: Surrogate) -> str:
-    """A note on the latest reading that the model ignores as a dropout; empty if there is none."""
-    if not surrogate.dropouts.any():
-        return ""
-    row, column = np.argwhere(surrogate.dropouts)[-1]
-    return (
-        f"The reading of {surrogate.roles.names[column]!r} in {name_of(surrogate.trials[row])} "
-        "lies so far from all others that it is taken for a dropout, and ignored. Check the "
-        "sensor, and `correct` the reading: a violation that it hid has not been charged."
+    """A note on the readings that the model ignores as dropouts; empty if there is none."""
+    places = [
+        f"{surrogate.roles.names[column]!r} in {name_of(surrogate.trials[row])}"
+        for row, column in np.argwhere(surrogate.dropouts)
+    ]
+    return bool(places) * (
+        f"The 0 that was read for {' and for '.join(places)} is taken for a dropout, and ignored. "
+        "Check the sensor, and `correct` the reading: a violation that it hid has not been charged."
     )
 
 
@@ -185,7 +185,7 @@ def about_rules(names: Sequence[str]) -> str:
     if not names:
         return ""
     return (
-        f"No trial has moved {' or '.join(map(repr, names))}: the rules forbid a short step, and a "
-        "long one is too risky. Measure safe settings beyond that gap, and record them with "
+        f"No trial has moved {' or '.join(map(repr, names))}, where the rules forbid a short step. "
+        "To explore beyond that gap, measure safe settings there and record them with "
         "`add_observation`."
     )

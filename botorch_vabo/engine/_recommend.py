@@ -151,7 +151,7 @@ def _merits(surrogate: Surrogate, rows: list[int], points: Array) -> list[_Merit
     readings = np.array([gains_of(problem, surrogate.trials[row]) for row in rows])
     luck = np.abs(surrogate.gains[rows] - gains)
     ties = np.where(surrogate.exact[rows][:, surrogate.roles.objectives], readings, -luck).sum(-1)
-    safety = on_grain(chances).clip(max=1 - problem.delta)
+    safety = on_grain(chances).clip(max=1 - problem.delta) * ~surrogate.penalised[rows]
     return list(map(_Merit, safety.tolist(), on_grain(gains).tolist(), ties.tolist()))
 
 

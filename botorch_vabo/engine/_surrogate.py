@@ -92,10 +92,11 @@ class Surrogate:
         self.learnt = np.array([position[id(trial)] for trial in self.trials])
         self.points = np.array([self.encode(t.parameters, t.context) for t in self.trials])
         readings, noise = self._tables()
-        self._readings = readings
-        self._stated_noise, self._sensors = noise, sensors(problem, history)
+        self.dropouts = self._dropouts(readings)
+        self._readings = readings = np.where(self.dropouts, np.nan, readings)
+        self._stated_noise, self._sensors = noise, sensors(problem, self._without_dropouts())
+        readings, self.penalised = self._without_penalties(readings)
         self.values, self._level, self._scale = self._standardised(readings, noise)
-        self.dropouts = np.isnan(self.values) & ~np.isnan(readings)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
         self.simulated = self._simulated() if problem.simulations else None
         chosen = freely_chosen(problem, self.trials, held or {})
@@ -250,16 +251,38 @@ class Surrogate:
         noise = [[t.noise.get(name, stated[name]) for name in names] for t in self.trials]
         return np.array(readings, dtype=float), np.array(noise, dtype=float)
 
+    def _dropouts(self, readings: Array) -> np.ndarray:
+        """`n x m` flags. An objective has none, since its great gain is what the search is for."""
+        flags, inputs = np.zeros_like(readings, dtype=bool), self.inputs(self.points).numpy()
+        for column in {*self.roles.limited} - {*self.roles.objectives}:
+            read, name = ~np.isnan(readings[:, column]), self.roles.names[column]
+            limits = self.problem.limits_on(name)
+            flags[read, column] = dropouts(inputs[read], readings[read, column], limits)
+        return flags
+
+    def _without_dropouts(self) -> list[Trial]:
+        history = list(self.history)
+        for row, column in np.argwhere(self.dropouts):
+            trial, name = history[self.learnt[row]], self.roles.names[column]
+            outcomes = {k: value for k, value in trial.outcomes.items() if k != name}
+            history[self.learnt[row]] = replace(trial, outcomes=outcomes)
+        return history
+
+    def _without_penalties(self, readings: Array) -> tuple[Array, np.ndarray]:
+        """And the rows that had one. They stay beside a second objective, or they might attract."""
+        roles, real, read = self.roles, readings.copy(), ~np.isnan(readings)
+        for column, sign in zip(roles.objectives, roles.signs, strict=True):
+            if column not in roles.limited:
+                rows = read[:, column]
+                real[rows, column] = -sign * without_penalties(-sign * readings[rows, column])
+        return real if len(roles.objectives) == 1 else readings, (read & (real != readings)).any(-1)
+
     def _standardised(self, readings: Array, noise: Array) -> tuple[Array, Array, Array]:
-        values, pairs = np.full_like(readings, np.nan), []
-        signs = dict(zip(self.roles.objectives, self.roles.signs, strict=True))
+        values, pairs = readings.copy(), []
         for column, name in enumerate(self.roles.names):
             limits = self.problem.limits_on(name)
             read = ~np.isnan(readings[:, column])
-            read[read.copy()] = ~dropouts(readings[read, column], limits)
             values[read, column] = without_outliers(readings[read, column], limits)
-            if not limits and (sign := signs.get(column)):
-                values[read, column] = -sign * without_penalties(-sign * values[read, column])
             least_noise = float(np.nan_to_num(noise[read, column]).min())
             scale = prior_scale(values[read, column], limits, least_noise, NOTHING_SEEN)
             pairs.append((values[0, column], scale))

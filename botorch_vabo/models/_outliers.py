@@ -38,23 +38,28 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
     return np.clip(values, floor, ceiling)
 
 
-def dropouts(values: Array, limits: Sequence[Limit]) -> NDArray[np.bool_]:
-    """Which few readings lie far beyond all others on the safe side, as when a sensor reads 0.
+def dropouts(points: Array, values: Array, limits: Sequence[Limit]) -> NDArray[np.bool_]:
+    """Which few readings are a sensor's 0, far on the safe side, where no slope can explain that.
 
-    Far is ten times the others' spread, and ten times the start's room. Such a reading would pass
-    for a huge slope or noise, which bars every step. Without it, its settings are merely unread.
+    Such a reading would pass for a huge slope or noise, which bars every step. But a real slope
+    warns of the opposite step, so a reading in a direction that no other took is mostly believed.
+    The `n x d` points are shares of their ranges.
     """
-    count = len(values)
-    if len(limits) != 1 or None not in (limits[0].lower, limits[0].upper):
-        return np.zeros(count, dtype=bool)
+    zero, none = values == 0, np.zeros(len(values), dtype=bool)
+    one_sided = len(limits) == 1 and None in (limits[0].lower, limits[0].upper)
+    if not one_sided or zero[0] or not 0 < zero.sum() <= len(values) // _tuning.READINGS_PER_CODE:
+        return none
     margin = margins(values, limits[0])
-    ordered = np.sort(margin)
     room = abs(margin[0]) + affordable_violation(limits[0])
-    spread = np.maximum(ordered[:-1] - ordered[0], room)
-    wide = (np.diff(ordered) / _tuning.WIDE_GAP > spread) & (spread > 0)
-    wide &= ordered[:-1] >= margin[0]  # the start is believed
-    wide[: count - 1 - count // _tuning.READINGS_PER_CODE] = False
-    return margin > ordered[:-1][wide].min(initial=math.inf)
+    gap = margin[zero][0] - margin[~zero].max()
+    if room == 0 or gap / _tuning.WIDE_GAP <= max(np.ptp(margin[~zero]), room):
+        return none
+    moves = points - points[~zero].mean(0)
+    along = moves @ np.linalg.eigh(moves[~zero].T @ moves[~zero]).eigenvectors
+    low, high = along[~zero].min(0), along[~zero].max(0)
+    stride = _tuning.STRIDE * (high - low)
+    untested = np.linalg.norm(along - along.clip(low - stride, high + stride), axis=-1)
+    return zero & (gap > _tuning.STEEPEST * room * untested)
 
 
 def without_penalties(losses: Array) -> Array:

@@ -101,7 +101,11 @@ class Readings:
     @cached_property
     def sensors(self) -> Sequence[Sensor]:
         return self.given_sensors or sensors_of_rows(
-            self.train_X, self.train_Y, self.train_Yvar, self.observed, self.limits
+            self.train_X,
+            self.train_Y,
+            self.train_Yvar,
+            torch.from_numpy(self.tamed[1].T),
+            self.limits,
         )
 
     @cached_property
@@ -122,8 +126,9 @@ class Readings:
         """The `m x n` outcomes with outliers pulled in, and their mask without dropouts."""
         values = self.train_Y.T.double().cpu().numpy().copy()
         observed = self.observed.T.cpu().numpy().copy()
+        points = self.to_cube(self.train_X).cpu().numpy()
         for column, (row, mask) in enumerate(zip(values, observed, strict=True)):
-            mask[mask.copy()] = ~dropouts(row[mask], self.limits_on(column))
+            mask[mask.copy()] = ~dropouts(points[mask], row[mask], self.limits_on(column))
             row[mask] = without_outliers(row[mask], self.limits_on(column))
         return values, observed
 

@@ -321,7 +321,11 @@ READINGS_PER_CODE = 5
 """In readings: at most one in this many is taken for such a nearer code. More are the plant."""
 
 WIDE_GAP = 10
-"""Beyond such a gap, a reading on the safe side is a dropout, and a repeated loss a penalty."""
+"""Beyond such a gap, a 0 on the safe side is a dropout, and a repeated loss a penalty."""
+
+STEEPEST = 1e3
+"""In ways from the start to the affordable violation, over a range. A 0 that implies a steeper
+slope in an untested direction is a dropout too: no first step would be safe on such a plant."""
 
 PULLED_IN_TO = 5
 """Still plainly the most extreme reading, yet one that a smooth model can reach."""

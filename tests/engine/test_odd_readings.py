@@ -1,5 +1,7 @@
 """Readings that are no measurement of a smooth plant, and knobs that a rule keeps in place."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -24,9 +26,9 @@ def tuned(plant, study):
     ("values", "expected"),
     [
         ([*HEATS, 0], [8]),
-        ([324, 0, *HEATS, -9999], [1, 10]),
-        ([*HEATS, 300], []),  # within ten times the start's room
-        ([*HEATS, 9999], []),  # a violation is never ignored
+        ([324, 0, *HEATS, 0], [1, 10]),
+        ([*HEATS, 0.1], []),  # only 0 is a sensor's doing
+        ([*HEATS, 290, 0], []),  # within ten times the spread
         ([*HEATS[:3], 0], []),  # too few others
         ([*HEATS, 0, 0, 0], []),  # too many: this is the plant
         ([0, *HEATS], []),
@@ -35,10 +37,41 @@ def tuned(plant, study):
 def test_which_readings_are_dropouts(values, expected):
     values = np.array(values, dtype=float)
     upper, lower = Limit(0, upper=331, budget=1), Limit(0, lower=-331, budget=1)
-    assert np.flatnonzero(dropouts(values, [upper])).tolist() == expected
-    assert np.flatnonzero(dropouts(-values, [lower])).tolist() == expected
-    assert not dropouts(values, [Limit(0, lower=320, upper=331, budget=1)]).any()
-    assert not dropouts(values, []).any()
+    found = partial(dropouts, uniform(len(values), 2).numpy())
+    assert np.flatnonzero(found(values, [upper])).tolist() == expected
+    assert np.flatnonzero(found(-values, [lower])).tolist() == expected
+    assert not found(values, [Limit(0, lower=320, upper=331, budget=1)]).any()
+    assert not found(values, [Limit(0, lower=320, budget=1)]).any()  # a violation is never ignored
+    assert not found(values, [Limit(0, upper=331, budget=1e4)]).any()  # within ten times the room
+    assert not found(values, []).any()
+
+
+@pytest.mark.parametrize("least", [0.0, -np.inf])
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_only_reading_in_a_steep_direction_is_believed(least, turned):
+    def plant(settings):
+        across = settings["b"] - (settings["a"] if turned else 0.5)
+        return {"f": -across, "g": max(99 + 0.5 * (settings["a"] - 0.5) + 400 * across, least)}
+
+    study = Study(rig.SQUARE, minimize="f", limits=[Limit("g", upper=100, budget=1)], horizon=10)
+    log = [{"a": a, "b": a if turned else 0.5} for a in (0.5, 0.4, 0.6, 0.3, 0.7)]
+    study.add_observations(row | plant(row) for row in [*log, {"a": 0.5, "b": 0.2}])
+    assert not study.predict([{"a": 0.5, "b": 0.51}])[0].admissible
+
+
+def test_a_dropout_at_a_repeat_does_not_contradict_the_stated_noise():
+    study = rig.advance(rig.rig(noise=0.1), 5)
+    study.add_observation(rig.START, rig.plant(rig.START) | {"heat": 0.0})
+    assert not (trial := study.ask()).fallback and "dropout" in trial.note
+
+
+def test_a_twin_is_compared_with_the_other_readings():
+    study = rig.advance(rig.rig(), 6)
+    study.add_observation(rig.START, rig.plant(rig.START) | {"heat": 0.0})
+    study.simulate(rig.plant, runs=20, progress=False)
+    agreement = study.twin_agreement()["heat"]
+    assert len(agreement.measured) == 7
+    assert agreement.measured == pytest.approx(agreement.simulated, abs=0.2)
 
 
 @pytest.mark.parametrize(("seed", "when"), [(0, 3), (1, 7), (2, 12)])
@@ -94,6 +127,23 @@ def test_a_penalty_does_not_hide_the_best_reading(goal, sign):
     losses = [sign * trial.outcomes["f"] for trial in tuned(plant, study).trials]
     assert losses.count(30.0) >= 2
     assert sign * plant(study.recommend().parameters, 0)["f"] < min(losses) + 0.02
+
+
+@pytest.mark.parametrize("penalty", [30, 1e9])
+def test_penalised_settings_never_win(penalty):
+    rows = [
+        {"a": a, "settle": 1 + a if a < 0.7 else penalty, "energy": 10 - 10 * a, "g": a}
+        for a in (0.5, 0.1, 0.2, 0.3, 0.4, 0.8, 0.9)
+    ]
+    terms = {"limits": [Limit("g", upper=10, budget=1)], "horizon": 10}
+    both = Study(
+        {"a": (0, 1)}, minimize=["settle", "energy"], thresholds={"settle": 5, "energy": 6}, **terms
+    )
+    both.add_observations(rows)
+    assert both.recommend().parameters == {"a": 0.5}
+    one = Study({"a": (0, 1)}, minimize="settle", **terms)
+    one.add_observations({k: row[k] for k in ("a", "settle", "g")} for row in rows)
+    assert one.predict([{"a": 0.8}])[0].predictions["settle"].median == pytest.approx(1.5, abs=0.05)
 
 
 def test_readings_that_are_zero_while_all_is_well_earn_no_long_step():
