@@ -35,11 +35,8 @@ class Sensor:
     dropouts: float = 0.0
 
     def read(self, g: Array, rng: Generator) -> Array:
-        read = g + rng.normal(0, self.deviation(g))
+        read = g + rng.normal(0, np.hypot(self.noise, self.relative * (g - self.floor)))
         return self.resolution * np.round(read / self.resolution) if self.resolution else read
-
-    def deviation(self, g: Array) -> Array:
-        return np.hypot(self.noise, self.relative * (g - self.floor))
 
     @property
     def tolerance(self) -> float:

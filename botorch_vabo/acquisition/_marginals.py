@@ -5,17 +5,14 @@ Notation: c points, m outcomes, k mixture components of one outcome, e members o
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from botorch_vabo.budget import Limit
 from botorch_vabo.models import Forecaster, student_t
-from botorch_vabo.risk import Risk
 
 
 @dataclass(frozen=True)
@@ -41,20 +38,8 @@ class Marginals(ABC):
         return log_values.logsumexp(-1) - math.log(log_values.shape[-1])
 
 
-@dataclass(frozen=True)
 class StudentMarginals(Marginals):
-    """Each outcome is a mixture of Student-t distributions, as a model has it at `c x d` points."""
-
-    points: Tensor
-    model: Forecaster
-    noise: Tensor
-
-    def log_odds(
-        self, limits: Sequence[Limit], allowed: Mapping[int, tuple[float, float]], measured: bool
-    ) -> Tensor:
-        """The fitted odds that the readings, or else the true outcomes, are all `allowed`."""
-        risk = Risk(self.model.experience, limits, allowed, measured * self.noise.cpu().numpy())
-        return _LogOdds.apply(risk, self.points, self.mean, self.deviation.square())
+    """Each outcome is a mixture of Student-t distributions."""
 
     def log_cdf(self, z: Tensor) -> Tensor:
         return student_t.cdf(z).mean(-1).log()
@@ -63,31 +48,10 @@ class StudentMarginals(Marginals):
         return (student_t.improvement(z) * deviation).mean(-1).log()
 
 
-class _LogOdds(torch.autograd.Function):
-    """`Risk.log_odds` of `c x d` points and `c x m x k` forecasts, with its own slopes."""
-
-    @staticmethod
-    def forward(ctx: Any, risk: Risk, points: Tensor, mean: Tensor, variance: Tensor) -> Tensor:
-        means, variances = (part.permute(1, 2, 0).cpu().numpy() for part in (mean, variance))
-        wanted = any(ctx.needs_input_grad)
-        log_odds, slopes = risk.log_odds(points.double().cpu().numpy(), means, variances, wanted)
-        ctx.save_for_backward(*map(mean.new_tensor, slopes))
-        return mean.new_tensor(log_odds)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, by_result: Tensor) -> tuple[Tensor | None, ...]:
-        by_points, *by_forecasts = ctx.saved_tensors
-        by_mean, by_variance = ((part * by_result).permute(2, 0, 1) for part in by_forecasts)
-        return None, by_points * by_result.unsqueeze(-1), by_mean, by_variance
-
-
 def student_marginals(predictor: Forecaster, points: Tensor, limits: Sequence[Limit]) -> Marginals:
     mean, variance = predictor.marginals(points)
     noise = at_least_stated(predictor.next_noise, limits)
-    return StudentMarginals(
-        mean, variance.sqrt(), (variance + noise).sqrt(), points, predictor, noise
-    )
+    return StudentMarginals(mean, variance.sqrt(), (variance + noise).sqrt())
 
 
 def at_least_stated(noise_variance: Tensor, limits: Sequence[Limit]) -> Tensor:

@@ -206,8 +206,8 @@ class Surrogate:
         return replace(terms, limits=self.limits, allowances=tuple(allowances))
 
     def chances(self, marginals: Marginals) -> Array:
-        """Of truly meeting every limit, with the fitted doubt of what lies beyond the readings."""
-        return self.feasible_bands.log_odds(marginals, measured=False).sigmoid().numpy()
+        """Of meeting every limit."""
+        return self.feasible_bands.log_probability(marginals).exp().numpy()
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
         bands = Bands(self.limits, self.standard_terms(terms).allowances)

@@ -1,4 +1,4 @@
-"""The predictions that follow from readings and a fit: the smooth model and its edges.
+"""The predictions that follow from readings and a fit: the smooth model plus the novelty.
 
 Notation: c or q points, d inputs, m outcomes, k components. Results are float64, in physical units.
 """
@@ -16,15 +16,18 @@ from botorch_vabo.models import _tuning
 from botorch_vabo.models._blend import Blend
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
 from botorch_vabo.models._correction import Correction, gains, twin_terms, verdict
-from botorch_vabo.models._edges import Edge, Edges, FailedRuns
-from botorch_vabo.models._experience import Experience
+from botorch_vabo.models._failures import Failures
 from botorch_vabo.models._fit import Fit, fit_to
+from botorch_vabo.models._ground import TestedInputs
+from botorch_vabo.models._guide import Guide
 from botorch_vabo.models._inputs import checked_points
 from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
+from botorch_vabo.models._novelty import Novelty
 from botorch_vabo.models._prior import affordable_violation, is_guarded
 from botorch_vabo.models._readings import Readings
 from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models._trust import TrackRecord, track_record
 from botorch_vabo.models.student_t import Array
 from botorch_vabo.problem import Agreement, Sensor
 
@@ -130,7 +133,7 @@ class CautiousPredictor:
         d = self.readings.bounds.shape[-1]
         inputs = self.readings.to_cube(checked_points(points, d)).reshape(-1, d)
         mean, variance = self._processes.marginals(inputs)
-        variance = variance + self._edges.variance(inputs).T.unsqueeze(-1)
+        variance = variance + self._novelty.variance(inputs).T.unsqueeze(-1)
         mean, variance = torch.addcmul(self._level, mean, self._scale), variance * self._scale**2
         shape = (*points.shape[:-1], *mean.shape[-2:])
         return mean.view(shape), variance.view(shape)
@@ -139,12 +142,12 @@ class CautiousPredictor:
         """Among `... x q x d` points, `... x m x k x q x q`, without the jitter."""
         inputs = self.readings.to_cube(points).reshape(-1, *points.shape[-2:])
         covariance = self._processes.covariance(inputs)
-        covariance = covariance + self._edges.covariance(inputs).unsqueeze(2)
+        covariance = covariance + self._novelty.covariance(inputs).unsqueeze(2)
         covariance = covariance * self._scale[..., None, None] ** 2
         return covariance.view(*points.shape[:-2], *covariance.shape[1:])
 
     def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
-        processes, edges, device = self._processes, self._edges, self._scale.device
+        processes, novelty = self._processes, self._novelty
         low, high = self.readings.bounds.double().cpu().numpy()
         shift, stretch = (origin - low) / (high - low), width / (high - low)
         level, scale = (part.cpu().numpy()[..., None] for part in (self._level, self._scale))
@@ -153,18 +156,16 @@ class CautiousPredictor:
 
         def moments(points: Array, with_slopes: bool) -> Moments:
             inputs = shift + stretch * points
-            standard = edges.added_to(processes.moments(inputs, with_slopes), inputs, device)
+            standard = novelty.added_to(processes.moments(inputs, with_slopes), inputs)
             slopes = None if standard.slopes is None else standard.slopes * slope_scale
             return Moments(level + scale * standard.mean, squared * standard.variance, slopes)
 
         return moments
 
-    @cached_property
-    def experience(self) -> list[Experience]:
-        groups: dict[bytes, list[int]] = {}
-        for column, read in enumerate(self._data.observed.cpu().numpy()):
-            groups.setdefault(read.tobytes(), []).append(column)
-        return [self._experience_of(columns, self.vouched) for columns in groups.values()]
+    def remoteness(self, points: Tensor) -> Tensor:
+        """The distance of `c x d` points from the nearest reading, in ranges."""
+        inputs, rows = self.readings.to_cube(points), self._data.points
+        return (inputs - rows[torch.cdist(inputs.detach(), rows).argmin(-1)]).norm(dim=-1)
 
     def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "CautiousPredictor":
         return replace(self, readings=self.readings.extended(points, values, None, observed))
@@ -219,63 +220,67 @@ class CautiousPredictor:
         terms = twin_terms(self.readings, columns, twin.scale)
         corrected = ConditionedProcesses(terms.data, twin.hyperparameters, now, terms)
         level, scale = self._level[columns, 0], self._scale[columns, 0]
-        stretch = twin.scale / scale
-        return Blend(plain, corrected, columns, twin.trust, terms.data, stretch, -level / scale)
+        ground, stretch = TestedInputs(terms.data), twin.scale / scale
+        return Blend(plain, corrected, columns, twin.trust, ground, stretch, -level / scale)
 
     @cached_property
-    def _edges(self) -> Edges:
-        data, readings = self._data, self.readings
-        edges: list[tuple[int, Edge | FailedRuns]] = []
-        for column in readings.two_valued.nonzero()[:, 0].tolist():
-            read = data.observed[column] > 0
-            points, values = data.points[read], data.values[column, read]
-            first, size = values == values[0], values.max() - values.min()
-            edges.append((column, Edge(points[first], points[~first], size)))
-        if (runs := readings.simulated) is not None and self.heeds_failed_runs:
-            points = self._scale.new_tensor(runs.points)
-            completed = torch.cat([data.points[data.observed.any(0)], points[~runs.failed]])
-            for limit in filter(is_guarded, readings.limits):
-                column = int(limit.outcome)
-                usual = _tuning.AT_A_FAILED_RUN * self.fitted.novelty_scale[column].double()
-                size = usual.hypot(affordable_violation(limit) / self._scale[column, 0])
-                edges.append((column, FailedRuns(completed, points[runs.failed], size)))
-        return Edges(edges, len(self._scale))
+    def _novelty(self) -> Novelty:
+        readings, usual = self.readings, self.fitted.novelty_scale.double()
+        limits = [readings.limits_on(column) for column in range(len(usual))]
+        scales = usual * usual.new_tensor([any(map(is_guarded, own)) for own in limits])
+        violations = [max(map(affordable_violation, own), default=0.0) for own in limits]
+        return Novelty(
+            self._data,
+            self._unchosen,
+            self._record(scales > 0),
+            scales,
+            scales.new_tensor(violations) / self._scale[:, 0],
+            self.fitted.prior_lengthscales.double(),
+            readings.steps.double() / readings.width,
+            readings.two_valued,
+            self._guide,
+            self._failures,
+        )
 
-    @torch.no_grad()
-    def _experience_of(
-        self, columns: list[int], vouched: int | None, count: int | None = None
-    ) -> Experience:
-        """From the first `count` rows. A twin has no part in it but its proof."""
-        data, readings, draws = self._data, self.readings, self._draws[columns]
-        rows = data.observed[columns[0], :count].nonzero()[:, 0]
-        recent, unit = rows[-_tuning.REMEMBERED :], self.fitted.novelty_scale[columns].double()
-        errors, noise = (
-            part[columns][..., recent].mean(1) for part in self._plain.forecast_errors()
+    @cached_property
+    def _unchosen(self) -> Tensor:
+        flags = torch.zeros_like(self._data.times, dtype=torch.bool)
+        flags[list(self.readings.unchosen)] = True
+        return flags
+
+    @cached_property
+    def _guide(self) -> Guide | None:
+        if (twin := self._twin) is None or (simulated := self.readings.simulated) is None:
+            return None
+        proof, earned = (
+            torch.zeros_like(self._scale[:, 0]).index_copy(0, twin.columns, each)
+            for each in (twin.proof, (2 * twin.trust - 1).maximum(twin.proof))
         )
-        slopes = self._plain.moments(data.points[recent].cpu().numpy(), True).slopes
-        assert slopes is not None
-        steepness = unit.new_tensor(np.linalg.norm(slopes[0, columns].mean(1), axis=-1))
-        level, proof = self._level[columns] / self._scale[columns], 0 * self._scale[:, 0]
-        if (twin := self._twin) is not None:
-            proof[twin.columns] = twin.proof
-        tensors = {
-            "bounds": readings.bounds,
-            "points": data.points[rows],
-            "lengthscales": self.fitted.prior_lengthscales,
-            "steps": readings.steps / readings.width,
-            "scale": unit * self._scale[columns, 0],
-            "values": (level + data.values[columns][:, rows]) / unit[:, None],
-            "errors": errors / unit[:, None],
-            "noise": noise / unit[:, None] ** 2,
-            "slopes": steepness / unit[:, None],
-            "warped": (draws[..., -1] != 0).double().mean(-1),
-            "drifting": self.drifting[columns].double().mean(-1),
-            "two_valued": self.two_valued[columns],
-            "proof": proof[columns],
-        }
-        return Experience(
-            tuple(columns),
-            chosen=~np.isin(rows.cpu().numpy(), readings.unchosen),
-            vouched=self._experience_of(columns, None, vouched) if vouched else None,
-            **{name: part.double().cpu().numpy() for name, part in tensors.items()},
-        )
+        covered = torch.from_numpy(~np.isnan(simulated.values.T) & ~simulated.failed)
+        return Guide(proof.new_tensor(simulated.points), covered.to(proof.device), proof, earned)
+
+    @cached_property
+    def _failures(self) -> Failures | None:
+        if (runs := self.readings.simulated) is None or not self.heeds_failed_runs:
+            return None
+        own, points = self._data.points, self._scale.new_tensor(runs.points)
+        completed = torch.cat([own[self._data.observed.any(0)], points[~runs.failed]])
+        return Failures(points[runs.failed], completed)
+
+    def _record(self, limited: Tensor) -> TrackRecord:
+        scales, usual = self.fitted.novelty_scale.double(), self.fitted.prior_lengthscales.max()
+
+        def judged(data: StandardisedData, model: ConditionedProcesses | Blend) -> TrackRecord:
+            chosen = ~self._unchosen[: len(data.points)]
+            return track_record(data, model, chosen, limited, scales, float(usual))
+
+        record = judged(self._data, self._processes)
+        if self._guide is not None:  # a slope that only an unproven twin sees must earn nothing
+            alone = record.no_better_than(judged(self._data, self._plain))
+            pairs = zip(alone, record, strict=True)
+            record = TrackRecord._make(a.lerp(b, self._guide.earned) for a, b in pairs)
+        if self.vouched is None:
+            return record
+        data = self._data.select(slice(None), slice(self.vouched))
+        processes = ConditionedProcesses(data, self._draws, self.readings.times[self.vouched])
+        return record.no_better_than(judged(data, processes))
