@@ -119,7 +119,11 @@ class Campaign(RuleBasedStateMachine):
     @property
     def risk(self):
         counted = (t for i, t in self.handed_out.items() if i not in self.cancelled)
-        return math.fsum(t.risk or 0 for t in counted if t.parameters != self.study.home)
+        return math.fsum(t.risk or 0 for t in counted if not self.at_home(t))
+
+    def at_home(self, trial):
+        """The solver may end there, but for the last digits."""
+        return bool(self.study.home) and distance(trial.parameters, self.study.home) <= 1e-6
 
     @property
     def spent(self):
@@ -186,7 +190,7 @@ class Campaign(RuleBasedStateMachine):
             assert math.prod(trial.parameters.values()) <= self.largest_product
             self.seen.add("home" if trial.home else "repeat" if trial.fallback else "new")
             self.seen |= {"asked with a twin"} if self.twin_runs else set()
-            if trial.parameters != self.study.home:
+            if not self.at_home(trial):
                 # Only here: a cancelled trial that turns out to have run may add to it later.
                 assert self.risk <= self.delta
                 assert trial.fallback or trial.risk <= trial.epsilon

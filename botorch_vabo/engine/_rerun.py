@@ -41,13 +41,11 @@ def cleared_to_rerun(
     position = position_of(problem, history, current)
     position.require()
     space = space_of(others, {}, position)
+    if trial.index in overtaken(problem, history, position):
+        return None
     if is_home(problem, trial.parameters):
         return trial if usable_home(space) else None
-    if (
-        not space.allows(trial.parameters)
-        or trial.index in overtaken(problem, history, position)
-        or start_of(problem, history) is None
-    ):
+    if not space.allows(trial.parameters) or start_of(problem, history) is None:
         return None
     surrogate = Surrogate(problem, history, trial.parameters)
     point = surrogate.encode(trial.parameters, {})[None]

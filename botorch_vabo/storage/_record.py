@@ -220,9 +220,12 @@ class Record:
 
     def _paused_until(self, event: Json) -> "Record":
         """While a study is stopped or being revised, a person is told where to take the plant."""
-        if event["kind"] not in _AMENDING or not (limits_moves(self.problem) and self.trials):
+        if event["kind"] not in _AMENDING or not self.trials:
             return self
-        stopped = event["kind"] == "revision" or self.accounts.finished
+        knobs = event["problem"]["parameters"] if event["kind"] == "revision" else []
+        if not (limits_moves(self.problem) or any(knob.get("max_move") for knob in knobs)):
+            return self
+        stopped = knobs or (self.accounts.stop_reason and not self.accounts.open)
         if not stopped or (self.standing and self.track.was_stated(self.standing)):
             return self
         return replace(self, track=self.track.after_a_pause())
@@ -327,6 +330,11 @@ class Record:
         """Whether it says anything further of the plant's safety. Taking back says nothing."""
         verdicts = ([meets(v, t.outcomes) for v in self.problem.limits] for t in (old, new))
         found = {now for then, now in zip(*verdicts, strict=True) if now not in (then, None)}
+        waiting = (t for t in self.history if is_open(t) and t is not old)
+        if tripped(new) > tripped(old) and any(
+            ran_at(self.problem, new, trial.parameters) for trial in waiting
+        ):  # so that it bars those, which were handed out without that knowledge
+            return True
         if old.partial:  # a sample is as old as its trial, however late the laboratory reports
             return False in found
         if has_run(new) and not has_run(old) and (old.withdrawn or not is_open(old)):

@@ -34,8 +34,10 @@ class Track:
     paused: int | None = None
 
     def was_stated(self, settings: Values) -> bool:
-        """Whether a run or a person has said that the plant is there, and no reading implies it."""
-        return any(isinstance(k, int) and v.settings == settings for k, v in self.visits.items())
+        """Whether a run or a person has said that the plant is there, since all trials began."""
+        last = max((visit.begin for visit in self.visits.values()), default=None)
+        stated = (visit for key, visit in self.visits.items() if isinstance(key, int))
+        return any(visit.settings == settings and visit.begin == last for visit in stated)
 
     def stated(self, settings: Values | None, abandoned: Collection[int] = ()) -> "Track":
         """The plant stands here now, and the `abandoned` trials ran before, if at all."""

@@ -58,6 +58,7 @@ class Run:
     _waiting: deque[Trial] = field(default_factory=deque)
     _running: dict[Future[Any], Trial] = field(default_factory=dict)
     _inherited: set[int] = field(default_factory=set)  # these may have run before
+    _unrecorded: Trial | None = None  # a safe point that failed
     _plant_checks: set[int] = field(default_factory=set)  # the trials that test if the plant works
 
     def read(self) -> Record:
@@ -130,7 +131,7 @@ class Run:
                 with suppress(OSError):
                     _moves.note(self.journal, paused=True)
             return ""
-        mover = _moves.Mover(self.journal, self.park)
+        mover = _moves.Mover(self.journal, self.park, self._unrecorded)
         return mover.leave(self._conditions, ended_well=ended_well, rounded=self.rounded)
 
     def _walk_home(self) -> bool:
@@ -307,7 +308,12 @@ class Run:
         outcomes, context, fault = sort_readings(self.read().problem, result, bool(reason))
         reason = reason or fault
         if trial.earlier and reason:
-            raise ExperimentFailed(f"The safe point {trial.parameters} failed. {reason}", outcomes)
+            self._unrecorded = replace(trial, status=TrialStatus.FAILED)
+            raise ExperimentFailed(
+                f"The safe point {trial.parameters} failed. {reason} That is not recorded. If the "
+                "settings were the cause, record it as failed with `add_observation`.",
+                outcomes,
+            )
         if trial.earlier:
             point = replace(
                 trial,

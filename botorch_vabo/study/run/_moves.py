@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.problem import SAY_WHERE, Value, Values, limits_moves, settings_text
+from botorch_vabo.problem import SAY_WHERE, Trial, Value, Values, limits_moves, settings_text
 from botorch_vabo.storage import Journal, Record
 from botorch_vabo.study.run._parking import known_safe, where_to_park, without_model
 from botorch_vabo.study.run._routes import route
@@ -37,10 +37,11 @@ def require_start(record: Record) -> None:
 
 @dataclass(frozen=True)
 class Mover:
-    """`park` applies settings to the plant."""
+    """`park` applies settings to the plant. It is not left where an `unrecorded` trial failed."""
 
     journal: Journal
     park: Callable[[dict[str, Any]], object]
+    unrecorded: Trial | None = None
 
     def walk(self, target: Settings) -> None:
         """It goes no further than is recorded."""
@@ -53,6 +54,11 @@ class Mover:
         with suppress(OSError):
             self.journal.read()
         record, context = self.journal.last_seen, None
+        if self.unrecorded is not None:
+            failed = replace(self.unrecorded, index=len(record.observations))
+            record = replace(
+                record, experiments={**record.experiments, (True, failed.index): failed}
+            )
         try:
             context = record.problem.checked_context(conditions())
             parking = where_to_park(record, ended_well=ended_well, context=context, rounded=rounded)

@@ -14,6 +14,7 @@ from botorch_vabo.problem import (
     feasible_trials,
     is_home,
     is_vetoed,
+    last_break_at,
     read_feasible,
     same_settings,
     trips_since,
@@ -72,7 +73,7 @@ def where_to_park(
     problem, history = record.problem, record.history
     context = record.conditions if context is None else context
     known = known_safe(record)
-    parking = without_model(record, known)
+    parking = without_model(record, known, context)
     if context is None:
         return parking and replace(parking, measured=False)
     best_wanted = ended_well and not record.accounts.overrun
@@ -91,7 +92,7 @@ def where_to_park(
     if parking and parking.kind == "safest" and any(trial.context != context for trial in known):
         from botorch_vabo.engine import forecast
 
-        points = [trial.parameters for trial in known]
+        points = [t.parameters for t in known if not is_home(problem, t.parameters)]
         outlooks = forecast(problem, history, record.seed, points, context=context)
         pick = max(outlooks, key=lambda outlook: outlook.probability_feasible)
         safest = Parking(pick.parameters, "safest")
@@ -101,22 +102,25 @@ def where_to_park(
 
 def _under(context: Settings, record: Record, parking: Parking, chance: float | None) -> Parking:
     problem = record.problem
-    measured = any(
-        read_feasible(problem, trial)
-        and trial.context == context
-        and same_settings(problem, trial.parameters, parking.settings)
-        for trial in reversed(record.history)
+    alike = [trial for trial in record.history if trial.context == context]
+    measured = not last_break_at(problem, alike, parking.settings) and any(
+        read_feasible(problem, trial) and same_settings(problem, trial.parameters, parking.settings)
+        for trial in reversed(alike)
     )
     risk = None if measured or chance is None or parking.kind == "home" else 1 - chance
     return replace(parking, conditions=dict(context), measured=measured, risk=risk)
 
 
-def without_model(record: Record, known: Sequence[Trial]) -> Parking | None:
-    """`home`, unless it did badly when it last ran and others did not."""
+def without_model(
+    record: Record, known: Sequence[Trial], context: Settings | None = None
+) -> Parking | None:
+    """`home`, unless it did badly when it last ran, or last under `context`, and others did not."""
     problem, history, home = record.problem, record.history, record.problem.home
     if home is not None and not is_vetoed(problem, history, home):
-        if not did_badly(problem, history, home):
+        alike = [trial for trial in history if trial.context == context]
+        if not (did_badly(problem, history, home) or did_badly(problem, alike, home)):
             return Parking(home, "home")
+        known = [trial for trial in known if not is_home(problem, trial.parameters)]
         if not known:
             return Parking(home, "home", _BAD_HOME)
     return Parking(_roomiest(problem, known).parameters, "safest") if known else None

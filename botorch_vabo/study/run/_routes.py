@@ -44,7 +44,7 @@ def route(
     """The stops from any of `starts` to `target`, each within `max_move` of the one before.
 
     They are among the `safe` settings wherever that is possible. Gaps are crossed in even steps,
-    clear of broken limits if they can be.
+    clear of broken limits and vetoes if they can be.
 
     Raises:
         NoSafePointError: If every such way breaks a rule, or stops where the plant has tripped.
@@ -58,7 +58,7 @@ def route(
 
     if in_reach(target):
         return [target]
-    failures = [t for t in history if tripped(t) or problem.breaks_a_limit(t.outcomes)]
+    failures = [t for t in history if tripped(t) or t.vetoed or problem.breaks_a_limit(t.outcomes)]
     bad = [t for t in failures if not any(is_among([t], start) for start in starts)]
     places = [target, *safe[-_MOST_STOPS:], *starts]
     # Dijkstra's search from the target.
@@ -103,7 +103,9 @@ def route(
     if found:
         breaking, stops = min(found, key=lambda way: way[0])
         if breaking:
-            logger.warning("The way to park the plant passes settings that broke a limit.")
+            logger.warning(
+                "The way to park the plant passes settings that broke a limit or were vetoed."
+            )
         return stops
     raise NoSafePointError(
         "Within `max_move`, every way to settings that are known to be safe breaks a rule, or "
