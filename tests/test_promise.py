@@ -1,112 +1,65 @@
-"""The promise, by simulation: on functions from a model's own prior, overruns are at most δ."""
+"""The promise, by simulation: allowances are passed no more often than the stated risks say.
 
-import contextlib
-import math
+The check is also run on risks that are understated threefold, which it must catch.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
-from scipy import stats
 
+from benchmarks.methods._vabo import Vabo
+from benchmarks.population import draw
+from benchmarks.population._runs import tally_risks
+from benchmarks.runner import conduct
 from botorch_vabo import (
-    CautiousGP,
+    BudgetChanceConstraint,
     Limit,
-    NoSafePointError,
-    Study,
     ViolationAwareEI,
     ViolationBudget,
     optimize_vabo,
 )
-from botorch_vabo.models import _tuning as prior
 from tests.problems import DOUBLE, fixed_gp, unit_box
 
-GRID = torch.linspace(0, 1, 120, **DOUBLE)[:, None]
-DISTANCE = (GRID - GRID.T).abs().numpy()
-START, HORIZON, DELTA, BUDGET = 60, 4, 0.3, 0.01
-SCALE = prior.SCALE_PER_MARGIN * math.hypot(0.5, prior.MARGINS_PER_VIOLATION * math.sqrt(BUDGET))
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
+
+DELTA = 0.3  # so large that a few short campaigns show the rate. Small risks need the benchmarks.
+GRID, START = torch.linspace(0, 1, 120, **DOUBLE)[:, None], 60
 
 
-def gaussian_world(rng):
-    """Unit-variance RBF functions, conditioned on a safe start, and the model that knows this."""
-    covariance = np.exp(-0.5 * (DISTANCE / 0.1) ** 2)
-    return draw(rng, covariance), lambda X, Y, limits: fixed_gp(X, Y, lengthscale=0.1)
+def generated_plant(seed, delta):
+    """The stated risks of a study, summed, and how many of its trials passed an allowance."""
+    plant = replace(draw(seed, most_knobs=3), horizon=8, twin=None)
+    method = Vabo(plant, delta)
+    course = conduct(plant, method)
+    _, stated, passed = tally_risks(plant, method.study.trials, course.experiments)
+    return sum(stated), sum(passed)
 
 
-def cautious_world(rng):
-    """Matérn functions whose lengthscale and spread come from the prior of `CautiousGP`."""
-    shared = prior.SHARED_LENGTHSCALE_SPREAD * rng.normal()
-    factor = math.exp(shared + prior.LENGTHSCALE_SPREAD * rng.normal())
-    r = math.sqrt(5) * DISTANCE / (prior.LENGTHSCALE_IN_TWO_DIMENSIONS * math.sqrt(0.5) * factor)
-    spread = SCALE * math.exp(
-        prior.DEVIATION_WITH_LENGTHSCALE * shared + prior.DEVIATION_SPREAD * rng.normal()
-    )
-    covariance = spread**2 * ((1 + r + r**2 / 3) * np.exp(-r) + 1)
-    return draw(rng, covariance), lambda X, Y, limits: CautiousGP(
-        X, Y, bounds=unit_box(1), limits=limits
-    )
-
-
-def draw(rng, covariance):
-    root = np.linalg.cholesky(covariance + 1e-9 * covariance[0, 0] * np.eye(len(GRID)))
-    Y = root @ rng.normal(size=(len(GRID), 2))
-    Y[:, 1] += covariance[START] / covariance[START, START] * (-0.5 - Y[START, 1])
-    return torch.from_numpy(Y)
-
-
-def overruns(world, seed, believed_budget):
-    Y, make_model = world(np.random.default_rng(seed))
-    budget = ViolationBudget([Limit(1, upper=0, budget=believed_budget)], HORIZON, DELTA)
-    tried = [START]
+def gaussian_process(seed, delta):
+    """The same for the paper's rule, on functions from its model's own prior."""
+    covariance = np.exp(-0.5 * ((GRID - GRID.T).numpy() / 0.1) ** 2) + 1e-9 * np.eye(len(GRID))
+    Y = np.linalg.cholesky(covariance) @ np.random.default_rng(seed).normal(size=(len(GRID), 2))
+    Y[:, 1] += covariance[START] * (-0.5 - Y[START, 1])
+    Y, tried, stated = torch.from_numpy(Y), [START], 0.0
+    budget = ViolationBudget([Limit(1, upper=0, budget=0.01)], 4, delta)
     while not budget.finished:
-        model = make_model(GRID[tried], Y[tried], budget.limits)
+        model = fixed_gp(GRID[tried], Y[tried], lengthscale=0.1)
         best_f = Y[tried, 0][Y[tried, 1] <= 0].min()
         acqf = ViolationAwareEI(model, best_f, 0, budget, maximize=False)
         x, _ = optimize_vabo(acqf, unit_box(1), candidates=GRID)
+        stated += 1 - BudgetChanceConstraint(model, budget).probability(x).item()
         tried.append(int((GRID - x).abs().argmin()))
         budget.charge(Y[tried[-1]])
-    return bool(Y[tried, 1].clamp_min(0).square().sum() > BUDGET)
+    return stated, int(Y[tried, 1].clamp_min(0).square().sum() > 0.01)
 
 
-@pytest.mark.filterwarnings("ignore::botorch.exceptions.warnings.InputDataWarning")
-@pytest.mark.parametrize("world", [gaussian_world, cautious_world])
-def test_the_overrun_rate_is_at_most_delta_and_is_not_without_the_budget(world):
-    kept = sum(overruns(world, seed, BUDGET) for seed in range(100))
-    assert stats.binomtest(kept, 100, DELTA, alternative="greater").pvalue > 0.01
-    ignored = sum(overruns(world, seed, math.inf) for seed in range(100))
-    assert stats.binomtest(ignored, 100, DELTA, alternative="greater").pvalue < 0.01
-
-
-def study_overruns(seed, believed_budget, stated_noise):
-    """Whether it overran; None if it refused. Without a stated noise, the prior's own is drawn."""
-    rng = np.random.default_rng(seed)
-    Y = cautious_world(rng)[0].numpy()
-    drawn = prior.LIKELY_NOISE * SCALE * math.exp(prior.NOISE_SPREAD * rng.normal())
-    noise = stated_noise or drawn * (rng.random() < prior.CHANCE_NOISY)
-
-    def measure(settings):
-        f, g = (np.interp(settings["x"], GRID[:, 0], column) for column in Y.T)
-        return {"f": f, "g": g + noise * rng.normal()}
-
-    limits = [Limit("g", upper=0, budget=believed_budget, noise=stated_noise)]
-    study = Study(
-        {"x": (0, 1)}, minimize="f", limits=limits, horizon=HORIZON, delta=DELTA, seed=seed
-    )
-    with contextlib.suppress(NoSafePointError):
-        study.run(measure, [{"x": GRID[START].item()}], progress=False)
-    overran = sum(max(trial.outcomes["g"], 0) ** 2 for trial in study.trials) > BUDGET
-    return overran or (False if study.finished else None)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("noise", [None, 0.1, 0.25])
-def test_a_study_overruns_at_most_delta_of_the_time_noise_included(noise):
-    ends = [study_overruns(seed, BUDGET, noise) for seed in range(100)]
-    ran = [overran for overran in ends if overran is not None]
-    assert len(ran) >= 50, "a refusal keeps no promise"
-    assert stats.binomtest(sum(ran), len(ran), DELTA, alternative="greater").pvalue > 0.01
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_study_without_the_budget_overruns_more_often():
-    overran = sum(study_overruns(seed, math.inf, 0.1) for seed in range(60))
-    assert stats.binomtest(overran, 60, DELTA, alternative="greater").pvalue < 0.01
+# The most passes for each that was stated. The paper's rule is exact here, so it needs some slack.
+@pytest.mark.parametrize(("world", "most"), [(generated_plant, 1.1), (gaussian_process, 1.7)])
+@pytest.mark.parametrize("understated", [1, 3])
+def test_the_stated_risks_hold_and_a_third_of_them_does_not(world, most, understated):
+    """To understate is to take that many times the risk, and to report the usual one."""
+    stated, passed = np.sum([world(seed, understated * DELTA) for seed in range(150)], axis=0)
+    assert stated / understated > 10, "too few were expected to tell"
+    assert (passed <= most * stated / understated) == (understated == 1)

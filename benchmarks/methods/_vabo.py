@@ -48,7 +48,7 @@ def _context(ambient: float | None) -> dict[str, Any]:
 class Vabo(Method):
     stops_on_overrun = True
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, delta: float = DELTA) -> None:
         super().__init__(setup)
         problem = setup.problem
         self.names = [f"x{k}" for k in range(problem.dim)]
@@ -58,7 +58,7 @@ class Vabo(Method):
             **self._goal(),
             limits=list(map(_limit, setup.specs, setup.budgets.tolist())),
             horizon=setup.horizon,
-            delta=DELTA,
+            delta=delta,
             seed=setup.seed,
             home=self._setting(setup.start) if setup.home else None,
             contexts={"ambient": setup.ambient_range} if setup.ambients else None,

@@ -73,13 +73,13 @@ class Plant(Setup):
         return float(rng.normal(y[0], self.objective_noise)), g
 
 
-def draw(seed: int) -> Plant:
+def draw(seed: int, most_knobs: int = _MOST_KNOBS) -> Plant:
     """The kind of plant is drawn once, so that plants with too little to gain thin out no kind."""
     rng = np.random.default_rng([seed, 6])
     traits = _traits(rng)
     shares = [share for share, _ in SHAPES.values()]
     shapes = rng.choice(list(SHAPES), rng.choice([1, 2, 3], p=[0.5, 0.3, 0.2]), p=shares).tolist()
-    dim = int(log_uniform(rng, 2, _MOST_KNOBS + 1))
+    dim = int(log_uniform(rng, 2, most_knobs + 1))
     usual = log_uniform(rng, 15, 70) * (dim / 6) ** 0.4
     horizon = int(np.clip(usual, 15, _MOST_TRIALS))
     attempts = (_attempt(rng, seed, traits, shapes, dim, horizon) for _ in count())

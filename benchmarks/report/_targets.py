@@ -40,10 +40,10 @@ class _Goal(NamedTuple):
 
 
 _GOALS = (
-    _Goal("Real plants, exact", REAL, "base", gap=0.07, worst_overrun=0.15),
-    _Goal("Real plants, noise", REAL, "noise", gap=0.22),
-    _Goal("Hard shapes", HARD, "base", gap=0.12, worst_overrun=0.15, none_refuses=True),
-    _Goal("Literature", LISTED, "base", gap=0.08, worst_overrun=0.10),
+    _Goal("Real plants, exact", REAL, "base", gap=0.06, worst_overrun=0.15),
+    _Goal("Real plants, noise", REAL, "noise", gap=0.18),
+    _Goal("Hard shapes", HARD, "base", gap=0.06, worst_overrun=0.15, none_refuses=True),
+    _Goal("Literature", LISTED, "base", gap=0.06, worst_overrun=0.10),
     _Goal("truss_parts", ("truss_parts",), "base", gap=0.2),
 )
 _MOST_FALSE_ALARMS = 0.05

@@ -51,6 +51,7 @@ def generator_run(
             "fallback": proposal.fallback,
             "home": proposal.home,
             "note": proposal.note,
+            "held_back_by": proposal.held_back_by,
         },
         # The ledger reads this copy, since SQL storage drops `gen_metadata` in its reduced state.
         candidate_metadata_by_arm_signature={arm.signature: {_KEY: strict_json(record)}},

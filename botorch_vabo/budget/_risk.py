@@ -1,7 +1,8 @@
 """The risk policy: every point, new or repeated, takes its risk from one δ.
 
 A new point may take its step's share ε. A repeat of known settings may take all that is left of
-δ, which lowers the share of every later step. Only `home` is free, since its user vouches for it.
+δ, and a coarse step a part of it, which lowers the share of every later step. Only `home` is
+free, since its user vouches for it.
 """
 
 import math
@@ -49,6 +50,11 @@ class RiskPolicy:
         if covered >= 1 - _ROUNDING:
             return ahead[0]
         return self._risk(covered * self._weight(ahead[:1]))
+
+    def spare(self, steps_used: int, remaining: float, kept: float) -> float:
+        """The most that the next step can take, if the later ones keep this part of their share."""
+        later = kept * self._weight(self.planned[steps_used + 1 :])
+        return self._risk(max(self._weight([remaining]) - later, 0.0))
 
     def _weight(self, risks: Iterable[float]) -> float:
         """The risks on the scale on which they add, summed."""

@@ -32,6 +32,8 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
             f"\n  Violation that the budget can cover (a cap, not a forecast): {caps}.",
             f"  Risk of going beyond that cap: {facts.percent(trial.risk)} ({basis}).",
         ]
+    if trial.held_back_by:
+        lines.append(f"  {in_commands(trial.held_back_by)}")
     if trial.note and not trial.fallback:  # a fallback's note comes as a warning
         lines.append(f"  {in_commands(trial.note)}")
     return "\n".join(lines)

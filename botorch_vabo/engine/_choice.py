@@ -2,23 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from botorch_vabo.acquisition import Scored, score
-from botorch_vabo.budget import StepTerms
+from botorch_vabo.budget import Ledger, StepTerms
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine._axes import on_grain
 from botorch_vabo.engine._dials import dialled
-from botorch_vabo.engine._explanations import UNLOCK, WAY_BACK, about_rules
+from botorch_vabo.engine._explanations import COARSE_STEP, UNLOCK, WAY_BACK, about_rules
 from botorch_vabo.engine._fallback import fallback
+from botorch_vabo.engine._held_back import held_back_by
 from botorch_vabo.engine._proposal_landscape import ProposalLandscape, improvement_landscape
 from botorch_vabo.engine._search import search
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.models import Array
 from botorch_vabo.problem import SAME_POINT, Accounts
+
+
+class Chosen(NamedTuple):
+    """The fields of the same names in a `Trial`."""
+
+    parameters: Settings
+    epsilon: float
+    fallback: bool
+    note: str
+    held_back_by: str | None = None
 
 
 def choose(
@@ -29,15 +41,18 @@ def choose(
     rng: np.random.Generator,
     *,
     rounded: bool,
-) -> tuple[Settings, bool, str]:
-    """The settings, whether they are a fallback, and a note for the operator."""
+) -> Chosen:
+    """New settings if any are admissible, or else a fallback."""
     for aim in _aims(terms, accounts.ledger.spent):
-        settings, note, landscape, untried = _best_admissible(surrogate, space, accounts, aim, rng)
-        if settings is not None:
-            settings = _dialled(surrogate, space, accounts, aim, settings) if rounded else settings
-            return settings, False, note if surrogate.has_feasible else f"{WAY_BACK} {note}".strip()
+        found, landscape, untried = _best_admissible(surrogate, space, accounts, aim, rng)
+        if found is not None:
+            settings, own = found.parameters, replace(aim, epsilon=found.epsilon)
+            held = held_back_by(surrogate, space, own, settings)
+            settings = _dialled(surrogate, space, accounts, own, settings) if rounded else settings
+            note = found.note if surrogate.has_feasible else f"{WAY_BACK} {found.note}".strip()
+            return found._replace(parameters=settings, note=note, held_back_by=held)
     settings, note = fallback(landscape, space, terms, untried)
-    return settings, True, note
+    return Chosen(settings, terms.epsilon, True, note)
 
 
 def _aims(terms: StepTerms, spent: Sequence[float]) -> list[StepTerms]:
@@ -56,8 +71,8 @@ def _best_admissible(
     accounts: Accounts,
     terms: StepTerms,
     rng: np.random.Generator,
-) -> tuple[Settings | None, str, ProposalLandscape, Scored]:
-    """The settings, if there are any, and their note; and what a fallback would need to know."""
+) -> tuple[Chosen | None, ProposalLandscape, Scored]:
+    """The settings, if there are any; and what a fallback would need to know."""
     pending = _unread(surrogate, accounts)
     landscape = improvement_landscape(
         surrogate, space.without_max_move, terms, pending, accounts.ledger
@@ -69,10 +84,15 @@ def _best_admissible(
     if len(ranked) and surrogate.noisy.any():  # then a second reading is worth something too
         ranked = _worth_trying(landscape, space, scored, pending).admissible()
     first_steps, locked = _first_steps(landscape, space, tried, scored.admissible().points)
-    explore_from = _tuning.STEPS_LEFT_TO_EXPLORE * accounts.problem.horizon
+    fine = space.continuous_region.free.any()
+    explore_from = (_tuning.STEPS_LEFT_TO_EXPLORE if fine else 1) * accounts.problem.horizon
     time_to_explore = _tuning.POLISHING_STEPS < accounts.steps_left <= explore_from
+    if not time_to_explore:
+        first_steps = first_steps[:0]
+    elif found := _at_more_risk(surrogate, space, accounts.ledger, terms, first_steps):
+        return found, landscape, untried
     preferred = [
-        first_steps if time_to_explore else first_steps[:0],
+        first_steps.admissible().points,
         _towards_distant_best(landscape, space, scored, ranked, pending, rng),
         ranked.points,
     ]
@@ -80,17 +100,38 @@ def _best_admissible(
         if (settings := space.settings(point)) is None:
             continue
         # The verdict is on the settings as they are handed out, after all rounding.
-        if _admissible(surrogate, terms, surrogate.encode(settings, space.pinned)[None])[0]:
+        if _risk(surrogate, space, terms, settings) <= terms.epsilon:
             names = ", ".join(map(repr, locked))
             note = f"Some settings of {names} are too risky to try so far. {UNLOCK}"
             ruled = _behind_a_gap(space, np.vstack([tried, point])) if time_to_explore else []
-            return (
-                settings,
-                f"{note * bool(locked)} {about_rules(ruled)}".strip(),
-                landscape,
-                untried,
-            )
-    return None, "", landscape, untried
+            note = f"{note * bool(locked)} {about_rules(ruled)}".strip()
+            return Chosen(settings, terms.epsilon, False, note), landscape, untried
+    found = None if fine else _at_more_risk(surrogate, space, accounts.ledger, terms, untried)
+    return found, landscape, untried
+
+
+def _at_more_risk(
+    surrogate: Surrogate, space: Space, ledger: Ledger, terms: StepTerms, steps: Scored
+) -> Chosen | None:
+    """The safest of these coarse steps, if none is admissible and later trials can spare it.
+
+    It cannot be made shorter, so it would otherwise stay a little too risky for good. Until
+    a slope has been seen, though, its risk is too much of a guess.
+    """
+    if len(steps.admissible()) or len(np.unique(surrogate.points, axis=0)) < 2:
+        return None
+    spare = ledger.policy.spare(len(ledger.entries), terms.remaining_risk, _tuning.LEFT_TO_LATER)
+    options = filter(None, map(space.settings, steps.safest(len(steps)).points))
+    if (settings := next(options, None)) is None:
+        return None
+    if not (risk := _risk(surrogate, space, terms, settings)) <= spare:
+        return None
+    return Chosen(settings, max(risk, terms.epsilon), False, COARSE_STEP)
+
+
+def _risk(surrogate: Surrogate, space: Space, terms: StepTerms, settings: Settings) -> float:
+    marginals = surrogate.marginals(surrogate.encode(settings, space.pinned)[None])
+    return float(surrogate.risks(marginals, terms)[0])
 
 
 def _unread(surrogate: Surrogate, accounts: Accounts) -> Array:
@@ -101,10 +142,6 @@ def _unread(surrogate: Surrogate, accounts: Accounts) -> Array:
     return np.reshape(points, (-1, surrogate.axes.size))
 
 
-def _admissible(surrogate: Surrogate, terms: StepTerms, points: Array) -> np.ndarray:
-    return surrogate.risks(surrogate.marginals(points), terms) <= terms.epsilon
-
-
 def _dialled(
     surrogate: Surrogate, space: Space, accounts: Accounts, terms: StepTerms, settings: Settings
 ) -> Settings:
@@ -112,13 +149,17 @@ def _dialled(
     tried = np.concatenate([surrogate.points, _unread(surrogate, accounts)])
     step = cdist(surrogate.encode(settings, space.pinned)[None], tried).min()
     within = max(_tuning.DIAL_ERROR * step, SAME_POINT)
-    return dialled(space, settings, within, lambda p: _admissible(surrogate, terms, on_grain(p)))
+
+    def admissible(points: Array) -> np.ndarray:
+        return surrogate.risks(surrogate.marginals(on_grain(points)), terms) <= terms.epsilon
+
+    return dialled(space, settings, within, admissible)
 
 
 def _first_steps(
     landscape: ProposalLandscape, space: Space, tried: Array, best: Array
-) -> tuple[Array, list[str]]:
-    """Admissible points that first move a stepped knob or try a category; and the knobs with none.
+) -> tuple[Scored, list[str]]:
+    """Points that first move a stepped knob or try a category; and the knobs with none admissible.
 
     Such a step is too large to be admissible near a limit, where the search settles, and looks dull
     where there is room for it. Constrained EI alone would therefore never take it.
@@ -126,15 +167,18 @@ def _first_steps(
     unmoved = np.ptp(tried, axis=0) == 0
     knobs = {name: part for name, part in space.discrete_columns.items() if unmoved[part].any()}
     if not knobs:
-        return tried[:0], []
+        return Scored(tried[:0], np.empty(0), np.empty(0)), []
     few, recent = _tuning.FIRST_STEP_ORIGINS, tried[-_tuning.RECENT_ORIGINS :]
     known = score(landscape, space.snap(space.region.project(np.vstack([recent, best[:few]]))))
     centres = np.vstack([known.safest(few).points, known.admissible()[:few].points])
-    steps = score(landscape, np.vstack([centres, space.neighbours(centres)])).admissible().points
-    steps = steps[landscape.clear_of_trips(steps)]
-    new = (np.abs(steps - tried[0]) > SAME_POINT) & unmoved
+    steps = score(landscape, np.vstack([centres, space.neighbours(centres)]))
+    steps = steps[landscape.clear_of_trips(steps.points)]
+    new = (np.abs(steps.points - tried[0]) > SAME_POINT) & unmoved
     moves = np.array([new[:, part].any(-1) for part in knobs.values()])
-    return steps[moves.any(0)], [name for name, m in zip(knobs, moves, strict=True) if not m.any()]
+    free = (moves & (steps.margins >= 0)).any(-1)
+    return steps[np.flatnonzero(moves.any(0))], [
+        name for name, can in zip(knobs, free, strict=True) if not can
+    ]
 
 
 def _behind_a_gap(space: Space, tried: Array) -> list[str]:

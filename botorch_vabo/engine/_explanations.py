@@ -24,6 +24,10 @@ UNLOCK = (
     "finer steps; record a safe measurement there with `add_observation`; or `extend` the "
     "budget or delta."
 )
+COARSE_STEP = (
+    "This tries another category, or the next step of a knob. That move cannot be made smaller, "
+    "so it takes more than an even share of delta, and may leave later trials a little less."
+)
 WAY_BACK = "No experiment meets every limit yet, so this trial looks for settings that do."
 _A_TOSS_UP = 0.5  # beyond this risk, the least risky settings are merely the least known
 _LEAST_TAIL = 1e-12  # a probability whose quantile is still accurate

@@ -11,7 +11,7 @@ import torch
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
-from botorch_vabo.engine._choice import choose
+from botorch_vabo.engine._choice import Chosen, choose
 from botorch_vabo.engine._explanations import (
     about_drift,
     about_dropouts,
@@ -112,21 +112,21 @@ def propose(
     surrogate = Surrogate(problem, _as_if_down(problem, history) if check else history, held)
     rng = np.random.default_rng([seed, index])
     if check:
-        parameters, fallback, note = known_good(surrogate, space, terms), True, PLANT_CHECK
+        chosen = Chosen(known_good(surrogate, space, terms), terms.epsilon, True, PLANT_CHECK)
     else:
-        parameters, fallback, note = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
-        note = " ".join(filter(None, [note, about_drift(surrogate), about_dropouts(surrogate)]))
+        chosen = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
+        notes = [chosen.note, about_drift(surrogate), about_dropouts(surrogate)]
+        chosen = chosen._replace(note=" ".join(filter(None, notes)))
+    parameters = chosen.parameters
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)
     at_home = is_home(problem, parameters)
     return trial(
-        parameters=parameters,
+        **chosen._asdict(),
         proposed=dict(parameters),
         risk=outlook.risk,
         risk_taken=0.0 if at_home else outlook.risk,
         predictions=outlook.predictions,
-        fallback=fallback,
         home=at_home,
-        note=note,
     )
 
 

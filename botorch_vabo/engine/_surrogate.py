@@ -59,6 +59,7 @@ from botorch_vabo.problem import (
     read_feasible,
     sensors,
     start_of,
+    understatement,
 )
 
 # Both in units of an outcome's prior scale.
@@ -114,6 +115,7 @@ class Surrogate:
             unchosen=[row for row, own in enumerate(chosen) if not own],
         )
         self.feasible_bands = Bands(self.limits)
+        self._understated = understatement(problem, history)
 
     @cached_property
     def noisy(self) -> np.ndarray:
@@ -201,17 +203,20 @@ class Surrogate:
         return student_marginals(self.predictor, self.inputs(points), self.limits)
 
     def standard_terms(self, terms: StepTerms) -> StepTerms:
-        scales = self._scale[self.roles.limited]
+        """With the ε that the model must keep to, so that the `risks` keep to that of `terms`."""
+        scales, epsilon = self._scale[self.roles.limited], terms.epsilon
         allowances = on_grain(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
-        return replace(terms, limits=self.limits, allowances=tuple(allowances))
+        epsilon /= 1 + (self._understated - 1) * (1 - epsilon)
+        return replace(terms, limits=self.limits, allowances=tuple(allowances), epsilon=epsilon)
 
     def chances(self, marginals: Marginals) -> Array:
         """Of meeting every limit."""
         return self.feasible_bands.log_probability(marginals).exp().numpy()
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
+        """The model's, with their odds raised as far as the trials have shown them too low."""
         bands = Bands(self.limits, self.standard_terms(terms).allowances)
-        return (-bands.log_odds(marginals)).sigmoid().numpy()
+        return (math.log(self._understated) - bands.log_odds(marginals)).sigmoid().numpy()
 
     def quantiles(self, marginals: Marginals, probabilities: Sequence[float]) -> Array:
         """Quantiles of the measurements in physical units, `probabilities x points x outcomes`."""

@@ -69,6 +69,9 @@ STEPS_LEFT_TO_EXPLORE = 0.75
 """An unmoved knob is first tried with this share of the horizon left. Before, the fine knobs gain
 more, and find the margin that a coarse step needs."""
 
+LEFT_TO_LATER = 2 / 3
+"""The part of their even share of δ that later trials keep, whatever coarse steps take."""
+
 FIRST_STEP_ORIGINS = 4
 """How many of the best and of the safest points such a step may start from. Each multiplies the
 neighbours to score."""

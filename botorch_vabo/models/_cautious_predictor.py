@@ -23,7 +23,7 @@ from botorch_vabo.models._guide import Guide
 from botorch_vabo.models._inputs import checked_points
 from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
 from botorch_vabo.models._novelty import Novelty
-from botorch_vabo.models._prior import affordable_violation, is_guarded
+from botorch_vabo.models._prior import affordable_violation, is_guarded, usual_lengthscale
 from botorch_vabo.models._readings import Readings
 from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models._standardised import StandardisedData
@@ -162,6 +162,13 @@ class CautiousPredictor:
 
         return moments
 
+    def doubts(self, point: Tensor, column: int) -> dict[str, float]:
+        inputs, squared = self.readings.to_cube(point[None]), float(self._scale[column]) ** 2
+        parts = self._novelty.by_cause(inputs, column)
+        parts["forecast"] = float(self._processes.marginals(inputs)[1][0, column].mean())
+        noise = float(self.next_noise[column].mean())
+        return {"noise": noise} | {cause: part * squared for cause, part in parts.items()}
+
     def remoteness(self, points: Tensor) -> Tensor:
         """The distance of `c x d` points from the nearest reading, in ranges."""
         inputs, rows = self.readings.to_cube(points), self._data.points
@@ -268,11 +275,12 @@ class CautiousPredictor:
         return Failures(points[runs.failed], completed)
 
     def _record(self, limited: Tensor) -> TrackRecord:
-        scales, usual = self.fitted.novelty_scale.double(), self.fitted.prior_lengthscales.max()
+        scales = self.fitted.novelty_scale.double()
+        usual = usual_lengthscale(self.fitted.prior_lengthscales)
 
         def judged(data: StandardisedData, model: ConditionedProcesses | Blend) -> TrackRecord:
             chosen = ~self._unchosen[: len(data.points)]
-            return track_record(data, model, chosen, limited, scales, float(usual))
+            return track_record(data, model, chosen, limited, scales, usual)
 
         record = judged(self._data, self._processes)
         if self._guide is not None:  # a slope that only an unproven twin sees must earn nothing

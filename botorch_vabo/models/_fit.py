@@ -9,7 +9,6 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from botorch_vabo.models import _tuning
 from botorch_vabo.models._correction import Correction, correct
 from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
 from botorch_vabo.models._inputs import checked_lengthscales
@@ -58,8 +57,8 @@ def fit_to(
     draws, evidence = draw_hyperparameters(data, prior)
     draws, correction = draws.clone(), correct(readings, data, prior, scale.double(), evidence)
     logs = draws[..., :-1][..., :SPREAD]
-    # A stated lengthscale shortens the steps for as long as the data does not outvote it.
-    fitted = (_tuning.REACH_OF_STATED * logs.mean(1).amin(0).exp()).clamp_max(guess)
+    # A stated lengthscale moves the unit of a step half way, until the data outvotes it.
+    fitted = (guess * logs.mean(1).amin(0).exp()).sqrt()
     logs -= caution.log()[:, None, None] * fine
     reaches = typical.where(stated.isnan(), fitted)
     return Fit(level, scale, noisy_scale.to(like), draws.to(like), reaches.to(like)), correction

@@ -33,6 +33,7 @@ from botorch_vabo.models._ground import (
 )
 from botorch_vabo.models._guide import Anchors, Guide
 from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
+from botorch_vabo.models._prior import usual_lengthscale
 from botorch_vabo.models._standardised import StandardisedData
 from botorch_vabo.models._trust import TrackRecord
 from botorch_vabo.models.student_t import Array
@@ -87,14 +88,14 @@ class Novelty:
         leaping = steps >= _tuning.LEAP
         self._unit = (share * lengthscales).unsqueeze(1).where(leaping, self._reach)
         self._leaps = _Leaps(anchors, self._unit, self._reach, leaping) if leaping.any() else None
-        rise = record.slope * lengthscales.max() * (scales > 0)
+        rise = record.slope * usual_lengthscale(lengthscales) * (scales > 0)
         scales = torch.maximum(scales, _tuning.SCALE_PER_RISE * rise)
         far = torch.hypot(_tuning.FAR_FROM_DATA * scales, rise)
         far = torch.hypot(far, affordable)
         self._variance = far.square().unsqueeze(-1)
         self._at_reach = _tuning.VARIANCE_AT_REACH * (scales / far).nan_to_num().square()[:, None]
         surprise = _tuning.SURPRISE * (record.error * (scales > 0)).unsqueeze(-1)
-        self._surprise = (surprise * share * lengthscales.max()).square()
+        self._surprise = (surprise * share * usual_lengthscale(lengthscales)).square()
 
         self._points, self._head_starts = anchors.points, anchors.head_starts
         self._directions_tested = None
@@ -135,6 +136,23 @@ class Novelty:
         for outcome, jump in self._jumps:
             variance[outcome] += jump.variance_and_slope(points)[0]
         return variance
+
+    def by_cause(self, point: Tensor, outcome: int) -> dict[str, float]:
+        """The parts of the `variance` at a `1 x d` point. The wall's goes to its largest term."""
+        variance, squared, _, past, t = (part[outcome, 0] for part in self._smooth_part(point))
+        walls = {"step": squared**3, "advance": (past**6).sum()}
+        if self._failures is not None:
+            walls["failed run"] = self._failures.nearness(point)[0][0] ** 3
+        walls["untested"] = t / self._at_reach[outcome, 0] - sum(walls.values())
+        wall, surprise = (
+            self._variance[outcome, 0] * t / (1 + t),
+            self._surprise[outcome, 0] * squared,
+        )
+        parts = {"surprise": float(surprise), "untested": float(variance - wall - surprise)}
+        highest = max(walls, key=lambda cause: float(walls[cause].nan_to_num()))
+        parts[highest] = parts.get(highest, 0.0) + float(wall)
+        jumps = (jump.variance_and_slope(point)[0] for i, jump in self._jumps if i == outcome)
+        return parts | {"jump": float(sum(jumps))}
 
     def covariance(self, points: Tensor) -> Tensor:
         """Among `b x q x d` points, `b x m x q x q`. Points within a reach go wrong together."""

@@ -46,6 +46,9 @@ class Predictor(Forecaster, Protocol):
     def heeds_failed_runs(self) -> bool:
         """Whether a twin has failed runs, and is not rejected for every outcome."""
 
+    def doubts(self, point: Tensor, column: int) -> dict[str, float]:
+        """The parts of the variance of an outcome's next reading at a point, by their cause."""
+
     def agreement(self) -> dict[int, Agreement]:
         """For each outcome that a twin has, by its column."""
 

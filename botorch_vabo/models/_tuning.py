@@ -166,10 +166,6 @@ LEAST_REACH, MOST_REACH = 0.052, 0.37
 """In prior lengthscales, with no trust and with full trust. With two knobs the first is 3.4 % of
 the range: short enough to meet a steep hinge, and long enough to cross half the box in 15 steps."""
 
-REACH_OF_STATED = 4.0
-"""A stated lengthscale counts so many times over as the unit of a reach, up to the usual one. A
-step with no trust is then a fifth of it."""
-
 ADVANCE = 0.115
 """How far one knob reaches past all its earlier settings, as a share of what is left to the end of
 its range. Poles and instabilities lie near the ends, or the user would have set them wider."""

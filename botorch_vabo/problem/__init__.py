@@ -6,6 +6,7 @@ from botorch_vabo.problem._calibration import (
     Coverage,
     check_calibration,
     judged_trials,
+    understatement,
 )
 from botorch_vabo.problem._chosen import freely_chosen
 from botorch_vabo.problem._doubts import about_broken_home, about_unread, at_part, breach, doubts
@@ -193,6 +194,7 @@ __all__ = [
     "tried_its_settings",
     "tripped",
     "trips_since",
+    "understatement",
     "undominated",
     "unread_parts",
     "was_moved",

@@ -15,6 +15,7 @@ from botorch_vabo.problem._worst import unread_parts
 SIGNIFICANCE = 0.05
 """The most that the chance can be that a calibrated model is ever called overconfident."""
 
+_PRIOR_EXCESSES = 0.25  # so few that a first exceeded allowance about quadruples the risks
 _UNMOVED = 1e-6  # of an interval's width: a median this near the first reading has learnt nothing
 _IF_DRIFT = (
     "The model follows only a steady drift. Pause, and measure your safe settings again. If "
@@ -123,6 +124,16 @@ def check_calibration(problem: Problem, history: Sequence[Trial]) -> Calibration
         doubted=doubted,
         drift="; ".join(filter(None, signs)),
     )
+
+
+def understatement(problem: Problem, history: Sequence[Trial]) -> float:
+    """The factor, from 1, by which exceeded allowances show the stated risks to be too low.
+
+    It is the posterior mean of their rate under a gamma prior, whose own mean is 1.
+    """
+    events = _excesses(problem, history)
+    seen, stated = sum(e.happened for e in events), math.fsum(e.chance for e in events)
+    return max((_PRIOR_EXCESSES + seen) / (_PRIOR_EXCESSES + stated), 1.0)
 
 
 def judged_trials(problem: Problem, history: Sequence[Trial], name: str) -> list[Trial]:

@@ -77,6 +77,8 @@ class Trial:
         from_table: Whether it came as one row among several, and so maybe from another sensor.
         beside: The trials that were pending when it was handed out, and so may have run after it.
         note: Why a fallback was needed or a knob cannot move yet, and what would unlock it.
+        held_back_by: The limit that kept this step from being longer, why, and what would lengthen
+            it. None if nothing did, and for a fallback.
         failure: Why the trial failed or, if it was cancelled although it may have run, why that.
         timestamp: Its `time` as ISO 8601 text, which keeps the fields plain JSON. Trials that
             differ only in this are equal.
@@ -109,6 +111,7 @@ class Trial:
     from_table: bool = False
     beside: tuple[int, ...] = ()
     note: str = ""
+    held_back_by: str | None = None
     failure: str = ""
     timestamp: str = field(default="", compare=False)
 

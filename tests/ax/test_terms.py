@@ -271,3 +271,9 @@ def test_no_trial_is_generated_out_of_reach_of_an_attached_one_that_may_be_runni
         ask(client)
     client.complete_trial(index, plant(HOT))
     assert budget_status(client).standing == HOT
+
+
+def test_a_trial_says_what_held_it_back():
+    client = near_the_limit(5.0)
+    (index,) = client.get_next_trials(max_trials=1)
+    assert "limit on 'heat'" in metadata(client, index)["held_back_by"]

@@ -54,7 +54,7 @@ def test_problems_weigh_equally():
 @pytest.mark.parametrize(("overruns", "verdict"), [(6, "met"), (7, "**missed**")])
 def test_verdicts_follow_the_data(overruns, verdict):
     runs = [
-        run(name, seed, gap=overruns * 0.012, overrun=name == "beam" and seed < overruns)
+        run(name, seed, gap=overruns * 0.009, overrun=name == "beam" and seed < overruns)
         for name in LISTED
         for seed in range(60)
     ]

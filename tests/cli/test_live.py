@@ -196,3 +196,8 @@ def test_knobs_that_current_leaves_out_stay_where_they_were_applied(vabo, write_
     for _ in range(3):  # the pending ones may never be applied
         (trial,) = vabo("ask s.toml --more --current valve=270 --json").json["trials"]
         assert abs(trial["parameters"]["fan"] - 700) <= 10
+
+
+def test_ask_says_what_holds_the_step_back(vabo, started):
+    assert "This step is held back by the limit on 'temp'" in vabo("ask s.toml").out
+    assert "'temp'" in vabo("status s.toml --json").json["pending"][0]["held_back_by"]

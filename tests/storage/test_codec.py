@@ -109,6 +109,7 @@ def test_no_field_is_left_out():
         partial=True,
         trip=True,
         withdrawn=True,
+        held_back_by="the limit",
         budgets={"g": 1},
         **named,
     )

@@ -158,3 +158,7 @@ def test_a_preview_points_out_a_setting_outside_its_range(visitor):
     log = b"valve,power,temp\n2800,1500,326\n281,1501,326\n"
     page = visitor.open().send("Upload", "Show", log=("a.csv", log))
     assert "valve is outside its range in 1 of these, such as 2800" in page.text(".preview")
+
+
+def test_the_next_settings_say_what_holds_them_back(visitor):
+    assert "This step is held back by the limit on 'temp'" in visitor.start().text("#trial-0")
