@@ -176,9 +176,8 @@ def _first_steps(
     new = (np.abs(steps.points - tried[0]) > SAME_POINT) & unmoved
     moves = np.array([new[:, part].any(-1) for part in knobs.values()])
     free = (moves & (steps.margins >= 0)).any(-1)
-    return steps[np.flatnonzero(moves.any(0))], [
-        name for name, can in zip(knobs, free, strict=True) if not can
-    ]
+    locked = [name for name, can in zip(knobs, free, strict=True) if not can]
+    return steps[np.flatnonzero(moves.any(0))], locked
 
 
 def _behind_a_gap(space: Space, tried: Array) -> list[str]:

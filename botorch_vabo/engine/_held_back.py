@@ -62,10 +62,8 @@ def held_back_by(
     marginals = surrogate.marginals(longer[None])
     if surrogate.risks(marginals, terms)[0] <= terms.epsilon:
         return None
-    roles, bands = (
-        surrogate.roles,
-        Bands(surrogate.limits, surrogate.standard_terms(terms).allowances),
-    )
+    allowances = surrogate.standard_terms(terms).allowances
+    roles, bands = surrogate.roles, Bands(surrogate.limits, allowances)
     if not bands.columns:
         return None
     outside = bands.each(marginals, marginals.measured_deviation, outside=True)[1]
