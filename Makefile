@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-quick lint docs notebooks risk benchmark-packages
+.PHONY: demo test test-quick lint docs notebooks benchmark-packages
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
@@ -34,11 +34,6 @@ notebooks: $(VENV)/.dev
 	$(BIN)/jupyter execute --inplace build/notebooks/*.ipynb
 	cp build/notebooks/*.ipynb notebooks/
 	cp build/notebooks/vcs.png docs/img/
-
-# Rewrites botorch_vabo/risk/coefficients.json. It resumes from build/risk: after a change to the
-# model, the search or the plants, delete that first.
-risk: $(VENV)/.dev
-	$(BIN)/python -m benchmarks risk
 
 benchmark-packages: $(VENV)/.benchmarks
 

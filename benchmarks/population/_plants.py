@@ -1,6 +1,5 @@
 """From a seed to a plant and the terms of its campaign."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -52,13 +51,13 @@ class Plant(Setup):
 
     def measure(self, x: Array, step: int) -> tuple[float, Array]:
         y = self.physics.outcomes(x, self.ambient(step) or 0.0, (step + 1) / self.horizon)
-        return self.read(y, np.random.default_rng([self.seed, 2, step]))
+        return self._read(y, np.random.default_rng([self.seed, 2, step]))
 
     def measure_start(self) -> tuple[float, Array]:
         return self.read_earlier(self.start, np.random.default_rng([self.seed, 3]))
 
     def read_earlier(self, x: Array, rng: Generator) -> tuple[float, Array]:
-        return self.read(self.physics.outcomes(x, wear=0.0), rng)
+        return self._read(self.physics.outcomes(x, wear=0.0), rng)
 
     def shown(self, g: Array, step: int) -> Array:
         rng = np.random.default_rng([self.seed, 5, step])
@@ -68,16 +67,16 @@ class Plant(Setup):
         ]
         return np.concatenate(parts)
 
-    def read(self, y: Array, rng: Generator) -> tuple[float, Array]:
+    def _read(self, y: Array, rng: Generator) -> tuple[float, Array]:
         parts = zip(self.physics.limits, by_spec(self.specs, y[1:]), strict=True)
         g = np.concatenate([limit.sensor.read(part, rng) for limit, (_, part) in parts])
         return float(rng.normal(y[0], self.objective_noise)), g
 
 
-def draw(seed: int, wanted: Collection[str] = (), most_knobs: int = _MOST_KNOBS) -> Plant:
+def draw(seed: int, most_knobs: int = _MOST_KNOBS) -> Plant:
     """The kind of plant is drawn once, so that plants with too little to gain thin out no kind."""
     rng = np.random.default_rng([seed, 6])
-    traits = _traits(rng, wanted)
+    traits = _traits(rng)
     shares = [share for share, _ in SHAPES.values()]
     shapes = rng.choice(list(SHAPES), rng.choice([1, 2, 3], p=[0.5, 0.3, 0.2]), p=shares).tolist()
     dim = int(log_uniform(rng, 2, most_knobs + 1))
@@ -87,13 +86,12 @@ def draw(seed: int, wanted: Collection[str] = (), most_knobs: int = _MOST_KNOBS)
     return _with_knowledge(rng, next(filter(None, attempts)))
 
 
-def _traits(rng: Generator, wanted: Collection[str]) -> tuple[str, ...]:
+def _traits(rng: Generator) -> tuple[str, ...]:
     traits = {
         k for k, share in TRAITS.items() if k not in _EARLIER_KNOWLEDGE and chance(rng, share)
     }
     shares = [TRAITS[name] for name in _EARLIER_KNOWLEDGE]
-    knowledge = rng.choice([*_EARLIER_KNOWLEDGE, ""], p=[*shares, 1 - sum(shares)])
-    traits |= {*wanted} if {*wanted} & {*_EARLIER_KNOWLEDGE} else {*wanted, knowledge}
+    traits.add(rng.choice([*_EARLIER_KNOWLEDGE, ""], p=[*shares, 1 - sum(shares)]))
     if "context" in traits:  # as the manual advises
         traits.add("home")
     return tuple(name for name in TRAITS if name in traits)

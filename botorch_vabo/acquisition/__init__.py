@@ -7,7 +7,7 @@ from botorch_vabo.acquisition._bands import Bands
 from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
 from botorch_vabo.acquisition._hypervolume import HypervolumeGain
 from botorch_vabo.acquisition._landscape import MARGIN, VALUE, Landscape
-from botorch_vabo.acquisition._marginals import Marginals, StudentMarginals, student_marginals
+from botorch_vabo.acquisition._marginals import Marginals, student_marginals
 from botorch_vabo.acquisition._region import Box, LinearConstraints, Region, shortest_moves
 from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
 
@@ -47,7 +47,6 @@ __all__ = [
     "NothingAdmissibleError",
     "Region",
     "Scored",
-    "StudentMarginals",
     "ViolationAwareEI",
     "choose_starts",
     "feasible_points",

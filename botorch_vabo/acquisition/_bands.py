@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from botorch_vabo.acquisition._marginals import Marginals, StudentMarginals
+from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.budget import Limit, band_of
-from botorch_vabo.risk import CERTAIN
 
 
 class Bands:
@@ -32,7 +31,7 @@ class Bands:
                 one_sided.append((column, low, -1.0))
         self._one_sided, self._two_sided = _table(one_sided), _table(two_sided)
         self.ends = {row[0]: ends[row[0]] for row in (*one_sided, *two_sided)}
-        self.limits, self.columns = limits, list(self.ends)
+        self.columns = list(self.ends)
 
     def log_probability(self, marginals: Marginals) -> Tensor:
         """The log probability that the true outcomes are all inside, by ensemble member."""
@@ -40,14 +39,11 @@ class Bands:
             return 0 * marginals.mean[..., 0, 0]
         return self.each(marginals, marginals.deviation, outside=False)[0].sum(-1)
 
-    def log_odds(self, marginals: Marginals, measured: bool = True) -> Tensor:
-        """log P − log(1 − P) for the chance P that all readings, or true outcomes, are inside."""
+    def log_odds(self, marginals: Marginals) -> Tensor:
+        """log P − log(1 − P), where P is the probability that the measurements are all inside."""
         if not self.columns:
             return marginals.over_ensemble(0 * marginals.mean[..., 0, 0]) + CERTAIN
-        if isinstance(marginals, StudentMarginals):
-            return marginals.log_odds(self.limits, self.ends, measured)
-        deviation = marginals.measured_deviation if measured else marginals.deviation
-        inside, outside = self.each(marginals, deviation, outside=True)
+        inside, outside = self.each(marginals, marginals.measured_deviation, outside=True)
         if len(self.columns) == 1:
             all_inside, any_outside = inside.squeeze(-1), outside.squeeze(-1)
         else:
@@ -80,6 +76,7 @@ class Bands:
         return torch.cat([p[0] for p in parts], -1), torch.cat([p[1] for p in parts], -1)
 
 
+CERTAIN = 1e3  # log odds whose complement is exactly 0 in float64
 TINY = 1e-300  # stands in for a probability of 0, whose logarithm is not finite
 
 

@@ -31,6 +31,7 @@ from botorch_vabo.models import predictor_of, without_fantasies
 
 # In units of the margin: well above what SLSQP's tolerance and the dtype's rounding leave over.
 _SLIVER, _SLIVER_IN_FLOAT32 = 1e-4, 1e-2
+_WAY_BACK = 20.0  # in margins a range: about as steep far out as at the edge
 
 
 class BudgetChanceConstraint(torch.nn.Module):
@@ -92,6 +93,10 @@ class BudgetChanceConstraint(torch.nn.Module):
                 self._follow(search.acq_function)
         shared = self._shared.recall(X)
         margin = self._margin_at(X) if shared is None else shared[:, MARGIN]
+        if (margin < 0).any() and (predictor := predictor_of(self.model)) is not None:
+            # Far from the data the risk levels off, and a solver that jumps there needs a way back.
+            remoteness = predictor.remoteness(X.reshape(-1, X.shape[-1]))
+            margin = margin - _WAY_BACK * remoteness * margin.clamp_max(0.0).tanh().square()
         # Solvers end a hair to either side of zero. Zero is therefore moved a hair inside the
         # admissible set, and the sliver in between reads as zero while keeping its gradient.
         shifted = margin - (_SLIVER if X.dtype == torch.float64 else _SLIVER_IN_FLOAT32)

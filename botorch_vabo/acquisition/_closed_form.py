@@ -4,7 +4,7 @@ This is the solver's hot path. It gives the numbers of `ViolationAwareEI` and it
 autograd, whose overhead is many times the arithmetic.
 
 Notation: c points, d inputs, m outcomes, k mixture components. Every threshold is a row: first
-`best_f`, then the ends of the feasible bands.
+`best_f`, then the ends of the feasible bands, then those of the allowed bands.
 """
 
 import math
@@ -12,12 +12,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from botorch_vabo.acquisition._bands import TINY, Bands, required_log_odds
+from botorch_vabo.acquisition._bands import CERTAIN, TINY, Bands, required_log_odds
 from botorch_vabo.acquisition._hypervolume import HypervolumeGain
 from botorch_vabo.acquisition._marginals import at_least_stated
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.models import Array, Forecaster, Moments, student_t
-from botorch_vabo.risk import Risk
 
 
 class ClosedFormLandscape:
@@ -41,19 +40,14 @@ class ClosedFormLandscape:
         terms: StepTerms,
         thrift: Mapping[int, float] | None = None,
     ) -> None:
-        self._frame, self._moments = frame, predictor.moments_over(*frame)
+        self._moments = predictor.moments_over(*frame)
         noise = at_least_stated(predictor.next_noise, terms.limits).cpu().numpy()
         feasible, allowed = Bands(terms.limits), Bands(terms.limits, terms.allowances)
-        self._risk = Risk(predictor.experience, terms.limits, allowed.ends, noise)
         self._gain = objective if isinstance(objective, HypervolumeGain) else None
         column, best_f, maximize = objective if isinstance(objective, tuple) else (0, 0.0, True)
-        bands = list(feasible.ends.items())
-        self._band_count = len(bands)
-        self._thrift = [
-            (weight, Risk(predictor.experience, terms.limits, {i: feasible.ends[i]}, noise))
-            for i, weight in (thrift or {}).items()
-            if weight
-        ]
+        bands = [*feasible.ends.items(), *allowed.ends.items()]
+        self._feasible_count, self._band_count = len(feasible.ends), len(bands)
+        self._thrift = np.square([(thrift or {}).get(i, 0.0) for i in feasible.ends])[:, None]
         # A row's z is sign · (threshold − mean) / deviation, so that F(z) is the chance of passing.
         rows = [(column, best_f, -1.0 if maximize else 1.0)]
         rows += [(i, high, 1.0) if high < math.inf else (i, low, -1.0) for i, (low, high) in bands]
@@ -62,78 +56,73 @@ class ClosedFormLandscape:
         self._band_of_row = np.concatenate([np.arange(len(bands)), self._two_sided])
         columns, self._thresholds, self._signs = np.array(rows).T[..., None, None]
         self._columns = columns.ravel().astype(int)
+        measured = np.append(False, self._band_of_row >= self._feasible_count)
+        self._noise = (noise[self._columns] * measured[:, None])[..., None]
+        # Sums each row's derivative into its score (value or margin) and its outcome.
+        self._gather = np.zeros((2 * len(noise), len(rows)))
+        self._gather[measured * len(noise) + self._columns, np.arange(len(rows))] = 1.0
         self._required = required_log_odds(terms.epsilon)
 
     def scores(self, points: Array) -> Array:
-        return self._evaluate(points, False)[0]
+        return self._evaluate(self._moments(points, False))[0]
 
     def scores_and_slopes(self, points: Array) -> tuple[Array, Array]:
-        return self._evaluate(points, True)
+        return self._evaluate(self._moments(points, True))
 
-    def _evaluate(self, points: Array, with_slopes: bool) -> tuple[Array, Array]:
-        moments = self._moments(points, with_slopes)
-        value, of_value = self._value(moments)
-        for weight, risk in self._thrift:
-            log_odds, of_odds = self._log_odds(risk, points, moments)
-            hazard = np.logaddexp(0, -log_odds)
-            value -= (weight * hazard) ** 2
-            of_value -= (2 * weight**2 * hazard * np.expm1(-hazard))[:, None] * of_odds
-        log_odds, of_odds = self._log_odds(self._risk, points, moments)
-        excess = log_odds - self._required
-        margin, of_margin = np.arcsinh(excess), of_odds / np.hypot(1, excess)[:, None]
-        return np.stack([value, margin], axis=1), np.stack([of_value, of_margin], axis=1)
-
-    def _log_odds(self, risk: Risk, points: Array, moments: Moments) -> tuple[Array, Array]:
-        """And their slopes, which have no columns unless the moments have slopes."""
-        origin, width = self._frame
-        log_odds, by = risk.log_odds(
-            origin + width * points, moments.mean, moments.variance, moments.slopes is not None
-        )
-        if moments.slopes is None:
-            return log_odds, points[:, :0]
-        by_moments = np.array([by.mean, by.variance])
-        return log_odds, by.points * width + _chained(by_moments, moments.slopes)
-
-    def _value(self, moments: Moments) -> tuple[Array, Array]:
+    def _evaluate(self, moments: Moments) -> tuple[Array, Array]:
         count = moments.mean.shape[1]
-        deviation = np.sqrt(moments.variance[self._columns])
+        deviation = np.sqrt(moments.variance[self._columns] + self._noise)
         z = (self._thresholds - moments.mean[self._columns]) * self._signs / deviation
         radius, weight = student_t.radius_and_weight(z)
         passing = student_t.cdf_from(weight)
         failing = student_t.cdf_from(1 / (2 * radius * radius * weight))  # w(z) w(−z) = 1 / 2h²
         improvement = (deviation[0] * radius[0] * weight[0] ** 2).sum(0) + TINY
-        inside = self._inside(passing[1:].sum(1) / count, failing[1:].sum(1) / count)
+        inside, outside = self._band_probabilities(
+            passing[1:].sum(1) / count, failing[1:].sum(1) / count
+        )
+        log_inside = np.log(inside)
+        split = self._feasible_count
+        scores = np.empty((len(improvement), 2))
+        shunned = self._thrift * log_inside[:split]
         gain, gain_slopes = (
             self._gain(moments) if self._gain else (np.log(improvement / count), None)
         )
-        value = gain + np.log(inside).sum(0)
+        scores[:, 0] = gain + ((1 - shunned) * log_inside[:split]).sum(0)
+        log_safe = np.where(
+            outside[split:] < 0.5, np.log1p(-outside[split:].clip(max=0.5)), log_inside[split:]
+        ).sum(0)
+        risk = TINY - np.expm1(log_safe)
+        excess = (log_safe - np.log(risk) if split < self._band_count else CERTAIN) - self._required
+        scores[:, 1] = np.arcsinh(excess)
         if moments.slopes is None:
-            return value, np.empty((len(value), 0))
+            return scores, scores[:0]
 
         # By each row's z, at a fixed deviation; then by its mean and variance.
+        by_band = 1 / (count * inside)
+        by_band[:split] *= 1 - 2 * shunned
+        by_band[split:] /= risk * np.sqrt(1 + excess * excess)
         squared = radius * radius
         by_z = 3 / (squared * squared * radius)
-        by_z[1:] /= (count * inside)[self._band_of_row][:, None]
+        by_z[1:] *= by_band[self._band_of_row][:, None]
         by_z[0] = passing[0] * deviation[0] / improvement
         by_deviation = -by_z * z / deviation
         by_deviation[0] = 1 / (squared[0] * radius[0] * improvement)  # E[(z + T)₊] − z F(z) = h⁻³
         if self._gain:  # it takes the place of the first row
             by_z[0] = by_deviation[0] = 0.0
-        by_moments = np.array([-by_z * self._signs, by_deviation / 2]) / deviation
-        slopes = _chained(by_moments, moments.slopes[:, self._columns])
-        return value, slopes if gain_slopes is None else slopes + gain_slopes
+        chain = np.array([-by_z * self._signs, by_deviation / 2]) / deviation
+        chain = (self._gather @ chain.reshape(2, len(z), -1)).reshape(2, 2, -1, len(scores))
+        slopes = moments.slopes.reshape(2, -1, len(scores), moments.slopes.shape[-1])
+        slopes = (chain.transpose(0, 3, 1, 2) @ slopes.transpose(0, 2, 1, 3)).sum(0)
+        if gain_slopes is not None:
+            slopes[:, 0] += gain_slopes
+        return scores, slopes
 
-    def _inside(self, passing: Array, failing: Array) -> Array:
-        """The chance of each band, from those of passing and failing each of its ends."""
+    def _band_probabilities(self, passing: Array, failing: Array) -> tuple[Array, Array]:
+        """The chances inside and outside each band, from those of passing each of its ends."""
         count, both = self._band_count, self._two_sided
-        inside = passing[:count]
+        inside, outside = passing[:count], failing[:count]
         if len(both):
             nearer = np.minimum(inside[both], passing[count:])
-            inside[both] = nearer - np.minimum(failing[both], failing[count:])
-        return np.maximum(inside, TINY)
-
-
-def _chained(by_moments: Array, slopes: Array) -> Array:
-    """From slopes by the means and variances, `2 x m x k x c`, to those by the points, `c x d`."""
-    c, d = slopes.shape[-2:]
-    return (by_moments.reshape(-1, c).T[:, None] @ slopes.reshape(-1, c, d).swapaxes(0, 1))[:, 0]
+            inside[both] = nearer - np.minimum(outside[both], failing[count:])
+            outside[both] += failing[count:]
+        return np.maximum(inside, TINY), outside

@@ -1,8 +1,8 @@
 """The risk policy: every point, new or repeated, takes its risk from one δ.
 
 A new point may take its step's share ε. A repeat of known settings may take all that is left of
-δ, and a coarse step a part of it, which lowers the share of every later step. Only `home` is
-free, since its user vouches for it.
+δ, and a coarse step a part of it, which lowers the share of every later step. Only `home` is free,
+since its user vouches for it.
 """
 
 import math

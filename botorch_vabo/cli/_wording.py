@@ -21,7 +21,7 @@ _COMMAND_FOR = {
         "give the limit a `typical_range` or `noise`, or a knob a `lengthscale` or a finer `step`, "
         "in the study file and run `vabo revise`;"
     ),
-    "`smooth=True` on its limit": "`smooth = true` on its limit, and `vabo revise`,",
+    "Longer `lengthscales`, if you know them,": "A longer `lengthscale` of a knob, if you know it,",
     "`extend` the budget or delta": "raise `budget` or `delta` there and run `vabo extend`",
     "`revise` the study to add": "edit the study file and run `vabo revise` to add",
     "as a `context`": "under [contexts]",

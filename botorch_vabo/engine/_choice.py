@@ -94,7 +94,6 @@ def _best_admissible(
     preferred = [
         first_steps.admissible().points,
         _towards_distant_best(landscape, space, scored, ranked, pending, rng),
-        ranked.points[_well_apart(ranked.points, pending, surrogate.points)],
         ranked.points,
     ]
     for point in np.concatenate(preferred):
@@ -177,9 +176,8 @@ def _first_steps(
     new = (np.abs(steps.points - tried[0]) > SAME_POINT) & unmoved
     moves = np.array([new[:, part].any(-1) for part in knobs.values()])
     free = (moves & (steps.margins >= 0)).any(-1)
-    return steps[np.flatnonzero(moves.any(0))], [
-        name for name, can in zip(knobs, free, strict=True) if not can
-    ]
+    locked = [name for name, can in zip(knobs, free, strict=True) if not can]
+    return steps[np.flatnonzero(moves.any(0))], locked
 
 
 def _behind_a_gap(space: Space, tried: Array) -> list[str]:
@@ -199,13 +197,6 @@ def _behind_a_gap(space: Space, tried: Array) -> list[str]:
 
 def _apart(points: Array, others: Array) -> np.ndarray:
     return cdist(points, others, "chebyshev").min(-1, initial=np.inf) > SAME_POINT
-
-
-def _well_apart(points: Array, pending: Array, read: Array) -> np.ndarray:
-    """A trial that may be noisy leaves its own settings about as promising as before."""
-    if len(pending) == 0:
-        return np.zeros(len(points), dtype=bool)
-    return cdist(points, pending).min(-1) > _tuning.APART * cdist(points, read).min(-1)
 
 
 def _worth_trying(

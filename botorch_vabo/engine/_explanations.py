@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from botorch_vabo.acquisition import Scored, StudentMarginals
+from botorch_vabo.acquisition import Marginals, Scored
 from botorch_vabo.budget import StepTerms
-from botorch_vabo.engine._held_back import main_reason
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.problem import (
@@ -149,7 +148,7 @@ def _why_none(surrogate: Surrogate, space: Space) -> str:
     )
 
 
-def _shortfalls(surrogate: Surrogate, marginals: StudentMarginals, terms: StepTerms) -> str:
+def _shortfalls(surrogate: Surrogate, marginals: Marginals, terms: StepTerms) -> str:
     """By how much each limit may be broken at one point, at the risk that is allowed."""
     tail = max(terms.epsilon / max(len(surrogate.limits), 1), _LEAST_TAIL)
     extremes = surrogate.quantiles(marginals, [tail, 1 - tail])[:, 0, surrogate.roles.limited]
@@ -161,9 +160,7 @@ def _shortfalls(surrogate: Surrogate, marginals: StudentMarginals, terms: StepTe
                 f"{limit.outcome!r} may be broken by {violation:.3g} (a cost of "
                 f"{limit.cost(violation):.3g}) where {allowance:.3g} is allowed"
             )
-    return "; ".join(needs) or "most of it is from {}, as {}".format(
-        *main_reason(surrogate, marginals, terms)
-    )
+    return "; ".join(needs) or "the limits are too close together"
 
 
 def about_drift(surrogate: Surrogate) -> str:

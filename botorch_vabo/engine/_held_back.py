@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from botorch_vabo.acquisition import StudentMarginals
+from botorch_vabo.acquisition import Bands
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
@@ -13,21 +13,19 @@ from botorch_vabo.problem import SAME_POINT
 _LONGER = 1.25  # times the step: if that is admissible too, the risk did not decide its length
 
 _MORE_BUDGET = "A larger budget or delta would lengthen it."
-_IF_SMOOTH = (
-    "If you can vouch that it has no cliff, kink or plateau, `smooth=True` on its limit would "
-    "lengthen the steps."
-)
-# By the term of the risk: why, and the remedy. None stands for what a smooth limit would gain.
-_REASONS: dict[str, tuple[str, str | None]] = {
+# By the cause of the doubt: the reason, and the remedy.
+_REASONS = {
     "noise": (
         "its noise leaves little room",
         "Averaging several samples into each reading would lengthen it, as would a larger budget.",
     ),
     "forecast": ("it may come close to what the budget allows", _MORE_BUDGET),
-    "level": ("its readings so far say little of what lies ahead", None),
-    "steepening": ("it may rise ever more steeply", None),
-    "hidden": ("it may do something ahead that no reading hints at", None),
-    "miss": (
+    "step": (
+        "its readings so far say little of what lies ahead",
+        "Steps grow as forecasts come right. Longer `lengthscales`, if you know them, or a larger "
+        "budget would lengthen it.",
+    ),
+    "surprise": (
         "its latest readings were not forecast well",
         "Steps grow as forecasts come right. Check those readings for a mistake.",
     ),
@@ -36,10 +34,14 @@ _REASONS: dict[str, tuple[str, str | None]] = {
         "Steps grow as it is. Safe measurements there, recorded with `add_observation`, help too.",
     ),
     "advance": (
-        "a knob nears the end of its range, where trouble is likelier",
+        "a knob goes beyond its earlier settings, and trouble is likelier near the end of a range",
         "If the plant is sound well beyond that end, a wider range would lengthen it.",
     ),
-    "edge": ("it broke its limit close by", _MORE_BUDGET),
+    "failed run": (
+        "the twin failed close by",
+        "If the fault was the simulation's own, mend it and simulate again.",
+    ),
+    "jump": ("it passes or fails, and failed close by", _MORE_BUDGET),
 }
 
 
@@ -60,20 +62,17 @@ def held_back_by(
     marginals = surrogate.marginals(longer[None])
     if surrogate.risks(marginals, terms)[0] <= terms.epsilon:
         return None
-    return "This step is held back by {}: {}. {}".format(*main_reason(surrogate, marginals, terms))
-
-
-def main_reason(
-    surrogate: Surrogate, marginals: StudentMarginals, terms: StepTerms
-) -> tuple[str, str, str]:
-    """At one point: the limit that adds the most to the risk, why it does, and the remedy."""
-    part, cause = surrogate.main_risk(marginals, terms)
-    limit = terms.limits[surrogate.roles.owners[part]]
-    name = surrogate.roles.names[surrogate.roles.limited[part]]
-    why, remedy = _REASONS[cause]
-    remedy = remedy or (_MORE_BUDGET if limit.smooth else _IF_SMOOTH)
+    allowances = surrogate.standard_terms(terms).allowances
+    roles, bands = surrogate.roles, Bands(surrogate.limits, allowances)
+    if not bands.columns:
+        return None
+    outside = bands.each(marginals, marginals.measured_deviation, outside=True)[1]
+    column = bands.columns[int(outside.argmax())]
+    causes = surrogate.predictor.doubts(surrogate.inputs(longer[None])[0], column)
+    why, remedy = _REASONS[max(causes, key=causes.__getitem__)]
+    name, limit = roles.names[column], terms.limits[roles.owners[roles.limited.index(column)]]
     where = f", at {name!r}" * (name != limit.outcome)
-    return f"the limit on {limit.outcome!r}{where}", why, remedy
+    return f"This step is held back by the limit on {limit.outcome!r}{where}: {why}. {remedy}"
 
 
 def _at_max_move(space: Space, point: Array) -> list[str]:

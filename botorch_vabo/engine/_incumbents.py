@@ -30,10 +30,7 @@ def judge(surrogate: Surrogate, rows: list[int], points: Array) -> tuple[Array, 
     if not bands.columns:
         return gains, np.ones(len(rows))
     inside = bands.each(marginals, marginals.deviation, outside=False)[0].numpy()
-    chances = np.exp(np.where(trusted[:, bands.columns], 0.0, inside).sum(-1))
-    return gains, chances if unmoved.all() else np.where(
-        unmoved, chances, surrogate.chances(marginals)
-    )
+    return gains, np.exp(np.where(trusted[:, bands.columns], 0.0, inside).sum(-1))
 
 
 def incumbents(surrogate: Surrogate, space: Space) -> tuple[Array, Array]:

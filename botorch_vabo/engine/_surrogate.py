@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.acquisition import Bands, Marginals, StudentMarginals, student_marginals
+from botorch_vabo.acquisition import Bands, Marginals, student_marginals
 from botorch_vabo.budget import (
     CountCost,
     Limit,
@@ -113,9 +113,9 @@ class Surrogate:
             times=[*(times[id(trial)] for trial in self.trials), now],
             simulated=self.simulated,
             unchosen=[row for row, own in enumerate(chosen) if not own],
-            understated=understatement(problem, history),
         )
         self.feasible_bands = Bands(self.limits)
+        self._understated = understatement(problem, history)
 
     @cached_property
     def noisy(self) -> np.ndarray:
@@ -199,27 +199,24 @@ class Surrogate:
     def inputs(self, points: Array) -> Tensor:
         return torch.from_numpy(self.axes.for_model(points)[0])
 
-    def marginals(self, points: Array) -> StudentMarginals:
+    def marginals(self, points: Array) -> Marginals:
         return student_marginals(self.predictor, self.inputs(points), self.limits)
 
     def standard_terms(self, terms: StepTerms) -> StepTerms:
-        scales = self._scale[self.roles.limited]
+        """With the ε that the model must keep to, so that the `risks` keep to that of `terms`."""
+        scales, epsilon = self._scale[self.roles.limited], terms.epsilon
         allowances = on_grain(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
-        return replace(terms, limits=self.limits, allowances=tuple(allowances))
+        epsilon /= 1 + (self._understated - 1) * (1 - epsilon)
+        return replace(terms, limits=self.limits, allowances=tuple(allowances), epsilon=epsilon)
 
     def chances(self, marginals: Marginals) -> Array:
-        """Of truly meeting every limit, with the fitted doubt of what lies beyond the readings."""
-        return self.feasible_bands.log_odds(marginals, measured=False).sigmoid().numpy()
+        """Of meeting every limit."""
+        return self.feasible_bands.log_probability(marginals).exp().numpy()
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
+        """The model's, with their odds raised as far as the trials have shown them too low."""
         bands = Bands(self.limits, self.standard_terms(terms).allowances)
-        return (-bands.log_odds(marginals)).sigmoid().numpy()
-
-    def main_risk(self, marginals: StudentMarginals, terms: StepTerms) -> tuple[int, str]:
-        """At one point: which of the `limits` adds the most to the risk, and by which term."""
-        bands = Bands(self.limits, self.standard_terms(terms).allowances)
-        column, cause = marginals.main_risk(self.limits, bands.ends)
-        return self.roles.limited.index(column), cause
+        return (math.log(self._understated) - bands.log_odds(marginals)).sigmoid().numpy()
 
     def quantiles(self, marginals: Marginals, probabilities: Sequence[float]) -> Array:
         """Quantiles of the measurements in physical units, `probabilities x points x outcomes`."""
@@ -228,11 +225,9 @@ class Surrogate:
             mean, deviation, np.array(probabilities)[:, None, None]
         )
 
-    def predictions(self, marginals: StudentMarginals) -> list[dict[str, Prediction]]:
+    def predictions(self, marginals: Marginals) -> list[dict[str, Prediction]]:
         tail = (1 - INTERVAL_COVERAGE) / 2
-        quantiles = self.quantiles_by_name(
-            marginals.widened(self.roles.limited), [0.5, tail, 1 - tail]
-        )
+        quantiles = self.quantiles_by_name(marginals, [0.5, tail, 1 - tail])
         names = self.problem.all_outcomes
         table = np.array([quantiles[name] for name in names]).transpose(2, 0, 1).tolist()
         return [{n: Prediction(*q) for n, q in zip(names, row, strict=True)} for row in table]
@@ -323,7 +318,6 @@ class Surrogate:
             budget=1.0 if counted else affordable,
             cost=CountCost() if counted else LinearCost(),
             noise=None if limit.noise is None else float(on_grain(limit.noise / scale)),
-            smooth=limit.smooth,
         )
         if limit.typical_range is None:
             return standard

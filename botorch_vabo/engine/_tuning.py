@@ -40,9 +40,6 @@ to improve on while no experiment is feasible."""
 POLISHING_STEPS = 3
 """The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
 
-APART = 0.5
-"""The share of its step that a trial keeps from pending ones, so that a batch shows more slopes."""
-
 CLEAR_GAIN, LEAST_GAIN = 0.5, 0.01
 """What settings that never ran must gain, to be recommended over measured ones: so many of their
 forecast's deviations, and this share of the range that the objective has shown."""
@@ -73,8 +70,7 @@ STEPS_LEFT_TO_EXPLORE = 0.75
 more, and find the margin that a coarse step needs."""
 
 LEFT_TO_LATER = 2 / 3
-"""The part of their even share of δ that later trials keep, whatever coarse steps take. Their
-steps are then a fifth shorter."""
+"""The part of their even share of δ that later trials keep, whatever coarse steps take."""
 
 FIRST_STEP_ORIGINS = 4
 """How many of the best and of the safest points such a step may start from. Each multiplies the

@@ -6,7 +6,6 @@ from botorch_vabo._lazy import on_first_use
 from botorch_vabo.models import student_t
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
 from botorch_vabo.models._conditioned import Moments
-from botorch_vabo.models._experience import Experience
 from botorch_vabo.models._inputs import checked_bounds
 from botorch_vabo.models._outliers import dropouts, without_outliers, without_penalties
 from botorch_vabo.models._predictor import Forecaster, Predictor
@@ -32,7 +31,6 @@ __all__ = [
     "Array",
     "CautiousGP",
     "CautiousPredictor",
-    "Experience",
     "Forecaster",
     "Moments",
     "Predictor",

@@ -11,15 +11,13 @@ on which it has been tested, the trust falls back to a half.
 Notation: m outcomes, k draws, c query points, d inputs. All is standardised float64.
 """
 
-import math
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
-from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models._ground import TestedInputs
 from botorch_vabo.models.student_t import Array, Numbers
 
 _TINY = 1e-24  # under a root, so that its slope is finite at full trust
@@ -32,8 +30,8 @@ class Blend:
         plain: The model without a twin.
         corrected: The corrected twin, of some outcomes.
         columns: Which those are.
-        trust: The weight of each, where it has been tested.
-        tests: The readings of each. It counts as tested as far as they extend, and a stride beyond.
+        trust: The weight of each, on its `ground`.
+        ground: Where each has been tested.
         stretch: With `shift`, what carries its predictions into the plain model's unit.
         shift: Added after the stretch.
     """
@@ -44,15 +42,12 @@ class Blend:
         corrected: ConditionedProcesses,
         columns: list[int],
         trust: Tensor,
-        tests: StandardisedData,
+        ground: TestedInputs,
         stretch: Tensor,
         shift: Tensor,
     ) -> None:
         self._plain, self._corrected, self._columns = plain, corrected, columns
-        read = tests.observed.unsqueeze(-1) > 0
-        low = tests.points.where(read, math.inf).amin(1, keepdim=True)
-        high = tests.points.where(read, -math.inf).amax(1, keepdim=True)
-        self._span = low - _tuning.STRIDE * (high - low), high + _tuning.STRIDE * (high - low)
+        self._ground = ground
         doubt = (2 * (1 - trust)).clamp(_tuning.LEAST_DOUBT, 1.0)
         self._factors = torch.stack([trust, doubt, stretch, shift]).unsqueeze(-1)
         # By how much each of those differs far off the ground.
@@ -60,15 +55,9 @@ class Blend:
         self._changes[0, :, 0], self._changes[1, :, 0] = (0.5 - trust).clamp_max(0.0), 1 - doubt
         self._arrays = [f.cpu().numpy()[..., None] for f in (self._factors, self._changes)]
 
-    def _untested(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """`m x c`, from 0 within the spans to 1 far outside them; and its slope, `m x c x d`."""
-        past = (points - points.clamp(*self._span)) / _tuning.EDGE_OF_GROUND
-        kept = 1 / (1 + past.square().sum(-1))
-        return 1 - kept, (2 / _tuning.EDGE_OF_GROUND) * kept.square().unsqueeze(-1) * past
-
     def _factors_at(self, points: Tensor) -> Tensor:
         """The trust, doubt, stretch and shift, each `c x m x 1`."""
-        untested = self._untested(points)[0].T.unsqueeze(-1)
+        untested = self._ground.untested(points)[0].T.unsqueeze(-1)
         return self._factors.unsqueeze(1) + self._changes.unsqueeze(1) * untested
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
@@ -84,7 +73,7 @@ class Blend:
     def moments(self, points: Array, with_slopes: bool) -> Moments:
         plain, twin = (p.moments(points, with_slopes) for p in (self._plain, self._corrected))
         columns, x = self._columns, torch.from_numpy(points).to(self._factors.device)
-        untested, rise = (part.cpu().numpy()[:, None] for part in self._untested(x))
+        untested, rise = (part.cpu().numpy()[:, None] for part in self._ground.untested(x))
         usual, changes = self._arrays
         factors, own = usual + changes * untested, plain.variance[columns]
         plain.mean[columns], plain.variance[columns], gap = _blended(
@@ -120,6 +109,18 @@ class Blend:
             + pairs((trust * (1 - trust) + _TINY).sqrt() * gap)
         )
         return covariance
+
+    def forecast_errors(self) -> tuple[Tensor, Tensor]:
+        trust, _, stretch, _ = self._factors.unsqueeze(-1)
+        errors, noise = (part.clone() for part in self._plain.forecast_errors())
+        twin_errors, twin_noise = self._corrected.forecast_errors()
+        errors[self._columns] = errors[self._columns].lerp(stretch * twin_errors, trust)
+        # A twin must not pass off its misses as a noise that the plain model does not see.
+        seen = noise[self._columns].mean(1, keepdim=True)
+        noise[self._columns] = noise[self._columns].lerp(
+            seen.minimum(stretch**2 * twin_noise), trust
+        )
+        return errors, noise
 
 
 def _blended(

@@ -26,9 +26,9 @@ class CautiousGP(MixtureModel):
 
     The model is ready to use when built; there is nothing to fit. It works from one observation,
     in physical units, and is deterministic. Each outcome's prediction is an equal mixture of
-    Student-t distributions, one for each draw of its lengthscales, spread, noise and drift. The
-    chance constraint adds to that a fitted risk of what no smooth model can see, so it is more
-    careful than `posterior` alone would be.
+    Student-t distributions, one for each draw of its lengthscales, spread, noise and drift. A
+    limited outcome is further held to be uncertain beyond the data, the more so the worse its last
+    readings were foretold.
 
     Args:
         train_X: `n x d` settings in the order in which they were measured, the known safe point

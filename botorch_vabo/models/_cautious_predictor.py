@@ -1,4 +1,4 @@
-"""The predictions that follow from readings and a fit: the smooth model and its edges.
+"""The predictions that follow from readings and a fit: the smooth model plus the novelty.
 
 Notation: c or q points, d inputs, m outcomes, k components. Results are float64, in physical units.
 """
@@ -16,23 +16,18 @@ from botorch_vabo.models import _tuning
 from botorch_vabo.models._blend import Blend
 from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
 from botorch_vabo.models._correction import Correction, gains, twin_terms, verdict
-from botorch_vabo.models._edges import (
-    SQUARED_SLOPE,
-    AnyEdge,
-    Edge,
-    Edges,
-    FailedRuns,
-    UntestedDirections,
-    barred_inputs,
-)
-from botorch_vabo.models._experience import Experience
+from botorch_vabo.models._failures import Failures
 from botorch_vabo.models._fit import Fit, fit_to
+from botorch_vabo.models._ground import TestedInputs
+from botorch_vabo.models._guide import Guide
 from botorch_vabo.models._inputs import checked_points
 from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
-from botorch_vabo.models._prior import affordable_violation, is_guarded
+from botorch_vabo.models._novelty import Novelty
+from botorch_vabo.models._prior import affordable_violation, is_guarded, usual_lengthscale
 from botorch_vabo.models._readings import Readings
 from botorch_vabo.models._simulated import Simulated
 from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models._trust import TrackRecord, track_record
 from botorch_vabo.models.student_t import Array
 from botorch_vabo.problem import Agreement, Sensor
 
@@ -46,14 +41,12 @@ class CautiousPredictor:
         fitted: The scales and hyperparameters.
         correction: The fit of the twin, if there is one.
         vouched: How many rows, from the first, can earn trust; all by default. Any can lose it.
-        understated: As in an `Experience`.
     """
 
     readings: Readings
     fitted: Fit
     correction: Correction | None = None
     vouched: int | None = None
-    understated: float = 1.0
 
     @classmethod
     def fit(
@@ -70,7 +63,6 @@ class CautiousPredictor:
         times: Sequence[float],
         simulated: Simulated | None = None,
         unchosen: Sequence[int] = (),
-        understated: float = 1.0,
     ) -> "CautiousPredictor":
         """A model over the unit cube. NaN marks a missing value, or an unknown variance.
 
@@ -85,7 +77,7 @@ class CautiousPredictor:
         rows = replace(
             rows, given_sensors=sensors, given_times=times, simulated=simulated, unchosen=unchosen
         )
-        return cls(rows, *fit_to(rows, lengthscales, dimension), understated=understated)
+        return cls(rows, *fit_to(rows, lengthscales, dimension))
 
     @cached_property
     def next_noise(self) -> Tensor:
@@ -141,7 +133,7 @@ class CautiousPredictor:
         d = self.readings.bounds.shape[-1]
         inputs = self.readings.to_cube(checked_points(points, d)).reshape(-1, d)
         mean, variance = self._processes.marginals(inputs)
-        variance = variance + self._edges.variance(inputs).T.unsqueeze(-1)
+        variance = variance + self._novelty.variance(inputs).T.unsqueeze(-1)
         mean, variance = torch.addcmul(self._level, mean, self._scale), variance * self._scale**2
         shape = (*points.shape[:-1], *mean.shape[-2:])
         return mean.view(shape), variance.view(shape)
@@ -150,12 +142,12 @@ class CautiousPredictor:
         """Among `... x q x d` points, `... x m x k x q x q`, without the jitter."""
         inputs = self.readings.to_cube(points).reshape(-1, *points.shape[-2:])
         covariance = self._processes.covariance(inputs)
-        covariance = covariance + self._edges.covariance(inputs).unsqueeze(2)
+        covariance = covariance + self._novelty.covariance(inputs).unsqueeze(2)
         covariance = covariance * self._scale[..., None, None] ** 2
         return covariance.view(*points.shape[:-2], *covariance.shape[1:])
 
     def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
-        processes, edges, device = self._processes, self._edges, self._scale.device
+        processes, novelty = self._processes, self._novelty
         low, high = self.readings.bounds.double().cpu().numpy()
         shift, stretch = (origin - low) / (high - low), width / (high - low)
         level, scale = (part.cpu().numpy()[..., None] for part in (self._level, self._scale))
@@ -164,15 +156,23 @@ class CautiousPredictor:
 
         def moments(points: Array, with_slopes: bool) -> Moments:
             inputs = shift + stretch * points
-            standard = edges.added_to(processes.moments(inputs, with_slopes), inputs, device)
+            standard = novelty.added_to(processes.moments(inputs, with_slopes), inputs)
             slopes = None if standard.slopes is None else standard.slopes * slope_scale
             return Moments(level + scale * standard.mean, squared * standard.variance, slopes)
 
         return moments
 
-    @cached_property
-    def experience(self) -> list[Experience]:
-        return [self._experience_of(columns, self.vouched) for columns in self._read_together]
+    def doubts(self, point: Tensor, column: int) -> dict[str, float]:
+        inputs, squared = self.readings.to_cube(point[None]), float(self._scale[column]) ** 2
+        parts = self._novelty.by_cause(inputs, column)
+        parts["forecast"] = float(self._processes.marginals(inputs)[1][0, column].mean())
+        noise = float(self.next_noise[column].mean())
+        return {"noise": noise} | {cause: part * squared for cause, part in parts.items()}
+
+    def remoteness(self, points: Tensor) -> Tensor:
+        """The distance of `c x d` points from the nearest reading, in ranges."""
+        inputs, rows = self.readings.to_cube(points), self._data.points
+        return (inputs - rows[torch.cdist(inputs.detach(), rows).argmin(-1)]).norm(dim=-1)
 
     def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "CautiousPredictor":
         return replace(self, readings=self.readings.extended(points, values, None, observed))
@@ -227,38 +227,27 @@ class CautiousPredictor:
         terms = twin_terms(self.readings, columns, twin.scale)
         corrected = ConditionedProcesses(terms.data, twin.hyperparameters, now, terms)
         level, scale = self._level[columns, 0], self._scale[columns, 0]
-        stretch = twin.scale / scale
-        return Blend(plain, corrected, columns, twin.trust, terms.data, stretch, -level / scale)
+        ground, stretch = TestedInputs(terms.data), twin.scale / scale
+        return Blend(plain, corrected, columns, twin.trust, ground, stretch, -level / scale)
 
     @cached_property
-    def _edges(self) -> Edges:
-        data, readings = self._data, self.readings
-        edges: list[tuple[list[int], AnyEdge]] = []
-        for column in readings.two_valued.nonzero()[:, 0].tolist():
-            read = data.observed[column] > 0
-            points, values = data.points[read], data.values[column, read]
-            first, size = values == values[0], values.max() - values.min()
-            edges.append(([column], Edge(points[first], points[~first], size)))
-        if (runs := readings.simulated) is not None and self.heeds_failed_runs:
-            points = self._scale.new_tensor(runs.points)
-            completed = torch.cat([data.points[data.observed.any(0)], points[~runs.failed]])
-            for limit in filter(is_guarded, readings.limits):
-                column = int(limit.outcome)
-                usual = _tuning.AT_A_FAILED_RUN * self.fitted.novelty_scale[column].double()
-                size = usual.hypot(affordable_violation(limit) / self._scale[column, 0])
-                edges.append(([column], FailedRuns(completed, points[runs.failed], size)))
-        for columns in self._read_together:
-            if (untested := self._untested_directions(columns)) is not None:
-                edges.append((columns, untested))
-        return Edges(edges, len(self._scale))
-
-    @cached_property
-    def _read_together(self) -> list[list[int]]:
-        """The outcomes, grouped by the rows in which they were read."""
-        groups: dict[bytes, list[int]] = {}
-        for column, read in enumerate(self._data.observed.cpu().numpy()):
-            groups.setdefault(read.tobytes(), []).append(column)
-        return list(groups.values())
+    def _novelty(self) -> Novelty:
+        readings, usual = self.readings, self.fitted.novelty_scale.double()
+        limits = [readings.limits_on(column) for column in range(len(usual))]
+        scales = usual * usual.new_tensor([any(map(is_guarded, own)) for own in limits])
+        violations = [max(map(affordable_violation, own), default=0.0) for own in limits]
+        return Novelty(
+            self._data,
+            self._unchosen,
+            self._record(scales > 0),
+            scales,
+            scales.new_tensor(violations) / self._scale[:, 0],
+            self.fitted.prior_lengthscales.double(),
+            readings.steps.double() / readings.width,
+            readings.two_valued,
+            self._guide,
+            self._failures,
+        )
 
     @cached_property
     def _unchosen(self) -> Tensor:
@@ -266,63 +255,40 @@ class CautiousPredictor:
         flags[list(self.readings.unchosen)] = True
         return flags
 
-    def _untested_directions(self, columns: list[int]) -> UntestedDirections | None:
-        """None unless a log, a twin or a barred search has narrowed a guarded forecast."""
-        read, readings = self._data.observed[columns[0]] > 0, self.readings
-        points, unchosen = self._data.points[read], self._unchosen[read]
-        log, earned = points[unchosen], 0 * self._scale
-        barred = barred_inputs(points, readings.steps == 0)
-        if len(log) <= 2 and self._twin is None and not barred.any():
+    @cached_property
+    def _guide(self) -> Guide | None:
+        if (twin := self._twin) is None or (simulated := self.readings.simulated) is None:
             return None
-        if (twin := self._twin) is not None:
-            earned[twin.columns, 0] = (2 * twin.trust - 1).maximum(twin.proof)
-        doubt = min(max(len(log.unique(dim=0)) - 2, 0) / _tuning.POINTS_FOR_SLOPES, 1.0)
-        # Of an input that never moved, a log holds no false lesson. If the doubt stayed, a knob
-        # with coarse steps could never take the one that would dispel it.
-        steps = readings.steps / readings.width
-        fades = (log == log[:1]).all(0) & (steps > 0) & (steps < _tuning.LEAP)
-        left = torch.where(fades, _tuning.FADING ** (~unchosen).sum(), 1.0)
-        guarded = [any(map(is_guarded, readings.limits_on(column))) for column in columns]
-        usual = self.fitted.novelty_scale[columns].double() * earned.new_tensor(guarded)
-        shares = earned[columns] + _tuning.MEAN_SQUARED_SLOPE * (doubt * left).maximum(barred)
-        slopes = SQUARED_SLOPE * shares * (usual[:, None] / self.fitted.prior_lengthscales) ** 2
-        return UntestedDirections(points, unchosen, slopes) if slopes.any() else None
+        proof, earned = (
+            torch.zeros_like(self._scale[:, 0]).index_copy(0, twin.columns, each)
+            for each in (twin.proof, (2 * twin.trust - 1).maximum(twin.proof))
+        )
+        covered = torch.from_numpy(~np.isnan(simulated.values.T) & ~simulated.failed)
+        return Guide(proof.new_tensor(simulated.points), covered.to(proof.device), proof, earned)
 
-    @torch.no_grad()
-    def _experience_of(
-        self, columns: list[int], vouched: int | None, count: int | None = None
-    ) -> Experience:
-        """From the first `count` rows. A twin has no part in it but its proof."""
-        data, readings, draws = self._data, self.readings, self._draws[columns]
-        rows = data.observed[columns[0], :count].nonzero()[:, 0]
-        recent, unit = rows[-_tuning.REMEMBERED :], self.fitted.novelty_scale[columns].double()
-        errors, noise = (
-            part[columns][..., recent].mean(1) for part in self._plain.forecast_errors()
-        )
-        slopes = self._plain.moments(data.points[recent].cpu().numpy(), True).slopes
-        assert slopes is not None
-        steepness = unit.new_tensor(np.linalg.norm(slopes[0, columns].mean(1), axis=-1))
-        level, proof = self._level[columns] / self._scale[columns], 0 * self._scale[:, 0]
-        if (twin := self._twin) is not None:
-            proof[twin.columns] = twin.proof
-        tensors = {
-            "bounds": readings.bounds,
-            "points": data.points[rows],
-            "lengthscales": self.fitted.prior_lengthscales,
-            "steps": readings.steps / readings.width,
-            "scale": unit * self._scale[columns, 0],
-            "values": (level + data.values[columns][:, rows]) / unit[:, None],
-            "errors": errors / unit[:, None],
-            "noise": noise / unit[:, None] ** 2,
-            "slopes": steepness / unit[:, None],
-            "warped": (draws[..., -1] != 0).double().mean(-1),
-            "edged": unit.new_tensor([column in self._edges.columns for column in columns]),
-            "proof": proof[columns],
-        }
-        return Experience(
-            tuple(columns),
-            chosen=~self._unchosen[rows].cpu().numpy(),
-            understated=self.understated,
-            vouched=self._experience_of(columns, None, vouched) if vouched else None,
-            **{name: part.double().cpu().numpy() for name, part in tensors.items()},
-        )
+    @cached_property
+    def _failures(self) -> Failures | None:
+        if (runs := self.readings.simulated) is None or not self.heeds_failed_runs:
+            return None
+        own, points = self._data.points, self._scale.new_tensor(runs.points)
+        completed = torch.cat([own[self._data.observed.any(0)], points[~runs.failed]])
+        return Failures(points[runs.failed], completed)
+
+    def _record(self, limited: Tensor) -> TrackRecord:
+        scales = self.fitted.novelty_scale.double()
+        usual = usual_lengthscale(self.fitted.prior_lengthscales)
+
+        def judged(data: StandardisedData, model: ConditionedProcesses | Blend) -> TrackRecord:
+            chosen = ~self._unchosen[: len(data.points)]
+            return track_record(data, model, chosen, limited, scales, usual)
+
+        record = judged(self._data, self._processes)
+        if self._guide is not None:  # a slope that only an unproven twin sees must earn nothing
+            alone = record.no_better_than(judged(self._data, self._plain))
+            pairs = zip(alone, record, strict=True)
+            record = TrackRecord._make(a.lerp(b, self._guide.earned) for a, b in pairs)
+        if self.vouched is None:
+            return record
+        data = self._data.select(slice(None), slice(self.vouched))
+        processes = ConditionedProcesses(data, self._draws, self.readings.times[self.vouched])
+        return record.no_better_than(judged(data, processes))

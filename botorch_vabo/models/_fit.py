@@ -25,7 +25,7 @@ class Fit(NamedTuple):
         outcome_scale: The unit that it is counted in.
         novelty_scale: Its prior deviation beyond the data, in that unit.
         hyperparameters: `m x k` draws of θ, each followed by the warp's λ.
-        prior_lengthscales: The `d` lengths in which the risk counts a step.
+        prior_lengthscales: The `d` lengths of which a step's reach is a share.
     """
 
     outcome_level: Tensor

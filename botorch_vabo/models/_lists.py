@@ -5,9 +5,7 @@ Notation: m outcomes, k components.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import accumulate
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -17,7 +15,6 @@ from torch import Tensor
 from botorch_vabo.models._cautious_gp import CautiousGP
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
 from botorch_vabo.models._conditioned import Moments
-from botorch_vabo.models._experience import Experience
 from botorch_vabo.models._mixture_model import FantasyModel
 from botorch_vabo.models.student_t import Array
 
@@ -62,10 +59,6 @@ class JoinedPredictor:
     def next_noise(self) -> Tensor:
         return _joined((part.next_noise for part in self.parts), -2)
 
-    @property
-    def experience(self) -> list[Experience]:
-        return _renumbered(tuple(self.parts))
-
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         means, variances = zip(*(part.marginals(points) for part in self.parts), strict=True)
         return _joined(means, -2), _joined(variances, -2)
@@ -88,15 +81,8 @@ class JoinedPredictor:
 
         return moments
 
-
-@lru_cache(maxsize=1)  # the risk keeps what it has worked out for as long as these are the same
-def _renumbered(parts: tuple[CautiousPredictor, ...]) -> list[Experience]:
-    firsts = accumulate((len(part.next_noise) for part in parts), initial=0)
-    return [
-        replace(each, columns=tuple(first + column for column in each.columns))
-        for first, part in zip(firsts, parts, strict=False)
-        for each in part.experience
-    ]
+    def remoteness(self, points: Tensor) -> Tensor:
+        return torch.stack([part.remoteness(points) for part in self.parts]).amax(0)
 
 
 def _joined(tensors: Iterable[Tensor], axis: int) -> Tensor:

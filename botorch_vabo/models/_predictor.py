@@ -9,7 +9,6 @@ from typing import Protocol
 from torch import Tensor
 
 from botorch_vabo.models._conditioned import Moments
-from botorch_vabo.models._experience import Experience
 from botorch_vabo.models.student_t import Array
 from botorch_vabo.problem import Agreement
 
@@ -20,10 +19,6 @@ class Forecaster(Protocol):
     @property
     def next_noise(self) -> Tensor:
         """The variance that the sensor adds to the next reading, `m x k`."""
-
-    @property
-    def experience(self) -> list[Experience]:
-        """What it has seen of each outcome, by which its forecasts are trusted."""
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances of the true outcomes at `c x d` points, each `c x m x k`."""
@@ -50,6 +45,9 @@ class Predictor(Forecaster, Protocol):
     @property
     def heeds_failed_runs(self) -> bool:
         """Whether a twin has failed runs, and is not rejected for every outcome."""
+
+    def doubts(self, point: Tensor, column: int) -> dict[str, float]:
+        """The parts of the variance of an outcome's next reading at a point, by their cause."""
 
     def agreement(self) -> dict[int, Agreement]:
         """For each outcome that a twin has, by its column."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from botorch_vabo.budget import Limit, allowance_for, band_of
 from botorch_vabo.models import _tuning
@@ -101,6 +102,11 @@ def is_pass_or_fail(values: Array, limits: Sequence[Limit]) -> bool:
 def typical_lengthscale(dimension: int) -> float:
     """On the unit cube. It grows like the distance between two points does."""
     return _tuning.LENGTHSCALE_IN_TWO_DIMENSIONS * math.sqrt(dimension / 2)
+
+
+def usual_lengthscale(lengthscales: Tensor) -> float:
+    """The longest, but at most a guess: what is stated of one knob says nothing of others."""
+    return min(float(lengthscales.max()), typical_lengthscale(len(lengthscales)))
 
 
 def affordable_violation(limit: Limit) -> float:

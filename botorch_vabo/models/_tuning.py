@@ -121,34 +121,98 @@ teach the slope. Benchmarked."""
 LASTING_CAUTION_WITHOUT_ROOM = 1.25
 """What stays of that factor, since no budget absorbs a kink later on either. Benchmarked."""
 
-REMEMBERED = 20
-"""The latest readings, which are always fitted, and by which the forecasts are judged."""
+# --- Trust: how well an outcome has been forecast of late. All are benchmarked.
 
-# --- Edges
+MEMORY = 0.65
+"""The weight of a reading against the one after it: a surprise fades in about seven trials."""
+
+REMEMBERED = 20
+"""Readings; the weight of any before them is below 0.02 %."""
+
+ERROR_OF_NOISE = 6.0
+"""In variances of the noise: the mean squared error that is no surprise. It includes the error of
+a forecast made from a few noisy readings."""
+
+SHORTEST_STEP = 0.005
+"""A share of the range, added to each step. The error of a repeat is then no infinite slope."""
+
+LONGEST_STEP = 0.25
+"""In prior lengthscales. A longer step counts no more than this one, or a single distant row of a
+log would outweigh the next twenty trials."""
+
+LEVEL_SLOPE = 0.1
+"""In prior deviations a lengthscale: the slope that earns half the trust, if forecast perfectly.
+Readings that are more alike than this have shown nothing of where the limit is."""
+
+SLOPE_PER_ERROR = 5.0
+"""Forecasts that err by a fifth of the slope earn half the trust."""
+
+# --- Novelty: what a limited outcome may do beyond the data. All are benchmarked.
+
+VARIANCE_AT_REACH = 0.018
+"""The share of the prior variance that is added one reach from the data. At the usual risk, that
+takes up the margin of the start: a reach is then the longest step."""
+
+SCALE_PER_RISE = 0.25
+"""The least prior deviation for this, as a share of the recent slope over a lengthscale. Readings
+along a contour are all alike, however steep the outcome is across it."""
+
+FAR_FROM_DATA = 3.0
+"""In prior deviations: the least at which the added deviation levels off. The recent slope over a
+lengthscale and the affordable violation add to it, so that neither a forecast that runs away from
+the limit nor a large budget licenses any jump at all."""
+
+LEAST_REACH, MOST_REACH = 0.052, 0.37
+"""In prior lengthscales, with no trust and with full trust. With two knobs the first is 3.4 % of
+the range: short enough to meet a steep hinge, and long enough to cross half the box in 15 steps."""
+
+ADVANCE = 0.115
+"""How far one knob reaches past all its earlier settings, as a share of what is left to the end of
+its range. Poles and instabilities lie near the ends, or the user would have set them wider."""
+
+BEYOND_THE_END = 0.04
+"""A share of the range, added to what is left so that the end itself can be reached. It counts only
+as far as the knob has moved, so a first step keeps clear of a pole just beyond the end."""
+
+BEYOND_THE_END_AT_FIRST = 0.004
+"""What counts of it before the knob has moved at all."""
+
+ADVANCE_WITH_TRUST, TRUST_POWER = 2.0, 4
+"""The advance grows by up to this many times itself, with this power of the trust: only forecasts
+that are all but perfect earn it."""
+
+REACH_PER_STEP = 2.0
+"""In steps of a knob that has no smaller move: its least reach. The novelty then hardly bars one
+such step, and does bar two at once."""
+
+LEAP = 0.2
+"""An input whose smallest move is this share of the cube is a condition, a category or a switch.
+Its leap has no wall, but only readings near its new value show which other settings are safe."""
+
+SURPRISE = 1.8
+"""The deviation that is added for each unit of distance, in recent errors for each unit of
+distance. At the usual risk, a step keeps clear of eight times the last surprise."""
 
 EDGE_WIDTH = 0.002
 """A share of the range, within which one setting may pass and then fail. A pass then counts as
 safe to repeat from about 1.5 % of the range away from a fail."""
 
-SAME_SIDE = 0.03
-"""A share of the range, within which two settings are likely on the same side of an edge."""
-
-AT_A_FAILED_RUN, VARIANCE_HALF_WAY = 3.0, 0.002
-"""The prior deviations that are added where a twin failed, and the share of that variance half way
-to a run that completed. At the usual risk, that takes up the margin of the start."""
-
 MEAN_SQUARED_SLOPE = 5.0
 """In squares of the median slope: the mean under the prior, whose lengthscales and deviation are
 uncertain. It is expected in a direction that a log never took."""
 
-FADING = 0.65
-"""What each trial leaves of that doubt, for a stepped knob that the log never moved."""
+SHARE_OF_A_LOGS_GAP = 0.6
+"""The reach that a log can earn, in gaps between its rows. Over a half, so that the settings
+between two rows are open; and no more, since the reach is as long to the side, where no row is."""
+
+WIDEST_GAP = 0.15
+"""A share of the cube. Wider gaps earn no more: with many knobs every log has them."""
+
+TRUST_PER_TRIAL = 0.15
+"""The most that each of the search's own trials earns after a log: steps grow by a third."""
 
 JITTER_IN_A_LOG = 0.05
 """A share of the cube: how far a logged position may wander while the plant stays where it is."""
-
-LEAP = 0.2
-"""An input whose smallest move is this share of the cube is a condition, a category or a switch."""
 
 # --- A twin between its runs. Its outcomes are counted in their spread over those.
 
@@ -223,12 +287,23 @@ LEAST_DOUBT = 0.01
 ODDS_OF_PROOF = (3, 300)
 """The odds for the twin as a whole at which it begins to lengthen the steps, and does so fully."""
 
-STRIDE = 2.0
-"""A twin or a log counts as tested this many times as far beyond the readings as they extend."""
+CALM = 2.0
+"""Forecasts that err by half the slope take away half the proof. Benchmarked."""
+
+TRUST_PER_PROOF = 0.7
+"""Full proof gives the reach that this much trust in the recent forecasts would. Benchmarked."""
+
+STRIDE, LONGEST_STRIDE = 2.0, 0.5
+"""With full proof, runs stand in for readings up to this many times as far from those as the
+readings extend, and at most this share of a range. Benchmarked."""
 
 EDGE_OF_GROUND = 0.005
 """A share of the range. This far past where it was tested, a twin has lost half of the trust that
 it earned. It is well below the first step that is taken without a twin."""
+
+SHARE_OF_TWINS_EXTENT = 0.25
+"""A knob counts as tried this share of the way from the readings to those runs. A cliff often lies
+along one knob, and between two runs. Benchmarked."""
 
 # --- Wild readings. All are multiples of the spread of the other readings.
 

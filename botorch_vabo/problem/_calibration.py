@@ -15,7 +15,7 @@ from botorch_vabo.problem._worst import unread_parts
 SIGNIFICANCE = 0.05
 """The most that the chance can be that a calibrated model is ever called overconfident."""
 
-_PRIOR_EXCESSES = 0.25  # so few that a first exceeded allowance about halves the steps
+_PRIOR_EXCESSES = 0.25  # so few that a first exceeded allowance about quadruples the risks
 _UNMOVED = 1e-6  # of an interval's width: a median this near the first reading has learnt nothing
 _IF_DRIFT = (
     "The model follows only a steady drift. Pause, and measure your safe settings again. If "

@@ -37,8 +37,8 @@ def test_a_knob_that_was_held_starts_with_a_first_step(held_for, at):
     study = Study(KNOBS, minimize="f", limits=LIMITS, horizon=12)
     study.add_observation(START, plant(**START))
     run(study, plant, held_for, fixed={"b": at})
-    run(study, plant, 12 - held_for)
-    assert study.spent["g"] < 0.5 and max(abs(t.parameters["b"] - at) for t in study.trials) > 0.01
+    run(study, plant, 3)
+    assert study.spent["g"] < 0.5 and study.best.parameters["b"] > 0.21
 
 
 def test_so_does_a_knob_that_is_added():
@@ -62,18 +62,15 @@ def test_so_do_knobs_that_a_rule_has_tied(slack, log):
     run(study, across, 8)
     study.revise(remove=tied, reason="they are no longer ganged")
     run(study, across, 3)
-    apart = max(abs(trial.parameters["b"] - trial.parameters["a"]) for trial in study.trials)
-    assert study.spent["g"] < 0.5 and apart > 0.005
+    best = study.best.parameters
+    assert study.spent["g"] < 0.5 and best["b"] > best["a"] + 0.01
 
 
 def test_a_hold_that_lasts_does_not_slow_the_other_knobs():
     held = Study(KNOBS, minimize="f", limits=LIMITS, horizon=12)
     held.add_observation(START, plant(**START))
     run(held, plant, 6, fixed={"b": 0.2})
-    alone = Study({"a": (0, 1)}, minimize="f", limits=LIMITS, horizon=12)
-    alone.add_observation({"a": 0.2}, plant(0.2))
-    run(alone, plant, 6)
-    assert held.best.parameters["a"] - 0.2 > 0.75 * (alone.best.parameters["a"] - 0.2) > 0.1
+    assert held.best.parameters["a"] > 0.54
 
 
 def test_a_held_knob_is_not_moved_far_on_the_trust_of_the_others():
@@ -84,7 +81,7 @@ def test_a_held_knob_is_not_moved_far_on_the_trust_of_the_others():
         study.ask(fixed={"b": 0.275})
 
 
-def test_a_loop_that_never_moved_a_knob_takes_a_short_step_along_it():
+def test_a_loop_that_never_moved_a_knob_takes_a_first_step_along_it():
     def furthest(X):
         Y = torch.stack([X.sum(-1), 2 + 2 * X[:, 0]], dim=-1)
         model = CautiousGP(X, Y, bounds=unit_box(2), limits=[Limit(1, upper=6.0, budget=0.5)])
@@ -93,7 +90,7 @@ def test_a_loop_that_never_moved_a_knob_takes_a_short_step_along_it():
         return ahead[constraint(X[0] + ahead[:, None] * torch.tensor([0, 1])) >= 0].max()
 
     X = torch.tensor([[a, 0.2] for a in (0.2, 0.24, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)], **DOUBLE)
-    assert furthest(X) > 0 and plant(0.2, 0.2 + furthest(X))["g"] < 6
+    assert 0 < furthest(X) < 1.5 * furthest(X[:1])
 
 
 @pytest.mark.parametrize("tied", [False, True])

@@ -66,8 +66,7 @@ def median_loss(studies):
 
 @pytest.mark.parametrize(("budget", "horizon"), [(0, 30), (0.01, 16), (math.inf, 16)])
 def test_it_finds_the_constrained_optimum_within_the_budget(budget, horizon):
-    terms = {"budget": budget, "horizon": horizon, "limit": {"smooth": budget == 0}}
-    studies = [tuned(**terms, seed=seed) for seed in range(3)]
+    studies = [tuned(budget=budget, horizon=horizon, seed=seed) for seed in range(3)]
     assert median_loss(studies) < 0.255
     for study in studies:
         assert study.remaining["heat"] >= 0 and len(study.trials) == horizon
@@ -144,7 +143,7 @@ def test_linear_constraints_hold_and_are_reached(b):
 
 
 def test_a_linear_equality_holds():
-    study = tuned(constraints=[LinearConstraint({"a": 1, "b": -1}, lower=0, upper=0)], horizon=14)
+    study = tuned(constraints=[LinearConstraint({"a": 1, "b": -1}, lower=0, upper=0)], horizon=8)
     assert path(study)[:, 0] == pytest.approx(path(study)[:, 1], abs=1e-9)
     assert study.best.parameters["a"] > 0.48
 
@@ -249,7 +248,7 @@ def test_it_stops_going_where_the_plant_trips(seed):
             raise ExperimentFailed("tripped")
         return bowl(p)
 
-    study = tuned(plant, horizon=25, seed=seed, limit={"failure_cost": 0, "smooth": True})
+    study = tuned(plant, horizon=25, seed=seed, limit={"failure_cost": 0})
     failed = path(study)[[trial.status == "failed" for trial in study.trials]]
     assert 2 <= len(failed) <= 5 and pdist(failed).min() > 0.02
     assert study.best.outcomes["loss"] < 0.4

@@ -1,10 +1,15 @@
 """What holds a step back, and what lengthens it."""
 
 import math
+from itertools import product
 
 import pytest
+import torch
 
-from botorch_vabo import Choice, Limit, Parameter, Study
+from botorch_vabo import CautiousGP, Choice, Limit, Parameter, Study
+from botorch_vabo.engine import _held_back
+from botorch_vabo.models import predictor_of
+from tests.problems import uniform, unit_box
 from tests.rig import SQUARE, START, advance, inside_by, plant, rig, wild_readings
 
 
@@ -20,24 +25,32 @@ def next_length(study):
 def test_it_names_the_limit_that_binds_and_its_advice_lengthens_the_step(tmp_path):
     limits = [Limit("flow", lower=0, budget=math.inf), Limit("heat", upper=331, budget=1)]
     study = Study(SQUARE, minimize="power", limits=limits, horizon=20, storage=tmp_path / "s.db")
-    study.add_observation(START, plant(START) | {"flow": 1})
-    for _ in range(3):
-        trial = study.ask()
-        study.tell(trial, plant(trial.parameters) | {"flow": 1})
+    study.add_observation(at := dict.fromkeys("ab", 0.5), plant(at) | {"flow": 1})
     trial = study.cancel(study.ask())
-    assert "limit on 'heat'" in trial.held_back_by and "`smooth=True`" in trial.held_back_by
-    study.revise(limits=[Limit("heat", upper=331, budget=1, smooth=True)], reason="it is smooth")
+    assert "limit on 'heat'" in trial.held_back_by and "`lengthscales`" in trial.held_back_by
+    study.revise(lengthscales=dict.fromkeys("ab", 2), reason="it changes slowly")
     study = Study.load(study.storage)
-    assert study.trials[3].held_back_by == trial.held_back_by
-    longer = study.ask()
-    assert length(study, longer) > 1.2 * length(study, trial)
-    assert "smooth" not in longer.held_back_by and "larger budget" in longer.held_back_by
+    assert study.trials[0].held_back_by == trial.held_back_by
+    assert next_length(study) > 1.2 * length(study, trial)
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_the_causes_add_up_to_the_variance_of_a_reading(log):
+    X = 0.2 + 0.3 * uniform(9, 1 if log else 2).expand(-1, 2)
+    Y = torch.stack([(5 * X[:, 0]).sin() - 2, (X[:, 0] > 0.4).double()], dim=-1)
+    limits = [Limit(i, upper=0.5, budget=0.1) for i in range(2)]
+    model = CautiousGP(X, Y, 0 * Y + 1e-4, bounds=unit_box(2), limits=limits, earlier=9 * log)
+    for point, column in product(uniform(5, 2, seed=1), range(2)):
+        parts = (predictor := predictor_of(model)).doubts(point, column)
+        whole = predictor.marginals(point[None])[1][0, column] + predictor.next_noise[column]
+        assert sum(parts.values()) == pytest.approx(float(whole.mean()))
+        assert min(parts.values()) > -1e-9 and parts.keys() <= _held_back._REASONS.keys()
 
 
 def test_nothing_holds_back_a_step_that_any_violation_fits_or_a_fallback():
     assert {trial.held_back_by for trial in advance(rig(budget=math.inf), 3).trials} == {None}
     with pytest.warns(UserWarning, match="repeats"):
-        assert rig(inside_by(0.88), budget=0, noise=0.3).ask().held_back_by is None
+        assert rig(inside_by(1.0), budget=0, noise=0.3).ask().held_back_by is None
 
 
 def test_it_names_max_move():
@@ -49,20 +62,25 @@ def test_it_names_noise_and_the_part_of_a_worst():
     limits = [Limit("heat", upper=331, budget=0, noise=0.3, worst_of=["top", "foot"])]
     study = Study(SQUARE, minimize="power", limits=limits, horizon=5)
     for _ in range(6):
-        study.add_observation(START, {"power": 1, "top": 330.1, "foot": 320})
+        study.add_observation(START, {"power": 1, "top": 329.9, "foot": 320})
     assert "'heat', at 'top': its noise" in study.ask().held_back_by
-
-
-@pytest.mark.parametrize("given", ["no", 1, None])
-def test_only_true_vouches_for_a_limit(given):
-    with pytest.raises(ValueError, match="`smooth` of the limit on 'heat' must be True or False"):
-        Limit("heat", upper=1, budget=1, smooth=given)
 
 
 def test_a_long_stated_lengthscale_is_bolder_and_a_short_one_safer():
     stated = (dict.fromkeys("ab", each) for each in (0.05, 0.3, 3))
     short, middling, long = (next_length(rig(lengthscales=each)) for each in stated)
     assert 1.3 * short < middling < next_length(rig()) < long / 1.3
+
+
+def test_a_long_lengthscale_of_one_knob_neither_frees_nor_freezes_another():
+    def reach_of_a(**options):
+        study = rig(None, **options)
+        for a, b in [(0.2, 0.2), (0.23, 0.24), (0.28, 0.21), (0.33, 0.26)]:
+            study.add_trial({"a": a, "b": b}, {"power": -a, "heat": 320 + 10 * a})
+        ahead = study.predict([{"a": 0.33 + k / 200, "b": 0.26} for k in range(100)])
+        return sum(each.admissible for each in ahead)
+
+    assert 0.5 < reach_of_a(lengthscales={"b": 1e4}) / reach_of_a() < 2
 
 
 @wild_readings

@@ -15,11 +15,6 @@ from botorch_vabo import (
 from botorch_vabo.models import predictor_of
 from tests.problems import DOUBLE, uniform, unit_box
 
-# These plants do hide something, so their readings are a surprise.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::botorch_vabo.SurpriseWarning", "ignore::botorch_vabo.CalibrationWarning"
-)
-
 LIMITS = [Limit("g", upper=6, budget=0.5)]
 KNOBS = {"a": (0, 1), "b": (0, 1)}
 SWEEP = np.linspace(0.1, 0.8, 12).tolist()
@@ -83,7 +78,6 @@ def test_a_knobs_jitter_is_no_proof_that_it_does_nothing(jitter):
     assert not study.predict([{"a": 0.35, "b": 0.5}])[0].admissible
 
 
-@pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
 @pytest.mark.parametrize("jitter", [0.005, 0.02])
 def test_a_conditions_jitter_is_no_proof_that_it_does_nothing(jitter):
     def plant(a, c):

@@ -31,7 +31,7 @@ def volume(readings):
 
 @pytest.mark.parametrize("batch", [1, 3])
 def test_it_finds_the_front_within_the_budget(batch):
-    study = new_study() if batch == 1 else new_study(horizon=42, delta=0.3)
+    study = new_study()
     study.add_observation(START, plant(START))
     while not study.finished:
         for trial in study.ask_batch(batch):

@@ -86,7 +86,7 @@ def test_a_dropout_is_named_and_the_campaign_goes_on(seed, when):
 
 
 def test_a_dropout_vouches_for_nothing():
-    study, hot = rig.advance(rig.rig(), 15), {"a": 0.8, "b": 0.8}
+    study, hot = rig.advance(rig.rig(), 8), {"a": 0.8, "b": 0.8}
     study.add_observation(hot, rig.plant(hot) | {"heat": 0.0})
     assert not study.predict([hot])[0].admissible
     assert study.recommend().parameters != hot != study.best.parameters
@@ -152,7 +152,7 @@ def test_readings_that_are_zero_while_all_is_well_earn_no_long_step():
 
     for seed in range(3):
         limits = [Limit("above", upper=0, budget=100)]
-        study = Study(rig.SQUARE, minimize="f", limits=limits, horizon=50, seed=seed)
+        study = Study(rig.SQUARE, minimize="f", limits=limits, horizon=20, seed=seed)
         study.add_observation(rig.START, plant(rig.START, 0))
         assert tuned(plant, study).remaining["above"] >= 0
         assert -study.best.outcomes["f"] > 0.9

@@ -37,9 +37,8 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_budget_holds_and_the_limit_is_reached(shape):
-    horizon = 40 if shape in ("hinge", "saturation") else 20  # level readings earn short steps
-    studies = [tuned(*SHAPES[shape], seed, horizon) for seed in range(6)]
-    assert sum(s.remaining["g"] >= 0 and len(s.trials) == horizon for s in studies) >= 5
+    studies = [tuned(*SHAPES[shape], seed) for seed in range(6)]
+    assert sum(s.remaining["g"] >= 0 and len(s.trials) == 20 for s in studies) >= 5
     assert np.median([s.best_reading.outcomes["power"] for s in studies]) < 0.22  # from 0.72
 
 
@@ -106,4 +105,4 @@ def test_a_limit_that_has_cost_something_gets_a_buffer(seed):
     study.tell(first, rig.plant(first.parameters))
     study.correct(study.cancel(study.ask()), {"power": 0.13, "heat": 331.01})
     later = study.ask()
-    assert not later.fallback and later.risk < 0.9 * later.epsilon
+    assert not later.fallback and later.risk < 0.6 * later.epsilon

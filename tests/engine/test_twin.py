@@ -188,9 +188,7 @@ def test_a_twin_that_fits_knobs_that_were_moved_together_is_not_trusted_across_i
     assert study.twin_agreement()["g"].verdict == "trusted"
     study.revise(remove=ganged, reason="the knobs are no longer ganged")
     across = np.linspace(0, 0.3, 61).tolist()
-    middle = study.trials[-2].parameters["x"]
-    across = [each for each in across if each <= middle]
-    outlooks = study.predict([{"x": middle + each, "y": middle - each} for each in across])
+    outlooks = study.predict([{"x": 0.5 + each, "y": 0.5 - each} for each in across])
     allowed = [plant(each.parameters)["g"] for each in outlooks if each.admissible]
     assert len(allowed) > 1 and max(allowed) < 6 + 0.5**0.5
 

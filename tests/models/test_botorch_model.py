@@ -33,7 +33,6 @@ from botorch_vabo import (
     optimize_vabo,
 )
 from botorch_vabo.models import predictor_of
-from botorch_vabo.risk import Risk
 from tests.problems import (
     DOUBLE,
     best_on_grid,
@@ -207,19 +206,16 @@ def test_fantasies_change_no_risk(listed):
 
 def test_conditioning_earns_no_trust_and_a_surprise_loses_it():
     def trust(model):
-        """Less the log odds of each term of the risk, as far as the record decides them."""
-        (group, _), *_ = Risk(predictor_of(model).experience, model.limits, {1: (-9, 9)}, 0)._groups
-        return -group.offsets
+        return predictor_of(model)._record(torch.tensor([False, True, False])).trust[1]
 
     X, Y = data(12)
     model = believed = cautious(X[:3], Y[:3])
     for x in X[3:].split(1):
         believed = believed.condition_on_observations(x, believed.posterior(x).mean)
-    assert (trust(believed) <= trust(model) + 0.1).all()
-    assert trust(believed).mean() < trust(cautious(X, Y)).mean() - 0.5
-    model, x = cautious(X, Y), X[-1:] + 0.02
+    assert trust(believed) <= trust(model) + 1e-6 < trust(cautious(X, Y)) - 0.1
+    model, x = cautious(X, Y), torch.tensor([[0.45, 0.3]], **DOUBLE)
     surprised = model.condition_on_observations(x, outcomes(x) + 1)
-    assert trust(surprised).mean() < trust(model).mean() - 0.5
+    assert trust(surprised) < trust(model) - 0.1
     assert BudgetChanceConstraint(model, budget_of())(x) > 0
     assert BudgetChanceConstraint(surprised, budget_of())(x) < 0
 

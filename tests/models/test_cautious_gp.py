@@ -62,7 +62,7 @@ def test_each_component_equals_a_textbook_gaussian_process(drift):
     assert posterior.variance[:, 0].numpy() == pytest.approx(expected, rel=1e-6)
 
 
-def test_samples_agree_with_the_moments_and_quantiles_and_are_no_riskier_than_stated():
+def test_samples_agree_with_the_moments_quantiles_and_risk():
     model, X = model_of(*data(5)), torch.tensor([[0.45, 0.45], [0.46, 0.45]], **DOUBLE)
     posterior = model.posterior(X, observation_noise=True)
     samples = sample(posterior, 200_000)
@@ -75,7 +75,7 @@ def test_samples_agree_with_the_moments_and_quantiles_and_are_no_riskier_than_st
     safe = BudgetChanceConstraint(model, budget_of(0.05)).probability(X)
     assert (safe < 0.995).all()
     seen_safe = (samples[..., 1] <= math.sqrt(0.05)).double().mean(0)
-    assert (safe < seen_safe).all() and (seen_safe < 0.995).all()
+    assert seen_safe.numpy() == pytest.approx(safe.numpy(), abs=0.002)
 
 
 def test_it_is_a_botorch_model_from_one_observation():
@@ -160,14 +160,14 @@ def test_an_outcome_that_steepens_is_not_extrapolated_as_if_it_did_not():
     )
     grid = torch.linspace(0.75, 0.99, 200, **DOUBLE)[:, None]
     furthest = grid[constraint(grid) >= 0].max()
-    assert 0.755 < furthest <= 1 - 1 / 6.5
+    assert 0.77 < furthest <= 1 - 1 / 6.5
 
 
 def test_level_readings_along_one_line_do_not_license_a_long_jump():
     line = torch.linspace(0.1, 0.4, 5, **DOUBLE)
     X, Y = torch.stack([line, 0.5 - line], -1), torch.full((5, 2), -1.0, **DOUBLE)
     constraint = BudgetChanceConstraint(model_of(X, Y), budget_of())
-    assert constraint(torch.tensor([0.26, 0.26], **DOUBLE)) > 0
+    assert constraint(torch.tensor([0.27, 0.27], **DOUBLE)) > 0
     assert constraint(torch.tensor([0.32, 0.32], **DOUBLE)) < 0
 
 

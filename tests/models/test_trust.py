@@ -34,7 +34,7 @@ def longest_step(X, y, direction=(1.0, 1.0), **options):
 def test_a_slope_that_was_forecast_earns_longer_steps_than_level_readings():
     X = zigzag()
     level = longest_step(X, torch.full((10,), -2.0, **DOUBLE))
-    assert 0.01 < level < 0.04
+    assert 0.02 < level < 0.06
     assert longest_step(X, -2 + 2 * (X - X[-1]).sum(-1)) > 2 * level
 
 
@@ -56,6 +56,13 @@ def test_tiny_steps_do_not_restore_the_trust():
         torch.cat([X, near]), torch.cat([y, y[-1] + 20 * (near - X[-1]).sum(-1)])
     )
     assert polished < 0.05
+
+
+def test_a_knob_advances_more_slowly_near_the_end_of_its_range():
+    y = torch.full((10,), -2.0, **DOUBLE)
+    near_the_end = zigzag(end=0.9)
+    assert longest_step(near_the_end, y, (1, 0)) < 0.7 * longest_step(zigzag(), y, (1, 0))
+    assert longest_step(near_the_end, y, (1, 0)) < longest_step(near_the_end, y, (-1, 0))
 
 
 @pytest.mark.parametrize("start", [0.15, 0.3, 0.6])
@@ -81,13 +88,14 @@ def test_a_knob_with_coarse_steps_may_take_one_but_not_three():
     assert longest_step(X, y, (0, 1)) < 0.1 <= longest_step(X, y, (0, 1), steps=[0, 0.1]) < 0.3
 
 
-def test_a_limit_that_any_violation_fits_does_not_shorten_the_step():
+def test_a_limit_that_any_violation_fits_does_not_shorten_the_forecast():
     X = zigzag()
+    y, far = X.sum(-1) - 2, torch.tensor([[0.9, 0.9]], **DOUBLE)
     free, capped = (
-        longest_step(X, X.sum(-1) - 2, limit=Limit(0, upper=0, budget=math.inf, max_violation=cap))
+        constraint_of(X, y, Limit(0, upper=0, budget=math.inf, max_violation=cap)).model
         for cap in (None, 1.0)
     )
-    assert capped < 0.4 and free == pytest.approx(0.7)
+    assert 10 * free.posterior(far).variance < capped.posterior(far).variance
 
 
 @pytest.mark.parametrize(("upper", "budget"), [(0.5, 0), (0.9, 0), (0, 0.9)])
@@ -137,4 +145,4 @@ def test_a_start_with_room_can_be_repeated_whatever_the_size(knobs):
 def test_a_large_budget_lengthens_the_step_over_level_readings_but_does_not_free_it():
     X, y = zigzag(), torch.full((10,), -0.1, **DOUBLE)
     small, large = (longest_step(X, y, limit=Limit(0, upper=0, budget=b)) for b in (0.01, 25))
-    assert 1.5 * small < large < 0.3
+    assert 2 * small < large < 0.3

@@ -153,10 +153,7 @@ def test_a_twin_of_the_objective_alone_leaves_the_limit_as_it_was():
 
 def test_failed_runs_bar_steps_that_completed_ones_would_allow():
     X, points = path(7), grid()
-    failed = RUNS[:, 0] >= 0.55
-    sides = (RUNS[failed], torch.cat([RUNS[~failed], X]))
-    to_failed, to_completed = (torch.cdist(points, side).amin(-1) for side in sides)
-    beyond = points[1.5 * to_failed < to_completed]
+    beyond = points[points[:, 0] > 0.58]
     assert admissible(model_of(X, biased), beyond).sum() > 20
     assert not admissible(model_of(X, failing), beyond).any()
 

@@ -330,7 +330,6 @@ def test_rows_that_lack_a_reading_come_back_as_such_and_not_as_trips():
     assert [trial.lost for trial in added] == [("dust",), ("power", "dust")]
 
 
-@wild_readings
 def test_a_batch_that_ran_far_apart_needs_to_be_told_where_the_plant_stands():
     study, far = rig(parameters=SLOW), {"a": 0.4, "b": 0.4}
     first, second = study.ask_batch(2)

@@ -162,8 +162,7 @@ class TestAPlantThatIsDown:
         with pytest.raises(PlantDownError, match=r"Trials \[4, 5, 6\] failed.*It is latched"):
             study.run(machine, park=parked.append, progress=False)
         assert len(machine.tries) == 7 and machine.tries[6] in [START, *machine.tries[:4]]
-        assert parked[-1] in [START, *([] if home else machine.tries[:4])]
-        assert study.spent == {"heat": 0}
+        assert parked[-1] == START and study.spent == {"heat": 0}
         assert not any(trial.tripped or trial.outcomes for trial in study.trials[4:])
         assert study.best.index < 4 and len(study.amendments) == 3
 

@@ -160,7 +160,7 @@ def test_under_noise_a_rerun_takes_its_risk_again():
 
 
 def test_a_rerun_that_delta_does_not_cover_is_refused():
-    study, ran = rig(inside_by(0.88), budget=0, noise=0.3, delta=0.03), []
+    study, ran = rig(inside_by(1.0), budget=0, noise=0.3, delta=0.03), []
     assert 0.015 < study.ask().risk < 0.03
     with pytest.raises(NoSafePointError):
         run(study, ran=ran, on_pending="rerun")

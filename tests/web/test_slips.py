@@ -11,10 +11,8 @@ AMBIENT = "[contexts]\nambient = { low = 20, high = 40 }\n"
 
 
 def test_a_veto_bars_the_pending_trial_at_the_same_settings(visitor):
-    visitor.start()
-    study = visitor.study
-    cancelled = study.cancel(0)
-    assert study.ask(fixed=cancelled.parameters).parameters == cancelled.parameters
+    first = visitor.start()
+    assert first.answer(0, "It never", reading={}).send("Next settings", "Get").next == first.next
     page = visitor.open(correct="trial-0").send("Correction of trial 0", "Save", veto="on")
     assert "have since been vetoed" in page.text("#trial-1") and not page.next
 
