@@ -64,8 +64,6 @@ def held_back_by(
         return None
     allowances = surrogate.standard_terms(terms).allowances
     roles, bands = surrogate.roles, Bands(surrogate.limits, allowances)
-    if not bands.columns:
-        return None
     outside = bands.each(marginals, marginals.measured_deviation, outside=True)[1]
     column = bands.columns[int(outside.argmax())]
     causes = surrogate.predictor.doubts(surrogate.inputs(longer[None])[0], column)

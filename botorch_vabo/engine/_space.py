@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -61,7 +62,7 @@ class Space:
         free[[axis.column for axis in self._discrete]] = False
         self.continuous_region = replace(self.region, free=free)
 
-    @property
+    @cached_property
     def without_max_move(self) -> "Space":
         return Space(self.axes, self.pinned, self.vetoes) if self.reach else self
 

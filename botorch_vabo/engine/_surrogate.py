@@ -115,7 +115,10 @@ class Surrogate:
             unchosen=[row for row, own in enumerate(chosen) if not own],
         )
         self.feasible_bands = Bands(self.limits)
-        self._understated = understatement(problem, history)
+
+    @cached_property
+    def _understated(self) -> float:
+        return understatement(self.problem, self.history)
 
     @cached_property
     def noisy(self) -> np.ndarray:

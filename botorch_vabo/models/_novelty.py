@@ -88,14 +88,15 @@ class Novelty:
         leaping = steps >= _tuning.LEAP
         self._unit = (share * lengthscales).unsqueeze(1).where(leaping, self._reach)
         self._leaps = _Leaps(anchors, self._unit, self._reach, leaping) if leaping.any() else None
-        rise = record.slope * usual_lengthscale(lengthscales) * (scales > 0)
+        usual = usual_lengthscale(lengthscales)
+        rise = record.slope * usual * (scales > 0)
         scales = torch.maximum(scales, _tuning.SCALE_PER_RISE * rise)
         far = torch.hypot(_tuning.FAR_FROM_DATA * scales, rise)
         far = torch.hypot(far, affordable)
         self._variance = far.square().unsqueeze(-1)
         self._at_reach = _tuning.VARIANCE_AT_REACH * (scales / far).nan_to_num().square()[:, None]
         surprise = _tuning.SURPRISE * (record.error * (scales > 0)).unsqueeze(-1)
-        self._surprise = (surprise * share * usual_lengthscale(lengthscales)).square()
+        self._surprise = (surprise * share * usual).square()
 
         self._points, self._head_starts = anchors.points, anchors.head_starts
         self._directions_tested = None

@@ -222,10 +222,11 @@ class Record:
         """While a study is stopped or being revised, a person is told where to take the plant."""
         if event["kind"] not in _AMENDING or not self.trials:
             return self
-        knobs = event["problem"]["parameters"] if event["kind"] == "revision" else []
+        revising = event["kind"] == "revision"
+        knobs = event["problem"]["parameters"] if revising else []
         if not (limits_moves(self.problem) or any(knob.get("max_move") for knob in knobs)):
             return self
-        stopped = knobs or (self.accounts.stop_reason and not self.accounts.open)
+        stopped = revising or (self.accounts.stop_reason and not self.accounts.open)
         if not stopped or (self.standing and self.track.was_stated(self.standing)):
             return self
         return replace(self, track=self.track.after_a_pause())
