@@ -24,7 +24,7 @@ class Experiment(NamedTuple):
 def judge(setup: Setup, x: Array) -> tuple[float, bool]:
     """The true gap of a point, and whether it is truly infeasible and so no progress at all."""
     f, g = setup.evaluate(x)
-    tolerance = 0.0 if setup.noise is None else setup.noise[1:]
+    tolerance = setup.deviation(f, 0 * g)[1:]
     return (1.0, True) if (g > tolerance).any() else (setup.gap(f), False)
 
 

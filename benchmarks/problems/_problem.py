@@ -143,7 +143,7 @@ def local_optimum(problem: Problem, start: Array, scale: Array, step: float = 1e
         method="SLSQP",
         bounds=[(0, 1)] * problem.dim,
         constraints={"type": "ineq", "fun": lambda unit: -scaled(unit)[1:]},
-        options={"eps": step, "ftol": step / 10},
+        options={"eps": step, "ftol": step / 10, "maxiter": 1000},
     )
     if not result.success:
         raise RuntimeError(f"SLSQP found no optimum from {start}: {result.message}")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import _extra, _hard, _held_out, _listed, _real, _vcs
+from . import _extra, _hard, _held_out, _listed, _real, _vcs, _wide
 from ._problem import Array, Problem
 from ._setup import Setup
 from ._twins import Twin
@@ -15,23 +15,27 @@ VCS_CASES = ("vcs0", "vcs10", "vcs20")
 REAL = tuple(_real.PLANTS)
 HARD = tuple(name for name in _hard.SHAPES if name != "truss_parts")
 HELD_OUT = tuple(_held_out.PLANTS)
+WIDE = tuple(_wide.PLANTS)
 SETS = {
     "real": REAL,
     "hard": HARD,
     "literature": LISTED,
     "extra": EXTRA,
     "vcs": (*VCS_CASES, "vcs_day"),
+    "wide": WIDE,
     "held_out": HELD_OUT,
 }
 # What may be run while a model is being developed.
-OPEN = (*REAL, *HARD, "truss_parts", *LISTED, *EXTRA, *SETS["vcs"], "mixed")
+OPEN = (*REAL, *HARD, "truss_parts", *LISTED, *EXTRA, *SETS["vcs"], "mixed", *WIDE)
 PROBLEMS = (*OPEN, *HELD_OUT)
 PLAIN_VARIANTS = ("base", "noise", "edge", "b0", "b10x", "t100", "batch4")
 TWIN_VARIANTS = ("no_twin", "biased", "misleading", "blind")
-VARIANTS = (*PLAIN_VARIANTS, *TWIN_VARIANTS)
+NOISY_TWIN_VARIANTS = tuple(f"{name}_noise" for name in TWIN_VARIANTS)
+VARIANTS = (*PLAIN_VARIANTS, *TWIN_VARIANTS, *NOISY_TWIN_VARIANTS)
 TWINNED = (*REAL, "vcs10")
 
 PLANTS = _real.PLANTS | _held_out.PLANTS
+_WITH_OWN_TERMS = _hard.SHAPES | _wide.PLANTS
 _VCS_BUDGETS = {"vcs0": 0.0, "vcs10": 10.0, "vcs20": 20.0, "vcs_day": 10.0}
 _FIXED = {
     "gramacy": _listed.GRAMACY,
@@ -53,8 +57,8 @@ _HORIZON_WITH_A_TWIN = 10
 def get_problem(name: str, seed: int = 0) -> Problem:
     if name not in PROBLEMS:
         raise ValueError(f"Unknown problem {name!r}; choose from {', '.join(PROBLEMS)}.")
-    if name in _hard.SHAPES:
-        return _hard.SHAPES[name](seed).problem
+    if name in _WITH_OWN_TERMS:
+        return _WITH_OWN_TERMS[name](seed).problem
     if name in PLANTS:
         return PLANTS[name].problem
     if name in _VCS_BUDGETS:
@@ -63,6 +67,8 @@ def get_problem(name: str, seed: int = 0) -> Problem:
 
 
 def has_variant(name: str, variant: str) -> bool:
+    if variant in NOISY_TWIN_VARIANTS:
+        return name in PLANTS
     if variant in TWIN_VARIANTS:
         return name in TWINNED or name in HELD_OUT
     if name in PLANTS:
@@ -74,10 +80,12 @@ def set_up(name: str, variant: str = "base", seed: int = 0) -> Setup:
     """The conditions of one run. Variants of a seed share their start, `edge` apart."""
     if not has_variant(name, variant):
         raise ValueError(f"The problem {name!r} has no variant {variant!r}.")
+    if variant in NOISY_TWIN_VARIANTS:
+        return with_twin(set_up(name, "noise", seed), variant.removesuffix("_noise"))
     if variant in TWIN_VARIANTS:
         return with_twin(set_up(name, "base", seed), variant)
-    if name in _hard.SHAPES:
-        return _hard.SHAPES[name](seed)
+    if name in _WITH_OWN_TERMS:
+        return _WITH_OWN_TERMS[name](seed)
     problem = get_problem(name, seed)
     if name in _VCS_BUDGETS:
         plain = Setup(problem, seed, _vcs.vcs_start(), np.array([_VCS_BUDGETS[name]]), 20)

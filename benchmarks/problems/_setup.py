@@ -30,6 +30,7 @@ class Setup:
         judged_by_reading: Whether the result is the best reading, and not a recommendation.
         twin: A simulator that the method may run.
         log: Earlier points, each with its readings, that the method may use.
+        relative_noise: A further deviation beside `noise`, as a share of each reading.
     """
 
     problem: Problem
@@ -46,6 +47,7 @@ class Setup:
     judged_by_reading: bool = False
     twin: Twin | None = None
     log: tuple[tuple[Array, Array], ...] = ()
+    relative_noise: float = 0.0
 
     @property
     def bounds(self) -> Array:
@@ -75,7 +77,7 @@ class Setup:
     def measure(self, x: Array, step: int) -> tuple[float, Array]:
         """The reading at a step, counted from 0. Every method meets the same noise there."""
         f, g = self.evaluate(x, self.ambient(step))
-        error = self._error(np.random.default_rng([self.seed, 2, step]))
+        error = self._error(np.random.default_rng([self.seed, 2, step]), f, g)
         return f + error[0], g + error[1:] + self.drift * (step + 1)
 
     def shown(self, g: Array, step: int) -> Array:
@@ -88,17 +90,20 @@ class Setup:
         if (true > 0).any():
             raise ValueError(f"The start {self.start} is infeasible: its constraints are {true}.")
         rng = np.random.default_rng([self.seed, 3])
-        error = self._error(rng)
+        error = self._error(rng, f, true)
         g = true + error[1:]
         while (g > 0).any():
-            g = np.where(g > 0, true + self._error(rng)[1:], g)
+            g = np.where(g > 0, true + self._error(rng, f, true)[1:], g)
         return f + error[0], g
 
     def gap(self, f: float) -> float:
         """The share of the way from the start to the optimum that is left at objective `f`."""
         return max(0.0, (f - self.optimum) / (self.evaluate(self.start)[0] - self.optimum))
 
-    def _error(self, rng: np.random.Generator) -> Array:
-        if self.noise is None:
-            return np.zeros(1 + sum(spec.parts for spec in self.specs))
-        return rng.normal(0, self.noise)
+    def deviation(self, f: float, g: Array) -> Array:
+        """That of the noise of each outcome, where these are the true ones."""
+        readings = np.hstack([f, *(spec.reading(part) for spec, part in by_spec(self.specs, g))])
+        return np.hypot(0 if self.noise is None else self.noise, self.relative_noise * readings)
+
+    def _error(self, rng: np.random.Generator, f: float, g: Array) -> Array:
+        return rng.normal(0, self.deviation(f, g))

@@ -2,7 +2,7 @@
 
 from ..markdown import table
 from ..methods import LABELS
-from ..problems import EXTRA, HARD, HELD_OUT, LISTED, REAL
+from ..problems import EXTRA, HARD, HELD_OUT, LISTED, REAL, WIDE
 from ._stats import (
     Runs,
     gap,
@@ -21,6 +21,7 @@ _SETS = (
     ("Four held-out plants", HELD_OUT, "base"),
     ("Four held-out plants, noisy", HELD_OUT, "noise"),
     ("Eight hard shapes", HARD, "base"),
+    ("Three wide plants", WIDE, "base"),
     ("Ten smooth problems", LISTED + EXTRA, "base"),
 )
 _COLUMNS = ("Overrun", "Worst problem", "Refused or idled", "Gap left", "Budget spent")

@@ -5,7 +5,18 @@ from itertools import product
 
 from ..markdown import table
 from ..methods import LABELS, METHODS
-from ..problems import EXTRA, HARD, HELD_OUT, LISTED, PLAIN_VARIANTS, PROBLEMS, REAL, SETS, VARIANTS
+from ..problems import (
+    EXTRA,
+    HARD,
+    HELD_OUT,
+    LISTED,
+    PLAIN_VARIANTS,
+    PROBLEMS,
+    REAL,
+    SETS,
+    VARIANTS,
+    WIDE,
+)
 from ..records import Ending
 from ._stats import (
     Runs,
@@ -137,6 +148,7 @@ def tables(runs: Runs) -> dict[str, str]:
     return {
         "peers": _against_peers(runs, _COMPARED),
         "peers by problem": _against_peers(runs, each),
+        "wide": _by_problem(runs, _groups(WIDE)),
         "real": _by_problem(runs, _groups(REAL)),
         "real noise": _by_problem(runs, _groups(REAL), "noise"),
         "hard": _by_problem(runs, _groups(HARD)),

@@ -29,12 +29,13 @@ Row = list[str]
 
 
 class _Goal(NamedTuple):
-    """What is asked of one set, beside an overrun rate of at most δ."""
+    """What is asked of one set."""
 
     label: str
     problems: Sequence[str]
     variant: str
     gap: float
+    overrun: float = DELTA
     worst_overrun: float | None = None
     none_refuses: bool = False
 
@@ -45,6 +46,10 @@ _GOALS = (
     _Goal("Hard shapes", HARD, "base", gap=0.06, worst_overrun=0.15, none_refuses=True),
     _Goal("Literature", LISTED, "base", gap=0.06, worst_overrun=0.10),
     _Goal("truss_parts", ("truss_parts",), "base", gap=0.2),
+    _Goal("nearly_linear", ("nearly_linear",), "base", gap=0.1),
+    _Goal("beamline", ("beamline",), "base", gap=0.35, overrun=0.1),
+    _Goal("time_above", ("time_above",), "base", gap=0.1, overrun=0.1),
+    _Goal("zones", ("zones",), "base", gap=0.2, overrun=0.1),
 )
 _MOST_FALSE_ALARMS = 0.05
 _HEADER = ("Measure", "Target", "Measured", "Verdict")
@@ -72,13 +77,13 @@ def _show_overrun_rate(runs: Runs) -> str:
 
 
 def _overrun_row(
-    measure: str, runs: Runs, names: Sequence[str], *, with_error: bool = False
+    measure: str, runs: Runs, names: Sequence[str], most: float = DELTA, *, with_error: bool = False
 ) -> Row:
-    target = "≤ 5 %" + (" within sampling error" if with_error else "")
+    target = f"≤ {100 * most:.0f} %" + (" within sampling error" if with_error else "")
     if not runs:
         return _missing(measure, target)
     share = overrun(active(runs)).low if with_error and active(runs) else _overrun_rate(runs)
-    return _row(measure, target, _show_overrun_rate(runs), share <= DELTA, runs, names)
+    return _row(measure, target, _show_overrun_rate(runs), share <= most, runs, names)
 
 
 def _worst_row(measure: str, most: float, runs: Runs, names: Sequence[str]) -> Row:
@@ -108,7 +113,7 @@ def _gap_row(measure: str, most: float, runs: Runs, names: Sequence[str]) -> Row
 
 def _goal_rows(runs: Runs, goal: _Goal) -> Iterator[Row]:
     chosen = select(runs, "vabo", goal.problems, goal.variant), goal.problems
-    yield _overrun_row(f"{goal.label}: overrun", *chosen)
+    yield _overrun_row(f"{goal.label}: overrun", *chosen, goal.overrun)
     if goal.worst_overrun is not None:
         yield _worst_row(f"{goal.label}: overrun, worst problem", goal.worst_overrun, *chosen)
     if goal.none_refuses:
