@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-quick lint docs notebooks benchmark-packages
+.PHONY: demo test test-quick lint docs notebooks risk benchmark-packages
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
@@ -55,3 +55,8 @@ $(VENV)/.dev: $(VENV)/.torch setup.cfg requirements-dev.txt
 $(VENV)/.benchmarks: $(VENV)/.dev requirements-benchmarks.txt
 	$(INSTALL) --requirement requirements-benchmarks.txt
 	touch $@
+
+# Rewrites the package's coefficients.json. It resumes from build/risk: after a change to the model,
+# the search or the plants, delete that first.
+risk: $(VENV)/.dev
+	$(BIN)/python -m benchmarks risk

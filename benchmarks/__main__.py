@@ -1,4 +1,4 @@
-"""The command line: ``python -m benchmarks [run | report | speed | fronts | population]``."""
+"""The command line: ``python -m benchmarks [run|report|speed|fronts|population|risk]``."""
 
 import argparse
 import os
@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--variants", nargs="+", choices=VARIANTS)
     _add_run_options(run)
     run.add_argument("--quick", action="store_true", help="two seeds of two problems, to build/")
-    run.epilog = "Other commands: report, speed, fronts, population."
+    run.epilog = "Other commands: report, speed, fronts, population, risk."
 
     report = commands.add_parser("report", help="write tables and figures from the results")
     report.set_defaults(command=_report)
@@ -82,6 +82,10 @@ def _parser() -> argparse.ArgumentParser:
     plants.set_defaults(command=_population)
     _add_run_options(plants, population.FRESH_SEEDS)
     plants.add_argument("--show", action="store_true", help="print their tables; run nothing")
+
+    risk = commands.add_parser("risk", help="fit the package's risk to generated plants")
+    risk.set_defaults(command=_risk)
+    risk.add_argument("--workers", type=int, default=os.cpu_count(), help="processes of one thread")
     return parser
 
 
@@ -121,6 +125,13 @@ def _population(args: argparse.Namespace) -> int:
     failed = [] if args.show else population.run_population(seeds, folder, args.workers)
     print("\n\n".join(population_tables(population.load(folder, seeds)).values()))
     return _exit_code(failed)
+
+
+def _risk(args: argparse.Namespace) -> int:
+    from .population.risk import fit_risk, write
+
+    write(fit_risk(_ROOT / "build" / "risk", args.workers))
+    return 0
 
 
 def _exit_code(failed: Sequence[Job]) -> int:

@@ -37,6 +37,13 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
+def flag(name: str, value: Any) -> bool:
+    """Text such as "no" is refused, since it would count as true."""
+    if not isinstance(result := value.item() if hasattr(value, "item") else value, bool):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return result
+
+
 def whole_number(name: str, value: Any, *, minimum: int) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise ValueError(f"{name} must be a whole number, got {value!r}.")

@@ -1,6 +1,6 @@
 """The promise, by simulation: allowances are passed no more often than the stated risks say.
 
-The check is also run on risks that are understated threefold, which it must catch.
+The same check must fail if only a third of each risk is stated.
 """
 
 from dataclasses import replace
@@ -56,10 +56,9 @@ def gaussian_process(seed, delta):
 
 
 # The most passes for each that was stated. The paper's rule is exact here, so it needs some slack.
-@pytest.mark.parametrize(("world", "most"), [(generated_plant, 1.1), (gaussian_process, 1.7)])
-@pytest.mark.parametrize("understated", [1, 3])
-def test_the_stated_risks_hold_and_a_third_of_them_does_not(world, most, understated):
-    """To understate is to take that many times the risk, and to report the usual one."""
-    stated, passed = np.sum([world(seed, understated * DELTA) for seed in range(150)], axis=0)
-    assert stated / understated > 10, "too few were expected to tell"
-    assert (passed <= most * stated / understated) == (understated == 1)
+# Ours overstates risks this large, so it is held to less than it says.
+@pytest.mark.parametrize(("world", "most"), [(generated_plant, 0.65), (gaussian_process, 1.7)])
+def test_the_stated_risks_hold_and_a_third_of_them_does_not(world, most):
+    stated, passed = np.sum([world(seed, DELTA) for seed in range(300)], axis=0)
+    assert passed <= most * stated
+    assert passed > most * stated / 3, "the check would let a threefold understatement pass"

@@ -1,6 +1,6 @@
 """Our method, through `Study` with its defaults. It is told nothing about noise or drift."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,13 +32,13 @@ def _reading_names(spec: Spec) -> list[str]:
     return [f"{spec.name}_{k}" for k in range(spec.parts)] if spec.parts > 1 else [spec.name]
 
 
-def _limit(spec: Spec, budget: float) -> Limit:
+def _limit(spec: Spec, budget: float, smooth: bool) -> Limit:
     terms: dict[str, Any] = {"lower" if spec.lower else "upper": spec.level}
     if spec.counted:
         terms["cost"] = CountCost()
     if spec.parts > 1:
         terms["worst_of"] = _reading_names(spec)
-    return Limit(spec.name, budget=budget, **terms)
+    return Limit(spec.name, budget=budget, smooth=smooth, **terms)
 
 
 def _context(ambient: float | None) -> dict[str, Any]:
@@ -48,7 +48,8 @@ def _context(ambient: float | None) -> dict[str, Any]:
 class Vabo(Method):
     stops_on_overrun = True
 
-    def __init__(self, setup: Setup, delta: float = DELTA) -> None:
+    def __init__(self, setup: Setup, delta: float = DELTA, smooth: Collection[str] = ()) -> None:
+        """`smooth` names the limits that are vouched to be so."""
         super().__init__(setup)
         problem = setup.problem
         self.names = [f"x{k}" for k in range(problem.dim)]
@@ -56,7 +57,10 @@ class Vabo(Method):
         self.study = Study(
             parameters={name: _parameter(problem, k) for k, name in enumerate(self.names)},
             **self._goal(),
-            limits=list(map(_limit, setup.specs, setup.budgets.tolist())),
+            limits=[
+                _limit(spec, budget, spec.name in smooth)
+                for spec, budget in zip(setup.specs, setup.budgets.tolist(), strict=True)
+            ],
             horizon=setup.horizon,
             delta=delta,
             seed=setup.seed,

@@ -31,10 +31,17 @@ FRESH_SEEDS = range(1_000_000, 1_001_000)  # for the published figures; develop 
 
 
 def run_population(seeds: Iterable[int], results: Path, workers: int) -> list[Job]:
-    """Run what `results` lacks, and return the jobs that failed."""
+    """Run what `results` lacks, and return the jobs that failed.
+
+    A plant with only smooth shapes runs a second time, with its limits vouched to be so.
+    """
     from ._runs import run_job  # it loads torch
 
-    jobs = [Job("vabo", NAME, "base", seed) for seed in seeds]
+    jobs = [
+        Job("vabo", NAME, variant, seed)
+        for seed in seeds
+        for variant in ("base", *["smooth"] * ({*draw(seed).shapes} <= {*SMOOTH}))
+    ]
     return run_all(jobs, results / POPULATION, workers, run_job, PlantRun)
 
 

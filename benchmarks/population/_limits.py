@@ -10,7 +10,7 @@ from ..problems import Array, Spec
 from . import _fields
 from ._fields import Field
 from ._random import chance, log_uniform
-from ._shapes import SHAPES, Curve
+from ._shapes import SHAPES, SMOOTH, Curve
 
 _DROPOUTS = 0.04  # of the readings
 _NARROWEST = 0.015  # of a range: the least way from a limit to its allowance, at the mean slope
@@ -35,8 +35,11 @@ class Sensor:
     dropouts: float = 0.0
 
     def read(self, g: Array, rng: Generator) -> Array:
-        read = g + rng.normal(0, np.hypot(self.noise, self.relative * (g - self.floor)))
+        read = g + rng.normal(0, self.deviation(g))
         return self.resolution * np.round(read / self.resolution) if self.resolution else read
+
+    def deviation(self, g: Array) -> Array:
+        return np.hypot(self.noise, self.relative * (g - self.floor))
 
     @property
     def tolerance(self) -> float:
@@ -61,6 +64,11 @@ class DrawnLimit:
     spec: Spec
     sensor: Sensor
     budget: float
+
+    @property
+    def smooth(self) -> bool:
+        """Whether what is read belongs in the fit for smooth limits."""
+        return self.shape in SMOOTH or self.spec.parts > 1
 
     def constraints(self, loads: Array) -> Array:
         """From ``... x loads`` to ``... x parts``."""

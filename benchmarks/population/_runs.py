@@ -21,7 +21,7 @@ def run_job(job: Job) -> PlantRun:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FallbackWarning)
         warnings.simplefilter("ignore", ReadingWarning)
-        method = Vabo(plant)
+        method = Vabo(plant, smooth=[spec.name for spec in plant.specs if job.variant == "smooth"])
         course = conduct(plant, method)
         run = score(job, plant, method, course)
     tried, stated, passed = tally_risks(plant, method.study.trials, course.experiments)

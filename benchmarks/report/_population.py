@@ -13,14 +13,21 @@ from ._stats import Estimate, count, gap, rate, show_mean, show_overrun, show_sp
 
 Runs = Sequence[PlantRun]
 _SIZES = ((2, 4), (5, 12), (13, 40))
+_SMOOTH_SETS = {
+    "Only plain": [{"plain"}],
+    "Exponential, and otherwise plain": [{"exponential"}, {*SMOOTH}],
+}
 _MEASURES = ["Overran", "Refused", "Idled", "Gap left", "Budget spent"]
 
 
 def population_tables(runs: Runs) -> dict[str, str]:
     runs = sorted(runs, key=lambda run: run.job)
+    runs, vouched = ([run for run in runs if run.variant == kind] for kind in ("base", "smooth"))
     header = ["Stated risk", "Trials", "Mean stated", "Observed", "Observed over stated"]
     return {
-        "population shapes": table(["Plants", *_MEASURES, "On that limit"], _by_shape(runs)),
+        "population shapes": table(
+            ["Plants", *_MEASURES, "On that limit"], _by_shape(runs, vouched)
+        ),
         "population traits": table(["Plants", *_MEASURES], _by_trait(runs)),
         "reliability": table(header, _reliability(runs)),
     }
@@ -31,11 +38,13 @@ def _measures(runs: Runs) -> list[str]:
     return [show_overrun(runs), *apart, show_mean(gap(runs)), show_spent(runs)]
 
 
-def _by_shape(runs: Runs) -> Iterator[list[str]]:
+def _by_shape(runs: Runs, vouched: Runs) -> Iterator[list[str]]:
     if runs:
         yield ["All", *_measures(runs), "–"]
-    if smooth := [run for run in runs if {*run.shapes} <= {*SMOOTH}]:
-        yield ["Only smooth shapes", *_measures(smooth), "–"]
+    for label, shapes in _SMOOTH_SETS.items():
+        for name, group in ((label, runs), ("– with `smooth=True`", vouched)):
+            if chosen := [run for run in group if {*run.shapes} in shapes]:
+                yield [name, *_measures(chosen), "–"]
     for shape in SHAPES:
         if chosen := [run for run in runs if shape in run.shapes]:
             own = sum((shape, True) in zip(r.shapes, r.broken, strict=True) for r in chosen)
@@ -58,6 +67,7 @@ class RiskBin(NamedTuple):
 
 
 def risk_bins(runs: Runs) -> list[RiskBin]:
+    runs = [run for run in runs if run.variant == "base"]
     totals = np.sum([[run.tried, run.stated, run.passed] for run in runs], axis=0)
     bins = zip(pairwise((0, *RISK_EDGES, 1)), totals.T, strict=True) if runs else ()
     return [

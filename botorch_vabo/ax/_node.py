@@ -54,6 +54,7 @@ class ViolationAwareNode(_hooks.HookedNode):
             that the trial was allowed to spend.
         noise: The standard deviation of readings that come without a SEM, by metric.
         typical_range: The `(low, high)` values over most of the space, by constrained metric.
+        smooth: True for each metric that you vouch has no cliff, kink, plateau or steep rise.
         lengthscales: The distance over which the outcomes change markedly, by parameter.
         max_move: The largest change from one trial to the next, by parameter.
         simulations: What a twin of the plant says: rows as for `Study.add_simulations`, by
@@ -83,6 +84,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         failure_cost: Mapping[str, float] | None = None,
         noise: Mapping[str, float] | None = None,
         typical_range: Mapping[str, tuple[float, float]] | None = None,
+        smooth: Mapping[str, bool] | None = None,
         lengthscales: Mapping[str, float] | None = None,
         max_move: Mapping[str, float] | None = None,
         simulations: Iterable[Mapping[str, Any] | Simulation] | None = None,
@@ -105,6 +107,7 @@ class ViolationAwareNode(_hooks.HookedNode):
             "failure_cost": failure_cost,
             "noise": noise,
             "typical_range": typical_range,
+            "smooth": smooth,
             "lengthscales": lengthscales,
             "max_move": max_move,
         }

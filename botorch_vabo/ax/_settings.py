@@ -24,9 +24,10 @@ DEFAULTS = {"delta": 0.05, "beta0": 1.0, "seed": 0, "parallelism": 1, "home": No
 """The terms that may be left out, and what they are then unless the run has had them before."""
 
 _LIMIT_OPTIONS = ("max_violation", "noise", "typical_range", "failure_cost", "worst_of")
+_OF_A_BUDGET = ("costs", "max_violation", "failure_cost", "typical_range", "worst_of", "smooth")
 _NUMBERS = ("budgets", "max_violation", "noise", "failure_cost", "lengthscales", "max_move")
 _PLAIN = ("horizon", *DEFAULTS, "typical_range", "first_charged_trial", "first_delta")
-BY_NAME = (*_NUMBERS, "costs", "typical_range", "worst_of")
+BY_NAME = (*_NUMBERS, "costs", "typical_range", "worst_of", "smooth")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,7 @@ class Settings:
     max_move: Mapping[str, float]
     home: Mapping[str, Value] | None
     worst_of: Mapping[str, Sequence[str]]
+    smooth: Mapping[str, bool]
     # What the call did not name, and so follows the experiment: "delta", or "max_move.valve".
     left_out: frozenset[str] = frozenset()
     # Both are set once the settings have met an experiment. The δ decides, for good, which risks of
@@ -77,6 +79,7 @@ class Settings:
                 for name, pair in self.typical_range.items()
             },
             "worst_of": {name: checked_parts(name, parts) for name, parts in self.worst_of.items()},
+            "smooth": {k: _checks.flag(f"`smooth[{k!r}]`", v) for k, v in self.smooth.items()},
         }
         for option in _NUMBERS:
             normalised[option] = {
@@ -85,7 +88,7 @@ class Settings:
             }
         for name, value in normalised.items():
             object.__setattr__(self, name, value)
-        for option in ("costs", "max_violation", "failure_cost", "typical_range", "worst_of"):
+        for option in _OF_A_BUDGET:
             _checks.known_names(
                 f"budgeted metric in `{option}`:", getattr(self, option), self.budgets
             )
@@ -134,6 +137,7 @@ class Settings:
                 **{name: getattr(self, name) for name in _PLAIN},
                 **{name: encode_numbers(getattr(self, name)) for name in _NUMBERS},
                 **({"worst_of": self.worst_of} if self.worst_of else {}),
+                **({"smooth": self.smooth} if self.smooth else {}),
                 "left_out": sorted(self.left_out),
                 "costs": {k: cost for k, cost in self.encoded_costs().items() if k in named_costs},
             }
@@ -149,6 +153,7 @@ class Settings:
             **{name: data[name] for name in _PLAIN},
             **{name: decode_numbers(data[name]) for name in _NUMBERS},
             "worst_of": data.get("worst_of"),
+            "smooth": data.get("smooth"),
         }
         costs = {k: decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
         return cls(
@@ -157,6 +162,7 @@ class Settings:
 
     def _limit(self, name: str, **bounds: float) -> Limit:
         options: dict[str, Any] = {key: getattr(self, key).get(name) for key in _LIMIT_OPTIONS}
+        options["smooth"] = self.smooth.get(name, False)
         if name in self.costs:
             options["cost"] = self.costs[name]
         return Limit(name, budget=self.budgets[name], **{**options, **bounds})

@@ -36,6 +36,8 @@ class Limit:
         worst_of: The names of readings, its parts, that share this limit and its budget. Each is
             modelled by itself, with this `noise` and `typical_range`. The one with the least
             margin is the outcome, and is charged once. Not for a BoTorch loop.
+        smooth: Whether you vouch that the reading has no cliff, kink, plateau or exponential rise
+            within the bounds. Steps then grow faster. With `worst_of`, it is said of each part.
 
     Example:
         >>> Limit("t_discharge", upper=331.0, budget=10.0, max_violation=2.0)
@@ -53,6 +55,7 @@ class Limit:
     typical_range: tuple[float, float] | None = None
     failure_cost: float | None = None
     worst_of: Sequence[str] | None = None
+    smooth: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.outcome, str):
@@ -61,6 +64,7 @@ class Limit:
         where = f"of the limit on {self.outcome!r}"
         budget = _checks.non_negative(f"The budget {where}", self.budget, infinite=True)
         object.__setattr__(self, "budget", budget)
+        object.__setattr__(self, "smooth", _checks.flag(f"`smooth` {where}", self.smooth))
         for name, check in _OPTIONAL_FIELDS.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(f"`{name}` {where}", value))

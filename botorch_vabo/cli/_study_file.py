@@ -77,6 +77,7 @@ _LIMIT: dict[str, Kind] = {
     "cost": str,
     "typical_range": list,
     "worst_of": list,
+    "smooth": bool,
 }
 _CONSTRAINT: dict[str, Kind] = {"weights": dict, "upper": NUMBER, "lower": NUMBER}
 

@@ -22,6 +22,7 @@ _COMMAND_FOR = {
         "in the study file and run `vabo revise`;"
     ),
     "Longer `lengthscales`, if you know them,": "A longer `lengthscale` of a knob, if you know it,",
+    "`smooth=True` on the limit": "`smooth = true` on the limit, and `vabo revise`",
     "`extend` the budget or delta": "raise `budget` or `delta` there and run `vabo extend`",
     "`revise` the study to add": "edit the study file and run `vabo revise` to add",
     "as a `context`": "under [contexts]",

@@ -94,6 +94,7 @@ def _best_admissible(
     preferred = [
         first_steps.admissible().points,
         _towards_distant_best(landscape, space, scored, ranked, pending, rng),
+        ranked.points[_well_apart(ranked.points, pending, surrogate.points)],
         ranked.points,
     ]
     for point in np.concatenate(preferred):
@@ -197,6 +198,12 @@ def _behind_a_gap(space: Space, tried: Array) -> list[str]:
 
 def _apart(points: Array, others: Array) -> np.ndarray:
     return cdist(points, others, "chebyshev").min(-1, initial=np.inf) > SAME_POINT
+
+
+def _well_apart(points: Array, pending: Array, read: Array) -> np.ndarray:
+    """A pending trial that may be noisy leaves its own settings about as promising as before."""
+    to_pending = cdist(points, pending).min(-1, initial=np.inf)
+    return to_pending > _tuning.APART * cdist(points, read).min(-1)
 
 
 def _worth_trying(

@@ -13,6 +13,10 @@ from botorch_vabo.problem import SAME_POINT
 _LONGER = 1.25  # times the step: if that is admissible too, the risk did not decide its length
 
 _MORE_BUDGET = "A larger budget or delta would lengthen it."
+_VOUCH = (
+    "So would `smooth=True` on the limit, if you can vouch that it has no cliff, kink, plateau or "
+    "exponential rise."
+)
 # By the cause of the doubt: the reason, and the remedy.
 _REASONS = {
     "noise": (
@@ -23,7 +27,7 @@ _REASONS = {
     "step": (
         "its readings so far say little of what lies ahead",
         "Steps grow as forecasts come right. Longer `lengthscales`, if you know them, or a larger "
-        "budget would lengthen it.",
+        "delta would lengthen it.",
     ),
     "surprise": (
         "its latest readings were not forecast well",
@@ -67,8 +71,10 @@ def held_back_by(
     outside = bands.each(marginals, marginals.measured_deviation, outside=True)[1]
     column = bands.columns[int(outside.argmax())]
     causes = surrogate.predictor.doubts(surrogate.inputs(longer[None])[0], column)
-    why, remedy = _REASONS[max(causes, key=causes.__getitem__)]
+    why, remedy = _REASONS[cause := max(causes, key=causes.__getitem__)]
     name, limit = roles.names[column], terms.limits[roles.owners[roles.limited.index(column)]]
+    if cause in ("step", "advance") and not limit.smooth:
+        remedy = f"{remedy} {_VOUCH}"
     where = f", at {name!r}" * (name != limit.outcome)
     return f"This step is held back by the limit on {limit.outcome!r}{where}: {why}. {remedy}"
 

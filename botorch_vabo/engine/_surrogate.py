@@ -97,6 +97,8 @@ class Surrogate:
         self._readings = readings = np.where(self.dropouts, np.nan, readings)
         self._stated_noise, self._sensors = noise, sensors(problem, self._without_dropouts())
         readings, self.penalised = self._without_penalties(readings)
+        # What stands in for a penalty is no reading, and its jump must not pass for noise.
+        noise = np.where(np.abs(readings - self._readings) > 0, np.inf, noise)
         self.values, self._level, self._scale = self._standardised(readings, noise)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
         self.simulated = self._simulated() if problem.simulations else None
@@ -321,6 +323,7 @@ class Surrogate:
             budget=1.0 if counted else affordable,
             cost=CountCost() if counted else LinearCost(),
             noise=None if limit.noise is None else float(on_grain(limit.noise / scale)),
+            smooth=limit.smooth,
         )
         if limit.typical_range is None:
             return standard

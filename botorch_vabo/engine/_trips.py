@@ -17,12 +17,13 @@ class Trips:
 
     Each failure raises that factor, from 2 to 5, so the edge of a trip is not probed for ever. A
     trip is a jump, which a Gaussian process would smooth over; distances make no such assumption.
+    A penalty value of the objective is one too.
     """
 
     def __init__(self, surrogate: Surrogate) -> None:
         tried = np.array([tried_its_settings(trial) for trial in surrogate.trials])
         inputs = surrogate.inputs(surrogate.points).numpy()[tried]
-        failed = np.array([tripped(trial) for trial in surrogate.trials])[tried]
+        failed = (surrogate.penalised | [tripped(trial) for trial in surrogate.trials])[tried]
         self._completed, self._failed = inputs[~failed], inputs[:0]
         if not failed.any():
             return

@@ -29,9 +29,9 @@ AMBITION = 0.04
 """The least gain that counts, as a share of the range of the feasible objectives. Polishing the
 best point's last digits would otherwise outbid every real step."""
 
-VISIBLE_GAIN = 10
-"""The least gain that counts, in deviations of the noise. Aiming this high makes the steps long
-enough to show a slope. Benchmarked."""
+VISIBLE_GAIN = 1.5
+"""The least gain that counts, in deviations of the noise. Aiming much higher spends the short
+steps on looking round, and not on getting anywhere. Benchmarked."""
 
 ANY_OBJECTIVE = 1000
 """In prior deviations: an objective so poor that all settings improve on it alike. It is the one
@@ -39,6 +39,9 @@ to improve on while no experiment is feasible."""
 
 POLISHING_STEPS = 3
 """The last trials of the horizon, for which any gain counts: too few to follow up a new lead."""
+
+APART = 0.5
+"""The share of its step that a trial keeps from pending ones, so that a batch shows more slopes."""
 
 CLEAR_GAIN, LEAST_GAIN = 0.5, 0.01
 """What settings that never ran must gain, to be recommended over measured ones: so many of their

@@ -5,13 +5,18 @@ from typing import TYPE_CHECKING
 from botorch_vabo._lazy import on_first_use
 from botorch_vabo.models import student_t
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
-from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._inputs import checked_bounds
-from botorch_vabo.models._outliers import dropouts, without_outliers, without_penalties
 from botorch_vabo.models._predictor import Forecaster, Predictor
-from botorch_vabo.models._prior import NOTHING_SEEN, prior_scale
-from botorch_vabo.models._simulated import Simulated
+from botorch_vabo.models.gp import (
+    NOTHING_SEEN,
+    Moments,
+    dropouts,
+    prior_scale,
+    without_outliers,
+    without_penalties,
+)
 from botorch_vabo.models.student_t import Array, mixture_quantile
+from botorch_vabo.models.twin import Simulated
 
 # These need BoTorch, which takes seconds to load, and which a study can do without.
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from botorch_vabo.models._inputs import checked_outputs
 from botorch_vabo.models._mixture_model import FantasyModel, Mixture, MixtureModel
 from botorch_vabo.models._readings import Readings
 from botorch_vabo.models._saved_state import TRAINING_DATA, prepare_to_load, require_same_bounds
-from botorch_vabo.models._simulated import checked_runs
+from botorch_vabo.models.twin import checked_runs
 from botorch_vabo.problem import Agreement
 
 _BOX = ("bounds", "steps")

@@ -13,22 +13,31 @@ from torch import Tensor
 
 from botorch_vabo.budget import Limit
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._blend import Blend
-from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
 from botorch_vabo.models._correction import Correction, gains, twin_terms, verdict
-from botorch_vabo.models._failures import Failures
 from botorch_vabo.models._fit import Fit, fit_to
-from botorch_vabo.models._ground import TestedInputs
-from botorch_vabo.models._guide import Guide
 from botorch_vabo.models._inputs import checked_points
-from botorch_vabo.models._kernel import ABSENT, DRIFT, NOISE, SPREAD
-from botorch_vabo.models._novelty import Novelty
-from botorch_vabo.models._prior import affordable_violation, is_guarded, usual_lengthscale
 from botorch_vabo.models._readings import Readings
-from botorch_vabo.models._simulated import Simulated
-from botorch_vabo.models._standardised import StandardisedData
-from botorch_vabo.models._trust import TrackRecord, track_record
+from botorch_vabo.models.gp import (
+    ABSENT,
+    DRIFT,
+    NOISE,
+    SPREAD,
+    ConditionedProcesses,
+    Moments,
+    StandardisedData,
+    usual_lengthscale,
+)
+from botorch_vabo.models.novelty import (
+    Failures,
+    Guide,
+    Novelty,
+    Stakes,
+    TestedInputs,
+    TrackRecord,
+    track_record,
+)
 from botorch_vabo.models.student_t import Array
+from botorch_vabo.models.twin import Blend, Simulated
 from botorch_vabo.problem import Agreement, Sensor
 
 
@@ -232,16 +241,12 @@ class CautiousPredictor:
 
     @cached_property
     def _novelty(self) -> Novelty:
-        readings, usual = self.readings, self.fitted.novelty_scale.double()
-        limits = [readings.limits_on(column) for column in range(len(usual))]
-        scales = usual * usual.new_tensor([any(map(is_guarded, own)) for own in limits])
-        violations = [max(map(affordable_violation, own), default=0.0) for own in limits]
+        readings = self.readings
         return Novelty(
             self._data,
             self._unchosen,
-            self._record(scales > 0),
-            scales,
-            scales.new_tensor(violations) / self._scale[:, 0],
+            self._record,
+            self._stakes,
             self.fitted.prior_lengthscales.double(),
             readings.steps.double() / readings.width,
             readings.two_valued,
@@ -274,13 +279,19 @@ class CautiousPredictor:
         completed = torch.cat([own[self._data.observed.any(0)], points[~runs.failed]])
         return Failures(points[runs.failed], completed)
 
-    def _record(self, limited: Tensor) -> TrackRecord:
-        scales = self.fitted.novelty_scale.double()
+    @cached_property
+    def _stakes(self) -> Stakes:
+        values = [row[read] for row, read in zip(*self.readings.tamed, strict=True)]
+        limits = list(map(self.readings.limits_on, range(len(values))))
+        return Stakes.of(limits, values, self._scale[:, 0], self.fitted.novelty_scale.double())
+
+    @cached_property
+    def _record(self) -> TrackRecord:
         usual = usual_lengthscale(self.fitted.prior_lengthscales)
 
         def judged(data: StandardisedData, model: ConditionedProcesses | Blend) -> TrackRecord:
             chosen = ~self._unchosen[: len(data.points)]
-            return track_record(data, model, chosen, limited, scales, usual)
+            return track_record(data, model, chosen, self._stakes, usual)
 
         record = judged(self._data, self._processes)
         if self._guide is not None:  # a slope that only an unproven twin sees must earn nothing

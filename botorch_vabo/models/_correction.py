@@ -15,12 +15,18 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._conditioned import ConditionedProcesses
-from botorch_vabo.models._hyperparameters import Evidence, Prior, draw_hyperparameters
-from botorch_vabo.models._kernel import DRIFT, NOISE, SPREAD
 from botorch_vabo.models._readings import Readings
-from botorch_vabo.models._standardised import StandardisedData
-from botorch_vabo.models._twin_terms import TwinTerms
+from botorch_vabo.models.gp import (
+    DRIFT,
+    NOISE,
+    SPREAD,
+    ConditionedProcesses,
+    Evidence,
+    Prior,
+    StandardisedData,
+    draw_hyperparameters,
+)
+from botorch_vabo.models.twin import TwinTerms
 
 
 class Correction(NamedTuple):

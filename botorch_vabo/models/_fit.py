@@ -9,12 +9,18 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from botorch_vabo.models import _tuning
 from botorch_vabo.models._correction import Correction, correct
-from botorch_vabo.models._hyperparameters import Prior, draw_hyperparameters
 from botorch_vabo.models._inputs import checked_lengthscales
-from botorch_vabo.models._kernel import SPREAD
-from botorch_vabo.models._prior import Exploration, assumptions, typical_lengthscale
 from botorch_vabo.models._readings import Readings
+from botorch_vabo.models.gp import (
+    SPREAD,
+    Exploration,
+    Prior,
+    assumptions,
+    draw_hyperparameters,
+    typical_lengthscale,
+)
 
 
 class Fit(NamedTuple):
@@ -58,7 +64,8 @@ def fit_to(
     draws, correction = draws.clone(), correct(readings, data, prior, scale.double(), evidence)
     logs = draws[..., :-1][..., :SPREAD]
     # A stated lengthscale moves the unit of a step half way, until the data outvotes it.
-    fitted = (guess * logs.mean(1).amin(0).exp()).sqrt()
+    fitted = logs.mean(1).amin(0).exp()
+    fitted = (guess * fitted).sqrt().minimum(_tuning.MOST_PER_STATED * fitted)
     logs -= caution.log()[:, None, None] * fine
     reaches = typical.where(stated.isnan(), fitted)
     return Fit(level, scale, noisy_scale.to(like), draws.to(like), reaches.to(like)), correction

@@ -14,8 +14,8 @@ from torch import Tensor
 
 from botorch_vabo.models._cautious_gp import CautiousGP
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
-from botorch_vabo.models._conditioned import Moments
 from botorch_vabo.models._mixture_model import FantasyModel
+from botorch_vabo.models.gp import Moments
 from botorch_vabo.models.student_t import Array
 
 

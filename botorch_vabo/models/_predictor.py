@@ -8,7 +8,7 @@ from typing import Protocol
 
 from torch import Tensor
 
-from botorch_vabo.models._conditioned import Moments
+from botorch_vabo.models.gp import Moments
 from botorch_vabo.models.student_t import Array
 from botorch_vabo.problem import Agreement
 

@@ -13,11 +13,9 @@ from torch import Tensor
 
 from botorch_vabo.budget import Limit, column_of
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_steps
-from botorch_vabo.models._outliers import dropouts, without_outliers
-from botorch_vabo.models._prior import is_pass_or_fail
 from botorch_vabo.models._sensors import sensors_of_rows
-from botorch_vabo.models._simulated import Simulated
-from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models.gp import StandardisedData, dropouts, is_pass_or_fail, without_outliers
+from botorch_vabo.models.twin import Simulated
 from botorch_vabo.problem import Sensor
 
 

@@ -8,7 +8,7 @@ import warnings
 import torch
 from torch import Tensor
 
-from botorch_vabo.models._kernel import ABSENT
+from botorch_vabo.models.gp import ABSENT
 
 TRAINING_DATA = ("train_X", "train_Y", "train_Yvar", "observed")
 

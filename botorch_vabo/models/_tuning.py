@@ -1,7 +1,7 @@
-"""Every number that tunes `CautiousGP`, with its unit and the reason for its value.
+"""Every number of `CautiousGP` that is set by hand, with its unit and the reason for its value.
 
 A value that is said to be benchmarked was chosen on the development seeds, as a trade between
-overruns and progress. After changing any, run the benchmarks again.
+overruns and progress. After changing any, run `make risk` and the benchmarks again.
 """
 
 # --- The prior scale: how much an outcome varies over the box
@@ -46,6 +46,9 @@ LENGTHSCALE_SPREAD = 0.6
 
 STATED_LENGTHSCALE_SPREAD = 0.3
 """Of one that the user states, which leaves it good to a third."""
+
+MOST_PER_STATED = 4.0
+"""In stated lengthscales: the longest unit of a step, however long the guess is."""
 
 SHARED_LENGTHSCALE_SPREAD = 0.6
 """Of all guessed lengthscales together: plants differ as much again."""
@@ -95,7 +98,7 @@ TRIALS_FOR_DRIFT = 3
 
 # --- The warp
 
-WARP_FLOOR = 0.4
+WARP_FLOOR = 0.15
 """How far beyond its safest reading an outcome levels off, as a share of the room between that
 reading and the largest affordable violation. Less makes a steeper warp. Benchmarked."""
 
@@ -123,11 +126,11 @@ LASTING_CAUTION_WITHOUT_ROOM = 1.25
 
 # --- Trust: how well an outcome has been forecast of late. All are benchmarked.
 
-MEMORY = 0.65
-"""The weight of a reading against the one after it: a surprise fades in about seven trials."""
+MEMORY = 0.75
+"""The weight of a reading against the one after it: a surprise fades in about ten trials."""
 
 REMEMBERED = 20
-"""Readings; the weight of any before them is below 0.02 %."""
+"""Readings; the weight of any before them is below 0.4 %."""
 
 ERROR_OF_NOISE = 6.0
 """In variances of the noise: the mean squared error that is no surprise. It includes the error of
@@ -136,22 +139,30 @@ a forecast made from a few noisy readings."""
 SHORTEST_STEP = 0.005
 """A share of the range, added to each step. The error of a repeat is then no infinite slope."""
 
+NUDGE, LONGEST_NUDGE = 0.02, 0.001
+"""A step below this share of the way that the readings span, and of the range, tests nothing."""
+
 LONGEST_STEP = 0.25
 """In prior lengthscales. A longer step counts no more than this one, or a single distant row of a
 log would outweigh the next twenty trials."""
 
-LEVEL_SLOPE = 0.1
-"""In prior deviations a lengthscale: the slope that earns half the trust, if forecast perfectly.
-Readings that are more alike than this have shown nothing of where the limit is."""
-
-SLOPE_PER_ERROR = 5.0
-"""Forecasts that err by a fifth of the slope earn half the trust."""
+LEAST_SKEW = -0.1
+"""Readings that level off towards a limit lengthen the steps, but by no more than this skew does:
+a single low one looks the same."""
 
 # --- Novelty: what a limited outcome may do beyond the data. All are benchmarked.
 
-VARIANCE_AT_REACH = 0.018
-"""The share of the prior variance that is added one reach from the data. At the usual risk, that
-takes up the margin of the start: a reach is then the longest step."""
+MOST_ROOM = 2.0
+"""In prior deviations: the most room that a surprise is a share of. A budget that affords more says
+nothing of the plant, and buys longer steps."""
+
+COARSE_SURPRISE = 0.1
+"""The share of the surprise that a coarse step counts for at first, and less as the reach grows.
+Then one such step is admissible from the start, unless the readings steepen."""
+
+VARIANCE_AT_WALL = 0.018
+"""The share of the prior variance that is added at the wall. At the usual risk, that takes up the
+margin of the start."""
 
 SCALE_PER_RISE = 0.25
 """The least prior deviation for this, as a share of the recent slope over a lengthscale. Readings
@@ -162,9 +173,12 @@ FAR_FROM_DATA = 3.0
 lengthscale and the affordable violation add to it, so that neither a forecast that runs away from
 the limit nor a large budget licenses any jump at all."""
 
-LEAST_REACH, MOST_REACH = 0.052, 0.37
-"""In prior lengthscales, with no trust and with full trust. With two knobs the first is 3.4 % of
-the range: short enough to meet a steep hinge, and long enough to cross half the box in 15 steps."""
+REACHES_TO_THE_WALL, FURTHEST_WALL = 2.0, 0.37
+"""The wall stands behind the surprise, for forecasts that run away from the limit and for large
+budgets; but within this many prior lengthscales, whatever has been forecast."""
+
+FIRST_WALL = 0.025
+"""In prior lengthscales: where it stands in an untested direction, about as for a first step."""
 
 ADVANCE = 0.115
 """How far one knob reaches past all its earlier settings, as a share of what is left to the end of
@@ -177,21 +191,17 @@ as far as the knob has moved, so a first step keeps clear of a pole just beyond 
 BEYOND_THE_END_AT_FIRST = 0.004
 """What counts of it before the knob has moved at all."""
 
-ADVANCE_WITH_TRUST, TRUST_POWER = 2.0, 4
-"""The advance grows by up to this many times itself, with this power of the trust: only forecasts
-that are all but perfect earn it."""
+ADVANCE_WITH_TRUST, SLIGHT_MISS = 2.0, 0.03
+"""The advance grows by this many times itself for a smooth reading, and for perfect forecasts. A
+miss of this share of the readings' range leaves a quarter of that."""
 
-REACH_PER_STEP = 2.0
-"""In steps of a knob that has no smaller move: its least reach. The novelty then hardly bars one
-such step, and does bar two at once."""
+STEPS_TO_THE_WALL = 2.0
+"""Of a knob that has no smaller move: the fewest. The wall then hardly bars one such step, and does
+bar two at once."""
 
 LEAP = 0.2
 """An input whose smallest move is this share of the cube is a condition, a category or a switch.
 Its leap has no wall, but only readings near its new value show which other settings are safe."""
-
-SURPRISE = 1.8
-"""The deviation that is added for each unit of distance, in recent errors for each unit of
-distance. At the usual risk, a step keeps clear of eight times the last surprise."""
 
 EDGE_WIDTH = 0.002
 """A share of the range, within which one setting may pass and then fail. A pass then counts as
@@ -201,15 +211,16 @@ MEAN_SQUARED_SLOPE = 5.0
 """In squares of the median slope: the mean under the prior, whose lengthscales and deviation are
 uncertain. It is expected in a direction that a log never took."""
 
-SHARE_OF_A_LOGS_GAP = 0.6
-"""The reach that a log can earn, in gaps between its rows. Over a half, so that the settings
-between two rows are open; and no more, since the reach is as long to the side, where no row is."""
+GAPS_TO_THE_WALL, GAPS_IN_A_REACH = 0.6, 2.0
+"""What a log can earn, in gaps between its rows. The first is over a half, so that the settings
+between two rows are open; and no more, since it is as long to the side, where no row is. The second
+keeps them open with only a quarter of the room left."""
 
 WIDEST_GAP = 0.15
 """A share of the cube. Wider gaps earn no more: with many knobs every log has them."""
 
-TRUST_PER_TRIAL = 0.15
-"""The most that each of the search's own trials earns after a log: steps grow by a third."""
+DOUBT_LEFT_BY_A_TRIAL = 0.7
+"""After a log, each of the search's own trials lowers the miss to no less than this share."""
 
 JITTER_IN_A_LOG = 0.05
 """A share of the cube: how far a logged position may wander while the plant stays where it is."""
@@ -287,11 +298,15 @@ LEAST_DOUBT = 0.01
 ODDS_OF_PROOF = (3, 300)
 """The odds for the twin as a whole at which it begins to lengthen the steps, and does so fully."""
 
+LEVEL_SLOPE = 0.1
+"""In prior deviations a lengthscale: readings with this slope leave half the proof standing. Those
+that are more alike have shown nothing of where the limit is."""
+
 CALM = 2.0
 """Forecasts that err by half the slope take away half the proof. Benchmarked."""
 
-TRUST_PER_PROOF = 0.7
-"""Full proof gives the reach that this much trust in the recent forecasts would. Benchmarked."""
+PROVEN_REACH = 0.2
+"""In prior lengthscales: the least reach, and way to the wall, with full proof. Benchmarked."""
 
 STRIDE, LONGEST_STRIDE = 2.0, 0.5
 """With full proof, runs stand in for readings up to this many times as far from those as the
@@ -304,6 +319,9 @@ it earned. It is well below the first step that is taken without a twin."""
 SHARE_OF_TWINS_EXTENT = 0.25
 """A knob counts as tried this share of the way from the readings to those runs. A cliff often lies
 along one knob, and between two runs. Benchmarked."""
+
+FAILED_RUN_WEIGHT = 2.0
+"""Puts the wall a little short of half way to a failed run, so that much room cannot pass it."""
 
 # --- Wild readings. All are multiples of the spread of the other readings.
 

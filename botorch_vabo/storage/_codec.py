@@ -109,6 +109,7 @@ def encode_limit(limit: Limit) -> Json:
         "cost": encode_cost(limit.cost),
         "typical_range": None if limit.typical_range is None else list(limit.typical_range),
         **({"worst_of": list(limit.worst_of)} if limit.worst_of else {}),
+        **({"smooth": True} if limit.smooth else {}),
     }
 
 
@@ -120,6 +121,7 @@ def decode_limit(data: Json, costs: Mapping[str, Cost] | None = None) -> Limit:
         cost=decode_cost(data["cost"], outcome, (costs or {}).get(outcome)),
         typical_range=data["typical_range"],
         worst_of=data.get("worst_of"),
+        smooth=data.get("smooth", False),
     )
 
 

@@ -145,9 +145,8 @@ def test_it_constrains_other_acquisition_functions(kind, name):
         )
     constraint = BudgetChanceConstraint(model, budget)
     best, _ = best_on_grid(acqf, constraint, points=31)
-    restarts = 8 if kind == "gaussian" else 3  # there SLSQP often ends a hair outside
     for x, value in (
-        optimize_acqf(acqf, unit_box(2), **stock_arguments(constraint, restarts=restarts)),
+        optimize_acqf(acqf, unit_box(2), **stock_arguments(constraint, restarts=8)),
         optimize_vabo(acqf, unit_box(2), constraint=constraint),
     ):
         assert 1 - budget.epsilon <= constraint.probability(x) < 1 - 0.9 * budget.epsilon

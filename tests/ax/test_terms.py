@@ -197,7 +197,7 @@ def near_the_limit(heat, **options):
 
 
 def test_repeats_in_one_request_share_delta():
-    client = near_the_limit(9.0, parallelism=8)
+    client = near_the_limit(9.05, parallelism=8)
     with pytest.raises(NoSafePointError, match="fewer trials at once"):
         client.get_next_trials(max_trials=8)
     trials = client.get_next_trials(max_trials=3)

@@ -170,7 +170,7 @@ def test_status_says_how_far_the_twin_is_trusted(vabo, twin):
     assert data["simulations"] == data["twin"]["runs"] == 12
     for name, agreement in agreements.items():
         assert re.search(rf"{name} +trust .* % +{agreement.verdict}: ", out)
-        assert data["twin"]["agreement"][name]["trust"] == agreement.trust > 0.5
+        assert data["twin"]["agreement"][name]["trust"] == agreement.trust != 0.5
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_a_knob_that_was_held_starts_with_a_first_step(held_for, at):
     study.add_observation(START, plant(**START))
     run(study, plant, held_for, fixed={"b": at})
     run(study, plant, 3)
-    assert study.spent["g"] < 0.5 and study.best.parameters["b"] > 0.21
+    assert study.spent["g"] < 0.5 and study.best.parameters["b"] > 0.202
 
 
 def test_so_does_a_knob_that_is_added():
@@ -47,7 +47,7 @@ def test_so_does_a_knob_that_is_added():
     run(study, plant, 8)
     study.revise(parameters={"b": (0, 1)}, so_far={"b": 0.2}, reason="it can be set now")
     run(study, plant, 3)
-    assert study.spent["g"] < 0.5 and study.best.parameters["b"] > 0.21
+    assert study.spent["g"] < 0.5 and study.best.parameters["b"] > 0.202
 
 
 @pytest.mark.parametrize(("slack", "log"), [(0, False), (0.001, False), (0, True)])

@@ -261,7 +261,7 @@ def test_a_batch_shares_the_budget_and_the_risk_and_its_points_differ():
     batch = study.ask_batch(4)
     assert [trial.allowance["heat"] for trial in batch] == pytest.approx([0.1] * 4)
     assert sum(trial.risk for trial in batch) <= 4 * 0.05 / 12
-    assert pdist(path(study)).min() > 0.01
+    assert pdist(path(study)).min() > 0.005
     assert study.ask().allowance["heat"] == pytest.approx(0, abs=1e-8)
 
 

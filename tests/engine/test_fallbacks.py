@@ -23,7 +23,7 @@ EDGE = inside_by(0.3)
 
 def doubtful(**options):
     """Repeating the start has a risk of about 2 %: more than ε, and less than δ."""
-    return rig(inside_by(1.0), budget=0, noise=0.3, **options)
+    return rig(inside_by(0.88), budget=0, noise=0.3, **options)
 
 
 def test_a_repeat_takes_its_risk_from_delta_and_the_later_trials_share_the_rest():

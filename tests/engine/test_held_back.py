@@ -110,3 +110,20 @@ def test_a_second_category_is_tried_at_more_risk_and_delta_still_holds(seed):
     assert all(t.risk <= t.epsilon and t.epsilon >= 0.99 * 2 / 3 * 0.05 / 30 for t in new)
     assert all((t.epsilon > 0.05 / 30) == ("even share" in t.note) for t in new)
     assert sum(trial.risk_taken for trial in study.trials) <= 0.05
+
+
+def test_it_advises_smooth_only_until_that_is_said():
+    plain, smooth = (rig(limit={"smooth": flag}) for flag in (False, True))
+    assert next_length(smooth) > next_length(plain)
+    assert "`smooth=True`" in plain.ask().held_back_by
+    assert "`smooth=True`" not in smooth.ask().held_back_by
+
+
+def test_a_very_short_stated_lengthscale_bounds_the_step():
+    assert next_length(rig(lengthscales=dict.fromkeys("ab", 0.002))) < 0.002 / 4
+
+
+@pytest.mark.parametrize("given", ["no", 1, None])
+def test_only_true_or_false_can_vouch(given):
+    with pytest.raises(ValueError, match="`smooth` of the limit on 'heat' must be True or False"):
+        Limit("heat", upper=1, budget=1, smooth=given)

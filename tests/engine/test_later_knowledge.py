@@ -171,6 +171,7 @@ class TestNoise:
             self.logged(study, old)
         assert 0.99 * live < self.expected_noise(study) < 1.5 * live
 
+    @pytest.mark.filterwarnings("ignore::botorch_vabo.SurpriseWarning")
     def test_neither_an_exact_observation_nor_a_forgotten_noise_lowers_it(self):
         study = rig()
         trial = study.ask()

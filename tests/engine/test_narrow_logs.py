@@ -88,8 +88,8 @@ def test_a_conditions_jitter_is_no_proof_that_it_does_nothing(jitter):
         {"a": a, "c": 0.2 + jitter * (-1) ** i, "f": a, "g": plant(a, 0.2)}
         for i, a in enumerate(np.linspace(0.05, 0.65, 20).tolist())
     )
-    assert plant(**study.ask({"c": 0.32}).parameters, c=0.32) < 6
     assert study.predict([{"a": 0.6}], {"c": 0.2})[0].admissible
+    assert plant(**study.ask({"c": 0.32}).parameters, c=0.32) < 6
 
 
 def test_a_log_of_one_knob_at_a_time_says_nothing_of_both():

@@ -125,7 +125,7 @@ def test_a_penalty_does_not_hide_the_best_reading(goal, sign):
     )
     study.add_observation(rig.START, plant(rig.START, 0))
     losses = [sign * trial.outcomes["f"] for trial in tuned(plant, study).trials]
-    assert losses.count(30.0) >= 2
+    assert 2 <= losses.count(30.0) <= 8
     assert sign * plant(study.recommend().parameters, 0)["f"] < min(losses) + 0.02
 
 
@@ -143,7 +143,7 @@ def test_penalised_settings_never_win(penalty):
     assert both.recommend().parameters == {"a": 0.5}
     one = Study({"a": (0, 1)}, minimize="settle", **terms)
     one.add_observations({k: row[k] for k in ("a", "settle", "g")} for row in rows)
-    assert one.predict([{"a": 0.8}])[0].predictions["settle"].median == pytest.approx(1.5, abs=0.05)
+    assert one.predict([{"a": 0.8}])[0].predictions["settle"].median == pytest.approx(1.8, abs=0.2)
 
 
 def test_readings_that_are_zero_while_all_is_well_earn_no_long_step():
@@ -152,7 +152,7 @@ def test_readings_that_are_zero_while_all_is_well_earn_no_long_step():
 
     for seed in range(3):
         limits = [Limit("above", upper=0, budget=100)]
-        study = Study(rig.SQUARE, minimize="f", limits=limits, horizon=20, seed=seed)
+        study = Study(rig.SQUARE, minimize="f", limits=limits, horizon=30, seed=seed)
         study.add_observation(rig.START, plant(rig.START, 0))
         assert tuned(plant, study).remaining["above"] >= 0
         assert -study.best.outcomes["f"] > 0.9

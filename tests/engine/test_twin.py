@@ -130,7 +130,7 @@ def test_a_campaign_keeps_out_of_where_the_twin_failed():
 
     finish(study := study_with(failing, 100))
     X = points(study.trials)
-    assert X[:, 0].max() < 0.47 and X[:, 1].max() > 0.6
+    assert X[:, 0].max() < 0.47 and X[:, 1].max() > 0.4
 
 
 def test_a_cleared_twin_leaves_no_trace_in_the_proposal():

@@ -25,9 +25,9 @@ def test_nothing_next_to_a_veto_comes_again_even_after_a_reload(knobs, tmp_path)
 
 
 def test_a_veto_on_a_long_step_reaches_half_way_back():
-    study = advance(rig(), 3)
+    study = advance(rig(delta=0.3), 5)
     vetoed = study.cancel(study.ask(), veto=True).parameters
-    step = min(distance(vetoed, t.parameters) for t in [*study.observations, *study.trials[:3]])
+    step = min(distance(vetoed, t.parameters) for t in [*study.observations, *study.trials[:5]])
     assert step > 0.04  # half of it is then beyond the least reach of a veto
     assert distance(study.ask().parameters, vetoed) >= min(step / 2, 0.1) - 1e-9
 

@@ -206,14 +206,14 @@ def test_fantasies_change_no_risk(listed):
 
 def test_conditioning_earns_no_trust_and_a_surprise_loses_it():
     def trust(model):
-        return predictor_of(model)._record(torch.tensor([False, True, False])).trust[1]
+        return predictor_of(model)._record.reach[1].log()
 
     X, Y = data(12)
     model = believed = cautious(X[:3], Y[:3])
     for x in X[3:].split(1):
         believed = believed.condition_on_observations(x, believed.posterior(x).mean)
     assert trust(believed) <= trust(model) + 1e-6 < trust(cautious(X, Y)) - 0.1
-    model, x = cautious(X, Y), torch.tensor([[0.45, 0.3]], **DOUBLE)
+    model, x = cautious(X, Y), X[-1:] + 0.01
     surprised = model.condition_on_observations(x, outcomes(x) + 1)
     assert trust(surprised) < trust(model) - 0.1
     assert BudgetChanceConstraint(model, budget_of())(x) > 0

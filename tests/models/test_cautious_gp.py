@@ -10,8 +10,8 @@ from scipy import integrate, stats
 
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
 from botorch_vabo.models import student_t
-from botorch_vabo.models._kernel import CONSTANT, JITTER
 from botorch_vabo.models._tuning import WANDERING
+from botorch_vabo.models.gp._kernel import CONSTANT, JITTER
 from tests.problems import DOUBLE, budget_of, data, outcomes, uniform, unit_box
 
 UNIT_T = stats.t(4, scale=math.sqrt(0.5))
@@ -75,7 +75,7 @@ def test_samples_agree_with_the_moments_quantiles_and_risk():
     safe = BudgetChanceConstraint(model, budget_of(0.05)).probability(X)
     assert (safe < 0.995).all()
     seen_safe = (samples[..., 1] <= math.sqrt(0.05)).double().mean(0)
-    assert seen_safe.numpy() == pytest.approx(safe.numpy(), abs=0.002)
+    assert seen_safe.numpy() == pytest.approx(safe.numpy(), abs=0.004)  # 3.6 standard errors
 
 
 def test_it_is_a_botorch_model_from_one_observation():
@@ -147,9 +147,9 @@ def test_scatter_among_close_points_does_not_pass_for_a_steep_slope(stated):
         X = 0.5 + 0.003 * uniform(12, 2, seed=seed)
         Y = -1 + 0.1 * torch.from_numpy(np.random.default_rng(seed).normal(size=(12, 1)))
         constraint = BudgetChanceConstraint(model_of(X, Y, [limit]), ViolationBudget([limit], 20))
-        moves_on.append(bool(constraint(X.mean(0) + torch.tensor([0.02, 0.0])) >= 0))
+        moves_on.append(bool(constraint(X.mean(0) + torch.tensor([0.015, 0.0])) >= 0))
         assert constraint(X.mean(0) + torch.tensor([0.3, 0.0])) < 0
-    assert np.mean(moves_on) >= 0.4  # seven times as far as the data reaches: about two in three
+    assert np.mean(moves_on) >= 0.4  # five times as far as the data reaches
 
 
 def test_an_outcome_that_steepens_is_not_extrapolated_as_if_it_did_not():
@@ -160,15 +160,15 @@ def test_an_outcome_that_steepens_is_not_extrapolated_as_if_it_did_not():
     )
     grid = torch.linspace(0.75, 0.99, 200, **DOUBLE)[:, None]
     furthest = grid[constraint(grid) >= 0].max()
-    assert 0.77 < furthest <= 1 - 1 / 6.5
+    assert 0.76 < furthest <= 1 - 1 / 6.5
 
 
 def test_level_readings_along_one_line_do_not_license_a_long_jump():
     line = torch.linspace(0.1, 0.4, 5, **DOUBLE)
     X, Y = torch.stack([line, 0.5 - line], -1), torch.full((5, 2), -1.0, **DOUBLE)
     constraint = BudgetChanceConstraint(model_of(X, Y), budget_of())
-    assert constraint(torch.tensor([0.27, 0.27], **DOUBLE)) > 0
-    assert constraint(torch.tensor([0.32, 0.32], **DOUBLE)) < 0
+    assert constraint(torch.tensor([0.258, 0.258], **DOUBLE)) > 0
+    assert constraint(torch.tensor([0.28, 0.28], **DOUBLE)) < 0
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import pytest
 import torch
 
 from botorch_vabo import CautiousGP, Limit
-from botorch_vabo.models._kernel import SPREAD, correlation, inverse_squares, matern
-from botorch_vabo.models._scoring import AverageScoring, FisherScoring
-from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models.gp._kernel import SPREAD, correlation, inverse_squares, matern
+from botorch_vabo.models.gp._scoring import AverageScoring, FisherScoring
+from botorch_vabo.models.gp._standardised import StandardisedData
 from tests.problems import DOUBLE, uniform, unit_box
 
 COUNT = 12

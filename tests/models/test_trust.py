@@ -34,7 +34,7 @@ def longest_step(X, y, direction=(1.0, 1.0), **options):
 def test_a_slope_that_was_forecast_earns_longer_steps_than_level_readings():
     X = zigzag()
     level = longest_step(X, torch.full((10,), -2.0, **DOUBLE))
-    assert 0.02 < level < 0.06
+    assert 0.01 < level < 0.03
     assert longest_step(X, -2 + 2 * (X - X[-1]).sum(-1)) > 2 * level
 
 
@@ -59,8 +59,8 @@ def test_tiny_steps_do_not_restore_the_trust():
 
 
 def test_a_knob_advances_more_slowly_near_the_end_of_its_range():
-    y = torch.full((10,), -2.0, **DOUBLE)
     near_the_end = zigzag(end=0.9)
+    y = -2 + (near_the_end - near_the_end[-1]).sum(-1)
     assert longest_step(near_the_end, y, (1, 0)) < 0.7 * longest_step(zigzag(), y, (1, 0))
     assert longest_step(near_the_end, y, (1, 0)) < longest_step(near_the_end, y, (-1, 0))
 
@@ -146,3 +146,52 @@ def test_a_large_budget_lengthens_the_step_over_level_readings_but_does_not_free
     X, y = zigzag(), torch.full((10,), -0.1, **DOUBLE)
     small, large = (longest_step(X, y, limit=Limit(0, upper=0, budget=b)) for b in (0.01, 25))
     assert 2 * small < large < 0.3
+
+
+def test_readings_that_shoot_up_shorten_the_step_while_they_are_still_tiny():
+    X = zigzag()
+    rise = (X - X[-1]).sum(-1)
+    straight, steepening = (-2 + 1e-3 * y for y in (rise, (40 * rise).exp()))
+    assert 4 * longest_step(X, steepening) < longest_step(X, straight)
+    # The same rise is no warning for a lower limit.
+    lower = Limit(0, lower=-4.0, budget=1.0)
+    assert 3 * longest_step(X, steepening) < longest_step(X, steepening, limit=lower)
+    assert longest_step(X, -4 - steepening, limit=lower) == pytest.approx(
+        longest_step(X, steepening), abs=0.002
+    )
+
+
+def test_a_first_small_excess_does_not_pass_for_the_scale_of_the_reading():
+    X, y = zigzag(), torch.zeros(10, **DOUBLE)
+    level = longest_step(X, y)
+    y[-1] = 1e-3
+    assert longest_step(X, y) < level < 0.05
+
+
+@pytest.mark.parametrize(("slope", "factor"), [(0.0, 1.0), (2.0, 1.5)])
+def test_a_smooth_limit_takes_longer_steps(slope, factor):
+    X, smooth = zigzag(), Limit(0, upper=0.0, budget=1.0, smooth=True)
+    y = -2 + slope * (X - X[-1]).sum(-1)
+    assert longest_step(X, y, limit=smooth) > factor * longest_step(X, y)
+
+
+def test_an_outcome_is_smooth_only_if_all_its_limits_say_so():
+    def variance(*flags):
+        ends = ({"upper": 0}, {"lower": -9})
+        limits = [Limit(0, **end, budget=1, smooth=f) for end, f in zip(ends, flags, strict=True)]
+        model = CautiousGP(zigzag(), -2 + 0 * zigzag()[:, :1], bounds=unit_box(2), limits=limits)
+        return model.posterior(torch.full((1, 2), 0.48, **DOUBLE)).variance.item()
+
+    assert variance(True, True) < variance(True, False) == variance(False, False)
+
+
+@pytest.mark.parametrize("count", [10, 30])
+@pytest.mark.parametrize("nudge", [0, 1e-4])
+def test_repeats_and_nudges_earn_no_trust(count, nudge):
+    def step_after(X):
+        return longest_step(X, -2 + 0.02 * X.sum(-1))
+
+    X = zigzag()[-2:]
+    assert step_after(
+        torch.cat([X, X[-1] + nudge * torch.arange(1, count)[:, None]])
+    ) < 2.5 * step_after(X)

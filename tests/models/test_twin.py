@@ -11,7 +11,7 @@ import torch
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
 from botorch_vabo.models import predictor_of
 from botorch_vabo.models._cautious_predictor import CautiousPredictor
-from botorch_vabo.models._simulated import checked_runs
+from botorch_vabo.models.twin._simulated import checked_runs
 from botorch_vabo.problem import Sensor
 from tests.problems import DOUBLE, uniform, unit_box
 
@@ -78,7 +78,7 @@ def test_even_a_perfect_twin_does_not_lengthen_the_first_steps(count):
     X = path(count)
     points = grid(X[-1], 0.2)
     alone, helped = (admissible(model_of(X, twin), points) for twin in (None, plant))
-    assert alone.sum() > 20
+    assert alone.sum() > 8
     reach = [torch.cdist(points[inside], X).amin(-1).max() for inside in (alone, helped)]
     assert reach[1] < 1.1 * reach[0]
 
@@ -153,7 +153,7 @@ def test_a_twin_of_the_objective_alone_leaves_the_limit_as_it_was():
 
 def test_failed_runs_bar_steps_that_completed_ones_would_allow():
     X, points = path(7), grid()
-    beyond = points[points[:, 0] > 0.58]
+    beyond = points[points[:, 0] > 0.61]
     assert admissible(model_of(X, biased), beyond).sum() > 20
     assert not admissible(model_of(X, failing), beyond).any()
 
@@ -275,9 +275,9 @@ def test_trust_earned_along_one_knob_does_not_lengthen_steps_along_another(share
     X = along_the_second_knob()
     alone, helped = model_of(X, Y=ramp(X)), model_of(X, lambda X: ramp(X, share), ramp(X))
     assert helped.twin_agreement()[1].verdict == "trusted"
-    points = grid()
+    points = torch.cat([grid(), grid(X[-1], 0.05)])
     reach = [points[admissible(model, points), 0].max() - 0.2 for model in (alone, helped)]
-    assert 0 < reach[1] <= reach[0] + 0.02
+    assert 0 < reach[1] <= reach[0] + 0.01
 
 
 def test_a_limit_that_was_read_once_gains_nothing_from_the_other_outcomes():

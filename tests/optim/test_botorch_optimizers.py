@@ -142,14 +142,14 @@ def test_the_constraint_sees_the_right_point_whichever_features_are_fixed(kind, 
     acqf = acquisition(kind, torch.cat([X, 0.3 + 0 * X[:, :1]], -1), Y, budget_of(0.001))
     x, value = optimize_acqf(acqf, unit_box(3), fixed_features=fixed, **stock_arguments(acqf))
     assert acqf.chance_constraint(x) >= 0
-    assert value >= optimize_vabo(acqf, unit_box(3), fixed_features=fixed)[1] - 0.01
+    assert value >= optimize_vabo(acqf, unit_box(3), fixed_features=fixed)[1] - 0.02
 
 
 @may_retry
 @either_model
 @pytest.mark.parametrize("q", [1, 2])
 def test_a_mixed_search_skips_a_level_where_nothing_is_admissible(kind, q):
-    acqf, levels = shared_by(q, kind), [{0: 1.0}, {0: 0.2}, {0: 0.35}]
+    acqf, levels = shared_by(q, kind), [{0: 1.0}, {0: 0.2}, {0: 0.3}]
     arguments = stock_arguments(acqf, 2) | {"q": q}
     with pytest.warns(OptimizationWarning, match="failed for 1 comb"):
         X, value = optimize_acqf_mixed(acqf, unit_box(2), fixed_features_list=levels, **arguments)

@@ -10,8 +10,9 @@ from botorch_vabo import Choice, Limit, LinearCost, Parameter, Study
 def told():
     """A study whose results are given, whatever it proposed: one of each kind."""
     limits = [Limit("temp", upper=331, budget=10, failure_cost=0.5, noise=0)]
-    study = Study({"x": (0, 1), "y": (0, 2)}, minimize="power", limits=limits, horizon=8)
-    study.add_observation({"x": 0.5, "y": 1}, {"power": 100, "temp": 325})
+    knobs, start = {"x": (0, 1), "y": (0, 2)}, {"x": 0.5, "y": 1}
+    study = Study(knobs, minimize="power", limits=limits, horizon=8, home=start)
+    study.add_observation(start, {"power": 100, "temp": 325})
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         study.tell(study.ask(), {"power": 95, "temp": 326})
         study.tell(study.ask(), {"power": 80, "temp": 333})

@@ -100,7 +100,7 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
 
 
 def test_no_field_is_left_out():
-    limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"])
+    limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"], smooth=True)
     named = dict.fromkeys(["lost", "held", "fixed"], ("g",))
     trial = Trial(
         index=0,

@@ -59,6 +59,7 @@ def test_one_out_of_reach_is_refused_before_anything_moves(known):
     assert ran == []
 
 
+@pytest.mark.filterwarnings("ignore::botorch_vabo.SurpriseWarning")
 def test_the_next_trial_counts_from_the_safe_point_also_after_a_crash(tmp_path):
     study = advance(rig(parameters=SLOW, storage=tmp_path / "study.db"), 3)
     with pytest.raises(ZeroDivisionError):
@@ -160,7 +161,7 @@ def test_under_noise_a_rerun_takes_its_risk_again():
 
 
 def test_a_rerun_that_delta_does_not_cover_is_refused():
-    study, ran = rig(inside_by(1.0), budget=0, noise=0.3, delta=0.03), []
+    study, ran = rig(inside_by(0.88), budget=0, noise=0.3, delta=0.03), []
     assert 0.015 < study.ask().risk < 0.03
     with pytest.raises(NoSafePointError):
         run(study, ran=ran, on_pending="rerun")

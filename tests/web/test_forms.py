@@ -257,7 +257,7 @@ def test_several_objectives_a_worst_of_and_a_pass_or_fail(visit):
     assert len(page.soup.select(".gauge")) == 5 and len(page.soup.select("#parts-0 .gauge")) == 2
     assert "a violation of any amount" in page.text(".outlook")
     reading = {"power": 1500, "temp": 326.4, **more, "flow": 6.8, "right": 26, "cracked": 1}
-    page = page.answer(0, "Save only", reading=reading)
+    page = page.answer(0, "Save only", reading=reading).answer(0, "Yes, it is right")
     assert "stress broke its limit by 1 at 'right'" in page.text(".saved")
     assert visitor.study.spent == {"temp": 0, "stress": 1, "cracked": 1}
     page = visitor.open(correct="trial-0")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from botorch_vabo.budget import Limit, band_of
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._prior import affordable_violation, margins
+from botorch_vabo.models.gp._prior import affordable_violation, margins
 from botorch_vabo.models.student_t import Array
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo.models._emulator_fit import covariance, fit_outcome
-from botorch_vabo.models._kernel import CONSTANT, inverse_squares, matern, matern_derivatives
+from botorch_vabo.models.gp import CONSTANT, inverse_squares, matern, matern_derivatives
 from botorch_vabo.models.student_t import Array
+from botorch_vabo.models.twin._emulator_fit import covariance, fit_outcome
 
 _MAX_EXPONENT = 30.0  # of the inverse scale: beyond any reading that is not pulled in
 _CACHED = 2  # emulators; a campaign asks for the same one at every step

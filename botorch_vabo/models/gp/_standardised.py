@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._kernel import JITTER, SPREAD, drift_covariance
+from botorch_vabo.models.gp._kernel import JITTER, SPREAD, drift_covariance
 from botorch_vabo.models.student_t import Array, Numbers
 
 _MAX_EXPONENT = 10.0  # a warped prediction this far out is 20,000 times beyond any limit

@@ -2,15 +2,15 @@
 
 Real limits have kinks, hinges and poles that the readings so far do not hint at. With r the
 distance from the nearest reading and e_j how far knob j lies past all its earlier settings, each
-in units of its reach, the variance is
+in units of the way to its wall, the variance is
 
-    far² t / (1 + t) + (surprise · r)²,    t = VARIANCE_AT_REACH · (scale / far)² (r⁶ + Σ e_j⁶).
+    far² t / (1 + t) + surprise,    t = VARIANCE_AT_WALL · (scale / far)² (r⁶ + Σ e_j⁶).
 
 The first part is a soft wall that limits the length of a step and little else; it levels off at a
-deviation `far`. The second grows from the first bit of distance on, in proportion to the recent
-errors of the forecasts. A twin may move the wall out. Its failed runs add a term to t, and so do
-directions in which it is untested. Those, and any that a log never took, have an unknown slope.
-A direction from which the search was barred adds a term to t alone.
+deviation `far`. The second grows from the first bit of distance on, and usually decides; see
+`_surprise`. A twin may move the wall out. Its failed runs add a term to t, and so do directions in
+which it is untested. Those, and any that a log never took, have an unknown slope. A direction
+from which the search was barred adds a term to t alone.
 
 Notation: n points, d inputs, m outcomes, c query points. All is standardised.
 """
@@ -22,29 +22,32 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._conditioned import Moments
-from botorch_vabo.models._failures import Failures
-from botorch_vabo.models._ground import (
+from botorch_vabo.models.gp import (
+    CONSTANT,
+    Moments,
+    StandardisedData,
+    correlation,
+    inverse_squares,
+    squared_differences,
+    usual_lengthscale,
+)
+from botorch_vabo.models.novelty._failures import Failures
+from botorch_vabo.models.novelty._ground import (
     BarredDirections,
     TestedDirections,
     doubt_of_log,
-    first_reach,
+    first_wall,
     tested_span,
 )
-from botorch_vabo.models._guide import Anchors, Guide
-from botorch_vabo.models._kernel import CONSTANT, correlation, inverse_squares, squared_differences
-from botorch_vabo.models._prior import usual_lengthscale
-from botorch_vabo.models._standardised import StandardisedData
-from botorch_vabo.models._trust import TrackRecord
+from botorch_vabo.models.novelty._guide import Anchors, Guide
+from botorch_vabo.models.novelty._jump import SAME_POINT, Jump
+from botorch_vabo.models.novelty._stakes import Stakes
+from botorch_vabo.models.novelty._surprise import Surprise
+from botorch_vabo.models.novelty._trust import TrackRecord
 from botorch_vabo.models.student_t import Array
 
 _CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory
-_FURTHEST = 1e20  # in reaches: its sixth power is still finite
-_SAME_POINT = 1e-24  # added to a square, so that the slope of its root is finite
-
-# With a variance of this many squared jumps times √p, the tail of a Student-t beyond one whole jump
-# is p, to first order. So it is no less beyond any threshold between the two values.
-_BERNOULLI = 2 / math.sqrt(3)
+_FURTHEST = 1e20  # in ways to the wall: its sixth power is still finite
 
 
 class Novelty:
@@ -54,8 +57,7 @@ class Novelty:
         data: The readings.
         unchosen: `n` flags of those that the search did not choose, such as a log's.
         record: How well each outcome has been forecast.
-        scales: The prior deviation of each outcome, or 0 if it has no such limit.
-        affordable: The violation that each outcome's budget buys, or 0.
+        stakes: What the limits make of each.
         lengthscales: The `d` lengths of which a reach is a share.
         steps: The smallest move of each input; 0 if it can be moved by any amount.
         two_valued: `m` flags of the outcomes that only ever read pass or fail.
@@ -68,35 +70,34 @@ class Novelty:
         data: StandardisedData,
         unchosen: Tensor,
         record: TrackRecord,
-        scales: Tensor,
-        affordable: Tensor,
+        stakes: Stakes,
         lengthscales: Tensor,
         steps: Tensor,
         two_valued: Tensor,
         guide: Guide | None = None,
         failures: Failures | None = None,
     ) -> None:
-        trust, least = record.trust.unsqueeze(-1), _tuning.REACH_PER_STEP * steps
+        scales, least = stakes.scale, _tuning.STEPS_TO_THE_WALL * steps
         readings = anchors = Anchors.of(data)
         self._failures = failures
         if guide is not None:
             guide = guide._replace(proof=guide.proof * record.calm)
-            trust = trust.maximum(_tuning.TRUST_PER_PROOF * guide.proof.unsqueeze(-1))
+            record = record.with_proof(guide.proof)
             anchors = guide.added_to(anchors)
-        share = _tuning.LEAST_REACH * (_tuning.MOST_REACH / _tuning.LEAST_REACH) ** trust
-        self._reach = torch.maximum(share * lengthscales, least).unsqueeze(1)
+        share = record.wall.unsqueeze(-1)
+        self._wall = torch.maximum(share * lengthscales, least).unsqueeze(1)
         leaping = steps >= _tuning.LEAP
-        self._unit = (share * lengthscales).unsqueeze(1).where(leaping, self._reach)
-        self._leaps = _Leaps(anchors, self._unit, self._reach, leaping) if leaping.any() else None
+        self._unit = (share * lengthscales).unsqueeze(1).where(leaping, self._wall)
+        self._leaps = _Leaps(anchors, self._unit, self._wall, leaping) if leaping.any() else None
         usual = usual_lengthscale(lengthscales)
         rise = record.slope * usual * (scales > 0)
         scales = torch.maximum(scales, _tuning.SCALE_PER_RISE * rise)
         far = torch.hypot(_tuning.FAR_FROM_DATA * scales, rise)
-        far = torch.hypot(far, affordable)
+        far = torch.hypot(far, stakes.affordable)
         self._variance = far.square().unsqueeze(-1)
-        self._at_reach = _tuning.VARIANCE_AT_REACH * (scales / far).nan_to_num().square()[:, None]
-        surprise = _tuning.SURPRISE * (record.error * (scales > 0)).unsqueeze(-1)
-        self._surprise = (surprise * share * usual).square()
+        self._at_wall = _tuning.VARIANCE_AT_WALL * (scales / far).nan_to_num().square()[:, None]
+        fineness = ((share * lengthscales).unsqueeze(1) / self._wall).square() * ~leaping
+        self._surprise = Surprise(record, stakes, share, usual, fineness)
 
         self._points, self._head_starts = anchors.points, anchors.head_starts
         self._directions_tested = None
@@ -106,14 +107,15 @@ class Novelty:
                 data, unchosen, earned, record.calm, scales, lengthscales, steps
             )
         whole = data.points[(data.observed[scales > 0] > 0).all(0)]
-        self._barred = BarredDirections.of(whole, ~leaping, first_reach(lengthscales, steps))
+        self._barred = BarredDirections.of(whole, ~leaping, first_wall(lengthscales, steps))
         self._low, self._high = (
             own.lerp(guided, _tuning.SHARE_OF_TWINS_EXTENT).clamp(*tested_span(readings))
             for own, guided in zip(readings.extent(), anchors.extent(), strict=True)
         )
         travelled = self._high - self._low + _tuning.BEYOND_THE_END_AT_FIRST
         beyond = travelled.clamp_max(_tuning.BEYOND_THE_END)
-        rate = _tuning.ADVANCE * (1 + _tuning.ADVANCE_WITH_TRUST * trust**_tuning.TRUST_POWER)
+        trust = (1 + record.miss / _tuning.SLIGHT_MISS).pow(-2).maximum(stakes.smooth).unsqueeze(-1)
+        rate = _tuning.ADVANCE * (1 + _tuning.ADVANCE_WITH_TRUST * trust)
         self._down, self._up = (
             torch.maximum(rate.unsqueeze(-1) * (left.clamp_min(0.0) + beyond), least)
             for left in (self._low, 1 - self._high)
@@ -125,7 +127,7 @@ class Novelty:
         self._offsets, read = offsets.where(anchors.valid, math.inf).unsqueeze(1), data.observed > 0
         self._directions = (-2 * scaled / self._unit).mT.contiguous()
         self._jumps = [
-            (int(i), _Jump(data.points[read[i]], data.values[i, read[i]]))
+            (int(i), Jump(data.points[read[i]], data.values[i, read[i]]))
             for i in two_valued.nonzero()[:, 0]
         ]
 
@@ -140,26 +142,30 @@ class Novelty:
 
     def by_cause(self, point: Tensor, outcome: int) -> dict[str, float]:
         """The parts of the `variance` at a `1 x d` point. The wall's goes to its largest term."""
-        variance, squared, _, past, t = (part[outcome, 0] for part in self._smooth_part(point))
+        smooth = self._smooth_part(point)
+        variance, squared, _, past, t = (part[outcome, 0] for part in smooth)
         walls = {"step": squared**3, "advance": (past**6).sum()}
         if self._failures is not None:
             walls["failed run"] = self._failures.nearness(point)[0][0] ** 3
-        walls["untested"] = t / self._at_reach[outcome, 0] - sum(walls.values())
-        wall, surprise = (
-            self._variance[outcome, 0] * t / (1 + t),
-            self._surprise[outcome, 0] * squared,
-        )
-        parts = {"surprise": float(surprise), "untested": float(variance - wall - surprise)}
+        walls["untested"] = t / self._at_wall[outcome, 0] - sum(walls.values())
+        wall = self._variance[outcome, 0] * t / (1 + t)
+        surprise = self._surprise.variance(*smooth[1:3])[outcome, 0]
+        repeated = self._surprise.repeated(smooth[1])[outcome, 0]
+        parts = {
+            "surprise": float(repeated),
+            "step": float(surprise - repeated),
+            "untested": float(variance - wall - surprise),
+        }
         highest = max(walls, key=lambda cause: float(walls[cause].nan_to_num()))
         parts[highest] = parts.get(highest, 0.0) + float(wall)
         jumps = (jump.variance_and_slope(point)[0] for i, jump in self._jumps if i == outcome)
         return parts | {"jump": float(sum(jumps))}
 
     def covariance(self, points: Tensor) -> Tensor:
-        """Among `b x q x d` points, `b x m x q x q`. Points within a reach go wrong together."""
+        """Among `b x q x d` points, `b x m x q x q`. Points within a wall go wrong together."""
         variance = self.variance(points.flatten(0, 1)).unflatten(1, points.shape[:2])
-        deviation = (variance + _SAME_POINT).sqrt().transpose(0, 1)
-        weights = inverse_squares(self._reach.squeeze(1).log())
+        deviation = (variance + SAME_POINT).sqrt().transpose(0, 1)
+        weights = inverse_squares(self._wall.squeeze(1).log())
         near = correlation(squared_differences(points, points) @ weights.T) - CONSTANT
         return near.movedim(-1, 1) * deviation.unsqueeze(-1) * deviation.unsqueeze(-2)
 
@@ -177,9 +183,9 @@ class Novelty:
     def _variance_and_slope(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """`m x c` and `m x c x d`."""
         variance, squared, away, past, t = self._smooth_part(points)
-        by_sixth_power = 6 * self._at_reach * self._variance / (1 + t).square()
-        by_away = by_sixth_power * squared * squared + 2 * self._surprise
-        slope = by_away.unsqueeze(-1) * away / self._unit
+        by_sixth_power = 6 * self._at_wall * self._variance / (1 + t).square()
+        of_step = (by_sixth_power * squared * squared).unsqueeze(-1) * away
+        slope = (of_step + self._surprise.slope(away)) / self._unit
         slope += by_sixth_power.unsqueeze(-1) * past**5 / self._up.where(past > 0, self._down)
         if self._failures is not None:
             nearness, rise = self._failures.nearness(points)
@@ -210,57 +216,30 @@ class Novelty:
             sixth_powers = sixth_powers + self._failures.nearness(points)[0] ** 3
         if self._barred is not None:
             sixth_powers = sixth_powers + self._barred.wall(points)
-        variance = self._surprise * squared
+        variance = self._surprise.variance(squared, away)
         if self._directions_tested is not None:
             added, wall = self._directions_tested.terms(points)
             variance, sixth_powers = variance + added, sixth_powers + wall
-        t = self._at_reach * sixth_powers
+        t = self._at_wall * sixth_powers
         return self._variance * t / (1 + t) + variance, squared, away, past, t
 
 
 class _Leaps:
-    """The distance to the nearest conditions that were met, which counts only in long reaches.
+    """The distance to the nearest conditions that were met, which counts only in long units.
 
     Any further distance counts in the usual ones. Otherwise a setting that was safe in a heat wave,
     or in another category, would pass for a known one.
     """
 
-    def __init__(self, anchors: Anchors, unit: Tensor, reach: Tensor, leaping: Tensor) -> None:
+    def __init__(self, anchors: Anchors, unit: Tensor, wall: Tensor, leaping: Tensor) -> None:
         self._points, self._scale = anchors.points, leaping / unit
-        self._share = 1 - (unit / reach).square()
+        self._share = 1 - (unit / wall).square()
         scaled = self._points * self._scale
         self._offsets = scaled.square().sum(-1).where(anchors.valid, math.inf).unsqueeze(1)
         self._directions = (-2 * scaled * self._scale).mT
 
     def forgiven(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """What to take off r², `m x c`, and half its slope in reaches, `m x c x d`."""
+        """What to take off r², `m x c`, and half its slope in those units, `m x c x d`."""
         nearest = (self._offsets + points.detach() @ self._directions).argmin(-1)
         gap = ((points - self._points[nearest]) * self._scale).clamp(-_FURTHEST, _FURTHEST)
         return (self._share * gap * gap).sum(-1), self._share * gap
-
-
-class _Jump:
-    """A reading that takes two values jumps somewhere between them, and anywhere alike.
-
-    At distances a and b from the nearest reading of each, the chance of the second is therefore
-    p = a / (a + b). The variance grows with √(p (1 − p)), which gives a tail of that size.
-    No edge is perfectly sharp, so a reading right beside the other value counts as further off.
-    """
-
-    def __init__(self, points: Tensor, values: Tensor) -> None:
-        first = values == values[0]
-        self._sides = (points[first], points[~first])
-        self._size = _BERNOULLI * (values.max() - values.min()).square()
-
-    def variance_and_slope(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """`c` and `c x d`."""
-        offsets = torch.stack(
-            [points - side[torch.cdist(points.detach(), side).argmin(-1)] for side in self._sides]
-        )
-        distances = (offsets.square().sum(-1) + _SAME_POINT).sqrt()
-        blur = torch.exp(-distances / _tuning.EDGE_WIDTH)
-        blurred = distances + _tuning.EDGE_WIDTH * blur.flip(0)
-        variance = self._size * blurred.prod(0).sqrt() / blurred.sum(0)
-        by_blurred = variance * (0.5 / blurred - 1 / blurred.sum(0))
-        by_distance = by_blurred - blur * by_blurred.flip(0)
-        return variance, ((by_distance / distances).unsqueeze(-1) * offsets).sum(0)

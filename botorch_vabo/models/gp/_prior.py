@@ -81,7 +81,8 @@ def assumptions(
         scale,
         noisy_scale / scale,
         _tuning.LIKELY_NOISE * min(usual, noisy_scale) / scale,
-        _possible_warp(values, limits, noise) * scale,
+        # Before any move, a warp would be a guess so steep that it barred even a repeat.
+        _possible_warp(values, limits, noise) * scale if seen.span else 0.0,
         _caution(values, limits, seen),
     )
 
@@ -89,6 +90,12 @@ def assumptions(
 def is_guarded(limit: Limit) -> bool:
     """Whether any violation can be too much. If none can, caution would only slow the search."""
     return limit.budget < math.inf or allowance_for(limit, math.inf) < math.inf
+
+
+def side_of(limits: Sequence[Limit]) -> int:
+    """1 if only high readings break any of them, -1 if only low ones do, or else 0."""
+    sides = {(limit.lower is None) - (limit.upper is None) for limit in limits}
+    return sides.pop() if len(sides) == 1 else 0
 
 
 def is_pass_or_fail(values: Array, limits: Sequence[Limit]) -> bool:
@@ -137,9 +144,9 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
             continue
         margin = float(margins(values[0], limit))
         # Until slopes are known the budget hints at the scale too. Later it must not, or a larger
-        # budget would only buy a more fearful model; unless all readings lie right on the limit.
+        # budget would only buy a more fearful model; unless no reading is inside the limit.
         hint = _tuning.MARGINS_PER_VIOLATION * affordable_violation(limit)
-        hint *= seen.progress < 1 or max(spread, abs(margin)) * _tuning.WILD < hint
+        hint *= seen.progress < 1 or abs(margins(values, limit).max()) * _tuning.WILD < hint
         if seen.coarse and margin > 0:  # in full, it would forbid the first step at any budget
             hint = min(hint, _tuning.COARSE_HINT * math.sqrt(hint * margin))
         scale = max(scale, _tuning.SCALE_PER_MARGIN * math.hypot(margin, hint))
@@ -165,12 +172,11 @@ def _caution(values: Array, limits: Sequence[Limit], seen: Exploration) -> float
 
 def _possible_warp(values: Array, limits: Sequence[Limit], noise: float) -> float:
     """The λ, per unit from the first value, of a warp that steepens towards a one-sided limit."""
-    signs = {(limit.lower is None) - (limit.upper is None) for limit in limits}
-    if signs not in ({1}, {-1}):
+    if not (side := side_of(limits)):
         return 0.0
     margin = margins(values, limits[0])
     room = max(margin.max(), 0.0) + affordable_violation(limits[0])
     # The outcome is taken to level off a little beyond its safest reading, clear of the scatter,
     # which the logarithm would blow up.
     beyond = _tuning.WARP_FLOOR * room + _tuning.HIDDEN_BY_NOISE * noise
-    return signs.pop() / (margin.max() - margin[0] + beyond) if room > 0 else 0.0
+    return side / (margin.max() - margin[0] + beyond) if room > 0 else 0.0

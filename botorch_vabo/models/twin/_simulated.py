@@ -14,9 +14,9 @@ from torch import Tensor
 
 from botorch_vabo.budget import Limit, band_of
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._emulator import Emulator, emulator_of
-from botorch_vabo.models._outliers import without_outliers
+from botorch_vabo.models.gp import without_outliers
 from botorch_vabo.models.student_t import Array
+from botorch_vabo.models.twin._emulator import Emulator, emulator_of
 
 _GRAIN = 2.0**-24  # in spreads: below the emulator's jitter, and far above a change of unit
 _WHITENER_ELEMENTS = 2**23.6  # 100 MB: 2,000 runs of three outcomes

@@ -16,8 +16,8 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._conditioned import ConditionedProcesses, Moments
-from botorch_vabo.models._ground import TestedInputs
+from botorch_vabo.models.gp import ConditionedProcesses, Moments
+from botorch_vabo.models.novelty import TestedInputs
 from botorch_vabo.models.student_t import Array, Numbers
 
 _TINY = 1e-24  # under a root, so that its slope is finite at full trust

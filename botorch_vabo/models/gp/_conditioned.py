@@ -4,11 +4,12 @@ Notation: n points, d inputs, m outcomes, k draws, c query points. All is standa
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import torch
 from torch import Tensor
 
-from botorch_vabo.models._kernel import (
+from botorch_vabo.models.gp._kernel import (
     ABSENT,
     CONSTANT,
     DRIFT,
@@ -21,8 +22,12 @@ from botorch_vabo.models._kernel import (
     matern,
     squared_differences,
 )
-from botorch_vabo.models._standardised import StandardisedData, nonzero, unwarp, unwarp_with_slopes
-from botorch_vabo.models._twin_terms import Terms, TwinTerms
+from botorch_vabo.models.gp._standardised import (
+    StandardisedData,
+    nonzero,
+    unwarp,
+    unwarp_with_slopes,
+)
 from botorch_vabo.models.student_t import Array
 
 _EXACT_DISTANCES = "donot_use_mm_for_euclid_dist"
@@ -41,6 +46,29 @@ class Moments:
     slopes: Array | None
 
 
+class Terms(NamedTuple):
+    """The mean and variance, `m x c`, and the covariance with the readings, `m x c x n`.
+
+    In `slopes` each has an axis of d after c.
+    """
+
+    mean: Tensor
+    variance: Tensor
+    cross: Tensor
+    slopes: tuple[Tensor, Tensor, Tensor] | None = None
+
+
+class AddedTerms(Protocol):
+    """What a twin adds to the processes."""
+
+    @property
+    def size(self) -> int: ...
+
+    def at(self, points: Tensor, with_slopes: bool = False) -> Terms: ...
+
+    def among(self, points: Tensor) -> Tensor: ...
+
+
 class ConditionedProcesses:
     """Precomputed factors that make a prediction two matrix products. It is for the time `now`.
 
@@ -48,7 +76,7 @@ class ConditionedProcesses:
     """
 
     def __init__(
-        self, data: StandardisedData, draws: Tensor, now: Tensor, twin: TwinTerms | None = None
+        self, data: StandardisedData, draws: Tensor, now: Tensor, twin: AddedTerms | None = None
     ) -> None:
         self._twin = twin
         theta, warp = draws[..., :-1], draws[..., -1]

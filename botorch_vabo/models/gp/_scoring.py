@@ -7,8 +7,8 @@ Notation: h hypotheses, n points, d inputs, p = d + 3. With α = K⁻¹y, and D_
 import torch
 from torch import Tensor
 
-from botorch_vabo.models._kernel import DRIFT, JITTER, NOISE, SPREAD
-from botorch_vabo.models._standardised import Warped
+from botorch_vabo.models.gp._kernel import DRIFT, JITTER, NOISE, SPREAD
+from botorch_vabo.models.gp._standardised import Warped
 
 
 class _Scoring:

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models.gp import StandardisedData
 
 
 class Anchors(NamedTuple):
@@ -22,7 +22,7 @@ class Anchors(NamedTuple):
     Attributes:
         points: The readings, then any runs of a twin.
         valid: Which of them count for each outcome.
-        head_starts: The squared distance, in reaches, that each is taken to lie from the data.
+        head_starts: How far each is taken to lie from the data, squared; the wall is at 1.
     """
 
     points: Tensor

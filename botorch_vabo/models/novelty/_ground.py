@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._guide import Anchors
-from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models.gp import StandardisedData
+from botorch_vabo.models.novelty._guide import Anchors
 
 _SQUARED_SLOPE = 5 / 3  # the mean of a Matérn-5/2 process, in deviations a lengthscale
-_FURTHEST = 1e20  # in ranges: its sixth power in reaches is still finite
+_FURTHEST = 1e20  # in ranges: its sixth power is still finite
 _NO_MOVE = 1e-6  # in ranges
 
 
@@ -26,9 +26,9 @@ def tested_span(readings: Anchors) -> tuple[Tensor, Tensor]:
     return low - stride, high + stride
 
 
-def first_reach(lengthscales: Tensor, steps: Tensor) -> Tensor:
-    """That of each input with no trust."""
-    return torch.maximum(_tuning.LEAST_REACH * lengthscales, _tuning.REACH_PER_STEP * steps)
+def first_wall(lengthscales: Tensor, steps: Tensor) -> Tensor:
+    """The way to the wall along each input, in a direction that is untested."""
+    return torch.maximum(_tuning.FIRST_WALL * lengthscales, _tuning.STEPS_TO_THE_WALL * steps)
 
 
 def doubt_of_log(points: Tensor) -> float:
@@ -46,11 +46,11 @@ class BarredDirections:
     The part of a step that takes one is a first step, whatever trust the others have earned.
     """
 
-    def __init__(self, origin: Tensor, projection: Tensor, reach: Tensor) -> None:
-        self._origin, self._in_reaches = origin, projection / reach
+    def __init__(self, origin: Tensor, projection: Tensor, wall: Tensor) -> None:
+        self._origin, self._in_walls = origin, projection / wall
 
     @classmethod
-    def of(cls, points: Tensor, free: Tensor, reach: Tensor) -> "BarredDirections | None":
+    def of(cls, points: Tensor, free: Tensor, wall: Tensor) -> "BarredDirections | None":
         """Among the `free` inputs of these `n x d` points; None if there is no such direction."""
         moves = ((points - points[:1]) * free).unique(dim=0)
         if len(moves) < 2:
@@ -59,9 +59,9 @@ class BarredDirections:
         taken = axes[lengths > _NO_MOVE]
         # Too few points to span all directions are no sign that any was barred.
         if len(taken) < min(len(moves) - 1, int(free.sum())):
-            return cls(points[0], free.to(moves).diag() - taken.T @ taken, reach)
+            return cls(points[0], free.to(moves).diag() - taken.T @ taken, wall)
         unmoved = free & (moves.abs().amax(0) <= _NO_MOVE)
-        return cls(points[0], unmoved.to(moves).diag(), reach) if unmoved.any() else None
+        return cls(points[0], unmoved.to(moves).diag(), wall) if unmoved.any() else None
 
     def wall(self, points: Tensor) -> Tensor:
         """The sixth power of the distance along them, `c`."""
@@ -70,10 +70,10 @@ class BarredDirections:
     def slope(self, points: Tensor) -> Tensor:
         """That of the `wall`, `c x d`."""
         away = self._away(points)
-        return 6 * away.square().sum(-1, keepdim=True).square() * away @ self._in_reaches.T
+        return 6 * away.square().sum(-1, keepdim=True).square() * away @ self._in_walls.T
 
     def _away(self, points: Tensor) -> Tensor:
-        return (points - self._origin).clamp(-_FURTHEST, _FURTHEST) @ self._in_reaches
+        return (points - self._origin).clamp(-_FURTHEST, _FURTHEST) @ self._in_walls
 
 
 class TestedInputs:
@@ -127,7 +127,7 @@ class TestedDirections:
         log = data.points[unchosen]
         doubt = doubt_of_log(log)
         self._walled = earned.clamp_min(doubt).unsqueeze(-1)
-        self._per_reach = first_reach(lengthscales, steps) ** -2
+        self._per_wall = first_wall(lengthscales, steps) ** -2
         # Of an input that never moved, a log holds no false lesson. If the doubt stayed, a knob
         # with coarse steps could never take the one that would dispel it.
         fades = (log == log[:1]).all(0) & (steps > 0) & (steps < _tuning.LEAP)
@@ -139,13 +139,13 @@ class TestedDirections:
     def terms(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The variance from an unknown slope, and the sixth power for the wall; `m x c` each."""
         squared = self._past(points)[0].square()
-        return (squared * self._per_step).sum(-1), self._walled * (squared @ self._per_reach) ** 3
+        return (squared * self._per_step).sum(-1), self._walled * (squared @ self._per_wall) ** 3
 
     def slopes(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """Those of the `terms`, `m x c x d` each."""
         past, outside = self._past(points)
-        steepness = self._walled * (past.square() @ self._per_reach) ** 2
-        by_past = torch.stack([2 * self._per_step * past, 6 * self._per_reach * past])
+        steepness = self._walled * (past.square() @ self._per_wall) ** 2
+        by_past = torch.stack([2 * self._per_step * past, 6 * self._per_wall * past])
         of_variance, of_wall = ((by_past @ self._axes) * outside) @ self._axes.mT
         return of_variance, steepness.unsqueeze(-1) * of_wall
 

@@ -11,29 +11,15 @@ Notation: n plant readings, d inputs, m outcomes, c query points. All is standar
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._emulator import Emulator, Glance, unexplained
-from botorch_vabo.models._kernel import matern_derivatives
-from botorch_vabo.models._standardised import StandardisedData
+from botorch_vabo.models.gp import StandardisedData, Terms, matern_derivatives
+from botorch_vabo.models.twin._emulator import Emulator, Glance, unexplained
 
 _JITTER = 1e-11  # of the terms' prior variance, which covers the rounding in ρ
-
-
-class Terms(NamedTuple):
-    """The mean and variance, `m x c`, and the covariance with the readings, `m x c x n`.
-
-    In `slopes` each has an axis of d after c.
-    """
-
-    mean: Tensor
-    variance: Tensor
-    cross: Tensor
-    slopes: tuple[Tensor, Tensor, Tensor] | None = None
 
 
 class TwinTerms:

@@ -14,8 +14,13 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._kernel import JITTER, inverse_squares, matern, squared_differences
-from botorch_vabo.models._prior import typical_lengthscale
+from botorch_vabo.models.gp import (
+    JITTER,
+    inverse_squares,
+    matern,
+    squared_differences,
+    typical_lengthscale,
+)
 
 _LINEAR = 1e3  # a softness, in spreads, at which the scale is as good as untouched
 _CONVERGED = 0.1  # the largest step in θ at which the climb ends; predictions barely feel it

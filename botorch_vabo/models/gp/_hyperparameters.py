@@ -18,7 +18,7 @@ import torch
 from torch import Tensor
 
 from botorch_vabo.models import _tuning
-from botorch_vabo.models._kernel import (
+from botorch_vabo.models.gp._kernel import (
     ABSENT,
     DRIFT,
     NOISE,
@@ -27,8 +27,8 @@ from botorch_vabo.models._kernel import (
     matern,
     squared_differences,
 )
-from botorch_vabo.models._scoring import AverageScoring, FisherScoring
-from botorch_vabo.models._standardised import StandardisedData, Warped
+from botorch_vabo.models.gp._scoring import AverageScoring, FisherScoring
+from botorch_vabo.models.gp._standardised import StandardisedData, Warped
 
 _CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory of a fit
 _KINDS_APART = 10  # in the sort key of the draws: more than they differ in roughness

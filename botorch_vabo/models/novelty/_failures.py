@@ -17,10 +17,11 @@ class Failures:
         self._sides = (completed, failed)
 
     def nearness(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """The squared distance to a completed run over that to a failure, `c`, and its slope."""
+        """The weighted ratio of squared distances to a completed and a failed run; its slope."""
         to_completed, to_failed = (
             points - side[torch.cdist(points.detach(), side).argmin(-1)] for side in self._sides
         )
         clearance = to_failed.square().sum(-1, keepdim=True) + _tuning.EDGE_WIDTH**2
         ratio = to_completed.square().sum(-1, keepdim=True) / clearance
-        return ratio[:, 0], 2 * (to_completed - ratio * to_failed) / clearance
+        slope = 2 * (to_completed - ratio * to_failed) / clearance
+        return _tuning.FAILED_RUN_WEIGHT * ratio[:, 0], _tuning.FAILED_RUN_WEIGHT * slope
