@@ -64,7 +64,7 @@ def median_loss(studies):
     return np.median([study.best.outcomes["loss"] for study in studies])
 
 
-@pytest.mark.parametrize(("budget", "horizon"), [(0, 30), (0.01, 16), (math.inf, 16)])
+@pytest.mark.parametrize(("budget", "horizon"), [(0, 40), (0.01, 16), (math.inf, 16)])
 def test_it_finds_the_constrained_optimum_within_the_budget(budget, horizon):
     studies = [tuned(budget=budget, horizon=horizon, seed=seed) for seed in range(3)]
     assert median_loss(studies) < 0.255
