@@ -12,13 +12,12 @@ from pathlib import Path
 from ..records import POPULATION, Job, PlantRun, load_runs
 from ..runner import run_all
 from ._plants import TRAITS, Plant, draw
-from ._shapes import SHAPES, SMOOTH
+from ._shapes import SHAPES
 
 __all__ = [
     "FRESH_SEEDS",
     "NAME",
     "SHAPES",
-    "SMOOTH",
     "TRAITS",
     "Plant",
     "draw",
@@ -40,7 +39,7 @@ def run_population(seeds: Iterable[int], results: Path, workers: int) -> list[Jo
     jobs = [
         Job("vabo", NAME, variant, seed)
         for seed in seeds
-        for variant in ("base", *["smooth"] * ({*draw(seed).shapes} <= {*SMOOTH}))
+        for variant in ("base", *["smooth"] * draw(seed).smooth)
     ]
     return run_all(jobs, results / POPULATION, workers, run_job, PlantRun)
 

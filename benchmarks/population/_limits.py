@@ -10,7 +10,7 @@ from ..problems import Array, Spec
 from . import _fields
 from ._fields import Field
 from ._random import chance, log_uniform
-from ._shapes import SHAPES, SMOOTH, Curve
+from ._shapes import SHAPES, Curve
 
 _DROPOUTS = 0.04  # of the readings
 _NARROWEST = 0.015  # of a range: the least way from a limit to its allowance, at the mean slope
@@ -64,11 +64,6 @@ class DrawnLimit:
     spec: Spec
     sensor: Sensor
     budget: float
-
-    @property
-    def smooth(self) -> bool:
-        """Whether what is read belongs in the fit for smooth limits."""
-        return self.shape in SMOOTH or self.spec.parts > 1
 
     def constraints(self, loads: Array) -> Array:
         """From ``... x loads`` to ``... x parts``."""

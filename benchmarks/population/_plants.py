@@ -49,6 +49,11 @@ class Plant(Setup):
     def shapes(self) -> list[str]:
         return [limit.shape for limit in self.physics.limits]
 
+    @property
+    def smooth(self) -> bool:
+        """Whether a user could vouch for every reading."""
+        return {*self.shapes} == {"plain"}
+
     def measure(self, x: Array, step: int) -> tuple[float, Array]:
         y = self.physics.outcomes(x, self.ambient(step) or 0.0, (step + 1) / self.horizon)
         return self._read(y, np.random.default_rng([self.seed, 2, step]))

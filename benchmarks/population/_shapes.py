@@ -74,4 +74,3 @@ SHAPES: dict[str, tuple[float, Callable[[Generator], Curve]]] = {
     "jump": (0.03, _jump),
     "pass_fail": (0.03, _pass_fail),
 }
-SMOOTH = ("plain", "exponential")  # what the fit for smooth limits is made from

@@ -7,16 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..markdown import table
-from ..population import SHAPES, SMOOTH, TRAITS
+from ..population import SHAPES, TRAITS
 from ..records import RISK_EDGES, Ending, PlantRun
 from ._stats import Estimate, count, gap, rate, show_mean, show_overrun, show_spent
 
 Runs = Sequence[PlantRun]
 _SIZES = ((2, 4), (5, 12), (13, 40))
-_SMOOTH_SETS = {
-    "Only plain": [{"plain"}],
-    "Exponential, and otherwise plain": [{"exponential"}, {*SMOOTH}],
-}
 _MEASURES = ["Overran", "Refused", "Idled", "Gap left", "Budget spent"]
 
 
@@ -41,10 +37,9 @@ def _measures(runs: Runs) -> list[str]:
 def _by_shape(runs: Runs, vouched: Runs) -> Iterator[list[str]]:
     if runs:
         yield ["All", *_measures(runs), "–"]
-    for label, shapes in _SMOOTH_SETS.items():
-        for name, group in ((label, runs), ("– with `smooth=True`", vouched)):
-            if chosen := [run for run in group if {*run.shapes} in shapes]:
-                yield [name, *_measures(chosen), "–"]
+    for name, group in (("Only plain", runs), ("– with `smooth=True`", vouched)):
+        if chosen := [run for run in group if {*run.shapes} == {"plain"}]:
+            yield [name, *_measures(chosen), "–"]
     for shape in SHAPES:
         if chosen := [run for run in runs if shape in run.shapes]:
             own = sum((shape, True) in zip(r.shapes, r.broken, strict=True) for r in chosen)

@@ -202,8 +202,9 @@ def _apart(points: Array, others: Array) -> np.ndarray:
 
 def _well_apart(points: Array, pending: Array, read: Array) -> np.ndarray:
     """A pending trial that may be noisy leaves its own settings about as promising as before."""
-    to_pending = cdist(points, pending).min(-1, initial=np.inf)
-    return to_pending > _tuning.APART * cdist(points, read).min(-1)
+    if len(pending) == 0:
+        return np.zeros(len(points), dtype=bool)  # nothing to prefer them for
+    return cdist(points, pending).min(-1) > _tuning.APART * cdist(points, read).min(-1)
 
 
 def _worth_trying(

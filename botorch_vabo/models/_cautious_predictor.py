@@ -200,7 +200,8 @@ class CautiousPredictor:
 
     @cached_property
     def _data(self) -> StandardisedData:
-        return self.readings.standardised(self.fitted.outcome_level, self.fitted.outcome_scale)
+        data = self.readings.standardised(self.fitted.outcome_level, self.fitted.outcome_scale)
+        return replace(data, noise_grows=bool(self.fitted.noise_grows.all()))
 
     @cached_property
     def _twin(self) -> Correction | None:

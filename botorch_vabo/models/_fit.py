@@ -31,6 +31,7 @@ class Fit(NamedTuple):
         outcome_scale: The unit that it is counted in.
         novelty_scale: Its prior deviation beyond the data, in that unit.
         hyperparameters: `m x k` draws of θ, each followed by the warp's λ.
+        noise_grows: 1 where an inferred noise grows under the warp; 0 in an older state.
         prior_lengthscales: The `d` lengths of which a step's reach is a share.
     """
 
@@ -38,6 +39,7 @@ class Fit(NamedTuple):
     outcome_scale: Tensor
     novelty_scale: Tensor
     hyperparameters: Tensor
+    noise_grows: Tensor
     prior_lengthscales: Tensor
 
     def of_outcomes(self, columns: list[int]) -> "Fit":
@@ -68,7 +70,8 @@ def fit_to(
     fitted = (guess * fitted).sqrt().minimum(_tuning.MOST_PER_STATED * fitted)
     logs -= caution.log()[:, None, None] * fine
     reaches = typical.where(stated.isnan(), fitted)
-    return Fit(level, scale, noisy_scale.to(like), draws.to(like), reaches.to(like)), correction
+    parts = (level, scale, noisy_scale, draws, torch.ones_like(level), reaches)
+    return Fit._make(part.to(like) for part in parts), correction
 
 
 def _assumptions(readings: Readings, lengthscales: Tensor, fine: Tensor) -> tuple[Tensor, ...]:

@@ -1,6 +1,7 @@
 """Loading the `state_dict` of a `CautiousGP`, which brings its fit and never its training data.
 
-Versions 1 and 2 hold the training data too. Version 1 has no drift, novelty scale or steps.
+Versions 1 and 2 hold the training data too. Version 1 has no drift, novelty scale or steps. Up to
+version 3, an inferred noise is the same for all readings.
 """
 
 import warnings
@@ -33,6 +34,7 @@ def prepare_to_load(model: torch.nn.Module, state: dict[str, Tensor], prefix: st
         state[f"{prefix}hyperparameters"] = draws
         state[f"{prefix}novelty_scale"] = torch.ones_like(draws[:, 0, 0])
         state[f"{prefix}steps"] = model.get_buffer("steps")
+    state.setdefault(f"{prefix}noise_grows", torch.zeros_like(draws[:, 0, 0]))
     if draws.shape[::2] == own.shape[::2]:  # more rows are fitted with fewer draws
         model.register_buffer("hyperparameters", draws.detach().to(own, copy=True))
 

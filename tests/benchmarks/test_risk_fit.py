@@ -26,7 +26,7 @@ def test_the_fit_finds_the_coefficients_that_made_the_labels():
     rng, truth = np.random.default_rng(0), Coefficients(0.04, 0.8, 0.05, 3.0, 1.5)
     miss, room, error, distance = np.exp(rng.uniform(-4, 0, (4, 4000)))
     skew, ones = rng.uniform(0, 0.4, 4000), np.ones(4000)
-    rows = Rows(miss, skew, room, 10 * error, distance, 0 * ones, ones, 1e4 * ones, ones)
+    rows = Rows(miss, skew, room, 10 * error, distance, 0 * ones, ones, 1e6 * ones)
     odds = odds_of(truth, 1e-4, rows)
     found = fitted(rows._replace(chance=odds / (1 + odds)), SHIPPED["any"])
     assert found == pytest.approx(vars(truth), rel=0.05, abs=0.01)
@@ -48,7 +48,7 @@ def test_rows_are_labelled_by_the_plant():
     plants = (draw(seed, most_knobs=3) for seed in range(200))
     plant = next(p for p in plants if p.shapes == ["plain"] and {*p.traits} <= {"home"})
     rows = labelled(replace(plant, horizon=12))
-    assert len(rows.chance) > 50 and np.isfinite(rows).all() and rows.smooth.all()
+    assert len(rows.chance) > 50 and np.isfinite(rows).all()
     assert rows.chance.mean() < 0.05 and rows.miss.min() < 0.3 < rows.miss.max()
     tight = replace(plant.physics, by_wear=np.array([50.0]))  # breaks whatever is tried
     assert labelled(replace(plant, horizon=12, physics=tight)).chance.min() == 1
@@ -56,9 +56,10 @@ def test_rows_are_labelled_by_the_plant():
 
 @pytest.mark.slow
 def test_a_fit_resumes_and_is_written_as_the_package_reads_it(tmp_path):
-    first = risk.fit_risk(tmp_path, workers=1, plants=2)
-    kept = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
-    risk.write(risk.fit_risk(tmp_path, workers=1, plants=2), tmp_path / "out.json")
+    plants = dict.fromkeys(risk.PLANTS, 1)
+    first = risk.fit_risk(tmp_path, workers=1, plants=plants)
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/*")}
+    risk.write(risk.fit_risk(tmp_path, workers=1, plants=plants), tmp_path / "out.json")
     assert json.loads((tmp_path / "out.json").read_text()) == first
     assert len(kept) == 2 and kept == {path: path.stat().st_mtime_ns for path in kept}
     assert {k: [*v] for k, v in first.items()} == {k: [*v] for k, v in SHIPPED.items()}

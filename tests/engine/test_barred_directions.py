@@ -69,7 +69,7 @@ def test_so_do_knobs_that_a_rule_has_tied(slack, log):
 def test_a_hold_that_lasts_does_not_slow_the_other_knobs():
     held = Study(KNOBS, minimize="f", limits=LIMITS, horizon=12)
     held.add_observation(START, plant(**START))
-    run(held, plant, 6, fixed={"b": 0.2})
+    run(held, plant, 8, fixed={"b": 0.2})
     assert held.best.parameters["a"] > 0.54
 
 

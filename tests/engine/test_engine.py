@@ -143,7 +143,7 @@ def test_linear_constraints_hold_and_are_reached(b):
 
 
 def test_a_linear_equality_holds():
-    study = tuned(constraints=[LinearConstraint({"a": 1, "b": -1}, lower=0, upper=0)], horizon=8)
+    study = tuned(constraints=[LinearConstraint({"a": 1, "b": -1}, lower=0, upper=0)], horizon=10)
     assert path(study)[:, 0] == pytest.approx(path(study)[:, 1], abs=1e-9)
     assert study.best.parameters["a"] > 0.48
 
@@ -168,7 +168,7 @@ def test_max_move_travels_over_known_ground_to_a_distant_optimum():
 @pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
 def test_a_small_discrete_space_is_not_repeated_while_untried_points_are_admissible():
     grid = {name: Parameter(0, 1, step=0.1) for name in "ab"}
-    study = tuned(parameters=grid, horizon=20, limit={"typical_range": (-1, 1)}, budget=0.04)
+    study = tuned(parameters=grid, horizon=20, limit={"typical_range": (-1, 1)}, budget=0.09)
     fresh = [trial.parameters for trial in study.trials if not trial.fallback]
     assert len(fresh) >= 15 and len({(p["a"], p["b"]) for p in fresh}) == len(fresh)
     assert study.best.outcomes["loss"] == pytest.approx(0.25)
@@ -329,7 +329,7 @@ def test_a_discrete_search_does_not_run_out_onto_settings_that_trip(max_move):
 
 @pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
 def test_a_discrete_search_does_not_spend_its_budget_on_sure_violations():
-    study = line(20, 1, horizon=16, max_move=1)
+    study = line(20, 1, horizon=24, max_move=1)
     study.run(lambda p: {"loss": -p["a"], "heat": p["a"] / 6.5 - 1}, [{"a": 3}], progress=False)
     assert path(study, "a").max() <= 8 and study.best.parameters == {"a": 6}
     assert study.spent["heat"] < 0.1

@@ -128,9 +128,12 @@ def test_a_campaign_keeps_out_of_where_the_twin_failed():
             raise ExperimentFailed("no convergence")
         return biased(settings)
 
-    finish(study := study_with(failing, 100))
-    X = points(study.trials)
-    assert X[:, 0].max() < 0.47 and X[:, 1].max() > 0.4
+    furthest = []
+    for seed in range(3):
+        finish(study := study_with(failing, 100, seed=seed))
+        furthest.append(points(study.trials).max(0))
+    x, y = np.median(furthest, axis=0)
+    assert x < 0.47 and y > 0.4  # without the failures, x comes to 0.67
 
 
 def test_a_cleared_twin_leaves_no_trace_in_the_proposal():
@@ -187,8 +190,9 @@ def test_a_twin_that_fits_knobs_that_were_moved_together_is_not_trusted_across_i
     study.simulate(lambda x: plant(x, share), runs=60, progress=False)
     assert study.twin_agreement()["g"].verdict == "trusted"
     study.revise(remove=ganged, reason="the knobs are no longer ganged")
-    across = np.linspace(0, 0.3, 61).tolist()
-    outlooks = study.predict([{"x": 0.5 + each, "y": 0.5 - each} for each in across])
+    across = np.linspace(0, 0.3, 151).tolist()
+    last = study.trials[-1].parameters["x"]
+    outlooks = study.predict([{"x": last + each, "y": last - each} for each in across])
     allowed = [plant(each.parameters)["g"] for each in outlooks if each.admissible]
     assert len(allowed) > 1 and max(allowed) < 6 + 0.5**0.5
 

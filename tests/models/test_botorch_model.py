@@ -126,7 +126,7 @@ def stored(version):
     return state, torch.tensor(saved["points"], **DOUBLE), np.array(saved["mean"])
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_the_state_of_each_version_still_loads(version):
     state, points, expected = stored(version)
     model = cautious(*data(3))

@@ -265,3 +265,26 @@ def test_repeats_that_contradict_their_stated_noise_raise_it():
     assert next_noise(model, X[:1]) == pytest.approx(4 / math.sqrt(2))
     # The 41 readings are then worth no more than their mean under that noise.
     assert model.posterior(X[:1]).variance.sqrt().item() > 0.7 * 4 / math.sqrt(82)
+
+
+def test_noise_that_grows_with_the_reading_is_not_understated_near_the_limit():
+    found = []
+    for seed in range(5):
+        X = torch.linspace(0.2, 0.54, 30, **DOUBLE)[:, None].expand(-1, 2)
+        truth = (6 * (X.sum(-1, keepdim=True) - 1.1)).exp()
+        scatter = torch.tensor(np.random.default_rng(seed).lognormal(0, 0.15, truth.shape))
+        limits = [Limit(0, upper=1, budget=0.04)]
+        model = CautiousGP(X, truth * scatter, bounds=unit_box(2), limits=limits, earlier=0)
+        found.append(next_noise(model, X[-1:]) / (0.15 * truth[-1].item()))
+    assert 0.6 < np.median(found) < 1.5
+
+
+def test_repeats_do_not_hide_that_the_readings_steepen():
+    def risk(repeats):
+        X = torch.tensor([0.2, 0.25, 0.3, 0.35, *[0.4] * repeats], **DOUBLE)[:, None]
+        limits = [Limit(0, upper=1, budget=0.04, noise=0)]
+        Y = (20 * (X - 0.45)).exp()
+        model = CautiousGP(X, Y, bounds=unit_box(1), limits=limits, earlier=0)
+        return model.posterior(X[-1:] + 0.01).variance.item()
+
+    assert risk(8) > 0.8 * risk(1)

@@ -23,7 +23,7 @@ from ...methods._vabo import Vabo
 from ...problems import Array
 from ...runner import conduct
 from .._plants import Plant
-from .._random import chance, log_uniform
+from .._random import log_uniform
 
 Coefficients, USUAL_RISK, USUAL_TAIL = (
     _coefficients.Coefficients,
@@ -34,8 +34,8 @@ COEFFICIENTS = Path(_coefficients.__file__).with_name("coefficients.json")
 
 # The campaigns run under these. They come from earlier fits, so the next fit takes like steps.
 FIRST = {
-    "any": asdict(Coefficients(0.023, 1.05, 0.03, 5.0, 2.4)),
-    "smooth": asdict(Coefficients(0.04, 1.1, 0.02, 5.0, 1.5)),
+    "any": asdict(Coefficients(0.022, 1.05, 0.03, 5.5, 2.2)),
+    "smooth": asdict(Coefficients(0.1, 1.0, 0.03, 3.0, 1.7)),
 }
 # Multiples of the chosen step, each with its weight.
 _ALONG, _WEIGHTS = np.array([(0.25, 0.4), (0.5, 0.8), (0.7, 1), (1, 1), (1.4, 0.7), (2, 0.4)]).T
@@ -56,7 +56,6 @@ class Rows(NamedTuple):
         forecast: The chance of passing the allowance by the forecast alone.
         chance: That with which the plant's reading would have passed it.
         weight: How much the row counts.
-        smooth: 1 if the reading is so, else 0.
     """
 
     miss: Array
@@ -67,7 +66,6 @@ class Rows(NamedTuple):
     forecast: Array
     chance: Array
     weight: Array
-    smooth: Array
 
     @classmethod
     def joined(cls, parts: Iterable["Rows"]) -> "Rows":
@@ -81,15 +79,14 @@ def usable(plant: Plant) -> bool:
     return not _LEFT_OUT & {*plant.traits}
 
 
-def labelled(plant: Plant) -> Rows:
-    """A third of the campaigns vouch for the readings that are smooth."""
+def labelled(plant: Plant, smooth: bool = False) -> Rows:
     plant = replace(plant, horizon=min(plant.horizon, _MOST_TRIALS))
     with (
         warnings.catch_warnings(action="ignore"),
         patch.object(_coefficients, "fitted", lambda: FIRST),
         patch.multiple(_search, RESTARTS=3, RAW_SAMPLES=128),  # a third faster
     ):
-        method = _Labelling(plant, np.random.default_rng([plant.seed, 8]))
+        method = _Labelling(plant, smooth, np.random.default_rng([plant.seed, 8]))
         conduct(plant, method)
     return Rows.joined(method.rows)
 
@@ -97,9 +94,8 @@ def labelled(plant: Plant) -> Rows:
 class _Labelling(Vabo):
     setup: Plant
 
-    def __init__(self, plant: Plant, rng: Generator) -> None:
-        smooth = [limit.spec.name for limit in plant.physics.limits if limit.smooth]
-        super().__init__(plant, smooth=smooth * chance(rng, 1 / 3))
+    def __init__(self, plant: Plant, smooth: bool, rng: Generator) -> None:
+        super().__init__(plant, smooth=[spec.name for spec in plant.specs if smooth])
         self._rng, self._asked = rng, 0
         self.rows: list[Rows] = []
 
@@ -150,6 +146,5 @@ class _Labelling(Vabo):
                     forecast,
                     ndtr(beyond / (truth.sensor.deviation(g) + 1e-12 * unit)),
                     weight * _WEIGHTS,
-                    truth.smooth,
                 )
                 yield Rows(*columns).where((forecast < _BARRED) & (distance > 0))

@@ -7,13 +7,12 @@ from ...problems import Array
 from ._campaigns import USUAL_RISK, USUAL_TAIL, Coefficients, Rows
 
 _MATTERS_UP_TO = 0.005  # in odds: the score heeds higher ones less, since no step may take them
-_POWER = (
-    2  # of a step, in a plant's odds. With whole plants held out, 1.6 scores alike and 3 worse.
-)
+# Of a step, in a plant's odds. With whole plants held out, 1.6 scores alike and 3 worse.
+_POWER = 2
 _FIRST_BACKGROUND = 3e-4
-# On the squared relative change of each coefficient but the first reach. Few plants are dangerous,
-# so the others are loosely determined. With whole plants held out, 0 to 30 score alike.
-_PENALTY = 30.0
+# On the squared relative change of each coefficient. Few plants are dangerous, so most are loosely
+# determined. With whole plants held out, 0 to 30 score alike. Smooth plants set no longest reach.
+_PENALTIES = np.array([0.0, 3, 30, 30, 30, 30])
 
 
 def fitted(rows: Rows, first: dict[str, float]) -> dict[str, float]:
@@ -22,10 +21,11 @@ def fitted(rows: Rows, first: dict[str, float]) -> dict[str, float]:
 
     def loss(shares: Array) -> float:
         background, *coefficients = shares * units
-        penalty = _PENALTY * float(np.square(shares[2:] - 1).sum())
+        penalty = float(_PENALTIES @ np.square(shares - 1))
         return score(odds_of(Coefficients(*coefficients), background, rows), rows) + penalty
 
-    found = minimize(loss, np.ones(len(units)), bounds=[(0.01, None)] * len(units), tol=1e-12)
+    bounds = [(0.01, USUAL_RISK / _FIRST_BACKGROUND / 2), *[(0.01, None)] * len(first)]
+    found = minimize(loss, np.ones(len(units)), bounds=bounds, tol=1e-12)
     values = (float(f"{value:.3g}") for value in (found.x * units)[1:])
     return dict(zip(first, values, strict=True))
 
@@ -34,13 +34,13 @@ def odds_of(coefficients: Coefficients, background: float, rows: Rows) -> Array:
     """Those of passing the allowance, which are the usual ones where the package's are.
 
     Away from there the package's change with the fourth power of a step, and a plant's with less.
-    The `background` stands for what no shorter step would avoid, such as a drift. Either would
-    otherwise bend the fit where it decides.
+    The `background` stands for what no shorter step would avoid, such as a drift. It leaves that
+    much less of the usual risk to the step.
     """
     hidden = rows.room * np.exp(coefficients.by_skew * rows.skew)
     hidden /= coefficients.reach(rows.miss)
     repeated = USUAL_TAIL * coefficients.by_error * rows.error
-    of_step = USUAL_RISK * (rows.distance * np.hypot(hidden, repeated)) ** _POWER
+    of_step = (USUAL_RISK - background) * (rows.distance * np.hypot(hidden, repeated)) ** _POWER
     return of_step + rows.forecast + background
 
 

@@ -80,7 +80,6 @@ class ConditionedProcesses:
     ) -> None:
         self._twin = twin
         theta, warp = draws[..., :-1], draws[..., -1]
-        self._data, self._draws = data, draws
         self._warp = nonzero(warp).reshape(-1, 1) if warp.any() else None
         m, k, _ = theta.shape
         self._shape = (m, k)
@@ -107,7 +106,7 @@ class ConditionedProcesses:
         n = len(data.points)
         self._whitener = theta.new_empty(m * k, n, n)
         self._coefficients = theta.new_empty(m * k, n, 1)
-        self._errors = theta.new_empty(m, k, n)
+        self._errors, self._noise = theta.new_empty(2, m, k, n)
         size = max(1, _FACTORED_ELEMENTS // (k * n * n))
         for start in range(0, m, size):
             self._condition(data, draws, slice(start, start + size))
@@ -133,16 +132,17 @@ class ConditionedProcesses:
         self._coefficients[groups] = (inverse.mT @ whitened).flatten(0, 1)
         # A row of the factor conditions on the rows before it alone.
         errors = whitened[..., 0] * factor.diagonal(dim1=-2, dim2=-1) / spread
-        self._errors[outcomes] = errors / warped.log_slopes.exp()
+        slopes, inferred = warped.log_slopes.exp(), theta[..., NOISE, None].mul(2).exp()
+        self._errors[outcomes] = errors / slopes
+        noise = torch.addcmul(warped.known_variance, inferred, warped.noise_unknown)
+        self._noise[outcomes] = noise / slopes.square()
 
     def forecast_errors(self) -> tuple[Tensor, Tensor]:
         """How far each reading lay from what those before it foretold, and its noise's variance.
 
         Both are `m x k x n`.
         """
-        inferred = self._draws[..., :-1][..., NOISE, None].mul(2).exp()
-        known, unknown = self._data.known_variance[:, None], self._data.noise_unknown[:, None]
-        return self._errors, known + inferred * unknown
+        return self._errors, self._noise
 
     @property
     def solved(self) -> Tensor:

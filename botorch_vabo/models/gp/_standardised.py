@@ -6,6 +6,7 @@ a stationary process underrates. Such an outcome y is modelled as z = log(1 + λ
 Notation: n points, d inputs, m outcomes, k draws; θ as in `_kernel`.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,6 +63,7 @@ class StandardisedData:
     known_variance: Tensor
     noise_unknown: Tensor  # 1 where the noise is to be inferred, else 0
     of_twin: Tensor | None = None  # `m x n x n`: the covariance that a twin's errors add
+    noise_grows: bool = True
 
     def select(
         self, outcomes: slice | Tensor, points: slice | Tensor = slice(None)
@@ -69,20 +71,24 @@ class StandardisedData:
         tables = (self.values, self.observed, self.known_variance, self.noise_unknown)
         values, observed, known, unknown = (table[outcomes][:, points] for table in tables)
         of_twin = None if self.of_twin is None else self.of_twin[outcomes][:, points][..., points]
-        return StandardisedData(
-            self.points[points], self.times[points], values, observed, known, unknown, of_twin
-        )
+        own = self.points[points], self.times[points]
+        return StandardisedData(*own, values, observed, known, unknown, of_twin, self.noise_grows)
 
     def warped(self, warp: Tensor, drifting: bool) -> Warped:
-        """The readings under `m x k` values of λ. Their noise follows the warp to first order."""
+        """The readings under `m x k` values of λ.
+
+        A stated noise follows the warp to first order. One that is inferred grows with the
+        reading, so it is the same for all on the warped scale; ν is that of the highest.
+        """
         warp = nonzero(warp).unsqueeze(-1)
         log_slopes = -torch.log1p((warp * self.values.unsqueeze(1)).clamp_min(_ABOVE_THE_POLE))
-        squared_slopes = (2 * log_slopes).exp()
+        at_highest = log_slopes.where(self.observed.unsqueeze(1) > 0, math.inf).amin(-1, True)
+        of_noise = at_highest.nan_to_num(posinf=0.0) if self.noise_grows else log_slopes
         return Warped(
             -log_slopes / warp,
             self.observed.unsqueeze(1),
-            self.known_variance.unsqueeze(1) * squared_slopes,
-            self.noise_unknown.unsqueeze(1) * squared_slopes,
+            self.known_variance.unsqueeze(1) * (2 * log_slopes).exp(),
+            self.noise_unknown.unsqueeze(1) * (2 * of_noise).exp(),
             log_slopes,
             bool(self.observed.all()),
             drift_covariance(self.times.unsqueeze(-1), self.times) if drifting else None,

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from botorch_vabo.models import _tuning
 
-SAME_POINT = 1e-24  # added to a square, so that the slope of its root is finite
+UNDER_A_ROOT = 1e-24  # added to a square, so that the slope of its root is finite
 
 # With a variance of this many squared jumps times √p, the tail of a Student-t beyond one whole jump
 # is p, to first order. So it is no less beyond any threshold between the two values.
@@ -32,7 +32,7 @@ class Jump:
         offsets = torch.stack(
             [points - side[torch.cdist(points.detach(), side).argmin(-1)] for side in self._sides]
         )
-        distances = (offsets.square().sum(-1) + SAME_POINT).sqrt()
+        distances = (offsets.square().sum(-1) + UNDER_A_ROOT).sqrt()
         blur = torch.exp(-distances / _tuning.EDGE_WIDTH)
         blurred = distances + _tuning.EDGE_WIDTH * blur.flip(0)
         variance = self._size * blurred.prod(0).sqrt() / blurred.sum(0)

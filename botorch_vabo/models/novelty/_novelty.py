@@ -40,7 +40,7 @@ from botorch_vabo.models.novelty._ground import (
     tested_span,
 )
 from botorch_vabo.models.novelty._guide import Anchors, Guide
-from botorch_vabo.models.novelty._jump import SAME_POINT, Jump
+from botorch_vabo.models.novelty._jump import UNDER_A_ROOT, Jump
 from botorch_vabo.models.novelty._stakes import Stakes
 from botorch_vabo.models.novelty._surprise import Surprise
 from botorch_vabo.models.novelty._trust import TrackRecord
@@ -164,7 +164,7 @@ class Novelty:
     def covariance(self, points: Tensor) -> Tensor:
         """Among `b x q x d` points, `b x m x q x q`. Points within a wall go wrong together."""
         variance = self.variance(points.flatten(0, 1)).unflatten(1, points.shape[:2])
-        deviation = (variance + SAME_POINT).sqrt().transpose(0, 1)
+        deviation = (variance + UNDER_A_ROOT).sqrt().transpose(0, 1)
         weights = inverse_squares(self._wall.squeeze(1).log())
         near = correlation(squared_differences(points, points) @ weights.T) - CONSTANT
         return near.movedim(-1, 1) * deviation.unsqueeze(-1) * deviation.unsqueeze(-2)

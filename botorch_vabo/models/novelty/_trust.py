@@ -131,14 +131,17 @@ def _spans_and_skews(
 
     The range counts up to the room, or one wild reading would make every later miss look small. The
     skew is how far the middle of the range lies from the mean, as a share of the range. Noise
-    widens that range, so that a lucky reading counts for little.
+    widens that range, so that a lucky reading counts for little. Repeats count as one reading.
     """
     read = data.observed > 0
     read = torch.stack([read, read & (chosen | (read.cumsum(-1) == 1))])
     high = data.values.where(read, -math.inf).amax(-1)
     low = data.values.where(read, math.inf).amin(-1)
     level = high - low <= _ROUNDING * stakes.scale
-    skew = (high + low) / 2 - (data.values * read).sum(-1) / read.sum(-1)
+    place = data.points.unique(dim=0, return_inverse=True)[1]
+    repeats = torch.zeros_like(read, dtype=high.dtype).index_add(-1, place, read.to(high))
+    weights = read / repeats[..., place].clamp_min(1.0)
+    skew = (high + low) / 2 - (data.values * weights).sum(-1) / weights.sum(-1)
     skew /= high - low + _tuning.RANGE_OF_NOISE * noise
     skew = skew.abs().where(stakes.side == 0, (stakes.side * skew).clamp_min(_tuning.LEAST_SKEW))
     return (high - low).minimum(stakes.room).where(~level, 0.0), skew.where(~level, 0.0)
