@@ -3,16 +3,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+OPCUA_SERVER := tests/live/servers/node_modules
 
 .PHONY: demo test test-quick lint docs notebooks risk benchmark-packages
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev $(OPCUA_SERVER)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 	@command -v chromium >/dev/null || echo "MISSING: chromium, so the browser tests of \
 	vabo serve were skipped. On Debian: apt-get install chromium"
+	@pkg-config --exists libmodbus || echo "MISSING: libmodbus, so the Modbus tests were \
+	skipped. On Debian: apt-get install libmodbus-dev pkg-config"
+
+$(OPCUA_SERVER): tests/live/servers/package.json
+	@if command -v npm >/dev/null; then \
+	  npm install --prefix $(@D) --no-audit --no-fund --no-package-lock --silent && touch $@; \
+	else echo "MISSING: npm, so the OPC UA tests will be skipped."; fi
 
 # The ledger, the model, the solver and `Study`, without the tests that run whole campaigns.
 test-quick: $(VENV)/.dev

@@ -11,6 +11,7 @@ VERSION = 2
 RESULTS = Path(__file__).parent / "results"
 FRONTS = "fronts"  # the folder, among the results, of the runs with two objectives
 POPULATION = "population"  # and that of the runs on generated plants
+LIVE = "live"  # and on those that move in time
 RISK_EDGES = (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03)  # between the bins of stated risk
 FIRST_FINAL_SEED = 1060
 SEEDS_WANTED = 30
@@ -122,6 +123,24 @@ class PlantRun(Run):
     tried: list[int]
     stated: list[float]
     passed: list[int]
+
+
+@dataclass(frozen=True)
+class LiveRun(Run):
+    """The result of a job on a plant that moves in time. `overrun` is by the plant's own account.
+
+    Attributes:
+        shapes: As in a `PlantRun`, and so are `traits`.
+        account: What each limit has truly cost, as a share of its budget.
+        ledger: What the study has charged, likewise.
+        turned_back: How many trials were.
+    """
+
+    shapes: list[str]
+    traits: list[str]
+    account: list[float]
+    ledger: list[float]
+    turned_back: int
 
 
 def _run_from_version_1(fields: dict[str, Any]) -> dict[str, Any]:

@@ -40,6 +40,7 @@ _EXPORTS = {
         "Prediction",
         "Rule",
         "Simulation",
+        "Trace",
         "Trial",
         "TrialStatus",
     ],
@@ -86,6 +87,7 @@ if TYPE_CHECKING:
     from botorch_vabo.problem import Prediction as Prediction
     from botorch_vabo.problem import Rule as Rule
     from botorch_vabo.problem import Simulation as Simulation
+    from botorch_vabo.problem import Trace as Trace
     from botorch_vabo.problem import Trial as Trial
     from botorch_vabo.problem import TrialStatus as TrialStatus
     from botorch_vabo.storage import Amendment as Amendment

@@ -52,6 +52,10 @@ class PlantDownError(ExperimentFailed):
     """A run has stopped, because the plant fails even at settings that are known to be good."""
 
 
+class LiveFault(OSError):
+    """A live plant cannot be driven on: a signal, a write, the link or the permit has failed."""
+
+
 class FallbackWarning(UserWarning):
     """Nothing new was admissible, so settings seen to be feasible, or `home`, were handed out."""
 

@@ -56,13 +56,13 @@ class Plant(Setup):
 
     def measure(self, x: Array, step: int) -> tuple[float, Array]:
         y = self.physics.outcomes(x, self.ambient(step) or 0.0, (step + 1) / self.horizon)
-        return self._read(y, np.random.default_rng([self.seed, 2, step]))
+        return self.sensed(y, np.random.default_rng([self.seed, 2, step]))
 
     def measure_start(self) -> tuple[float, Array]:
         return self.read_earlier(self.start, np.random.default_rng([self.seed, 3]))
 
     def read_earlier(self, x: Array, rng: Generator) -> tuple[float, Array]:
-        return self._read(self.physics.outcomes(x, wear=0.0), rng)
+        return self.sensed(self.physics.outcomes(x, wear=0.0), rng)
 
     def shown(self, g: Array, step: int) -> Array:
         rng = np.random.default_rng([self.seed, 5, step])
@@ -72,7 +72,7 @@ class Plant(Setup):
         ]
         return np.concatenate(parts)
 
-    def _read(self, y: Array, rng: Generator) -> tuple[float, Array]:
+    def sensed(self, y: Array, rng: Generator) -> tuple[float, Array]:
         parts = zip(self.physics.limits, by_spec(self.specs, y[1:]), strict=True)
         g = np.concatenate([limit.sensor.read(part, rng) for limit, (_, part) in parts])
         return float(rng.normal(y[0], self.objective_noise)), g

@@ -9,6 +9,7 @@ from botorch_vabo.budget._limit import (
     band_of,
     checked_parts,
     column_of,
+    cost_of,
     excess_of,
     parts_of,
 )
@@ -39,6 +40,7 @@ __all__ = [
     "checked_schedule",
     "choose_fallback",
     "column_of",
+    "cost_of",
     "default_betas",
     "excess_of",
     "left_after",

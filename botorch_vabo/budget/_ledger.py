@@ -2,11 +2,11 @@
 
 import math
 import sys
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from botorch_vabo.budget._limit import Limit, allowance_for
+from botorch_vabo.budget._limit import Limit, allowance_for, cost_of
 from botorch_vabo.budget._risk import RiskPolicy, StepTerms
 
 _ROUNDING = 4 * sys.float_info.epsilon  # relative: what a few exact costs can lose in their sum
@@ -25,6 +25,9 @@ class Entry:
         limits: What it is charged under, if the limits have moved since; None for one added later.
         budgets: If nobody chose it, the budgets at its time. It then counts as allowed its share of
             them, also of what an earlier entry has since given back.
+        accrued: By place, what was seen to build up while it ran. With `per` it stands in for the
+            cost of the reading.
+        afterwards: By place, what the plant cost between its end and the next experiment.
     """
 
     readings: Sequence[float | None]
@@ -34,6 +37,8 @@ class Entry:
     settled: Collection[int] = ()
     limits: Sequence[Limit | None] | None = None
     budgets: Sequence[float] | None = None
+    accrued: Mapping[int, float] = field(default_factory=dict)
+    afterwards: Mapping[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Ledger:
         table: list[list[float]] = [[] for _ in self.limits]
         for i, costs in enumerate(table):
             for entry in self.entries:
-                costs.append(self._cost(entry, i, costs))
+                costs.append(self._cost(entry, i, costs) + entry.afterwards.get(i, 0.0))
         return table
 
     @cached_property
@@ -109,17 +114,15 @@ class Ledger:
         """The terms of the next experiment, if `slots` of them are to share what is unreserved."""
         used = len(self.entries)
         share = min(self._beta(used), 1 / min(slots, max(self.steps_left, 1)))
-        allowances = tuple(
-            _allowance(limit, share, amount)
-            for limit, amount in zip(self.limits, self.unreserved, strict=True)
-        )
+        shares = tuple(_share_of(share, amount) for amount in self.unreserved)
+        allowances = tuple(map(allowance_for, self.limits, shares))
         epsilon = self.policy.epsilon(used, self.remaining_risk)
-        return StepTerms(tuple(self.limits), allowances, epsilon, self.remaining_risk)
+        return StepTerms(tuple(self.limits), allowances, epsilon, self.remaining_risk, shares)
 
     def reservation(self, terms: StepTerms) -> list[float]:
         """What an experiment under these terms holds until it is resolved."""
         # The cost of an inverse may round to a hair above what there is.
-        costs = map(_cost_of_allowance, self.limits, terms.allowances)
+        costs = map(_most_spent, self.limits, terms.allowances, terms.shares)
         return [min(pair) for pair in zip(costs, self.unreserved, strict=True)]
 
     @property
@@ -132,7 +135,9 @@ class Ledger:
         limit, reading = (entry.limits or self.limits)[i], entry.readings[i]
         if limit is None:
             return 0.0
-        seen = 0.0 if reading is None else limit.cost(limit.violation(reading))
+        seen = entry.accrued.get(i, 0.0)
+        if reading is not None and not (limit.per and i in entry.accrued):
+            seen = max(seen, cost_of(limit, limit.violation(reading)))
         if entry.pending or i in entry.settled or (reading is not None and i not in entry.partial):
             return seen
         if limit.failure_cost is not None:
@@ -145,7 +150,8 @@ class Ledger:
         if limit is None or i in entry.settled:
             return 0.0
         most = max(self._allowed_cost(entry, i, costs[:-1]), limit.failure_cost or 0.0)
-        return most - costs[-1] if most > costs[-1] else 0.0
+        own = costs[-1] - entry.afterwards.get(i, 0.0)
+        return most - own if most > own else 0.0
 
     def _beta(self, steps_used: int) -> float:
         return self.betas[min(steps_used, len(self.betas) - 1)]
@@ -159,8 +165,8 @@ class Ledger:
         if budget == math.inf:
             return 0.0
         left = max(left_after(budget, earlier_costs), 0.0)
-        allowance = _allowance(limit, self._beta(len(earlier_costs)), left)
-        return max(limit.cost(allowance), reserved or 0.0)
+        share = _share_of(self._beta(len(earlier_costs)), left)
+        return max(_most_spent(limit, allowance_for(limit, share), share), reserved or 0.0)
 
 
 def left_after(budget: float, costs: Iterable[float]) -> float:
@@ -178,10 +184,13 @@ def _total(costs: Iterable[float]) -> float:
         return math.inf
 
 
-def _allowance(limit: Limit, share: float, amount: float) -> float:
-    return allowance_for(limit, share * amount if share > 0 else 0.0)  # 0 · ∞ is NaN
+def _share_of(share: float, amount: float) -> float:
+    return share * amount if share > 0 else 0.0  # 0 · ∞ is NaN
 
 
-def _cost_of_allowance(limit: Limit, allowance: float) -> float:
+def _most_spent(limit: Limit, allowance: float, share: float) -> float:
     """The most that an experiment within its allowance can cost. No budget reserves infinity."""
-    return 0.0 if limit.budget == math.inf else limit.cost(allowance)
+    if limit.budget == math.inf:
+        return 0.0
+    # A share that pays for no violation throughout may still pay for a brief one.
+    return cost_of(limit, allowance) or (share if limit.per else 0.0)

@@ -38,10 +38,15 @@ class Limit:
             margin is the outcome, and is charged once. Not for a BoTorch loop.
         smooth: Whether you vouch that the reading has no cliff, kink, plateau or exponential rise
             within the bounds. Steps then grow faster. With `worst_of`, it is said of each part.
+        per: Seconds. The cost then accrues with time: `cost` is that of a violation that lasts so
+            long. With `LinearCost()` and 60, a budget on a temperature is in K·min.
+        duration: With `per`, the seconds that a trial lasts. A study goes by its traces where they
+            are longer, and needs this only for readings that come as plain numbers.
 
     Example:
         >>> Limit("t_discharge", upper=331.0, budget=10.0, max_violation=2.0)
         >>> Limit("stress", upper=25, budget=25, worst_of=["bar_1", "bar_2", "bar_3"])
+        >>> Limit("t_discharge", upper=331.0, budget=30.0, cost=LinearCost(), per=60)
     """
 
     outcome: int | str
@@ -56,6 +61,8 @@ class Limit:
     failure_cost: float | None = None
     worst_of: Sequence[str] | None = None
     smooth: bool = False
+    per: float | None = None
+    duration: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.outcome, str):
@@ -70,6 +77,8 @@ class Limit:
                 object.__setattr__(self, name, check(f"`{name}` {where}", value))
         if self.worst_of is not None:
             object.__setattr__(self, "worst_of", checked_parts(self.outcome, self.worst_of))
+        if self.duration is not None and self.per is None:
+            raise ValueError(f"`duration` {where} needs `per`: without it, time costs nothing.")
         if self.upper is None and self.lower is None:
             raise ValueError(f"The limit on {self.outcome!r} needs `upper`, `lower` or both.")
         if self.upper is not None and self.lower is not None and self.lower >= self.upper:
@@ -126,7 +135,20 @@ def band_of(limit: Limit, violation: float = 0.0) -> tuple[float, float]:
 def allowance_for(limit: Limit, amount: float) -> float:
     """The largest violation that one experiment may cause with `amount` of the budget."""
     cap = math.inf if limit.max_violation is None else limit.max_violation
+    if amount < math.inf:
+        amount /= _periods(limit)
     return min(limit.cost.inverse(amount), cap)
+
+
+def cost_of(limit: Limit, violation: float) -> float:
+    """That of one experiment which breaks the limit by so much throughout."""
+    cost = limit.cost(violation)
+    return cost and cost * _periods(limit)
+
+
+def _periods(limit: Limit) -> float:
+    """How many times `per` an experiment lasts. If nothing says so, it may be any number."""
+    return 1.0 if limit.per is None else (limit.duration or math.inf) / limit.per
 
 
 _OPTIONAL_FIELDS: dict[str, Callable[[str, Any], Any]] = {
@@ -136,6 +158,8 @@ _OPTIONAL_FIELDS: dict[str, Callable[[str, Any], Any]] = {
     "noise": _checks.non_negative,
     "typical_range": _checks.interval,
     "failure_cost": _checks.non_negative,
+    "per": _checks.positive,
+    "duration": _checks.positive,
 }
 
 
@@ -146,14 +170,19 @@ def as_limits(limits: Iterable[Limit]) -> tuple[Limit, ...]:
     return result
 
 
-def refuse_worst_of(limit: Limit) -> None:
+def require_fit_for_a_loop(limit: Limit) -> None:
     if limit.worst_of:
         raise ValueError(_NO_WORST_OF.format(limit.outcome))
+    if limit.per and not limit.duration:
+        raise ValueError(
+            f"The limit on {limit.outcome!r} has `per`, and a BoTorch loop has no traces. State "
+            "the `duration` of an experiment, or use a Study."
+        )
 
 
 def column_of(limit: Limit, num_outcomes: int) -> int:
     """The column of an outcome tensor that `limit` applies to."""
-    refuse_worst_of(limit)
+    require_fit_for_a_loop(limit)
     if isinstance(limit.outcome, str):
         raise ValueError(
             f"In a BoTorch loop a limit names its outcome by column, not as {limit.outcome!r}."

@@ -73,12 +73,14 @@ class StepTerms:
         allowances: By how much it may break each.
         epsilon: The largest probability of breaking any by more, for new settings.
         remaining_risk: What is left of δ, and so the largest such probability for a repeat.
+        shares: What is open to it of each budget.
     """
 
     limits: tuple[Limit, ...]
     allowances: tuple[float, ...]
     epsilon: float
     remaining_risk: float
+    shares: tuple[float, ...] = ()
 
 
 def choose_fallback(

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING
 from botorch_vabo import _checks
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget._ledger import Entry, Ledger
-from botorch_vabo.budget._limit import Limit, allowance_for, as_limits, column_of, refuse_worst_of
+from botorch_vabo.budget._limit import (
+    Limit,
+    allowance_for,
+    as_limits,
+    column_of,
+    require_fit_for_a_loop,
+)
 from botorch_vabo.budget._risk import RiskPolicy, StepTerms
 from botorch_vabo.budget._schedule import checked_schedule, default_betas
 
@@ -60,7 +66,7 @@ class ViolationBudget:
     ) -> None:
         self.limits = as_limits(limits)
         for limit in self.limits:
-            refuse_worst_of(limit)
+            require_fit_for_a_loop(limit)
         self.horizon, self.delta, self.beta0 = checked_schedule(horizon, delta, beta0)
         self.batch_size = _checks.whole_number("batch_size", batch_size, minimum=1)
         steps = range(1, self.horizon + 1)

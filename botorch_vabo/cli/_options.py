@@ -1,6 +1,7 @@
 """Kinds of argument that several commands take."""
 
 from argparse import ArgumentParser
+from pathlib import Path
 
 PAIR = "NAME=VALUE"
 
@@ -17,6 +18,11 @@ def add_pairs(parser: ArgumentParser, option: str, text: str, metavar: str = PAI
 
 def add_noise(parser: ArgumentParser) -> None:
     add_pairs(parser, "--noise", "the standard deviation of a reading")
+
+
+def add_trace(parser: ArgumentParser) -> None:
+    text = "a log of this one experiment, whose readings are taken as traces"
+    parser.add_argument("--trace", type=Path, metavar="FILE", help=text)
 
 
 def add_current(parser: ArgumentParser) -> None:

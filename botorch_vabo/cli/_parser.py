@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from botorch_vabo import _checks
 from botorch_vabo._version import __version__
 from botorch_vabo.cli._import_options import add_import_options, add_log_options
-from botorch_vabo.cli._options import add_current, add_noise, add_pairs, add_values
+from botorch_vabo.cli._options import add_current, add_noise, add_pairs, add_trace, add_values
 from botorch_vabo.cli._rehearse_options import add_rehearse_options
 
 ON_PENDING = ("stop", "rerun", "fail", "keep")
@@ -29,7 +29,7 @@ def parse(arguments: list[str]) -> Namespace:
     )
     parser.add_argument("--version", action="version", version=f"vabo {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_add_starting, _add_live, _add_amending, _add_reading):
+    for add in (_add_starting, _add_by_hand, _add_amending, _add_reading):
         add(commands)
     if not arguments or arguments[0].startswith("-"):
         return parser.parse_args(arguments or ["--help"])
@@ -75,9 +75,9 @@ def _add_starting(commands: Any) -> None:
         _command(commands, "rehearse", "compare budgets on the twin", "the study file, with [twin]")
     )
 
-    run = _command(
-        commands, "run", "tune an FMU, a function or a program; resumes", "the study file"
-    )
+    _command(commands, "check", "check the file and its plant; moves nothing", "the study file")
+
+    run = _command(commands, "run", "tune the plant that the file names; resumes", "the study file")
     add_values(run, "conditions that hold for the whole run, if the study has contexts")
     run.add_argument("--workers", type=int, metavar="N", help="how many trials to run at once")
     run.add_argument("--dask", metavar="ADDRESS", help="run the trials on this Dask scheduler")
@@ -88,13 +88,14 @@ def _add_starting(commands: Any) -> None:
     run.add_argument("--quiet", action="store_true", help="show no progress bar")
 
 
-def _add_live(commands: Any) -> None:
+def _add_by_hand(commands: Any) -> None:
     _add_simulate(_command(commands, "simulate", "run the twin, or add a table as its data"))
 
     observe = _command(commands, "observe", "record the safe start, or other earlier data")
     add_values(observe, "the settings, conditions and readings")
     observe.add_argument("--failed", action="store_true", help="it failed; readings may be missing")
     add_noise(observe)
+    add_trace(observe)
 
     add_import_options(_command(commands, "import", "read earlier data from a log"))
 
@@ -145,6 +146,7 @@ def _add_result(parser: _Parser) -> None:
     parser.add_argument("--partial", action="store_true", help="further readings will follow")
     _add_gaps(parser)
     add_noise(parser)
+    add_trace(parser)
 
 
 def _add_gaps(parser: _Parser) -> None:
@@ -178,6 +180,7 @@ def _add_amending(commands: Any) -> None:
     )
     _add_gaps(correct)
     add_noise(correct)
+    add_trace(correct)
 
     _add_experiment(_command(commands, "withdraw", "record that a result was never measured"))
 

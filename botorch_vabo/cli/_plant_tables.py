@@ -9,13 +9,14 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
 from botorch_vabo.cli._function import Function
+from botorch_vabo.cli._live_table import IDENTIFYING, LiveTable, refuse_secrets
 from botorch_vabo.cli._parser import ON_PENDING
 from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in
 from botorch_vabo.problem import Problem
 
 FORMS = ("fmu", "function", "program")
-NAMES = (*FORMS, "run")
+NAMES = (*FORMS, "live", "run")
 
 _FMU: dict[str, Kind] = {
     **dict.fromkeys(["path", "example", "interface"], str),
@@ -46,7 +47,7 @@ Plant = FMUTable | Function | Program
 
 @dataclass(frozen=True, kw_only=True)
 class PlantTables:
-    plant: Plant | None = None
+    plant: Plant | LiveTable | None = None
     context: Function | Program | None = None
     park: Function | Program | None = None
     on_pending: str | None = None
@@ -55,7 +56,17 @@ class PlantTables:
 
 
 def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
+    plant: Plant | LiveTable | None
     plant = read_plant(top, folder, problem, {name: name for name in problem.outcomes})
+    fingerprint = dict(pair for name in FORMS if name in top for pair in digests(name, top[name]))
+    if "live" in top:
+        if plant is not None:
+            other = next(name for name in FORMS if name in top)
+            raise ValueError(f"A study has one plant, but there are [{other}] and [live].")
+        with located("[live]"):
+            refuse_secrets(top["live"])
+        plant = LiveTable(top["live"], folder)
+        fingerprint = {k: v for k, v in digests("live", top["live"]) if k.endswith(IDENTIFYING)}
     with located("[run]"):
         run = fields(
             top.get("run", {}), {"pending": str, "context": (str, list), "park": (str, list)}
@@ -63,15 +74,15 @@ def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
         _checks.known_names("`pending` value", [run.get("pending", "stop")], ON_PENDING)
         if "context" in run and not top.get("contexts"):
             raise ValueError("`context` is given, but the study has no [contexts].")
+        if "live" in top and (own := [key for key in ("context", "park") if key in run]):
+            raise ValueError(f"A [live] plant takes no `{own[0]}`: it sees to that itself.")
         context, park = (_callable(run.get(key), folder) for key in ("context", "park"))
     return PlantTables(
         plant=plant,
         context=context,
         park=park,
         on_pending=run.get("pending"),
-        fingerprint=dict(
-            pair for name in FORMS if name in top for pair in digests(name, top[name])
-        ),
+        fingerprint=fingerprint,
     )
 
 

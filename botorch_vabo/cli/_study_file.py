@@ -73,7 +73,7 @@ _RANGE: dict[str, Kind] = {
 _CHOICE: dict[str, Kind] = {"values": list, "ordered": bool}
 _LIMIT: dict[str, Kind] = {
     **dict.fromkeys(["upper", "lower", "budget", "cost_scale", "max_violation"], NUMBER),
-    **dict.fromkeys(["noise", "failure_cost"], NUMBER),
+    **dict.fromkeys(["noise", "failure_cost", "per", "duration"], NUMBER),
     "cost": str,
     "typical_range": list,
     "worst_of": list,

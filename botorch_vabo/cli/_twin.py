@@ -11,7 +11,7 @@ from botorch_vabo.cli._opening import Measure, opened
 from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._reply import Refusal
 from botorch_vabo.cli._study_file import StudyFile
-from botorch_vabo.study import MISTAKES, Study, TwinError, record_of
+from botorch_vabo.study import MISTAKES, Study, TwinError, record_of, tracing
 
 
 def open_twin(file: StudyFile, study: Study, stack: ExitStack) -> Measure:
@@ -39,7 +39,7 @@ def open_twin(file: StudyFile, study: Study, stack: ExitStack) -> Measure:
     is_fmu = isinstance(table.model, FMUTable)
     outcomes = {name: name if is_fmu else own for name, own in table.outcomes.items()}
     lacks = frozenset(record_of(study).problem.outcomes) - outcomes.keys()
-    return _Translated(model, table.inputs, outcomes, lacks)
+    return _Translated(tracing(record_of(study).problem, model), table.inputs, outcomes, lacks)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,9 @@ _COMMAND_FOR = {
     "To change those, use `revise`": "To change those, edit the study file and run `vabo revise`",
     "`clear_simulations`": "`vabo simulate --clear` on the stored study (the .db file)",
     "`simulate` resumes": "`vabo simulate` resumes",
+    "Give its reading as a Trace, or state the limit's `duration`": (
+        "Give its log with --trace. With a `duration` on the limit, a number would do"
+    ),
     "`tell`": "`vabo tell`",
     "`fail`": "`vabo tell --failed`",
     "`cancel`": "`vabo cancel`",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from botorch_vabo.acquisition import Marginals, Scored
-from botorch_vabo.budget import StepTerms
+from botorch_vabo.budget import StepTerms, cost_of
 from botorch_vabo.engine._space import Settings, Space
 from botorch_vabo.engine._surrogate import Surrogate
 from botorch_vabo.problem import (
@@ -158,7 +158,7 @@ def _shortfalls(surrogate: Surrogate, marginals: Marginals, terms: StepTerms) ->
         if (violation := max(map(limit.violation, ends.flat))) > allowance:
             needs.append(
                 f"{limit.outcome!r} may be broken by {violation:.3g} (a cost of "
-                f"{limit.cost(violation):.3g}) where {allowance:.3g} is allowed"
+                f"{cost_of(limit, violation):.3g}) where {allowance:.3g} is allowed"
             )
     return "; ".join(needs) or "the limits are too close together"
 

@@ -53,7 +53,7 @@ def cleared_to_rerun(
     if failed_since and not Trips(surrogate).clear(surrogate.inputs(point).numpy())[0]:
         return None
     # Other trials may have spent more than they reserved.
-    affordable = map(allowance_for, problem.limits, others.ledger.unreserved)
+    affordable = map(allowance_for, others.ledger.limits, others.ledger.unreserved)
     allowances = tuple(
         map(min, (trial.allowance[name] for name in problem.limit_by_name), affordable)
     )

@@ -59,6 +59,7 @@ from botorch_vabo.problem import (
     read_feasible,
     sensors,
     start_of,
+    timed,
     understatement,
 )
 
@@ -313,7 +314,9 @@ class Surrogate:
         level, scale = self._level[column], self._scale[column]
         low, high = on_grain((np.array(band_of(limit)) - level) / scale)
         low, high = low + GRAIN, high - GRAIN  # inwards, so that rounding never widens a limit
-        affordable = float(on_grain(allowance_for(limit, limit.budget) / scale))
+        affordable = float(
+            on_grain(allowance_for(timed(limit, self.history), limit.budget) / scale)
+        )
         # A budget that affords a violation of any size, but only so often, is a count to the model.
         counted = affordable == math.inf and limit.budget < math.inf
         standard = Limit(

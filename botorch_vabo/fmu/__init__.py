@@ -3,8 +3,8 @@
 from botorch_vabo.fmu._export import export_vcs_fmu
 from botorch_vabo.fmu._outcomes import Outcome
 from botorch_vabo.fmu._plant import FMUPlant
-from botorch_vabo.fmu._settling import Settling
 from botorch_vabo.fmu._variables import Variable, read_variables
+from botorch_vabo.traces import Settling
 
 # For `vabo init`, which reads an FMU once for its variables and its default experiment.
 # isort: split

@@ -1,26 +1,17 @@
 """From a trajectory to the one number that a study sees."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from botorch_vabo import _checks
+from botorch_vabo.problem import Trace
+from botorch_vabo.traces import STATISTICS, last_seconds
 
 Trajectory = Mapping[str, np.ndarray]  # "time", from the experiment's start, and each variable
-
-
-def _integral(time: np.ndarray, values: np.ndarray) -> float:
-    return float(np.diff(time) @ (values[1:] + values[:-1]) / 2)
-
-
-_STATISTICS: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
-    "final": lambda time, values: values[-1],
-    "mean": lambda time, values: _integral(time, values) / (time[-1] - time[0]),
-    "max": lambda time, values: values.max(),
-    "min": lambda time, values: values.min(),
-    "integral": _integral,
-}
 
 
 @dataclass(frozen=True)
@@ -31,7 +22,8 @@ class Outcome:
         variable: The FMU's variable. A function may take a list of several.
         statistic: "final", "mean", "max", "min" or "integral", or a function
             `f(time, *values) -> float` of NumPy arrays. The mean and the integral are over time, by
-            the trapezoidal rule. Time counts from the start of the experiment.
+            the trapezoidal rule. Time counts from the start of the experiment. A function may
+            return a `Trace` too.
         tail: Use only this many seconds at the end of the trajectory.
 
     Example:
@@ -45,9 +37,9 @@ class Outcome:
     tail: float | None = None
 
     def __post_init__(self) -> None:
-        if not callable(self.statistic) and self.statistic not in _STATISTICS:
+        if not callable(self.statistic) and self.statistic not in STATISTICS:
             raise ValueError(
-                f"`statistic` must be a function or one of {list(_STATISTICS)}, "
+                f"`statistic` must be a function or one of {list(STATISTICS)}, "
                 f"got {self.statistic!r}."
             )
         if not self._names or (len(self._names) > 1 and not callable(self.statistic)):
@@ -61,33 +53,27 @@ class Outcome:
     def _names(self) -> tuple[str, ...]:
         return (self.variable,) if isinstance(self.variable, str) else tuple(self.variable)
 
-    def _read(self, trajectory: Trajectory) -> float:
+    def _read(self, trajectory: Trajectory, *, traced: bool = False) -> float | Trace:
+        """If `traced`, a named statistic comes with the course of its variable."""
         time, *signals = (
-            _since(trajectory["time"], trajectory[name], self.tail)
+            last_seconds(trajectory["time"], trajectory[name], self.tail)
             for name in ("time", *self._names)
         )
-        function = (
-            _STATISTICS[self.statistic] if isinstance(self.statistic, str) else self.statistic
-        )
-        result = function(time, *signals)
+        function = STATISTICS[self.statistic] if isinstance(self.statistic, str) else self.statistic
+        result: Any = function(time, *signals)
+        if traced and isinstance(self.statistic, str) and np.isfinite(signals[0]).all():
+            reading = None if self.statistic == "final" else result
+            result = Trace(time.tolist(), signals[0].tolist(), reading=reading)
+        elif traced and isinstance(self.statistic, str):
+            return math.nan
+        if isinstance(result, Trace):
+            return result
         try:
             return float(result)
         except (TypeError, ValueError):
             raise ValueError(
                 f"The statistic of {self.variable!r} must return one number, got {result!r:.80}."
             ) from None
-
-
-def _since(time: np.ndarray, values: np.ndarray, tail: float | None) -> np.ndarray:
-    """A copy of the last `tail` seconds, whose first sample is interpolated if need be."""
-    start = time[0] if tail is None else max(time[-1] - tail, time[0])
-    # A cut on a sample, give or take round-off, must not let in anything from before it.
-    first = int(np.searchsorted(time, start - 1e-12 * time[-1]))
-    if time[first] <= start + 1e-12 * time[-1]:
-        return values[first:].copy()
-    weight = (start - time[first - 1]) / (time[first] - time[first - 1])
-    edge = (1 - weight) * values[first - 1] + weight * values[first]
-    return np.concatenate([[edge], values[first:]])
 
 
 def as_outcomes(outputs: Sequence[str] | Mapping[str, str | Outcome]) -> dict[str, Outcome]:

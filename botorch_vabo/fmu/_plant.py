@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, Self
 from uuid import uuid4
@@ -13,7 +13,6 @@ from botorch_vabo.fmu._archive import open_archive
 from botorch_vabo.fmu._outcomes import Outcome, Trajectory, as_outcomes
 from botorch_vabo.fmu._pool import Pool, find_pool
 from botorch_vabo.fmu._recipe import Recipe, choose_duration, complete_settling
-from botorch_vabo.fmu._settling import Settling
 from botorch_vabo.fmu._steps import choose_steps
 from botorch_vabo.fmu._variables import (
     Variable,
@@ -25,7 +24,8 @@ from botorch_vabo.fmu._variables import (
     require_distinct,
     variables_of,
 )
-from botorch_vabo.problem import Value
+from botorch_vabo.problem import Trace, Value
+from botorch_vabo.traces import Settling
 
 
 class FMUPlant:
@@ -110,6 +110,7 @@ class FMUPlant:
             timeout=_checks.positive("`timeout`", timeout),
             once_per_process=archive.capabilities(interface).canBeInstantiatedOnlyOncePerProcess,
         )
+        self._traced: frozenset[str] = frozenset()
         self._token, self._home = uuid4().hex, os.getpid()
         self._pool: Pool | None = None
 
@@ -137,7 +138,7 @@ class FMUPlant:
         with self._workers().borrow():
             pass
 
-    def __call__(self, settings: Mapping[str, Value]) -> dict[str, float]:
+    def __call__(self, settings: Mapping[str, Value]) -> dict[str, Any]:
         """Run one experiment.
 
         Args:
@@ -162,6 +163,15 @@ class FMUPlant:
                     raise ExperimentFailed(f"{error}\n{note}") from None
                 raise
         return self._read(trajectory)
+
+    def with_traces(self, names: Iterable[str]) -> Self:
+        """The same plant, which gives these outcomes as a `Trace`.
+
+        A study does this by itself for its limits with `per`.
+        """
+        plant = object.__new__(type(self))
+        plant.__dict__ = self.__dict__ | {"_traced": self._traced | {*names}}
+        return plant
 
     def close(self) -> None:
         """End this process's workers and delete their files. A later call starts afresh."""
@@ -219,9 +229,12 @@ class FMUPlant:
                 f"({duration:g} s)."
             )
 
-    def _read(self, trajectory: Trajectory) -> dict[str, float]:
-        readings = {name: outcome._read(trajectory) for name, outcome in self._outcomes.items()}
-        finite = {name: value for name, value in readings.items() if math.isfinite(value)}
+    def _read(self, trajectory: Trajectory) -> dict[str, Any]:
+        readings: dict[str, Any] = {
+            name: outcome._read(trajectory, traced=name in self._traced)
+            for name, outcome in self._outcomes.items()
+        }
+        finite = {k: v for k, v in readings.items() if isinstance(v, Trace) or math.isfinite(v)}
         if bad := [f"{name} = {value}" for name, value in readings.items() if name not in finite]:
             raise ExperimentFailed(f"The FMU gave {', '.join(bad)}.", outcomes=finite)
         return readings

@@ -7,7 +7,7 @@ from pathlib import Path
 from botorch_vabo import _checks
 from botorch_vabo.fmu._archive import Archive
 from botorch_vabo.fmu._outcomes import Outcome
-from botorch_vabo.fmu._settling import Settling
+from botorch_vabo.traces import Settling
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from botorch_vabo.fmu._outcomes import Trajectory
 from botorch_vabo.fmu._recipe import Recipe
 from botorch_vabo.fmu._steps import count_steps
 from botorch_vabo.problem import Value
+from botorch_vabo.traces import beyond_bands
 
 
 class NotSettled(Exception):
@@ -209,7 +210,7 @@ class _Progress:
         rule, rows = self._recipe.settling, self._recorder.rows
         assert rule is not None
         after = bisect_right(rows, rows[-1][0] - rule.window * (1 - 1e-9), key=lambda row: row[0])
-        return rule._unsettled(self._samples(max(after - 1, 0)))
+        return beyond_bands(rule, self._samples(max(after - 1, 0)))
 
     def _samples(self, first: int) -> Trajectory:
         names = [column[0] for column in self._recorder.cols]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from botorch_vabo import _checks
 from botorch_vabo.fmu._archive import Archive
-from botorch_vabo.fmu._settling import Settling
+from botorch_vabo.traces import Settling
 
 MAX_STEPS = 1_000_000  # a trajectory is held in memory, as Python objects
 _MOST_DEFAULT_STEPS = 1000  # FMPy doubles a default step until no more are needed

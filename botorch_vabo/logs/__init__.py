@@ -1,7 +1,7 @@
 """Plant logs in and tables out: encodings, headers, numbers and steady periods. Needs no torch."""
 
 from botorch_vabo.logs._export import as_csv, experiments
-from botorch_vabo.logs._import import MAX_BYTES, Imported, read_log
+from botorch_vabo.logs._import import MAX_BYTES, Imported, read_log, read_traces
 from botorch_vabo.logs._numbers import MARKS, named_choice, number_meanings
 from botorch_vabo.logs._options import Columns, Options
 from botorch_vabo.logs._text import code_page, lines_of, read_bytes, unicode_encoding
@@ -25,6 +25,7 @@ __all__ = [
     "number_meanings",
     "read_bytes",
     "read_log",
+    "read_traces",
     "rows_text",
     "same_unit",
     "unicode_encoding",

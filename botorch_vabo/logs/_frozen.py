@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from botorch_vabo.logs._settling import Samples
+from botorch_vabo.traces import Samples
 
 _BLOCK = 32  # changes of value that are looked at together: too few for a drift to hide the noise
 _CROSSINGS = 6  # of a block's median, which noise crosses about 16 times and an approach once

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from botorch_vabo.logs._log import Fault, Kind, Log
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._settling import Samples
 from botorch_vabo.logs._times import seconds_of
 from botorch_vabo.problem import Choice, Parameter
+from botorch_vabo.traces import Samples
 
 # Shares of a range by which a value may wander and still be held. Conditions always wander.
 _SETTING_BAND, _CONDITION_BAND = 0.01, 0.05
@@ -33,7 +33,7 @@ class Series:
 
 
 def series_of(log: Log, options: Options) -> Series:
-    all_times = _times(log, options)
+    all_times = times_of(log, options, "--steady")
     order = np.flatnonzero(np.isfinite(all_times))
     steps = np.diff(all_times[order])
     if log.by_tag:
@@ -111,14 +111,14 @@ def _fixed_value(log: Log, name: str) -> float:
     return 0.0 if isinstance(knob.values[0], str | bool) else knob.values[0]
 
 
-def _times(log: Log, options: Options) -> Samples:
+def times_of(log: Log, options: Options, purpose: str) -> Samples:
     if options.interval is not None and not log.by_tag:
         return np.array(log.rows, dtype=float) * options.interval
     times = np.array(seconds_of(log.stamps, log.time_title))
     if not np.isfinite(times).any():
         like = f" {log.time_title!r} holds {log.stamps[0]!r}." if log.stamps else ""
         raise ValueError(
-            f"--steady needs the time of each row, and no column gives it.{like} Name the column "
+            f"{purpose} needs the time of each row, and no column gives it.{like} Name the column "
             "with --time HEADER, or give the seconds between rows with --interval."
         )
     for entry in map(int, np.flatnonzero(np.isnan(times))):

@@ -19,7 +19,7 @@ from botorch_vabo.logs._tags import tag_table
 from botorch_vabo.logs._times import seconds_of
 from botorch_vabo.logs._verdicts import Verdicts, excuse, refusal, row_by_row
 from botorch_vabo.logs._workbook import workbook_sheets
-from botorch_vabo.problem import MAX_OBSERVATIONS, MAX_SIMULATIONS, Choice, Problem, text_of
+from botorch_vabo.problem import MAX_OBSERVATIONS, MAX_SIMULATIONS, Choice, Problem, Trace, text_of
 
 MAX_BYTES = 2 * 2**30
 MAX_SAMPLES = 5_000_000  # rows: eight weeks at one a second
@@ -64,6 +64,21 @@ def read_log(path: Path, problem: Problem, given: Options, usual: Options) -> Im
     return Imported(verdicts, log.never_ran, summaries, log.unused, log.notes, bool(options.steady))
 
 
+def read_traces(path: Path, problem: Problem, usual: Options) -> dict[str, Trace]:
+    """The readings that a log of one trial has. It needs no column for the settings."""
+    from botorch_vabo.logs._traces import traces_of  # NumPy is slow to import
+
+    sheets = _sheets(path, _text.read_bytes(path, MAX_BYTES), problem, Options(), usual)
+    with located(path):
+        options = _without_absent(sheets, problem, replace(usual, steady=True), problem.inputs)
+        table, options = _table(sheets, Columns(problem, options.lacks), options)
+        log = RowReader(problem, table, options).read(_notes(sheets, table), MAX_SAMPLES + 1)
+        if not 1 < len(log) <= MAX_SAMPLES:
+            raise ValueError(f"A trace has 2 to {MAX_SAMPLES:,} rows.")
+        excuse(log, options)
+        return traces_of(log, options)
+
+
 def _is_export(data: bytes) -> bool:
     first = data[:100].decode("utf-8-sig", errors="replace").replace(";", ",").split(",")
     return is_export_header(first)
@@ -95,7 +110,9 @@ def _words(problem: Problem, options: Options) -> list[str]:
     return [*named, *options.units.values(), *choices, "°F"]
 
 
-def _without_absent(sheets: Sequence[Sheet], problem: Problem, options: Options) -> Options:
+def _without_absent(
+    sheets: Sequence[Sheet], problem: Problem, options: Options, also: Collection[str] = ()
+) -> Options:
     """Excuses the outcomes that have no column, unless that is all or one was named for it."""
     attempts: list[Collection[str]] = []
     for attempt in (options, replace(options, mapped={})):
@@ -105,9 +122,9 @@ def _without_absent(sheets: Sequence[Sheet], problem: Problem, options: Options)
         except NoHeader as error:
             attempts.append(error.missing)
     fewest = min(attempts, key=len)
-    lacks = {name for name in fewest if name in problem.outcomes and name not in options.column}
+    lacks = {k for k in fewest if k in (*problem.outcomes, *also) and k not in options.column}
     if lacks.issuperset(problem.outcomes):
-        return options
+        return replace(options, lacks=also)
     mapped = {name: header for name, header in options.mapped.items() if name not in lacks}
     return replace(options, lacks=lacks, mapped=mapped)
 

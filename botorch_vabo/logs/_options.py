@@ -34,7 +34,7 @@ class Options:
     interval: float | None = None
     is_export: bool = False  # of `vabo export`, whose rows a study has accepted before
     is_simulated: bool = False  # a twin's data, which may lack some of the outcomes
-    lacks: Collection[str] = ()  # those of them for which it has no column
+    lacks: Collection[str] = ()  # the quantities for which it has no column
 
     @property
     def renamed(self) -> dict[str, str]:
@@ -51,8 +51,8 @@ class Columns:
     @property
     def required(self) -> list[str]:
         problem = self.problem
-        outcomes = (name for name in problem.outcomes if name not in self.lacks)
-        return [*problem.tuned, *problem.contexts, *outcomes]
+        names = (*problem.tuned, *problem.contexts, *problem.outcomes)
+        return [name for name in names if name not in self.lacks]
 
     @property
     def status(self) -> str:

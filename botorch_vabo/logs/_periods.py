@@ -1,6 +1,5 @@
 """Steady periods: each time that the settings were held becomes one observation, or none."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,22 +10,20 @@ from botorch_vabo.logs._holds import Series, holds, longest_gap, series_of
 from botorch_vabo.logs._log import Kind, Log, band_for, decoded
 from botorch_vabo.logs._numbers import decimals_of
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._settling import (
-    FEWEST_SAMPLES,
-    Approach,
-    Samples,
-    approach_of,
-    error_of_mean,
-    trend_of,
-)
 from botorch_vabo.logs._verdicts import Period, Verdicts, observation, rows_text, skipped
 from botorch_vabo.problem import Parameter, Trial, gap_to_parts, nearest_setting, text_of
+from botorch_vabo.traces import (
+    FEWEST_SAMPLES,
+    Samples,
+    excess,
+    own_worst,
+    steady_mean,
+    why_unsettled,
+)
 
 _TAILS = (1 / 2, 1 / 3, 1 / 4, 1 / 6)  # shares of a hold, at its end, tried for being settled
 _READING_BAND = 0.01  # of all that a reading covers in the log: a drift that does not matter
 _COVERED = (1, 99)  # percentiles, so that a spike does not widen that band
-_LEFT_TO_GO = 2.0  # bands or deviations; a shorter way to the final value joins the noise
-_WORSE = 4.0  # deviations by which a violation must grow to be that of the new settings
 _DIGITS = 10  # of a mean, so that a constant stays what it was
 _RESOLUTION_SAMPLE = 200  # readings that show how many decimals the logger writes
 
@@ -46,10 +43,10 @@ def by_period(log: Log, options: Options) -> Verdicts:
         if trial is not None:
             verdicts.add(period.rows[0], trial)
     for name in finder.readings:
-        excess = _excess(log, name, np.frombuffer(log.sound_values(name)))
-        if len(entries := np.flatnonzero((excess > 0) & ~accounted)):
+        over = excess(np.frombuffer(log.sound_values(name)), band_for(log.problem, name))
+        if len(entries := np.flatnonzero((over > 0) & ~accounted)):
             rows = rows_text(log.rows[entry] for entry in entries).lower()
-            worst = log.values[name][entries[excess[entries].argmax()]]
+            worst = log.values[name][entries[over[entries].argmax()]]
             log.notes.append(
                 f"BEYOND THE LIMIT on {name}, as far as {text_of(worst)}, while no settings were "
                 f"held: {rows}. These are not imported."
@@ -102,7 +99,7 @@ class _Finder:
             return replace(period, verdict="left out", remark=why), None
         means, noise = self._means(hold, tail)
         for name, value in worst.items():
-            if name in means and _excess(self._log, name, np.array(means[name])) > 0:
+            if name in means and excess(np.array(means[name]), band_for(self._problem, name)) > 0:
                 continue
             if name in means:
                 noise[name] = max(noise[name], float(self._sampled(name, tail)[1].std()))
@@ -136,15 +133,9 @@ class _Finder:
             return f"{name} has too few readings"
         if why := self._freeze(name, hold, tail):
             return why
-        trend = trend_of(samples)
-        if not trend.is_flat(self._bands[name]):
-            return f"{name} had not settled: it moved by {trend.drift:.3g} in {np.ptp(ends):g} s"
-        approach = self._approach(name, hold, tail)
-        if abs(approach.likely) > _LEFT_TO_GO * max(self._bands[name], samples.std()):
-            return f"{name} had not settled: it had about {approach.likely:.2g} still to go"
-        moves = np.array([0.0, trend.ahead, approach.furthest])
-        now, *later = _excess(self._log, name, samples.mean() + moves)
-        return f"{name} was still moving towards its limit" if now <= 0 < max(later) else ""
+        whole, limits = self._sampled(name, hold)[1], band_for(self._problem, name)
+        why = why_unsettled(whole, len(samples), np.ptp(ends), self._bands[name], limits)
+        return why and f"{name} {why}"
 
     def _freeze(self, name: str, hold: slice, tail: slice) -> str:
         series, rows = self._series, self._period(hold, None).rows
@@ -160,43 +151,26 @@ class _Finder:
                 )
         return ""
 
-    def _approach(self, name: str, hold: slice, tail: slice) -> Approach:
-        last = self._sampled(name, tail)[1]
-        return approach_of(self._sampled(name, hold)[1], len(last), trend_of(last))
-
     def _worst(
         self, name: str, hold: slice, tail: slice | None, remarks: list[str]
     ) -> float | None:
         """The sample furthest beyond a limit, unless the hold only inherited that violation."""
         times, samples = self._sampled(name, hold)
-        excess = _excess(self._log, name, samples)
-        if not len(beyond := np.flatnonzero(excess > 0)):
-            return None
-        scatter = float(np.median(np.abs(np.diff(samples)))) if len(samples) > 1 else 0.0
+        band = band_for(self._problem, name)
         settled = self._series.times[hold.stop - 1 if tail is None else tail.start]
-        is_inherited = (
-            beyond[0] == 0
-            and times[beyond[-1]] < settled
-            and excess.max() <= excess[: FEWEST_SAMPLES // 2].max() + _WORSE * scatter
-            and np.diff(times[beyond], prepend=times[0]).max() <= self._options.window / 2
-        )
-        if is_inherited:
-            seconds = times[beyond[-1]] - times[0]
+        worst = own_worst(times, samples, band, settled, self._options.window)
+        if worst is None and len(beyond := times[excess(samples, band) > 0]):
+            seconds = beyond[-1] - times[0]
             remarks.append(
                 f"{name} began beyond its limit, and was back inside after {seconds:g} s"
             )
-            return None
-        return float(samples[excess.argmax()])
+        return worst
 
     def _means(self, hold: slice, tail: slice) -> tuple[dict[str, float], dict[str, float]]:
         means, noise = {}, self._problem.checked_noise(self._options.noise)
         for name in self._log.outcomes:
-            samples = self._sampled(name, tail)[1]
-            means[name] = float(f"{samples.mean():.{_DIGITS}g}")
-            # Rounding averages out only where noise moves the reading across its steps.
-            rounding = math.sqrt(max(self._steps[name] ** 2 / 12 - samples.var(), 0.0))
-            to_go = self._approach(name, hold, tail).likely
-            error = float(f"{math.hypot(error_of_mean(samples), rounding, to_go):.3g}")
+            whole, last = (self._sampled(name, part)[1] for part in (hold, tail))
+            means[name], error = steady_mean(whole, len(last), self._steps[name])
             noise[name] = max(error, noise.get(name, 0.0))
         return means, noise
 
@@ -255,8 +229,3 @@ class _Finder:
         if Kind.MISPLACED in kinds:
             return False
         return Kind.MISHAP in kinds or bool(self._log.broken_limits(entry))
-
-
-def _excess(log: Log, name: str, samples: Samples) -> Samples:
-    low, high = band_for(log.problem, name)
-    return np.maximum(samples - high, low - samples)

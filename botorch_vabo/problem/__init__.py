@@ -65,6 +65,7 @@ from botorch_vabo.problem._problem import (
 from botorch_vabo.problem._rules import Constraint, LinearConstraint, Rule, rule_text
 from botorch_vabo.problem._sensors import Sensor, last_stated, sensors
 from botorch_vabo.problem._surprises import Surprise, surprises
+from botorch_vabo.problem._trace import Trace
 from botorch_vabo.problem._trial import (
     FIRST_AT_HOME,
     INTERVAL_COVERAGE,
@@ -81,6 +82,7 @@ from botorch_vabo.problem._trial import (
     name_of,
     needs_warning,
     side_of,
+    timed,
     tried_its_settings,
     tripped,
     was_moved,
@@ -127,6 +129,7 @@ __all__ = [
     "Sensor",
     "Simulation",
     "Surprise",
+    "Trace",
     "Trial",
     "TrialStatus",
     "Value",
@@ -190,6 +193,7 @@ __all__ = [
     "start_of",
     "surprises",
     "text_of",
+    "timed",
     "too_far",
     "tried_its_settings",
     "tripped",

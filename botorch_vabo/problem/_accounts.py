@@ -12,6 +12,7 @@ from botorch_vabo.problem._trial import (
     TrialStatus,
     as_listed,
     is_open,
+    timed,
 )
 from botorch_vabo.problem._worst import unread_parts, with_worst
 
@@ -42,7 +43,7 @@ class Accounts:
     def ledger(self) -> Ledger:
         problem = self.problem
         return Ledger(
-            problem.limits,
+            [timed(limit, self.history) for limit in problem.limits],
             default_betas(problem.horizon, problem.beta0),
             RiskPolicy.even(problem.delta, problem.horizon, one_at_a_time=False),
             list(map(self._entry, self.steps)),
@@ -68,6 +69,8 @@ class Accounts:
             ],
             limits=limits,
             budgets=[trial.budgets.get(name, 0.0) for name in names] if trial.budgets else None,
+            accrued={names.index(name): cost for name, cost in trial.accrued.items()},
+            afterwards={names.index(name): cost for name, cost in trial.afterwards.items()},
         )
 
     @cached_property

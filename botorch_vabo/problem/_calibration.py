@@ -167,7 +167,11 @@ def _exceeds(problem: Problem, name: str, trial: Trial) -> bool:
     limit = problem.in_force(trial.index).limit_by_name.get(name)
     if limit is None or name not in trial.outcomes:
         return False
-    return limit.violation(trial.outcomes[name]) > trial.allowance.get(name, math.inf)
+    violation = limit.violation(trial.outcomes[name])
+    if limit.per and limit.budget < math.inf:  # a brief peak may lie beyond the allowance
+        too_dear = trial.accrued.get(name, 0.0) > trial.reserved.get(name, math.inf)
+        return too_dear or (limit.max_violation is not None and violation > limit.max_violation)
+    return violation > trial.allowance.get(name, math.inf)
 
 
 def _misses(limit: Limit, judged: Sequence[Trial]) -> list[Event]:

@@ -13,6 +13,7 @@ from botorch_vabo.problem._trial import (
     TrialStatus,
     as_listed,
     has_run,
+    timed,
     tried_its_settings,
     tripped,
 )
@@ -121,6 +122,8 @@ def start_of(problem: Problem, ran: Sequence[Trial]) -> Trial | None:
 
     Failing that, it is the first that breaks each limit by less than its whole budget affords.
     """
+    limits = problem.limit_by_name
+    afforded = {name: allowance_for(timed(v, ran), v.budget) for name, v in limits.items()}
 
     def affordable(trial: Trial) -> bool:
         return trial.status == TrialStatus.COMPLETED and all(
@@ -128,9 +131,9 @@ def start_of(problem: Problem, ran: Sequence[Trial]) -> Trial | None:
             or (
                 met is False
                 and not unread_parts(limit, trial.outcomes)
-                and limit.violation(trial.outcomes[name]) < allowance_for(limit, limit.budget)
+                and limit.violation(trial.outcomes[name]) < afforded[name]
             )
-            for name, limit in problem.limit_by_name.items()
+            for name, limit in limits.items()
         )
 
     feasible = (trial for trial in ran if read_feasible(problem, trial))

@@ -1,11 +1,13 @@
 """The record of one experiment."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 
+from botorch_vabo.budget import Limit
 from botorch_vabo.problem._parameters import Value
+from botorch_vabo.problem._trace import Trace
 
 INTERVAL_COVERAGE = 0.95
 FIRST_AT_HOME = "This is `home`, since no recorded experiment meets every limit yet."
@@ -53,6 +55,13 @@ class Trial:
         outcomes: The readings so far. A limit with `worst_of` has its outcome among them once every
             part is read, or one breaks it.
         noise: The standard deviations that were given with the readings.
+        traces: The readings that came as a `Trace` and, from a live plant, the knobs and conditions
+            too. Each is thinned to at most 200 samples, and all together to 4,000.
+        accrued: What built up while it ran, by limit, from the whole traces. With `per` this is its
+            cost. A live trial that was broken off has it for every limit.
+        afterwards: What a live plant cost after it, while waiting or being parked, by limit. That
+            is charged on top.
+        turned_back: Whether it failed because a live plant was heading too far beyond a limit.
         partial: Whether it has run, and is pending because some readings are still to come.
         lost: The outcomes whose sample was lost, or whose reading was taken back.
         trip: True if it tripped and has `lost` samples too; False if it failed because the plant
@@ -91,6 +100,10 @@ class Trial:
     context: Mapping[str, Value] = field(default_factory=dict)
     outcomes: Mapping[str, float] = field(default_factory=dict)
     noise: Mapping[str, float] = field(default_factory=dict)
+    traces: Mapping[str, Trace] = field(default_factory=dict)
+    accrued: Mapping[str, float] = field(default_factory=dict)
+    afterwards: Mapping[str, float] = field(default_factory=dict)
+    turned_back: bool = False
     partial: bool = False
     lost: tuple[str, ...] = ()
     trip: bool | None = None
@@ -190,6 +203,18 @@ def side_of(trial: Trial, name: str) -> int:
 def as_listed(history: Iterable[Trial]) -> list[Trial]:
     """The earlier data and then the trials, each by index, whenever they were learnt."""
     return sorted(history, key=lambda trial: (not trial.earlier, trial.index))
+
+
+def timed(limit: Limit, history: Iterable[Trial]) -> Limit:
+    """With `per`, its `duration` becomes that of the longest trial so far, if that is longer.
+
+    Earlier data stands in for a `duration` that is not stated.
+    """
+    if limit.per is None:
+        return limit
+    counted = (trial for trial in history if not (trial.earlier and limit.duration))
+    lengths = [trace.duration for trial in counted for trace in trial.traces.values()]
+    return replace(limit, duration=max([*lengths, limit.duration or 0.0]) or None)
 
 
 def needs_warning(proposal: Trial) -> bool:

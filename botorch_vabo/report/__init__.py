@@ -17,6 +17,7 @@ from botorch_vabo.report._figures import (
 from botorch_vabo.report._front import plot_front
 from botorch_vabo.report._page import write_report
 from botorch_vabo.report._rehearsal import plot_rehearsal
+from botorch_vabo.report._traces import plot_traces
 from botorch_vabo.report.twin import plot_twin
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "plot_rehearsal",
     "plot_settings",
     "plot_spend",
+    "plot_traces",
     "plot_twin",
     "write_report",
 ]

@@ -14,6 +14,7 @@ from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
 from botorch_vabo.report._front import plot_front
+from botorch_vabo.report._traces import plot_traces
 from botorch_vabo.report.advice import where_to_leave
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.result import Result
@@ -122,6 +123,8 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
     sections["Set-points"] = _image(
         _figures.plot_settings(study, units=units), "Each setting, trial by trial"
     )
+    if any(trial.traces for trial in record_of(study).history):
+        sections["Traces"] = _image(plot_traces(study, units=units), "Each signal over time")
     sections["Admissible region"] = _text(
         "Where the model would allow one more trial, with the budget that is left. Admissible "
         "settings may still break a limit, by as much as that trial may spend. Each slice holds "

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import takewhile
 from typing import Any
 
-from botorch_vabo.budget import Limit, LinearCost, QuadraticCost
+from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
 from botorch_vabo.problem import (
     Knob,
     Trial,
@@ -128,12 +128,20 @@ def label(name: str, units: Units) -> str:
     return f"{name} ({units[name]})" if units.get(name) else name
 
 
+_TIMES = {1.0: "s", 60.0: "min", 3600.0: "h"}
+
+
 def cost_unit(limit: Limit, units: Units) -> str:
     """The unit of a limit's cost, where it follows from the outcome's; else empty."""
     unit = units.get(str(limit.outcome), "")
     if unit and limit.cost == QuadraticCost():
-        return f"{unit}²" if unit.isalpha() else f"({unit})²"
-    return unit if limit.cost == LinearCost() else ""
+        unit = f"{unit}²" if unit.isalpha() else f"({unit})²"
+    elif limit.cost != LinearCost():
+        unit = ""
+    if limit.per is None or not (unit or limit.cost == CountCost()):
+        return unit
+    time = _TIMES.get(limit.per, f"({limit.per:g} s)")
+    return f"{unit}·{time}" if unit else time
 
 
 def quantity(name: str, value: Any, units: Units, digits: int = 6) -> str:

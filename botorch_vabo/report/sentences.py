@@ -64,6 +64,8 @@ def recorded(study: Study, trial: Trial, units: Units, remedy: Callable[[str], s
             by = facts.quantity(name, size, units) + at_part(limit, trial)
             by += f", and may have by more at {unread} (not read)" if unread else ""
             lines.append(f"{name} broke its limit by {by}. {price}.")
+        elif cost > 0 and (not unread or name in trial.held):
+            lines.append(f"{name} was beyond its limit for a time. That costs {cost:.6g}.")
         elif cost > 0:
             where = f" at {unread}" if limit.worst_of else ""
             lines.append(f"{name} was not read{where}, so it is charged {cost:.6g}. {remedy(name)}")

@@ -147,6 +147,8 @@ def verdict(trial: Trial, feasible: bool | None) -> str:
         return {True: "feasible", False: "violation", None: "a limit was not read"}[feasible]
     if trial.vetoed:
         return "vetoed"
+    if trial.turned_back and trial.tripped:
+        return f"turned back{', violation' if feasible is False else ''}"
     if trial.withdrawn and trial.epsilon is None:
         return "withdrawn"
     if trial.trip is not None or not (trial.partial or trial.lost):
@@ -165,11 +167,13 @@ def deviations(study: Study, trial: Trial, units: Units) -> str:
         for name, value in asked.items()
     )
     awaited = facts.awaited(study, trial) if trial.partial else []
+    later = ", ".join(f"{name} {cost:.3g}" for name, cost in trial.afterwards.items())
     said = {
         "Unplanned.": is_unplanned(trial),
         f"Applied {moves}.": moves,
         f"Held fixed: {', '.join(trial.fixed)}.": trial.fixed,
         f"Watched and held: {', '.join(trial.held)}.": trial.held,
+        f"Cost afterwards: {later}.": later,
         f"Still to come: {', '.join(awaited)}.": awaited,
         "It counts as a trip.": trial.tripped and (trial.lost or not facts.awaited(study, trial)),
     }

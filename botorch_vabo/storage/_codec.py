@@ -21,6 +21,7 @@ from botorch_vabo.problem import (
     Problem,
     Rule,
     Simulation,
+    Trace,
     Trial,
     TrialStatus,
 )
@@ -34,7 +35,8 @@ _BUILT_IN_COSTS: dict[str, type[LinearCost | QuadraticCost | CountCost]] = {
 }
 _FINGERPRINT_VIOLATIONS = [float(f"{k}e{e}") for e in range(-6, 7) for k in (1, 1.7, 2.9, 4.3, 7)]
 _TRIAL_MARKS = ("fallback", "home", "vetoed", "from_table")
-_RARE_MARKS = ("partial", "withdrawn")
+_RARE_MARKS = ("partial", "withdrawn", "turned_back")
+_RARE_AMOUNTS = ("budgets", "accrued", "afterwards")
 _TRIAL_NAMES = ("lost", "held", "fixed")
 _LIMIT_NUMBERS = ("upper", "lower", "budget", "max_violation", "noise", "failure_cost")
 
@@ -110,6 +112,7 @@ def encode_limit(limit: Limit) -> Json:
         "typical_range": None if limit.typical_range is None else list(limit.typical_range),
         **({"worst_of": list(limit.worst_of)} if limit.worst_of else {}),
         **({"smooth": True} if limit.smooth else {}),
+        **({"per": limit.per, "duration": limit.duration} if limit.per else {}),
     }
 
 
@@ -122,6 +125,8 @@ def decode_limit(data: Json, costs: Mapping[str, Cost] | None = None) -> Limit:
         typical_range=data["typical_range"],
         worst_of=data.get("worst_of"),
         smooth=data.get("smooth", False),
+        per=data.get("per"),
+        duration=data.get("duration"),
     )
 
 
@@ -174,6 +179,7 @@ def decode_problem(data: Json, costs: Mapping[str, Cost] | None = None) -> Probl
 def encode_trial(trial: Trial) -> Json:
     """All but its timestamp, which is that of the event that holds it."""
     as_usual = repr(trial.proposed) == repr(None if trial.earlier else trial.parameters)
+    traces = {name: [list(t.seconds), list(t.values)] for name, t in trial.traces.items()}
     return {
         "index": trial.index,
         "status": trial.status.value,
@@ -196,7 +202,8 @@ def encode_trial(trial: Trial) -> Json:
         "note": trial.note,
         "failure": trial.failure,
         **({} if as_usual else {"proposed": trial.proposed}),
-        **({"budgets": encode_numbers(trial.budgets)} if trial.budgets else {}),
+        **{key: encode_numbers(own) for key in _RARE_AMOUNTS if (own := getattr(trial, key))},
+        **({"traces": traces} if traces else {}),
         **({"held_back_by": trial.held_back_by} if trial.held_back_by else {}),
         **({} if trial.trip is None else {"trip": trial.trip}),
         **{name: True for name in _RARE_MARKS if getattr(trial, name)},
@@ -227,6 +234,9 @@ def decode_trial(data: Json) -> Trial:
         failure=data["failure"],
         proposed=proposed and dict(proposed),
         budgets=decode_numbers(data.get("budgets", {})),
+        accrued=decode_numbers(data.get("accrued", {})),
+        afterwards=decode_numbers(data.get("afterwards", {})),
+        traces={name: Trace(*pair) for name, pair in data.get("traces", {}).items()},
         **{name: data.get(name, False) for name in _RARE_MARKS},
         trip=data.get("trip"),
         lost=tuple(data.get("lost", ())),

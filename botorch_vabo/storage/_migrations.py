@@ -2,7 +2,7 @@
 
 from botorch_vabo.storage._codec import Json
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def upgraded(event: Json, delta: float | None) -> Json:

@@ -254,7 +254,7 @@ class Record:
                 changes = {k: (old.get(k), new.get(k)) for k in {**old, **new}}
                 return replace(self, **{kind: new})._amended_by(event, changes)
             case "position":
-                return self._after_position(event)
+                return self._after_position(event)._after_costs(event)
         return self._after_position(event)._after_trials(event)
 
     def _after_position(self, event: Json) -> "Record":
@@ -272,6 +272,15 @@ class Record:
         if event.get("paused"):
             track = track.after_a_pause()
         return self if track is self.track else replace(self, track=track)
+
+    def _after_costs(self, event: Json) -> "Record":
+        """Those that a live plant ran up after a trial."""
+        if "costs" not in event:
+            return self
+        trial, costs = self.experiments[False, event["after"]], decode_numbers(event["costs"])
+        totals = {name: trial.afterwards.get(name, 0.0) + cost for name, cost in costs.items()}
+        charged = replace(trial, afterwards={**trial.afterwards, **totals})
+        return replace(self, experiments={**self.experiments, (False, trial.index): charged})
 
     def _after_revision(self, event: Json) -> "Record":
         limits = self.problem.limit_by_name

@@ -2,6 +2,7 @@
 
 from botorch_vabo.study._advice import new_surprises
 from botorch_vabo.study._handles import Draft, Guarded
+from botorch_vabo.study._outcomes import Told
 from botorch_vabo.study._rehearsal import Campaign, Rehearsal, rehearsal_text, varied_limits
 from botorch_vabo.study._rehearse import rehearse
 from botorch_vabo.study._simulated import (
@@ -13,11 +14,15 @@ from botorch_vabo.study._simulated import (
 from botorch_vabo.study._simulating import add_simulated, note_twin
 from botorch_vabo.study._study import Study, add_unknown, note_plant, note_refusal, revise_to
 from botorch_vabo.study._table import listed_rows
+from botorch_vabo.study._traces import tracing
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
 from botorch_vabo.study._view import record_of
 from botorch_vabo.study.run import (
     PARKED,
     Parking,
+    Watched,
+    WatchedDriver,
+    WatchedPlant,
     safe_points_to_measure,
     stopping_on_signals,
     where_to_park,
@@ -33,7 +38,11 @@ __all__ = [
     "Parking",
     "Rehearsal",
     "Study",
+    "Told",
     "TwinError",
+    "Watched",
+    "WatchedDriver",
+    "WatchedPlant",
     "add_simulated",
     "add_unknown",
     "checked_simulations",
@@ -50,6 +59,7 @@ __all__ = [
     "simulation_of_row",
     "simulations_of_trials",
     "stopping_on_signals",
+    "tracing",
     "varied_limits",
     "where_to_park",
 ]

@@ -7,7 +7,7 @@ from random import Random
 from typing import Any
 
 from botorch_vabo._errors import ExperimentFailed, NoSafePointError
-from botorch_vabo.problem import Problem, Trial, Value, tripped, without_derived
+from botorch_vabo.problem import Problem, Trace, Trial, Value, tripped, without_derived
 from botorch_vabo.storage import Journal, with_terms
 from botorch_vabo.study import _outcomes
 from botorch_vabo.study._rehearsal import Campaign, Ending
@@ -115,7 +115,7 @@ class Stage:
     def _sensed(self, exact: Mapping[str, float], sensors: Random) -> dict[str, float]:
         limits = self.problem.derived.values()
         readings = {
-            name: sensors.gauss(value, self.noise.get(name, 0.0))
+            name: _moved(value, sensors.gauss(value, self.noise.get(name, 0.0)))
             for name, value in without_derived(limits, exact).items()
         }
         return sort_readings(self.problem, readings, failed=True)[0]
@@ -133,6 +133,13 @@ class Stage:
         if failure or not problem.is_feasible(readings):
             return None
         return {k: sign * (readings[k] - start.outcomes[k]) for k, sign in problem.signs.items()}
+
+
+def _moved(exact: float, read: float) -> float | Trace:
+    """A trace is off by the same throughout."""
+    if (trace := getattr(exact, "trace", None)) is None:
+        return read
+    return Trace(trace.seconds, [value + read - exact for value in trace.values], reading=read)
 
 
 def _ending(study: Study) -> Ending:

@@ -23,6 +23,7 @@ from botorch_vabo.problem import (
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study._outcomes import Told, applied, needed, result_event, with_gaps
 from botorch_vabo.study._requests import event, find, flag, mapping, names, text
+from botorch_vabo.study._traces import untraced, with_traces
 
 
 def correct(
@@ -32,7 +33,8 @@ def correct(
     title = name_of(old).capitalize()
     if is_open(old):
         raise ValueError(f"{title} is pending: it has no result to correct. Use `tell`.")
-    given, tripped = mapping("outcomes", told.outcomes), _optional("tripped", tripped)
+    given, traces = untraced(problem, mapping("outcomes", told.outcomes))
+    tripped = _optional("tripped", tripped)
     lost, held = names("lost", told.lost), names("held", told.held)
     kept = _without(problem, old, lost, given)
     new = replace(
@@ -42,6 +44,9 @@ def correct(
         noise={k: v for k, v in old.noise.items() if k in kept or k not in old.outcomes}
         | problem.checked_noise(told.noise),
     )
+    either = old.outcomes.keys() | new.outcomes.keys()
+    changed = {name for name in either if old.outcomes.get(name) != new.outcomes.get(name)}
+    new = with_traces(record, new, {*changed, *traces}, traces)
     if (veto := _optional("veto", veto)) is not None:
         if old.status != TrialStatus.CANCELLED or old.epsilon is None:
             raise ValueError(f"{title} has run, so it cannot have a veto.")
@@ -75,7 +80,9 @@ def withdraw(record: Record, trial: Trial | int, reason: str) -> Json:
             home=old.home,
         )
     else:
-        new = replace(record.handed_out[old.index], risk_taken=old.risk_taken)
+        new = replace(
+            record.handed_out[old.index], risk_taken=old.risk_taken, afterwards=old.afterwards
+        )
     return {**event("withdrawal", [replace(new, withdrawn=True)]), "reason": text(reason)}
 
 

@@ -1,13 +1,14 @@
 """What became of a trial, as an event for the log."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from botorch_vabo import _checks
 from botorch_vabo.budget import excess_of
 from botorch_vabo.problem import (
     Problem,
+    Trace,
     Trial,
     TrialStatus,
     Values,
@@ -22,11 +23,15 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study._requests import event, flag, mapping, names, pending, text
+from botorch_vabo.study._traces import untraced, with_traces
 
 
 @dataclass(frozen=True, kw_only=True)
 class Told:
-    """What a call says of a trial, unchecked. See `Study.tell` and `Study.fail`."""
+    """What a call says of a trial, unchecked. See `Study.tell` and `Study.fail`.
+
+    A live plant gives its own `traces` and what `accrued`, as in a `Trial`, and a `remark`.
+    """
 
     outcomes: Values | None = None
     applied: Values | None = None
@@ -37,6 +42,10 @@ class Told:
     partial: bool = False
     failed: bool = False
     reason: str = ""
+    traces: Mapping[str, Trace] | None = None
+    accrued: Mapping[str, float] = field(default_factory=dict)
+    turned_back: bool = False
+    remark: str = ""
 
 
 def resolve(record: Record, trial: Trial | int, told: Told) -> Json:
@@ -65,8 +74,14 @@ def _resolved(record: Record, old: Trial, told: Told) -> Trial:
     if flag("partial", told.partial) and failed:
         raise ValueError("A trial cannot both have failed and await further readings.")
     lost, held = names("lost", told.lost), names("held", told.held)
-    readings = _joined(problem, old, mapping("outcomes", told.outcomes))
+    given, traces = untraced(problem, mapping("outcomes", told.outcomes))
+    readings = _joined(problem, old, given)
     new = with_gaps(problem, replace(old, outcomes=readings), lost, held)
+    if told.traces is None:
+        new = with_traces(record, new, {*given} - {*old.outcomes} | {*traces}, traces)
+    else:
+        seen = {"traces": told.traces, "accrued": told.accrued, "turned_back": told.turned_back}
+        new = replace(new, note=f"{new.note} {told.remark}".strip(), **seen)  # type: ignore[arg-type]
     missing = [name for name in needed(problem, old) if name not in readings]
     gone = problem.readings_of([*new.lost, *new.held])
     awaited = [name for name in missing if name not in gone]

@@ -8,6 +8,7 @@ from botorch_vabo.problem import Trial, Value, Values, checked_observation
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study import _advice, _corrections, _earlier, _outcomes, _proposals
 from botorch_vabo.study._outcomes import Told
+from botorch_vabo.study._traces import untraced, with_traces
 from botorch_vabo.study._view import StudyView
 
 
@@ -32,7 +33,9 @@ class StudyRecording(StudyView):
             noise: The standard deviations of these readings, by outcome.
             failed: Whether the experiment failed. Readings may then be missing.
         """
+        outcomes, traces = untraced(self._problem, outcomes)
         new = checked_observation(self._problem, parameters, outcomes, context, noise, failed)
+        new = with_traces(self._record, new, traces, traces)
         return self._change(lambda record: _earlier.add(record, [new]))[0]
 
     def add_observations(
@@ -103,7 +106,7 @@ class StudyRecording(StudyView):
         Args:
             trial: The trial, or its index.
             outcomes: The objective and every limited outcome. Further ones are kept, unmodelled.
-                Of a limit with `worst_of`, give every part.
+                Of a limit with `worst_of`, give every part. Any may be a `Trace`.
             context: Conditions that turned out otherwise than given to `ask`.
             noise: The standard deviations of these readings, by outcome.
             applied: Settings that were really applied, where they differ from those proposed.

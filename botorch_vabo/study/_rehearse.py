@@ -14,6 +14,7 @@ from botorch_vabo.study._campaign import Stage
 from botorch_vabo.study._rehearsal import Campaign, Rehearsal
 from botorch_vabo.study._requests import flag
 from botorch_vabo.study._study import Study
+from botorch_vabo.study._traces import tracing
 from botorch_vabo.study._view import record_of
 from botorch_vabo.study.run import checked_workers
 
@@ -80,6 +81,7 @@ def rehearse(
     if flag("with_simulations", with_simulations) and not stored:
         raise ValueError("The campaigns are to have the study's simulated data, and it has none.")
     problem = replace(problem, past=(), simulations=stored if with_simulations else ())
+    twin = tracing(problem, twin)
     plan = _plan(problem, budgets, horizons, record.seed, seeds)
     conditions, added = _staging.checked_conditions(problem, context), _noise(problem, noise)
     rounded = flag("rounded", rounded)

@@ -22,6 +22,7 @@ from botorch_vabo.problem import (
 from botorch_vabo.storage import Json, Record, encode_simulation
 from botorch_vabo.study._requests import mapping, text
 from botorch_vabo.study._table import as_measured, listed_rows
+from botorch_vabo.study._traces import untraced
 
 NO_READING = "It gave no reading."
 MARKED_FAILED = "Its row shows a failure."
@@ -123,7 +124,7 @@ def _is_blank(value: Any) -> bool:
 def readings_in(problem: Problem, values: Mapping[Any, Any]) -> dict[str, float]:
     """The finite numbers. Further ones are kept, since a revision may put a limit on them."""
     readings, inputs = {}, problem.inputs
-    for name, value in values.items():
+    for name, value in untraced(problem, values)[0].items():
         try:
             if isinstance(name, str) and name not in inputs:
                 readings[name] = _checks.number(name, value)

@@ -16,7 +16,8 @@ from botorch_vabo.study import _earlier, _proposals, _revisions
 from botorch_vabo.study._recording import StudyRecording
 from botorch_vabo.study._requests import mapping
 from botorch_vabo.study._simulating import StudySimulating
-from botorch_vabo.study.run import Run, checked_workers
+from botorch_vabo.study._traces import tracing
+from botorch_vabo.study.run import Run, WatchedPlant, WatchedRun, checked_workers
 
 
 class Study(StudyRecording, StudySimulating):
@@ -251,7 +252,7 @@ class Study(StudyRecording, StudySimulating):
 
     def run(
         self,
-        measure: Callable[[dict[str, Any]], Values],
+        measure: Callable[[dict[str, Any]], Values] | WatchedPlant,
         safe_points: Iterable[Values] | None = None,
         *,
         executor: Executor | None = None,
@@ -273,6 +274,7 @@ class Study(StudyRecording, StudySimulating):
 
         Args:
             measure: Takes the settings and any contexts, and returns the outcomes, all by name.
+                Or a `LivePlant`, which reads `current` and `context` itself, and parks too.
             safe_points: Settings known to be feasible. Those not yet among the `observations`
                 are measured first, as earlier data. A study without data needs these or `home`.
             executor: Where to run `measure`. By default it is called here, one trial at a time.
@@ -295,11 +297,11 @@ class Study(StudyRecording, StudySimulating):
             AlreadyRunningError: If another run is driving this study.
             PlantDownError: If two trials in a row fail, and then settings known to be good do too.
         """
-        run = Run(
+        run = (WatchedRun if isinstance(measure, WatchedPlant) else Run)(
             study=self,
             journal=self._journal,
             change=self._change,
-            measure=measure,
+            measure=tracing(self._problem, measure),
             executor=executor,
             workers=checked_workers(executor, workers),
             context=context,

@@ -2,12 +2,12 @@
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from math import exp
+from math import exp, log
 
 import pytest
 from distributed import Client
 
-from botorch_vabo import Limit, Study, TrialStatus
+from botorch_vabo import Limit, LinearCost, Study, TrialStatus
 from botorch_vabo.fmu import FMUPlant, Outcome
 from tests.fmu.lag import Fault
 from tests.fmu.test_worker import wait_until
@@ -68,3 +68,18 @@ def test_a_process_pool_reuses_its_worker_and_takes_it_along(lags, scratch):
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert len({reading["pid"] for reading in pool.map(plant, [{}] * 4)}) == 1
     wait_until(lambda: not list(scratch.glob("vabo-fmu-*")))
+
+
+@pytest.mark.filterwarnings("ignore::botorch_vabo.ReadingWarning")
+def test_a_limit_with_per_is_charged_for_the_whole_trajectory(lags):
+    limits = [Limit("y", upper=1, budget=100, cost=LinearCost(), per=1)]
+    study = Study({"u": (0, 10)}, maximize="y", limits=limits, horizon=1)
+    study.add_observation({"u": 0.4}, {"y": 0.78})
+    with FMUPlant(lags[2], ["y"]) as plant:
+        trial = study.add_trial({"u": 1}, plant.with_traces(["y"])({"u": 1}))
+        assert isinstance(plant({"u": 1})["y"], float)
+        study.extend(horizon=2, delta=0.1)
+        study.run(plant, progress=False)
+    # y = 2 (1 − exp(−t)) passes 1 at t = ln 2.
+    assert trial.accrued["y"] == pytest.approx(4 - log(2) - 1 + 2 * exp(-4), rel=1e-2)
+    assert study.trials[1].traces["y"].duration == pytest.approx(4)

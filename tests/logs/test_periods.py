@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from botorch_vabo.logs._settling import error_of_mean
 from botorch_vabo.logs._times import seconds_of
+from botorch_vabo.traces import error_of_mean
 from tests.logs.plant import STUDY, values
 
 START = datetime(2026, 3, 1, 23, 50)

@@ -4,15 +4,15 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from botorch_vabo._errors import FinishedError, NoSafePointError
-from botorch_vabo.cli import _leaving, _live, _show, _twin_status, _values
+from botorch_vabo.cli import _by_hand, _leaving, _show, _twin_status, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, quoted
 from botorch_vabo.report import facts
 from botorch_vabo.study import note_refusal, record_of
 
 
 def main(args: Namespace) -> Reply:
-    file, study = _live.open_study(args)
-    _live.require_data(file, study)
+    file, study = _by_hand.open_study(args)
+    _by_hand.require_data(file, study)
     waiting = study.pending if study.stop_reason else record_of(study).accounts.open
     if facts.overrun(study):
         context = _values.conditions(study, args.values) if args.values else None

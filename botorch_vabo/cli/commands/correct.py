@@ -2,16 +2,16 @@
 
 from argparse import Namespace
 
-from botorch_vabo.cli import _live, _values
+from botorch_vabo.cli import _by_hand, _values
 from botorch_vabo.cli._reply import Reply
 from botorch_vabo.study import record_of
 
 
 def main(args: Namespace) -> Reply:
-    file, study = _live.open_study(args)
-    before, (settings, context, readings) = record_of(study), _values.experiment(study, args.values)
+    file, study = _by_hand.open_study(args)
+    before, (settings, context, readings) = record_of(study), _by_hand.experiment(file, study, args)
     trial = study.correct(
-        _live.named_experiment(study, args),
+        _by_hand.named_experiment(study, args),
         readings,
         parameters=settings,
         context=context,
@@ -22,4 +22,4 @@ def main(args: Namespace) -> Reply:
         tripped=args.tripped,
         reason=args.reason,
     )
-    return _live.recorded(file, study, trial, before)
+    return _by_hand.recorded(file, study, trial, before)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from botorch_vabo._checks import located
-from botorch_vabo.cli import _live, _log_file, _show, _store
+from botorch_vabo.cli import _by_hand, _log_file, _show, _store
 from botorch_vabo.cli._reply import Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.logs import Imported
@@ -24,7 +24,7 @@ def main(args: Namespace) -> Reply:
     before, rows = record_of(study), found.verdicts.observations
     if not args.dry_run:
         _, added = _store.change(file, lambda study: add_unknown(study, rows))
-    doubts = _live.surprising(
+    doubts = _by_hand.surprising(
         file, before, before.with_trials(added), added, stored=not args.dry_run
     )
 

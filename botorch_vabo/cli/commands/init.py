@@ -45,6 +45,7 @@ seed = 0
 {bound}
 cost = "quadratic"  # breaking it by s costs s^2; or "linear", or "count"
 # max_violation = 2  # no single trial may break it by more
+# per = 60  # the cost accrues with time, and is that of so many seconds
 # noise = 0.1  # the standard deviation of a reading
 # worst_of = ["probe_1", "probe_2"]  # if it is the worst of several readings
 
@@ -61,7 +62,7 @@ cost = "quadratic"  # breaking it by s costs s^2; or "linear", or "count"
 _HOME = """\
 # Where the plant runs when nobody tunes it. You vouch for these settings under all conditions:
 # tuning starts there, and returns there whenever nothing else is safe enough.
-# `vabo run` measures them first. On a live plant, record a measurement with `vabo observe`.
+# `vabo run` measures them first. If you tune by hand, record a measurement with `vabo observe`.
 """
 # An FMU's own start values are a guess that nobody has vouched for yet.
 _FMU_START = """\
@@ -82,7 +83,17 @@ _EXAMPLE = {
     "units": 'fan = "rpm"\npower = "W"\ntemperature = "K"',
 }
 _PLANTS = """
-# For `vabo run`, name one plant. A live plant needs none: use `vabo ask` and `vabo tell`.
+# For `vabo run`, name one plant. To run the experiments by hand, use `vabo ask` and `vabo tell`.
+
+# [live]  # `vabo check` reads every channel, and writes nothing
+# url = "opc.tcp://127.0.0.1:4840"  # or "modbus://127.0.0.1:502", or "epics://"
+# settle = { window = 60, timeout = 1800 }  # seconds
+# [live.parameters]  # rate: units a second
+# valve = { write = "ns=2;s=Valve.SP", read = "ns=2;s=Valve.PV", tolerance = 1, rate = 0.5 }
+# fan = { write = "ns=2;s=Fan.SP", rate = 2 }
+# [live.outcomes]
+# power = { read = "ns=2;s=Power" }
+# temperature = { read = "ns=2;s=Discharge" }
 
 # [function]
 # call = "plant.py:measure"  # takes a dict of settings, and returns a dict of readings

@@ -2,14 +2,14 @@
 
 from argparse import Namespace
 
-from botorch_vabo.cli import _live, _store, _values
+from botorch_vabo.cli import _by_hand, _store, _values
 from botorch_vabo.cli._reply import Reply
 from botorch_vabo.study import record_of
 
 
 def main(args: Namespace) -> Reply:
-    file, study = _live.open_study(args)
-    before, (settings, context, readings) = record_of(study), _values.experiment(study, args.values)
+    file, study = _by_hand.open_study(args)
+    before, (settings, context, readings) = record_of(study), _by_hand.experiment(file, study, args)
     study, trial = _store.change(
         file,
         lambda study: study.add_observation(
@@ -20,4 +20,4 @@ def main(args: Namespace) -> Reply:
             failed=args.failed,
         ),
     )
-    return _live.recorded(file, study, trial, before)
+    return _by_hand.recorded(file, study, trial, before)

@@ -3,20 +3,20 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from botorch_vabo.cli import _live, _values
+from botorch_vabo.cli import _by_hand, _values
 from botorch_vabo.cli._reply import Reply, table
 from botorch_vabo.report import facts, tables
 
 
 def main(args: Namespace) -> Reply:
-    file, study = _live.open_study(args)
-    _live.require_data(file, study)
+    file, study = _by_hand.open_study(args)
+    _by_hand.require_data(file, study)
     pick = study.recommend(_values.conditions(study, args.values), rounded=True)
     blocks = [
         table(tables.settings(pick, file.units)),
         table(tables.expectations(study, pick, None, file.units)),
         f"Probability of meeting every limit: {facts.percent(pick.probability_feasible)}",
-        *_live.about_best(file, study),
+        *_by_hand.about_best(file, study),
     ]
     if not facts.has_front(study):
         return Reply("Recommended\n" + "\n\n".join(blocks), {"recommendation": asdict(pick)})

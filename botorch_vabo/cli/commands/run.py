@@ -10,6 +10,7 @@ from typing import Any
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _leaving, _show, _store, _twin_status, _values, _workers
+from botorch_vabo.cli._live_table import LiveTable
 from botorch_vabo.cli._opening import Measure, check, opened
 from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._program import Program
@@ -17,7 +18,14 @@ from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.report import facts
 from botorch_vabo.storage import FileLog
-from botorch_vabo.study import Study, note_plant, note_refusal, record_of, safe_points_to_measure
+from botorch_vabo.study import (
+    Study,
+    note_plant,
+    note_refusal,
+    record_of,
+    safe_points_to_measure,
+    tracing,
+)
 
 
 @dataclass(frozen=True)
@@ -39,8 +47,8 @@ def main(args: Namespace) -> Reply:
     study = _store.view(file)
     if file.plant.plant is None:
         raise ValueError(
-            f"{file.path} names no plant. `vabo run` needs a study file with [fmu], [function] or "
-            "[program]. For a live plant, use `vabo ask` and `vabo tell`."
+            f"{file.path} names no plant. `vabo run` needs a study file with [live], [fmu], "
+            "[function] or [program]. To tune by hand, use `vabo ask` and `vabo tell`."
         )
     _workers.check_count(args.workers)
     with FileLog(file.storage).driving() if file.storage.exists() else nullcontext():
@@ -67,6 +75,8 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
             Exit.NO_SAFE_POINT,
         )
     on_pending = _on_pending(file, study, args.pending)
+    if isinstance(table := file.plant.plant, LiveTable):
+        return _drive(file, study, table, args, on_pending)
     sensor = None if args.values else file.plant.context
     conditions = {} if sensor else _values.conditions(study, args.values)
     current = _values.current(study, args.current)
@@ -88,16 +98,8 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
                 check(sensor, [])
             if (park := file.plant.park) is not None:
                 check(park, list(study.parameters))
-        executor = _workers.executor(file.plant.plant, args.workers, args.dask, stack)
-        study = _store.create(file)
-        if changed := note_plant(study, file.plant.fingerprint):
-            warnings.warn(
-                f"The study was last run with another plant: {', '.join(changed)} changed in "
-                f"{file.path}. The data so far is still taken to hold. If this is another machine "
-                "or model, stop, and start a new study under another `storage`.",
-                stacklevel=1,
-            )
-        _twin_status.remind(file, study)
+        executor = _workers.executor(table, args.workers, args.dask, stack)
+        study = _stored(file)
         stack.enter_context(
             _leaving.advised_on_error(file, study, conditions or None, after_run=True)
         )
@@ -120,9 +122,49 @@ def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
     return study
 
 
+def _drive(
+    file: StudyFile, study: Study, table: LiveTable, args: Namespace, on_pending: Any
+) -> Study:
+    given = {"--workers": args.workers not in (None, 1), "--dask": args.dask}
+    given |= {"--current": args.current, "conditions": args.values}
+    if refused := [name for name, value in given.items() if value]:
+        raise ValueError(
+            f"A live plant takes no {refused[0]}: it runs one trial at a time, and reads its own "
+            "position and conditions."
+        )
+    with located(file.path):
+        plant = table.plant(record_of(study).problem)
+        if errors := plant.check(study).errors:  # before the study is stored
+            raise Refusal(" ".join([*errors, "Nothing was written."]))
+    with ExitStack() as stack:
+        _workers.stop_on_signals(stack)
+        study = _stored(file)
+        stack.enter_context(_leaving.advised_on_error(file, study, after_run=True))
+        study.run(plant, file.safe_points, progress=not args.quiet, on_pending=on_pending)
+    return study
+
+
+def _stored(file: StudyFile) -> Study:
+    study = _store.create(file)
+    if changed := note_plant(study, file.plant.fingerprint):
+        warnings.warn(
+            f"The study was last run with another plant: {', '.join(changed)} changed in "
+            f"{file.path}. The data so far is still taken to hold. If this is another machine "
+            "or model, stop, and start a new study under another `storage`.",
+            stacklevel=1,
+        )
+    _twin_status.remind(file, study)
+    return study
+
+
 def _on_pending(file: StudyFile, study: Study, given: str | None) -> Any:
     # Repeating a simulation harms nobody. A function or a program may drive a real machine.
     default = "rerun" if isinstance(file.plant.plant, FMUTable) else "stop"
+    record = record_of(study)
+    if isinstance(file.plant.plant, LiveTable) and all(
+        trial.index in record.automatic for trial in record.accounts.open
+    ):
+        default = "fail"  # their run is dead, and what they cost is not known
     choice = given or file.plant.on_pending or default
     if choice == "stop" and record_of(study).accounts.open:
         lines = [
@@ -140,8 +182,9 @@ def _ready_plant(
     file: StudyFile, study: Study, conditions: Mapping[str, Any], stack: ExitStack
 ) -> Measure:
     table = file.plant.plant
-    assert table is not None
+    assert table is not None and not isinstance(table, LiveTable)
     if isinstance(table, FMUTable) and study.contexts and not conditions:
         raise ValueError(f"An FMU has to be told its conditions: {_values.usage(study.contexts)}")
     inputs = {**study.parameters, **study.contexts, **conditions}
-    return opened(table, inputs, filter(None, [study.home, *file.safe_points]), stack)
+    plant = opened(table, inputs, filter(None, [study.home, *file.safe_points]), stack)
+    return tracing(record_of(study).problem, plant)

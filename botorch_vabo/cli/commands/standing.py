@@ -2,14 +2,14 @@
 
 from argparse import Namespace
 
-from botorch_vabo.cli import _live, _show, _store, _values
+from botorch_vabo.cli import _by_hand, _show, _store, _values
 from botorch_vabo.cli._reply import Reply
 from botorch_vabo.report.advice import where_it_stands
 from botorch_vabo.study import Study
 
 
 def main(args: Namespace) -> Reply:
-    file, study = _live.open_study(args)
+    file, study = _by_hand.open_study(args)
     if args.values and args.unknown:
         raise ValueError("Give either the settings or --unknown.")
     settings = _values.current(study, args.values)

@@ -3,16 +3,16 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from botorch_vabo.cli import _leaving, _live, _show, _twin_status, _values
+from botorch_vabo.cli import _by_hand, _leaving, _show, _twin_status, _values
 from botorch_vabo.cli._reply import Reply, quoted
 from botorch_vabo.report import facts
 from botorch_vabo.report.advice import where_it_stands
 
 
 def main(args: Namespace) -> Reply:
-    file, study = _live.open_study(args)
+    file, study = _by_hand.open_study(args)
     twin = _twin_status.described(file, study)
-    blocks = [_show.status_text(study, file.units), twin.text, *_live.about_best(file, study)]
+    blocks = [_show.status_text(study, file.units), twin.text, *_by_hand.about_best(file, study)]
     blocks.append(where_it_stands(study, file.units) if facts.history(study) else "")
     if not file.storage.exists():
         blocks.append(f"Nothing is stored at {file.storage}, so this is a new study.")

@@ -5,10 +5,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed, FinishedError, NoSafePointError, ReadingWarning
@@ -25,6 +25,7 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.storage import Journal, Json, Record, UncertainWrite
 from botorch_vabo.study import _earlier, _outcomes, _proposals
+from botorch_vabo.study._traces import untraced, with_traces
 from botorch_vabo.study.run import _executors, _moves, _outages
 from botorch_vabo.study.run._results import failure_of, sort_readings
 from botorch_vabo.study.run._safe_points import safe_points_to_measure
@@ -54,6 +55,7 @@ class Run:
     callback: Callable[[Trial], object] | None
     park: Callable[[dict[str, Any]], object] | None
     rounded: bool
+    _is_watched: ClassVar[bool] = False
     _refused: bool = False  # no trial could be added, and no result has come in since
     _waiting: deque[Trial] = field(default_factory=deque)
     _running: dict[Future[Any], Trial] = field(default_factory=dict)
@@ -75,7 +77,11 @@ class Run:
 
         if isinstance(safe_points, Iterator):
             safe_points = list(safe_points)
-        with self.journal.log.driving(), stopping_on_signals(lambda n: SystemExit(128 + n)):
+        with (
+            self.journal.log.driving(),
+            stopping_on_signals(lambda n: SystemExit(128 + n)),
+            self._connected(current) as current,
+        ):
             record = self._begin(safe_points, on_pending, current)
             with tqdm(
                 total=record.problem.horizon,
@@ -102,6 +108,10 @@ class Run:
                     raise
                 with uninterrupted():
                     self._park(ended_well=True)
+
+    def _connected(self, current: Values | None) -> AbstractContextManager[Values | None]:
+        """Holds whatever the plant needs during the run, and gives where it stands."""
+        return nullcontext(current)
 
     def _begin(
         self, safe_points: Iterable[Values] | None, on_pending: str, current: Values | None
@@ -148,7 +158,7 @@ class Run:
         return True
 
     def _check(self, problem: Problem, on_pending: str) -> None:
-        if not callable(self.measure):
+        if not (callable(self.measure) or self._is_watched):
             raise ValueError(f"`measure` must be a function, got {self.measure!r}.")
         for name, value in (
             ("context", self.context),
@@ -281,10 +291,13 @@ class Run:
         for future in self._done(timeout):
             with uninterrupted():
                 trial = self._record(self._running.pop(future), future)
-            self._refused = False
-            self._show_progress()
-            if self.callback is not None and not trial.earlier:
-                self.callback(trial)
+            self._announce(trial)
+
+    def _announce(self, trial: Trial) -> None:
+        self._refused = False
+        self._show_progress()
+        if self.callback is not None and not trial.earlier:
+            self.callback(trial)
 
     def _record(self, trial: Trial, future: Future[Any]) -> Trial:
         error = _executors.error_of(future)
@@ -318,9 +331,11 @@ class Run:
             point = replace(
                 trial,
                 status=TrialStatus.COMPLETED,
-                outcomes=outcomes,
+                outcomes={name: float(value) for name, value in outcomes.items()},
                 context={**trial.context, **context},
             )
+            traces = untraced(self.read().problem, outcomes)[1]
+            point = with_traces(self.read(), point, traces, traces)
             return self.change(lambda record: _earlier.add_safe_point(record, point))[0]
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)

@@ -23,6 +23,8 @@ def failures_in_a_row(record: Record) -> list[Trial]:
     for trial in filter(has_run, reversed(record.history)):
         by_a_run = not trial.earlier and trial.index in record.automatic
         ran_well = trial.outcomes and not trial.tripped and trial.trip is None
+        if trial.traces.keys() & trial.parameters:  # it was watched, and the plant seen to answer
+            break
         if outcomes - trial.outcomes.keys():  # a trip with every reading is a failure all the same
             never_read = never_read - trial.outcomes.keys()
         if trial.status != TrialStatus.FAILED or ran_well or not (by_a_run and never_read):

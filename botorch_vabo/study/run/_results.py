@@ -8,6 +8,7 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.problem import Problem, Values, checked_value, gap_to_parts, meets, with_worst
 from botorch_vabo.study._outcomes import Told
+from botorch_vabo.study._traces import untraced
 
 logger = logging.getLogger("botorch_vabo")
 
@@ -19,12 +20,13 @@ def sort_readings(
     if not isinstance(result, Mapping):
         raise TypeError(f"`measure` must return a mapping with {problem.outcomes}, got {result!r}.")
     readings, context, inputs = {}, {}, problem.inputs
-    for name, value in result.items():
+    numbers, traces = untraced(problem, result)
+    for name, value in numbers.items():
         try:
             if name in problem.contexts:
                 context[name] = checked_value(problem.contexts[name], name, value)
             elif isinstance(name, str) and name not in inputs:
-                readings[name] = _checks.number(name, value)
+                readings[name] = value if name in traces else _checks.number(name, value)
         except ValueError:
             continue  # it counts as missing
     missing = [name for name in problem.outcomes if name not in readings]

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -58,8 +58,11 @@ def stopping_on_signals(error: Callable[[int], BaseException]) -> Iterator[None]
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and our own signals until the end. Only a third gets through before."""
+def uninterrupted() -> Iterator[Sequence[int]]:
+    """Hold back Ctrl-C and our own signals until the end. Only a third gets through before.
+
+    It yields those that have come so far.
+    """
     handlers: dict[int, Any] = {n: signal.getsignal(n) for n in (signal.SIGINT, *_ENDINGS)}
     handlers = {
         number: handler
@@ -82,7 +85,7 @@ def uninterrupted() -> Iterator[None]:
     for number in handlers:
         signal.signal(number, hold)
     try:
-        yield
+        yield held
     finally:
         for number, handler in handlers.items():
             if signal.getsignal(number) is hold:

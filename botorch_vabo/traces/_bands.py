@@ -1,4 +1,4 @@
-"""When an experiment has reached its steady state."""
+"""When a simulation, which has no noise, has reached its steady state."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from botorch_vabo import _checks
-from botorch_vabo.fmu._outcomes import Trajectory
 
 
 @dataclass(frozen=True)
@@ -50,15 +49,16 @@ class Settling:
             if not (self.band or self.relative):
                 raise ValueError("Settling needs a `band`, a `relative` band or both.")
 
-    def _unsettled(self, window: Trajectory) -> list[str]:
-        """A phrase for each watched variable that leaves its band in these samples."""
-        assert isinstance(self.band, Mapping)
-        phrases = []
-        for name, band in self.band.items():
-            values = window[name]
-            swing, allowed = np.ptp(values, axis=0), band + self.relative * np.abs(values[-1])
-            if not np.all(swing <= allowed):
-                phrases.append(
-                    f"{name} moved by {np.max(swing):.3g} (its band is {np.max(allowed):.3g})"
-                )
-        return phrases
+
+def beyond_bands(rule: Settling, window: Mapping[str, np.ndarray]) -> list[str]:
+    """A phrase for each watched variable that leaves its band in these samples."""
+    assert isinstance(rule.band, Mapping)
+    phrases = []
+    for name, band in rule.band.items():
+        values = window[name]
+        swing, allowed = np.ptp(values, axis=0), band + rule.relative * np.abs(values[-1])
+        if not np.all(swing <= allowed):
+            phrases.append(
+                f"{name} moved by {np.max(swing):.3g} (its band is {np.max(allowed):.3g})"
+            )
+    return phrases

@@ -1,14 +1,16 @@
-"""What the commands for a live plant share."""
+"""What the commands share with which a person runs the experiments."""
 
 import math
 from argparse import Namespace
 from collections.abc import Collection, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo.cli import _leaving, _show, _store, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, quoted
 from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.logs import Options, read_traces
 from botorch_vabo.problem import Trial, met_limits, text_of
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.storage import Record
@@ -20,6 +22,26 @@ _MOST_QUESTIONED = 10
 def open_study(args: Namespace) -> tuple[StudyFile, Study]:
     file = _store.read(args.study)
     return file, _store.view(file)
+
+
+def experiment(file: StudyFile, study: Study, args: Namespace) -> tuple[Any, Any, dict[str, Any]]:
+    """The settings, the conditions and the readings that were given."""
+    settings, context, readings = _values.experiment(study, args.values)
+    if args.trace is None:
+        return settings, context, readings
+    traces = read_traces(
+        args.trace, record_of(study).problem, Options(units=file.units, **file.log)
+    )
+    # A number beside a trace is the reading to learn, and the trace is still what is charged.
+    return (
+        settings,
+        context,
+        readings
+        | {
+            name: replace(trace, reading=float(readings[name])) if name in readings else trace
+            for name, trace in traces.items()
+        },
+    )
 
 
 def named_experiment(study: Study, args: Namespace) -> Trial | int:

@@ -19,6 +19,8 @@ _MAD_TO_DEVIATION = 1.4826  # for normal noise
 _LOOK_AHEAD = 5.0  # lengths of the stretch for which a drift is taken to go on
 _LAGS = np.geomspace(0.03, 3, 14)  # time constants that are tried, as shares of the hold
 _DEAD_TIME = 0.1  # of the hold: its beginning, which no single lag describes
+_LEFT_TO_GO = 2.0  # bands or deviations; a shorter way to the final value joins the noise
+_DIGITS = 10  # of a mean, so that a constant stays what it was
 _UNSEEN = 3.0  # independent samples that the estimate of their number overlooks in a short run
 
 
@@ -43,6 +45,41 @@ class Approach:
 
     likely: float = 0.0
     furthest: float = 0.0  # that the samples still allow
+
+
+def why_unsettled(
+    hold: Samples, tail: int, seconds: float, band: float, limits: tuple[float, float]
+) -> str:
+    """Empty if the last `tail` samples, which took `seconds`, stand for the steady state.
+
+    A drift within `band` does not matter, unless it leads over the `limits`.
+    """
+    samples = hold[-tail:]
+    if not (trend := trend_of(samples)).is_flat(band):
+        return f"had not settled: it moved by {trend.drift:.3g} in {seconds:g} s"
+    approach = approach_of(hold, tail, trend)
+    if abs(approach.likely) > _LEFT_TO_GO * max(band, samples.std()):
+        return f"had not settled: it had about {approach.likely:.2g} still to go"
+    moves = (0.0, trend.ahead, approach.furthest)
+    now, *later = (limits[0] <= samples.mean() + move <= limits[1] for move in moves)
+    return "was still moving towards its limit" if now and not all(later) else ""
+
+
+def steady_mean(hold: Samples, tail: int, resolution: float) -> tuple[float, float]:
+    """That of the last `tail` samples, and its deviation from the steady state."""
+    samples = hold[-tail:]
+    # Rounding averages out only where noise moves the reading across its steps.
+    rounding = math.sqrt(max(resolution**2 / 12 - samples.var(), 0.0))
+    to_go = approach_of(hold, tail, trend_of(samples)).likely
+    error = math.hypot(error_of_mean(samples), rounding, to_go)
+    return float(f"{samples.mean():.{_DIGITS}g}"), float(f"{error:.3g}")
+
+
+def scatter_of(samples: Samples) -> float:
+    """The deviation of the noise from one sample to the next, whatever the trend."""
+    if len(samples) < FEWEST_SAMPLES:
+        return 0.0
+    return _MAD_TO_DEVIATION * float(np.median(np.abs(np.diff(samples, 2)))) / math.sqrt(6)
 
 
 def trend_of(samples: Samples) -> Trend:

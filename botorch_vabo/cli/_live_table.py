@@ -1,0 +1,79 @@
+"""The `[live]` table of a study file. Reading it connects to nothing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from botorch_vabo._checks import located
+from botorch_vabo.cli._toml import NUMBER, Kind, checked, entries, fields, path_in
+from botorch_vabo.problem import Problem
+
+if TYPE_CHECKING:
+    from botorch_vabo.live import LivePlant
+
+_LIVE: dict[str, Kind] = {
+    **dict.fromkeys(["url", "permit", "heartbeat"], str),
+    **dict.fromkeys(["sample", "average", "lag", "reconnect"], NUMBER),
+    **dict.fromkeys(["settle", "security", "parameters", "outcomes", "contexts"], dict),
+}
+_SETTLE: dict[str, Kind] = {"window": NUMBER, "timeout": NUMBER}
+_SETPOINT: dict[str, Kind] = {
+    **{"write": str, "read": str, "codes": dict},
+    **dict.fromkeys(["rate", "tolerance"], NUMBER),
+}
+_SIGNAL: dict[str, Kind] = {"read": str, "band": NUMBER, "stale": NUMBER, "codes": dict}
+_FILES = ("certificate", "key", "server_certificate")
+_SECURITY: dict[str, Kind] = dict.fromkeys(
+    [*_FILES, "policy", "user", "password_env", "key_password_env"], str
+)
+IDENTIFYING = (".url", ".read", ".write")  # the ends of the keys that say which plant it is
+
+
+@dataclass(frozen=True)
+class LiveTable:
+    """The table as it stands in the file, since a plant is slow to import."""
+
+    table: Mapping[str, Any]
+    folder: Path
+
+    def plant(self, problem: Problem) -> "LivePlant":
+        from botorch_vabo.live import LivePlant, Security, Setpoint, Signal
+
+        with located("[live]"):
+            keys = fields(self.table, _LIVE, "url", "parameters", "outcomes")
+            with located("settle"):
+                keys |= fields(keys.pop("settle", {}), _SETTLE)
+            if "security" in keys:
+                with located("security"):
+                    given = fields(keys["security"], _SECURITY)
+                    files = {k: path_in(self.folder, given[k]) for k in _FILES if k in given}
+                    keys["security"] = Security(**given | files)
+            for table, kind, known, needed in (
+                ("parameters", Setpoint, _SETPOINT, "write"),
+                ("outcomes", Signal, _SIGNAL, "read"),
+                ("contexts", Signal, _SIGNAL, "read"),
+            ):
+                specs = {}
+                for name, spec in keys.get(table, {}).items():
+                    with located(f"{table}.{name}"):
+                        if isinstance(checked(name, spec, (str, dict)), str):
+                            spec = {needed: spec}
+                        own = fields(spec, known, needed)
+                        specs[name] = kind(**own | {"codes": entries(own.get("codes", {}), NUMBER)})
+                keys[table] = specs
+            plant = LivePlant(**keys)
+            plant.wiring(problem)
+        return plant
+
+
+def refuse_secrets(table: Any) -> None:
+    """Before any other check, whose message might quote one."""
+    for key, value in table.items() if isinstance(table, dict) else ():
+        if "pass" in key.lower() and not key.endswith("_env") and not isinstance(value, dict):
+            raise ValueError(
+                f"`{key}` must not stand in a file. Put it in an environment variable, and name "
+                "that as `password_env` under [live.security]."
+            )
+        if key == "security":
+            refuse_secrets(value)

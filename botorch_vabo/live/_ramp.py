@@ -1,0 +1,104 @@
+"""The way between two settings: all knobs together, none faster than its rate."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+from botorch_vabo._errors import LiveFault
+from botorch_vabo.live._wiring import Actuator, Wiring
+from botorch_vabo.problem import STEP_ROUNDING, Parameter, Value, rule_text
+
+Numbers = Mapping[str, float]  # by knob, as on its channel
+_CHECKED = 50  # points of a leg at which the rules must hold
+_MOST_STOPS = 40  # of the latest, that a detour may lead through
+
+
+class Ramp:
+    """From `start`, at 0 seconds, to `end`, at `seconds`."""
+
+    def __init__(self, knobs: Mapping[str, Actuator], start: Numbers, end: Numbers) -> None:
+        self._knobs, self.start, self.end = knobs, dict(start), dict(end)
+        self.seconds = max((abs(end[k] - start[k]) / knobs[k].rate for k in end), default=0.0)
+
+    def at(self, seconds: float) -> dict[str, float]:
+        """A knob with steps takes each once it is due. A category changes first of all."""
+        if seconds >= self.seconds:
+            return self.end
+        if seconds <= 0:
+            return self.start
+        return {k: self._due(k, number) for k, number in self.line(seconds / self.seconds).items()}
+
+    def line(self, share: float) -> dict[str, float]:
+        return {
+            k: end
+            if self._knobs[k].coding.is_category
+            else self.start[k] + share * (end - self.start[k])
+            for k, end in self.end.items()
+        }
+
+    def _due(self, name: str, number: float) -> float:
+        coding, start = self._knobs[name].coding, self.start[name]
+        if isinstance(knob := coding.knob, Parameter):
+            if knob.step is None:
+                return number
+            steps = (number - knob.low) / knob.step
+            passed = (
+                math.floor(steps + STEP_ROUNDING)
+                if number > start
+                else math.ceil(steps - STEP_ROUNDING)
+            )
+            due = knob.low + passed * knob.step
+            return max(due, start) if number > start else min(due, start)
+        low, high = sorted((start, number))
+        passed_by = (each for each in coding.codes.values() if low <= each <= high)
+        return min(passed_by, key=lambda each: abs(each - number), default=start)
+
+
+def settings_of(wiring: Wiring, numbers: Numbers) -> dict[str, Value] | None:
+    """None if a number stands for no category."""
+    found = {
+        k: wiring.knobs[k].coding.setting(v, wiring.knobs[k].tolerance) for k, v in numbers.items()
+    }
+    return None if None in found.values() else wiring.problem.checked_parameters(found)
+
+
+def numbers_of(wiring: Wiring, settings: Mapping[str, Value]) -> dict[str, float]:
+    return {name: wiring.knobs[name].coding.number(settings[name]) for name in wiring.problem.tuned}
+
+
+def way(wiring: Wiring, start: Numbers, end: Numbers, stops: Sequence[Numbers]) -> list[Ramp]:
+    """The fewest ramps that keep the rules, by way of any of the `stops`.
+
+    Raises:
+        LiveFault: If there are none.
+    """
+    rules = wiring.problem.rules
+
+    def broken_by(ramp: Ramp) -> str:
+        line = (settings_of(wiring, ramp.line(k / _CHECKED)) for k in range(1, _CHECKED))
+        found = (rules.broken_by(settings) for settings in line if settings)
+        return next((rule_text(rule) for rule in found if rule), "")
+
+    straight = Ramp(wiring.knobs, start, end)
+    # Between two settings that keep a linear rule, all do. And it may have been left outside one.
+    here = settings_of(wiring, start)
+    if (
+        not rules.curved
+        or here is None
+        or rules.broken_by(here)
+        or not (rule := broken_by(straight))
+    ):
+        return [straight]
+    unvisited, ways = [end, *stops[-_MOST_STOPS:]], deque([(start, list[Ramp]())])
+    while ways:
+        place, ramps = ways.popleft()
+        for stop in list(unvisited):
+            if not broken_by(ramp := Ramp(wiring.knobs, place, stop)):
+                if stop is end:
+                    return [*ramps, ramp]
+                unvisited.remove(stop)
+                ways.append((stop, [*ramps, ramp]))
+    raise LiveFault(
+        f"Every ramp to these settings passes through some that break the rule {rule}. A live "
+        "plant cannot leap a gap in the rules: tune one side of it at a time."
+    )

@@ -1,0 +1,102 @@
+"""What one signal's recent samples say: its noise, a lone spike, and whether it is still alive."""
+
+import math
+from collections import deque
+from statistics import median
+
+from botorch_vabo.live.channels import Sample
+from botorch_vabo.traces import FEWEST_SAMPLES
+
+_REMEMBERED = 31  # changes, from which the noise is judged
+_DEVIATIONS_PER_BEND = 1.4826 / math.sqrt(6)  # of normal noise, per median second difference
+_SPIKE = 6.0  # deviations, and changes among the samples round it
+_TURNS_OF_NOISE = 0.3  # the share of its changes at which a noisy signal zigzags; white noise: 0.7
+_SILENT = 6  # of its longest recent pause: after so many a lively signal has frozen
+
+
+class Noise:
+    """Fed with each good sample in turn."""
+
+    def __init__(self) -> None:
+        self._last: deque[float] = deque(maxlen=4)
+        self._bends: deque[float] = deque(maxlen=_REMEMBERED)
+        self._since_spike, self._has_rested, self._least_change = math.inf, False, math.inf
+
+    @property
+    def scatter(self) -> float:
+        return _DEVIATIONS_PER_BEND * median(self._bends) if self._bends else 0.0
+
+    @property
+    def resolution(self) -> float:
+        """The step of a sensor that reads the same twice running; 0 until it has shown one."""
+        return self._least_change if self._has_rested and self._least_change < math.inf else 0.0
+
+    def add(self, value: float) -> float | None:
+        """If the sample before this one was a lone spike, returns what stands in for it."""
+        last, stand_in = self._last, None
+        last.append(value)
+        self._since_spike += 1
+        if len(last) < 4:
+            return None
+        earlier, before, middle, after = last
+        bend = abs(before - 2 * middle + after)
+        apart = max(min(before, after) - middle, middle - max(before, after))
+        least = _SPIKE * max(self.scatter, abs(after - before), abs(before - earlier))
+        least += self.resolution
+        if apart > least and len(self._bends) >= FEWEST_SAMPLES // 2:
+            # Another one soon after is no accident, and counts.
+            if self._since_spike > FEWEST_SAMPLES:
+                stand_in = last[2] = middle = (before + after) / 2
+            self._since_spike = 0
+        self._bends.append(bend)
+        self._has_rested |= middle == before
+        if middle != before:
+            self._least_change = min(self._least_change, abs(middle - before))
+        return stand_in
+
+
+class Pulse:
+    """A frozen signal looks like a steady one, unless it is known to be noisy or stamped.
+
+    Args:
+        sample: The seconds between samples.
+        stale: The longest that it may stand still, if the user has said.
+    """
+
+    def __init__(self, sample: float, stale: float | None) -> None:
+        self._sample, self._stale = sample, stale
+        self._last: Sample | None = None
+        self._changed = self._rise = self._bend = 0.0
+        self._pauses: deque[float] = deque(maxlen=_REMEMBERED)
+        self._lively: deque[bool] = deque(maxlen=_REMEMBERED)
+
+    def why_stale(self, time: float, sample: Sample) -> str:
+        """Empty if it is not."""
+        last, self._last = self._last, sample
+        if last is None or (sample.value, sample.stamp) != (last.value, last.stamp):
+            if last is not None:
+                rise = sample.value - last.value
+                bend = rise - self._rise
+                zigzags = bend * self._bend < 0 and abs(bend) > abs(rise) / 3
+                self._lively.append(zigzags or rise == 0)
+                self._pauses.append(time - self._changed)
+                self._rise, self._bend = rise, bend
+            self._changed = time
+            return ""
+        still = time - self._changed
+        return f"it is stale: unchanged for {still:.3g} s" if still > self._patience() else ""
+
+    def _patience(self) -> float:
+        if self._stale is not None:
+            return self._stale
+        assert self._last is not None
+        # A reading that is clipped, or zero while all is well, comes to rest by itself.
+        at_rest = self._last.value == 0 and self._last.stamp is None
+        lively = self._lively
+        if at_rest or len(lively) < FEWEST_SAMPLES or sum(lively) < _TURNS_OF_NOISE * len(lively):
+            return math.inf
+        longest = max(self._pauses)
+        # One that often pauses is coarse, and may rest on one of its steps for good.
+        if self._last.stamp is None and longest > 3 * self._sample:
+            return math.inf
+        return _SILENT * max(longest, self._sample)

@@ -1,0 +1,77 @@
+"""Keeping traces with a trial, and charging it for those of the limits with `per`."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from botorch_vabo.budget import Limit, cost_of, parts_of
+from botorch_vabo.problem import Problem, Trace, Trial, timed
+from botorch_vabo.storage import Record
+
+
+def tracing(problem: Problem, plant: Any) -> Any:
+    """The plant, asked for the traces that the limits need, if it is one that can give them."""
+    names = [name for limit in problem.limits if limit.per for name in parts_of(limit)]
+    return plant.with_traces(names) if names and hasattr(plant, "with_traces") else plant
+
+
+def untraced(problem: Problem, outcomes: Any) -> tuple[Any, dict[str, Trace]]:
+    """The readings as numbers, and the traces that they came with."""
+    if not isinstance(outcomes, Mapping) or all(type(v) in (int, float) for v in outcomes.values()):
+        return outcomes, {}
+    from botorch_vabo.traces import as_readings, traces_in  # it loads NumPy
+
+    readings = as_readings(problem, outcomes)
+    # A worst that was worked out is its part's very reading, and has no trace of its own.
+    copies = {
+        k
+        for k, v in problem.derived.items()
+        for part in parts_of(v)
+        if readings.get(part) is readings.get(k)
+    }
+    return readings, {k: trace for k, trace in traces_in(readings).items() if k not in copies}
+
+
+def with_traces(
+    record: Record, trial: Trial, changed: Collection[str], traces: Mapping[str, Trace]
+) -> Trial:
+    """After its readings of the `changed` outcomes were given, with these traces, or taken back."""
+    limits = () if trial.earlier else record.problem.in_force(trial.index).limits
+    limits = [limit for limit in limits if {limit.outcome, *parts_of(limit)} & {*changed}]
+    if not (traces or trial.traces or trial.accrued or any(limit.per for limit in limits)):
+        return trial
+    from botorch_vabo.traces import thinned
+
+    kept = {name: trace for name, trace in trial.traces.items() if name not in changed}
+    whole, accrued = {**kept, **traces}, dict(trial.accrued)
+    ever = replace(trial, traces={**trial.traces, **traces})
+    for limit in limits:
+        accrued.pop(name := str(limit.outcome), None)
+        if limit.per is not None:
+            accrued[name] = _cost(record, limit, ever, whole)
+    return replace(trial, traces=thinned(whole), accrued=accrued)
+
+
+def _cost(record: Record, limit: Limit, trial: Trial, traces: Mapping[str, Trace]) -> float:
+    """A plain number is taken to have held for as long as the trial ran, or else as one may."""
+    from botorch_vabo.traces import accrued
+
+    names = dict.fromkeys([str(limit.outcome), *parts_of(limit)])
+    own = [traces[name] for name in names if name in traces]
+    numbers = {trial.outcomes[k] for k in parts_of(limit) if k in trial.outcomes.keys() - traces}
+    worst = trial.outcomes.get(str(limit.outcome))
+    if worst is not None and limit.outcome not in traces and limit.worst_of:
+        numbers |= {worst} - {trial.outcomes.get(part) for part in limit.worst_of}
+    beyond = [number for number in numbers if limit.violation(number) > 0]
+    if own:
+        span = min(trace.seconds[0] for trace in own), max(trace.seconds[-1] for trace in own)
+        return accrued(limit, [*own, *(Trace(span, (each, each)) for each in beyond)])
+    if not beyond:
+        return 0.0
+    length = max((trace.duration for trace in trial.traces.values()), default=None)
+    if (length := length or timed(limit, record.history).duration) is None:
+        raise ValueError(
+            f"The limit on {limit.outcome!r} is charged by time, and nothing says for how long it "
+            "was broken. Give its reading as a Trace, or state the limit's `duration`."
+        )
+    return cost_of(replace(limit, duration=length), max(map(limit.violation, beyond)))
