@@ -1,4 +1,4 @@
-"""The command line: ``python -m benchmarks [run|report|speed|fronts|population|risk]``."""
+"""The command line: ``python -m benchmarks [run|report|speed|fronts|population|live|risk]``."""
 
 import argparse
 import os
@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import fronts, population
+from . import fronts, live, population
 from .methods import METHODS
 from .problems import OPEN, PROBLEMS, SETS, VARIANTS
 from .records import FIRST_FINAL_SEED, RESULTS, SEEDS_WANTED, Job, load_fronts, load_runs
@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--variants", nargs="+", choices=VARIANTS)
     _add_run_options(run)
     run.add_argument("--quick", action="store_true", help="two seeds of two problems, to build/")
-    run.epilog = "Other commands: report, speed, fronts, population, risk."
+    run.epilog = "Other commands: report, speed, fronts, population, live, risk."
 
     report = commands.add_parser("report", help="write tables and figures from the results")
     report.set_defaults(command=_report)
@@ -82,6 +82,13 @@ def _parser() -> argparse.ArgumentParser:
     plants.set_defaults(command=_population)
     _add_run_options(plants, population.FRESH_SEEDS)
     plants.add_argument("--show", action="store_true", help="print their tables; run nothing")
+
+    moving = commands.add_parser("live", help="run what the results lack on plants in time")
+    moving.set_defaults(command=_live)
+    moving.add_argument("--methods", nargs="+", choices=live.METHODS, default=live.METHODS[:2])
+    moving.add_argument("--charges", nargs="+", choices=live.CHARGES, default=live.CHARGES)
+    moving.add_argument("--lags", nargs="+", type=float, default=[live.USUAL_LAG], help="seconds")
+    _add_run_options(moving, live.FRESH_SEEDS)
 
     risk = commands.add_parser("risk", help="fit the package's risk to generated plants")
     risk.set_defaults(command=_risk)
@@ -124,6 +131,15 @@ def _population(args: argparse.Namespace) -> int:
     folder, seeds = args.out or RESULTS, args.seeds or population.FRESH_SEEDS
     failed = [] if args.show else population.run_population(seeds, folder, args.workers)
     print("\n\n".join(population_tables(population.load(folder, seeds)).values()))
+    return _exit_code(failed)
+
+
+def _live(args: argparse.Namespace) -> int:
+    from .report import live_tables
+
+    folder, seeds = args.out or RESULTS, args.seeds or live.FRESH_SEEDS
+    failed = live.run_live(args.methods, args.charges, args.lags, seeds, folder, args.workers)
+    print("\n\n".join(live_tables(live.load(folder, seeds)).values()))
     return _exit_code(failed)
 
 

@@ -2,10 +2,13 @@
 
 import logging
 import math
+import sys
 import time
 import warnings
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -15,6 +18,7 @@ from botorch_vabo.live import LiveFault, LivePlant, Setpoint, _alarms
 
 from ..methods._vabo import Vabo
 from ..population import Plant
+from ..problems import Array
 from ..records import Job, LiveRun
 from ..scoring import judge, largest_share
 from . import HORIZON, RATE, USUAL_LAG, drawn
@@ -23,15 +27,13 @@ from ._machine import PER, Machine
 
 def run_job(job: Job) -> LiveRun:
     plant = replace(drawn(job.seed), horizon=HORIZON, home=True, log=(), twin=None)
-    lag = float(job.variant) * np.random.default_rng([job.seed, 10]).uniform() ** (
-        float(job.variant) == USUAL_LAG
-    )
+    if (lag := float(job.variant)) == USUAL_LAG:
+        lag *= np.random.default_rng([job.seed, 10]).uniform()
     method, by_time = Vabo(plant), job.problem == "by_time"
-    study = _study(method.study, by_time, unlimited=job.method == "unlimited")
-    readings = list(method.row(plant.start, plant.physics.outcomes(plant.start)))[
-        plant.problem.dim :
-    ]
-    machine, curve = Machine(plant, lag, readings), []
+    study = _study(method.study, by_time, job.seed, unlimited=job.method == "unlimited")
+    row = method.row(plant.start, plant.physics.outcomes(plant.start))
+    readings = [name for name in row if name not in method.names]
+    machine = Machine(plant, lag, readings)
     live = LivePlant(
         machine,
         {name: Setpoint(name, rate=RATE) for name in method.names},
@@ -40,30 +42,14 @@ def run_job(job: Job) -> LiveRun:
         average=20,
         clock=machine,
     )
-
-    def gap_at(settings: dict[str, float]) -> tuple[float, bool]:
-        return judge(plant, np.array([settings[name] for name in method.names]))
-
-    def after(trial: Trial) -> None:
-        machine.end_trial()
-        gap = gap_at(trial.parameters)[0] if trial.status == "completed" else 1.0
-        curve.append(min([gap, 1.0, *curve[-1:]]))
-
     began = time.process_time()
-    _drive(study, live, after, blind=job.method == "blind")
+    _drive(study, live, lambda _: machine.end_trial(), blind=job.method == "blind")
     machine.end_trial()
-    return _scored(
-        job,
-        plant,
-        study,
-        machine.by_time if by_time else machine.by_peak,
-        curve,
-        gap_at,
-        time.process_time() - began,
-    )
+    account = machine.by_time if by_time else machine.by_peak
+    return _scored(job, plant, study, account, time.process_time() - began)
 
 
-def _study(blind: Study, by_time: bool, *, unlimited: bool) -> Study:
+def _study(blind: Study, by_time: bool, seed: int, *, unlimited: bool) -> Study:
     limits = [
         replace(limit, per=PER if by_time else None, budget=math.inf if unlimited else limit.budget)
         for limit in blind.limits
@@ -74,11 +60,11 @@ def _study(blind: Study, by_time: bool, *, unlimited: bool) -> Study:
         limits=limits,
         horizon=HORIZON,
         home=blind.home,
-        seed=blind.seed,
+        seed=seed,
     )
 
 
-def _drive(study: Study, live: LivePlant, after: object, *, blind: bool) -> None:
+def _drive(study: Study, live: LivePlant, after: Callable[[Trial], None], *, blind: bool) -> None:
     """Blind steps are ramped and measured alike, but nothing turns them back."""
     deaf = patch.object(_alarms.Alarm, "verdict", lambda *_: _alarms.Verdict.GO_ON)
     logging.getLogger("botorch_vabo").setLevel(logging.ERROR)
@@ -86,18 +72,24 @@ def _drive(study: Study, live: LivePlant, after: object, *, blind: bool) -> None
         try:
             study.run(live, progress=False, callback=after)
         except (LiveFault, NoSafePointError, ExperimentFailed) as error:  # a refusal: counted apart
-            logging.getLogger(__name__).info("%s", error)
+            print(f"Refused: {error}", file=sys.stderr)
 
 
-def _scored(job, plant: Plant, study: Study, account, curve, gap_at, cpu: float) -> LiveRun:
-    gap, infeasible = gap_at(study.standing) if study.standing else (1.0, False)
-    trials = study.trials
+def _scored(job: Job, plant: Plant, study: Study, account: Array, cpu: float) -> LiveRun:
+    """The gap that is left is that of the settings at which the plant is parked."""
+
+    def judged(settings: Mapping[str, Any]) -> tuple[float, bool]:
+        return judge(plant, np.array([settings[name] for name in study.parameters]))
+
+    trials, (gap, infeasible) = study.trials, judged(study.standing or study.home or {})
+    gaps = [judged(t.parameters)[0] if t.status == "completed" else 1.0 for t in trials]
+    curve = np.minimum.accumulate([1.0, *gaps])[bool(gaps) :]
     return LiveRun(
         *job,
         overrun=bool((account > plant.budgets).any()),
         gap=round(float(gap), 4),
         infeasible=infeasible,
-        curve=[round(1000 * value) for value in curve] or [1000],
+        curve=[round(1000 * value) for value in curve],
         spent=largest_share(account, plant.budgets),
         steps=len(trials),
         horizon=HORIZON,

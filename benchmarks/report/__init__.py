@@ -2,18 +2,19 @@
 
 from pathlib import Path
 
-from .. import population
+from .. import live, population
 from ..markdown import fill
 from ..records import FIRST_FINAL_SEED, load_fronts, load_runs
 from ._fronts import front_tables
 from ._headline import headline_tables
+from ._live import live_tables
 from ._population import population_tables
 from ._stats import at_zero_budget, quotable
 from ._tables import summary, tables
 from ._targets import further_targets, targets
 from ._twins import twin_tables
 
-__all__ = ["front_tables", "population_tables", "summary", "write_report"]
+__all__ = ["front_tables", "live_tables", "population_tables", "summary", "write_report"]
 
 _SUMMARY = ("headline", "sets", "peers", "twins", "fronts")  # the rest are by problem
 
@@ -38,5 +39,6 @@ def write_report(results: Path, docs: Path) -> str:
     fill(docs / "benchmark-tables.md", found)
     generated = population.load(results)
     fill(docs / "population.md", population_tables(generated))
+    fill(docs / "live-benchmarks.md", live_tables(live.load(results)))
     draw_figures(runs, generated, docs / "img")
     return "\n\n".join(verdicts)
