@@ -144,9 +144,11 @@ def _live(args: argparse.Namespace) -> int:
 
 
 def _risk(args: argparse.Namespace) -> int:
+    from .live import risk as watching
     from .population.risk import fit_risk, write
 
     write(fit_risk(_ROOT / "build" / "risk", args.workers))
+    watching.write(watching.fit_watching(args.workers))
     return 0
 
 

@@ -11,8 +11,6 @@ from botorch_vabo.live import Channel, Clock, Link, Sample
 from ..population import Plant
 from ..problems import Array, by_spec
 
-PER = 100.0  # seconds: about a trial
-
 
 class Machine(Link, Clock):
     """Its readings trail by `lag` seconds, of which up to 40 % is dead time.
@@ -21,22 +19,23 @@ class Machine(Link, Clock):
     full. A reading that only passes or fails has it there always.
 
     Attributes:
-        by_time: What each limit has cost with `per`, and `by_peak` without.
+        cost_seconds: The integral of each limit's cost over time.
+        by_peak: The sum of its cost at the worst moment of each trial.
     """
 
     runs_by_itself = False
 
-    def __init__(self, plant: Plant, lag: float, readings: Sequence[str]) -> None:
+    def __init__(self, plant: Plant, lag: float, start: Array, readings: Sequence[str]) -> None:
         self._plant, self._readings = plant, list(readings)
         self._rng = rng = np.random.default_rng([plant.seed, 9])
         dead = round(lag * rng.uniform(0, 0.4))
         self._left = math.exp(-1 / (lag - dead)) if lag > dead else 0.0
         self._before_shape = rng.random() < 0.5 or "pass_fail" in plant.shapes
-        self._time, self._x = 0.0, plant.start.copy()
+        self._time, self._x = 0.0, start.copy()
         self._pipe = deque([self._x.copy()] * (dead + 1), maxlen=dead + 1)
         self._felt = self._evaluated = self._x.copy()
         self._y = self._steady = plant.physics.outcomes(self._x)
-        self.by_time, self.by_peak, self._peak = np.zeros((3, len(plant.specs)))
+        self.cost_seconds, self.by_peak, self._peak = np.zeros((3, len(plant.specs)))
         self._rates = self._costs()
 
     def now(self) -> float:
@@ -52,7 +51,7 @@ class Machine(Link, Clock):
             self._evaluated, self._steady = self._felt, self._plant.physics.outcomes(self._felt)
         self._y = self._steady + after * (self._y - self._steady)
         earlier, self._rates = self._rates, self._costs()
-        self.by_time += (earlier + self._rates) / 2 / PER
+        self.cost_seconds += (earlier + self._rates) / 2
         self._peak = np.maximum(self._peak, self._rates)
 
     def end_trial(self) -> None:

@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
@@ -14,7 +14,8 @@ from unittest.mock import patch
 import numpy as np
 
 from botorch_vabo import ExperimentFailed, NoSafePointError, Study, Trial
-from botorch_vabo.live import LiveFault, LivePlant, Setpoint, _alarms
+from botorch_vabo.live import LiveFault, LivePlant, Setpoint, _odds
+from botorch_vabo.live._alarms import Alarm, Verdict
 
 from ..methods._vabo import Vabo
 from ..population import Plant
@@ -22,7 +23,9 @@ from ..problems import Array
 from ..records import Job, LiveRun
 from ..scoring import judge, largest_share
 from . import HORIZON, RATE, USUAL_LAG, drawn
-from ._machine import PER, Machine
+from ._machine import Machine
+
+_PER = 100.0  # seconds: about a trial
 
 
 def run_job(job: Job) -> LiveRun:
@@ -30,45 +33,56 @@ def run_job(job: Job) -> LiveRun:
     if (lag := float(job.variant)) == USUAL_LAG:
         lag *= np.random.default_rng([job.seed, 10]).uniform()
     method, by_time = Vabo(plant), job.problem == "by_time"
-    study = _study(method.study, by_time, job.seed, unlimited=job.method == "unlimited")
-    row = method.row(plant.start, plant.physics.outcomes(plant.start))
-    readings = [name for name in row if name not in method.names]
-    machine = Machine(plant, lag, readings)
-    live = LivePlant(
-        machine,
-        {name: Setpoint(name, rate=RATE) for name in method.names},
-        {name: name for name in readings},
-        window=max(20, 4 * lag),
-        average=20,
-        clock=machine,
-    )
+    unlimited = {"budget": math.inf} if job.method == "unlimited" else {}
+    study = study_like(method.study, job.seed, per=by_time and _PER, **unlimited)
+    machine, live = connected(plant, method, lag, plant.start)
     began = time.process_time()
     _drive(study, live, lambda _: machine.end_trial(), blind=job.method == "blind")
     machine.end_trial()
-    account = machine.by_time if by_time else machine.by_peak
+    account = machine.cost_seconds / _PER if by_time else machine.by_peak
     return _scored(job, plant, study, account, time.process_time() - began)
 
 
-def _study(blind: Study, by_time: bool, seed: int, *, unlimited: bool) -> Study:
-    limits = [
-        replace(limit, per=PER if by_time else None, budget=math.inf if unlimited else limit.budget)
-        for limit in blind.limits
-    ]
-    return Study(
-        blind.parameters,
-        minimize="f",
-        limits=limits,
-        horizon=HORIZON,
-        home=blind.home,
-        seed=seed,
+def study_like(other: Study, seed: int, per: float, **terms: float) -> Study:
+    """Without its data, and with these terms in each limit. A `per` of 0 is none."""
+    terms = {"per": per, **terms} if per else {k: v for k, v in terms.items() if k != "duration"}
+    limits = [replace(limit, **terms) for limit in other.limits]
+    goal = {"minimize": "f", "horizon": other.horizon, "home": other.home, "seed": seed}
+    return Study(other.parameters, limits=limits, **goal)
+
+
+def connected(
+    plant: Plant,
+    method: Vabo,
+    lag: float,
+    start: Array,
+    *,
+    rate: float = RATE,
+    average: float = 20,
+    stated: bool = False,
+) -> tuple[Machine, LivePlant]:
+    """If the lag is `stated`, it is what the plant's earlier trials would have measured."""
+    row = method.row(start, plant.physics.outcomes(start))
+    readings = [name for name in row if name not in method.names]
+    machine = Machine(plant, lag, start, readings)
+    return machine, LivePlant(
+        machine,
+        {name: Setpoint(name, rate=rate) for name in method.names},
+        {name: name for name in readings},
+        window=max(20, 4 * lag),
+        average=average,
+        lag=1.3 * lag if stated else None,
+        clock=machine,
     )
 
 
 def _drive(study: Study, live: LivePlant, after: Callable[[Trial], None], *, blind: bool) -> None:
     """Blind steps are ramped and measured alike, but nothing turns them back."""
-    deaf = patch.object(_alarms.Alarm, "verdict", lambda *_: _alarms.Verdict.GO_ON)
     logging.getLogger("botorch_vabo").setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="ignore"), deaf if blind else nullcontext():
+    with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
+        if blind:
+            stack.enter_context(patch.object(Alarm, "verdict", lambda *_: Verdict.GO_ON))
+            stack.enter_context(patch.object(_odds, "share_left", lambda *_: 1.0))
         try:
             study.run(live, progress=False, callback=after)
         except (LiveFault, NoSafePointError, ExperimentFailed) as error:  # a refusal: counted apart

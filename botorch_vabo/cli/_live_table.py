@@ -47,7 +47,9 @@ class LiveTable:
             if "security" in keys:
                 with located("security"):
                     given = fields(keys["security"], _SECURITY)
-                    files = {k: path_in(self.folder, given[k]) for k in _FILES if k in given}
+                    files: dict[str, Any] = {
+                        k: path_in(self.folder, given[k]) for k in _FILES if k in given
+                    }
                     keys["security"] = Security(**given | files)
             for table, kind, known, needed in (
                 ("parameters", Setpoint, _SETPOINT, "write"),
@@ -60,7 +62,8 @@ class LiveTable:
                         if isinstance(checked(name, spec, (str, dict)), str):
                             spec = {needed: spec}
                         own = fields(spec, known, needed)
-                        specs[name] = kind(**own | {"codes": entries(own.get("codes", {}), NUMBER)})
+                        own["codes"] = entries(own.get("codes", {}), NUMBER)
+                        specs[name] = kind(**own)
                 keys[table] = specs
             plant = LivePlant(**keys)
             plant.wiring(problem)

@@ -59,7 +59,8 @@ def _command(
 
 def _add_starting(commands: Any) -> None:
     demo = _command(commands, "demo", "tune the example air conditioner", None)
-    demo.add_argument("--budget", type=float, default=10.0, help="the violation budget (10)")
+    demo.add_argument("--live", action="store_true", help="drive it over OPC UA, in fast time")
+    demo.add_argument("--budget", type=float, help="the violation budget (10; if live, 300 K·min)")
     demo.add_argument("--seed", type=int, default=0, help="the seed of the proposals (0)")
     demo.add_argument(
         "-o", "--output", type=Path, default=Path("vabo-demo.png"), help="the picture (%(default)s)"
@@ -123,6 +124,7 @@ def _add_by_hand(commands: Any) -> None:
     serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (%(default)s)")
     serve.add_argument("--port", type=int, help="the port; 0 picks a free one (8750, if free)")
     serve.add_argument("--read-only", action="store_true", help="refuse every change")
+    serve.add_argument("--drive", action="store_true", help="let the page move the [live] plant")
     serve.add_argument("--no-browser", action="store_true", help="only print the link")
 
 

@@ -66,5 +66,6 @@ def as_applied(problem: Problem, history: Sequence[Trial], trial: Trial) -> Tria
     terms = replace(
         terms, allowances=tuple(map(trial.allowance.__getitem__, problem.limit_by_name))
     )
-    (outlook,) = forecasts_of(Surrogate(problem, history), terms, [trial.parameters], trial.context)
+    surrogate = Surrogate(problem, history, watched=trial.watched)
+    (outlook,) = forecasts_of(surrogate, terms, [trial.parameters], trial.context)
     return replace(trial, risk=outlook.risk, predictions=outlook.predictions)

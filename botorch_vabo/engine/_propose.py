@@ -13,6 +13,7 @@ from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import Chosen, choose
 from botorch_vabo.engine._explanations import (
+    ONLY_WATCHED,
     about_drift,
     about_dropouts,
     about_last_run,
@@ -58,6 +59,7 @@ def propose(
     current: Position | Mapping[str, Any] | None = None,
     rounded: bool = False,
     check: bool = False,
+    watched: float | None = None,
 ) -> Trial:
     """The next trial, pending.
 
@@ -71,6 +73,7 @@ def propose(
         current: Where the plant stands; by default, where the history alone leaves it.
         rounded: Whether new settings are to have few digits.
         check: Whether to take settings that are known to be good, to see if the plant works.
+        watched: As in a `Trial`.
 
     Raises:
         FinishedError: If the horizon is used up or a budget is overrun.
@@ -95,6 +98,7 @@ def propose(
         fixed=tuple(held),
         beside=tuple(trial.index for trial in accounts.open),
         epsilon=terms.epsilon,
+        watched=watched,
         allowance=accounts.by_name(terms.allowances),
         reserved=accounts.by_name(accounts.ledger.reservation(terms)),
     )
@@ -109,13 +113,15 @@ def propose(
             FIRST_AT_HOME + about_last_run(problem, history, home) + about_unread(problem, history)
         )
         return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
-    surrogate = Surrogate(problem, _as_if_down(problem, history) if check else history, held)
+    known = _as_if_down(problem, history) if check else history
+    surrogate = Surrogate(problem, known, held, watched)
     rng = np.random.default_rng([seed, index])
     if check:
         chosen = Chosen(known_good(surrogate, space, terms), terms.epsilon, True, PLANT_CHECK)
     else:
         chosen = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
         notes = [chosen.note, about_drift(surrogate), about_dropouts(surrogate)]
+        notes += [ONLY_WATCHED] * (watched is not None and watched < 1 and not chosen.fallback)
         chosen = chosen._replace(note=" ".join(filter(None, notes)))
     parameters = chosen.parameters
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)

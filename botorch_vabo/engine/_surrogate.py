@@ -71,12 +71,18 @@ _EXACT = 1e-20  # a variance between that of an exact draw and that of any real 
 class Surrogate:
     """A model of the experiments that ran, in the problem's own terms.
 
-    `held` names the settings that every point which it is asked about will have.
+    `held` names the settings that every point which it is asked about will have. `watched` is
+    as in a `Trial`.
     """
 
     def __init__(
-        self, problem: Problem, history: Sequence[Trial], held: Mapping[str, Value] | None = None
+        self,
+        problem: Problem,
+        history: Sequence[Trial],
+        held: Mapping[str, Value] | None = None,
+        watched: float | None = None,
     ) -> None:
+        self._watched = watched or 1.0
         self.problem, self.axes, self.roles = problem, Axes(problem), Roles.of(problem)
         times, now = _times(Accounts(problem, history))
         ran = as_listed(filter(has_run, history))
@@ -120,8 +126,8 @@ class Surrogate:
         self.feasible_bands = Bands(self.limits)
 
     @cached_property
-    def _understated(self) -> float:
-        return understatement(self.problem, self.history)
+    def _odds_factor(self) -> float:
+        return understatement(self.problem, self.history) * self._watched
 
     @cached_property
     def noisy(self) -> np.ndarray:
@@ -212,7 +218,7 @@ class Surrogate:
         """With the ε that the model must keep to, so that the `risks` keep to that of `terms`."""
         scales, epsilon = self._scale[self.roles.limited], terms.epsilon
         allowances = on_grain(np.array(terms.allowances)[self.roles.owners] / scales).tolist()
-        epsilon /= 1 + (self._understated - 1) * (1 - epsilon)
+        epsilon /= 1 + (self._odds_factor - 1) * (1 - epsilon)
         return replace(terms, limits=self.limits, allowances=tuple(allowances), epsilon=epsilon)
 
     def chances(self, marginals: Marginals) -> Array:
@@ -220,9 +226,9 @@ class Surrogate:
         return self.feasible_bands.log_probability(marginals).exp().numpy()
 
     def risks(self, marginals: Marginals, terms: StepTerms) -> Array:
-        """The model's, with their odds raised as far as the trials have shown them too low."""
+        """The model's, with their odds raised if trials showed them too low, or cut if watched."""
         bands = Bands(self.limits, self.standard_terms(terms).allowances)
-        return (math.log(self._understated) - bands.log_odds(marginals)).sigmoid().numpy()
+        return (math.log(self._odds_factor) - bands.log_odds(marginals)).sigmoid().numpy()
 
     def quantiles(self, marginals: Marginals, probabilities: Sequence[float]) -> Array:
         """Quantiles of the measurements in physical units, `probabilities x points x outcomes`."""

@@ -3,9 +3,15 @@
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._check import Checked
 from botorch_vabo.live._clock import Clock
+from botorch_vabo.live._example import VCSServer
 from botorch_vabo.live._plant import LivePlant, Stopped
 from botorch_vabo.live._wiring import Setpoint, Signal
 from botorch_vabo.live.channels import Channel, Link, Sample, Security
+
+# For the operator's page. They are not public.
+# isort: split
+from botorch_vabo.live._operator import Operator as Operator
+from botorch_vabo.live._operator import View as View
 
 __all__ = [
     "Channel",
@@ -19,4 +25,5 @@ __all__ = [
     "Setpoint",
     "Signal",
     "Stopped",
+    "VCSServer",
 ]

@@ -31,6 +31,7 @@ class Alarm:
         spent: With `per`, what has accrued since `begin`.
         peak: The largest excess since then. Neither has the latest sample, which may be a spike.
         start: The excess at `begin`.
+        amount: What may be spent from then on.
     """
 
     def __init__(self, limit: Limit, sample: float, lag: float) -> None:
@@ -39,7 +40,7 @@ class Alarm:
         self._times: deque[float] = deque(maxlen=2)
         self._scatter = self._resolution = self.spent = 0.0
         self.peak = self.start = -math.inf
-        self._level = self._cap = self._amount = self._floor = math.inf
+        self._level = self._cap = self.amount = self._floor = math.inf
 
     @property
     def latest(self) -> float:
@@ -67,11 +68,11 @@ class Alarm:
         self.spent, self.peak = 0.0, -math.inf
         # What the plant does already is no reason to turn back, or nothing could lead it away.
         self._floor = self.start + _EXPLAINED * self._scatter
-        self._level = self._cap = self._amount = math.inf
+        self._level = self._cap = self.amount = math.inf
 
     def allow(self, timed: Limit, amount: float) -> None:
         """`amount` is what this stretch may cost, and `timed` the limit with a trial's length."""
-        self._amount = amount
+        self.amount = amount
         self._cap = math.inf if timed.max_violation is None else timed.max_violation
         self._level = allowance_for(timed, amount) if timed.per else timed.cost.inverse(amount)
 
@@ -108,9 +109,9 @@ class Alarm:
         if not self.limit.per or heading <= 0:
             return False
         if self.start > 0 and self._recent[-1] <= self._floor:  # going back would be no better
-            return self.spent > self._amount
+            return self.spent > self.amount
         back = accrued_between(self.limit, heading, heading, seconds_back)
-        return self._recent[-1] > self._level or self.spent + back > _SPENT * self._amount
+        return self._recent[-1] > self._level or self.spent + back > _SPENT * self.amount
 
     def _rate(self) -> float:
         """The fastest rise that noise does not explain, over any span up to the lag.

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from botorch_vabo._errors import LiveFault
+from botorch_vabo.live import _odds
 from botorch_vabo.live._moves import Excursion, Stopped, TurnBack, force
+from botorch_vabo.live._operator import Operator
 from botorch_vabo.live._panel import HandsOff
 from botorch_vabo.live._ramp import Numbers, Ramp, numbers_of, settings_of, way
 from botorch_vabo.live._trial import retreat, try_out
@@ -22,7 +24,8 @@ _POLL = 0.05  # real seconds: the longest that the next move waits for the watch
 class Driver(WatchedDriver):
     """While the run thinks, a thread of its own keeps up the samples and the heartbeat."""
 
-    def __init__(self, watch: Watch, stopping: threading.Event) -> None:
+    def __init__(self, watch: Watch, stopping: threading.Event, operator: Operator | None) -> None:
+        self._operator = operator
         self._watch, self._stopping, self._wiring = watch, stopping, watch.wiring
         self._costs: dict[str, float] = {}
         self._fault: BaseException | None = None
@@ -58,6 +61,9 @@ class Driver(WatchedDriver):
     def trouble(self) -> str:
         return str(self._fault or self._watch.trouble)
 
+    def odds_left(self, record: Record) -> float:
+        return _odds.share_left(self._watch, record)
+
     def conditions(self) -> dict[str, Value]:
         found = {}
         with self._in_hand():
@@ -73,6 +79,23 @@ class Driver(WatchedDriver):
                 raise LiveFault(f"{name} reads {frame.values[name]:g}, which is no category of it.")
             found[name] = value
         return found
+
+    def await_approval(self, trial: Trial, record: Record, interrupted: Callable[[], bool]) -> None:
+        if (operator := self._operator) is None or not operator.approves_each:
+            return
+        with self._in_hand():
+            self._begin(record, None)
+            waiting = Excursion(self._watch, lambda: interrupted() or self._stopping.is_set())
+            operator.ask(trial)
+            try:
+                while operator.keeps_waiting and not self._fault:
+                    waiting.hold()
+            except TurnBack as cause:  # the run ends, and so parks the plant
+                self._fault = LiveFault(f"While the plant stood still, {cause}.")
+            except (LiveFault, Stopped) as fault:
+                self._fault = fault
+            finally:
+                operator.ask(None)
 
     def try_out(self, trial: Trial, record: Record, interrupted: Callable[[], bool]) -> Watched:
         with self._in_hand():
@@ -100,6 +123,7 @@ class Driver(WatchedDriver):
         with self._in_hand():
             watch, ramps = self._watch, self._way_to(settings, record)
             self._begin(record, None)
+            watch.doing = "Parking"
             excursion = Excursion(watch, lambda: False)
             if self._fault or is_home(record.problem, settings):
                 force(watch, [ramp for ramp in ramps if ramp.start != ramp.end])

@@ -11,6 +11,7 @@ from botorch_vabo.live._wiring import Wiring
 from botorch_vabo.live.channels import Channel, Link, Sample
 
 _BEATS = 30_000  # the heartbeat starts again here, since it may be a signed 16-bit number
+_MOVING = 3  # samples after a write
 PERMIT, HEARTBEAT, LINK = "the permit", "the heartbeat", "the link"
 
 
@@ -50,7 +51,7 @@ class Panel:
         self._sent: dict[str, deque[float]] = {}
         self._is_up, self._may_write, self._beats = True, False, 0
         self.setpoints: dict[str, float] = {}
-        self.known, self.taken_over = False, ""
+        self.known, self.taken_over, self._since_write = False, "", _MOVING
 
     def poll(self, time: float) -> Frame:
         """Someone else's move, or a permit that is withdrawn, sets `taken_over`."""
@@ -64,9 +65,10 @@ class Panel:
             self._is_up = False
             return Frame(time, {}, {LINK: f"The connection is lost: {error}"})
         wiring, values, faults = self._wiring, {}, {}
+        moving, self._since_write = self._since_write < _MOVING, self._since_write + 1
         for name, signal in wiring.signals.items():
             sample = read[signal.read]
-            if why := _why_bad(sample) or self._pulses[name].why_stale(time, sample):
+            if why := _why_bad(sample) or self._pulses[name].why_stale(time, sample, moving=moving):
                 faults[name] = f"{name} has no reading: {why}."
             else:
                 values[name] = sample.value
@@ -116,6 +118,7 @@ class Panel:
         assert changed.keys() <= self._wiring.problem.tuned.keys()
         addresses = {self._wiring.knobs[name].write: name for name in changed}
         for name, value in changed.items():
+            self._since_write = 0
             self._sent[name].append(value)  # even a write that fails may have arrived
         try:
             refused = self._link.write({k: changed[name] for k, name in addresses.items()})

@@ -12,6 +12,7 @@ from botorch_vabo.live._check import Checked, check
 from botorch_vabo.live._clock import Clock
 from botorch_vabo.live._driver import Driver
 from botorch_vabo.live._moves import Stopped as Stopped
+from botorch_vabo.live._operator import Operator
 from botorch_vabo.live._panel import Panel
 from botorch_vabo.live._watch import Watch
 from botorch_vabo.live._wiring import Setpoint, Signal, Timing, Wiring
@@ -86,6 +87,7 @@ class LivePlant(WatchedPlant):
             if address is not None and not (isinstance(address, str) and address.strip()):
                 raise ValueError(f"`{key}` must be the address of a channel, got {address!r}.")
         self._permit, self._heartbeat, self._clock = permit, heartbeat, clock or Clock()
+        self.operator: Operator | None = None
         self._stopping, self._in_use = threading.Event(), threading.Lock()
 
     def check(self, study: Study) -> Checked:
@@ -116,8 +118,9 @@ class LivePlant(WatchedPlant):
             for doubt in found.doubts:
                 logger.warning("%s", doubt)
             watch = Watch(Panel(self._link, wiring, found.channels), wiring, self._clock)
+            watch.observer = None if self.operator is None else self.operator.see
             try:
-                with closing(Driver(watch, self._stopping)) as driver:
+                with closing(Driver(watch, self._stopping, self.operator)) as driver:
                     yield driver
             finally:
                 self._stopping.clear()

@@ -21,7 +21,7 @@ class Ramp:
         self.seconds = max((abs(end[k] - start[k]) / knobs[k].rate for k in end), default=0.0)
 
     def at(self, seconds: float) -> dict[str, float]:
-        """A knob with steps takes each once it is due. A category changes first of all."""
+        """A knob with steps takes each at once, and then waits for as long as its rate asks."""
         if seconds >= self.seconds:
             return self.end
         if seconds <= 0:
@@ -37,21 +37,18 @@ class Ramp:
         }
 
     def _due(self, name: str, number: float) -> float:
-        coding, start = self._knobs[name].coding, self.start[name]
+        """The next setting from `number` on, towards the end."""
+        coding, end = self._knobs[name].coding, self.end[name]
         if isinstance(knob := coding.knob, Parameter):
             if knob.step is None:
                 return number
             steps = (number - knob.low) / knob.step
-            passed = (
-                math.floor(steps + STEP_ROUNDING)
-                if number > start
-                else math.ceil(steps - STEP_ROUNDING)
-            )
-            due = knob.low + passed * knob.step
-            return max(due, start) if number > start else min(due, start)
-        low, high = sorted((start, number))
-        passed_by = (each for each in coding.codes.values() if low <= each <= high)
-        return min(passed_by, key=lambda each: abs(each - number), default=start)
+            if number < end:
+                return min(knob.low + math.ceil(steps - STEP_ROUNDING) * knob.step, end)
+            return max(knob.low + math.floor(steps + STEP_ROUNDING) * knob.step, end)
+        low, high = sorted((number, end))
+        ahead = (each for each in coding.codes.values() if low <= each <= high)
+        return min(ahead, key=lambda each: abs(each - number), default=end)
 
 
 def settings_of(wiring: Wiring, numbers: Numbers) -> dict[str, Value] | None:

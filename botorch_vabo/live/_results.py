@@ -18,6 +18,7 @@ from botorch_vabo.traces import (
     Samples,
     error_of_mean,
     excess,
+    own_worst,
     steady_mean,
     thinned,
 )
@@ -69,6 +70,7 @@ class Course:
 
     def completed(self) -> Told:
         problem, readings, noise, remarks = self._problem, dict[str, float](), {}, []
+        scatters = {}
         first = max(min(self.settled, self.ended - FEWEST_SAMPLES), self.arrival)
         for name in self._wiring.outcomes:
             hold = self.samples(name, self.arrival, self.ended)
@@ -77,13 +79,13 @@ class Course:
             # The least change of a smooth signal that has come to rest says nothing of its steps.
             resolution = min(resolution, float(np.ptp(self.samples(name, 0))))
             mean, error = steady_mean(hold, count, resolution * (len(np.unique(hold)) < 5))
-            scatter, band = float(hold[-count:].std()), band_of_reading(problem, name)
-            over, peak = float(excess(np.array(mean), band)), self._own_peak(name)
-            if peak is not None and (over <= 0 or abs(peak - mean) > _PEAK * scatter + 3 * error):
+            band, scatters[name] = band_of_reading(problem, name), float(hold[-count:].std())
+            peak = self._worst_of_hold(name, band, first)
+            if peak is not None and excess(np.array(mean), band) <= 0:
                 remarks.append(
                     f"{name} reached {peak:.6g}, which is recorded in place of its mean."
                 )
-                mean, error = peak, max(error, scatter)
+                mean, error = peak, max(error, scatters[name])
             error *= error > _ROUNDING * abs(mean)
             readings[name], noise[name] = mean, max(error, problem.stated_noise(name) or 0.0)
             self._measure_lag(name, float(hold[-count:].mean()))
@@ -91,14 +93,21 @@ class Course:
             remarks.append("It was measured short of its settings, since a limit had come near.")
         if self._watch.unwatched:  # on the way back, so that its cost is not known
             return self.broken_off(self._watch.trouble or "A limit went unwatched.", blamed=False)
-        per = {name for name, limit in problem.limit_by_name.items() if limit.per}
+        accrued = {}
+        for name, alarm in self._watch.alarms.items():
+            limit, parts = alarm.limit, parts_of(alarm.limit)
+            read = max(limit.violation(readings[part]) for part in parts)
+            # Without `per`, a violation that was averaged is not charged for its noise too.
+            explained = read and read + _PEAK * max(scatters[part] + noise[part] for part in parts)
+            if limit.per or alarm.own_peak > explained:
+                accrued[name] = alarm.cost
         return self._told(
             remarks,
             outcomes=readings,
             noise=noise,
             applied=self._settings(first, self.ended),
             context=self._conditions(first, self.ended),
-            accrued={name: cost for name, cost in self._costs().items() if name in per},
+            accrued=accrued,
         )
 
     def turned_back(self, calling: Sequence[str], reason: str) -> Told:
@@ -176,13 +185,15 @@ class Course:
         samples = self.samples(name, 0, -1)  # nothing has yet shown that the last is no spike
         return float(samples[excess(samples, band_of_reading(self._problem, name)).argmax()])
 
-    def _own_peak(self, name: str) -> float | None:
-        """The sample furthest beyond a limit, unless the trial only inherited that violation."""
-        alarms = (
-            a for a in self._watch.alarms.values() if name in parts_of(a.limit) and a.own_peak
+    def _worst_of_hold(self, name: str, band: tuple[float, float], settled: int) -> float | None:
+        """As of a steady period in a log. What the ramp passed says nothing of these settings."""
+        hold = slice(self.arrival, self.ended)
+        times, values = (
+            np.array(self._recording.times[hold]),
+            np.array(self._recording.values[name][hold]),
         )
-        worst = self._worst(name)
-        return worst if any(alarm.limit.violation(worst) for alarm in alarms) else None
+        good, window = np.isfinite(values), self._wiring.timing.window
+        return own_worst(times[good], values[good], band, self._recording.times[settled], window)
 
     def _noise_of_a_sample(self, name: str) -> float:
         return max(self._watch.noise[name].scatter, self._problem.stated_noise(name) or 0.0)

@@ -10,7 +10,7 @@ from botorch_vabo.traces import FEWEST_SAMPLES
 _REMEMBERED = 31  # changes, from which the noise is judged
 _DEVIATIONS_PER_BEND = 1.4826 / math.sqrt(6)  # of normal noise, per median second difference
 _SPIKE = 6.0  # deviations, and changes among the samples round it
-_TURNS_OF_NOISE = 0.3  # the share of its changes at which a noisy signal zigzags; white noise: 0.7
+_TURNS_OF_NOISE = 0.3  # the share of its changes at which a noisy signal turns; white noise has 2/3
 _SILENT = 6  # of its longest recent pause: after so many a lively signal has frozen
 
 
@@ -66,37 +66,42 @@ class Pulse:
     def __init__(self, sample: float, stale: float | None) -> None:
         self._sample, self._stale = sample, stale
         self._last: Sample | None = None
-        self._changed = self._rise = self._bend = 0.0
-        self._pauses: deque[float] = deque(maxlen=_REMEMBERED)
+        self._changed = self._rise = 0.0
+        self._is_stamped = False  # anew even when its value stays the same
+        self._repeats = 0
+        self._pauses: deque[int] = deque(maxlen=_REMEMBERED)  # in samples
         self._lively: deque[bool] = deque(maxlen=_REMEMBERED)
+        # A reading that is clipped, or level while all is well, comes back to such a value.
+        self._rests = deque([0.0], maxlen=_REMEMBERED)
 
-    def why_stale(self, time: float, sample: Sample) -> str:
-        """Empty if it is not."""
+    def why_stale(self, time: float, sample: Sample, *, moving: bool) -> str:
+        """Empty if it is not. While the knobs are `moving`, it is no sign of life that it turns."""
         last, self._last = self._last, sample
         if last is None or (sample.value, sample.stamp) != (last.value, last.stamp):
             if last is not None:
                 rise = sample.value - last.value
-                bend = rise - self._rise
-                zigzags = bend * self._bend < 0 and abs(bend) > abs(rise) / 3
-                self._lively.append(zigzags or rise == 0)
-                self._pauses.append(time - self._changed)
-                self._rise, self._bend = rise, bend
-            self._changed = time
+                if not moving:
+                    self._lively.append(rise * self._rise < 0 or rise == 0)
+                    self._pauses.append(self._repeats + 1)
+                self._rise, self._is_stamped = rise, self._is_stamped or rise == 0
+            self._changed, self._repeats = time, 0
             return ""
-        still = time - self._changed
-        return f"it is stale: unchanged for {still:.3g} s" if still > self._patience() else ""
+        self._repeats += 1
+        if (still := time - self._changed) > (patience := self._patience(sample)):
+            remedy = " If that is normal, give it a longer `stale`" * (self._stale is None)
+            return f"it is stale: unchanged for {still:.3g} s{'.' * bool(remedy)}{remedy}"
+        if patience == math.inf and sample.value not in self._rests:
+            self._rests.append(sample.value)
+        return ""
 
-    def _patience(self) -> float:
+    def _patience(self, sample: Sample) -> float:
         if self._stale is not None:
             return self._stale
-        assert self._last is not None
-        # A reading that is clipped, or zero while all is well, comes to rest by itself.
-        at_rest = self._last.value == 0 and self._last.stamp is None
         lively = self._lively
-        if at_rest or len(lively) < FEWEST_SAMPLES or sum(lively) < _TURNS_OF_NOISE * len(lively):
+        if len(lively) < FEWEST_SAMPLES or sum(lively) < _TURNS_OF_NOISE * len(lively):
             return math.inf
+        # One that ever reads the same twice may be coarse, and rest on one of its steps for good.
         longest = max(self._pauses)
-        # One that often pauses is coarse, and may rest on one of its steps for good.
-        if self._last.stamp is None and longest > 3 * self._sample:
+        if not self._is_stamped and (sample.value in self._rests or longest > 1):
             return math.inf
-        return _SILENT * max(longest, self._sample)
+        return _SILENT * longest * self._sample

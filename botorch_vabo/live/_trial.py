@@ -37,10 +37,13 @@ def try_out(
     excursion, course = Excursion(watch, interrupted), Course(watch, trial)
     cause: BaseException | None = None
     try:
+        watch.doing = "Ramping"
         course.halted = not excursion.go(ramps)
         course.arrive()
+        watch.doing = "Waiting for the readings to settle"
         _settle(excursion, watch, course)
         course.settle()
+        watch.doing = "Averaging"
         for _ in range(round(watch.wiring.timing.average / watch.wiring.timing.sample)):
             excursion.hold()
     except BaseException as error:  # noqa: BLE001 (whatever it was, the plant must not stay there)
@@ -107,6 +110,7 @@ def retreat(watch: Watch, excursion: Excursion, home: Numbers | None) -> None:
     Raises:
         LiveFault: If they do not even there.
     """
+    watch.doing = "Going back"
     excursion.go_back()
     if not _recovers(watch, excursion.answer_time):
         if home is not None:

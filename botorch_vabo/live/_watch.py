@@ -44,7 +44,8 @@ class Watch:
         frame: The latest sample.
         unwatched: The limits that have gone without a reading for too long since `begin`.
         trouble: The first thing that was wrong for too long, even if it has passed; or empty.
-        observer: Is shown each frame.
+        doing: What the plant is being made to do, in words.
+        observer: Is shown each sample.
     """
 
     def __init__(self, panel: Panel, wiring: Wiring, clock: Clock) -> None:
@@ -56,7 +57,8 @@ class Watch:
             for name, limit in wiring.problem.limit_by_name.items()
         }
         self.recording: Recording | None = None
-        self.observer: Callable[[Frame], object] | None = None
+        self.observer: Callable[[Watch], object] | None = None
+        self.doing = ""
         self.frame = Frame(clock.now() - timing.sample, {}, {})
         self.unwatched: set[str] = set()
         self._failures: dict[str, tuple[int, str]] = {}  # how often in a row, and why
@@ -69,6 +71,7 @@ class Watch:
         costs = {name: alarm.cost for name, alarm in self.alarms.items()}
         for alarm in self.alarms.values():
             alarm.begin()
+        self.doing = "Standing"
         self.unwatched, self._alarming = set(), dict.fromkeys(self.alarms, 0)
         wiring = self.wiring
         self.recording = Recording([*wiring.knobs, *wiring.signals]) if recorded else None
@@ -107,7 +110,7 @@ class Watch:
             self.recording.add(frame)
         self._judge(frame)
         if self.observer:
-            self.observer(frame)
+            self.observer(self)
 
     def _judge(self, frame: Frame) -> None:
         before = {}

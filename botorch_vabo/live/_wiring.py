@@ -225,6 +225,16 @@ class Actuator:
             raise ValueError("Within its `tolerance`, one category would pass for another.")
         return own if given.tolerance is None else replace(own, tolerance=given.tolerance)
 
+    def travel(self, seconds: float) -> float:
+        """The most of its range that it can cover in so long, with one whole step."""
+        knob, (low, high) = self.coding.knob, self.coding.ends
+        numbers = sorted(self.coding.codes.values())
+        step = max((b - a for a, b in pairwise(numbers)), default=self.coding.spacing)
+        way = self.rate * seconds + step
+        if isinstance(knob, Parameter) and knob.log:  # at its low end
+            return min(math.log1p(way / low) / math.log(high / low), 1.0)
+        return min(way / (high - low), 1.0)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:

@@ -58,9 +58,11 @@ class Trial:
         traces: The readings that came as a `Trace` and, from a live plant, the knobs and conditions
             too. Each is thinned to at most 200 samples, and all together to 4,000.
         accrued: What built up while it ran, by limit, from the whole traces. With `per` this is its
-            cost. A live trial that was broken off has it for every limit.
+            cost. Without, it is that of the worst moment of a live trial, if no reading shows that.
         afterwards: What a live plant cost after it, while waiting or being parked, by limit. That
             is charged on top.
+        watched: If it was chosen to be watched on a live plant, the share of a blind step's odds
+            that its `risk` counts. Its settings must then not be applied blind.
         turned_back: Whether it failed because a live plant was heading too far beyond a limit.
         partial: Whether it has run, and is pending because some readings are still to come.
         lost: The outcomes whose sample was lost, or whose reading was taken back.
@@ -103,6 +105,7 @@ class Trial:
     traces: Mapping[str, Trace] = field(default_factory=dict)
     accrued: Mapping[str, float] = field(default_factory=dict)
     afterwards: Mapping[str, float] = field(default_factory=dict)
+    watched: float | None = None
     turned_back: bool = False
     partial: bool = False
     lost: tuple[str, ...] = ()

@@ -28,6 +28,7 @@ def ask(
     rounded: bool,
     *,
     check: bool = False,
+    watched: float | None = None,
 ) -> Json:
     problem = record.problem
     record.accounts.require_open()
@@ -52,6 +53,7 @@ def ask(
             current=position,
             rounded=rounded,
             check=check,
+            watched=watched,
         )
         batch.append(trial)
         if trial.risk is None:  # `home`, and there is no model until it has been read

@@ -8,8 +8,9 @@ with needs_extra("web"):
     import python_multipart  # noqa: F401
 
     from botorch_vabo.web._app import create_app
+    from botorch_vabo.web._drive import Drive
     from botorch_vabo.web._guards import Access
     from botorch_vabo.web._server import Server
     from botorch_vabo.web._source import Log, Snapshot, Source
 
-__all__ = ["Access", "Log", "Server", "Snapshot", "Source", "create_app"]
+__all__ = ["Access", "Drive", "Log", "Server", "Snapshot", "Source", "create_app"]

@@ -15,6 +15,7 @@ from starlette.types import ASGIApp
 
 from botorch_vabo.web import _figures, _uploads
 from botorch_vabo.web._desk import ACTIONS, Desk
+from botorch_vabo.web._drive import Drive
 from botorch_vabo.web._guards import UPLOAD, Access, Guards
 from botorch_vabo.web._notices import Notice, Recent
 from botorch_vabo.web._pages import Pages
@@ -26,8 +27,8 @@ _MOST_UPLOAD_FIELDS = 20
 _FIGURE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
 
 
-def create_app(source: Source, access: Access) -> ASGIApp:
-    site = _Site(source, access)
+def create_app(source: Source, access: Access, drive: Drive | None = None) -> ASGIApp:
+    site = _Site(source, access, drive)
     routes = [
         Route("/", site.page),
         Route("/version", site.version),
@@ -37,6 +38,8 @@ def create_app(source: Source, access: Access) -> ASGIApp:
         *(Route(f"/{name}", partial(site.take, name), methods=["POST"]) for name in ACTIONS),
         Mount("/static", StaticFiles(packages=[("botorch_vabo.web", "static")])),
     ]
+    if drive is not None:
+        routes += [Route("/drive", site.panel), Route("/drive", site.steer, methods=["POST"])]
     app = Starlette(routes=routes, exception_handlers={_Unreadable: site.trouble})
     return Guards(app, access)
 
@@ -46,8 +49,9 @@ class _Unreadable(Exception):
 
 
 class _Site:
-    def __init__(self, source: Source, access: Access) -> None:
-        self._source, self._desk, self._pages = source, Desk(source), Pages(source, access)
+    def __init__(self, source: Source, access: Access, drive: Drive | None) -> None:
+        self._source, self._desk, self._pages = source, Desk(source), Pages(source, access, drive)
+        self._drive = drive
         self._parts = Recent[bytes | str](_KEPT_PARTS)
 
     def page(self, request: Request) -> Response:
@@ -75,6 +79,27 @@ class _Site:
         notice = await run_in_threadpool(self._desk.take, action, typed)
         again = action == "correct" and notice.kind != "saved"
         return self._show(notice, correct=typed.get("about", "") if again else "")
+
+    def panel(self, request: Request) -> Response:
+        return HTMLResponse(self._pages.panel(self._now()))
+
+    async def steer(self, request: Request) -> Response:
+        """It does not look at the study, so that nothing can hold up a stop."""
+        async with request.form(max_files=0) as form:
+            typed = _texts(form)
+        assert self._drive is not None
+        match typed.get("do"):
+            case "start":
+                self._drive.start()
+            case "stop":
+                self._drive.stop()
+            case "approve":
+                self._drive.operator.approve(typed.get("ticket", ""))
+            case "all" | "each" as which:
+                self._drive.operator.approves_each = which == "each"
+            case _:
+                raise HTTPException(400, "That is no button of this page.")
+        return RedirectResponse(self._pages.link(), 303)
 
     async def upload(self, request: Request) -> Response:
         async with request.form(max_files=1, max_fields=_MOST_UPLOAD_FIELDS) as form:

@@ -13,6 +13,7 @@ from botorch_vabo.logs import MAX_BYTES
 from botorch_vabo.problem import TrialStatus, is_open, name_of, text_of
 from botorch_vabo.report import advice, facts, sentences, tables
 from botorch_vabo.web import _cards, _entries, _figures, _stamps, _state, _wording
+from botorch_vabo.web._drive import Drive, strips
 from botorch_vabo.web._guards import Access
 from botorch_vabo.web._notices import Notice
 from botorch_vabo.web._source import Snapshot, Source
@@ -40,7 +41,7 @@ class Form:
 
 
 class Pages:
-    def __init__(self, source: Source, access: Access) -> None:
+    def __init__(self, source: Source, access: Access, drive: Drive | None) -> None:
         self._access = access
         self._templates = Environment(
             loader=PackageLoader("botorch_vabo.web"),
@@ -69,6 +70,8 @@ class Pages:
             "sentences": sentences,
             "tables": tables,
             "state": _state,
+            "drive": drive,
+            "strips": strips,
         }
 
     def link(self, path: str = "/", **query: str) -> str:
@@ -101,6 +104,9 @@ class Pages:
 
     def result(self, now: Snapshot) -> str:
         return self._render("result.html", now)
+
+    def panel(self, now: Snapshot) -> str:
+        return self._render("drive.html", now)
 
     def trouble(self, text: str, notice: Notice | None) -> str:
         return self._filled("trouble.html", text=text, notice=notice)

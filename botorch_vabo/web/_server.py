@@ -9,6 +9,7 @@ from ipaddress import ip_address
 import uvicorn
 
 from botorch_vabo.web._app import create_app
+from botorch_vabo.web._drive import Drive
 from botorch_vabo.web._guards import Access
 from botorch_vabo.web._source import Source
 
@@ -24,9 +25,18 @@ class Server:
         host: The name or address to listen on.
         port: 0 for any that is free. By default the usual one, or else any.
         read_only: Whether to refuse every change.
+        drive: With it, the page may move the plant.
     """
 
-    def __init__(self, source: Source, host: str, port: int | None, *, read_only: bool) -> None:
+    def __init__(
+        self,
+        source: Source,
+        host: str,
+        port: int | None,
+        *,
+        read_only: bool,
+        drive: Drive | None = None,
+    ) -> None:
         self._socket = _listen(host, port)
         address, port = self._socket.getsockname()[:2]
         name = socket.gethostname() if ip_address(address).is_unspecified else host
@@ -35,7 +45,7 @@ class Server:
         self.url = f"http://{f'[{name}]' if ':' in name else name}:{port}/?token={access.token}"
         import_module("botorch_vabo.engine")  # now, so that no request waits for torch
         config = uvicorn.Config(
-            create_app(source, access),
+            create_app(source, access, drive),
             log_config=None,
             access_log=False,  # it would hold the token
             lifespan="off",

@@ -207,3 +207,10 @@ def test_opc_ua_with_certificates_and_a_user(vabo, tmp_path, monkeypatch, caplog
     assert Study.load("s.db").finished
     kept = [Path(name).read_bytes().decode("latin-1") for name in ("s.db", "s.html")]
     assert not any(WORD in text for text in (*kept, caplog.text, *map(repr, answers)))
+
+
+def test_the_live_demo_saves_power_within_its_budget(vabo):
+    answer = vabo("demo --live --json").json
+    assert (
+        answer["power_saved"] > 0.05 and not answer["overrun"] and Path(answer["picture"]).exists()
+    )

@@ -183,11 +183,20 @@ def test_spikes_that_keep_coming_are_charged():
     assert trial.outcomes["heat"] == 332 and study.spent["heat"] >= 1
 
 
-def test_without_per_a_peak_on_the_way_is_charged_in_place_of_the_mean():
+def test_without_per_a_peak_on_the_way_is_charged():
     machine = Machine(heat=lambda a, b: 324 + 7.4 * math.exp(-(((a - 0.3) / 0.04) ** 2)), lag=0)
     study, trial = one_trial(machine, Limit("heat", upper=331, budget=10_000))
-    assert trial.outcomes["heat"] == pytest.approx(331.4) and "in place of its mean" in trial.note
-    assert study.spent["heat"] >= 0.4**2 - 1e-9
+    assert trial.outcomes["heat"] == pytest.approx(324, abs=0.1)
+    assert study.spent["heat"] == pytest.approx(0.4**2)
+
+
+def test_a_peak_during_the_hold_is_recorded_in_place_of_the_mean():
+    machine = Machine()
+    machine.once(after(machine, 4), lambda: machine.shown.update(heat=331.5))
+    machine.once(after(machine, 7), machine.shown.clear)
+    study, trial = one_trial(machine, Limit("heat", upper=331, budget=10_000))
+    assert trial.outcomes["heat"] == 331.5 and "in place of its mean" in trial.note
+    assert study.spent["heat"] == pytest.approx(0.5**2)
 
 
 def test_parking_is_watched_and_charged():

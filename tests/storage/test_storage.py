@@ -187,6 +187,15 @@ def test_version_4_is_read(tmp_path):
     assert study.standing == {"valve": 275} and record_of(study).conditions == {"air": 25}
 
 
+def test_version_5_is_read(tmp_path):
+    study = Study.load(shutil.copy(VERSION_1.with_name("study_v5.db"), tmp_path))
+    (limit,), (back, whole) = study.limits, study.trials
+    assert (limit.per, limit.duration) == (60, 60) and back.turned_back and 0 < whole.watched < 1
+    assert whole.traces.keys() == {"a", "b", "power", "heat"} and whole.afterwards["heat"] > 0
+    parts = (back.accrued, whole.accrued, whole.afterwards)
+    assert study.spent["heat"] == pytest.approx(sum(part["heat"] for part in parts))
+
+
 FAILING_SYNC = """
 #include <errno.h>
 #include <stdlib.h>

@@ -2,11 +2,12 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _leaving, _show, _store, _twin_status, _values, _workers
@@ -26,6 +27,9 @@ from botorch_vabo.study import (
     safe_points_to_measure,
     tracing,
 )
+
+if TYPE_CHECKING:
+    from botorch_vabo.live import LivePlant
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,17 @@ def main(args: Namespace) -> Reply:
     return _leaving.advised(reply, file, study, after_run=True)
 
 
-def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
+def _require_safe_settings(file: StudyFile, study: Study) -> None:
     if not (file.safe_points or study.home or facts.history(study)):
         raise Refusal(
             f"The study needs settings known to be safe. Add [home] or [[safe_points]] to "
             f"{file.path}, or record earlier data with `vabo observe` or `vabo import`.",
             Exit.NO_SAFE_POINT,
         )
+
+
+def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
+    _require_safe_settings(file, study)
     on_pending = _on_pending(file, study, args.pending)
     if isinstance(table := file.plant.plant, LiveTable):
         return _drive(file, study, table, args, on_pending)
@@ -132,16 +140,34 @@ def _drive(
             f"A live plant takes no {refused[0]}: it runs one trial at a time, and reads its own "
             "position and conditions."
         )
-    with located(file.path):
-        plant = table.plant(record_of(study).problem)
-        if errors := plant.check(study).errors:  # before the study is stored
-            raise Refusal(" ".join([*errors, "Nothing was written."]))
+    plant = _checked_plant(file, study, table)
     with ExitStack() as stack:
         _workers.stop_on_signals(stack)
         study = _stored(file)
         stack.enter_context(_leaving.advised_on_error(file, study, after_run=True))
         study.run(plant, file.safe_points, progress=not args.quiet, on_pending=on_pending)
     return study
+
+
+def _checked_plant(file: StudyFile, study: Study, table: LiveTable) -> "LivePlant":
+    """Before the study is stored."""
+    with located(file.path):
+        plant = table.plant(record_of(study).problem)
+        if errors := plant.check(study).errors:
+            raise Refusal(" ".join([*errors, "Nothing was written."]))
+    return plant
+
+
+def prepared(path: Path) -> tuple["LivePlant", Callable[[], object]]:
+    """For the page: the live plant that the file now names, and the call that runs it."""
+    study = _store.view(file := _store.read(path))
+    if not isinstance(table := file.plant.plant, LiveTable):
+        raise ValueError(f"{path} has no [live] table, so there is no plant to drive.")
+    _require_safe_settings(file, study)
+    on_pending, plant = _on_pending(file, study, None), _checked_plant(file, study, table)
+    return plant, lambda: _stored(file).run(
+        plant, file.safe_points, progress=False, on_pending=on_pending
+    )
 
 
 def _stored(file: StudyFile) -> Study:

@@ -1,45 +1,69 @@
 """`vabo serve`: open the page for the person at the machine."""
 
 import hashlib
+import sys
 import threading
 import warnings
 import webbrowser
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 from botorch_vabo._errors import StorageError
-from botorch_vabo.cli import _store, _twin_status
+from botorch_vabo.cli import _store, _twin_status, _workers
+from botorch_vabo.cli._live_table import LiveTable
 from botorch_vabo.cli._parser import parse_import_options
 from botorch_vabo.cli._reply import Refusal, Reply
 from botorch_vabo.cli._wording import in_commands
-from botorch_vabo.cli.commands import import_
+from botorch_vabo.cli.commands import import_, run
 from botorch_vabo.storage import FileLog, encode_problem
 from botorch_vabo.study import Draft, Study, record_of
-from botorch_vabo.web import Log, Server, Snapshot
+from botorch_vabo.web import Drive, Log, Server, Snapshot
 
 
 def main(args: Namespace) -> Reply:
     source = Served(args.study)
-    server = Server(source, args.host, args.port, read_only=args.read_only)
+    drive = _drive(args) if args.drive else None
+    server = Server(source, args.host, args.port, read_only=args.read_only, drive=drive)
     if not server.is_local:
         warnings.warn(
             f"With --host {args.host} other machines can reach the page, and nothing is encrypted. "
             "Whoever has the link, or can watch the network, can "
-            f"{'read' if args.read_only else 'change'} the study.",
+            f"{'read' if args.read_only else 'change'} the study"
+            f"{' and move the plant' * args.drive}.",
             stacklevel=1,
         )
 
     def serve() -> None:
         if not args.no_browser:  # some browsers return only when they are closed
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
-        server.run()
+        with ExitStack() as stack:
+            if drive is not None:  # however the page ends, the plant is parked first
+                _workers.stop_on_signals(stack)
+                stack.callback(drive.close)
+            server.run()
+        if drive is not None and drive.ending:
+            print(source.in_commands(drive.ending), file=sys.stderr)
 
     text = (
         f"The {'read-only ' * args.read_only}page for {args.study} is at\n  {server.url}\n"
-        "Keep this link to those who may use it. Ctrl-C stops the page, and loses nothing."
+        "Keep this link to those who may use it. Ctrl-C stops the page, "
+        f"{'after it has taken the plant home' if drive else 'and loses nothing'}."
     )
     return Reply(text, {"url": server.url, "read_only": args.read_only}, then=serve)
+
+
+def _drive(args: Namespace) -> Drive:
+    file = _store.read(args.study)
+    if args.read_only:
+        raise ValueError("A page cannot both be --read-only and --drive the plant.")
+    if not isinstance(table := file.plant.plant, LiveTable):
+        raise ValueError(
+            f"--drive needs a study file with a [live] table, and {file.path} has none."
+        )
+    table.plant(record_of(_store.blank(file)).problem)  # a mistake in it shows now
+    return Drive(partial(run.prepared, args.study))
 
 
 class Served:

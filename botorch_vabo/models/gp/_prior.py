@@ -137,6 +137,8 @@ def prior_scale(values: Array, limits: Sequence[Limit], noise: float, seen: Expl
     # is taken off, but no further than to the slope that it could hide.
     signal = max(spread - _tuning.RANGE_OF_NOISE * noise, 0.0) * continuation
     scale = max(signal, min(spread * continuation, _tuning.HIDDEN_BY_NOISE * noise), noise)
+    if len(values) == 1 and not limits:  # or no first step would seem to gain more than the noise
+        scale = noise / _tuning.LIKELY_NOISE
     for limit in limits:
         if limit.typical_range is not None:
             low, high = limit.typical_range

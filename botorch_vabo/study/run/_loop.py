@@ -252,12 +252,17 @@ class Run:
         """They are marked, so that nobody takes them for trials to run by hand."""
 
         def ask(record: Record) -> Json:
-            asked = _proposals.ask(record, count, conditions, None, None, self.rounded, check=check)
+            how: dict[str, Any] = {"check": check, "watched": self._watched(record)}
+            asked = _proposals.ask(record, count, conditions, None, None, self.rounded, **how)
             return asked | {"automatic": True}
 
         trials = self.change(ask)
         self._plant_checks.update(trial.index for trial in trials if check)
         return trials
+
+    def _watched(self, record: Record) -> float | None:
+        """As in a `Trial`."""
+        return None
 
     def _may_rerun(self, trial: Trial) -> bool:
         changed = self.change(lambda record: _proposals.rerun(record, trial))

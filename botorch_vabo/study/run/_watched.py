@@ -8,7 +8,17 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from botorch_vabo._errors import ExperimentFailed, LiveFault
-from botorch_vabo.problem import Problem, Trial, TrialStatus, Value, Values, has_run, settings_text
+from botorch_vabo.problem import (
+    Knob,
+    Parameter,
+    Problem,
+    Trial,
+    TrialStatus,
+    Value,
+    Values,
+    has_run,
+    settings_text,
+)
 from botorch_vabo.storage import Json, Record, encode_numbers
 from botorch_vabo.study import _earlier, _outcomes
 from botorch_vabo.study._outcomes import Told
@@ -18,6 +28,8 @@ from botorch_vabo.study.run._signals import noted_on, uninterrupted
 
 logger = logging.getLogger("botorch_vabo")
 Settings = Mapping[str, Value]
+
+_SLACK = 0.05  # of what a trial holds, or of a condition's range: a change that it can bear
 
 
 class Watched(NamedTuple):
@@ -46,7 +58,15 @@ class WatchedDriver(ABC):
         """What has gone wrong with it, if anything has."""
 
     @abstractmethod
+    def odds_left(self, record: Record) -> float:
+        """The share of a blind step's odds of passing its allowance that watching leaves."""
+
+    @abstractmethod
     def conditions(self) -> dict[str, Value]: ...
+
+    @abstractmethod
+    def await_approval(self, trial: Trial, record: Record, interrupted: Callable[[], bool]) -> None:
+        """It may take hours. Whatever goes wrong meanwhile comes from the next `try_out`."""
 
     @abstractmethod
     def try_out(self, trial: Trial, record: Record, interrupted: Callable[[], bool]) -> Watched:
@@ -97,9 +117,16 @@ class WatchedRun(Run):
                 "them. Resolve them, or have them failed."
             )
 
+    def _watched(self, record: Record) -> float | None:
+        return self._plant.odds_left(record)
+
     def _start(self, trial: Trial) -> None:
         # A signal only asks the trial to turn back. It is raised once all is recorded.
         with uninterrupted() as signals:
+            self._plant.await_approval(trial, self.read(), lambda: bool(signals))
+            self._book_costs()
+            if not trial.earlier and not self._is_still_wanted(trial):
+                return
             told, fault = self._plant.try_out(trial, self.read(), lambda: bool(signals))
             try:
                 self._book_costs()  # those of the wait before it
@@ -120,6 +147,22 @@ class WatchedRun(Run):
                 "not recorded. If the settings were the cause, record it as failed with "
                 "`add_observation`."
             )
+
+    def _is_still_wanted(self, trial: Trial) -> bool:
+        """Cancels it if the study or the conditions have moved on since it was chosen."""
+        record = self.read()
+        if trial.index not in {each.index for each in record.accounts.open}:
+            return False
+        left, problem = record.accounts.remaining, record.problem
+        outdated = trial.index in record.overtaken or any(
+            left[name] < (1 - _SLACK) * held for name, held in trial.reserved.items()
+        )
+        if not (outdated or self._plant.trouble or trial.home):
+            now = self._plant.conditions()
+            outdated = any(_moved(v, trial.context[k], now[k]) for k, v in problem.contexts.items())
+        if outdated:
+            self.study.cancel(trial)
+        return not outdated
 
     def _store_watched(self, trial: Trial, told: Told | None) -> Trial | None:
         if told is None:
@@ -184,3 +227,9 @@ class WatchedRun(Run):
     def _book_and_note(self) -> None:
         self._book_costs()
         _moves.note(self.journal, current=self._plant.standing)
+
+
+def _moved(knob: Knob, then: Value, now: Value) -> bool:
+    if not isinstance(knob, Parameter):
+        return then != now
+    return abs(float(then) - float(now)) > _SLACK * (knob.high - knob.low)

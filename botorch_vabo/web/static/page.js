@@ -206,6 +206,7 @@ function serverAnswers() {
 
 document.addEventListener("submit", (event) => {
   const form = event.target;
+  if (event.submitter?.value === "stop") return; // it must not wait for a look at the study
   if (document.body.matches(".offline") || !serverAnswers()) {
     event.preventDefault();
     showOnline(false);
