@@ -150,8 +150,7 @@ class Ledger:
         if limit is None or i in entry.settled:
             return 0.0
         most = max(self._allowed_cost(entry, i, costs[:-1]), limit.failure_cost or 0.0)
-        own = costs[-1] - entry.afterwards.get(i, 0.0)
-        return most - own if most > own else 0.0
+        return most - costs[-1] if most > costs[-1] else 0.0
 
     def _beta(self, steps_used: int) -> float:
         return self.betas[min(steps_used, len(self.betas) - 1)]

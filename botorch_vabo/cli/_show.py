@@ -41,7 +41,7 @@ def proposal(study: Study, trial: Trial, units: facts.Units) -> str:
 
 def pending(study: Study, units: facts.Units) -> list[str]:
     record = record_of(study)
-    unsafe = record.overtaken
+    unsafe = record.not_by_hand
     return [
         f"  trial {trial.index}: {inline({**trial.parameters, **trial.context}, units)}"
         + (f" (DO NOT RUN: {unsafe[trial.index]})" if trial.index in unsafe else "")

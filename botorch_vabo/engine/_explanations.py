@@ -24,7 +24,6 @@ UNLOCK = (
     "finer steps; record a safe measurement there with `add_observation`; or `extend` the "
     "budget or delta."
 )
-ONLY_WATCHED = "Its risk holds only while a run watches it. Do not apply it by hand."
 COARSE_STEP = (
     "This tries another category, or the next step of a knob. That move cannot be made smaller, "
     "so it takes more than an even share of delta, and may leave later trials a little less."

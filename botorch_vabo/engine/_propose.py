@@ -13,7 +13,6 @@ from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.engine._axes import Axes
 from botorch_vabo.engine._choice import Chosen, choose
 from botorch_vabo.engine._explanations import (
-    ONLY_WATCHED,
     about_drift,
     about_dropouts,
     about_last_run,
@@ -121,7 +120,6 @@ def propose(
     else:
         chosen = choose(surrogate, space, accounts, terms, rng, rounded=rounded)
         notes = [chosen.note, about_drift(surrogate), about_dropouts(surrogate)]
-        notes += [ONLY_WATCHED] * (watched is not None and watched < 1 and not chosen.fallback)
         chosen = chosen._replace(note=" ".join(filter(None, notes)))
     parameters = chosen.parameters
     (outlook,) = forecasts_of(surrogate, terms, [parameters], context)

@@ -61,11 +61,12 @@ class Outcome:
         )
         function = STATISTICS[self.statistic] if isinstance(self.statistic, str) else self.statistic
         result: Any = function(time, *signals)
-        if traced and isinstance(self.statistic, str) and np.isfinite(signals[0]).all():
-            reading = None if self.statistic == "final" else result
-            result = Trace(time.tolist(), signals[0].tolist(), reading=reading)
-        elif traced and isinstance(self.statistic, str):
-            return math.nan
+        if traced and isinstance(self.statistic, str):
+            whole = trajectory[self._names[0]]  # all of it is charged, whatever the `tail`
+            if not np.isfinite(whole).all():
+                return math.nan
+            reading = None if self.statistic == "final" and self.tail is None else result
+            return Trace(trajectory["time"].tolist(), whole.tolist(), reading=reading)
         if isinstance(result, Trace):
             return result
         try:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from enum import IntEnum
 from itertools import islice
-from statistics import fmean
+from statistics import median
 
 from botorch_vabo.budget import Limit, allowance_for
 from botorch_vabo.traces import accrued_between
@@ -38,7 +38,7 @@ class Alarm:
         self.limit, self.lag, self._sample = limit, lag, sample
         self._recent: deque[float] = deque(maxlen=2 * _LONGEST_MEAN)
         self._times: deque[float] = deque(maxlen=2)
-        self._scatter = self._resolution = self.spent = 0.0
+        self._scatter = self._resolution = self._hold = self.spent = 0.0
         self.peak = self.start = -math.inf
         self._level = self._cap = self.amount = self._floor = math.inf
 
@@ -46,6 +46,11 @@ class Alarm:
     def latest(self) -> float:
         """The lesser of the last two samples."""
         return min(islice(reversed(self._recent), 2))
+
+    @property
+    def present(self) -> float:
+        """The excess now, whatever a spike or two may say."""
+        return median(islice(reversed(self._recent), 5))
 
     @property
     def is_worse(self) -> bool:
@@ -64,7 +69,7 @@ class Alarm:
 
     def begin(self) -> None:
         """A new stretch of time to account for, with nothing to turn back from so far."""
-        self.start = fmean(islice(reversed(self._recent), 3 if self._scatter else 1))
+        self.start = self.present
         self.spent, self.peak = 0.0, -math.inf
         # What the plant does already is no reason to turn back, or nothing could lead it away.
         self._floor = self.start + _EXPLAINED * self._scatter
@@ -72,7 +77,7 @@ class Alarm:
 
     def allow(self, timed: Limit, amount: float) -> None:
         """`amount` is what this stretch may cost, and `timed` the limit with a trial's length."""
-        self.amount = amount
+        self.amount, self._hold = amount, timed.duration or 0.0
         self._cap = math.inf if timed.max_violation is None else timed.max_violation
         self._level = allowance_for(timed, amount) if timed.per else timed.cost.inverse(amount)
 
@@ -97,19 +102,31 @@ class Alarm:
         rise, noisy = self._rate() * ahead, _WORST_SAMPLE * self._scatter
         level, cap = min(_SPENT * self._level, self._level - noisy), self._cap - noisy
         highest = cap if self.limit.per else min(level, cap)
+        if self._has_gone_too_far():
+            return Verdict.TURN_BACK
         # Over the first half of the way there, a wait may yet show that the rise is over.
         heading = now + rise * (now > (self.start + min(level, cap, abs(self.start))) / 2)
         if heading > max(highest, self._floor) or self._is_too_dear(heading, way_back + 2 * ahead):
             return Verdict.TURN_BACK
         halting = min(_HALTING * min(level, cap), level, cap)
-        return Verdict.WAIT if now + 2 * rise > max(halting, self._floor) else Verdict.GO_ON
+        further = now + 2 * rise
+        is_near = further > halting or self._is_too_dear(further / _HALTING, self._hold + way_back)
+        return Verdict.WAIT if is_near and further > self._floor else Verdict.GO_ON
+
+    def _has_gone_too_far(self) -> bool:
+        """A reading that swings may never be too high twice in a row."""
+        if self.limit.per:
+            return self.own_peak > self._cap or self.spent > self.amount * (
+                1 if self.start > 0 else _SPENT
+            )
+        return self.own_peak > min(self._level, self._cap)
 
     def _is_too_dear(self, heading: float, seconds_back: float) -> bool:
         """With `per`, a brief peak is cheap: what counts is to finish, and to get back."""
         if not self.limit.per or heading <= 0:
             return False
         if self.start > 0 and self._recent[-1] <= self._floor:  # going back would be no better
-            return self.spent > self.amount
+            return False
         back = accrued_between(self.limit, heading, heading, seconds_back)
         return self._recent[-1] > self._level or self.spent + back > _SPENT * self.amount
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._alarms import Verdict
 from botorch_vabo.live._panel import HandsOff
-from botorch_vabo.live._ramp import Numbers, Ramp
+from botorch_vabo.live._ramp import Ramp
 from botorch_vabo.live._watch import PATIENCE, Watch
 
 _LAGS_TO_ANSWER = 4  # after so many, a first-order lag has 2 % of its way left
@@ -52,7 +52,6 @@ class Excursion:
 
     def sample(self) -> Verdict:
         watch = self._watch
-        watch.beat()  # after any write, which is more urgent
         watch.sample()
         if watch.panel.taken_over:
             raise HandsOff(watch.panel.taken_over)
@@ -83,9 +82,13 @@ class Excursion:
             if verdict == Verdict.WAIT:
                 if now - moved > self.answer_time and not watch.frame.faults:
                     return False
+                if now - moved > self.answer_time + self._timing.window:
+                    raise LiveFault(
+                        f"The signals keep failing. {' '.join(watch.frame.faults.values())}"
+                    )
             elif not readback.is_behind(self.lag + 2 * self._timing.sample):
                 self.begun, self._legs[-1] = True, (ramp, min(done + step, ramp.seconds))
-                if watch.write(ramp.at(done + step)):
+                if not watch.write(ramp.at(done + step)):
                     done, moved = done + step, now
                     if done >= ramp.seconds:
                         return True
@@ -113,40 +116,36 @@ class Excursion:
     def go_back(self) -> None:
         """Whatever the readings do, or fail to do."""
         legs, self._legs = self._legs, []
-        force(
-            self._watch, [Ramp(self._knobs, ramp.at(done), ramp.start) for ramp, done in legs[::-1]]
-        )
+        force(self._watch, [ramp.back_from(done) for ramp, done in legs[::-1]])
 
 
 def force(watch: Watch, ramps: Sequence[Ramp]) -> None:
-    """Ramp without heeding the readings. The first write goes out at once.
+    """Ramp without heeding the readings. The first write goes out at once, so a sample is fresh.
 
     Raises:
-        HandsOff: If that is called for, or nothing could be written for `reconnect` seconds.
+        HandsOff: If that is called for, or a knob could not be written for `reconnect` seconds.
     """
-    timing, written = watch.wiring.timing, watch.clock.now()
+    timing = watch.wiring.timing
     for ramp in ramps:
-        done, step = 0.0, timing.sample
-        while True:
-            before = dict(watch.panel.setpoints)
-            went_out = watch.write(ramp.at(done + step))
-            # One knob that refuses must not hold the others back.
-            if went_out or _moved(before, watch.panel.setpoints):
-                done, written = done + step, watch.clock.now()
-            elif watch.clock.now() - written > timing.reconnect:
+        # Each knob has its own progress, so that one which refuses neither leaps nor holds back.
+        done, step, moved = dict.fromkeys(ramp.end, 0.0), timing.sample, watch.clock.now()
+        while done:
+            points = {seconds: ramp.at(seconds + step) for seconds in {*done.values()}}
+            failed = watch.write({name: points[seconds][name] for name, seconds in done.items()})
+            if len(failed) < len(done):
+                moved = watch.clock.now()
+            elif watch.clock.now() - moved > timing.reconnect:
                 why = watch.trouble or "Nothing could be written."
                 watch.panel.taken_over = f"{why} It was tried for {timing.reconnect:g} s."
                 raise HandsOff(watch.panel.taken_over)
+            done = {
+                name: seconds + step * (name not in failed)
+                for name, seconds in done.items()
+                if name in failed or seconds + step < ramp.seconds
+            }
             last = watch.frame.time
-            watch.beat()
             watch.sample()
             step = min(watch.frame.time - last, timing.sample)
-            if went_out and done >= ramp.seconds:
-                break
-
-
-def _moved(before: Numbers, after: Numbers) -> bool:
-    return not all(math.isclose(before[name], after[name], abs_tol=1e-300) for name in before)
 
 
 class _Readback:
@@ -161,11 +160,9 @@ class _Readback:
         watch, behind = self._watch, False
         timing, now = watch.wiring.timing, watch.frame.time
         for name, knob in watch.wiring.knobs.items():
-            setpoint, read = watch.panel.setpoints[name], watch.frame.values.get(name)
+            setpoint, read = watch.panel.setpoints[name], watch.last_good[name]
             slack = knob.rate * seconds if seconds and knob.rate < math.inf else 0.0
-            if read is None:
-                behind = True
-            elif (gap := abs(read - setpoint)) <= knob.tolerance + slack:
+            if (gap := abs(read - setpoint)) <= knob.tolerance + slack:
                 self._closest.pop(name, None)
             else:
                 behind, (closest, since) = True, self._closest.get(name, (math.inf, now))

@@ -1,11 +1,11 @@
 """All reading from a plant and all writing to it. No write gets past the checks here."""
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from botorch_vabo._errors import LiveFault
+from botorch_vabo.live._echo import Echo
 from botorch_vabo.live._signals import Pulse
 from botorch_vabo.live._wiring import Wiring
 from botorch_vabo.live.channels import Channel, Link, Sample
@@ -34,24 +34,38 @@ class Frame:
 
 
 class Panel:
-    """It is used by one thread at a time.
+    """It is used by one thread at a time, which writes only straight after a poll.
 
     Attributes:
-        setpoints: What was last written, or found there.
-        known: False while a set-point may be another.
+        known: False while a set-point may be another than in `setpoints`.
         taken_over: Why nothing may be written any more; empty if it may.
     """
 
-    def __init__(self, link: Link, wiring: Wiring, channels: Mapping[str, Channel]) -> None:
+    def __init__(
+        self, link: Link, wiring: Wiring, channels: Mapping[str, Channel], echo_time: float
+    ) -> None:
+        """`echo_time` is the longest that a write may take to show in its set-point."""
         self._link, self._wiring, self._channels = link, wiring, channels
         self._addresses = list(dict.fromkeys(address for address, *_ in wiring.uses))
-        sample = wiring.timing.sample
-        self._pulses = {name: Pulse(sample, s.stale) for name, s in wiring.signals.items()}
-        # Each knob's last value that was seen to arrive, and then those that are on their way.
-        self._sent: dict[str, deque[float]] = {}
+        self._pulses = {
+            name: Pulse(wiring.timing.sample, signal.stale, _would_hide_trouble(wiring, name))
+            for name, signal in wiring.signals.items()
+        }
+        self._echoes: dict[str, Echo] = {}
+        self._echo_samples = wiring.timing.samples_in(echo_time)
+        self._unreadable: dict[str, str] = {}  # the knobs that are not written, and why
+        self._unheeded: dict[str, str] = {}  # likewise, but for good
         self._is_up, self._may_write, self._beats = True, False, 0
-        self.setpoints: dict[str, float] = {}
         self.known, self.taken_over, self._since_write = False, "", _MOVING
+
+    @property
+    def setpoints(self) -> dict[str, float]:
+        """What was last written, or found there."""
+        return {name: echo.aim for name, echo in self._echoes.items()}
+
+    def silent_since(self, time: float) -> bool:
+        """Whether a signal that must change now and then has not, and so may yet prove stale."""
+        return any(pulse.is_silent_since(time) for pulse in self._pulses.values())
 
     def poll(self, time: float) -> Frame:
         """Someone else's move, or a permit that is withdrawn, sets `taken_over`."""
@@ -72,16 +86,18 @@ class Panel:
                 faults[name] = f"{name} has no reading: {why}."
             else:
                 values[name] = sample.value
-        self.known = True
+        self._unreadable = {}
         for name, knob in wiring.knobs.items():
             if why := _why_bad(read[knob.read]):
                 faults[name] = f"{name} has no readback: {why}."
             else:
                 values[name] = read[knob.read].value
             if why := _why_bad(read[knob.write]):
-                faults[name], self.known = f"The set-point of {name} cannot be read: {why}.", False
+                self._unreadable[name] = f"The set-point of {name} cannot be read: {why}."
             else:
                 self._see_setpoint(name, read[knob.write].value)
+        faults |= self._unreadable | self._unheeded
+        self.known = not self._unreadable
         if wiring.permit and (why := _why_bad(read[wiring.permit])):
             faults[PERMIT] = f"The permit cannot be read: {why}."
         elif wiring.permit and not read[wiring.permit].value:
@@ -90,45 +106,48 @@ class Panel:
         return Frame(time, values, faults)
 
     def _see_setpoint(self, name: str, value: float) -> None:
-        sent = self._sent.setdefault(name, deque([value]))
-        self.setpoints.setdefault(name, value)
-        gaps = [abs(each - value) for each in sent]
-        if min(gaps) > max(self._wiring.knobs[name].tolerance, 0.0) and not self._is_own(
-            name, value
-        ):
-            said = f"Someone else has moved {name} to {value:.6g}, from {sent[-1]:.6g}."
+        if (echo := self._echoes.get(name)) is None:
+            knob = self._wiring.knobs[name]
+            largest = max(map(abs, (*knob.coding.ends, value)))
+            resolution = max(self._channels[knob.write].spacing_at(largest) / 2, 1e-12 * largest)
+            echo = self._echoes[name] = Echo(value, knob.tolerance, resolution)
+        aim = echo.aim
+        if not echo.is_ours(value):
+            said = f"Someone else has moved {name} to {value:.6g}, from {aim:.6g}."
             self.taken_over = self.taken_over or said
-            self._sent[name], self.setpoints[name] = deque([value]), value
-            return
-        for _ in range(gaps.index(min(gaps))):
-            sent.popleft()
+        elif echo.unanswered >= self._echo_samples:
+            echo.forget()
+            self._unheeded[name] = (
+                f"{name} was set to {aim:.6g}, but its set-point stays at {value:.6g}: the "
+                "controller ignores the write, or someone keeps setting it back."
+            )
 
-    def _is_own(self, name: str, value: float) -> bool:
-        """A controller may itself ramp a set-point from one of our values to the next."""
-        return min(self._sent[name]) <= value <= max(self._sent[name])
-
-    def write(self, numbers: Mapping[str, float]) -> str:
-        """Only on the strength of the last poll. Returns why it failed, or nothing."""
+    def write(self, numbers: Mapping[str, float]) -> dict[str, str]:
+        """Returns the knobs that did not get their value, each with the reason."""
         if self.taken_over:
             raise HandsOff(self.taken_over)
         if not self._may_write:
-            return "The plant cannot be reached, or its permit cannot be read."
+            return dict.fromkeys(numbers, "The plant cannot be reached, or its permit not be read.")
+        assert numbers.keys() <= self._wiring.problem.tuned.keys()
         fitted = {name: self.as_written(name, number) for name, number in numbers.items()}
-        changed = {name: value for name, value in fitted.items() if value != self.setpoints[name]}
-        assert changed.keys() <= self._wiring.problem.tuned.keys()
-        addresses = {self._wiring.knobs[name].write: name for name in changed}
-        for name, value in changed.items():
-            self._since_write = 0
-            self._sent[name].append(value)  # even a write that fails may have arrived
+        echoes, barred = self._echoes, self._unreadable | self._unheeded
+        due = [k for k, value in fitted.items() if value != echoes[k].aim or echoes[k].in_doubt]
+        failed = {name: barred[name] for name in due if name in barred}
+        names = {self._wiring.knobs[name].write: name for name in due if name not in barred}
+        for name in names.values():
+            self._since_write, echoes[name].in_doubt = 0, True
+            echoes[name].send(fitted[name])
         try:
-            refused = self._link.write({k: changed[name] for k, name in addresses.items()})
+            refused = self._link.write({address: fitted[k] for address, k in names.items()})
         except OSError as error:
             self._is_up = self._may_write = self.known = False
-            # Whether or not they arrived, they are to be written again.
-            self.setpoints |= {name: math.nextafter(self.setpoints[name], 0.5) for name in changed}
-            return f"The connection is lost: {error}"
-        self.setpoints |= {name: changed[name] for k, name in addresses.items() if k not in refused}
-        return " ".join(f"A write to {addresses[k]} was refused: {v}." for k, v in refused.items())
+            return dict.fromkeys(numbers, f"The connection is lost: {error}")
+        for address, name in names.items():
+            if address in refused:
+                failed[name] = f"A write to {name} was refused: {refused[address]}."
+            else:
+                echoes[name].aim, echoes[name].in_doubt = fitted[name], False
+        return failed
 
     def as_written(self, name: str, number: float) -> float:
         """The nearest value that its channel can hold, within the knob's range."""
@@ -136,7 +155,7 @@ class Panel:
         return self._channels[knob.write].nearest_within(number, *knob.coding.ends)
 
     def beat(self) -> str:
-        """A counter, since a flag that toggles may be sampled as constant. As `write` otherwise."""
+        """It counts, since a flag that toggles may be seen as constant. Returns why it failed."""
         if not (address := self._wiring.heartbeat) or not self._may_write:
             return ""
         channel = self._channels[address]
@@ -149,6 +168,12 @@ class Panel:
             self._is_up = self._may_write = False
             return f"The connection is lost: {error}"
         return "".join(f"The heartbeat was refused: {why}." for why in refused.values())
+
+
+def _would_hide_trouble(wiring: Wiring, name: str) -> bool:
+    """Whether a dead sensor's 0 would pass for a good reading of it."""
+    limits = wiring.problem.limits_on(name)
+    return name in wiring.outcomes and not any(limit.violation(0.0) for limit in limits)
 
 
 def _why_bad(sample: Sample) -> str:

@@ -14,9 +14,9 @@ from botorch_vabo.live._driver import Driver
 from botorch_vabo.live._moves import Stopped as Stopped
 from botorch_vabo.live._operator import Operator
 from botorch_vabo.live._panel import Panel
-from botorch_vabo.live._watch import Watch
+from botorch_vabo.live._watch import PATIENCE, Watch
 from botorch_vabo.live._wiring import Setpoint, Signal, Timing, Wiring
-from botorch_vabo.live.channels import Link, Security, link_to
+from botorch_vabo.live.channels import TIMEOUT, Link, Security, link_to
 from botorch_vabo.problem import Problem
 from botorch_vabo.storage import Record
 from botorch_vabo.study import Study, WatchedPlant, record_of
@@ -117,7 +117,9 @@ class LivePlant(WatchedPlant):
                 raise LiveFault(" ".join([*found.errors, "Nothing was written."]))
             for doubt in found.doubts:
                 logger.warning("%s", doubt)
-            watch = Watch(Panel(self._link, wiring, found.channels), wiring, self._clock)
+            echo_time = max(PATIENCE * wiring.timing.sample, self._clock.seconds_in(TIMEOUT))
+            panel = Panel(self._link, wiring, found.channels, echo_time)
+            watch = Watch(panel, wiring, self._clock)
             watch.observer = None if self.operator is None else self.operator.see
             try:
                 with closing(Driver(watch, self._stopping, self.operator)) as driver:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._wiring import Actuator, Wiring
-from botorch_vabo.problem import STEP_ROUNDING, Parameter, Value, rule_text
+from botorch_vabo.problem import STEP_ROUNDING, Parameter, Value, is_continuous, rule_text
 
 Numbers = Mapping[str, float]  # by knob, as on its channel
 _CHECKED = 50  # points of a leg at which the rules must hold
@@ -16,25 +16,32 @@ _MOST_STOPS = 40  # of the latest, that a detour may lead through
 class Ramp:
     """From `start`, at 0 seconds, to `end`, at `seconds`."""
 
-    def __init__(self, knobs: Mapping[str, Actuator], start: Numbers, end: Numbers) -> None:
-        self._knobs, self.start, self.end = knobs, dict(start), dict(end)
+    def __init__(
+        self, knobs: Mapping[str, Actuator], start: Numbers, end: Numbers, *, is_back: bool = False
+    ) -> None:
+        self._knobs, self.start, self.end, self._is_back = knobs, dict(start), dict(end), is_back
         self.seconds = max((abs(end[k] - start[k]) / knobs[k].rate for k in end), default=0.0)
 
+    def back_from(self, seconds: float) -> "Ramp":
+        return Ramp(self._knobs, self.at(seconds), self.start, is_back=True)
+
     def at(self, seconds: float) -> dict[str, float]:
-        """A knob with steps takes each at once, and then waits for as long as its rate asks."""
+        """A knob with steps takes each at once, and then waits for as long as its rate asks.
+
+        A category changes first on the way out, and last on the way back.
+        """
         if seconds >= self.seconds:
             return self.end
         if seconds <= 0:
             return self.start
-        return {k: self._due(k, number) for k, number in self.line(seconds / self.seconds).items()}
-
-    def line(self, share: float) -> dict[str, float]:
-        return {
-            k: end
-            if self._knobs[k].coding.is_category
-            else self.start[k] + share * (end - self.start[k])
-            for k, end in self.end.items()
-        }
+        share, found = seconds / self.seconds, {}
+        for name, end in self.end.items():
+            start = self.start[name]
+            if self._knobs[name].coding.is_category:
+                found[name] = start if self._is_back else end
+            else:
+                found[name] = self._due(name, start + share * (end - start))
+        return found
 
     def _due(self, name: str, number: float) -> float:
         """The next setting from `number` on, towards the end."""
@@ -64,29 +71,34 @@ def numbers_of(wiring: Wiring, settings: Mapping[str, Value]) -> dict[str, float
 
 
 def way(wiring: Wiring, start: Numbers, end: Numbers, stops: Sequence[Numbers]) -> list[Ramp]:
-    """The fewest ramps that keep the rules, by way of any of the `stops`.
+    """The fewest ramps that keep the rules, moving some knobs first or by way of the `stops`.
 
     Raises:
         LiveFault: If there are none.
     """
-    rules = wiring.problem.rules
+    problem, straight = wiring.problem, Ramp(wiring.knobs, start, end)
+    rules, here = problem.rules, settings_of(wiring, start)
 
     def broken_by(ramp: Ramp) -> str:
-        line = (settings_of(wiring, ramp.line(k / _CHECKED)) for k in range(1, _CHECKED))
+        times = [ramp.seconds * k / _CHECKED for k in range(_CHECKED + 1)]
+        both = (leg.at(time) for leg in (ramp, ramp.back_from(ramp.seconds)) for time in times)
+        # The two ends are as the study or the channels have rounded them.
+        line = (settings_of(wiring, point) for point in both if point not in (start, end))
         found = (rules.broken_by(settings) for settings in line if settings)
         return next((rule_text(rule) for rule in found if rule), "")
 
-    straight = Ramp(wiring.knobs, start, end)
-    # Between two settings that keep a linear rule, all do. And it may have been left outside one.
-    here = settings_of(wiring, start)
-    if (
-        not rules.curved
-        or here is None
-        or rules.broken_by(here)
-        or not (rule := broken_by(straight))
-    ):
+    fine = [name for name in end if is_continuous(problem.parameters[name])]
+    # A straight line keeps a linear rule. And the plant may have been left outside a rule.
+    is_plain = not problem.constraints or (not rules.curved and len(fine) == len(end))
+    if is_plain or here is None or rules.broken_by(here) or not (rule := broken_by(straight)):
         return [straight]
-    unvisited, ways = [end, *stops[-_MOST_STOPS:]], deque([(start, list[Ramp]())])
+    rising = [name for name in end if end[name] > start[name]]
+    corners = [
+        {name: (end if (name in first) == is_first else start)[name] for name in end}
+        for first in (fine, rising)
+        for is_first in (True, False)
+    ]
+    unvisited, ways = [end, *corners, *stops[-_MOST_STOPS:]], deque([(start, list[Ramp]())])
     while ways:
         place, ramps = ways.popleft()
         for stop in list(unvisited):

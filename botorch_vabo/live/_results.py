@@ -50,12 +50,13 @@ class Course:
         self._origin = self._setpoints = dict(watch.panel.setpoints)
         self.halted = self.has_arrived = False
         self.arrival = self.settled = self.ended = 0
+        self.settled_at = math.inf
 
     def arrive(self) -> None:
         self.has_arrived, self.arrival = True, len(self._recording.times) - 1
 
     def settle(self) -> None:
-        self.settled = len(self._recording.times)
+        self.settled, self.settled_at = len(self._recording.times), self._watch.frame.time
 
     def end(self) -> None:
         self.ended, self._setpoints = len(self._recording.times), dict(self._watch.panel.setpoints)
@@ -70,7 +71,7 @@ class Course:
 
     def completed(self) -> Told:
         problem, readings, noise, remarks = self._problem, dict[str, float](), {}, []
-        scatters = {}
+        scatters, self.ended = {}, self.ended - 1  # the last sample only vouches for the others
         first = max(min(self.settled, self.ended - FEWEST_SAMPLES), self.arrival)
         for name in self._wiring.outcomes:
             hold = self.samples(name, self.arrival, self.ended)
@@ -89,6 +90,8 @@ class Course:
             error *= error > _ROUNDING * abs(mean)
             readings[name], noise[name] = mean, max(error, problem.stated_noise(name) or 0.0)
             self._measure_lag(name, float(hold[-count:].mean()))
+        if self.halted and self._trial.earlier:
+            return self.broken_off("A limit came near before it was reached.", blamed=True)
         if self.halted:
             remarks.append("It was measured short of its settings, since a limit had come near.")
         if self._watch.unwatched:  # on the way back, so that its cost is not known
@@ -117,9 +120,10 @@ class Course:
             if name not in watch.unwatched and (name in calling or alarm.own_peak):
                 parts = parts_of(alarm.limit)
                 readings |= {part: self._worst(part) for part in parts}
-        for limit in self._problem.derived.values():  # a part may be shared with a limit that held
-            if not readings.keys() >= {*parts_of(limit)} and watch.unwatched:
-                readings = {k: v for k, v in readings.items() if k not in parts_of(limit)}
+        for name in watch.unwatched:  # a part that it shares must not pass for its whole cost
+            readings = {
+                k: v for k, v in readings.items() if k not in parts_of(watch.alarms[name].limit)
+            }
         times, sample = self._recording.times, self._wiring.timing.sample
         lag = max(watch.alarms[name].lag for name in calling) / _LAG_MARGIN + sample
         turn = times[self.ended - 1]
@@ -127,7 +131,7 @@ class Course:
         here, then = self._readback(self.ended - 1), self._readback(place)
         # Most of the way is known to be good, or it would have turned before.
         if _apart(then, self._origin) < _apart(here, self._origin) / 2:
-            then = {name: self._between(name, here[name]) for name in here}
+            then = {name: (self._origin[name] + here[name]) / 2 for name in here}
         held = self.has_arrived and place >= self.arrival
         applied = self._settings(place, self.ended) if held else self._as_settings(then)
         return self._told(
@@ -218,10 +222,6 @@ class Course:
         found = {name: self.samples(name, 0, place + 1) for name in self._wiring.knobs}
         return {k: float(v[-1]) if len(v) else self._origin[k] for k, v in found.items()}
 
-    def _between(self, name: str, number: float) -> float:
-        is_smooth = is_continuous(self._problem.parameters[name])
-        return (self._origin[name] + number) / 2 if is_smooth else number
-
     def _settings(self, first: int, last: int) -> Mapping[str, Value]:
         """Those that were read back; but the proposed ones where nothing tells them apart."""
         trial, wiring = self._trial, self._wiring
@@ -242,12 +242,13 @@ class Course:
         return self._as_settings(numbers)
 
     def _as_settings(self, numbers: Mapping[str, float]) -> Mapping[str, Value]:
-        """Within the ranges, since a readback that lies a little outside could not be set again."""
+        """On the steps and within the ranges, or else they could not be set again."""
         inside = {}
         for name in self._problem.tuned:
             coding = self._wiring.knobs[name].coding
-            number = self._setpoints[name] if coding.is_category else numbers[name]
+            number = numbers[name] if is_continuous(coding.knob) else self._setpoints[name]
             inside[name] = min(max(number, coding.ends[0]), coding.ends[1])
+        # Only someone else can have set a category that the study lacks.
         return settings_of(self._wiring, inside) or self._trial.parameters
 
     def _conditions(self, first: int, last: int) -> dict[str, Value]:

@@ -11,6 +11,7 @@ _REMEMBERED = 31  # changes, from which the noise is judged
 _DEVIATIONS_PER_BEND = 1.4826 / math.sqrt(6)  # of normal noise, per median second difference
 _SPIKE = 6.0  # deviations, and changes among the samples round it
 _TURNS_OF_NOISE = 0.3  # the share of its changes at which a noisy signal turns; white noise has 2/3
+_LEAP = 10.0  # times its largest recent change
 _SILENT = 6  # of its longest recent pause: after so many a lively signal has frozen
 
 
@@ -61,9 +62,12 @@ class Pulse:
     Args:
         sample: The seconds between samples.
         stale: The longest that it may stand still, if the user has said.
+        doubts_zero: Whether a leap to exactly 0 is taken for a dead sensor.
     """
 
-    def __init__(self, sample: float, stale: float | None) -> None:
+    def __init__(self, sample: float, stale: float | None, doubts_zero: bool) -> None:
+        self._doubts_zero = doubts_zero and stale != math.inf
+        self._steps: deque[float] = deque([0.0], maxlen=_REMEMBERED)
         self._sample, self._stale = sample, stale
         self._last: Sample | None = None
         self._changed = self._rise = 0.0
@@ -72,14 +76,24 @@ class Pulse:
         self._pauses: deque[int] = deque(maxlen=_REMEMBERED)  # in samples
         self._lively: deque[bool] = deque(maxlen=_REMEMBERED)
         # A reading that is clipped, or level while all is well, comes back to such a value.
-        self._rests = deque([0.0], maxlen=_REMEMBERED)
+        self._rests = deque[float](maxlen=_REMEMBERED)
+
+    def is_silent_since(self, time: float) -> bool:
+        return self._stale is not None and self._stale < math.inf and self._changed < time
 
     def why_stale(self, time: float, sample: Sample, *, moving: bool) -> str:
         """Empty if it is not. While the knobs are `moving`, it is no sign of life that it turns."""
-        last, self._last = self._last, sample
+        last = self._last
+        if sample.value == 0 and self._doubts_zero:
+            if last is not None and abs(last.value) > _LEAP * max(self._steps):
+                return f"it has leapt from {last.value:.6g} to exactly 0, as a dead sensor does"
+            self._doubts_zero = False  # it is one of its readings
+            self._rests.append(0.0)
+        self._last = sample
         if last is None or (sample.value, sample.stamp) != (last.value, last.stamp):
             if last is not None:
                 rise = sample.value - last.value
+                self._steps.append(abs(rise))
                 if not moving:
                     self._lively.append(rise * self._rise < 0 or rise == 0)
                     self._pauses.append(self._repeats + 1)

@@ -3,14 +3,13 @@
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._moves import Excursion, Stopped, TurnBack, force
-from botorch_vabo.live._panel import HandsOff
-from botorch_vabo.live._ramp import Numbers, Ramp, way
+from botorch_vabo.live._panel import LINK, HandsOff
+from botorch_vabo.live._ramp import Ramp
 from botorch_vabo.live._results import Course, band_of_reading
 from botorch_vabo.live._watch import Watch
 from botorch_vabo.problem import Trial
@@ -21,6 +20,9 @@ logger = logging.getLogger("botorch_vabo")
 _USUAL_BAND = 0.01  # of what a reading has covered in the trial, or of its margin to a limit
 _LOOKS_IN_A_WINDOW = 4
 
+WayHome = Callable[[], Sequence[Ramp] | None]
+"""From where the plant then stands; None if the study has no `home`."""
+
 
 class Unsettled(Exception):
     """The timeout has passed."""
@@ -30,7 +32,7 @@ def try_out(
     watch: Watch,
     trial: Trial,
     ramps: Sequence[Ramp],
-    home: Numbers | None,
+    way_home: WayHome,
     interrupted: Callable[[], bool],
 ) -> Watched:
     """`watch` has begun to record, and its alarms know what is allowed."""
@@ -46,18 +48,23 @@ def try_out(
         watch.doing = "Averaging"
         for _ in range(round(watch.wiring.timing.average / watch.wiring.timing.sample)):
             excursion.hold()
+        while watch.panel.silent_since(course.settled_at):
+            excursion.hold()
+        excursion.hold()  # which shows that the sample before it was no spike
     except BaseException as error:  # noqa: BLE001 (whatever it was, the plant must not stay there)
         cause = error
     course.end()
     fault = None if isinstance(cause, TurnBack | Unsettled) else cause
     if cause is not None or _beyond(watch):
         try:
-            retreat(watch, excursion, home)
-        except LiveFault as error:
+            retreat(watch, excursion, way_home)
+        except BaseException as error:  # noqa: BLE001 (what was seen must be charged all the same)
+            leave(watch, excursion, at_once=not isinstance(error, HandsOff))
             if fault is not None and str(fault) not in str(error):
                 error.add_note(f"Before that: {fault}")
             fault = error
-    if fault is not None and cause is fault and not excursion.begun and not course.has_arrived:
+    is_idle = not (excursion.begun or course.has_arrived or isinstance(cause, TurnBack))
+    if is_idle and not any(alarm.cost for alarm in watch.alarms.values()):
         return Watched(None, fault)
     if fault is None and (why := watch.trouble):
         fault = LiveFault(why)
@@ -104,7 +111,7 @@ def _beyond(watch: Watch) -> list[str]:
     return [name for name, alarm in watch.alarms.items() if alarm.latest > 0 and alarm.is_worse]
 
 
-def retreat(watch: Watch, excursion: Excursion, home: Numbers | None) -> None:
+def retreat(watch: Watch, excursion: Excursion, way_home: WayHome) -> None:
     """Back the way it came and, if the readings do not follow, on to `home`.
 
     Raises:
@@ -112,19 +119,28 @@ def retreat(watch: Watch, excursion: Excursion, home: Numbers | None) -> None:
     """
     watch.doing = "Going back"
     excursion.go_back()
-    if not _recovers(watch, excursion.answer_time):
-        if home is not None:
-            logger.warning("%s stays beyond its limit. The plant goes home.", _beyond(watch)[0])
-            here = {name: watch.panel.setpoints[name] for name in home}
-            with suppress(LiveFault):
-                force(watch, way(watch.wiring, here, home, []))
-        if watch.panel.taken_over:
-            raise HandsOff(watch.panel.taken_over)
-        if home is None or not _recovers(watch, excursion.answer_time):
-            raise LiveFault(
-                f"{_beyond(watch)[0]} stays beyond its limit, although the plant was taken back. "
-                "Look after the plant now."
-            )
+    if _recovers(watch, excursion.answer_time):
+        return
+    name = _beyond(watch)[0]
+    if (ramps := way_home()) is not None:
+        logger.warning("%s stays beyond its limit. The plant goes home.", name)
+        force(watch, ramps)
+        if _recovers(watch, excursion.answer_time):
+            return
+    raise LiveFault(
+        f"{name} stays beyond its limit, although the plant was taken back. Look after it now."
+    )
+
+
+def leave(watch: Watch, excursion: Excursion, *, at_once: bool) -> None:
+    """Our last move may have yet to show. What a limit costs after we have gone is not known."""
+    began = watch.frame.time
+    while excursion.begun and not at_once and watch.frame.time - began < excursion.answer_time:
+        watch.sample()
+        if LINK in watch.frame.faults:
+            watch.unwatched |= watch.alarms.keys()
+            break
+    watch.unwatched.update(_beyond(watch))
 
 
 def _recovers(watch: Watch, answer_time: float) -> bool:
@@ -142,5 +158,4 @@ def _recovers(watch: Watch, answer_time: float) -> bool:
             if stuck or watch.frame.time - began > watch.wiring.timing.timeout:
                 return False
             last, checked = now, watch.frame.time
-        watch.beat()
         watch.sample()

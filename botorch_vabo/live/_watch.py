@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from botorch_vabo.budget import excess_of, parts_of
 from botorch_vabo.live._alarms import Alarm, Verdict
@@ -42,6 +42,7 @@ class Watch:
 
     Attributes:
         frame: The latest sample.
+        last_good: The latest good value of each signal and readback.
         unwatched: The limits that have gone without a reading for too long since `begin`.
         trouble: The first thing that was wrong for too long, even if it has passed; or empty.
         doing: What the plant is being made to do, in words.
@@ -62,7 +63,7 @@ class Watch:
         self.frame = Frame(clock.now() - timing.sample, {}, {})
         self.unwatched: set[str] = set()
         self._failures: dict[str, tuple[int, str]] = {}  # how often in a row, and why
-        self._last_good: dict[str, float] = {}
+        self.last_good: dict[str, float] = {}
         self._alarming = dict.fromkeys(self.alarms, 0)
         self.trouble, self._due = "", clock.now()
 
@@ -79,17 +80,13 @@ class Watch:
             self.recording.add(self.frame)
         return costs
 
-    def wait(self) -> None:
-        """Until the next sample is due."""
-        if (left := self._due - self.clock.now()) > 0:
-            self.clock.sleep(left)
-
     @property
     def real_seconds_to_wait(self) -> float:
         return max(self._due - self.clock.now(), 0.0) / self.clock.seconds_in(1.0)
 
     def sample(self) -> None:
-        self.wait()
+        if (left := self._due - self.clock.now()) > 0:
+            self.clock.sleep(left)
         period, now, before = self.wiring.timing.sample, self.clock.now(), self.frame.time
         # After a delay the samples keep their distance, and do not catch up.
         self._due = max(self._due + period, now + period / 2)
@@ -99,12 +96,12 @@ class Watch:
             self.unwatched |= self.alarms.keys()
         failures = {k: self._failures.get(k, (0, ""))[0] + 1 for k in frame.faults}
         kept = {k: self._failures[k] for k in (WRITES, HEARTBEAT) if k in self._failures}
-        if (
-            LINK in failures or LINK in self._failures
-        ):  # a signal stays missing across a reconnection
+        # A signal stays missing across a reconnection.
+        if LINK in failures or LINK in self._failures:
             most = max((n for k, (n, _) in self._failures.items() if k not in kept), default=0)
             failures = dict.fromkeys(failures, most + 1)
         self._failures = kept | {k: (n, frame.faults[k]) for k, n in failures.items()}
+        self._count(HEARTBEAT, self.panel.beat())
         self._note_trouble()
         if self.recording:
             self.recording.add(frame)
@@ -119,15 +116,15 @@ class Watch:
                 before[name] = stand_in
                 if self.recording:
                     self.recording.replace_spike(name, stand_in)
-        earlier = self._last_good | before
-        self._last_good |= {name: frame.values[name] for name in self.noise if name in frame.values}
+        earlier = self.last_good | before
+        self.last_good |= frame.values
         for name, alarm in self.alarms.items():
             limit, parts = alarm.limit, parts_of(alarm.limit)
             if any(self._failures.get(k, (0, ""))[0] >= PATIENCE for k in (LINK, *parts)):
                 self.unwatched.add(name)
-            if frame.values.keys().isdisjoint(parts) or not self._last_good.keys() >= {*parts}:
+            if frame.values.keys().isdisjoint(parts) or not self.last_good.keys() >= {*parts}:
                 continue
-            excess, worst = max((excess_of(limit, self._last_good[k]), k) for k in parts)
+            excess, worst = max((excess_of(limit, self.last_good[k]), k) for k in parts)
             mended = None
             if before.keys() & parts:
                 mended = max(excess_of(limit, earlier[k]) for k in parts if k in earlier)
@@ -149,19 +146,17 @@ class Watch:
         calling = [name for name, count in self._alarming.items() if count > 1]
         return (Verdict.TURN_BACK if calling else worst), calling
 
-    def write(self, numbers: Mapping[str, float]) -> bool:
-        """Whether they went out."""
-        return self._count(WRITES, self.panel.write(numbers))
+    def write(self, numbers: Mapping[str, float]) -> Collection[str]:
+        """Returns the knobs that did not get their value."""
+        failed = self.panel.write(numbers)
+        self._count(WRITES, " ".join(dict.fromkeys(failed.values())))
+        return failed
 
-    def beat(self) -> None:
-        self._count(HEARTBEAT, self.panel.beat())
-
-    def _count(self, what: str, why_failed: str) -> bool:
+    def _count(self, what: str, why_failed: str) -> None:
         count = self._failures.pop(what, (0, ""))[0] + 1
         if why_failed:
             self._failures[what] = count, why_failed
             self._note_trouble()
-        return not why_failed
 
     def _note_trouble(self) -> None:
         lasting = (why for count, why in self._failures.values() if count >= PATIENCE)

@@ -16,7 +16,8 @@ class Trace:
     one number from it: see [cost over time](budget.md#cost-over-time).
 
     Args:
-        seconds: The time of each sample, from any origin. Two at the same time make a jump.
+        seconds: The time of each sample, from an origin that a trial's traces share.
+            Two at the same time make a jump.
         values: The samples.
         reading: The number for the model to learn, if you have worked one out yourself.
 

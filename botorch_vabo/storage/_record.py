@@ -149,6 +149,13 @@ class Record:
         }
         return unfounded | overtaken(self.problem, self.history, self.position)
 
+    @cached_property
+    def not_by_hand(self) -> dict[int, str]:
+        """The `overtaken` trials, and those that only a live run may apply."""
+        why = "it was chosen to be watched by a live run, and is too risky without"
+        watched = {t.index: why for t in self.accounts.open if (t.watched or 1) < 1 and not t.home}
+        return watched | self.overtaken
+
     def before(self, trial: Trial) -> tuple[Problem, tuple[Trial, ...]]:
         """Today's problem, with only the simulations and the history that came before this."""
         key = trial.earlier, trial.index

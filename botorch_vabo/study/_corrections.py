@@ -67,6 +67,11 @@ def withdraw(record: Record, trial: Trial | int, reason: str) -> Json:
     if not has_run(old):
         advice = " If it never ran, `cancel` it." * is_open(old)
         raise ValueError(f"{name_of(old).capitalize()} has no result to withdraw.{advice}")
+    if old.afterwards:
+        raise ValueError(
+            f"Trial {old.index} did run: a live plant was charged for the time after it. If its "
+            "readings are wrong, `correct` them or take them back as lost."
+        )
     if old.epsilon is None:  # nobody asked for it
         new = Trial(
             index=old.index,
@@ -80,9 +85,7 @@ def withdraw(record: Record, trial: Trial | int, reason: str) -> Json:
             home=old.home,
         )
     else:
-        new = replace(
-            record.handed_out[old.index], risk_taken=old.risk_taken, afterwards=old.afterwards
-        )
+        new = replace(record.handed_out[old.index], risk_taken=old.risk_taken)
     return {**event("withdrawal", [replace(new, withdrawn=True)]), "reason": text(reason)}
 
 

@@ -35,25 +35,45 @@ def untraced(problem: Problem, outcomes: Any) -> tuple[Any, dict[str, Trace]]:
 def with_traces(
     record: Record, trial: Trial, changed: Collection[str], traces: Mapping[str, Trace]
 ) -> Trial:
-    """After its readings of the `changed` outcomes were given, with these traces, or taken back."""
+    """After its readings of the `changed` outcomes were given, with these traces, or taken back.
+
+    Under `per`, a number that corrects a traced reading changes only what the model learns.
+    """
     limits = () if trial.earlier else record.problem.in_force(trial.index).limits
-    limits = [limit for limit in limits if {limit.outcome, *parts_of(limit)} & {*changed}]
-    if not (traces or trial.traces or trial.accrued or any(limit.per for limit in limits)):
+    by_time = [limit for limit in limits if limit.per]
+    if not (traces or trial.traces or trial.accrued or by_time):
         return trial
     from botorch_vabo.traces import thinned
 
-    kept = {name: trace for name, trace in trial.traces.items() if name not in changed}
-    whole, accrued = {**kept, **traces}, dict(trial.accrued)
-    ever = replace(trial, traces={**trial.traces, **traces})
+    charged = {k for limit in by_time for k in parts_of(limit) if k in trial.traces}
+    relearnt = charged & trial.outcomes.keys() - traces.keys()
+    changed = {*changed} - relearnt
+    for limit in by_time:  # a worst follows its parts
+        if {*parts_of(limit)} <= relearnt and limit.outcome not in traces:
+            changed.discard(str(limit.outcome))
+    whole = {k: trace for k, trace in trial.traces.items() if k not in changed} | dict(traces)
+    new, accrued = replace(trial, traces=whole), dict(trial.accrued)
     for limit in limits:
-        accrued.pop(name := str(limit.outcome), None)
-        if limit.per is not None:
-            accrued[name] = _cost(record, limit, ever, whole)
+        names, name = {str(limit.outcome), *parts_of(limit)}, str(limit.outcome)
+        # Another reading's trace may show that a plain number has held for longer.
+        lengthened = limit.per and traces and names.isdisjoint(whole) and name in accrued
+        if names.isdisjoint(changed) and not lengthened:
+            continue
+        accrued.pop(name, None)
+        if limit.per:
+            accrued[name] = _cost(record, limit, new, whole)
+        elif given := [
+            v
+            for k in names & traces.keys()
+            if traces[k].reading is not None
+            for v in traces[k].values
+        ]:
+            accrued[name] = limit.cost(max(map(limit.violation, (min(given), max(given)))))
     return replace(trial, traces=thinned(whole), accrued=accrued)
 
 
 def _cost(record: Record, limit: Limit, trial: Trial, traces: Mapping[str, Trace]) -> float:
-    """A plain number is taken to have held for as long as the trial ran, or else as one may."""
+    """A plain number is taken to have held for as long as a trial may last."""
     from botorch_vabo.traces import accrued
 
     names = dict.fromkeys([str(limit.outcome), *parts_of(limit)])
@@ -65,13 +85,17 @@ def _cost(record: Record, limit: Limit, trial: Trial, traces: Mapping[str, Trace
     beyond = [number for number in numbers if limit.violation(number) > 0]
     if own:
         span = min(trace.seconds[0] for trace in own), max(trace.seconds[-1] for trace in own)
+        if max(trace.seconds[0] for trace in own) > min(trace.seconds[-1] for trace in own):
+            raise ValueError(
+                f"The traces of the parts of {limit.outcome!r} do not overlap in time. Count all "
+                "their `seconds` from one origin."
+            )
         return accrued(limit, [*own, *(Trace(span, (each, each)) for each in beyond)])
     if not beyond:
         return 0.0
-    length = max((trace.duration for trace in trial.traces.values()), default=None)
-    if (length := length or timed(limit, record.history).duration) is None:
+    if (limit := timed(limit, [*record.history, trial])).duration is None:
         raise ValueError(
             f"The limit on {limit.outcome!r} is charged by time, and nothing says for how long it "
             "was broken. Give its reading as a Trace, or state the limit's `duration`."
         )
-    return cost_of(replace(limit, duration=length), max(map(limit.violation, beyond)))
+    return cost_of(limit, max(map(limit.violation, beyond)))

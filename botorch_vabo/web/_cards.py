@@ -63,7 +63,7 @@ class Card:
 
 def cards(now: Snapshot) -> list[Card]:
     record = now.record
-    accounts, unsafe = record.accounts, record.overtaken
+    accounts, unsafe = record.accounts, record.overtaken if now.driven else record.not_by_hand
     stopped = accounts.stop_reason if accounts.overrun else None
     return [
         Card(

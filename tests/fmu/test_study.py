@@ -83,3 +83,9 @@ def test_a_limit_with_per_is_charged_for_the_whole_trajectory(lags):
     # y = 2 (1 − exp(−t)) passes 1 at t = ln 2.
     assert trial.accrued["y"] == pytest.approx(4 - log(2) - 1 + 2 * exp(-4), rel=1e-2)
     assert study.trials[1].traces["y"].duration == pytest.approx(4)
+
+
+def test_a_tail_shortens_what_is_learnt_and_not_what_is_charged(lags):
+    with FMUPlant(lags[2], {"y": Outcome("y", "mean", tail=1)}) as plant:
+        trace = plant.with_traces(["y"])({"u": 1})["y"]
+        assert trace.duration == pytest.approx(4) and trace.reading == plant({"u": 1})["y"]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from botorch_vabo import Limit, Parameter, Study
+from botorch_vabo.cli import _show
 from tests.live.rig import HOME, Machine, by_time, new_study, run
 
 
@@ -21,13 +22,13 @@ def first_trial(limit=None, parameters=None, **options):
     return study.trials[0]
 
 
-def test_a_watched_step_is_longer_than_a_blind_one_and_says_so():
+def test_a_watched_step_is_longer_than_a_blind_one():
     blind = new_study(horizon=20)
     blind.add_observation(HOME, Machine().steady(**HOME))
     trials = blind.ask(), first_trial(rate=0.001)
     short, long = (math.dist(t.proposed.values(), HOME.values()) for t in trials)
     assert long > 1.5 * short and trials[0].watched is None
-    assert trials[1].risk <= trials[1].epsilon and "Do not apply it by hand" in trials[1].note
+    assert trials[1].risk <= trials[1].epsilon
 
 
 @pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")
@@ -53,6 +54,7 @@ def test_a_watched_trial_that_was_left_pending_is_not_rerun_blind(tmp_path):
         patch.setattr("botorch_vabo.live._driver.Driver.try_out", lambda *_: sys.exit())
         run(study, run_once)
     study, applied = Study.load(study.storage), []
+    assert "DO NOT RUN: it was chosen to be watched" in _show.pending(study, {})[0]
 
     def measure(settings):
         applied.append(settings)

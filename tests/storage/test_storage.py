@@ -121,7 +121,7 @@ def test_version_1_is_read(path):
     assert Study.load(path).best_reading.index == 3
 
 
-def test_version_1_is_marked_as_4_by_the_first_write_and_keeps_its_events(path):
+def test_version_1_is_marked_as_5_by_the_first_write_and_keeps_its_events(path):
     def read(query):
         with closing(sqlite3.connect(path)) as connection:
             return connection.execute(query).fetchall()
@@ -132,7 +132,7 @@ def test_version_1_is_marked_as_4_by_the_first_write_and_keeps_its_events(path):
     assert before.remaining_risk == pytest.approx(before.delta - sum(risks))
     assert all(times) and read("PRAGMA user_version") == [(1,)]
     before.cancel(3, veto=True)
-    assert read("PRAGMA user_version") == [(4,)] and read("SELECT * FROM events")[:-1] == events
+    assert read("PRAGMA user_version") == [(5,)] and read("SELECT * FROM events")[:-1] == events
     assert [trial.time for trial in Study.load(path).trials[:3]] == times[:3]
 
 
@@ -324,7 +324,7 @@ def become_foreign_database(path):
         (lambda p: p.write_bytes(b""), "is empty"),
         (lambda p: p.write_text("x,y\n1,2\n"), "not a botorch_vabo study"),
         (become_foreign_database, "not a botorch_vabo study"),
-        ("PRAGMA user_version = 5", "format version 5, newer"),
+        ("PRAGMA user_version = 6", "format version 6, newer"),
         ("PRAGMA user_version = 0", "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:-4096]), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:100]), "damaged"),

@@ -132,7 +132,7 @@ def test_corrections_and_withdrawals_take_the_charge_along():
     study.correct(0, {"t": Trace([0, 120, 240], [329, 333, 329])})
     assert study.spent["t"] == pytest.approx(2)
     study.correct(0, {"t": 332})
-    assert study.spent["t"] == pytest.approx(4) and not study.trials[0].traces
+    assert study.spent["t"] == pytest.approx(2) and study.trials[0].outcomes["t"] == 332
     study.correct(0, lost=["t"])
     assert study.spent["t"] == pytest.approx(30)
     study.withdraw(0)
@@ -199,8 +199,8 @@ def test_a_campaign_keeps_a_budget_that_only_the_transient_spends():
 def test_a_twin_and_a_rehearsal_take_traces():
     study = Study({"x": (0, 1)}, minimize="f", limits=[kelvin_minutes(5)], horizon=6)
     study.add_observation({"x": 0.58}, transient({"x": 0.58}))
-    campaign, *_ = rehearse(
-        study, transient, budgets=[5], seeds=1, noise={"t": 0.01}, progress=False
+    (campaign,) = rehearse(
+        study, transient, budgets=[5], horizons=[6], seeds=1, noise={"t": 0.01}, progress=False
     ).campaigns
     assert campaign.trials == 6 and 0 <= campaign.spent["t"] < 5
     study.simulate(transient, 5, progress=False)
@@ -242,3 +242,25 @@ def test_a_botorch_loop_needs_the_duration():
 def test_bad_input_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_short_trace_of_another_reading_does_not_shorten_a_violation():
+    study = started(kelvin_minutes(duration=600))
+    study.tell(study.ask(), {"f": Trace([0, 5], [1, 1]), "t": 332})
+    assert study.spent["t"] == pytest.approx(10)
+    study.tell(study.ask(), {"t": 331.5}, partial=True)
+    study.tell(1, {"f": Trace([0, 1200], [1, 1])})
+    assert study.spent["t"] == pytest.approx(10 + 10)
+
+
+def test_without_per_a_reading_of_ones_own_does_not_hide_the_peak():
+    study = started(Limit("t", upper=331, budget=30))
+    assert told(study, Trace(PEAK.seconds, PEAK.values, reading=329)).outcomes["t"] == 329
+    assert study.spent["t"] == 4
+
+
+def test_parts_on_different_clocks_are_refused():
+    limits = [kelvin_minutes(worst_of=["left", "right"])]
+    study = Study({"x": (0, 1)}, minimize="f", limits=limits, horizon=5)
+    with pytest.raises(ValueError, match="do not overlap in time"):
+        study.add_trial({"x": 0.5}, {"f": 1, "left": PEAK, "right": Trace([1e9, 2e9], [320, 320])})

@@ -117,6 +117,10 @@ class WatchedRun(Run):
                 "them. Resolve them, or have them failed."
             )
 
+    def _step(self) -> bool:
+        self._book_costs()
+        return super()._step()
+
     def _watched(self, record: Record) -> float | None:
         return self._plant.odds_left(record)
 
@@ -187,12 +191,13 @@ class WatchedRun(Run):
         return self.change(lambda record: _earlier.add_safe_point(record, point))[0]
 
     def _book_costs(self) -> None:
-        """They go to the last trial that the study chose. Before any, they are not our doing."""
+        """They go to the last trial that the study chose. Before any, it is all earlier data."""
         costs = self._plant.take_costs()
 
         def charge(record: Record) -> Json | None:
             ran = [t for t in record.accounts.steps if has_run(t) and t.epsilon is not None]
             if not ran:
+                logger.warning("Before its first trial the plant ran up %s, which is free.", costs)
                 return None
             return {"kind": "position", "after": ran[-1].index, "costs": encode_numbers(costs)}
 
@@ -207,22 +212,38 @@ class WatchedRun(Run):
         self._plant.move(settings, self.journal.last_seen)
 
     def _park(self, *, ended_well: bool) -> str:
+        plant, said = self._plant, ""
         try:
-            if self._plant.hands_off:
-                standing = self._plant.standing
-                where = f"at {settings_text(standing, 12)}" if standing else "wherever it stands"
-                said = f"The plant was not parked: it is left {where}, and nothing watches it."
-            else:
+            if not plant.hands_off:
                 self._book_costs()
-                said = super()._park(ended_well=ended_well)
+                said = self._park_somewhere(ended_well and not plant.trouble)
         except BaseException as error:
+            if isinstance(error, LiveFault):  # in place of the advice to go where it could not
+                error.__notes__ = [self._unparked()]
             with noted_on(error):
                 self._book_and_note()
             raise
         self._book_and_note()
-        if ended_well and (why := self._plant.hands_off or self._plant.trouble):
-            raise LiveFault(f"{why} What that has cost is not known, and not charged. {said}")
+        said = said or self._unparked()
+        if ended_well and (why := plant.hands_off or plant.trouble):
+            raise LiveFault(f"{why} {said}")
         return said
+
+    def _park_somewhere(self, ended_well: bool) -> str:
+        """If the recommendation turns out badly, then where a run that failed would park."""
+        if ended_well:
+            try:
+                return super()._park(ended_well=True)
+            except LiveFault:
+                if self._plant.hands_off or not self._plant.trouble:
+                    raise
+                self._book_and_note()
+        return super()._park(ended_well=False)
+
+    def _unparked(self) -> str:
+        standing = self._plant.standing
+        where = f"at {settings_text(standing, 12)}" if standing else "wherever it stands"
+        return f"The plant was not parked: it is left {where}, and nothing watches it."
 
     def _book_and_note(self) -> None:
         self._book_costs()

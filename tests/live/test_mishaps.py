@@ -1,0 +1,270 @@
+"""Faults at awkward moments: between two phases, on the way back, and while parking."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from botorch_vabo import Choice, ExperimentFailed, Limit, Parameter, Rule
+from botorch_vabo.live import Clock, LiveFault, LivePlant, Setpoint, Signal
+from tests.live.rig import HOME, RATE, Machine, Tags, by_time, cliff, new_study, run, steered
+from tests.live.test_watching import FAR, after, hottest, one_trial
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::botorch_vabo.ReadingWarning",
+    "ignore::botorch_vabo.FallbackWarning",
+    "ignore:.*delta:UserWarning",
+)
+
+
+def steep(a, b):
+    return 324 + 80 * (a + b - 0.4)
+
+
+def spike_at(machine, second):
+    machine.hooks.append(
+        lambda: setattr(machine, "shown", {"heat": 450.0} if machine.time == second else {})
+    )
+
+
+@pytest.mark.parametrize("second", range(7, 11))
+def test_a_spike_as_a_trial_begins_does_not_blind_its_watch(second):
+    machine = Machine(heat=steep)
+    spike_at(machine, second)
+    study, _ = one_trial(machine, Limit("heat", upper=331, budget=4))
+    assert hottest(machine) < 333 and study.remaining["heat"] >= 0
+
+
+def test_a_spike_as_a_trial_ends_is_not_averaged():
+    _, plain = one_trial(Machine())
+    end = 9 + int(plain.traces["heat"].duration)
+    for second in range(end - 3, end + 2):
+        spike_at(machine := Machine(), second)
+        study, trial = one_trial(machine, Limit("heat", upper=331, budget=4))
+        assert trial.outcomes["heat"] == pytest.approx(327, abs=0.01) and study.spent["heat"] == 0
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_sensor_that_dies_to_zero_gives_no_reading(noise):
+    machine, study = Machine(heat=steep, noise=noise), new_study(horizon=1)
+    machine.once(lambda: machine.setpoints["a"] > 0.21, lambda: machine.shown.update(heat=0.0))
+    with pytest.raises(LiveFault, match="exactly 0"):
+        one_trial(machine, study=study)
+    assert machine.setpoints == HOME and hottest(machine) < 331 and not study.trials[0].outcomes
+
+
+def test_a_reading_that_is_zero_while_all_is_well_may_return_to_zero():
+    machine = Machine(heat=lambda a, b: 5.0 * (a > 0.3), lag=0)
+    study = new_study(Limit("heat", upper=1, budget=1), horizon=1)
+    study.add_observation(HOME, {"power": 0.72, "heat": 0})
+    assert one_trial(machine, study=study)[1].turned_back and machine.setpoints == HOME
+
+
+def test_a_trial_does_not_end_before_a_silent_signal_would_be_stale():
+    machine, study = Machine(), new_study(horizon=1)
+    machine.shown["heat"] = 324.1
+    with pytest.raises(LiveFault, match="stale"):
+        one_trial(
+            machine, study=study, outcomes={"power": "power", "heat": Signal("heat", stale=90)}
+        )
+    assert not study.trials[0].outcomes and machine.setpoints == HOME
+
+
+def test_a_reading_that_swings_beyond_its_cap_is_turned_back():
+    machine = Machine()
+
+    def swing():
+        size = 40 * (machine.setpoints["a"] - 0.2)
+        machine.shown["heat"] = 327 + size * (-1) ** machine.time
+
+    machine.hooks.append(swing)
+    _, trial = one_trial(machine, by_time(1000, max_violation=1))
+    assert trial.turned_back or "short of its settings" in trial.note
+    assert max(trial.traces["heat"].values) < 333.5
+
+
+@pytest.mark.parametrize("trouble", ["drift", "bad signal"])
+def test_a_recommendation_that_cannot_be_trusted_gives_way_to_home(trouble):
+    machine, study = Machine(), new_study(by_time(1000), horizon=1)
+
+    def spoil(_):
+        if trouble == "drift":
+            machine.heat_at = lambda a, b: 324 + 25 * (a + b - 0.4)
+        else:
+            machine.tags.spoil("heat")
+
+    with steered(study, FAR), pytest.raises(LiveFault, match="parked at home"):
+        run(study, machine.plant(), callback=spoil)
+    assert machine.setpoints == HOME == study.standing
+
+
+def test_a_readbacks_offset_is_not_applied_twice_in_parking():
+    machine = Machine()
+    machine.offset = 0.004
+    study, _ = one_trial(machine)
+    assert machine.positions == pytest.approx(study.best.parameters)
+
+
+def test_a_knob_that_refuses_for_a_while_does_not_leap_afterwards():
+    machine, study = Machine(), new_study(horizon=1)
+    when = machine.once(lambda: machine.setpoints["a"] > 0.38, lambda: machine.tags.refuse("a_sp"))
+    machine.once(lambda: when and machine.time > when[0] + 20, machine.tags.refusing.clear)
+    with pytest.raises(LiveFault, match="refused"):
+        one_trial(machine, study=study, reconnect=60)
+    assert machine.setpoints == pytest.approx(HOME)
+    assert np.abs(np.diff([value for _, value in machine.moves("a")])).max() < 1.001 * RATE
+
+
+def test_parking_looks_before_it_writes():
+    machine, study = Machine(), new_study(horizon=2)
+
+    def take_over(_):
+        machine.operator_sets("a", 0.1)
+        machine.catch_up({"permit": 0})
+        raise KeyboardInterrupt
+
+    with steered(study, FAR), pytest.raises(KeyboardInterrupt):
+        run(study, machine.plant(), callback=take_over)
+    machine.catch_up()
+    assert machine.setpoints == {"a": 0.1, "b": 0.3} == study.standing
+
+
+def test_a_limit_that_is_broken_while_the_run_is_busy_sends_the_plant_home():
+    tags, study = Tags(), new_study(by_time(max_violation=2), horizon=3)
+    tags.values |= {"a_sp": 0.2, "b_sp": 0.2, "power": 1, "heat": 324}
+    outcomes = {"power": "power", "heat": "heat"}
+    plant = LivePlant(tags, {"a": "a_sp", "b": "b_sp"}, outcomes, window=10, clock=Clock(300))
+
+    def busy(_):
+        tags.values["heat"] = 335
+        for _ in range(3000):
+            if tags.values["a_sp"] != 0.2:
+                Clock().sleep(0.01)
+        assert tags.values["a_sp"] == 0.2
+        tags.values["heat"] = 324
+
+    with steered(study, FAR, FAR), pytest.raises(LiveFault, match="While the plant stood still"):
+        run(study, plant, callback=busy)
+    assert study.trials[0].afterwards["heat"] > 0 and study.trials[-1].status != "failed"
+
+
+def test_the_rules_hold_along_a_ramp_with_steps_and_on_the_way_back():
+    machine = Machine(
+        heat=lambda a, b: 320 + 60 * (a > 0.37), start=(start := {"a": 0.2, "b": 0.4})
+    )
+    knobs, rule = {"a": (0, 1), "b": Parameter(0, 1, step=0.2)}, Rule("a + b <= 0.6001")
+    study = new_study(parameters=knobs, constraints=[rule], home=start, horizon=1)
+    study.add_observation(start, machine.steady(**start))
+    sums = []
+    machine.hooks.append(lambda: sums.append(sum(machine.setpoints.values())))
+    assert one_trial(machine, settings={"a": 0.4, "b": 0.2}, study=study)[1].turned_back
+    assert max(sums) <= 0.6001 and machine.setpoints == pytest.approx(start)
+
+
+def test_a_category_is_switched_back_last():
+    machine, seen = Machine(heat=cliff(0.55, 60)), []
+    machine.tags.values["mode"] = 0.0
+    knobs = {"a": (0, 1), "b": (0, 1), "boost": Choice([False, True])}
+    study = new_study(parameters=knobs, home=HOME | {"boost": False}, horizon=1)
+    study.add_observation(study.home, {"power": 0.72, "heat": 320.0})
+    wired = {k: Setpoint(f"{k}_sp", rate=RATE) for k in "ab"} | {"boost": "mode"}
+    machine.hooks.append(lambda: seen.append((machine.tags.values["mode"], machine.setpoints["a"])))
+    one_trial(machine, settings=FAR | {"boost": True}, study=study, parameters=wired)
+    assert {a for mode, a in seen if not mode} == {0.2} and seen[-1][0] == 0
+
+
+def test_an_operator_who_keeps_setting_a_knob_back_wins():
+    machine, study = Machine(), new_study(horizon=1)
+    when = machine.once(lambda: machine.setpoints["a"] > 0.295, lambda: None)
+    machine.hooks.append(lambda: when and machine.operator_sets("a", 0.3))
+    with pytest.raises(LiveFault, match="keeps setting it back"):
+        one_trial(machine, study=study)
+    assert sum(time > when[0] for time, _ in machine.moves("a")) <= 6
+
+
+def test_an_operators_move_within_the_tolerance_is_noticed():
+    machine = Machine()
+    machine.once(after(machine, 4), lambda: machine.operator_sets("a", 0.38))
+    with pytest.raises(LiveFault, match="Someone else has moved a"):
+        one_trial(machine, tolerance=0.03)
+
+
+def test_a_controller_may_round_its_set_points():
+    machine = Machine()
+    machine.hooks.append(lambda: machine.operator_sets("a", round(machine.setpoints["a"], 2)))
+    _, trial = one_trial(machine, settings={"a": 0.3712345, "b": 0.3}, rate=0.0037, tolerance=0.006)
+    assert trial.status == "completed" and trial.parameters["a"] == pytest.approx(0.37, abs=0.002)
+
+
+def test_a_write_that_times_out_but_arrives_is_taken_back():
+    machine, study = Machine(start=(start := {"a": 0.5, "b": 0.2})), new_study(horizon=1, home=None)
+    study.add_observation(start, machine.steady(**start))
+    write = machine.tags.write
+
+    def arrives_unanswered(values):
+        refused = write(values)
+        if values.get("a_sp") == 0.6:
+            raise TimeoutError("no answer")
+        return refused
+
+    machine.tags.write = arrives_unanswered
+    with pytest.raises(LiveFault):
+        one_trial(machine, settings={"a": 0.6, "b": 0.2}, study=study, rate=1)
+    machine.catch_up()
+    assert machine.setpoints == start == study.standing
+
+
+def test_a_safe_point_that_is_not_reached_is_not_recorded():
+    machine, study = Machine(), new_study()
+    with pytest.raises(ExperimentFailed, match="safe point"):
+        run(study, machine.plant(), safe_points=[HOME, {"a": 0.9, "b": 0.9}])
+    assert [point.parameters for point in study.observations] == [HOME]
+
+
+def test_once_tuning_has_begun_the_way_to_a_safe_point_is_charged():
+    machine, study = Machine(heat=cliff(0.75, 60)), new_study(horizon=1)
+    one_trial(machine, study=study)
+    study.extend(horizon=2)
+    with pytest.raises(ExperimentFailed, match="safe point"):
+        run(study, machine.plant(), safe_points=[{"a": 0.5, "b": 0.5}])
+    assert study.spent["heat"] == pytest.approx(machine.kelvin_minutes(), rel=0.05)
+    with pytest.raises(ValueError, match="did run"):
+        study.withdraw(0)
+
+
+def test_giving_up_the_way_back_loses_no_charge():
+    machine, study = Machine(heat=cliff(0.55, 60)), new_study(horizon=1)
+    presses = lambda: [signal.raise_signal(signal.SIGINT) for _ in range(3)]  # noqa: E731
+    machine.once(lambda: machine.state["heat"] > 355, presses)
+    with pytest.raises(KeyboardInterrupt):
+        one_trial(machine, study=study)
+    assert study.trials[0].tripped and study.spent["heat"] >= machine.kelvin_minutes() > 0
+
+
+def test_what_our_last_move_does_after_the_permit_is_gone_is_charged():
+    machine, study = Machine(heat=cliff(0.55, 60), dead=4), new_study(horizon=1)
+    machine.once(lambda: machine.setpoints["a"] > 0.305, lambda: machine.catch_up({"permit": 0}))
+    with pytest.raises(LiveFault, match="permit"):
+        one_trial(machine, study=study)
+    assert study.trials[0].tripped and study.spent["heat"] >= 10
+
+
+def test_a_revision_ends_the_run_at_home():
+    machine, study = Machine(), new_study(horizon=3)
+    more = lambda _: study.revise(limits=[Limit("power", upper=5, budget=1)])  # noqa: E731
+    with steered(study, FAR, FAR), pytest.raises(LiveFault, match="was revised"):
+        run(study, machine.plant(), callback=more)
+    assert machine.setpoints == HOME
+
+
+def test_signals_that_fail_by_turns_end_the_run():
+    machine = Machine()
+
+    def flap():
+        if machine.time > 15:
+            machine.tags.faults = {("heat", "power")[int(machine.time) % 2]: "its quality is Bad"}
+
+    machine.hooks.append(flap)
+    with pytest.raises(LiveFault, match="keep failing"):
+        one_trial(machine)
+    assert machine.setpoints == HOME
