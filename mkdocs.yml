@@ -19,6 +19,7 @@ nav:
       - study.md
       - cli.md
       - serve.md
+      - live.md
       - campaign.md
       - storage.md
       - parallel.md
@@ -35,6 +36,7 @@ nav:
       - study-file.md
       - cli-reference.md
       - study-reference.md
+      - live-reference.md
       - log-reference.md
       - ax-reference.md
       - size-limits.md
@@ -42,6 +44,7 @@ nav:
       - method.md
       - benchmarks.md
       - population.md
+      - live-benchmarks.md
       - benchmark-tables.md
       - benchmark-method.md
       - speed.md

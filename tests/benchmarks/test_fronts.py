@@ -159,7 +159,7 @@ def test_the_command_resumes_and_shows(tmp_path, capsys):
 def test_the_page_leaves_development_seeds_out(tmp_path):
     docs = Path(__file__).parents[2] / "docs"
     page = Path(shutil.copy(docs / "benchmarks.md", tmp_path))
-    for name in ("benchmark-tables.md", "population.md"):
+    for name in ("benchmark-tables.md", "population.md", "live-benchmarks.md"):
         shutil.copy(docs / name, tmp_path)
     (single,) = load_runs(Path(shutil.copy(FIXTURES / "runs_v2.jsonl", tmp_path)).parent)
     save_run(tmp_path, replace(single, seed=FIRST_FINAL_SEED))

@@ -20,7 +20,7 @@ from benchmarks.speed._cases import Size, Solve, Timing, solves_file, timings_fi
 from benchmarks.speed._driver import suggest
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGES = ("benchmarks.md", "benchmark-tables.md", "population.md")
+PAGES = ("benchmarks.md", "benchmark-tables.md", "population.md", "live-benchmarks.md")
 
 
 def run(problem, seed, gap=0.0, overrun=False, method="vabo", variant="base"):

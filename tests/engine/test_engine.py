@@ -125,7 +125,7 @@ def test_every_kind_of_parameter_is_handed_out_as_declared():
         }
 
     start = {**START, "count": 5, "size": 1.2, "mode": "eco"}
-    study = tuned(plant, start, parameters=parameters, horizon=14, budget=100)
+    study = tuned(plant, start, parameters=parameters, horizon=18, budget=100)
     for p in (trial.parameters for trial in study.trials):
         assert p["a"] == round(round(p["a"] / 0.02) * 0.02, 2) and 1e-3 <= p["b"] <= 1
         assert type(p["count"]) is int and 1 <= p["count"] <= 40

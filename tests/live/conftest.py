@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,11 +30,13 @@ class Server:
 
     def __init__(self, process, url, address):
         self.process, self.url, self.address, self.is_cut = process, url, address, False
+        self._talking = threading.Lock()
 
     def say(self, *words):
-        self.process.stdin.write(" ".join(words) + "\n")
-        self.process.stdin.flush()
-        return answer_of(self.process)
+        with self._talking:  # a test and its machine's thread would take each other's answers
+            self.process.stdin.write(" ".join(words) + "\n")
+            self.process.stdin.flush()
+            return answer_of(self.process)
 
     def exchange(self, values):
         if self.is_cut:

@@ -120,7 +120,6 @@ def test_stop_takes_the_plant_home_in_a_browser(machine, drive, browser):
             page.get_by_role("button", name="Approve").click()
         expect(page.locator("#drive")).to_contain_text("Trial 1:")
         assert machine.setpoints != pytest.approx(HOME, abs=1e-6)
-        page.screenshot(path="/tmp/w/drive.png", full_page=True)
         page.get_by_role("button", name="Stop, and go home").click()
         expect(page.locator("#drive")).to_contain_text("The plant is parked at home")
         page.close()

@@ -145,11 +145,12 @@ def test_no_budget_means_no_violation_on_a_smooth_rise():
     assert hottest(machine) <= 331 and study.spent == {"heat": 0}
 
 
-def test_the_next_trials_do_not_meet_the_same_cliff():
-    machine, study = Machine(heat=cliff(0.45, 60)), new_study(horizon=12)
+@pytest.mark.parametrize("edge", [0.52, 0.58])
+def test_the_next_trials_do_not_meet_the_same_cliff(edge):
+    machine, study = Machine(heat=cliff(edge, 60)), new_study(horizon=12)
     run(study, machine.plant())
     assert 1 <= sum(trial.turned_back for trial in study.trials) <= 2
-    assert machine.kelvin_minutes() < 10 and sum(study.best.parameters.values()) > 0.42
+    assert machine.kelvin_minutes() < 10 and 0.42 < sum(study.best.parameters.values()) < edge
 
 
 @pytest.mark.parametrize("limit", [by_time(max_violation=2), Limit("heat", upper=331, budget=4)])

@@ -22,7 +22,7 @@ def logged(power, parameters=SQUARE, **fixed):
 
 
 def test_it_follows_the_conditions_last_given():
-    study = rig(contexts={"t": (0, 1)}, home=START)
+    study = rig(contexts={"t": (0, 1)}, home=START, delta=0.02)
     for _ in range(5):
         trial = study.ask({"t": 0})
         study.tell(trial, plant(trial.parameters))

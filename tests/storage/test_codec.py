@@ -17,6 +17,7 @@ from botorch_vabo import (
     Parameter,
     Prediction,
     Simulation,
+    Trace,
     Trial,
     TrialStatus,
 )
@@ -44,7 +45,8 @@ trials = st.builds(
     epsilon=st.none() | finite,
     allowance=numbers,
     reserved=numbers,
-    budgets=numbers,
+    **dict.fromkeys(["budgets", "accrued", "afterwards"], numbers),
+    watched=st.none() | st.floats(0.02, 1),
     predictions=st.dictionaries(names, st.builds(Prediction, extended, extended, extended)),
     risk_taken=finite,
     fallback=st.booleans(),
@@ -100,7 +102,7 @@ def test_a_problem_survives_even_a_store_that_sorts_keys():
 
 
 def test_no_field_is_left_out():
-    limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"], smooth=True)
+    limit = Limit("g", upper=0, budget=1, worst_of=["g1", "g2"], smooth=True, per=60)
     named = dict.fromkeys(["lost", "held", "fixed"], ("g",))
     trial = Trial(
         index=0,
@@ -110,7 +112,10 @@ def test_no_field_is_left_out():
         trip=True,
         withdrawn=True,
         held_back_by="the limit",
-        budgets={"g": 1},
+        **dict.fromkeys(["budgets", "accrued", "afterwards"], {"g": 1}),
+        traces={"g": Trace([0, 1], [0, 1])},
+        watched=0.1,
+        turned_back=True,
         **named,
     )
     problem = problem_with(
