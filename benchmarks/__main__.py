@@ -88,6 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     moving.add_argument("--methods", nargs="+", choices=live.METHODS, default=live.METHODS[:2])
     moving.add_argument("--charges", nargs="+", choices=live.CHARGES, default=live.CHARGES)
     moving.add_argument("--lags", nargs="+", type=float, default=[live.USUAL_LAG], help="seconds")
+    moving.add_argument("--named", nargs="+", choices=live.NAMED, help="these plants instead")
     _add_run_options(moving, live.FRESH_SEEDS)
 
     risk = commands.add_parser("risk", help="fit the package's risk to generated plants")
@@ -138,7 +139,12 @@ def _live(args: argparse.Namespace) -> int:
     from .report import live_tables
 
     folder, seeds = args.out or RESULTS, args.seeds or live.FRESH_SEEDS
-    failed = live.run_live(args.methods, args.charges, args.lags, seeds, folder, args.workers)
+    if args.named:
+        if live.METHODS[2] in args.methods:
+            raise ValueError("The named plants run watched or blind.")
+        failed = live.run_named(args.methods, args.named, seeds, folder, args.workers)
+    else:
+        failed = live.run_live(args.methods, args.charges, args.lags, seeds, folder, args.workers)
     print("\n\n".join(live_tables(live.load(folder, seeds)).values()))
     return _exit_code(failed)
 

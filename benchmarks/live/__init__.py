@@ -1,7 +1,8 @@
 """Generated plants that move in time, tuned through `LivePlant` with an injected clock.
 
 A job's method is "watched", "blind" or "unlimited"; its problem says how the limits are charged,
-"by_time" or "by_peak"; and its variant is the lag in seconds.
+"by_time" or "by_peak"; and its variant is the lag in seconds. Or its problem is one of the
+`NAMED` plants, and its variant 0.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,7 @@ from ..runner import run_all
 
 METHODS, CHARGES = ("watched", "blind", "unlimited"), ("by_time", "by_peak")
 FRESH_SEEDS = range(2_000_000, 2_000_300)
+NAMED = {"vcs": "Air conditioner", "eastman": "Tennessee Eastman"}
 HORIZON = 20
 RATE = 0.002  # of a range in a second, which is one sample: a usual ramp of a tenth takes 50 s
 USUAL_LAG = 5.0  # seconds. Under this variant each plant has its own, from 0 up to this.
@@ -42,6 +44,15 @@ def run_live(
         Job(method, charge, f"{lag:g}", seed)
         for seed, lag, charge, method in product(seeds, lags, charges, methods)
     ]
+    return run_all(jobs, results / LIVE, workers, run_job, LiveRun)
+
+
+def run_named(
+    methods: Sequence[str], names: Sequence[str], seeds: Iterable[int], results: Path, workers: int
+) -> list[Job]:
+    from ._named import run_job
+
+    jobs = [Job(method, name, "0", seed) for seed, name, method in product(seeds, names, methods)]
     return run_all(jobs, results / LIVE, workers, run_job, LiveRun)
 
 

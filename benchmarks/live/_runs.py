@@ -37,7 +37,7 @@ def run_job(job: Job) -> LiveRun:
     study = study_like(method.study, job.seed, per=by_time and _PER, **unlimited)
     machine, live = connected(plant, method, lag, plant.start)
     began = time.process_time()
-    _drive(study, live, lambda _: machine.end_trial(), blind=job.method == "blind")
+    drive(study, live, lambda _: machine.end_trial(), blind=job.method == "blind")
     machine.end_trial()
     account = machine.cost_seconds / _PER if by_time else machine.by_peak
     return _scored(job, plant, study, account, time.process_time() - began)
@@ -76,7 +76,9 @@ def connected(
     )
 
 
-def _drive(study: Study, live: LivePlant, after: Callable[[Trial], None], *, blind: bool) -> None:
+def drive(
+    study: Study, live: LivePlant, after: Callable[[Trial], None] | None = None, *, blind: bool
+) -> None:
     """Blind steps are ramped and measured alike, but nothing turns them back."""
     logging.getLogger("botorch_vabo").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"), ExitStack() as stack:

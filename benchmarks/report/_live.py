@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..live import CHARGES, METHODS, USUAL_LAG
+from ..live import CHARGES, METHODS, NAMED, USUAL_LAG
 from ..markdown import table
 from ..population import SHAPES
 from ..records import Ending, LiveRun
@@ -21,6 +21,10 @@ def live_tables(runs: Runs) -> dict[str, str]:
         "live sets": table(["Charged", "Steps", *measures], _sets(runs)),
         "live shapes": table(
             ["Shape", *(f"{_words(c)}, {m}" for c in CHARGES for m in METHODS[:2])], _shapes(runs)
+        ),
+        "live named": table(
+            ["Plant", "Steps", "Overran", "Refused", "Saved", "Budget spent", "By the ledger"],
+            _named(runs),
         ),
         "live lags": table(["Lag", "Charged", "Watched", "Blind"], _lags(runs)),
         "live ledger": table(
@@ -65,6 +69,15 @@ def _shapes(runs: Runs) -> Iterator[list[str]]:
     for shape in (*SHAPES, "valley") if any(groups) else ():
         own = ([r for r in group if shape in (*r.shapes, *r.traits)] for group in groups)
         yield [shape, *map(_counted, own)]
+
+
+def _named(runs: Runs) -> Iterator[list[str]]:
+    for name, title in NAMED.items():
+        for method in METHODS[:2]:
+            if own := _of(runs, method, name, 0):
+                shares = np.mean([[1 - r.gap, *r.account, *r.ledger] for r in own], axis=0)
+                counts = _counted(own), str(count(own, Ending.REFUSED))
+                yield [title, method, *counts, *(f"{100 * share:.1f} %" for share in shares)]
 
 
 def _lags(runs: Runs) -> Iterator[list[str]]:

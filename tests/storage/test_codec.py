@@ -112,7 +112,7 @@ def test_no_field_is_left_out():
         trip=True,
         withdrawn=True,
         held_back_by="the limit",
-        **dict.fromkeys(["budgets", "accrued", "afterwards"], {"g": 1}),
+        **{key: {"g": 1} for key in ["budgets", "accrued", "afterwards"]},
         traces={"g": Trace([0, 1], [0, 1])},
         watched=0.1,
         turned_back=True,
