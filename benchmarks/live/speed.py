@@ -1,4 +1,4 @@
-"""How soon a live run turns back, and whether its memory grows: `python -m benchmarks.live.speed`."""
+"""How soon a live run turns back, and whether its memory grows. Run it as a module."""
 
 import gc
 import logging

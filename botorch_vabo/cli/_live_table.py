@@ -27,7 +27,7 @@ _FILES = ("certificate", "key", "server_certificate")
 _SECURITY: dict[str, Kind] = dict.fromkeys(
     [*_FILES, "policy", "user", "password_env", "key_password_env"], str
 )
-IDENTIFYING = (".url", ".read", ".write")  # the ends of the keys that say which plant it is
+_ADDRESSES = {"parameters": "write", "outcomes": "read", "contexts": "read"}  # of a short entry
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,24 @@ class LiveTable:
         return plant
 
 
-def refuse_secrets(table: Any) -> None:
+def identifying(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that say which plant it is. They have not been checked yet."""
+    found = {"url": table.get("url")}
+    for kind, address in _ADDRESSES.items():
+        for name, spec in table[kind].items() if isinstance(table.get(kind), dict) else ():
+            own = spec if isinstance(spec, dict) else {address: spec}
+            found[f"{kind}.{name}"] = {k: own[k] for k in ("write", "read", "codes") if k in own}
+    return found
+
+
+def refuse_secrets(table: Mapping[str, Any]) -> None:
     """Before any other check, whose message might quote one."""
-    for key, value in table.items() if isinstance(table, dict) else ():
-        if "pass" in key.lower() and not key.endswith("_env") and not isinstance(value, dict):
+    security = table.get("security", {})
+    for key in [*table, *(security if isinstance(security, dict) else ())]:
+        if "pass" in key.lower() and not key.endswith("_env"):
             raise ValueError(
                 f"`{key}` must not stand in a file. Put it in an environment variable, and name "
                 "that as `password_env` under [live.security]."
             )
-        if key == "security":
-            refuse_secrets(value)
+    if not isinstance(security, dict) or not all(isinstance(v, str) for v in security.values()):
+        raise ValueError(f"`security` must be a table of texts, with the keys {list(_SECURITY)}.")

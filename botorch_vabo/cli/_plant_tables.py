@@ -9,7 +9,7 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
 from botorch_vabo.cli._function import Function
-from botorch_vabo.cli._live_table import IDENTIFYING, LiveTable, refuse_secrets
+from botorch_vabo.cli._live_table import LiveTable, identifying, refuse_secrets
 from botorch_vabo.cli._parser import ON_PENDING
 from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in
@@ -66,7 +66,7 @@ def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
         with located("[live]"):
             refuse_secrets(top["live"])
         plant = LiveTable(top["live"], folder)
-        fingerprint = {k: v for k, v in digests("live", top["live"]) if k.endswith(IDENTIFYING)}
+        fingerprint = dict(digests("live", identifying(top["live"])))
     with located("[run]"):
         run = fields(
             top.get("run", {}), {"pending": str, "context": (str, list), "park": (str, list)}
@@ -120,7 +120,7 @@ def digests(key: str, value: Any) -> Iterator[tuple[str, str]]:
         for name, item in value.items():
             yield from digests(f"{key}.{name}", item)
     elif not key.endswith(".timeout"):  # it changes no reading
-        plain = float(value) if isinstance(value, int) else value
+        plain = float(value) if isinstance(value, int) and abs(value) < 1e308 else value
         yield key, hashlib.sha256(ascii(plain).encode()).hexdigest()[:12]
 
 

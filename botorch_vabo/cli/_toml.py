@@ -30,6 +30,7 @@ _WORDS = {
     list: "a list in [brackets]",
     dict: "a table",
 }
+_MAYBE_SECRET = re.compile(r"(?i)passw|pwd|secur|secret|\bkey\b|://.*@")
 _HINTS = {
     r"[“”‘’„]": "Use straight quotes.",
     r'"[^"]*\\': "Write a Windows path with forward slashes, or in single quotes.",
@@ -77,7 +78,7 @@ def _parsed(path: Path, data: bytes, encoding: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
         hint = next((f"\n{hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
-        quoted = f"\n  {line}" if line else ""
+        quoted = f"\n  {line}" if line and not _MAYBE_SECRET.search(line) else ""
         raise ValueError(f"{path} is not valid TOML: {error}.{quoted}{hint}") from None
 
 

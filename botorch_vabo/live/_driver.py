@@ -19,6 +19,7 @@ from botorch_vabo.storage import Record
 from botorch_vabo.study import Watched, WatchedDriver
 from botorch_vabo.traces import FEWEST_SAMPLES
 
+_UNAPPROVED = "No knob is moved before a trial is approved. If it has to be, do that by hand."
 _POLL = 0.05  # real seconds: the longest that the next move waits for the watch in between
 
 
@@ -26,7 +27,7 @@ class Driver(WatchedDriver):
     """While the run thinks, a thread of its own keeps up the samples and the heartbeat."""
 
     def __init__(self, watch: Watch, stopping: threading.Event, operator: Operator | None) -> None:
-        self._operator = operator
+        self._operator, self._is_approved = operator, operator is None
         self._watch, self._stopping, self._wiring = watch, stopping, watch.wiring
         self._costs: dict[str, float] = {}
         self._fault: BaseException | None = None
@@ -61,7 +62,7 @@ class Driver(WatchedDriver):
 
     @property
     def hands_off(self) -> str:
-        return self._watch.panel.taken_over
+        return self._watch.panel.taken_over or _UNAPPROVED * (not self._is_approved)
 
     @property
     def trouble(self) -> str:
@@ -108,6 +109,7 @@ class Driver(WatchedDriver):
                 ramps = self._way_to(trial.parameters, record)
             except (LiveFault, Stopped) as fault:
                 return Watched(None, fault)
+            self._is_approved = True
             self._begin(record, trial, recorded=True)
             watched = try_out(
                 watch,
@@ -135,8 +137,8 @@ class Driver(WatchedDriver):
         with self._in_hand():
             watch = self._watch
             self._sample()
-            if watch.panel.taken_over:
-                raise HandsOff(watch.panel.taken_over)
+            if self.hands_off:
+                raise HandsOff(self.hands_off)
             ramps = self._way_to(self._as_set(settings, record), record)
             self._begin(record, None)
             watch.doing = "Parking"
@@ -277,7 +279,7 @@ class Driver(WatchedDriver):
         if verdict == Verdict.TURN_BACK:
             self._fault = LiveFault(f"While the plant stood still, {TurnBack(limits)}.")
             with suppress(LiveFault):  # parking tries again, and says so
-                force(self._watch, self._way_home() or [])
+                force(self._watch, (self._is_approved and self._way_home()) or [])
 
     def _sample(self) -> None:
         watch = self._watch

@@ -41,7 +41,7 @@ class Operator:
     """Without `approves_each`, the run goes on by itself."""
 
     def __init__(self) -> None:
-        self.approves_each = True
+        self.approves_each, self.doubts = True, list[str]()
         self._lock, self._frames = threading.Lock(), deque[Frame](maxlen=_SHOWN)
         self._doing, self._used = "", dict[str, tuple[float, float]]()
         self._request: Request | None = None

@@ -105,6 +105,11 @@ class LivePlant(WatchedPlant):
         """From any thread: turn back, park at `home`, and raise `Stopped` from the run."""
         self._stopping.set()
 
+    def warn(self, doubt: str) -> None:
+        logger.warning("%s", doubt)
+        if self.operator is not None:
+            self.operator.doubts.append(doubt)
+
     def wiring(self, problem: Problem) -> Wiring:
         return Wiring.of(problem, self._timing, *self._specs, self._permit, self._heartbeat)
 
@@ -116,7 +121,7 @@ class LivePlant(WatchedPlant):
             if found.errors:
                 raise LiveFault(" ".join([*found.errors, "Nothing was written."]))
             for doubt in found.doubts:
-                logger.warning("%s", doubt)
+                self.warn(doubt)
             echo_time = max(PATIENCE * wiring.timing.sample, self._clock.seconds_in(TIMEOUT))
             panel = Panel(self._link, wiring, found.channels, echo_time)
             watch = Watch(panel, wiring, self._clock)

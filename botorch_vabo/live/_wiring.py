@@ -19,7 +19,8 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.traces import FEWEST_SAMPLES
 
-_USUAL_TOLERANCE = 0.005  # of a range
+_HEARTBEAT = "the heartbeat"
+_USUAL_TOLERANCE, _MOST_TOLERANCE = 0.005, 0.1  # of a range
 _WINDOWS_FOR_A_RANGE = 10  # without a rate: a short step then takes about as long as one window
 
 
@@ -223,6 +224,10 @@ class Actuator:
         )
         if coding.is_category and (given.tolerance or 0.0) >= coding.spacing / 2 > 0:
             raise ValueError("Within its `tolerance`, one category would pass for another.")
+        if (given.tolerance or 0.0) > max(_MOST_TOLERANCE * width, coding.spacing / 2):
+            raise ValueError(
+                "Its `tolerance` is over a tenth of its range, and would hide a fault."
+            )
         return own if given.tolerance is None else replace(own, tolerance=given.tolerance)
 
     def travel(self, seconds: float) -> float:
@@ -305,16 +310,15 @@ class Wiring:
                 uses.append((knob.read, f"the readback of {name}", False))
         uses += [(signal.read, name, False) for name, signal in self.signals.items()]
         uses += [(self.permit, "the permit", False)] if self.permit else []
-        return uses + ([(self.heartbeat, "the heartbeat", True)] if self.heartbeat else [])
+        return uses + ([(self.heartbeat, _HEARTBEAT, True)] if self.heartbeat else [])
 
     def require_distinct(self, identity: Any) -> None:
         """`identity` gives the same for two spellings of one address."""
         uses = [(identity(address), *rest) for address, *rest in self.uses]
+        aims = {*self.problem.objectives} - {str(v.outcome) for v in self.problem.part_limits}
         for place, (address, what, written) in enumerate(uses):
             for other, named, too in uses[:place]:
                 # An objective may well be a set-point, but nothing else that we write is a reading.
-                objective = {what, named} & {*self.problem.objectives} - {
-                    *self.problem.limit_by_name
-                }
-                if other == address and (written or too) and not objective:
+                is_aim = {what, named} & aims and _HEARTBEAT not in (what, named)
+                if other == address and (written or too) and not is_aim:
                     raise ValueError(f"One channel cannot be both {named} and {what}: {address}.")

@@ -52,6 +52,16 @@ def resolve(record: Record, trial: Trial | int, told: Told) -> Json:
     return result_event("result", record, _resolved(record, pending(record, trial), told))
 
 
+def resolve_as_seen(record: Record, trial: Trial, told: Told) -> Json:
+    """What a run saw of its pending `trial` replaces whatever was recorded for it meanwhile."""
+    now = record.experiments[False, trial.index]
+    if is_open(now) and not now.partial:
+        return resolve(record, trial, told) | {"automatic": True}
+    seen = replace(_resolved(record, trial, told), vetoed=now.vetoed)
+    reason = "It was recorded by hand while a live run was measuring it."
+    return result_event("correction", record, seen) | {"reason": reason}
+
+
 def add_trial(record: Record, settings: Values, told: Told) -> Json:
     """It is recorded even beyond the horizon or an overrun, since it has happened."""
     problem, accounts = record.problem, record.accounts

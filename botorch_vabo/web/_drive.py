@@ -2,7 +2,9 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from botorch_vabo.budget import band_of
@@ -49,11 +51,12 @@ class Drive:
                 self._plant.stop()
 
     def close(self) -> None:
-        """Returns once the plant is parked."""
+        """Returns once the plant is parked, however often Ctrl-C is pressed."""
         self._is_closed = True
-        self.stop()
-        if self.is_running:
-            self._thread.join()
+        while self.is_running:
+            with suppress(KeyboardInterrupt):  # one in `join` makes the thread seem to have ended
+                self.stop()
+                time.sleep(0.05)
 
     def _run(self) -> None:
         try:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.live import drawn, risk
+from benchmarks.live import _eastman, _named, drawn, risk
 from benchmarks.live._machine import Machine
 from benchmarks.live._runs import run_job
 from benchmarks.records import Job
@@ -50,3 +50,22 @@ def test_the_fit_finds_the_coefficients_that_made_the_labels():
 def test_ramps_are_labelled_by_the_plant():
     rows = np.array([row for seed in range(1000, 1008) for row in risk.labelled(seed)])
     assert len(rows) > 20 and 0 < rows[:, 3].mean() < 0.6 and (rows[:, :3] > 0).all()
+
+
+@pytest.mark.slow
+def test_the_air_conditioner_is_tabled_with_its_own_account(monkeypatch):
+    monkeypatch.setattr(_named, "HORIZON", 2)
+    runs = [_named.run_job(Job(method, "vcs", "0", 0)) for method in ("watched", "blind")]
+    assert all(run.steps == 2 and 0.9 < run.gap < 1 for run in runs)
+    assert "| Air conditioner | watched | 0/1 | 0 |" in live_tables(runs)["live named"]
+
+
+@pytest.mark.slow
+def test_tennessee_eastman_keeps_an_account_and_shuts_down():
+    pytest.importorskip("tep_studio")
+    process = _eastman.Eastman(0)
+    assert process.read(["cost"])[0].value == pytest.approx(170.6, rel=0.05)  # Downs and Vogel's
+    assert process.kilopascal_hours == 0
+    process.write({"reactor_pressure": 3100.0})
+    process.sleep(20 * _eastman.HOUR)
+    assert process.kilopascal_hours > 100 and process.read(["pressure"])[0].fault

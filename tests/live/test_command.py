@@ -52,6 +52,7 @@ heat = "{heat}"
 NAMES = ("permit", "beat", "a_sp", "a_pv", "b_sp", "b_pv", "power", "heat")
 OFFLINE = FILE.format(url="opc.tcp://127.0.0.1:1", **{k: f"ns=1;s={k}" for k in NAMES})
 WORD = "correct-horse-battery"
+FILES = 'certificate = "s.toml", server_certificate = "s.toml"'
 real_servers = pytest.mark.parametrize("tags", ["opcua", "ca", "modbus"], indirect=True)
 
 
@@ -118,6 +119,41 @@ def test_after_a_kill_the_trial_is_charged_and_the_plant_is_read(vabo, tags):
     assert machine.moves("a")[before][1] == pytest.approx(0.3, abs=0.2 * 0.02 * 1.01)
 
 
+@pytest.mark.parametrize("tags", ["modbus"], indirect=True)
+def test_a_wrong_word_order_is_refused(vabo, tags):
+    write_file(tags)
+    machine = Machine(tags, start={"a": 0.5, "b": 0.5})
+    Path("s.toml").write_text(Path("s.toml").read_text().replace("low_first", "high_first"))
+    assert "0.5 with its registers the other way round" in vabo("run s.toml", code=1).err
+    assert not machine.moves()
+
+
+@pytest.mark.parametrize(
+    ("tags", "address", "message"),
+    [
+        *(("opcua", k, "no node id") for k in ("nsu=urn:x;s=a", "ns=99999;s=a", "ns=1;i=-1")),
+        *(("ca", k, "no name of a PV") for k in ("ca://", "pva://", "x" * 2000, "RIG:a_sp.[0]")),
+        ("ca", "RIG:a_sp.", "One channel cannot be both"),
+    ],
+    indirect=["tags"],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_address_is_named(vabo, tags, address, message):
+    write_file(tags)
+    Machine(tags)
+    Path("s.toml").write_text(Path("s.toml").read_text().replace(tags.address("beat"), address))
+    assert message in vabo("check s.toml", code=1).out
+
+
+@pytest.mark.parametrize("tags", ["modbus"], indirect=True)
+def test_a_trial_that_was_asked_for_by_hand_fails_the_check(vabo, tags):
+    write_file(tags)
+    Machine(tags)
+    vabo("observe s.toml a=0.2 b=0.2 power=0.72 heat=324")
+    vabo("ask s.toml")
+    assert "left pending" in (said := vabo("check s.toml", code=1).out) and "keep" not in said
+
+
 def test_other_plants_have_their_file_checked(vabo):
     Path("s.toml").write_text(STUDY + '[function]\ncall = "plant.py:measure"\n')
     assert "plant.py" in vabo("check s.toml", code=2).err
@@ -141,6 +177,28 @@ def test_other_plants_have_their_file_checked(vabo):
         ("average", f'security = {{ password = "{WORD}" }}\naverage', "must not stand in a file"),
         ("//127", f"//tuner:{WORD}@127", "must not hold a user or a password"),
         ("average", 'security = { user = "a", password_env = "B" }\naverage', "whoever answers"),
+        ("average", f"password = {WORD}\naverage", "not valid TOML"),
+        ("average", f'security = "tuner:{WORD}"\naverage', "a table of texts"),
+        ("average", f'security = {{ password_env = ["{WORD}"] }}\naverage', "a table of texts"),
+        (
+            "average",
+            f'security = {{ {FILES}, key = "-----BEGIN {WORD}" }}\naverage',
+            "not its content",
+        ),
+        (
+            "average",
+            f'security = {{ {FILES}, key = "{WORD}" }}\naverage',
+            "`key` names cannot be read",
+        ),
+        ("average", 'security = { policy = "Basic256Sha256" }\naverage', "Encryption needs"),
+        ("0.1:1", f"0.1:1/?user=t&password={WORD}", "must not hold a user or a password"),
+        *(
+            ("opc.tcp://127.0.0.1:1", f"modbus://127.0.0.1:1{end}", "each option once")
+            for end in ("/3", "#unit=3", "?unit=3&unit=1")
+        ),
+        ("s=beat", "s=power", "both power and the heartbeat"),
+        ("tolerance = ", "tolerance = 5", "a tenth of its range"),
+        ("sample = ", "sample = " + "9" * 400 + " # ", "`sample`"),
     ],
 )
 def test_a_bad_table_is_named_before_anything_connects(vabo, old, new, message):

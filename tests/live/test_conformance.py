@@ -1,11 +1,14 @@
 """What every protocol must do, each against a server that is not its client library's own."""
 
+from contextlib import closing
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from botorch_vabo.live import LiveFault, Setpoint
+from botorch_vabo.live.channels import link_to
+from tests.live.conftest import free_port
 from tests.live.rig import HOME, RATE, Machine, cliff, new_study, run, steered
 
 pytestmark = pytest.mark.filterwarnings("ignore::botorch_vabo.ReadingWarning")
@@ -222,3 +225,22 @@ def test_a_short_cut_only_makes_the_ramp_wait(tags, impatient):
     when = machine.once(on_the_way(machine), cut)
     go()
     assert when and study.trials[0].status == "completed" and study.spent == {"heat": 0}
+
+
+def test_a_server_that_comes_back_with_other_namespaces_is_not_trusted():
+    from asyncua import sync
+
+    link = link_to(url := f"opc.tcp://127.0.0.1:{free_port()}")
+
+    def reconnect(*namespaces):
+        (server := sync.Server()).set_endpoint(url)
+        for namespace in namespaces:
+            server.register_namespace(namespace)
+        with server:
+            link.connect()
+
+    with closing(link):
+        reconnect("plant")
+        reconnect("plant", "new")
+        with pytest.raises(ConnectionError, match="renumbered"):
+            reconnect("new", "plant")

@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 
-from botorch_vabo import Choice, ExperimentFailed, Limit, Parameter, Rule
+from botorch_vabo import Choice, ExperimentFailed, Limit, Parameter, Rule, Study
 from botorch_vabo.live import Clock, LiveFault, LivePlant, Setpoint, Signal
 from tests.live.rig import HOME, RATE, Machine, Tags, by_time, cliff, new_study, run, steered
 from tests.live.test_watching import FAR, after, hottest, one_trial
@@ -268,3 +268,24 @@ def test_signals_that_fail_by_turns_end_the_run():
     with pytest.raises(LiveFault, match="keep failing"):
         one_trial(machine)
     assert machine.setpoints == HOME
+
+
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        lambda study: study.cancel(0),
+        lambda study: study.cancel(0, veto=True),
+        lambda study: study.tell(0, {"power": 0.5, "heat": 325}),
+        lambda study: study.tell(0, {"heat": 325}, partial=True),
+    ],
+)
+def test_a_trial_that_is_recorded_by_hand_while_it_runs_loses_no_charge(meddle, tmp_path):
+    machine = Machine(heat=cliff(0.55, 60))
+    study = new_study(horizon=1, storage=tmp_path / "s.db")
+    machine.once(
+        lambda: machine.setpoints["a"] > 0.25, lambda: meddle(Study.load(tmp_path / "s.db"))
+    )
+    one_trial(machine, study=study)
+    (trial,) = (loaded := Study.load(tmp_path / "s.db")).trials
+    assert trial.turned_back and "by hand" in loaded.amendments[-1].reason
+    assert loaded.spent["heat"] == pytest.approx(machine.kelvin_minutes(), rel=0.05)

@@ -1,8 +1,12 @@
 """`vabo serve --drive`, against a Modbus server in real time."""
 
+import os
+import signal
+import threading
 import time
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from bs4 import BeautifulSoup
@@ -95,6 +99,51 @@ def test_a_fault_while_it_waits_is_shown(machine, drive):
     panel.once("Safe point:")
     machine.shown["permit"] = 0
     assert "is off" in panel.once("is not being driven").text
+
+
+@modbus_only
+@pytest.mark.parametrize("ending", ["stop", "bad signal", "limit"])
+def test_a_run_that_ends_before_any_approval_moves_nothing(machine, drive, ending):
+    machine.operator_sets("a", 0.3)
+    panel = Panel(drive)
+    panel.press("start")
+    panel.once("Safe point:")
+    if ending == "stop":
+        panel.press("stop")
+    else:
+        machine.shown["heat"] = 400.0 if ending == "limit" else float("nan")
+    assert "was not parked" in panel.once("is not being driven").text and not machine.moves()
+
+
+@modbus_only
+def test_another_sensor_is_pointed_out_before_the_approval(machine, drive, tags):
+    panel, file = Panel(drive), Path("s.toml")
+    for _ in range(2):
+        panel.press("start")
+        page = panel.once("Safe point:")
+        panel.press("stop")
+        panel.once("is not being driven")
+        file.write_text(file.read_text().replace(tags.address("power"), tags.address("air")))
+    assert "another plant: live.outcomes.power.read changed" in page.text
+
+
+def test_closing_waits_for_the_parking_however_often_ctrl_c_is_pressed():
+    stopped, parked = threading.Event(), []
+
+    def run():
+        stopped.wait()
+        for _ in range(2):
+            time.sleep(0.2)
+            os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.2)
+        parked.append(True)
+
+    plant = SimpleNamespace(stop=stopped.set)
+    (drive := Drive(lambda: (plant, run))).start()
+    while not hasattr(plant, "operator"):
+        time.sleep(0.01)
+    drive.close()
+    assert parked
 
 
 @modbus_only

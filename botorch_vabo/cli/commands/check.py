@@ -10,8 +10,9 @@ from botorch_vabo.cli import _show, _store
 from botorch_vabo.cli._live_table import LiveTable
 from botorch_vabo.cli._opening import check, opened
 from botorch_vabo.cli._plant_tables import FMUTable
-from botorch_vabo.cli._reply import Exit, Reply, table
+from botorch_vabo.cli._reply import Exit, Refusal, Reply, table
 from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.commands.run import pending_choice
 from botorch_vabo.problem import Value
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of, safe_points_to_measure
@@ -45,6 +46,10 @@ def _live(file: StudyFile, study: Study, plant: "LivePlant") -> Reply:
     errors, plan = list(found.errors), []
     if not (file.safe_points or study.home or facts.history(study)):
         errors.append("The study needs settings known to be safe: add [home] or [[safe_points]].")
+    try:
+        pending_choice(file, study, None)
+    except Refusal as refusal:
+        errors.append(str(refusal))
     if not errors:
         plan = [*_plan(file, study, found.standing), *_moves(study, plant, file.units)]
     lines = [table([("", "channel", "holds", "reads"), *found.rows]), ""]

@@ -82,7 +82,7 @@ def _require_safe_settings(file: StudyFile, study: Study) -> None:
 
 def _tune(file: StudyFile, study: Study, args: Namespace) -> Study:
     _require_safe_settings(file, study)
-    on_pending = _on_pending(file, study, args.pending)
+    on_pending = pending_choice(file, study, args.pending)
     if isinstance(table := file.plant.plant, LiveTable):
         return _drive(file, study, table, args, on_pending)
     sensor = None if args.values else file.plant.context
@@ -164,41 +164,38 @@ def prepared(path: Path) -> tuple["LivePlant", Callable[[], object]]:
     if not isinstance(table := file.plant.plant, LiveTable):
         raise ValueError(f"{path} has no [live] table, so there is no plant to drive.")
     _require_safe_settings(file, study)
-    on_pending, plant = _on_pending(file, study, None), _checked_plant(file, study, table)
-    return plant, lambda: _stored(file).run(
+    on_pending, plant = pending_choice(file, study, None), _checked_plant(file, study, table)
+    return plant, lambda: _stored(file, plant.warn).run(
         plant, file.safe_points, progress=False, on_pending=on_pending
     )
 
 
-def _stored(file: StudyFile) -> Study:
+def _stored(file: StudyFile, warn: Callable[[str], None] = warnings.warn) -> Study:
     study = _store.create(file)
     if changed := note_plant(study, file.plant.fingerprint):
-        warnings.warn(
+        warn(
             f"The study was last run with another plant: {', '.join(changed)} changed in "
             f"{file.path}. The data so far is still taken to hold. If this is another machine "
-            "or model, stop, and start a new study under another `storage`.",
-            stacklevel=1,
+            "or model, stop, and start a new study under another `storage`."
         )
     _twin_status.remind(file, study)
     return study
 
 
-def _on_pending(file: StudyFile, study: Study, given: str | None) -> Any:
+def pending_choice(file: StudyFile, study: Study, given: str | None) -> Any:
     # Repeating a simulation harms nobody. A function or a program may drive a real machine.
     default = "rerun" if isinstance(file.plant.plant, FMUTable) else "stop"
-    record = record_of(study)
-    if isinstance(file.plant.plant, LiveTable) and all(
-        trial.index in record.automatic for trial in record.accounts.open
-    ):
+    record, is_live = record_of(study), isinstance(file.plant.plant, LiveTable)
+    if is_live and all(trial.index in record.automatic for trial in record.accounts.open):
         default = "fail"  # their run is dead, and what they cost is not known
     choice = given or file.plant.on_pending or default
     if choice == "stop" and record_of(study).accounts.open:
+        keep = "`--pending keep` if they are still running, "
         lines = [
             "These trials were left pending, and may have run:",
             *_show.pending(study, file.units),
             "Record each with `vabo tell` or `vabo cancel`. Or add `--pending rerun` if they did "
-            "no harm, `--pending fail` to charge them, or `--pending keep` if they are still "
-            "running.",
+            f"no harm, {keep * (not is_live)}or `--pending fail` to charge them.",
         ]
         raise Refusal("\n".join(lines), Exit.PENDING)
     return "keep" if choice == "stop" else choice

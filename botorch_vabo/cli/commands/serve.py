@@ -43,6 +43,9 @@ def main(args: Namespace) -> Reply:
                 _workers.stop_on_signals(stack)
                 stack.callback(drive.close)
             server.run()
+            if drive is not None and drive.is_running:
+                drive.stop()
+                print("Stopping the run. Wait until the plant is parked.", file=sys.stderr)
         if drive is not None and drive.ending:
             print(source.in_commands(drive.ending), file=sys.stderr)
 

@@ -1,5 +1,6 @@
 """The protocols, each behind `Link`. A client library is loaded only when it connects."""
 
+import re
 from urllib.parse import urlsplit
 
 from botorch_vabo.live.channels._epics import EpicsLink
@@ -14,7 +15,7 @@ _FORMS = '"opc.tcp://host:4840", "modbus://host:502" or "epics://"'
 def link_to(url: str, security: Security | None = None) -> Link:
     if not isinstance(url, str):
         raise ValueError(f"`url` must be text such as {_FORMS}.")
-    if "@" in url:  # so no message may repeat it
+    if re.search(r"(?i)@|[?#;].*(user|pass|pwd)", url):  # so no message may repeat it
         raise ValueError(
             "`url` must not hold a user or a password. Name the environment variables that do, "
             "under `security`."

@@ -1,5 +1,6 @@
 """EPICS: Channel Access through pyepics, and pvAccess through p4p for a name after "pva://"."""
 
+import re
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,6 +10,7 @@ from botorch_vabo._extras import needs_extra
 from botorch_vabo.live.channels._link import TIMEOUT, Channel, Link, Sample, of_type
 
 _PVA, _CA = "pva://", "ca://"
+_NAME = re.compile(r"(?!.*\..*[\[{$])[!-~]{1,200}")  # a filter is a second name for one record
 _INVALID = 3  # the severity of a value that means nothing. Lesser alarms are about a true value.
 _CA_TYPES = {1: "int16", 2: "float32", 3: "uint16", 4: "uint8", 5: "int32", 6: "float64"}
 _PVA_TYPES = {
@@ -31,7 +33,9 @@ class EpicsLink(Link):
         pass
 
     def describe(self, address: str) -> Channel:
-        return self._client(address).describe(_name(address))
+        if not _NAME.fullmatch(name := _name(address)):
+            raise ValueError("That is no name of a PV. Channel filters are not supported.")
+        return self._client(address).describe(name)
 
     def read(self, addresses: Sequence[str]) -> list[Sample]:
         found: dict[str, Sample] = {}
@@ -62,7 +66,7 @@ def _channel(name: str, kind: str, limits: tuple[float, float], **fields: Any) -
     if limits[0] < limits[1]:  # both are 0 where none are set
         fields["low"] = max(limits[0], fields.get("low", limits[0]))
         fields["high"] = min(limits[1], fields.get("high", limits[1]))
-    return Channel(holds=kind, identity=name.removesuffix(".VAL"), **fields)
+    return Channel(holds=kind, identity=name.removesuffix(".VAL").removesuffix("."), **fields)
 
 
 def _sample(value: Any, stamp: Any, severity: int) -> Sample:
@@ -92,7 +96,12 @@ class _ChannelAccess:
             raise ValueError("No server answers for it. Check its name, and EPICS_CA_ADDR_LIST.")
         if ca.field_type(chid) not in _CA_TYPES or ca.element_count(chid) != 1:
             raise ValueError("It holds no single number, but text or an array.")
-        kind, about = _CA_TYPES[ca.field_type(chid)], ca.get_ctrlvars(chid, TIMEOUT, False) or {}
+        try:
+            kind, about = _CA_TYPES[ca.field_type(chid)], ca.get_ctrlvars(chid, TIMEOUT, False)
+        except (ca.ChannelAccessException, ca.CASeverityException) as error:
+            raise ValueError(f"Its server refuses to describe it: {error}") from None
+        if about is None:
+            raise ValueError("Its server does not answer.")
         limits = about.get("lower_ctrl_limit", 0), about.get("upper_ctrl_limit", 0)
         self._is_whole[name] = "int" in kind
         writable, unit = bool(ca.write_access(chid)), about.get("units", "")

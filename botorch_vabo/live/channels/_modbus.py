@@ -28,6 +28,7 @@ _READERS = {
     "discrete": "read_discrete_inputs",
 }
 _ORDERS = ("high_first", "low_first")
+_ABSURD = 1e20  # no plant reads more, or less than its inverse
 _MOST_AT_ONCE = 120  # registers; a request may hold 125
 _ADDRESS = re.compile(r"(\w+)[ :]+(\d+)(?:[ :]+([a-z]\w*))?(?: *\* *([-+.\de]+))?", re.ASCII)
 _EXAMPLES = '"holding 100 float32", "input 7 int16 * 0.1" or "coil 3", counted from 0'
@@ -64,7 +65,12 @@ class _Place:
 
 class ModbusLink(Link):
     def __init__(self, url: SplitResult) -> None:
-        options = dict(parse_qsl(url.query, keep_blank_values=True))
+        options = dict(pairs := parse_qsl(url.query, keep_blank_values=True))
+        if url.path.strip("/") or url.fragment or len(options) < len(pairs):
+            raise ValueError(
+                "After its port, a Modbus `url` has each option once and nothing else, as in "
+                "modbus://host:502?unit=3&words=high_first."
+            )
         _checks.known_names("option of the URL", options, ["unit", "words"])
         self._order, unit = options.get("words"), options.get("unit", "1")
         _checks.known_names("word order", [self._order or _ORDERS[0]], _ORDERS)
@@ -96,8 +102,15 @@ class ModbusLink(Link):
             )
             if other.table == place.table and not apart and other != place:
                 raise ValueError(f"It overlaps the {other.kind} at {other.first}.")
-        if isinstance(why := self._block(place.table, place.first, place.size), str):
-            raise ValueError(f"The device refuses it: {why}. Addresses are counted from 0.")
+        if isinstance(words := self._block(place.table, place.first, place.size), str):
+            raise ValueError(f"The device refuses it: {words}. Addresses are counted from 0.")
+        # Our own writes would read back right in either order, so only this can show the wrong one.
+        read, swapped = (self._sample(place, own).value for own in (words, words[::-1]))
+        if math.isfinite(read) and _is_absurd(read) and not _is_absurd(swapped):
+            raise ValueError(
+                f"It reads {read:.3g}, and {swapped:.6g} with its registers the other way round. "
+                "Is `words` in the URL wrong?"
+            )
         self._places[address] = place
         fields: dict[str, Any] = {
             key: value if key == "single" else value * place.scale
@@ -180,6 +193,10 @@ class ModbusLink(Link):
         )
         words = list(struct.unpack(f">{place.size}H", packed))
         return words[::-1] if self._order == "low_first" else words
+
+
+def _is_absurd(value: float) -> bool:
+    return value != 0 and not 1 / _ABSURD < abs(value) < _ABSURD
 
 
 def _runs(places: set[_Place]) -> list[list[_Place]]:

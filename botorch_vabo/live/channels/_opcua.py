@@ -2,6 +2,7 @@
 
 import logging
 import os
+import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from botorch_vabo.live.channels._link import TIMEOUT, Channel, Link, Sample, of_
 
 logger = logging.getLogger("botorch_vabo")
 POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
+FILES = ("certificate", "key", "server_certificate")
 _TYPES = {
     "Boolean": "bool",
     "SByte": "int8",
@@ -28,7 +30,7 @@ _TYPES = {
 class Security:
     """Access to an OPC UA server. It holds no secret, only the names of environment variables.
 
-    With a certificate, every message is signed and encrypted.
+    Every message is signed and encrypted, so all three files are needed.
 
     Args:
         certificate: The file of our own, as DER or PEM.
@@ -50,10 +52,6 @@ class Security:
 
     def __post_init__(self) -> None:
         _checks.known_names("policy", [self.policy], POLICIES)
-        if len({not file for file in (self.certificate, self.key, self.server_certificate)}) > 1:
-            raise ValueError(
-                "Encryption needs all of `certificate`, `key` and `server_certificate`."
-            )
         if bool(self.user) != bool(self.password_env):
             raise ValueError("`user` and `password_env` go together.")
         if self.user and not self.certificate:
@@ -61,6 +59,13 @@ class Security:
                 "Without a `server_certificate`, the password would go to whoever answers. Give "
                 "that, and our own `certificate` and `key`."
             )
+        if not all(getattr(self, key) for key in FILES):
+            raise ValueError(
+                "Encryption needs all of `certificate`, `key` and `server_certificate`."
+            )
+        for key in FILES:
+            if "-----BEGIN" in str(getattr(self, key)):
+                raise ValueError(f"`{key}` is the name of a file, and not its content.")
 
 
 def _secret(key: str, variable: str | None) -> str | None:
@@ -70,16 +75,25 @@ def _secret(key: str, variable: str | None) -> str | None:
     return os.environ[variable] if variable else None
 
 
+def _content(security: Security, key: str) -> bytes:
+    """The file is not named in the error, lest its name be a secret in the wrong place."""
+    try:
+        return Path(getattr(security, key)).read_bytes()
+    except OSError as error:
+        raise ValueError(f"The file that `{key}` names cannot be read: {error.strerror}.") from None
+
+
 class OpcUaLink(Link):
     def __init__(self, url: str, security: Security | None) -> None:
-        self._url, self._security = url, security or Security()
+        self._url, self._security = url, security
+        self._namespaces: list[str] | None = None
         self._client: Any = None
         self._types: dict[str, Any] = {}
 
     def connect(self) -> None:
         with needs_extra("opcua"):
             from asyncua import sync
-        self.close()
+        self._disconnect()
         # It logs each request, a password's included, and every hiccup with a traceback.
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         loop = sync.ThreadLoop(timeout=5 * TIMEOUT)
@@ -87,25 +101,27 @@ class OpcUaLink(Link):
         loop.start()
         self._client = sync.Client(self._url, TIMEOUT, loop, watchdog_intervall=5 * TIMEOUT)
         try:
-            self._secure()
+            if self._security is not None:
+                self._secure(self._security)
             with self._failing():
                 self._client.connect()
+                namespaces = self._client.get_namespace_array()
+            known = self._namespaces = self._namespaces or namespaces
+            if namespaces[: len(known)] != known:  # an address might now name another node
+                raise ConnectionError("the server has renumbered its namespaces")
         except BaseException:
-            self.close()
+            self._disconnect()
             raise
 
-    def _secure(self) -> None:
+    def _secure(self, security: Security) -> None:
         from asyncua.crypto import security_policies, uacrypto
         from cryptography import x509
 
-        client, security = self._client, self._security
+        client = self._client
         if security.user:
             client.set_user(security.user)
             client.set_password(_secret("password_env", security.password_env))
-        if not (security.certificate and security.key and security.server_certificate):
-            return
-        files = map(Path, (security.certificate, security.key, security.server_certificate))
-        own, key, server = (file.read_bytes() for file in files)
+        own, key, server = (_content(security, name) for name in FILES)
         password = _secret("key_password_env", security.key_password_env)
 
         def given(content: bytes, password: str | None = None) -> Any:
@@ -131,10 +147,14 @@ class OpcUaLink(Link):
 
     def describe(self, address: str) -> Channel:
         from asyncua import ua
+        from asyncua.ua.ua_binary import nodeid_to_binary
 
         try:
             node = self._client.get_node(address)
-        except (ua.UaError, ValueError):
+            nodeid_to_binary(node.nodeid)  # its numbers may be out of range
+            if "nsu=" in address.partition(";")[0] or address.startswith("svr="):
+                raise ValueError
+        except (ua.UaError, ValueError, struct.error):
             raise ValueError('That is no node id, which looks like "ns=2;s=Valve".') from None
         with self._failing():
             kinds = (ua.AttributeIds.UserAccessLevel, ua.AttributeIds.Value)
@@ -185,6 +205,10 @@ class OpcUaLink(Link):
         return {k: code.name for k, code in zip(values, codes, strict=True) if not code.is_good()}
 
     def close(self) -> None:
+        self._namespaces = None
+        self._disconnect()
+
+    def _disconnect(self) -> None:
         client, self._client = self._client, None
         if client is not None:
             with suppress(Exception):  # the connection may be gone already

@@ -175,7 +175,7 @@ class WatchedRun(Run):
         if not trial.earlier:
             if told.reason:
                 logger.warning("Trial %d failed. %s", trial.index, told.reason)
-            return self.change(lambda r: _outcomes.resolve(r, trial, told) | {"automatic": True})[0]
+            return self.change(lambda record: _outcomes.resolve_as_seen(record, trial, told))[0]
         if told.reason:
             return None
         problem = self.read().problem
