@@ -131,7 +131,7 @@ class Labels:
 
 
 def _doubt_unlabelled(log: Log, last: int, others: Sequence[int]) -> None:
-    settings = [log.values[name] for name in log.problem.tuned]
+    settings = [log.values[name] for name in log.problem.tuned if name in log.values]
     is_new = not any(all(c[entry] == c[last] for c in settings) for entry in others)
     for word, statistic in (("mean", fmean), ("sum", math.fsum)) if is_new else ():
         if _sums_up(log, last, others, [statistic]):

@@ -63,8 +63,8 @@ def test_the_air_conditioner_is_tabled_with_its_own_account(monkeypatch):
 @pytest.mark.slow
 def test_tennessee_eastman_keeps_an_account_and_shuts_down():
     pytest.importorskip("tep_studio")
-    process = _eastman.Eastman(0)
-    assert process.read(["cost"])[0].value == pytest.approx(170.6, rel=0.05)  # Downs and Vogel's
+    process = _eastman.Eastman(1)
+    assert process.settled_cost() == pytest.approx(170.6, rel=0.05)  # Downs and Vogel's
     assert process.kilopascal_hours == 0
     process.write({"reactor_pressure": 3100.0})
     process.sleep(20 * _eastman.HOUR)

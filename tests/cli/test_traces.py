@@ -22,6 +22,7 @@ def asked(vabo):
     "log",
     [
         LOG,
+        LOG + "".join(f"08:{minute:02}:00,329,1490\n" for minute in range(3, 30)),
         "seconds;valve;temp;power\n0;280;329,0;1500\n60;279;333,0;1480\n120;279;329,0;1490\n",
         "\n".join([LOG.split()[0] + " " + LOG.split()[1], *LOG.splitlines()[:0:-1]]),
     ],
