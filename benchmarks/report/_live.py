@@ -16,11 +16,14 @@ _WORTH_COMPARING = 0.05  # of a budget: a smaller cost is mostly the sensor's no
 
 
 def live_tables(runs: Runs) -> dict[str, str]:
-    measures = ["Overran", "Refused", "Idled", f"Gap after {_EARLY}", "Gap left", "Turned back"]
+    measures = ["Overran", "Refused", "Idled", "Gap left", "Turned back"]
     return {
         "live sets": table(["Charged", "Steps", *measures], _sets(runs)),
         "live shapes": table(
             ["Shape", *(f"{_words(c)}, {m}" for c in CHARGES for m in METHODS[:2])], _shapes(runs)
+        ),
+        "live pace": table(
+            ["Charged", "Plants", "Blind", "Watched", "No budget", "Share of the way"], _pace(runs)
         ),
         "live named": table(
             ["Plant", "Steps", "Overran", "Refused", "Saved", "Budget spent", "By the ledger"],
@@ -45,19 +48,29 @@ def _of(runs: Runs, method: str, charge: str, lag: float = USUAL_LAG) -> list[Li
 
 def _sets(runs: Runs) -> Iterator[list[str]]:
     for charge in CHARGES:
-        for method in METHODS:
+        for method in METHODS[:2]:
             if own := _of(runs, method, charge):
-                early = np.mean([curve(run, run.horizon)[_EARLY] for run in own])
                 back = sum(run.turned_back for run in own) / sum(run.steps for run in own)
                 yield [
                     _words(charge),
                     method,
                     show_overrun(own),
                     *(str(count(own, ending)) for ending in (Ending.REFUSED, Ending.IDLED)),
-                    f"{early:.3f}",
                     f"{np.mean([run.gap for run in own]):.3f}",
                     f"{100 * back:.1f} % of trials",
                 ]
+
+
+def _pace(runs: Runs) -> Iterator[list[str]]:
+    for charge in CHARGES:
+        if free := _of(runs, "unlimited", charge):
+            watched, blind, unlimited = (
+                np.mean([curve(run, run.horizon)[_EARLY] for run in own])
+                for own in (paired(_of(runs, method, charge), free)[0] for method in METHODS)
+            )
+            gaps = (f"{gap:.3f}" for gap in (blind, watched, unlimited))
+            share = (blind - watched) / (blind - unlimited)
+            yield [_words(charge), str(len(free)), *gaps, f"{100 * share:.0f} %"]
 
 
 def _counted(runs: Runs) -> str:
