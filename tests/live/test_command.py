@@ -120,6 +120,15 @@ def test_after_a_kill_the_trial_is_charged_and_the_plant_is_read(vabo, tags):
 
 
 @pytest.mark.parametrize("tags", ["modbus"], indirect=True)
+def test_a_word_order_that_no_value_shows_is_doubted(vabo, tags):
+    write_file(tags)
+    machine = Machine(tags, start={"a": 0.5, "b": 0.5})
+    assert "No value shows" not in vabo("check s.toml").out
+    machine.catch_up(dict.fromkeys(NAMES[2:], 0))
+    assert "No value shows that words=low_first is right" in vabo("check s.toml").out
+
+
+@pytest.mark.parametrize("tags", ["modbus"], indirect=True)
 def test_a_wrong_word_order_is_refused(vabo, tags):
     write_file(tags)
     machine = Machine(tags, start={"a": 0.5, "b": 0.5})

@@ -97,5 +97,9 @@ class Link(ABC):
     def write(self, values: Mapping[str, float]) -> dict[str, str]:
         """Returns the addresses that refused, each with the reason."""
 
+    def doubts(self) -> list[str]:
+        """What may be wrong with the channels that were described, and cannot be checked."""
+        return []
+
     @abstractmethod
     def close(self) -> None: ...

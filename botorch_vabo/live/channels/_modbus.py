@@ -79,6 +79,7 @@ class ModbusLink(Link):
         self._host, self._port, self._unit = url.hostname or "", url.port or 502, int(unit)
         self._client: Any = None
         self._places: dict[str, _Place] = {}
+        self._is_order_shown = False  # by a value that would be absurd in the other
 
     def connect(self) -> None:
         with needs_extra("modbus"):
@@ -111,6 +112,7 @@ class ModbusLink(Link):
                 f"It reads {read:.3g}, and {swapped:.6g} with its registers the other way round. "
                 "Is `words` in the URL wrong?"
             )
+        self._is_order_shown |= _is_absurd(swapped) and not _is_absurd(read)
         self._places[address] = place
         fields: dict[str, Any] = {
             key: value if key == "single" else value * place.scale
@@ -119,6 +121,14 @@ class ModbusLink(Link):
         writable = None if place.table in ("holding", "coil") else False
         identity = f"{place.table} {place.first}"
         return Channel(holds=place.kind, writable=writable, identity=identity, **fields)
+
+    def doubts(self) -> list[str]:
+        if self._is_order_shown or all(place.size == 1 for place in self._places.values()):
+            return []
+        return [
+            f"No value shows that words={self._order} is right. If it is not, the plant will be "
+            "sent absurd set-points. Compare a value other than 0 with the plant's own display."
+        ]
 
     def read(self, addresses: Sequence[str]) -> list[Sample]:
         found: dict[_Place, Sample] = {}
