@@ -51,11 +51,8 @@ class LiveTable:
                         k: path_in(self.folder, given[k]) for k in _FILES if k in given
                     }
                     keys["security"] = Security(**given | files)
-            for table, kind, known, needed in (
-                ("parameters", Setpoint, _SETPOINT, "write"),
-                ("outcomes", Signal, _SIGNAL, "read"),
-                ("contexts", Signal, _SIGNAL, "read"),
-            ):
+            for table, needed in _ADDRESSES.items():
+                kind, known = (Setpoint, _SETPOINT) if needed == "write" else (Signal, _SIGNAL)
                 specs = {}
                 for name, spec in keys.get(table, {}).items():
                     with located(f"{table}.{name}"):

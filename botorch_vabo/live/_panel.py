@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._echo import Echo
 from botorch_vabo.live._signals import Pulse
-from botorch_vabo.live._wiring import Wiring
+from botorch_vabo.live._wiring import PERMIT, Wiring
 from botorch_vabo.live.channels import Channel, Link, Sample
 
 _BEATS = 30_000  # the heartbeat starts again here, since it may be a signed 16-bit number
 _MOVING = 3  # samples after a write
-PERMIT, HEARTBEAT, LINK = "the permit", "the heartbeat", "the link"
+LINK = "the link"
 
 
 class HandsOff(LiveFault):

@@ -15,7 +15,7 @@ from botorch_vabo.live._moves import Stopped as Stopped
 from botorch_vabo.live._operator import Operator
 from botorch_vabo.live._panel import Panel
 from botorch_vabo.live._watch import PATIENCE, Watch
-from botorch_vabo.live._wiring import Setpoint, Signal, Timing, Wiring
+from botorch_vabo.live._wiring import Setpoint, Signal, Timing, Wiring, require_address
 from botorch_vabo.live.channels import TIMEOUT, Link, Security, link_to
 from botorch_vabo.problem import Problem
 from botorch_vabo.storage import Record
@@ -84,8 +84,8 @@ class LivePlant(WatchedPlant):
         )
         for key, address in (("permit", permit), ("heartbeat", heartbeat)):
             # An empty one must not pass for none, and so switch a safeguard off.
-            if address is not None and not (isinstance(address, str) and address.strip()):
-                raise ValueError(f"`{key}` must be the address of a channel, got {address!r}.")
+            if address is not None:
+                require_address(key, address)
         self._permit, self._heartbeat, self._clock = permit, heartbeat, clock or Clock()
         self.operator: Operator | None = None
         self._stopping, self._in_use = threading.Event(), threading.Lock()

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from botorch_vabo.budget import band_of, parts_of
+from botorch_vabo.budget import parts_of
 from botorch_vabo.live._ramp import settings_of
 from botorch_vabo.live._watch import Watch
-from botorch_vabo.problem import Problem, Trace, Trial, Value, is_continuous, is_home
+from botorch_vabo.problem import Trace, Trial, Value, is_continuous, is_home
 from botorch_vabo.study import Told
 from botorch_vabo.traces import (
     FEWEST_SAMPLES,
@@ -28,11 +28,6 @@ _PEAK = 4.5  # deviations by which a sample must stand out from the hold to be a
 _ROUNDING = 1e-12  # relative: an error that small is only that of the arithmetic
 _CLEAR = 10.0  # deviations: a change from which a lag can be measured
 _LAG_MARGIN = 1.5  # since of a dead time, only about half is measured
-
-
-def band_of_reading(problem: Problem, name: str) -> tuple[float, float]:
-    bands = [(-math.inf, math.inf), *map(band_of, problem.limits_on(name))]
-    return max(low for low, _ in bands), min(high for _, high in bands)
 
 
 class Course:
@@ -80,7 +75,7 @@ class Course:
             # The least change of a smooth signal that has come to rest says nothing of its steps.
             resolution = min(resolution, float(np.ptp(self.samples(name, 0))))
             mean, error = steady_mean(hold, count, resolution * (len(np.unique(hold)) < 5))
-            band, scatters[name] = band_of_reading(problem, name), float(hold[-count:].std())
+            band, scatters[name] = problem.band_for(name), float(hold[-count:].std())
             peak = self._worst_of_hold(name, band, first)
             if peak is not None and excess(np.array(mean), band) <= 0:
                 remarks.append(
@@ -187,7 +182,7 @@ class Course:
 
     def _worst(self, name: str) -> float:
         samples = self.samples(name, 0, -1)  # nothing has yet shown that the last is no spike
-        return float(samples[excess(samples, band_of_reading(self._problem, name)).argmax()])
+        return float(samples[excess(samples, self._problem.band_for(name)).argmax()])
 
     def _worst_of_hold(self, name: str, band: tuple[float, float], settled: int) -> float | None:
         """As of a steady period in a log. What the ramp passed says nothing of these settings."""

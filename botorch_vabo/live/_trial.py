@@ -10,7 +10,7 @@ from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._moves import Excursion, Stopped, TurnBack, force
 from botorch_vabo.live._panel import LINK, HandsOff
 from botorch_vabo.live._ramp import Ramp
-from botorch_vabo.live._results import Course, band_of_reading
+from botorch_vabo.live._results import Course
 from botorch_vabo.live._watch import Watch
 from botorch_vabo.problem import Trial
 from botorch_vabo.study import Watched
@@ -93,7 +93,7 @@ def _settle(excursion: Excursion, watch: Watch, course: Course) -> None:
 
 def _why(course: Course, watch: Watch, name: str) -> str:
     wiring = watch.wiring
-    hold, limits = course.samples(name, course.arrival), band_of_reading(wiring.problem, name)
+    hold, limits = course.samples(name, course.arrival), wiring.problem.band_for(name)
     recent = course.samples(name, course.index_at(watch.frame.time - wiring.timing.window))
     if (count := max(len(recent), FEWEST_SAMPLES)) > len(hold):
         return f"{name} had too few samples"

@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Mapping
 from botorch_vabo.budget import excess_of, parts_of
 from botorch_vabo.live._alarms import Alarm, Verdict
 from botorch_vabo.live._clock import Clock
-from botorch_vabo.live._panel import HEARTBEAT, LINK, Frame, Panel
+from botorch_vabo.live._panel import LINK, Frame, Panel
 from botorch_vabo.live._signals import Noise
-from botorch_vabo.live._wiring import Wiring
+from botorch_vabo.live._wiring import HEARTBEAT, Wiring
 
 PATIENCE = 5  # samples in a row for which anything may be missing, or a write be refused
 _LONGEST_STALL = 5.0  # seconds for which a busy computer may keep us from sampling

@@ -19,7 +19,7 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.traces import FEWEST_SAMPLES
 
-_HEARTBEAT = "the heartbeat"
+PERMIT, HEARTBEAT = "the permit", "the heartbeat"
 _USUAL_TOLERANCE, _MOST_TOLERANCE = 0.005, 0.1  # of a range
 _WINDOWS_FOR_A_RANGE = 10  # without a rate: a short step then takes about as long as one window
 
@@ -44,7 +44,7 @@ class Signal:
     codes: Mapping[Any, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _require_address("read", self.read)
+        require_address("read", self.read)
         _set(self, "band", _checks.non_negative)
         if self.stale != math.inf:
             _set(self, "stale", _checks.positive)
@@ -71,15 +71,15 @@ class Setpoint:
     codes: Mapping[Any, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _require_address("write", self.write)
+        require_address("write", self.write)
         if self.read is not None:
-            _require_address("read", self.read)
+            require_address("read", self.read)
         if self.rate != math.inf:
             _set(self, "rate", _checks.positive)
         _set(self, "tolerance", _checks.non_negative)
 
 
-def _require_address(key: str, address: Any) -> None:
+def require_address(key: str, address: Any) -> None:
     if not isinstance(address, str) or not address.strip():
         raise ValueError(f"`{key}` must be the address of a channel, got {address!r}.")
 
@@ -309,8 +309,8 @@ class Wiring:
             if knob.read != knob.write:
                 uses.append((knob.read, f"the readback of {name}", False))
         uses += [(signal.read, name, False) for name, signal in self.signals.items()]
-        uses += [(self.permit, "the permit", False)] if self.permit else []
-        return uses + ([(self.heartbeat, _HEARTBEAT, True)] if self.heartbeat else [])
+        uses += [(self.permit, PERMIT, False)] if self.permit else []
+        return uses + ([(self.heartbeat, HEARTBEAT, True)] if self.heartbeat else [])
 
     def require_distinct(self, identity: Any) -> None:
         """`identity` gives the same for two spellings of one address."""
@@ -319,6 +319,6 @@ class Wiring:
         for place, (address, what, written) in enumerate(uses):
             for other, named, too in uses[:place]:
                 # An objective may well be a set-point, but nothing else that we write is a reading.
-                is_aim = {what, named} & aims and _HEARTBEAT not in (what, named)
+                is_aim = {what, named} & aims and HEARTBEAT not in (what, named)
                 if other == address and (written or too) and not is_aim:
                     raise ValueError(f"One channel cannot be both {named} and {what}: {address}.")

@@ -104,17 +104,8 @@ def decoded(problem: Problem, numbers: Mapping[str, float]) -> dict[str, Value]:
     }
 
 
-def band_for(problem: Problem, name: str) -> tuple[float, float]:
-    """The lowest and the highest reading that meets every limit on it."""
-    limits = [problem.derived[name]] if name in problem.derived else problem.limits_on(name)
-    return (
-        max((limit.lower for limit in limits if limit.lower is not None), default=-math.inf),
-        min((limit.upper for limit in limits if limit.upper is not None), default=math.inf),
-    )
-
-
 def breaks(problem: Problem, name: str, value: float) -> bool:
-    low, high = band_for(problem, name)
+    low, high = problem.band_for(name)
     return value < low or value > high
 
 
@@ -122,7 +113,7 @@ def bounds_of(problem: Problem, name: str) -> list[float]:
     """The ends of a knob's range, or the limits on a reading."""
     knob = problem.inputs.get(name)
     if knob is None:
-        return [bound for bound in band_for(problem, name) if math.isfinite(bound)]
+        return [bound for bound in problem.band_for(name) if math.isfinite(bound)]
     if isinstance(knob, Choice):
         numbers = [] if is_worded(knob) else sorted(map(float, knob.values))
         return numbers[:1] + numbers[-1:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from botorch_vabo.logs._frozen import frozen_spans
 from botorch_vabo.logs._holds import Series, holds, longest_gap, series_of
-from botorch_vabo.logs._log import Kind, Log, band_for, decoded
+from botorch_vabo.logs._log import Kind, Log, decoded
 from botorch_vabo.logs._numbers import decimals_of
 from botorch_vabo.logs._options import Options
 from botorch_vabo.logs._verdicts import Period, Verdicts, observation, rows_text, skipped
@@ -43,7 +43,7 @@ def by_period(log: Log, options: Options) -> Verdicts:
         if trial is not None:
             verdicts.add(period.rows[0], trial)
     for name in finder.readings:
-        over = excess(np.frombuffer(log.sound_values(name)), band_for(log.problem, name))
+        over = excess(np.frombuffer(log.sound_values(name)), log.problem.band_for(name))
         if len(entries := np.flatnonzero((over > 0) & ~accounted)):
             rows = rows_text(log.rows[entry] for entry in entries).lower()
             worst = log.values[name][entries[over[entries].argmax()]]
@@ -99,7 +99,7 @@ class _Finder:
             return replace(period, verdict="left out", remark=why), None
         means, noise = self._means(hold, tail)
         for name, value in worst.items():
-            if name in means and excess(np.array(means[name]), band_for(self._problem, name)) > 0:
+            if name in means and excess(np.array(means[name]), self._problem.band_for(name)) > 0:
                 continue
             if name in means:
                 noise[name] = max(noise[name], float(self._sampled(name, tail)[1].std()))
@@ -133,7 +133,7 @@ class _Finder:
             return f"{name} has too few readings"
         if why := self._freeze(name, hold, tail):
             return why
-        whole, limits = self._sampled(name, hold)[1], band_for(self._problem, name)
+        whole, limits = self._sampled(name, hold)[1], self._problem.band_for(name)
         why = why_unsettled(whole, len(samples), np.ptp(ends), self._bands[name], limits)
         return why and f"{name} {why}"
 
@@ -156,7 +156,7 @@ class _Finder:
     ) -> float | None:
         """The sample furthest beyond a limit, unless the hold only inherited that violation."""
         times, samples = self._sampled(name, hold)
-        band = band_for(self._problem, name)
+        band = self._problem.band_for(name)
         settled = self._series.times[hold.stop - 1 if tail is None else tail.start]
         worst = own_worst(times, samples, band, settled, self._options.window)
         if worst is None and len(beyond := times[excess(samples, band) > 0]):

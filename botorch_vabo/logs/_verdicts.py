@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from botorch_vabo.logs._log import Fault, Kind, Log, band_for, breaks
+from botorch_vabo.logs._log import Fault, Kind, Log, breaks
 from botorch_vabo.logs._options import Columns, Options
 from botorch_vabo.problem import Problem, Trial, Value, checked_observation, text_of
 
@@ -115,7 +115,7 @@ def skipped(log: Log, entry: int, kept_as_failed: bool = False) -> Skipped:
         name
         for name in log.outcomes
         if name not in broke
-        and band_for(problem, name) != (-math.inf, math.inf)
+        and problem.band_for(name) != (-math.inf, math.inf)
         and (not log.is_sound(entry, name) or math.isnan(log.values[name][entry]))
     ]
     cause = " ".join(dict.fromkeys(fault.cause for fault in faults))

@@ -1,5 +1,6 @@
 """What is tuned, towards what, and within which limits."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -155,6 +156,14 @@ class Problem:
     def limits_on(self, name: str) -> list[Limit]:
         """Those of the `part_limits` that apply to one of the `outcomes`."""
         return [limit for limit in self.part_limits if limit.outcome == name]
+
+    def band_for(self, name: str) -> tuple[float, float]:
+        """The lowest and the highest reading that meets every limit on it."""
+        limits = [self.derived[name]] if name in self.derived else self.limits_on(name)
+        return (
+            max((limit.lower for limit in limits if limit.lower is not None), default=-math.inf),
+            min((limit.upper for limit in limits if limit.upper is not None), default=math.inf),
+        )
 
     @property
     def tuned(self) -> dict[str, Knob]:

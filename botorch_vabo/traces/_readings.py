@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from botorch_vabo.budget import band_of
 from botorch_vabo.problem import Problem, Trace
 from botorch_vabo.traces._settling import FEWEST_SAMPLES, scatter_of
 from botorch_vabo.traces._statistics import excess
@@ -53,8 +52,7 @@ def _reading(problem: Problem, name: str, trace: Trace) -> float:
     limits = [v for v in problem.limits if name in (v.outcome, *(v.worst_of or ()))]
     if not limits:
         return final
-    lows, highs = zip(*map(band_of, limits), strict=True)
-    band = max(lows), min(highs)
+    band = problem.band_for(name)
     over, at_end = excess(values, band), float(excess(np.array(final), band))
     if over.max() > 0 and any(limit.per is None for limit in limits):
         return float(values[over.argmax()])  # nothing else would be charged
