@@ -45,15 +45,15 @@ def write(fit: dict[str, float], path: Path = COEFFICIENTS) -> None:
 
 def fitted(rows: Array) -> dict[str, float]:
     """A logistic regression on rows of the features and the label. No power is negative."""
-    design = np.column_stack([np.ones(len(rows)), np.log(rows[:, :3]) * [1, 1, -1]])
-    signs = 1 - 2 * rows[:, 3]
+    design = np.column_stack([np.ones(len(rows)), np.log(rows[:, :-1]) * [1, 1, 1, -1]])
+    signs = 1 - 2 * rows[:, -1]
     found = minimize(
         lambda weights: np.logaddexp(0, signs * (design @ weights)).sum(),
-        np.zeros(4),
-        bounds=[(None, None), *[(0, None)] * 3],
+        np.zeros(5),
+        bounds=[(None, None), *[(0, None)] * 4],
     )
     values = (float(f"{value:.3g}") for value in (np.exp(found.x[0]), *found.x[1:]))
-    return dict(zip(("scale", "by_travel", "by_exposure", "by_room"), values, strict=True))
+    return dict(zip(["scale", *(f"by_{k}" for k in _odds.Features._fields)], values, strict=True))
 
 
 def labelled(seed: int) -> list[tuple[float, ...]]:

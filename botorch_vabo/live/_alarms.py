@@ -7,6 +7,7 @@ from itertools import islice
 from statistics import median
 
 from botorch_vabo.budget import Limit, allowance_for
+from botorch_vabo.live._meter import Meter
 from botorch_vabo.traces import accrued_between
 
 _SPENT = 0.5  # of what a trial may cost, or of the violation: the rest is for the unforeseen
@@ -34,7 +35,8 @@ class Alarm:
         amount: What may be spent from then on.
     """
 
-    def __init__(self, limit: Limit, sample: float, lag: float) -> None:
+    def __init__(self, limit: Limit, sample: float, lag: float, noise: float | None) -> None:
+        self._meter = Meter(limit, noise)
         self.limit, self.lag, self._sample = limit, lag, sample
         self._recent: deque[float] = deque(maxlen=2 * _LONGEST_MEAN)
         self._times: deque[float] = deque(maxlen=2)
@@ -64,11 +66,18 @@ class Alarm:
         return 0.0 if inherited else max(self.peak, 0.0)
 
     @property
-    def cost(self) -> float:
+    def used(self) -> float:
+        """What the samples cost as they are, which is what it turns back on."""
         return self.spent if self.limit.per else self.limit.cost(self.own_peak)
+
+    @property
+    def cost(self) -> float:
+        """What is charged: that, without the sensor's noise."""
+        return self.used and min(self.used, self._meter.cost)
 
     def begin(self) -> None:
         """A new stretch of time to account for, with nothing to turn back from so far."""
+        self._meter.begin()
         self.start = self.present
         self.spent, self.peak = 0.0, -math.inf
         # What the plant does already is no reason to turn back, or nothing could lead it away.
@@ -90,6 +99,7 @@ class Alarm:
             recent[-1] = before
         if recent:
             self.peak = max(self.peak, recent[-1])
+            self._meter.add(times[-1], recent[-1])
         if self.limit.per and len(recent) > 1:
             self.spent += accrued_between(self.limit, recent[-2], recent[-1], times[1] - times[0])
         recent.append(excess)

@@ -57,7 +57,8 @@ def check(link: Link, wiring: Wiring) -> Checked:
     beat = channels.get(wiring.heartbeat or "")
     if beat and (beat.high - max(beat.low, 0) < 100 or beat.step > 1):
         errors.append("The heartbeat is a counter, and its channel must hold 0 to 100 at least.")
-    doubts = link.doubts()
+    errors += link.mismatches({knob.write: knob.coding.ends for knob in wiring.knobs.values()})
+    doubts: list[str] = []
     standing: dict[str, Value] = {}
     for name, knob in wiring.knobs.items():
         if knob.write in good:

@@ -139,7 +139,7 @@ class Driver(WatchedDriver):
             self._sample()
             if self.hands_off:
                 raise HandsOff(self.hands_off)
-            ramps = self._way_to(self._as_set(settings, record), record)
+            ramps = self._way_to(self._as_set(settings, record), record, urgent=bool(self._fault))
             self._begin(record, None)
             watch.doing = "Parking"
             excursion = Excursion(watch, self._stopping.is_set)
@@ -219,7 +219,7 @@ class Driver(WatchedDriver):
         """With no `trial`, or a safe point, all that a next trial could spend is open."""
         self._set_aside(self._watch.begin(recorded=recorded))
         self._billed, accounts, home = {}, record.accounts, record.problem.home
-        self._way_home = lambda: None if home is None else self._way_to(home, record)
+        self._way_home = lambda: None if home is None else self._way_to(home, record, urgent=True)
         shares = accounts.by_name(accounts.ledger.next_terms().shares)
         for limit in accounts.ledger.limits:
             if (alarm := self._watch.alarms.get(name := str(limit.outcome))) is None:
@@ -240,12 +240,15 @@ class Driver(WatchedDriver):
                 self._costs[name] = self._costs.get(name, 0.0) + total - billed
                 self._billed[name] = total
 
-    def _way_to(self, settings: Mapping[str, Value], record: Record) -> list[Ramp]:
+    def _way_to(
+        self, settings: Mapping[str, Value], record: Record, *, urgent: bool = False
+    ) -> list[Ramp]:
         wiring, panel, problem = self._wiring, self._watch.panel, record.problem
         end = {k: panel.as_written(k, v) for k, v in numbers_of(wiring, settings).items()}
         start = {name: number for name, number in panel.setpoints.items() if name in end}
         known = feasible_trials(problem, record.history) if problem.constraints else []
-        return way(wiring, start, end, [numbers_of(wiring, t.parameters) for t in known])
+        stops = [numbers_of(wiring, trial.parameters) for trial in known]
+        return way(wiring, start, end, stops, is_back=urgent)
 
     @contextmanager
     def _in_hand(self) -> Iterator[None]:

@@ -2,11 +2,12 @@
 
 Where a blind step would pass its allowance, a watched one does so too with odds of
 
-    scale · travel^by_travel · exposure^by_exposure / room^by_room.
+    scale · travel^by_travel · leap^by_leap · exposure^by_exposure / room^by_room.
 
-`travel` is the share of a range that a knob covers before a turn takes effect. `exposure` is the
-share of a trial's length for which the plant then stays beyond the limit; 1 without `per`. `room`
-is the allowance, as a share of the way to it from the safest reading.
+`travel` is the share of a range that a knob covers before a turn takes effect. `leap` is 1 plus the
+share of that which it covers in one step. `exposure` is the share of a trial's length for which the
+plant then stays beyond the limit; 1 without `per`. `room` is the allowance, as a share of the way
+to it from the safest reading.
 """
 
 import json
@@ -25,6 +26,7 @@ LEAST_LEFT = 0.02  # below it, steps gained nothing and were turned back four ti
 
 class Features(NamedTuple):
     travel: float
+    leap: float
     exposure: float
     room: float
 
@@ -37,8 +39,9 @@ def fitted() -> Mapping[str, float]:
 def chance_of(own: Features, fit: Mapping[str, float]) -> float:
     if own.room == 0:
         return 1.0
-    odds = fit["scale"] * own.travel ** fit["by_travel"] * own.exposure ** fit["by_exposure"]
-    return odds / (odds + own.room ** fit["by_room"])
+    *raising, room = (value ** fit[f"by_{name}"] for name, value in own._asdict().items())
+    odds = fit["scale"] * math.prod(raising)
+    return odds / (odds + room)
 
 
 def share_left(watch: Watch, record: Record) -> float:
@@ -57,9 +60,11 @@ def features(watch: Watch, record: Record) -> Iterator[Features]:
         name = str(limit.outcome)
         lag = watch.alarms[name].lag
         travel = max(knob.travel(lag + 2 * sample) for knob in knobs)
+        leap = 1 + max(knob.travel(0.0) for knob in knobs) / travel
         exposure = 2 * (lag + sample) / limit.duration if limit.per and limit.duration else 1.0
         if limit.max_violation is not None:  # which a moment beyond breaks
             exposure = 1.0
         read = (trial.outcomes[name] for trial in record.history if name in trial.outcomes)
         margin = max([0.0, *(-excess_of(limit, value) for value in read)])
-        yield Features(travel, min(exposure, 1.0), allowance and allowance / (allowance + margin))
+        room = allowance and allowance / (allowance + margin)
+        yield Features(travel, leap, min(exposure, 1.0), room)

@@ -68,7 +68,7 @@ class Operator:
         return self.approves_each and self._request is not None
 
     def see(self, watch: Watch) -> None:
-        used = {name: (alarm.cost, alarm.amount) for name, alarm in watch.alarms.items()}
+        used = {name: (alarm.used, alarm.amount) for name, alarm in watch.alarms.items()}
         with self._lock:
             self._frames.append(watch.frame)
             self._doing, self._used = watch.doing, used

@@ -14,7 +14,7 @@ _MOST_STOPS = 40  # of the latest, that a detour may lead through
 
 
 class Ramp:
-    """From `start`, at 0 seconds, to `end`, at `seconds`."""
+    """From `start`, at 0 seconds, to `end`, at `seconds`. One that `is_back` leads to safety."""
 
     def __init__(
         self, knobs: Mapping[str, Actuator], start: Numbers, end: Numbers, *, is_back: bool = False
@@ -26,7 +26,7 @@ class Ramp:
         return Ramp(self._knobs, self.at(seconds), self.start, is_back=True)
 
     def at(self, seconds: float) -> dict[str, float]:
-        """A knob with steps takes each at once, and then waits for as long as its rate asks.
+        """A knob with steps keeps nearest to the straight line, but on the way back ahead of it.
 
         A category changes first on the way out, and last on the way back.
         """
@@ -40,12 +40,15 @@ class Ramp:
             if self._knobs[name].coding.is_category:
                 found[name] = start if self._is_back else end
             else:
-                found[name] = self._due(name, start + share * (end - start))
+                number = start + share * (end - start)
+                ahead, behind = (self._next(name, number, to) for to in (end, start))
+                is_due = self._is_back or abs(ahead - number) <= abs(behind - number)
+                found[name] = ahead if is_due else behind
         return found
 
-    def _due(self, name: str, number: float) -> float:
-        """The next setting from `number` on, towards the end."""
-        coding, end = self._knobs[name].coding, self.end[name]
+    def _next(self, name: str, number: float, end: float) -> float:
+        """The first setting from `number` on, towards `end`."""
+        coding = self._knobs[name].coding
         if isinstance(knob := coding.knob, Parameter):
             if knob.step is None:
                 return number
@@ -70,13 +73,15 @@ def numbers_of(wiring: Wiring, settings: Mapping[str, Value]) -> dict[str, float
     return {name: wiring.knobs[name].coding.number(settings[name]) for name in wiring.problem.tuned}
 
 
-def way(wiring: Wiring, start: Numbers, end: Numbers, stops: Sequence[Numbers]) -> list[Ramp]:
+def way(
+    wiring: Wiring, start: Numbers, end: Numbers, stops: Sequence[Numbers], *, is_back: bool
+) -> list[Ramp]:
     """The fewest ramps that keep the rules, moving some knobs first or by way of the `stops`.
 
     Raises:
         LiveFault: If there are none.
     """
-    problem, straight = wiring.problem, Ramp(wiring.knobs, start, end)
+    problem, straight = wiring.problem, Ramp(wiring.knobs, start, end, is_back=is_back)
     rules, here = problem.rules, settings_of(wiring, start)
 
     def broken_by(ramp: Ramp) -> str:
@@ -102,7 +107,7 @@ def way(wiring: Wiring, start: Numbers, end: Numbers, stops: Sequence[Numbers]) 
     while ways:
         place, ramps = ways.popleft()
         for stop in list(unvisited):
-            if not broken_by(ramp := Ramp(wiring.knobs, place, stop)):
+            if not broken_by(ramp := Ramp(wiring.knobs, place, stop, is_back=is_back)):
                 if stop is end:
                     return [*ramps, ramp]
                 unvisited.remove(stop)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from botorch_vabo.budget import parts_of
+from botorch_vabo.live._meter import denoised
 from botorch_vabo.live._ramp import settings_of
 from botorch_vabo.live._watch import Watch
 from botorch_vabo.problem import Trace, Trial, Value, is_continuous, is_home
@@ -24,8 +25,9 @@ from botorch_vabo.traces import (
 )
 
 logger = logging.getLogger("botorch_vabo")
-_PEAK = 4.5  # deviations by which a sample must stand out from the hold to be a peak of its own
+_EXPLAINED = 4.5  # standard errors by which a peak may lie beyond the mean, and be none of its own
 _ROUNDING = 1e-12  # relative: an error that small is only that of the arithmetic
+_COARSE = 5  # a hold with fewer values than this may be that of a coarse sensor
 _CLEAR = 10.0  # deviations: a change from which a lag can be measured
 _LAG_MARGIN = 1.5  # since of a dead time, only about half is measured
 
@@ -71,10 +73,7 @@ class Course:
         for name in self._wiring.outcomes:
             hold = self.samples(name, self.arrival, self.ended)
             count = max(len(self.samples(name, first, self.ended)), FEWEST_SAMPLES)
-            resolution = self._watch.noise[name].resolution
-            # The least change of a smooth signal that has come to rest says nothing of its steps.
-            resolution = min(resolution, float(np.ptp(self.samples(name, 0))))
-            mean, error = steady_mean(hold, count, resolution * (len(np.unique(hold)) < 5))
+            mean, error = steady_mean(hold, count, self._resolution(name, hold))
             band, scatters[name] = problem.band_for(name), float(hold[-count:].std())
             peak = self._worst_of_hold(name, band, first)
             if peak is not None and excess(np.array(mean), band) <= 0:
@@ -96,8 +95,8 @@ class Course:
             limit, parts = alarm.limit, parts_of(alarm.limit)
             read = max(limit.violation(readings[part]) for part in parts)
             # Without `per`, a violation that was averaged is not charged for its noise too.
-            explained = read and read + _PEAK * max(scatters[part] + noise[part] for part in parts)
-            if limit.per or alarm.own_peak > explained:
+            explained = read and read + _EXPLAINED * max(noise[part] for part in parts)
+            if limit.per or alarm.cost > limit.cost(explained):
                 accrued[name] = alarm.cost
         return self._told(
             remarks,
@@ -166,6 +165,14 @@ class Course:
                 traces[name] = Trace(seconds.tolist(), values[good].tolist())
         return Told(traces=thinned(traces), remark=" ".join(remarks), **fields)
 
+    def _resolution(self, name: str, hold: Samples) -> float:
+        """The sensor's step. A smooth signal at rest shows none, nor does one jump over a limit."""
+        seen = np.unique(self.samples(name, 0))
+        is_jump = len(seen) == 2 and (excess(seen, self._problem.band_for(name)) > 0).sum() == 1
+        if is_jump or len(np.unique(hold)) >= _COARSE:
+            return 0.0
+        return min(self._watch.noise[name].resolution, float(np.ptp(seen)))
+
     def _costs(self) -> dict[str, float]:
         return {name: alarm.cost for name, alarm in self._watch.alarms.items()}
 
@@ -182,7 +189,13 @@ class Course:
 
     def _worst(self, name: str) -> float:
         samples = self.samples(name, 0, -1)  # nothing has yet shown that the last is no spike
+        samples = self._denoised(name, samples)
         return float(samples[excess(samples, self._problem.band_for(name)).argmax()])
+
+    def _denoised(self, name: str, samples: Samples) -> Samples:
+        low, high = self._problem.band_for(name)
+        outwards = 1 if samples.max() - high >= low - samples.min() else -1
+        return outwards * denoised(outwards * samples, self._problem.stated_noise(name))
 
     def _worst_of_hold(self, name: str, band: tuple[float, float], settled: int) -> float | None:
         """As of a steady period in a log. What the ramp passed says nothing of these settings."""
@@ -192,7 +205,8 @@ class Course:
             np.array(self._recording.values[name][hold]),
         )
         good, window = np.isfinite(values), self._wiring.timing.window
-        return own_worst(times[good], values[good], band, self._recording.times[settled], window)
+        samples = self._denoised(name, values[good])
+        return own_worst(times[good], samples, band, self._recording.times[settled], window)
 
     def _noise_of_a_sample(self, name: str) -> float:
         return max(self._watch.noise[name].scatter, self._problem.stated_noise(name) or 0.0)

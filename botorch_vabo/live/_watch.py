@@ -54,7 +54,7 @@ class Watch:
         timing = wiring.timing
         self.noise = {name: Noise() for name in wiring.outcomes}
         self.alarms = {
-            name: Alarm(limit, timing.sample, timing.first_lag)
+            name: Alarm(limit, timing.sample, timing.first_lag, wiring.problem.stated_noise(name))
             for name, limit in wiring.problem.limit_by_name.items()
         }
         self.recording: Recording | None = None

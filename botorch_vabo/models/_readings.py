@@ -14,7 +14,13 @@ from torch import Tensor
 from botorch_vabo.budget import Limit, column_of
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_steps
 from botorch_vabo.models._sensors import sensors_of_rows
-from botorch_vabo.models.gp import StandardisedData, dropouts, is_pass_or_fail, without_outliers
+from botorch_vabo.models.gp import (
+    StandardisedData,
+    believed_variances,
+    dropouts,
+    is_pass_or_fail,
+    without_outliers,
+)
 from botorch_vabo.models.twin import Simulated
 from botorch_vabo.problem import Sensor
 
@@ -115,9 +121,12 @@ class Readings:
 
     @cached_property
     def variances(self) -> Tensor:
-        """`train_Yvar`, raised where repeated readings have shown it to be too low."""
+        """`train_Yvar`, raised where repeats have shown it too low, and cut for a violation."""
+        stated = self.train_Yvar.T.double().cpu().numpy().copy()
+        for column, (row, values, read) in enumerate(zip(stated, *self.tamed, strict=True)):
+            row[read] = believed_variances(values[read], row[read], self.limits_on(column))
         least = self.train_Yvar.new_tensor([sensor.least for sensor in self.sensors])
-        return torch.maximum(self.train_Yvar, least.square())  # NaN stays NaN
+        return torch.maximum(least.new_tensor(stated.T), least.square())  # NaN stays NaN
 
     @cached_property
     def tamed(self) -> tuple[np.ndarray, np.ndarray]:

@@ -334,6 +334,9 @@ WILD_BESIDE_A_BUDGET = 1e3
 READINGS_PER_CODE = 5
 """In readings: at most one in this many is taken for such a nearer code. More are the plant."""
 
+VIOLATION_IN_DEVIATIONS = 2.0, 10.0
+"""A violation that stands out by the first number of its own deviations counts as the second."""
+
 WIDE_GAP = 10
 """Beyond such a gap, a 0 on the safe side is a dropout, and a repeated loss a penalty."""
 

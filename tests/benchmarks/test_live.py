@@ -38,9 +38,9 @@ def test_runs_are_recorded_and_tabled():
 def test_the_fit_finds_the_coefficients_that_made_the_labels():
     rng, truth = (
         np.random.default_rng(0),
-        {"scale": 2, "by_travel": 0.5, "by_exposure": 0.3, "by_room": 0.2},
+        {"scale": 2, "by_travel": 0.5, "by_leap": 0.4, "by_exposure": 0.3, "by_room": 0.2},
     )
-    features = np.exp(rng.uniform(-5, 0, (30_000, 3)))
+    features = np.exp(rng.uniform(-5, 0, (30_000, 4)))
     chances = [_odds.chance_of(_odds.Features(*row), truth) for row in features]
     found = risk.fitted(np.column_stack([features, rng.random(30_000) < chances]))
     assert found == pytest.approx(truth, rel=0.15)
@@ -49,7 +49,7 @@ def test_the_fit_finds_the_coefficients_that_made_the_labels():
 
 def test_ramps_are_labelled_by_the_plant():
     rows = np.array([row for seed in range(1000, 1008) for row in risk.labelled(seed)])
-    assert len(rows) > 20 and 0 < rows[:, 3].mean() < 0.6 and (rows[:, :3] > 0).all()
+    assert len(rows) > 20 and 0 < rows[:, -1].mean() < 0.6 and (rows[:, :-1] > 0).all()
 
 
 @pytest.mark.slow

@@ -120,12 +120,16 @@ def test_after_a_kill_the_trial_is_charged_and_the_plant_is_read(vabo, tags):
 
 
 @pytest.mark.parametrize("tags", ["modbus"], indirect=True)
-def test_a_word_order_that_no_value_shows_is_doubted(vabo, tags):
+def test_a_word_order_that_no_value_shows_is_refused_until_it_was_compared(vabo, tags):
     write_file(tags)
     machine = Machine(tags, start={"a": 0.5, "b": 0.5})
-    assert "No value shows" not in vabo("check s.toml").out
-    machine.catch_up(dict.fromkeys(NAMES[2:], 0))
-    assert "No value shows that words=low_first is right" in vabo("check s.toml").out
+    vabo("check s.toml")
+    machine.catch_up(dict.fromkeys(NAMES, 0) | {"permit": 1})
+    assert "No value shows that words=low_first is right" in vabo("run s.toml", code=1).err
+    assert not machine.moves()
+    text = Path("s.toml").read_text()
+    Path("s.toml").write_text(text.replace("low_first", "low_first&compared=yes"))
+    vabo("check s.toml")
 
 
 @pytest.mark.parametrize("tags", ["modbus"], indirect=True)

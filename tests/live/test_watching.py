@@ -451,3 +451,26 @@ def test_a_long_trial_is_kept_at_a_bounded_size(tmp_path):
         len(trace.values) <= 200 and trace.duration > 3000 for trace in trial.traces.values()
     )
     assert Study.load(study.storage).trials == study.trials
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("limit", [Limit("heat", upper=331, budget=100), by_time(100)])
+def test_a_noisy_sensor_near_its_limit_is_charged_for_the_plant_and_not_for_its_noise(limit, seed):
+    machine = Machine(heat=lambda a, b: 330.5, noise=0.4, seed=seed)
+    study, trial = one_trial(machine, limit, average=200)
+    assert max(trial.traces["heat"].values) > 331.1
+    assert trial.outcomes["heat"] == pytest.approx(330.5, abs=0.15)
+    assert study.spent["heat"] < 0.01
+
+
+def test_a_failure_is_read_as_exactly_as_a_pass():
+    machine = Machine(heat=cliff(0.55, 12), lag=0)
+    _, trial = one_trial(machine, Limit("heat", upper=331, budget=3, cost=CountCost()))
+    assert trial.outcomes["heat"] == 332 and trial.noise["heat"] == 0
+
+
+def test_a_knob_with_steps_keeps_close_to_the_line_that_the_others_follow():
+    machine = Machine(heat=lambda a, b: 320 + 100 * abs(a - b), lag=0)
+    study = new_study(parameters={"a": Parameter(0, 1, step=0.1), "b": (0, 1)}, horizon=1)
+    one_trial(machine, settings={"a": 0.5, "b": 0.5}, study=study)
+    assert machine.setpoints["a"] == 0.5 and hottest(machine) < 325.1

@@ -6,6 +6,7 @@ import math
 import pickle
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -336,3 +337,17 @@ class TestWithTheEngine:
         settings = study.ask(current={"n": 50, "mode": "a"}).parameters
         assert [type(value) for value in settings.values()] == [int, str, int]
         assert abs(settings["n"] - 50) <= 2
+
+
+@pytest.mark.parametrize("slope", [0, 1e-3])
+@pytest.mark.parametrize("usual", [None, 0.0, 0.01])
+def test_a_violation_beside_precise_readings_is_not_put_down_to_its_own_noise(slope, usual):
+    limit = Limit("g", upper=0.5, budget=0)
+    study = Study({"a": (0, 1), "b": (0, 1)}, minimize="f", limits=[limit], horizon=20)
+    for k in range(6):
+        noise = None if usual is None else {"g": usual}
+        study.add_observation({"a": k / 40, "b": 0.5}, {"f": -k, "g": slope * k}, noise=noise)
+    failed = {"a": 0.15, "b": 0.5}
+    with warnings.catch_warnings(action="ignore"):
+        study.add_observation(failed, {"f": -6, "g": 1}, noise={"g": 0.3})
+    assert study.predict(failed).risk > 0.3

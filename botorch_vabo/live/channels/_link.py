@@ -97,8 +97,8 @@ class Link(ABC):
     def write(self, values: Mapping[str, float]) -> dict[str, str]:
         """Returns the addresses that refused, each with the reason."""
 
-    def doubts(self) -> list[str]:
-        """What may be wrong with the channels that were described, and cannot be checked."""
+    def mismatches(self, ranges: Mapping[str, tuple[float, float]]) -> list[str]:
+        """What is wrong with the described channels as a whole. `ranges` are the set-points'."""
         return []
 
     @abstractmethod

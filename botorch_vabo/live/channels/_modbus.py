@@ -71,7 +71,8 @@ class ModbusLink(Link):
                 "After its port, a Modbus `url` has each option once and nothing else, as in "
                 "modbus://host:502?unit=3&words=high_first."
             )
-        _checks.known_names("option of the URL", options, ["unit", "words"])
+        _checks.known_names("option of the URL", options, ["unit", "words", "compared"])
+        _checks.known_names("value of `compared`", [options.get("compared", "yes")], ["yes"])
         self._order, unit = options.get("words"), options.get("unit", "1")
         _checks.known_names("word order", [self._order or _ORDERS[0]], _ORDERS)
         if not (unit.isascii() and unit.isdigit() and 0 <= int(unit) <= 255):
@@ -79,7 +80,8 @@ class ModbusLink(Link):
         self._host, self._port, self._unit = url.hostname or "", url.port or 502, int(unit)
         self._client: Any = None
         self._places: dict[str, _Place] = {}
-        self._is_order_shown = False  # by a value that would be absurd in the other
+        self._is_compared = "compared" in options
+        self._either_way: dict[str, tuple[float, float]] = {}  # in this order, and in the other
 
     def connect(self) -> None:
         with needs_extra("modbus"):
@@ -112,7 +114,8 @@ class ModbusLink(Link):
                 f"It reads {read:.3g}, and {swapped:.6g} with its registers the other way round. "
                 "Is `words` in the URL wrong?"
             )
-        self._is_order_shown |= _is_absurd(swapped) and not _is_absurd(read)
+        if place.size > 1:
+            self._either_way[address] = read, swapped
         self._places[address] = place
         fields: dict[str, Any] = {
             key: value if key == "single" else value * place.scale
@@ -122,12 +125,21 @@ class ModbusLink(Link):
         identity = f"{place.table} {place.first}"
         return Channel(holds=place.kind, writable=writable, identity=identity, **fields)
 
-    def doubts(self) -> list[str]:
-        if self._is_order_shown or all(place.size == 1 for place in self._places.values()):
+    def mismatches(self, ranges: Mapping[str, tuple[float, float]]) -> list[str]:
+        def is_plausible(address: str, value: float) -> bool:
+            low, high = ranges.get(address, (-math.inf, math.inf))
+            return not _is_absurd(value) and low <= value <= high
+
+        is_shown = any(
+            is_plausible(address, read) and not is_plausible(address, swapped)
+            for address, (read, swapped) in self._either_way.items()
+        )
+        if is_shown or self._is_compared or not self._either_way:
             return []
         return [
-            f"No value shows that words={self._order} is right. If it is not, the plant will be "
-            "sent absurd set-points. Compare a value other than 0 with the plant's own display."
+            f"No value shows that words={self._order} is right. If it is not, the plant would be "
+            "sent absurd set-points. Compare a value other than 0 with the plant's own display, "
+            "and then add &compared=yes to the URL."
         ]
 
     def read(self, addresses: Sequence[str]) -> list[Sample]:

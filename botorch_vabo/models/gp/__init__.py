@@ -15,7 +15,12 @@ from botorch_vabo.models.gp._kernel import (
     matern_derivatives,
     squared_differences,
 )
-from botorch_vabo.models.gp._outliers import dropouts, without_outliers, without_penalties
+from botorch_vabo.models.gp._outliers import (
+    believed_variances,
+    dropouts,
+    without_outliers,
+    without_penalties,
+)
 from botorch_vabo.models.gp._prior import (
     NOTHING_SEEN,
     Exploration,
@@ -50,6 +55,7 @@ __all__ = [
     "assumptions",
     "correlation",
     "draw_hyperparameters",
+    "believed_variances",
     "dropouts",
     "inverse_squares",
     "is_guarded",

@@ -62,6 +62,22 @@ def dropouts(points: Array, values: Array, limits: Sequence[Limit]) -> NDArray[n
     return zero & (gap > _tuning.STEEPEST * room * untested)
 
 
+def believed_variances(values: Array, variances: Array, limits: Sequence[Limit]) -> Array:
+    """Cut the stated variance of a violation that stands out, where the others have less.
+
+    Beside precise, level readings, a smooth model would sooner put it down to its noise than to a
+    cliff, and call the same settings safe. NaN stands for a variance that is unknown.
+    """
+    broken = np.any([margins(values, limit) < 0 for limit in limits], axis=0)
+    if not broken.any() or broken.all():
+        return variances
+    squared_gaps = (values - np.median(values[~broken])) ** 2
+    usual = np.median(np.nan_to_num(variances[~broken]))
+    doubted, believed = _tuning.VIOLATION_IN_DEVIATIONS
+    cut = np.minimum(variances, np.maximum(usual, squared_gaps / believed**2))
+    return np.where(broken & (squared_gaps > doubted**2 * variances), cut, variances)
+
+
 def without_penalties(losses: Array) -> Array:
     """Replace the value that a program gives for "no good" by the worst real loss.
 
