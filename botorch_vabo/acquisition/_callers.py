@@ -1,26 +1,39 @@
 """What BoTorch's optimizers know and do not pass on, read from their stack frames.
 
-They call an acquisition function with points and nothing else, and offer no hook for what is needed
-here. Nothing in a frame is changed. If no frame is recognised, a function here says so, and the
-call is treated as a user's own. `tests/optim/test_botorch_optimizers.py` holds each to BoTorch.
+They call an acquisition function with points and nothing else, and offer no hook that would keep
+their result admissible. Nothing in a frame is changed. This fails closed in two ways: a search that
+is not known here gets the strictest check, and any call from a BoTorch that lacks a function or a
+variable in `_RELIED_ON` is refused. `optimize_vabo` and the engine need none of it.
 """
 
 import inspect
-from collections.abc import Callable, Iterator
+from importlib import import_module
 from types import FrameType
 from typing import Any, NamedTuple
 
+import botorch
 from botorch.exceptions import UnsupportedError
-from botorch.generation import gen_candidates_scipy
 from botorch.optim.utils import fix_features
 from torch import Tensor
 
-_OPTIMIZERS = "botorch.optim.optimize"
-_ALTERNATING = "botorch.optim.optimize_mixed"
-_SOLVER = "botorch.generation.gen"
-_CONSTRAINTS = "botorch.optim.parameter_constraints"
-_AMPLE_ITERATIONS = 100  # SciPy's default; cut off sooner, SLSQP often ends outside
-
+_OPTIMIZERS, _SOLVERS = "botorch.optim", "botorch.generation.gen"
+_RELIED_ON = {
+    "optim.optimize": {
+        "_optimize_acqf_batch": ("opt_inputs", "batch_candidates", "batch_acq_values"),
+        "_optimize_acqf_sequential_q": ("base_X_pending",),
+        "_optimize_acqf_all_features_fixed": ("X",),
+        "optimize_acqf_cyclic": (),
+        "optimize_acqf_discrete": ("choices_batched",),
+        "optimize_acqf_discrete_local_search": ("candidates", "return_acq_values"),
+        "optimize_acqf_list": ("base_X_pending",),
+        "optimize_acqf_mixed": ("candidates", "base_X_pending", "return_best_only"),
+    },
+    "optim.optimize_mixed": {
+        "optimize_acqf_mixed_alternating": ("candidates", "return_acq_values"),
+    },
+    "optim.parameter_constraints": {"evaluate_feasibility": ()},
+    "generation.gen": {"gen_candidates_scipy": ("nonlinear_inequality_constraints",)},
+}
 # The searches that choose by value alone, and the variable that holds what each may return.
 _CHOICES = {
     "optimize_acqf_discrete": "choices_batched",
@@ -31,6 +44,9 @@ _CHOICES = {
 }
 # These evaluate nothing else, so what they hold is what arrives, even through a wrapper's copy.
 _ONLY_CHOICES = ("optimize_acqf_discrete", "_optimize_acqf_all_features_fixed")
+# Only the values that these return show us their result.
+_SEEN_BY_VALUES = ("optimize_acqf_discrete_local_search", "optimize_acqf_mixed_alternating")
+_CLIMBERS = ("_optimize_acqf_batch", "gen_candidates_scipy", "gen_candidates_torch")
 
 
 class Ranking(NamedTuple):
@@ -45,65 +61,56 @@ class Ranking(NamedTuple):
 
 def ranking_of(X: Tensor) -> Ranking | None:
     """The search that is asking for the values at `X` in order to choose by them, if any."""
-    for frame in _frames(_OPTIMIZERS, _ALTERNATING, _SOLVER):
+    frames = _frames()
+    for frame in frames:
         name = frame.f_code.co_name
         if name == "f_np_wrapper":  # a solver that takes finite differences
             return None
         if name not in _CHOICES:
             continue
         known = frame.f_locals
-        if name == "optimize_acqf_mixed_alternating" and not known["return_acq_values"]:
+        if name in _SEEN_BY_VALUES and not known["return_acq_values"]:
             raise UnsupportedError(
-                "With return_acq_values=False, nothing would check that the point which "
-                "optimize_acqf_mixed_alternating returns is admissible. Leave that argument out."
+                f"With return_acq_values=False, nothing would check that the point which {name} "
+                "returns is admissible. Leave that argument out."
             )
         if (held := known.get(_CHOICES[name])) is None or name in _ONLY_CHOICES:
             return Ranking(held)
         is_final = held.untyped_storage().data_ptr() == X.untyped_storage().data_ptr()
         return Ranking(X if is_final else None)
-    return None
+    if not frames or frames[-1].f_globals["__name__"] == f"{_OPTIMIZERS}.initializers":
+        return None  # the user's own call, or one for starts
+    if frames[-1].f_code.co_name == "gen_candidates_scipy":  # by itself, it never checks its end
+        return Ranking(X) if frames[-1].f_locals["nonlinear_inequality_constraints"] else None
+    return None if any(f.f_code.co_name in _CLIMBERS for f in frames) else Ranking(X)
 
 
 def search_under_way() -> Any:
     """The arguments of the `optimize_acqf` that is calling, as BoTorch keeps them; or None."""
-    frame = _innermost(_OPTIMIZERS, "_optimize_acqf_batch")
-    return None if frame is None else frame.f_locals.get("opt_inputs")
+    frame = _innermost("_optimize_acqf_batch")
+    return None if frame is None else frame.f_locals["opt_inputs"]
+
+
+def returned_anyway() -> Tensor | None:
+    """The restarts' ends that BoTorch is checking, and will hand out whatever it finds."""
+    frame = _innermost("_optimize_acqf_batch")
+    if frame is None or _innermost("evaluate_feasibility") is None:
+        return None
+    known, mixed = frame.f_locals, _innermost("optimize_acqf_mixed")
+    if known["opt_inputs"].return_best_only or "batch_candidates" not in known:
+        return None
+    if mixed is not None and mixed.f_locals["return_best_only"]:
+        return known["batch_candidates"][known["batch_acq_values"].argmax()]
+    return known["batch_candidates"]
 
 
 def is_cyclic() -> bool:
-    return _innermost(_OPTIMIZERS, "optimize_acqf_cyclic") is not None
-
-
-def solver_run() -> object | None:
-    """An object that stands for the run of BoTorch's solver that is calling, if one is."""
-    frame = _innermost(_SOLVER, "gen_candidates_scipy")
-    return None if frame is None else frame.f_locals.get("initial_conditions")
-
-
-def wants_only_the_top(ic_generator: Callable, constraint: Callable) -> bool:
-    """Whether SLSQP is about to climb from each start, and only the best end will count.
-
-    Starts must stay diverse for anything that may yet rule the top out, such as rounding, another
-    constraint or a solver that is cut short, and for a second attempt.
-    """
-    frame = _innermost(_OPTIMIZERS, "_optimize_acqf_batch")
-    inputs = None if frame is None else frame.f_locals.get("opt_inputs")
-    if frame is None or inputs is None or "batch_candidates" in frame.f_locals:
-        return False
-    return bool(
-        inputs.ic_generator == ic_generator
-        and inputs.gen_candidates is gen_candidates_scipy
-        and [pair[0] for pair in inputs.nonlinear_inequality_constraints or ()] == [constraint]
-        and inputs.post_processing_func is None
-        and inputs.return_best_only
-        and inputs.timeout_sec is None
-        and (inputs.options or {}).get("maxiter", _AMPLE_ITERATIONS) >= _AMPLE_ITERATIONS
-    )
+    return _innermost("optimize_acqf_cyclic") is not None
 
 
 def begins_a_sequence() -> bool:
     """Whether the caller is at the first of several points, and knows of none that are pending."""
-    for frame in _frames(_OPTIMIZERS):
+    for frame in _frames():
         known = frame.f_locals
         if "base_X_pending" in known and len(known.get("candidates", ())) == 0:
             pending = known["base_X_pending"]
@@ -115,9 +122,10 @@ def intended_point(X: Tensor) -> Tensor:
     """The point at which BoTorch's solver meant to evaluate a nonlinear constraint.
 
     BoTorch 0.18 inserts fixed features twice, and in the order of their dictionary. Unless they
-    are the last inputs, the constraint is given the coordinates in a wrong order.
+    are the last inputs, the constraint is given the coordinates in a wrong order. That misleads the
+    solver alone: the check of its result gets the right point.
     """
-    frame = _innermost(_CONSTRAINTS, "new_nonlin_constraint")
+    frame = _innermost("new_nonlin_constraint")
     if frame is None:
         return X
     given, fixed = frame.f_locals["X"], frame.f_locals["fixed_features"]
@@ -126,13 +134,41 @@ def intended_point(X: Tensor) -> Tensor:
     return fix_features(given, fixed, replace_current_value=False)
 
 
-def _innermost(module: str, function: str) -> FrameType | None:
-    return next((frame for frame in _frames(module) if frame.f_code.co_name == function), None)
+def _innermost(function: str) -> FrameType | None:
+    return next((frame for frame in _frames() if frame.f_code.co_name == function), None)
 
 
-def _frames(*modules: str) -> Iterator[FrameType]:
-    frame = inspect.currentframe()
+def _frames() -> list[FrameType]:
+    """Those of BoTorch's optimizers and solvers, the innermost first."""
+    found, frame = [], inspect.currentframe()
     while frame is not None:
-        if frame.f_globals.get("__name__") in modules:
-            yield frame
+        if str(frame.f_globals.get("__name__")).startswith((_OPTIMIZERS, _SOLVERS)):
+            found.append(frame)
         frame = frame.f_back
+    if found:
+        _require_known_botorch()
+    return found
+
+
+def _require_known_botorch() -> None:
+    for place, functions in _RELIED_ON.items():
+        try:
+            members = vars(import_module(f"botorch.{place}"))
+        except ImportError:
+            members = {}
+        for name, variables in functions.items():
+            if not _is_as_known(members.get(name), name, variables):
+                raise UnsupportedError(
+                    f"In BoTorch {botorch.__version__}, botorch.{place}.{name} is not as "
+                    "botorch_vabo knows it, so nothing would check that this search ends at an "
+                    "admissible point. Use `optimize_vabo`, or upgrade botorch_vabo."
+                )
+
+
+def _is_as_known(function: Any, name: str, variables: tuple[str, ...]) -> bool:
+    if not inspect.isfunction(function := inspect.unwrap(function)):
+        return callable(function)
+    if not function.__globals__["__name__"].startswith("botorch."):
+        return True  # someone's wrapper, beneath which BoTorch's own still has its frame
+    code = function.__code__
+    return code.co_name == name and {*code.co_varnames, *code.co_cellvars}.issuperset(variables)

@@ -1,8 +1,10 @@
 """The joint chance constraint that keeps an experiment within the budget."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import torch
 from botorch.acquisition import AcquisitionFunction
@@ -15,23 +17,32 @@ from botorch_vabo.acquisition._callers import (
     begins_a_sequence,
     intended_point,
     is_cyclic,
+    returned_anyway,
     search_under_way,
-    wants_only_the_top,
 )
-from botorch_vabo.acquisition._landscape import MARGIN, AutogradLandscape, Landscape
+from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
 from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._model_marginals import predict, require_independent
 from botorch_vabo.acquisition._pending import checked_pending
 from botorch_vabo.acquisition._region import Box, LinearConstraints
-from botorch_vabo.acquisition._search import ConstrainedSearch, require_single_point
-from botorch_vabo.acquisition._slsqp import SharedPrediction
-from botorch_vabo.acquisition._training_data import pending_in_baseline, pending_points, seen_points
+from botorch_vabo.acquisition._search import (
+    ConstrainedSearch,
+    NothingAdmissibleError,
+    require_single_point,
+)
+from botorch_vabo.acquisition._training_data import (
+    pending_in_baseline,
+    pending_points,
+    scales_by_data,
+    seen_points,
+)
 from botorch_vabo.budget import StepTerms, ViolationBudget, column_of, next_terms
 from botorch_vabo.models import predictor_of, without_fantasies
 
 # In units of the margin: well above what SLSQP's tolerance and the dtype's rounding leave over.
 _SLIVER, _SLIVER_IN_FLOAT32 = 1e-4, 1e-2
 _WAY_BACK = 20.0  # in margins a range: about as steep far out as at the edge
+_WARNED: WeakSet[ViolationBudget] = WeakSet()  # a loop makes a new model at every step
 
 
 class BudgetChanceConstraint(torch.nn.Module):
@@ -74,9 +85,9 @@ class BudgetChanceConstraint(torch.nn.Module):
         self._columns = sorted({column_of(limit, model.num_outputs) for limit in budget.limits})
         self._followed: list[AcquisitionFunction] = []
         self._pending: Sequence[Callable[[StepTerms], float]] = ()
-        self._shared = SharedPrediction()
         self._state: tuple[int, list[list[float]]] | None = None
         self._vet()
+        _warn_of_a_guessed_scale(self.model, budget)
         self.set_X_pending(X_pending)
         self._refresh()
 
@@ -91,8 +102,9 @@ class BudgetChanceConstraint(torch.nn.Module):
             require_single_point(search.q)
             if not self._belongs_to(search.acq_function):
                 self._follow(search.acq_function)
-        shared = self._shared.recall(X)
-        margin = self._margin_at(X) if shared is None else shared[:, MARGIN]
+        margin = self._margin_at(X)
+        if not X.requires_grad and not (margin >= 0).all():
+            self._require_admissible_ends()
         if (margin < 0).any() and (predictor := predictor_of(self.model)) is not None:
             # Far from the data the risk levels off, and a solver that jumps there needs a way back.
             remoteness = predictor.remoteness(X.reshape(-1, X.shape[-1]))
@@ -127,9 +139,6 @@ class BudgetChanceConstraint(torch.nn.Module):
     ) -> Tensor:
         """`num_restarts x 1 x d` admissible starts: the argument of that name for `optimize_acqf`.
 
-        If that wants only the top of a `ViolationAwareEI` under this constraint, the restarts climb
-        here, in one batch, and it is given the best of them to finish.
-
         Raises:
             NoSafePointError: If no admissible point was found.
         """
@@ -137,13 +146,15 @@ class BudgetChanceConstraint(torch.nn.Module):
         self._require_in_force(acq_function)
         box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
         search = ConstrainedSearch(acq_function, self, box)
-        only_the_top = (
-            self._belongs_to(acq_function)
-            and not (inequality_constraints or equality_constraints)
-            and wants_only_the_top(self.ic_generator, self)
-        )
-        seed = (options or {}).get("seed")
-        return search.starts(num_restarts, raw_samples, seed, only_the_top).unsqueeze(-2)
+        return search.starts(num_restarts, raw_samples, (options or {}).get("seed")).unsqueeze(-2)
+
+    def _require_admissible_ends(self) -> None:
+        if (ends := returned_anyway()) is not None and not (self._margin_at(ends) >= 0).all():
+            raise NothingAdmissibleError(
+                "A restart ended at a point that is not admissible, and with "
+                "return_best_only=False BoTorch would hand it out. Pass "
+                "gen_candidates=gen_candidates_vabo, whose restarts all end admissible."
+            )
 
     def _require_in_force(self, acq_function: AcquisitionFunction) -> None:
         """Admissible starts are worth nothing to a solver that is not given the constraint."""
@@ -227,6 +238,20 @@ class BudgetChanceConstraint(torch.nn.Module):
             return acq_function(X.unsqueeze(-2)).double(), self._margin_at(X)
 
         return AutogradLandscape(scores)
+
+
+def _warn_of_a_guessed_scale(model: Model, budget: ViolationBudget) -> None:
+    if budget in _WARNED or predictor_of(model) is not None or not scales_by_data(model):
+        return
+    if (seen := seen_points(model)) is not None and len(seen) <= seen.shape[-1]:
+        _WARNED.add(budget)
+        warnings.warn(
+            f"This {type(model).__name__} takes its scale from its data, and {len(seen)} point(s) "
+            f"in {seen.shape[-1]} dimension(s) cannot show how steep the plant is. It may call any "
+            "step safe, and overrun the budget many times over. Use CautiousGP, or state the "
+            "kernel's hyperparameters.",
+            stacklevel=3,
+        )
 
 
 def _risk_under(marginals: Marginals, terms: StepTerms) -> float:

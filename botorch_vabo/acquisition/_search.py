@@ -15,7 +15,6 @@ from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._region import Box
-from botorch_vabo.acquisition._slsqp import head_start
 from botorch_vabo.acquisition._starts import Scored, choose_starts, screen
 from botorch_vabo.acquisition._training_data import seen_points
 from botorch_vabo.budget import StepTerms, ViolationBudget, book_fallback
@@ -73,12 +72,9 @@ class ConstrainedSearch:
         rng = np.random.default_rng(step if seed is None else seed)
         return screen(self.landscape, box.region, box.to_region(seen), count, rng)
 
-    def starts(self, count: int, samples: int, seed: int | None, only_the_top: bool) -> Tensor:
-        """`count x d` admissible starts, or the one best point that is reached from them."""
+    def starts(self, count: int, samples: int, seed: int | None) -> Tensor:
+        """`count x d` admissible starts."""
         chosen = choose_starts(self.screen(samples, seed), count).admissible()
-        if only_the_top and len(chosen):
-            count = 1
-            chosen = head_start(self.landscape, self.box.region, chosen).admissible()
         sound = filter(self.may_hand_out, self.box.handed_out(chosen.points))
         starts = list(islice(sound, count))
         if not starts:

@@ -10,6 +10,7 @@ import torch
 from botorch.models.model import Model, ModelList
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultitaskMultivariateNormal
+from gpytorch.kernels import Kernel
 from torch import Tensor
 
 from botorch_vabo.budget import Limit, Reading, broke_after
@@ -22,6 +23,15 @@ def seen_points(model: Model) -> Tensor | None:
         return model.train_X
     inputs = [data[0] for data in _by_outcome(model) if data is not None]
     return torch.cat(inputs).unique(dim=0) if inputs else None
+
+
+def scales_by_data(model: Model) -> bool:
+    """Whether it standardises its outcomes or has priors to fit, as BoTorch's defaults do."""
+    return any(
+        getattr(part, "outcome_transform", None) is not None
+        or (isinstance(part, Kernel) and any(part.named_priors()))
+        for part in model.modules()
+    )
 
 
 def feasible_points(model: Model, limits: Sequence[Limit]) -> Tensor | None:

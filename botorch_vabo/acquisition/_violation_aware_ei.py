@@ -97,8 +97,7 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
         """The values at `... x 1 x d` points, of shape `...`."""
         if X.shape[-2] != 1:
             return self._value_of_batch(X)
-        shared = self.chance_constraint._shared.evaluate(X, self._landscape)
-        value, margin = self._scores(X) if shared is None else shared.unbind(-1)
+        value, margin = self._scores(X)
         value = value - _PENALTY * margin.clamp_max(0.0).sinh().square()
         if not X.requires_grad and (ranking := ranking_of(X)) is not None:
             value = self._ranked(value, margin >= 0, ranking)

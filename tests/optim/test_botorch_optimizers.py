@@ -1,16 +1,14 @@
-"""BoTorch's own optimizers: batches, mixed and discrete searches, and the work that SLSQP does."""
+"""BoTorch's own optimizers: batches, and mixed and discrete searches."""
 
 import copy
 import math
 import pickle
 
-import numpy as np
 import pytest
 import torch
 from botorch.acquisition import qLogNoisyExpectedImprovement
 from botorch.acquisition.objective import LinearMCObjective
 from botorch.exceptions import CandidateGenerationError, OptimizationWarning, UnsupportedError
-from botorch.generation import gen
 from botorch.optim import (
     optimize_acqf,
     optimize_acqf_discrete,
@@ -198,50 +196,15 @@ def test_a_local_search_ends_admissible_or_is_refused(q):
             optimize_acqf_discrete_local_search(acqf, [axis[8:], axis[8:]], q, num_restarts=2)
 
 
-@pytest.fixture
-def slsqp_runs(monkeypatch):
-    """The number of evaluations in each run of SLSQP."""
-    minimize, runs = gen.minimize_with_timeout, []
-
-    def counted(*args, **kwargs):
-        result = minimize(*args, **kwargs)
-        runs.extend([result.nfev] * (kwargs["method"] == "SLSQP"))
-        return result
-
-    monkeypatch.setattr(gen, "minimize_with_timeout", counted)
-    return runs
-
-
 @may_retry
-@either_model
-def test_slsqp_finishes_one_start_and_reaches_what_all_of_them_do(kind, slsqp_runs):
-    acqf = shared_by(1, kind)
-    _, value = optimize_acqf(acqf, unit_box(2), **stock_arguments(acqf))
-    assert len(slsqp_runs) == 1
-    _, each = optimize_acqf(acqf, unit_box(2), return_best_only=False, **stock_arguments(acqf))
-    assert len(each) == 4 and value >= each.max() - 0.01
+def test_it_can_be_copied_after_a_search():
+    acqf = shared_by(1, "cautious")
+    optimize_acqf(acqf, unit_box(2), **stock_arguments(acqf, 1))
     assert copy.deepcopy(acqf)(FAR[:1]) == pickle.loads(pickle.dumps(acqf))(FAR[:1])
 
 
 @may_retry
-def test_starts_stay_diverse_for_a_further_constraint_or_rounding(slsqp_runs):
-    acqf = shared_by(1, "cautious")
-    further = [*acqf.nonlinear_inequality_constraints, (lambda x: 2 - x.sum(), True)]
-    for change in ({"nonlinear_inequality_constraints": further}, {"post_processing_func": abs}):
-        slsqp_runs.clear()
-        optimize_acqf(acqf, unit_box(2), **stock_arguments(acqf) | change)
-        assert len(slsqp_runs) >= 4
-
-
-def test_the_value_and_the_constraint_share_each_prediction(monkeypatch, slsqp_runs):
-    acqf, calls = shared_by(1, "gaussian"), []
-    start, posterior = acqf.ic_generator(acqf, unit_box(2), num_restarts=1), acqf.model.posterior
-    monkeypatch.setattr(acqf.model, "posterior", lambda X: (calls.append(X), posterior(X))[1])
-    optimize_acqf(acqf, unit_box(2), batch_initial_conditions=start, **stock_arguments(acqf, 1))
-    assert np.sum([X.requires_grad for X in calls]) <= slsqp_runs[0] + 1
-
-
-def test_no_prediction_outlives_the_solvers_run():
+def test_a_charge_counts_in_the_next_search():
     acqf = shared_by(1, "cautious")
     x, _ = optimize_acqf(acqf, unit_box(2), **stock_arguments(acqf))
     acqf.chance_constraint.budget.charge(torch.tensor([0.0, 0.22, 0.0]))

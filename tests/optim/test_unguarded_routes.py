@@ -1,10 +1,15 @@
 """Ways through BoTorch that know nothing of the chance constraint, or pass it by."""
 
+from contextlib import suppress
+
 import pytest
 import torch
 from botorch.acquisition import FixedFeatureAcquisitionFunction, qLogExpectedImprovement
 from botorch.acquisition.objective import LinearMCObjective
-from botorch.exceptions import UnsupportedError
+from botorch.exceptions import CandidateGenerationError, UnsupportedError
+from botorch.generation import gen_candidates_scipy
+from botorch.models import SingleTaskGP
+from botorch.optim import optimize as stock
 from botorch.optim import optimize_acqf, optimize_acqf_cyclic, optimize_acqf_discrete
 from botorch.optim.optimize_mixed import optimize_acqf_mixed_alternating
 
@@ -13,9 +18,10 @@ from botorch_vabo import (
     FinishedError,
     NoSafePointError,
     ViolationBudget,
+    gen_candidates_vabo,
     optimize_vabo,
 )
-from tests.problems import DOUBLE, acquisition, budget_of, data, stock_arguments, unit_box
+from tests.problems import DOUBLE, acquisition, budget_of, data, stock_arguments, uniform, unit_box
 
 
 def ours(horizon=20):
@@ -91,3 +97,86 @@ def test_a_pending_point_that_no_share_covers_takes_its_risk_from_delta():
     acqf.set_X_pending(torch.ones(1, 2, **DOUBLE))
     with pytest.raises(NoSafePointError, match="0 of delta"):
         optimize_vabo(acqf, unit_box(2))
+
+
+def renamed(function, **changes):
+    """The same code, as after a harmless refactoring of BoTorch."""
+    code = function.__code__.replace(**changes or {"co_name": "_search"})
+    moved = type(function)(code, function.__globals__, argdefs=function.__defaults__)
+    moved.__kwdefaults__ = function.__kwdefaults__
+    return moved
+
+
+def test_a_search_that_is_not_known_gets_the_strictest_check():
+    acqf, search = ours(), renamed(optimize_acqf_discrete)
+    near = optimize_vabo(acqf, unit_box(2))[0] + 1e-3 * uniform(50, 2)
+    outside, poor = near[acqf.chance_constraint(near) < 0], theirs()[2][0]
+    assert search(acqf, 1, torch.cat([outside, poor]))[0].equal(poor)
+    for function in (search, optimize_acqf_discrete):
+        with pytest.raises(NoSafePointError, match="admissible"):
+            function(acqf, 1, outside)
+
+
+@pytest.mark.parametrize("change", ["name", "variable", "gone"])
+def test_a_botorch_that_has_changed_is_refused_by_name(monkeypatch, change):
+    acqf, function = ours(), stock._optimize_acqf_sequential_q
+    names = tuple(name.replace("base_X", "own") for name in function.__code__.co_varnames)
+    if change == "gone":
+        monkeypatch.delattr(stock, function.__name__)
+    else:
+        changes = {"co_varnames": names} if change == "variable" else {}
+        monkeypatch.setattr(stock, function.__name__, renamed(function, **changes))
+    with pytest.raises(UnsupportedError, match="_optimize_acqf_sequential_q is not as"):
+        optimize_acqf(acqf, unit_box(2), **stock_arguments(acqf))
+    assert optimize_vabo(acqf, unit_box(2)).admissible
+
+
+@pytest.mark.filterwarnings("ignore")  # of the solver that is cut short
+@pytest.mark.parametrize("own", [True, False])
+def test_a_restart_that_ends_outside_is_never_returned(own):
+    function, constraint, _ = theirs()
+    function, constraint = (
+        (acqf := ours(), acqf.chance_constraint) if own else (function, constraint)
+    )
+    cut_short = stock_arguments(constraint, 8) | {"options": {"maxiter": 1}}
+    every = cut_short | {"return_best_only": False}
+    with pytest.raises(NoSafePointError, match="return_best_only=False"):
+        optimize_acqf(function, unit_box(2), **every)
+    X, _ = optimize_acqf(function, unit_box(2), **every, gen_candidates=gen_candidates_vabo)
+    assert len(X) == 8 and (constraint(X) >= 0).all()
+    for level in (0.2, 0.25, 0.3):
+        with suppress(CandidateGenerationError):
+            x, _ = stock.optimize_acqf_mixed(
+                function, unit_box(2), fixed_features_list=[{0: level}], **cut_short
+            )
+            assert constraint(x) >= 0
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_botorchs_solver_by_itself_ends_admissible_or_is_refused():
+    acqf, refused = ours(), 0
+    given = {"nonlinear_inequality_constraints": acqf.nonlinear_inequality_constraints}
+    for start in acqf.ic_generator(acqf, unit_box(2), num_restarts=8).split(1):
+        try:
+            x, _ = gen_candidates_scipy(start, acqf, 0.0, 1.0, options={"maxiter": 1}, **given)
+            assert acqf.chance_constraint(x) >= 0
+        except NoSafePointError:
+            refused += 1
+    assert refused
+
+
+def test_a_local_search_that_would_hide_its_result_is_refused():
+    axis = torch.linspace(0, 1, 11, **DOUBLE)
+    with pytest.raises(UnsupportedError, match="return_acq_values"):
+        stock.optimize_acqf_discrete_local_search(ours(), [axis, axis], 1, return_acq_values=False)
+
+
+@pytest.mark.filterwarnings("ignore:Data")  # BoTorch's own, on the scaling
+@pytest.mark.parametrize("options", [{}, {"outcome_transform": None}])
+def test_a_default_gp_on_too_few_points_is_warned_of_once(options):
+    (X, Y), budget = data(), budget_of()
+    BudgetChanceConstraint(SingleTaskGP(X, Y, **options).eval(), budget)
+    acquisition("gaussian", X[:1], Y[:1], budget)  # its hyperparameters are stated
+    with pytest.warns(UserWarning, match="Use CautiousGP"):
+        BudgetChanceConstraint(SingleTaskGP(X[:1], Y[:1], **options).eval(), budget)
+    BudgetChanceConstraint(SingleTaskGP(X[:2], Y[:2], **options).eval(), budget)
