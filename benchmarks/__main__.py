@@ -65,9 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     speed.set_defaults(command=_speed)
     speed.add_argument("--quick", action="store_true", help="one slice and few cases, to build/")
     speed.add_argument("--out", type=Path, help="results folder; default benchmarks/results")
-    speed.add_argument(
-        "--methods", nargs="+", help="measure only these, or 'quality', 'stock_route'"
-    )
+    speed.add_argument("--methods", nargs="+", help="measure only these, or 'quality'")
     speed.add_argument("--again", action="store_true", help="replace what was measured before")
     speed.add_argument("--cap", type=float, default=15.0, help="CPU seconds for a suggestion")
 

@@ -84,38 +84,12 @@ class Solve:
     stock_seconds: float
 
 
-@dataclass(frozen=True)
-class StockSolve:
-    """Stock `optimize_acqf` on one model, with and without the chance constraint.
-
-    Attributes:
-        model: The name of the model's class.
-        seconds: The CPU time under the constraint.
-        plain_seconds: That of BoTorch's unconstrained solve of its own log CEI.
-        value: The log CEI reached under the constraint; None if at no admissible point.
-        thorough: The same if SLSQP climbs from every start.
-    """
-
-    problem: str
-    seed: int
-    step: int
-    model: str
-    seconds: float
-    plain_seconds: float
-    value: float | None
-    thorough: float | None
-
-
 def timings_file(folder: Path) -> Path:
     return folder / "speed" / "timings.jsonl"
 
 
 def solves_file(folder: Path) -> Path:
     return folder / "speed" / "solves.jsonl"
-
-
-def stock_solves_file(folder: Path) -> Path:
-    return folder / "speed" / "stock_solves.jsonl"
 
 
 def history(size: Size) -> tuple[Setup, Array, Array]:

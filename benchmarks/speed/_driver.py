@@ -5,7 +5,7 @@ import resource
 import sys
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -26,12 +26,10 @@ from ._cases import (
     OutOfTime,
     Size,
     Solve,
-    StockSolve,
     Timing,
     cpu_cap,
     history,
     solves_file,
-    stock_solves_file,
     timings_file,
 )
 from ._suggesters import SUGGESTERS
@@ -102,19 +100,6 @@ def _compare(problem: str, steps: Sequence[int], cap: float) -> list[Solve]:
     return compare_solvers(problem, FIRST_FINAL_SEED, steps, cap)
 
 
-def _compare_with_plain(problem: str, steps: Sequence[int], cap: float) -> list[StockSolve]:
-    from ._stock import compare_with_plain
-
-    return compare_with_plain(problem, FIRST_FINAL_SEED, steps, cap)
-
-
-# By name: where the records are kept, their kind, and what measures those of one problem.
-_COMPARISONS: dict[str, tuple[Callable[[Path], Path], type, Callable]] = {
-    "quality": (solves_file, Solve, _compare),
-    "stock_route": (stock_solves_file, StockSolve, _compare_with_plain),
-}
-
-
 def _measure_timings(path: Path, methods: Sequence[str], quick: bool, cap: float) -> None:
     done = {(timing.method, Size(*timing.size)) for timing in read(path, Timing)}
     lacking = [(m, size) for m in methods for size in _sizes(m, quick) if (m, size) not in done]
@@ -146,14 +131,12 @@ def _measure_in_turns(
                 append(path, Timing(method, list(size), seconds, limit, peak, *score))
 
 
-def _measure_solves(folder: Path, comparison: str, quick: bool, cap: float) -> None:
-    file, kind, compare = _COMPARISONS[comparison]
-    path = file(folder)
+def _measure_solves(path: Path, quick: bool, cap: float) -> None:
     problems, steps = (LISTED[:2], [4]) if quick else (LISTED + EXTRA, [3, 9, 18])
-    done = {solve.problem for solve in read(path, kind)}
+    done = {solve.problem for solve in read(path, Solve)}
     with one_thread_pool(1) as pool:
-        for problem in tqdm([name for name in problems if name not in done], desc=comparison):
-            for solve in pool.submit(compare, problem, steps, cap).result():
+        for problem in tqdm([name for name in problems if name not in done], desc="quality"):
+            for solve in pool.submit(_compare, problem, steps, cap).result():
                 append(path, solve)
 
 
@@ -163,15 +146,15 @@ def _forget(folder: Path, methods: Sequence[str]) -> None:
     path.unlink(missing_ok=True)
     for timing in kept:
         append(path, timing)
-    for name in _COMPARISONS.keys() & methods:
-        _COMPARISONS[name][0](folder).unlink(missing_ok=True)
+    if "quality" in methods:
+        solves_file(folder).unlink(missing_ok=True)
 
 
 def measure_all(
     folder: Path, methods: Sequence[str] | None, *, quick: bool, again: bool, cap: float
 ) -> None:
     """Measure what `folder` lacks or, with `again`, everything about `methods`."""
-    known = [*SUGGESTERS, *_COMPARISONS]
+    known = [*SUGGESTERS, "quality"]
     methods = methods or known
     if unknown := sorted(set(methods) - set(known)):
         raise ValueError(f"Unknown methods {unknown}; choose from {', '.join(known)}.")
@@ -180,5 +163,5 @@ def measure_all(
     if again:
         _forget(folder, methods)
     _measure_timings(timings_file(folder), [m for m in methods if m in SUGGESTERS], quick, cap)
-    for name in (m for m in methods if m in _COMPARISONS):
-        _measure_solves(folder, name, quick, cap)
+    if "quality" in methods:
+        _measure_solves(solves_file(folder), quick, cap)

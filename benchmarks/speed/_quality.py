@@ -47,11 +47,8 @@ def acquisition(model: Model, Y: Array, budget: ViolationBudget) -> ViolationAwa
     )
 
 
-def stock_solve(
-    acqf: ViolationAwareEI, bounds: torch.Tensor, *, thorough: bool = False
-) -> torch.Tensor:
-    """If `thorough`, SLSQP climbs from every start, and not only from the best of a batch."""
-    ends, values = optimize_acqf(
+def stock_solve(acqf: ViolationAwareEI, bounds: torch.Tensor) -> torch.Tensor:
+    return optimize_acqf(
         acqf,
         bounds,
         q=1,
@@ -59,11 +56,7 @@ def stock_solve(
         raw_samples=RAW_SAMPLES,
         nonlinear_inequality_constraints=acqf.nonlinear_inequality_constraints,
         ic_generator=acqf.ic_generator,
-        return_best_only=not thorough,
-    )
-    if not thorough:
-        return ends
-    return ends[values.where(acqf.chance_constraint(ends[:, 0]) >= 0, -math.inf).argmax()]
+    )[0]
 
 
 class Judge:
@@ -129,7 +122,7 @@ def _solve_both(
     stock = None
     with suppress(OutOfTime, CandidateGenerationError), cpu_cap(cap), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        x = stock_solve(acqf, judge.bounds, thorough=True)
+        x = stock_solve(acqf, judge.bounds)
         stock = judge(x)[0] if judge.nearly_admissible(x) else None
     seconds = between - began, time.process_time() - between
     return *judge(ours), stock, round(seconds[0], 4), round(seconds[1], 4)

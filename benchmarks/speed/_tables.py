@@ -1,6 +1,5 @@
 """The speed tables, from the recorded measurements alone."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
@@ -17,10 +16,8 @@ from ._cases import (
     TENFOLD,
     Size,
     Solve,
-    StockSolve,
     Timing,
     solves_file,
-    stock_solves_file,
     timings_file,
 )
 
@@ -42,7 +39,6 @@ _FEATURES = {
 _READINGS = {"Exact": "", "Noisy": "_noise"}  # the ending of the methods' names
 _FOR_DEVELOPERS = ("targets", "values")  # printed, and not part of the manual
 _TOLERANCE = 0.01
-_MOST_OVER_PLAIN = 2  # the target for the time of the stock route
 Timings = Mapping[tuple[str, Size], Timing]
 
 
@@ -150,38 +146,6 @@ def _quality(solves: Sequence[Solve]) -> str:
     return table(header, rows)
 
 
-def _stock_route(solves: Sequence[StockSolve]) -> str:
-    rows = []
-    for model in dict.fromkeys(solve.model for solve in solves):
-        cases = [solve for solve in solves if solve.model == model]
-        ratios = [case.seconds / case.plain_seconds for case in cases]
-        losses = [
-            math.inf if case.value is None else case.thorough - case.value
-            for case in cases
-            if case.thorough is not None
-        ]
-        rows.append(
-            [
-                f"`{model}`",
-                f"{median(case.seconds for case in cases):.3f}",
-                f"{median(case.plain_seconds for case in cases):.3f}",
-                f"{median(ratios):.2f}",
-                f"{sum(ratio <= _MOST_OVER_PLAIN for ratio in ratios)}/{len(ratios)}",
-                f"{max(ratios):.2f}",
-                f"{sum(loss <= _TOLERANCE for loss in losses)}/{len(losses)}",
-                f"{max(losses):.3f}" if losses else "–",
-            ]
-        )
-    times = [
-        "Constrained s",
-        "Plain s",
-        "Median ratio",
-        f"Ratio ≤ {_MOST_OVER_PLAIN}",
-        "Worst ratio",
-    ]
-    return table(["Model", *times, "As good", "Worst loss"], rows)
-
-
 def speed_tables(folder: Path) -> dict[str, str]:
     """Each table under the name of its markers."""
     timings = {(t.method, Size(*t.size)): t for t in read(timings_file(folder), Timing)}
@@ -194,7 +158,6 @@ def speed_tables(folder: Path) -> dict[str, str]:
         "values": _grid(timings, _value),
         "memory": _grid(timings, lambda timing: str(timing.megabytes)),
         "quality": _quality(solves),
-        "stock": _stock_route(list(read(stock_solves_file(folder), StockSolve))),
     }
 
 

@@ -10,12 +10,12 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from botorch_vabo.ax import _hooks, _messages, _record, _terms, _twin
 from botorch_vabo.ax._node import ViolationAwareNode
-from botorch_vabo.ax._settings import BY_NAME, Settings
+from botorch_vabo.ax._settings import Settings
 from botorch_vabo.ax._status import BudgetStatus, status_of
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
 from botorch_vabo.engine import agreement
-from botorch_vabo.problem import Agreement, Simulation
+from botorch_vabo.problem import TERMS_BY_NAME, Agreement, Simulation
 from botorch_vabo.storage import CustomCostError
 
 
@@ -121,7 +121,7 @@ def _new_node(
 def _pop_dropped(named: dict[str, Any]) -> set[tuple[str, str]]:
     """Take out the entries that are given as None, as pairs of the option and the name."""
     dropped = set()
-    for option in BY_NAME:
+    for option in TERMS_BY_NAME:
         if isinstance(values := named.get(option), Mapping):
             dropped |= {(option, name) for name, value in values.items() if value is None}
             named[option] = {name: value for name, value in values.items() if value is not None}

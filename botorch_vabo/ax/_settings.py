@@ -1,13 +1,13 @@
 """What a run needs to know beyond what the Ax experiment says, and its stored form."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import Cost, Limit, checked_parts, checked_schedule
-from botorch_vabo.problem import Value
+from botorch_vabo.budget import Cost, Limit
+from botorch_vabo.problem import NUMBERS_BY_NAME, NamedTerms
 from botorch_vabo.storage import (
     CustomCostError,
     Json,
@@ -23,33 +23,14 @@ FORMAT_VERSION = 2
 DEFAULTS = {"delta": 0.05, "beta0": 1.0, "seed": 0, "parallelism": 1, "home": None}
 """The terms that may be left out, and what they are then unless the run has had them before."""
 
-_LIMIT_OPTIONS = ("max_violation", "noise", "typical_range", "failure_cost", "worst_of")
-_OF_A_BUDGET = ("costs", "max_violation", "failure_cost", "typical_range", "worst_of", "smooth")
-_NUMBERS = ("budgets", "max_violation", "noise", "failure_cost", "lengthscales", "max_move")
 _PLAIN = ("horizon", *DEFAULTS, "typical_range", "first_charged_trial", "first_delta")
-BY_NAME = (*_NUMBERS, "costs", "typical_range", "worst_of", "smooth")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(NamedTerms):
     """See `ViolationAwareNode` for the meaning of each field."""
 
-    budgets: Mapping[str, float]
-    horizon: int
-    costs: Mapping[str, Cost]
-    delta: float
-    beta0: float
-    seed: int
     parallelism: int
-    max_violation: Mapping[str, float]
-    failure_cost: Mapping[str, float]
-    noise: Mapping[str, float]
-    typical_range: Mapping[str, tuple[float, float]]
-    lengthscales: Mapping[str, float]
-    max_move: Mapping[str, float]
-    home: Mapping[str, Value] | None
-    worst_of: Mapping[str, Sequence[str]]
-    smooth: Mapping[str, bool]
     # What the call did not name, and so follows the experiment: "delta", or "max_move.valve".
     left_out: frozenset[str] = frozenset()
     # Both are set once the settings have met an experiment. The δ decides, for good, which risks of
@@ -60,40 +41,9 @@ class Settings:
     awaited_costs: Mapping[str, Json] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in (*BY_NAME, "home"):
-            values = getattr(self, name)
-            if not isinstance(values, Mapping | None):
-                raise ValueError(f"`{name}` must map names to values, got {values!r}.")
-            object.__setattr__(self, name, dict(values or {}))
-        horizon, delta, beta0 = checked_schedule(self.horizon, self.delta, self.beta0)
-        normalised: dict[str, Any] = {
-            "horizon": horizon,
-            "delta": delta,
-            "beta0": beta0,
-            "seed": _checks.whole_number("seed", self.seed, minimum=0),
-            "parallelism": _checks.whole_number("parallelism", self.parallelism, minimum=1),
-            "home": {k: v.item() if hasattr(v, "item") else v for k, v in (self.home or {}).items()}
-            or None,
-            "typical_range": {
-                name: _checks.interval(f"the typical range of {name!r}", pair)
-                for name, pair in self.typical_range.items()
-            },
-            "worst_of": {name: checked_parts(name, parts) for name, parts in self.worst_of.items()},
-            "smooth": {k: _checks.flag(f"`smooth[{k!r}]`", v) for k, v in self.smooth.items()},
-        }
-        for option in _NUMBERS:
-            normalised[option] = {
-                name: _checks.non_negative(f"`{option}[{name!r}]`", value, infinite=True)
-                for name, value in getattr(self, option).items()
-            }
-        for name, value in normalised.items():
-            object.__setattr__(self, name, value)
-        for option in _OF_A_BUDGET:
-            _checks.known_names(
-                f"budgeted metric in `{option}`:", getattr(self, option), self.budgets
-            )
-        for name in self.budgets:
-            self._limit(name, upper=0.0)  # Only the bounds have to wait for the experiment.
+        super().__post_init__()
+        count = _checks.whole_number("parallelism", self.parallelism, minimum=1)
+        object.__setattr__(self, "parallelism", count)
 
     def inherits(self, option: str, name: str) -> bool:
         return f"{option}.{name}" in self.left_out
@@ -109,10 +59,10 @@ class Settings:
                 f"The limit on {name!r} has a custom cost, and functions are not stored. Pass it "
                 f"again: restore_costs(client, {{{name!r}: CustomCost(...)}})."
             )
-        return self._limit(name, **bounds)
+        return self.bounded(name, **bounds)
 
     def cost(self, name: str) -> Cost:
-        return self._limit(name, upper=0.0).cost
+        return self.bounded(name, upper=0.0).cost
 
     def with_costs_restored(self, costs: Mapping[str, Cost]) -> "Settings":
         """Take custom costs again. One that is not the stored cost is refused."""
@@ -135,7 +85,7 @@ class Settings:
             {
                 "version": FORMAT_VERSION,
                 **{name: getattr(self, name) for name in _PLAIN},
-                **{name: encode_numbers(getattr(self, name)) for name in _NUMBERS},
+                **{name: encode_numbers(getattr(self, name)) for name in NUMBERS_BY_NAME},
                 **({"worst_of": self.worst_of} if self.worst_of else {}),
                 **({"smooth": self.smooth} if self.smooth else {}),
                 "left_out": sorted(self.left_out),
@@ -151,7 +101,7 @@ class Settings:
         custom = {name: cost for name, cost in data["costs"].items() if cost["kind"] == "custom"}
         fields: dict[str, Any] = {
             **{name: data[name] for name in _PLAIN},
-            **{name: decode_numbers(data[name]) for name in _NUMBERS},
+            **{name: decode_numbers(data[name]) for name in NUMBERS_BY_NAME},
             "worst_of": data.get("worst_of"),
             "smooth": data.get("smooth"),
         }
@@ -159,13 +109,6 @@ class Settings:
         return cls(
             **fields, costs=costs, awaited_costs=custom, left_out=frozenset(data["left_out"])
         )
-
-    def _limit(self, name: str, **bounds: float) -> Limit:
-        options: dict[str, Any] = {key: getattr(self, key).get(name) for key in _LIMIT_OPTIONS}
-        options["smooth"] = self.smooth.get(name, False)
-        if name in self.costs:
-            options["cost"] = self.costs[name]
-        return Limit(name, budget=self.budgets[name], **{**options, **bounds})
 
 
 def versioned(text: str) -> Json:

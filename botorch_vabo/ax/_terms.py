@@ -7,8 +7,9 @@ from typing import Any
 from ax.core.experiment import Experiment
 
 from botorch_vabo.ax import _record
-from botorch_vabo.ax._settings import BY_NAME, DEFAULTS, Settings
+from botorch_vabo.ax._settings import DEFAULTS, Settings
 from botorch_vabo.ax._translation import Translation
+from botorch_vabo.problem import TERMS_BY_NAME
 from botorch_vabo.storage import CustomCostError
 
 
@@ -42,7 +43,7 @@ def carried_over(
         return replace(new, **terms)
     left_out = {name for name in ("horizon", *DEFAULTS) if name in new.left_out}
     terms |= {name: getattr(before, name) for name in left_out}
-    for option in BY_NAME:
+    for option in TERMS_BY_NAME:
         named = {k: v for k, v in getattr(new, option).items() if not new.inherits(option, k)}
         old = getattr(before, option).items()
         kept = {k: v for k, v in old if k not in named and (option, k) not in dropped}

@@ -114,7 +114,9 @@ def _check_knob(
             f"The channel of {name} moves in steps of {coarsest:g}. Give the knob that `step`, so "
             "that the settings which are checked are those which are written."
         )
-    if not low - knob.tolerance <= setpoint <= high + knob.tolerance:
+    # The first write brings it inside at once.
+    slack = min(knob.tolerance, knob.rate * wiring.timing.sample + channel.spacing_at(setpoint))
+    if not low - slack <= setpoint <= high + slack:
         errors.append(
             f"{name} stands at {setpoint:g}, outside its range of {low:g} to {high:g}, where "
             "nothing may be written. Bring it inside, or widen the range."

@@ -20,6 +20,7 @@ class Echo:
         # The last value that was seen to arrive, and then those that are on their way.
         self._sent, self._seen = deque([found]), found
         self._tolerance, self._resolution, self._exact = tolerance, resolution, 0
+        self._coarsest, self._echoed = tolerance, found  # how far the controller may yet round
 
     def send(self, value: float) -> None:
         self._sent.append(value)
@@ -33,7 +34,7 @@ class Echo:
         sent, before, self._seen = self._sent, self._seen, value
         slack = self._resolution
         if self._exact < _EXACT_ECHOES:
-            slack = max(slack, self._tolerance)
+            slack = max(slack, self._coarsest)
         changed = abs(value - before) > self._resolution
         recedes = len(sent) == 1 and abs(value - sent[0]) > abs(before - sent[0])
         if changed and (recedes or not min(sent) - slack <= value <= max(sent) + slack):
@@ -42,6 +43,8 @@ class Echo:
         gaps = [abs(each - value) for each in sent]
         if changed and min(gaps) <= self._resolution:
             self._exact += abs(float(f"{value:.{_ROUND}g}") - value) > self._resolution
+            if (step := abs(value - self._echoed)) > self._resolution:
+                self._coarsest, self._echoed = min(self._coarsest, step), value
         for _ in range(gaps.index(min(gaps))):
             sent.popleft()
         waits = not changed and abs(self.aim - value) > max(slack, self._tolerance)

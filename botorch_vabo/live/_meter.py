@@ -4,6 +4,7 @@ import math
 from array import array
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import savgol_filter
 
@@ -11,6 +12,7 @@ from botorch_vabo.budget import Limit
 from botorch_vabo.traces import FEWEST_SAMPLES, Samples, accrued_between, scatter_of
 
 _WIDTHS = (9, 17, 33, 65)  # samples, of the windows that are smoothed
+_SEGMENT = 40  # samples, of which a spectrum is taken
 _LEVEL = 33  # samples, whose mean is a level from which a peak stands out
 _RUNS = (1, 3, 5, 9, 17)  # samples, of the peaks that are looked for
 _STANDS_OUT = 4.0  # standard errors of such a run
@@ -66,13 +68,15 @@ class Meter:
 def _white_noise_of(samples: Samples) -> float:
     """The deviation of what is independent from one sample to the next.
 
-    A fast swing scatters neighbours as noise does, but leaves the floor of the spectrum alone.
+    A fast swing scatters neighbours as noise does, but leaves the floor of the spectrum alone. A
+    quick rise lifts that floor, but only in a few of the segments.
     """
     if len(samples) < FEWEST_SAMPLES:
         return 0.0
-    taper = np.hanning(len(samples))
-    power = np.abs(np.fft.rfft((samples - samples.mean()) * taper)) ** 2
-    floor = float(np.median(power)) / math.log(2) / float(taper @ taper)
+    taper = np.hanning(size := min(len(samples), _SEGMENT))
+    segments = sliding_window_view(samples, size)[:: size // 8]
+    power = np.abs(np.fft.rfft((segments - segments.mean(-1, keepdims=True)) * taper)) ** 2
+    floor = float(np.median(np.median(power, axis=-1))) / math.log(2) / float(taper @ taper)
     return min(math.sqrt(floor), scatter_of(samples))
 
 

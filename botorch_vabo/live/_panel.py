@@ -75,7 +75,7 @@ class Panel:
                 self._link.connect()
             read = dict(zip(self._addresses, self._link.read(self._addresses), strict=True))
             self._is_up = True
-        except OSError as error:
+        except (OSError, ValueError) as error:  # the latter from settings that worked before
             self._is_up = False
             return Frame(time, {}, {LINK: f"The connection is lost: {error}"})
         wiring, values, faults = self._wiring, {}, {}

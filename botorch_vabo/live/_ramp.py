@@ -3,27 +3,29 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from botorch_vabo._errors import LiveFault
-from botorch_vabo.live._wiring import Actuator, Wiring
-from botorch_vabo.problem import STEP_ROUNDING, Parameter, Value, is_continuous, rule_text
+from botorch_vabo.live._wiring import Wiring
+from botorch_vabo.problem import STEP_ROUNDING, Parameter, Rules, Value, is_continuous, rule_text
 
 Numbers = Mapping[str, float]  # by knob, as on its channel
-_CHECKED = 50  # points of a leg at which the rules must hold
+_CHECKED = 50, 500  # the fewest and the most points of a leg at which the rules must hold
 _MOST_STOPS = 40  # of the latest, that a detour may lead through
 
 
 class Ramp:
     """From `start`, at 0 seconds, to `end`, at `seconds`. One that `is_back` leads to safety."""
 
-    def __init__(
-        self, knobs: Mapping[str, Actuator], start: Numbers, end: Numbers, *, is_back: bool = False
-    ) -> None:
+    def __init__(self, wiring: Wiring, start: Numbers, end: Numbers, *, is_back: bool) -> None:
+        self._wiring, knobs = wiring, wiring.knobs
         self._knobs, self.start, self.end, self._is_back = knobs, dict(start), dict(end), is_back
         self.seconds = max((abs(end[k] - start[k]) / knobs[k].rate for k in end), default=0.0)
 
     def back_from(self, seconds: float) -> "Ramp":
-        return Ramp(self._knobs, self.at(seconds), self.start, is_back=True)
+        if self._wiring.problem.constraints:  # only the way out is known to keep them
+            return _Retraced(self, seconds)
+        return Ramp(self._wiring, self.at(seconds), self.start, is_back=True)
 
     def at(self, seconds: float) -> dict[str, float]:
         """A knob with steps keeps nearest to the straight line, but on the way back ahead of it.
@@ -61,6 +63,23 @@ class Ramp:
         return min(ahead, key=lambda each: abs(each - number), default=end)
 
 
+class _Retraced(Ramp):
+    """The very points of another ramp, from the last one that it got to."""
+
+    def __init__(self, out: Ramp, seconds: float) -> None:
+        super().__init__(out._wiring, out.at(seconds), out.start, is_back=True)
+        earlier = 0.0
+        for _ in range(40):  # knobs with steps may have stood still for a while
+            if out.at(middle := (earlier + seconds) / 2) == self.start:
+                seconds = middle
+            else:
+                earlier = middle
+        self._out, self.seconds = out, seconds
+
+    def at(self, seconds: float) -> dict[str, float]:
+        return self._out.at(self.seconds - seconds)
+
+
 def settings_of(wiring: Wiring, numbers: Numbers) -> dict[str, Value] | None:
     """None if a number stands for no category."""
     found = {
@@ -81,21 +100,12 @@ def way(
     Raises:
         LiveFault: If there are none.
     """
-    problem, straight = wiring.problem, Ramp(wiring.knobs, start, end, is_back=is_back)
-    rules, here = problem.rules, settings_of(wiring, start)
-
-    def broken_by(ramp: Ramp) -> str:
-        times = [ramp.seconds * k / _CHECKED for k in range(_CHECKED + 1)]
-        both = (leg.at(time) for leg in (ramp, ramp.back_from(ramp.seconds)) for time in times)
-        # The two ends are as the study or the channels have rounded them.
-        line = (settings_of(wiring, point) for point in both if point not in (start, end))
-        found = (rules.broken_by(settings) for settings in line if settings)
-        return next((rule_text(rule) for rule in found if rule), "")
-
+    problem, straight = wiring.problem, Ramp(wiring, start, end, is_back=is_back)
+    rules, broken_by = problem.rules, partial(_broken_on, wiring)
     fine = [name for name in end if is_continuous(problem.parameters[name])]
-    # A straight line keeps a linear rule. And the plant may have been left outside a rule.
+    # A straight line keeps a linear rule.
     is_plain = not problem.constraints or (not rules.curved and len(fine) == len(end))
-    if is_plain or here is None or rules.broken_by(here) or not (rule := broken_by(straight)):
+    if is_plain or not (rule := broken_by(straight)):
         return [straight]
     rising = [name for name in end if end[name] > start[name]]
     corners = [
@@ -107,7 +117,7 @@ def way(
     while ways:
         place, ramps = ways.popleft()
         for stop in list(unvisited):
-            if not broken_by(ramp := Ramp(wiring.knobs, place, stop, is_back=is_back)):
+            if not broken_by(ramp := Ramp(wiring, place, stop, is_back=is_back)):
                 if stop is end:
                     return [*ramps, ramp]
                 unvisited.remove(stop)
@@ -116,3 +126,33 @@ def way(
         f"Every ramp to these settings passes through some that break the rule {rule}. A live "
         "plant cannot leap a gap in the rules: tune one side of it at a time."
     )
+
+
+def _broken_on(wiring: Wiring, ramp: Ramp) -> str:
+    """A rule that it breaks, other than one that the plant was left outside of, on its way in."""
+    problem = wiring.problem
+    count = min(max(math.ceil(ramp.seconds / wiring.timing.sample), _CHECKED[0]), _CHECKED[1])
+
+    def is_near(one: Numbers, other: Numbers) -> bool:
+        return all(abs(one[k] - other[k]) <= wiring.knobs[k].tolerance for k in one)
+
+    def breaks(rules: Rules, point: Numbers) -> bool:
+        return bool((settings := settings_of(wiring, point)) and rules.broken_by(settings))
+
+    fine = [name for name in ramp.start if is_continuous(problem.parameters[name])]
+    for rule in problem.constraints:
+        rules = Rules([rule], problem.parameters)
+        # The ends are as the channels have rounded them, which may be just over a rule's edge.
+        edges = [end for end in (ramp.start, ramp.end) if breaks(rules, end)]
+        nudged = (
+            {**ramp.start, name: ramp.start[name] + sign * wiring.knobs[name].tolerance}
+            for name in fine
+            for sign in (1, -1)
+        )
+        is_outside = ramp.start in edges and all(breaks(rules, point) for point in nudged)
+        for point in (ramp.at(ramp.seconds * k / count) for k in range(1, count)):
+            if not breaks(rules, point):
+                is_outside = False
+            elif not is_outside and not any(is_near(point, edge) for edge in edges):
+                return rule_text(rule)
+    return ""

@@ -25,7 +25,6 @@ from botorch_vabo.traces import (
 )
 
 logger = logging.getLogger("botorch_vabo")
-_EXPLAINED = 4.5  # standard errors by which a peak may lie beyond the mean, and be none of its own
 _ROUNDING = 1e-12  # relative: an error that small is only that of the arithmetic
 _COARSE = 5  # a hold with fewer values than this may be that of a coarse sensor
 _CLEAR = 10.0  # deviations: a change from which a lag can be measured
@@ -68,19 +67,19 @@ class Course:
 
     def completed(self) -> Told:
         problem, readings, noise, remarks = self._problem, dict[str, float](), {}, []
-        scatters, self.ended = {}, self.ended - 1  # the last sample only vouches for the others
+        self.ended -= 1  # the last sample only vouches for the others
         first = max(min(self.settled, self.ended - FEWEST_SAMPLES), self.arrival)
         for name in self._wiring.outcomes:
             hold = self.samples(name, self.arrival, self.ended)
             count = max(len(self.samples(name, first, self.ended)), FEWEST_SAMPLES)
             mean, error = steady_mean(hold, count, self._resolution(name, hold))
-            band, scatters[name] = problem.band_for(name), float(hold[-count:].std())
+            band = problem.band_for(name)
             peak = self._worst_of_hold(name, band, first)
             if peak is not None and excess(np.array(mean), band) <= 0:
                 remarks.append(
                     f"{name} reached {peak:.6g}, which is recorded in place of its mean."
                 )
-                mean, error = peak, max(error, scatters[name])
+                mean, error = peak, max(error, float(hold[-count:].std()))
             error *= error > _ROUNDING * abs(mean)
             readings[name], noise[name] = mean, max(error, problem.stated_noise(name) or 0.0)
             self._measure_lag(name, float(hold[-count:].mean()))
@@ -94,9 +93,7 @@ class Course:
         for name, alarm in self._watch.alarms.items():
             limit, parts = alarm.limit, parts_of(alarm.limit)
             read = max(limit.violation(readings[part]) for part in parts)
-            # Without `per`, a violation that was averaged is not charged for its noise too.
-            explained = read and read + _EXPLAINED * max(noise[part] for part in parts)
-            if limit.per or alarm.cost > limit.cost(explained):
+            if limit.per or alarm.cost > limit.cost(read):
                 accrued[name] = alarm.cost
         return self._told(
             remarks,
@@ -169,7 +166,7 @@ class Course:
         """The sensor's step. A smooth signal at rest shows none, nor does one jump over a limit."""
         seen = np.unique(self.samples(name, 0))
         is_jump = len(seen) == 2 and (excess(seen, self._problem.band_for(name)) > 0).sum() == 1
-        if is_jump or len(np.unique(hold)) >= _COARSE:
+        if is_jump or len(np.unique(hold)) >= _COARSE or self._problem.stated_noise(name) == 0:
             return 0.0
         return min(self._watch.noise[name].resolution, float(np.ptp(seen)))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from heapq import nlargest
 from statistics import median
 
 from botorch_vabo.live.channels import Sample
@@ -11,7 +12,7 @@ _REMEMBERED = 31  # changes, from which the noise is judged
 _DEVIATIONS_PER_BEND = 1.4826 / math.sqrt(6)  # of normal noise, per median second difference
 _SPIKE = 6.0  # deviations, and changes among the samples round it
 _TURNS_OF_NOISE = 0.3  # the share of its changes at which a noisy signal turns; white noise has 2/3
-_LEAP = 10.0  # times its largest recent change
+_LEAP = 10.0  # times its third largest recent change, since one glitch makes two
 _SILENT = 6  # of its longest recent pause: after so many a lively signal has frozen
 
 
@@ -85,7 +86,7 @@ class Pulse:
         """Empty if it is not. While the knobs are `moving`, it is no sign of life that it turns."""
         last = self._last
         if sample.value == 0 and self._doubts_zero:
-            if last is not None and abs(last.value) > _LEAP * max(self._steps):
+            if last is not None and abs(last.value) > _LEAP * nlargest(3, self._steps)[-1]:
                 return f"it has leapt from {last.value:.6g} to exactly 0, as a dead sensor does"
             self._doubts_zero = False  # it is one of its readings
             self._rests.append(0.0)

@@ -13,6 +13,7 @@ from botorch_vabo.live._wiring import HEARTBEAT, Wiring
 
 PATIENCE = 5  # samples in a row for which anything may be missing, or a write be refused
 _LONGEST_STALL = 5.0  # seconds for which a busy computer may keep us from sampling
+_FADED = 1e-12  # of the largest value that a signal has had
 WRITES = "the writes"
 
 
@@ -57,6 +58,7 @@ class Watch:
             name: Alarm(limit, timing.sample, timing.first_lag, wiring.problem.stated_noise(name))
             for name, limit in wiring.problem.limit_by_name.items()
         }
+        self._largest = {k: 0.0 for k in wiring.outcomes if 0 in wiring.problem.band_for(k)}
         self.recording: Recording | None = None
         self.observer: Callable[[Watch], object] | None = None
         self.doing = ""
@@ -90,7 +92,7 @@ class Watch:
         period, now, before = self.wiring.timing.sample, self.clock.now(), self.frame.time
         # After a delay the samples keep their distance, and do not catch up.
         self._due = max(self._due + period, now + period / 2)
-        self.frame = frame = self.panel.poll(now)
+        self.frame = frame = self._rounded(self.panel.poll(now))
         if now - before > max(PATIENCE * period, self.clock.seconds_in(_LONGEST_STALL)):
             self.trouble = self.trouble or f"No sample was taken for {now - before:.3g} s."
             self.unwatched |= self.alarms.keys()
@@ -108,6 +110,15 @@ class Watch:
         self._judge(frame)
         if self.observer:
             self.observer(self)
+
+    def _rounded(self, frame: Frame) -> Frame:
+        """A filter only ever approaches 0, and so would stay beyond a limit of 0 for good."""
+        values = dict(frame.values)
+        for name in self._largest.keys() & values:
+            self._largest[name] = max(self._largest[name], abs(values[name]))
+            if abs(values[name]) < _FADED * self._largest[name]:
+                values[name] = 0.0
+        return Frame(frame.time, values, frame.faults)
 
     def _judge(self, frame: Frame) -> None:
         before = {}

@@ -24,6 +24,7 @@ from botorch_vabo.problem._history import (
     start_of,
     trips_since,
 )
+from botorch_vabo.problem._named_terms import NUMBERS_BY_NAME, TERMS_BY_NAME, NamedTerms
 from botorch_vabo.problem._observations import Values, check_room, checked_observation
 from botorch_vabo.problem._overtaken import about_overtaken, overtaken
 from botorch_vabo.problem._parameters import (
@@ -62,7 +63,7 @@ from botorch_vabo.problem._problem import (
     check_size,
     is_fixed,
 )
-from botorch_vabo.problem._rules import Constraint, LinearConstraint, Rule, rule_text
+from botorch_vabo.problem._rules import Constraint, LinearConstraint, Rule, Rules, rule_text
 from botorch_vabo.problem._sensors import Sensor, last_stated, sensors
 from botorch_vabo.problem._surprises import Surprise, surprises
 from botorch_vabo.problem._trace import Trace
@@ -105,11 +106,13 @@ __all__ = [
     "MAX_OBSERVATIONS",
     "MAX_PARAMETERS",
     "MAX_SIMULATIONS",
+    "NUMBERS_BY_NAME",
     "PLANT_CHECK",
     "RAN",
     "SAME_POINT",
     "SAY_WHERE",
     "STEP_ROUNDING",
+    "TERMS_BY_NAME",
     "TRIPS_TO_BLAME",
     "Accounts",
     "Agreement",
@@ -121,11 +124,13 @@ __all__ = [
     "Formula",
     "Knob",
     "LinearConstraint",
+    "NamedTerms",
     "Parameter",
     "Position",
     "Prediction",
     "Problem",
     "Rule",
+    "Rules",
     "Sensor",
     "Simulation",
     "Surprise",

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from datetime import UTC, datetime
@@ -36,6 +36,15 @@ class Journal:
         log = FileLog(path)
         log.create(first)
         return cls(log, costs)
+
+    @classmethod
+    def of_events(cls, events: Sequence[str]) -> "Journal":
+        return cls(MemoryLog(*events), None)
+
+    @property
+    def events(self) -> list[str]:
+        with self.log.transaction(Position(), write=False) as transaction:
+            return list(transaction.events)
 
     def read(self) -> Record:
         """The record as of now, with whatever other processes have added."""

@@ -12,7 +12,15 @@ from botorch_vabo.study._simulated import (
     simulations_of_trials,
 )
 from botorch_vabo.study._simulating import add_simulated, note_twin
-from botorch_vabo.study._study import Study, add_unknown, note_plant, note_refusal, revise_to
+from botorch_vabo.study._study import (
+    Study,
+    add_unknown,
+    events_of,
+    note_plant,
+    note_refusal,
+    revise_to,
+    study_of,
+)
 from botorch_vabo.study._table import listed_rows
 from botorch_vabo.study._traces import tracing
 from botorch_vabo.study._twin_results import MISTAKES, TwinError
@@ -46,6 +54,7 @@ __all__ = [
     "add_simulated",
     "add_unknown",
     "checked_simulations",
+    "events_of",
     "listed_rows",
     "new_surprises",
     "note_plant",
@@ -59,6 +68,7 @@ __all__ = [
     "simulation_of_row",
     "simulations_of_trials",
     "stopping_on_signals",
+    "study_of",
     "tracing",
     "varied_limits",
     "where_to_park",

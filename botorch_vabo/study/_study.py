@@ -340,6 +340,17 @@ def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = Fals
     return [decode_trial(data) for data in (add(study._record) or {}).get("trials", [])]
 
 
+def events_of(study: Study) -> list[str]:
+    """All that a study in memory is, for a host that stores it in a file of its own."""
+    return study._journal.events
+
+
+def study_of(events: Sequence[str]) -> Study:
+    study = Study.__new__(Study)
+    study._journal = Journal.of_events(events)
+    return study
+
+
 def revise_to(study: Study, problem: Problem, so_far: Values, reason: str) -> None:
     """Like `Study.revise`, given all of the terms that are to hold."""
     study._change(lambda record: _revisions.revise(record, problem, so_far, reason))

@@ -285,3 +285,12 @@ def test_the_live_demo_saves_power_within_its_budget(vabo):
     assert (
         answer["power_saved"] > 0.05 and not answer["overrun"] and Path(answer["picture"]).exists()
     )
+
+
+@pytest.mark.parametrize("tags", ["modbus"], indirect=True)
+@pytest.mark.parametrize("standing", [1.4, 1.08, 1.9, 2.3])
+def test_a_set_point_that_is_out_of_range_proves_no_word_order(vabo, tags, standing):
+    write_file(tags)
+    Machine(tags).catch_up(dict.fromkeys(NAMES, 0) | {"permit": 1, "a_sp": standing})
+    Path("s.toml").write_text(Path("s.toml").read_text().replace("low_first", "high_first"))
+    assert "words=high_first" in vabo("run s.toml", code=1).err

@@ -57,3 +57,9 @@ def test_a_long_stretch_is_charged_whole_and_once(count):
     samples = 2 + np.sin(np.arange(count) / 50) + np.arange(count) / count
     assert charged(BY_TIME, samples, stated=0) == pytest.approx(np.trapezoid(samples))
     assert charged(BY_PEAK, samples[::-1], stated=0) == samples.max()
+
+
+@pytest.mark.parametrize("period", [4.3, 6.3])
+def test_a_ripple_after_a_quick_rise_is_no_noise(period):
+    samples = np.sin(2 * np.pi * TIMES / period) - 0.4 - 20 * np.exp(-(TIMES - 60).clip(0) / 2)
+    assert charged(BY_TIME, samples) == pytest.approx(charged(BY_TIME, samples, stated=0), rel=0.05)

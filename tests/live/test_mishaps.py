@@ -1,5 +1,6 @@
 """Faults at awkward moments: between two phases, on the way back, and while parking."""
 
+import math
 import signal
 
 import numpy as np
@@ -289,3 +290,82 @@ def test_a_trial_that_is_recorded_by_hand_while_it_runs_loses_no_charge(meddle, 
     (trial,) = (loaded := Study.load(tmp_path / "s.db")).trials
     assert trial.turned_back and "by hand" in loaded.amendments[-1].reason
     assert loaded.spent["heat"] == pytest.approx(machine.kelvin_minutes(), rel=0.05)
+
+
+def test_a_glitch_does_not_make_a_dead_sensors_zero_a_reading():
+    machine = Machine(noise=0.05)
+    machine.once(lambda: machine.time == 12, lambda: machine.shown.update(heat=450.0))
+    machine.once(lambda: machine.time == 13, machine.shown.clear)
+    machine.once(lambda: machine.time == 16, lambda: machine.shown.update(heat=0.0))
+    with pytest.raises(LiveFault, match="exactly 0"):
+        one_trial(machine)
+    assert machine.setpoints == HOME
+
+
+@pytest.mark.parametrize("hold", [330.9, 331.1])
+def test_a_peak_on_the_way_is_charged_whatever_the_hold_reads(hold):
+    machine = Machine(lag=0, heat=lambda a, b: hold if a > 0.37 else 325 + 10 * (0.28 < a < 0.32))
+    study, _ = one_trial(machine, Limit("heat", upper=331, budget=10_000), rate=0.004)
+    assert study.trials[0].accrued == {"heat": 16}
+
+
+def written(machine):
+    seen = []
+    machine.hooks.append(lambda: seen.append(tuple(machine.setpoints.values())))
+    return seen
+
+
+@pytest.mark.parametrize("start", [(0.2, float(np.float32(0.4))), (0.2, 0.45)])
+def test_a_start_on_or_over_a_rules_edge_frees_the_ramp_from_no_other_rule(start):
+    rules = [Rule("a * b <= 0.08"), Rule("(a - 0.475)**2 + (b - 0.26)**2 >= 0.03**2")]
+    machine = Machine(start=dict(zip("ab", start, strict=True)), heat=lambda a, b: 320.0)
+    seen = written(machine)
+    one_trial(
+        machine, settings={"a": 0.75, "b": 0.1}, study=new_study(constraints=rules, horizon=1)
+    )
+    assert min(math.dist(point, (0.475, 0.26)) for point in seen) >= 0.03
+    assert start[1] > 0.41 or max(a * b for a, b in seen) < 0.0801
+
+
+def test_a_turn_half_way_goes_back_within_the_rules():
+    start, knobs = (
+        {"a": 0.3, "b": 0.5},
+        {"a": Parameter(0, 1, step=0.1), "b": Parameter(0, 1, step=0.25)},
+    )
+    machine = Machine(heat=lambda a, b: 320 + 60 * (a > 0.65), start=start, lag=0)
+    study = new_study(
+        parameters=knobs, constraints=[Rule("a + b <= 1.0001")], home=start, horizon=1
+    )
+    study.add_observation(start, machine.steady(**start))
+    seen = written(machine)
+    assert one_trial(machine, settings={"a": 0.8, "b": 0.0}, study=study)[1].turned_back
+    assert max(map(sum, seen)) <= 1.0001 and machine.setpoints == start
+    assert sum(a > 0.65 for a, _ in seen) <= 3
+
+
+def test_an_operators_small_move_is_noticed_on_a_ramp_of_round_values():
+    machine = Machine()
+    machine.once(lambda: machine.setpoints["a"] > 0.3, lambda: machine.operator_sets("a", 0.28))
+    with pytest.raises(LiveFault, match="Someone else"):
+        one_trial(machine, rate=0.002, tolerance=0.03)
+
+
+def test_a_start_outside_the_range_is_refused_if_the_way_in_would_be_a_leap():
+    machine, study = (
+        Machine(start={"a": 0.155, "b": 0.2}),
+        new_study(parameters={"a": (0.2, 1), "b": (0, 1)}),
+    )
+    assert "outside its range" in machine.plant(rate=0.002, tolerance=0.05).check(study).errors[0]
+
+
+def test_any_failure_to_reconnect_is_a_lost_link():
+    machine, study = Machine(), new_study(horizon=1)
+
+    def connect():
+        if 15 < machine.time < 23:
+            raise (ConnectionError if machine.time < 17 else ValueError)("It is away.")
+
+    machine.tags.connect = connect
+    with pytest.raises(LiveFault, match="connection is lost"):
+        one_trial(machine, study=study, reconnect=30)
+    assert machine.setpoints == HOME and study.spent["heat"] == pytest.approx(10)

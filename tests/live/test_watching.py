@@ -474,3 +474,12 @@ def test_a_knob_with_steps_keeps_close_to_the_line_that_the_others_follow():
     study = new_study(parameters={"a": Parameter(0, 1, step=0.1), "b": (0, 1)}, horizon=1)
     one_trial(machine, settings={"a": 0.5, "b": 0.5}, study=study)
     assert machine.setpoints["a"] == 0.5 and hottest(machine) < 325.1
+
+
+def test_a_reading_that_fades_towards_its_limit_of_zero_has_recovered():
+    machine = Machine(heat=lambda a, b: max(a + b - 0.6, 0), lag=3)
+    study = new_study(Limit("heat", upper=0, budget=1), horizon=2)
+    study.add_observation(HOME, {"power": 0.72, "heat": 0.0})
+    with steered(study, FAR, {"a": 0.25, "b": 0.25}):
+        run(study, machine.plant())
+    assert [trial.outcomes["heat"] for trial in study.trials] == [pytest.approx(0.1, rel=0.01), 0]

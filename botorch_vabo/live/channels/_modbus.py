@@ -29,6 +29,7 @@ _READERS = {
 }
 _ORDERS = ("high_first", "low_first")
 _ABSURD = 1e20  # no plant reads more, or less than its inverse
+_FAR = 1e3  # times its range: no set-point stands there
 _MOST_AT_ONCE = 120  # registers; a request may hold 125
 _ADDRESS = re.compile(r"(\w+)[ :]+(\d+)(?:[ :]+([a-z]\w*))?(?: *\* *([-+.\de]+))?", re.ASCII)
 _EXAMPLES = '"holding 100 float32", "input 7 int16 * 0.1" or "coil 3", counted from 0'
@@ -126,14 +127,15 @@ class ModbusLink(Link):
         return Channel(holds=place.kind, writable=writable, identity=identity, **fields)
 
     def mismatches(self, ranges: Mapping[str, tuple[float, float]]) -> list[str]:
-        def is_plausible(address: str, value: float) -> bool:
-            low, high = ranges.get(address, (-math.inf, math.inf))
-            return not _is_absurd(value) and low <= value <= high
+        def shows_it(address: str, read: float, swapped: float) -> bool:
+            if address not in ranges:
+                return _is_absurd(swapped) and not _is_absurd(read)
+            low, high = ranges[address]
+            size = max(-low, high)
+            fits = low <= read <= high and abs(read) * _FAR**2 > size
+            return fits and (_is_absurd(swapped) or abs(swapped) > _FAR * size)
 
-        is_shown = any(
-            is_plausible(address, read) and not is_plausible(address, swapped)
-            for address, (read, swapped) in self._either_way.items()
-        )
+        is_shown = any(shows_it(address, *pair) for address, pair in self._either_way.items())
         if is_shown or self._is_compared or not self._either_way:
             return []
         return [

@@ -88,6 +88,7 @@ class OpcUaLink(Link):
         self._url, self._security = url, security
         self._namespaces: list[str] | None = None
         self._client: Any = None
+        self._files: list[bytes] = []
         self._types: dict[str, Any] = {}
 
     def connect(self) -> None:
@@ -121,7 +122,8 @@ class OpcUaLink(Link):
         if security.user:
             client.set_user(security.user)
             client.set_password(_secret("password_env", security.password_env))
-        own, key, server = (_content(security, name) for name in FILES)
+        # They may lie on a share that goes down with the link.
+        own, key, server = self._files = self._files or [_content(security, k) for k in FILES]
         password = _secret("key_password_env", security.key_password_env)
 
         def given(content: bytes, password: str | None = None) -> Any:
@@ -205,7 +207,7 @@ class OpcUaLink(Link):
         return {k: code.name for k, code in zip(values, codes, strict=True) if not code.is_good()}
 
     def close(self) -> None:
-        self._namespaces = None
+        self._namespaces, self._files = None, []
         self._disconnect()
 
     def _disconnect(self) -> None:
