@@ -85,7 +85,6 @@ def _parser() -> argparse.ArgumentParser:
     moving.set_defaults(command=_live)
     moving.add_argument("--methods", nargs="+", choices=live.METHODS, default=live.METHODS[:2])
     moving.add_argument("--charges", nargs="+", choices=live.CHARGES, default=live.CHARGES)
-    moving.add_argument("--lags", nargs="+", type=float, default=[live.USUAL_LAG], help="seconds")
     moving.add_argument("--named", nargs="+", choices=live.NAMED, help="these plants instead")
     _add_run_options(moving, live.FRESH_SEEDS)
 
@@ -142,7 +141,7 @@ def _live(args: argparse.Namespace) -> int:
             raise ValueError("The named plants run watched or blind.")
         failed = live.run_named(args.methods, args.named, seeds, folder, args.workers)
     else:
-        failed = live.run_live(args.methods, args.charges, args.lags, seeds, folder, args.workers)
+        failed = live.run_live(args.methods, args.charges, seeds, folder, args.workers)
     print("\n\n".join(live_tables(live.load(folder, seeds)).values()))
     return _exit_code(failed)
 

@@ -32,7 +32,6 @@ def drawn(seed: int) -> Plant:
 def run_live(
     methods: Sequence[str],
     charges: Sequence[str],
-    lags: Sequence[float],
     seeds: Iterable[int],
     results: Path,
     workers: int,
@@ -41,8 +40,8 @@ def run_live(
     from ._runs import run_job  # it loads torch
 
     jobs = [
-        Job(method, charge, f"{lag:g}", seed)
-        for seed, lag, charge, method in product(seeds, lags, charges, methods)
+        Job(method, charge, f"{USUAL_LAG:g}", seed)
+        for seed, charge, method in product(seeds, charges, methods)
     ]
     return run_all(jobs, results / LIVE, workers, run_job, LiveRun)
 

@@ -56,24 +56,32 @@ def fitted(rows: Array) -> dict[str, float]:
     return dict(zip(["scale", *(f"by_{k}" for k in _odds.Features._fields)], values, strict=True))
 
 
-def labelled(seed: int) -> list[tuple[float, ...]]:
-    """The features of the limit that is met, and whether it cost more than was left."""
+def labelled(seed: int, **fixed: float) -> list[tuple[float, ...]]:
+    """The features of the limit that is met, and whether it cost more than was left.
+
+    `fixed` may replace what is drawn of a ramp's `lag`, `by_time`, `rate` and `average`.
+    """
     plant, rng = drawn(seed), np.random.default_rng([seed, 11])
     logging.getLogger("botorch_vabo").setLevel(logging.ERROR)
     if any(spec.counted for spec in plant.specs):  # while a count lasts, any violation is allowed
         return []
     with warnings.catch_warnings(action="ignore"):
-        return [row for _ in range(_RAMPS) for row in _one_ramp(plant, rng)]
+        return [row for _ in range(_RAMPS) for row in _one_ramp(plant, rng, fixed)]
 
 
-def _one_ramp(plant: Plant, rng: Generator) -> Iterator[tuple[float, ...]]:
+def _one_ramp(plant: Plant, rng: Generator, fixed: dict[str, float]) -> Iterator[tuple[float, ...]]:
     budgets = plant.budgets * log_uniform(rng, 0.01, 1)  # what earlier trials have left
     plant = replace(plant, budgets=budgets, horizon=1, home=False, log=(), twin=None)
     if (ends := _across_a_limit(plant, rng)) is None:
         return
     origin, target, met = ends
-    lag, by_time = log_uniform(rng, 0.5, 30), chance(rng, 0.5)
-    rate, average = log_uniform(rng, 3e-4, 0.02), log_uniform(rng, 10, 300)
+    terms = {
+        "lag": log_uniform(rng, 0.5, 30),
+        "by_time": chance(rng, 0.5),
+        "rate": log_uniform(rng, 3e-4, 0.02),
+        "average": log_uniform(rng, 10, 300),
+    }
+    lag, by_time, rate, average = (terms | fixed).values()
     duration = 3 * max(20, 4 * lag) + average
     method = Vabo(plant)
     study = study_like(method.study, plant.seed, per=by_time and duration, duration=duration)

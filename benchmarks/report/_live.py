@@ -29,7 +29,6 @@ def live_tables(runs: Runs) -> dict[str, str]:
             ["Plant", "Steps", "Overran", "Refused", "Saved", "Budget spent", "By the ledger"],
             _named(runs),
         ),
-        "live lags": table(["Lag", "Charged", "Watched", "Blind"], _lags(runs)),
         "live ledger": table(
             ["Charged", "Sensors", "Limits", "Ledger over account", "Within 5 %"], _ledger(runs)
         ),
@@ -91,15 +90,6 @@ def _named(runs: Runs) -> Iterator[list[str]]:
                 shares = np.mean([[1 - r.gap, *r.account, *r.ledger] for r in own], axis=0)
                 counts = _counted(own), str(count(own, Ending.REFUSED))
                 yield [title, method, *counts, *(f"{100 * share:.1f} %" for share in shares)]
-
-
-def _lags(runs: Runs) -> Iterator[list[str]]:
-    for lag in sorted({float(run.variant) for run in runs}):
-        for charge in CHARGES:
-            watched, blind = (_of(runs, method, charge, lag) for method in METHODS[:2])
-            if watched:
-                label = f"{'0 to ' * (lag == USUAL_LAG)}{lag:g} s"
-                yield [label, _words(charge), _counted(watched), _counted(blind)]
 
 
 def _ledger(runs: Runs) -> Iterator[list[str]]:
