@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 OPCUA_SERVER := tests/live/servers/node_modules
 
-.PHONY: demo test test-quick lint docs notebooks risk benchmark-packages
+.PHONY: demo test test-quick test-oldest lint docs notebooks risk benchmark-packages
 
 demo: $(VENV)/.demo
 	$(BIN)/vabo demo
@@ -26,6 +26,24 @@ $(OPCUA_SERVER): tests/live/servers/package.json
 test-quick: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" \
 	  $(addprefix tests/,budget problem models acquisition optim storage study)
+
+# The lower bounds of setup.cfg, in a fresh environment: first those of the package by itself, and
+# then those of its extras, which need a later NumPy and SciPy.
+COMMA := ,
+OLDEST := build/oldest
+OLDEST_TORCH ?= 2.4.*
+OLDEST_INSTALL := $(OLDEST)/bin/python -m pip install --quiet "torch==$(OLDEST_TORCH)"
+OLDEST_TEST := $(OLDEST)/bin/pytest --numprocesses 2 -m "not slow" -W ignore::DeprecationWarning
+as_pins = sed -nE '$(1) s/^ +([^ [>]+)[^ >]*>=([0-9.]+).*/\1==\2.*/p' setup.cfg | grep -v '^torch='
+
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(call as_pins,/^install_requires/$(COMMA)/^$$/) > $(OLDEST)/package.txt
+	$(OLDEST_INSTALL) --constraint $(OLDEST)/package.txt --editable . hypothesis pandas pytest-xdist
+	$(OLDEST_TEST) $(addprefix tests/,budget problem models optim engine storage)
+	$(call as_pins,/extras_require/$(COMMA)$$) > $(OLDEST)/extras.txt
+	$(OLDEST_INSTALL) --constraint $(OLDEST)/extras.txt --editable ".[all]" beautifulsoup4 httpx2 psutil
+	$(OLDEST_TEST) $(addprefix tests/,ax xopt fmu logs report)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

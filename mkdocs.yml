@@ -31,6 +31,7 @@ nav:
       - fmu.md
       - botorch.md
       - ax.md
+      - xopt.md
   - Reference:
       - glossary.md
       - study-file.md
@@ -40,6 +41,7 @@ nav:
       - log-reference.md
       - ax-reference.md
       - size-limits.md
+      - systems.md
       - api.md
       - method.md
       - benchmarks.md

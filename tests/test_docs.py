@@ -38,7 +38,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
 
 def test_the_reference_lists_exactly_the_public_names():
     listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
-    parts = ("ax", "fmu", "live", "report", "plants")
+    parts = ("ax", "xopt", "fmu", "live", "report", "plants")
     packages = ["botorch_vabo", *(f"botorch_vabo.{part}" for part in parts)]
     public = [
         f"{package}.{name}" for package in packages for name in import_module(package).__all__

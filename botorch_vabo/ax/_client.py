@@ -90,6 +90,7 @@ def use_vabo(
             "this call does not name has its default. Call use_vabo again to state it.",
             stacklevel=2,
         )
+    _hooks.require_sums_stored_whole(experiment)
     _messages.warn_about_baselines(translation)
     translation.keep_simulations()
     _record.remember(experiment, node._settings, translation.baselines)

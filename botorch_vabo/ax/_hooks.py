@@ -1,11 +1,13 @@
 """Every use of a private name of Ax. A new release of Ax should break this module or none."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, Self
 
+import ax
 from ax.adapter.base import Adapter
 from ax.adapter.data_utils import ExperimentData
 from ax.api.client import Client
@@ -15,10 +17,13 @@ from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.search_space import SearchSpace
+from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.service.utils.best_point_mixin import BestPointMixin
 from ax.storage.json_store import encoders
+from ax.storage.json_store.decoder import object_from_json
+from ax.storage.json_store.encoder import object_to_json
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
 BestTrial = tuple[int, dict[str, Any], Any]
@@ -29,7 +34,7 @@ class HookedNode(GenerationNode, ABC):
     """A generation node that answers for predictions, the best trials and the end of the run."""
 
     def __new__(cls, *_arguments: Any, **_options: Any) -> Self:
-        _wrap_ax()  # here, since an unpickled node never passes through `__init__`
+        require_hooks()  # here, since an unpickled node never passes through `__init__`
         return super().__new__(cls)
 
     @abstractmethod
@@ -155,6 +160,67 @@ def _is_modern(client: Any) -> bool:
     raise TypeError(f"Expected an ax.Client or an AxClient, got {type(client).__name__}.")
 
 
+def require_hooks() -> None:
+    """Wrap Ax's functions if that is still to do, and refuse an Ax that would pass them by."""
+    for owner, name, callers in _wrapped():
+        function = getattr(owner, name, None)
+        is_called = all(name in _names_in(getattr(*caller, None)) for caller in callers)
+        if function is None or not is_called:
+            raise _changed(name)
+    _wrap_ax()
+    for owner, name, _ in _wrapped():
+        if not _is_ours(getattr(owner, name)):
+            raise _changed(name)
+
+
+def _wrapped() -> list[tuple[Any, str, list[tuple[Any, str]]]]:
+    """Each function with its owner, and the public ones that must call it."""
+    best = [(Client, "get_best_parameterization"), (BestPointMixin, "get_best_trial")]
+    front = [(Client, "get_pareto_frontier"), (BestPointMixin, "get_pareto_optimal_parameters")]
+    return [
+        (BestPointMixin, "_get_best_trial", best),
+        (BestPointMixin, "_get_pareto_optimal_parameters", front),
+        (GenerationStrategy, "current_generator_run_limit", []),
+    ]
+
+
+def _names_in(function: Any) -> tuple[str, ...]:
+    return getattr(getattr(inspect.unwrap(function), "__code__", None), "co_names", ())
+
+
+def _is_ours(function: Any) -> bool:
+    """Also beneath someone else's wrapper."""
+
+    def is_here(each: Any) -> bool:
+        return getattr(each, "__globals__", None) is globals()
+
+    return is_here(inspect.unwrap(function, stop=is_here))
+
+
+def _changed(name: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"In Ax {ax.__version__}, `{name}` is not as botorch_vabo knows it, so Ax might recommend "
+        "a trial that broke a limit, or store a limit wrongly. Use a `Study`, or upgrade "
+        "botorch_vabo."
+    )
+
+
+def require_sums_stored_whole(experiment: Experiment) -> None:
+    config = experiment.optimization_config
+    if config is None or not any(map(_is_a_sum, config.outcome_constraints)):
+        return
+    bare = Experiment(
+        experiment.search_space, optimization_config=config
+    )  # a runner may not encode
+    stored = object_from_json(object_to_json(bare)["optimization_config"])
+    if _terms_of(stored) != _terms_of(config):
+        raise _changed("_build_constraint_dict")
+
+
+def _terms_of(config: OptimizationConfig) -> list[set[str]]:
+    return [{*constraint.metric_names} for constraint in config.outcome_constraints]
+
+
 @cache
 def _wrap_ax() -> None:
     """Let a `HookedNode` answer three questions. Any other strategy gets the answers it got before.
@@ -241,7 +307,8 @@ def _store_sums_whole() -> None:
         from ax.storage.sqa_store.encoder import Encoder
     except ImportError:
         return  # SQL storage is an extra of Ax
-    row_of_ax = Encoder.outcome_constraint_to_sqa
+    if (row_of_ax := getattr(Encoder, "outcome_constraint_to_sqa", None)) is None:
+        raise _changed("outcome_constraint_to_sqa")
 
     @wraps(row_of_ax)
     def to_row(self: Encoder, outcome_constraint: Any, *rest: Any, **options: Any) -> Any:

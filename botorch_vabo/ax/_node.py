@@ -142,6 +142,7 @@ class ViolationAwareNode(_hooks.HookedNode):
         **gs_gen_kwargs: Any,
     ) -> GeneratorRun:
         """Propose one trial. Ax calls this; none of its deduplication or fallbacks runs."""
+        _hooks.require_hooks()
         if n not in (None, 1):
             raise ValueError(f"Batch trials are not supported: ask for {n} trials of one arm each.")
         if data is not None and data is not experiment.lookup_data():

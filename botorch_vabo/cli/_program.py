@@ -3,21 +3,16 @@
 import json
 import os
 import re
-import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from botorch_vabo import _checks
+from botorch_vabo import _checks, _system
 from botorch_vabo._errors import ExperimentFailed
-from botorch_vabo.cli import _warden
 from botorch_vabo.cli._reply import Refusal
 
 MAX_OUTPUT_BYTES = 256 * 2**20
@@ -89,15 +84,14 @@ class Program:
         ):
             given.write(json.dumps(dict(settings or {})).encode() + b"\n")
             given.seek(0)
-            with _watched() as watch:
-                code = self._execute(arguments, given, output, errors, watch)
+            code = self._execute(arguments, given, output, errors)
             return code, _tail(output, _ANSWER_BYTES), _tail(errors, 1000)
 
     def _executable(self) -> str:
         name = self.command[0]
         if name == "{python}":
             return sys.executable
-        found = shutil.which(self.folder / name if os.path.dirname(name) else name)
+        found = _system.find_program(name, self.folder)
         if found is None:
             raise ValueError(
                 f"Cannot find the program {name!r}, or it is not executable. It is looked for on "
@@ -112,75 +106,31 @@ class Program:
         given: IO[bytes],
         output: IO[bytes],
         errors: IO[bytes],
-        watch: Callable[[int], None],
     ) -> int:
         """Run it to its end. Returns its exit code."""
         try:
-            process = subprocess.Popen(
+            child = _system.Child(
                 arguments,
+                tied=True,
                 cwd=self.folder,
                 stdin=given,
                 stdout=output,
                 stderr=errors,
-                start_new_session=True,
             )
         except OSError as error:
             raise Refusal(f"Cannot start {arguments[0]}: {error.strerror}.") from error
         deadline, stopped = time.monotonic() + self.timeout, f"{self._name} was stopped after"
         try:
-            watch(process.pid)
-            while not _has_ended(process, 0.1):
+            while not child.has_ended(0.1):
                 if time.monotonic() > deadline:
                     raise ExperimentFailed(f"{stopped} its timeout of {self.timeout:g} s.")
                 if sum(os.fstat(f.fileno()).st_size for f in (output, errors)) > MAX_OUTPUT_BYTES:
                     raise ExperimentFailed(f"{stopped} printing {MAX_OUTPUT_BYTES // 2**20} MiB.")
         finally:
-            if process.poll() is None:
-                _stop(process)
-        return process.returncode
-
-
-@contextmanager
-def _watched() -> Iterator[Callable[[int], None]]:
-    """Gives a function that takes a process, which then ends if this one is killed."""
-    warden = subprocess.Popen(
-        [sys.executable, "-I", "-S", _warden.__file__],
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-
-    def watch(process: int) -> None:
-        assert warden.stdin is not None
-        warden.stdin.write(b"%d" % process)
-
-    with warden:
-        try:
-            yield watch
-        finally:
-            warden.kill()
-
-
-def _has_ended(process: subprocess.Popen[bytes], seconds: float) -> bool:
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(seconds)
-    return process.returncode is not None
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """End the program and its children, with a moment for it to leave the plant in order."""
-    if sys.platform == "win32":
-        process.kill()
-    else:
-        try:
-            os.killpg(process.pid, signal.SIGTERM)
-            _has_ended(process, _warden.GRACE)
-        finally:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+            if not child.has_ended(0):
+                child.end(gently=True)
+            child.release()
+        return child.process.returncode
 
 
 def _tail(file: IO[bytes], size: int) -> str:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from botorch_vabo.cli._reply import Exit, Refusal, is_database, quoted
+from botorch_vabo._system import quoted
+from botorch_vabo.cli._reply import Exit, Refusal, is_database
 from botorch_vabo.cli._study_file import StudyFile, read_study_file
 from botorch_vabo.problem import last_break_at
 from botorch_vabo.report import facts

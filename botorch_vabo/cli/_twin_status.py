@@ -4,7 +4,8 @@ import warnings
 from dataclasses import asdict
 from typing import Any
 
-from botorch_vabo.cli._reply import Reply, quoted, table
+from botorch_vabo._system import quoted
+from botorch_vabo.cli._reply import Reply, table
 from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.problem import Agreement
 from botorch_vabo.report import facts

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from botorch_vabo.cli._reply import quoted
+from botorch_vabo._system import quoted
 
 _COMMAND_FOR = {
     "`add_observation`": "`vabo observe`",

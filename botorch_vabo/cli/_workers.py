@@ -7,6 +7,7 @@ import threading
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 
+from botorch_vabo import _system
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._plant_tables import FMUTable, Plant
@@ -50,6 +51,8 @@ def executor(
 
 def processes(workers: int, stack: ExitStack, *, one_thread: bool = False) -> Executor:
     """`one_thread` is for workers that fit models, whose threads would only fight each other."""
+    if workers > (most := _system.most_pool_workers()):
+        raise ValueError(f"On Windows, --workers can be {most} at most; got {workers}.")
     spawn = multiprocessing.get_context("spawn")  # forking a process that holds torch can hang
     ready = spawn.Barrier(workers)
     pool = ProcessPoolExecutor(workers, spawn, _prepare_worker, (ready, one_thread))
@@ -69,8 +72,8 @@ def _closed_with(stack: ExitStack, executor: Executor) -> Executor:
 def _prepare_worker(ready: threading.Barrier, one_thread: bool) -> None:
     os.dup2(2, 1)  # what a user's function prints is no part of the command's answer
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C, a running trial ends in order
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    if _system.HANG_UP:
+        signal.signal(_system.HANG_UP, signal.SIG_IGN)
     if one_thread:
         import torch
 

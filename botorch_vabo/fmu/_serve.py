@@ -3,14 +3,13 @@
 import os
 import pickle
 import shutil
-import signal
-import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
+from botorch_vabo import _system
 from botorch_vabo.fmu._simulator import NotSettled, Simulator
 from botorch_vabo.fmu._worker import Reply
 
@@ -51,6 +50,4 @@ def _listen(source: BinaryIO, requests: SimpleQueue[Any], folder: str) -> None:
                 requests.put(pickle.load(source))
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-        if sys.platform != "win32":  # This process leads a group of its own, with the FMU's tools.
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(0)
+        _system.end_own_group()

@@ -73,48 +73,38 @@ class Simulator:
             )
             self._time = self._start_time
         progress = _Progress(self._recipe, self._time)
-        if not self._co_simulation:
-            self._integrate(self._defer_inputs({**fixed, **settings}), progress)
-        elif fresh:
-            self._initialize(self._defer_inputs({**fixed, **settings}))
-            self._step({}, progress)
+        if fresh:
+            self._initialize({**fixed, **settings})
+        if self._co_simulation:
+            self._step({} if fresh else settings, progress)
         else:
-            self._step(settings, progress)
+            self._integrate(progress)
         if not self._recipe.keep_state:
-            if self._co_simulation:
-                self._fmu.terminate()
+            self._fmu.terminate()
             # A new instance each time, since some FMUs crash after a reset.
             self._fmu.freeInstance()
             self._fmu = None
         return progress.result()
 
-    def _defer_inputs(self, values: dict[str, Value]) -> dict[str, Value]:
-        """Have a new FMI 2 instance set its inputs in initialization mode, and return the rest.
-
-        FMI 2 forbids setting an input earlier. FMPy does so with any start value, and its input
-        signals cannot be strings, so the instance's own method is extended.
-        """
-        if not self._is_fmi2:
-            return values
-        inputs = {name: value for name, value in values.items() if name in self._inputs}
-        enter = self._fmu.enterInitializationMode
-
-        def enter_and_set_inputs() -> None:
-            del self._fmu.enterInitializationMode  # or a reference cycle would keep the instance
-            enter()
-            fmpy_simulation.apply_start_values(self._fmu, self._description, inputs)
-
-        self._fmu.enterInitializationMode = enter_and_set_inputs
-        return {name: value for name, value in values.items() if name not in inputs}
-
     def _initialize(self, values: dict[str, Value]) -> None:
-        stop = None if self._recipe.keep_state else self._time + self._recipe.duration
+        is_open = self._recipe.keep_state or not self._co_simulation
+        stop = None if is_open else self._time + self._recipe.duration
         experiment = {"tolerance": self._tolerance, "startTime": self._time, "stopTime": stop}
+        # FMI 2 forbids setting an input before initialization mode.
+        inputs = {name: values.pop(name) for name in self._inputs & values.keys() if self._is_fmi2}
         if self._is_fmi2:
             self._fmu.setupExperiment(**experiment)
         fmpy_simulation.apply_start_values(self._fmu, self._description, values)
         self._fmu.enterInitializationMode(**({} if self._is_fmi2 else experiment))
+        fmpy_simulation.apply_start_values(self._fmu, self._description, inputs)
         self._fmu.exitInitializationMode()
+
+    def _sample_times(self) -> list[float]:
+        recipe, start = self._recipe, self._time
+        steps = count_steps(recipe.duration, recipe.step_size)
+        return [start + step * recipe.step_size for step in range(1, steps)] + [
+            start + recipe.duration
+        ]
 
     def _step(self, changes: Mapping[str, Value], progress: "_Progress") -> None:
         """Co-simulation. FMPy's own loop retries a discarded step for ever."""
@@ -123,9 +113,7 @@ class Simulator:
         # FMI 2 forbids reading between setting and stepping, so the first sample comes first.
         recorder.sample(start)
         fmpy_simulation.apply_start_values(self._fmu, self._description, dict(changes))
-        steps = count_steps(recipe.duration, recipe.step_size)
-        for step in range(1, steps + 1):
-            end = start + (recipe.duration if step == steps else step * recipe.step_size)
+        for end in self._sample_times():
             stopped_at = self._do_step(end)
             if stopped_at is not None and not math.isclose(stopped_at - start, recipe.duration):
                 raise RuntimeError(_ended_early(stopped_at - start, recipe.duration))
@@ -148,34 +136,19 @@ class Simulator:
         _, terminated, returned_early, reached = answer
         return reached if terminated or returned_early else None
 
-    def _integrate(self, values: dict[str, Value], progress: "_Progress") -> None:
-        """Model exchange, with FMPy's CVode."""
-        # FMPy calls the FMU from C callbacks. An error there is only printed, and CVode carries on
-        # with whatever derivatives were in memory.
-        swallowed: list[BaseException] = []
-        sys.unraisablehook = lambda event: swallowed.append(event.exc_value or RuntimeError())
+    def _integrate(self, progress: "_Progress") -> None:
+        from botorch_vabo.fmu._model_exchange import Integration  # it loads CVode
 
-        def step_finished(_time: float, recorder: Any) -> bool:
-            return not swallowed and progress.go_on(recorder)
+        integration = Integration(self._fmu, self._description, self._time, self._tolerance)
+        recorder = fmpy_simulation.Recorder(self._fmu, self._description, self._recipe.recorded)
 
-        try:
-            result = fmpy.simulate_fmu(
-                self._folder,
-                model_description=self._description,
-                fmu_instance=self._fmu,
-                start_time=self._time,
-                stop_time=self._time + self._recipe.duration,
-                set_stop_time=False,  # CVode steps past the stop time and interpolates.
-                output_interval=self._recipe.step_size,
-                relative_tolerance=self._tolerance,
-                start_values=values,
-                output=self._recipe.recorded,
-                step_finished=step_finished,
-            )
-        finally:
-            if swallowed:
-                raise swallowed[0]
-        reached = result["time"][-1] - self._time
+        def sample(time: float) -> bool:
+            recorder.sample(time)
+            return progress.go_on(recorder)
+
+        recorder.sample(self._time)
+        integration.through(self._sample_times(), sample)
+        reached = integration.time - self._time
         if not progress.settled and not math.isclose(reached, self._recipe.duration, rel_tol=1e-6):
             raise RuntimeError(_ended_early(reached, self._recipe.duration))
 

@@ -17,6 +17,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple, cast
 
+from botorch_vabo import _system
 from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.fmu._outcomes import Trajectory
 from botorch_vabo.fmu._recipe import Recipe
@@ -51,10 +52,11 @@ class Worker:
 
         folder = tempfile.mkdtemp(prefix="vabo-fmu-")
         try:
-            self._process = _start(folder)
+            child = _start(folder)
         except OSError:
             shutil.rmtree(folder)
             raise
+        self._process = child.process
         self._readers = [
             threading.Thread(target=target, args=arguments, daemon=True)
             for target, arguments in (
@@ -62,7 +64,7 @@ class Worker:
                 (_read_log, (self._process.stderr, self._log)),
             )
         ]
-        self.stop = weakref.finalize(self, _stop, self._process, folder, os.getpid())
+        self.stop = weakref.finalize(self, _stop, child, folder, os.getpid())
         for reader in self._readers:
             reader.start()
         if error := self._exchange(recipe, _LOAD_TIMEOUT).error:
@@ -111,11 +113,11 @@ class Worker:
         return Reply(error=message, fatal=True)
 
 
-def _start(folder: str) -> subprocess.Popen[bytes]:
+def _start(folder: str) -> _system.Child:
     # Whatever the FMU writes to its working or temporary directory goes when the folder does.
     scratch = Path(folder, "scratch")
     scratch.mkdir()
-    return subprocess.Popen(
+    return _system.Child(
         # -u also unbuffers C's output, so that the FMU's last words survive a crash.
         [sys.executable, "-u", "-c", _BOOTSTRAP, folder, *map(os.path.abspath, sys.path)],
         stdin=subprocess.PIPE,
@@ -123,23 +125,16 @@ def _start(folder: str) -> subprocess.Popen[bytes]:
         stderr=subprocess.PIPE,
         cwd=scratch,
         env=os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch)),
-        start_new_session=True,
     )
 
 
-def _stop(process: subprocess.Popen[bytes], folder: str, owner: int) -> None:
+def _stop(child: _system.Child, folder: str, owner: int) -> None:
     if os.getpid() != owner:  # A forked copy must leave the original's worker alone.
         return
-    if sys.platform == "win32":
-        process.kill()
-    else:
-        # The whole group, since some FMUs start a tool of their own.
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
-    assert process.stdin is not None
+    child.end()  # some FMUs start a tool of their own
+    assert child.process.stdin is not None
     with suppress(OSError):
-        process.stdin.close()
+        child.process.stdin.close()
     shutil.rmtree(folder, ignore_errors=True)
 
 

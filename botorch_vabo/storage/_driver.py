@@ -1,13 +1,13 @@
 """The lock that a run holds, so that only one at a time moves a plant."""
 
 import os
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from botorch_vabo import _system
 from botorch_vabo._errors import AlreadyRunningError, StorageError
 
 _PATIENCE = 0.5  # seconds; another process may only be looking whether the lock is free
@@ -20,20 +20,7 @@ def _close_inherited() -> None:
         os.close(_open.pop())
 
 
-if sys.platform == "win32":
-    import msvcrt
-
-    def _lock(descriptor: int) -> None:
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-
-else:
-    import fcntl
-
-    os.register_at_fork(after_in_child=_close_inherited)
-
-    def _lock(descriptor: int) -> None:
-        # A POSIX lock, as SQLite takes, would end when this process merely copies the file.
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+_system.after_fork(_close_inherited)
 
 
 @contextmanager
@@ -88,7 +75,7 @@ def _attempt(path: Path, flags: int) -> Iterator[bool]:
 
 def _take(descriptor: int, path: Path) -> bool:
     try:
-        _lock(descriptor)
+        _system.lock(descriptor)
         return os.path.samestat(os.fstat(descriptor), path.stat())
     except (BlockingIOError, PermissionError, FileNotFoundError):  # held, or just removed
         return False

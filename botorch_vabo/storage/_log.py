@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from botorch_vabo import _system
 from botorch_vabo._errors import StorageError
 from botorch_vabo.storage._driver import file_lock, is_locked, thread_lock
 from botorch_vabo.storage._migrations import FORMAT_VERSION
@@ -111,7 +112,7 @@ class FileLog:
         else:
             self._marker.unlink(missing_ok=True)
         with suppress(OSError):
-            _sync(self.path.parent)
+            _system.sync_folder(self.path.parent)
 
     @property
     def _marker(self) -> Path:
@@ -193,7 +194,7 @@ class FileLog:
                 self.path.touch(exist_ok=False)
                 draft.replace(self.path)
         try:
-            _sync(self.path.parent)
+            _system.sync_folder(self.path.parent)
         except OSError as error:
             self._warn(_not_synced(self.path, error))
 
@@ -251,8 +252,7 @@ class FileLog:
 
 
 _LOCKS: dict[Path, "threading.RLock"] = {}
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_LOCKS.clear)
+_system.after_fork(_LOCKS.clear)
 
 
 def _lock_of(path: Path) -> "threading.RLock":
@@ -261,7 +261,7 @@ def _lock_of(path: Path) -> "threading.RLock":
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    uri = f"{path.as_uri()}?mode={mode}"
+    uri = f"{_system.sqlite_uri(path)}?mode={mode}"
     connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=_LOCK_TURN)
     try:
         connection.execute("PRAGMA synchronous = EXTRA")
@@ -284,15 +284,6 @@ def _append(connection: sqlite3.Connection, end: Position, body: str) -> Positio
 def _has_event(connection: sqlite3.Connection, position: Position) -> bool:
     query = "SELECT number, checksum FROM events WHERE number = ?"
     return connection.execute(query, [position.number]).fetchall() == [position]
-
-
-def _sync(folder: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _not_synced(path: Path, error: Exception) -> Warning:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -21,6 +23,11 @@ from botorch_vabo.web._notices import Notice, Recent
 from botorch_vabo.web._pages import Pages
 from botorch_vabo.web._source import Snapshot, Source
 
+_TYPES = {
+    ".js": "text/javascript; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
 _KEPT_PARTS = 20
 _MOST_UPLOAD_FIELDS = 20
 # A figure has styles, and pixels where its marks are many. It has no scripts.
@@ -36,12 +43,21 @@ def create_app(source: Source, access: Access, drive: Drive | None = None) -> AS
         Route("/figures/{name}", site.figure),
         Route(UPLOAD, site.upload, methods=["POST"]),
         *(Route(f"/{name}", partial(site.take, name), methods=["POST"]) for name in ACTIONS),
-        Mount("/static", StaticFiles(packages=[("botorch_vabo.web", "static")])),
+        Mount("/static", _Static(packages=[("botorch_vabo.web", "static")])),
     ]
     if drive is not None:
         routes += [Route("/drive", site.panel), Route("/drive", site.steer, methods=["POST"])]
     app = Starlette(routes=routes, exception_handlers={_Unreadable: site.trouble})
     return Guards(app, access)
+
+
+class _Static(StaticFiles):
+    """Windows takes a file's type from its registry, which may call a script plain text."""
+
+    def file_response(self, full_path: Any, *rest: Any, **options: Any) -> Response:
+        response = super().file_response(full_path, *rest, **options)
+        response.headers["Content-Type"] = _TYPES[Path(full_path).suffix]
+        return response
 
 
 class _Unreadable(Exception):

@@ -1,11 +1,11 @@
 """A log that is uploaded, and read for a preview. It is imported as that preview showed it."""
 
-import shlex
 import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
+from botorch_vabo import _system
 from botorch_vabo._checks import located
 from botorch_vabo.problem import is_in_range, text_of
 from botorch_vabo.study import new_surprises
@@ -25,7 +25,7 @@ def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
         try:
             options = [f"--{tick}" for tick in _TICKS if tick in typed]
             with located("Further options"):
-                options += shlex.split(typed.get("options", ""))
+                options += _system.split_words(typed.get("options", ""))
             with path.open("wb") as copy:
                 shutil.copyfileobj(file, copy)
             now = source.snapshot()

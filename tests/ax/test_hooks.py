@@ -3,6 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+from ax import Client
+from ax.exceptions.core import UnsupportedError
+from ax.service.utils.best_point_mixin import BestPointMixin
+from ax.storage.json_store import encoders
+
 from botorch_vabo.ax import use_vabo
 from tests.ax.clients import START, attach, started_client
 
@@ -43,3 +49,29 @@ def test_importing_wraps_nothing_and_loading_wraps_once(tmp_path):
     client.save_to_json_file(path)
     result = subprocess.run([sys.executable, "-c", LOAD, path], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("change", ["gone", "restored", "passed by"])
+def test_an_ax_that_would_pass_a_hook_by_is_refused_by_name(monkeypatch, change):
+    client = started_client()
+    use_vabo(client, {"heat": 4.0}, 5)
+    if change == "gone":
+        monkeypatch.delattr(BestPointMixin, "_get_best_trial")
+    elif change == "restored":
+        of_ax = staticmethod(BestPointMixin._get_best_trial.__wrapped__)
+        monkeypatch.setattr(BestPointMixin, "_get_best_trial", of_ax)
+    else:
+        monkeypatch.setattr(Client, "get_best_parameterization", lambda self: self._best())
+    for call in (lambda: client.get_next_trials(1), lambda: use_vabo(client, horizon=9)):
+        with pytest.raises(UnsupportedError, match="`_get_best_trial` is not as"):
+            call()
+
+
+def test_a_sum_that_ax_would_store_cut_short_is_refused(monkeypatch):
+    client = started_client()
+    use_vabo(client, {"heat": 4.0}, 5)
+    client.configure_optimization(objective="-loss", outcome_constraints=["heat + loss <= 20"])
+    of_ax = encoders._build_constraint_dict.__wrapped__
+    monkeypatch.setattr(encoders, "_build_constraint_dict", of_ax)
+    with pytest.raises(UnsupportedError, match="_build_constraint_dict"):
+        use_vabo(client, {"heat + loss": 4.0})

@@ -1,5 +1,6 @@
 /* A first-order lag, tau * x' = gain * u - x, as an FMU with both interfaces. Build with -DFMI=2 or 3.
- * While u > 5 and time > 1, it misbehaves in the way that `fault` selects. */
+ * While u > 5 and time > 1, it misbehaves in the way that `fault` selects. The last two faults
+ * hold always: a loop that feeds x back after a dead time, and a model that takes only short steps. */
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
@@ -13,11 +14,13 @@
 #endif
 
 enum { TIME, X, DER_X, U, GAIN, TAU, Y, PID, FAULT, COPIES, NEGATE, LABEL, LABEL_LENGTH, PAIR, COUNT };
-enum { NONE, CRASH, HANG, ERROR, DISCARD, TERMINATE, NOT_A_NUMBER, LITTER, EXIT, BLOW_UP };
+enum { NONE, CRASH, HANG, ERROR, DISCARD, TERMINATE, NOT_A_NUMBER, LITTER, EXIT, BLOW_UP, DEAD_TIME, SHORT_STEPS };
+enum { KEPT = 1 << 15 };
 enum { STATUS_OK = 0, STATUS_DISCARD = 2, STATUS_ERROR = 3 };
 
 typedef struct {
-    double v[COUNT];
+    double v[COUNT], times[KEPT], states[KEPT]; /* those of the completed steps */
+    int last;
 #if FMI == 2
     int takes_inputs;
     fmi2CallbackLogger log;
@@ -38,7 +41,23 @@ static Model *create(void) {
 
 static int fault(Model *m) { return m->v[U] > 5 && m->v[TIME] > 1 ? (int)m->v[FAULT] : NONE; }
 
+static void complete(Model *m) {
+    if (m->last + 1 < KEPT) m->last++;
+    m->times[m->last] = m->v[TIME];
+    m->states[m->last] = m->v[X];
+}
+
+/* As in an exported model, the delay knows only the completed steps and the present. */
+static double delayed(Model *m) {
+    double then = m->v[TIME] - 0.05, t = m->v[TIME], x = m->v[X];
+    if (then <= 0) return 0;
+    int i = m->last;
+    for (; m->times[i] > then; i--) t = m->times[i], x = m->states[i];
+    return m->states[i] + (x - m->states[i]) * (then - m->times[i]) / (t - m->times[i]);
+}
+
 static int misbehave(Model *m) {
+    if (m->v[FAULT] == SHORT_STEPS && m->v[TIME] > m->times[m->last] + 0.01) return STATUS_DISCARD;
     switch (fault(m)) {
     case CRASH: printf("the pump has seized"); raise(SIGSEGV); break;
     case HANG: puts("iterating"); for (;;) sleep(1);
@@ -62,7 +81,9 @@ static int misbehave(Model *m) {
 static double get(Model *m, unsigned reference) {
     double *v = m->v;
     switch (reference) {
-    case DER_X: return fault(m) == BLOW_UP ? v[X] * v[X] * v[X] : (v[GAIN] * v[U] - v[X]) / v[TAU];
+    case DER_X:
+        if (v[FAULT] == DEAD_TIME) return v[GAIN] * (v[U] - delayed(m));
+        return fault(m) == BLOW_UP ? v[X] * v[X] * v[X] : (v[GAIN] * v[U] - v[X]) / v[TAU];
     case Y: return fault(m) == NOT_A_NUMBER ? NAN : v[X] * v[COPIES] * (v[NEGATE] ? -1 : 1);
     case PID: return getpid();
     default: return v[reference];
@@ -122,6 +143,7 @@ fmi2Status fmi2EnterEventMode(fmi2Component c) { return fmi2OK; }
 fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return fmi2OK; }
 fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) { memset(info, 0, sizeof *info); return fmi2OK; }
 fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, fmi2Boolean *event, fmi2Boolean *end) {
+    complete(M);
     *event = 0;
     *end = fault(M) == TERMINATE;
     return fmi2OK;
@@ -177,6 +199,7 @@ fmi3Status fmi3UpdateDiscreteStates(fmi3Instance c, bool *again, bool *end, bool
     return fmi3OK;
 }
 fmi3Status fmi3CompletedIntegratorStep(fmi3Instance c, bool final, bool *event, bool *end) {
+    complete(M);
     *event = false;
     *end = fault(M) == TERMINATE;
     return fmi3OK;

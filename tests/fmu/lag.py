@@ -8,7 +8,10 @@ from pathlib import Path
 
 import fmpy
 
-Fault = IntEnum("Fault", "CRASH HANG ERROR DISCARD TERMINATE NOT_A_NUMBER LITTER EXIT BLOW_UP")
+Fault = IntEnum(
+    "Fault",
+    "CRASH HANG ERROR DISCARD TERMINATE NOT_A_NUMBER LITTER EXIT BLOW_UP DEAD_TIME SHORT_STEPS",
+)
 
 FIXED = 'causality="parameter" variability="fixed"'
 # Name, type, attributes of the variable, attributes of its value; in the order of lag.c.

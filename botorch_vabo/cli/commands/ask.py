@@ -4,8 +4,9 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from botorch_vabo._errors import FinishedError, NoSafePointError
+from botorch_vabo._system import quoted
 from botorch_vabo.cli import _by_hand, _leaving, _show, _twin_status, _values
-from botorch_vabo.cli._reply import Exit, Refusal, Reply, quoted
+from botorch_vabo.cli._reply import Exit, Refusal, Reply
 from botorch_vabo.report import facts
 from botorch_vabo.study import note_refusal, record_of
 

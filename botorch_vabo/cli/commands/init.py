@@ -7,7 +7,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from botorch_vabo.cli._reply import Reply, quoted
+from botorch_vabo._system import quoted
+from botorch_vabo.cli._reply import Reply
 from botorch_vabo.cli._study_file import FORMAT_VERSION
 from botorch_vabo.problem import MAX_PARAMETERS
 

@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
+from botorch_vabo._system import quoted
 from botorch_vabo.cli import _show, _store, _values
-from botorch_vabo.cli._reply import Reply, quoted
+from botorch_vabo.cli._reply import Reply
 from botorch_vabo.report import tables
 from botorch_vabo.study import record_of, revise_to
 

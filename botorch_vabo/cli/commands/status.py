@@ -3,8 +3,9 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from botorch_vabo._system import quoted
 from botorch_vabo.cli import _by_hand, _leaving, _show, _twin_status, _values
-from botorch_vabo.cli._reply import Reply, quoted
+from botorch_vabo.cli._reply import Reply
 from botorch_vabo.report import facts
 from botorch_vabo.report.advice import where_it_stands
 

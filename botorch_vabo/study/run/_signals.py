@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from botorch_vabo._system import HANG_UP
+
 _PRESSES_HELD = 2  # of Ctrl-C, while a result is being stored: a third means it
-_HANG_UP = getattr(signal, "SIGHUP", None)
-_ENDINGS = [number for number in (signal.SIGTERM, _HANG_UP) if number is not None]
+_ENDINGS = [number for number in (signal.SIGTERM, HANG_UP) if number is not None]
 
 
 @contextmanager
@@ -35,9 +36,9 @@ class _Stop:
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
             return
-        if number == _HANG_UP:
+        if number == HANG_UP:
             _silence_closed_terminal()
-        if not (self._stopping and number == _HANG_UP):  # a closing terminal sends several
+        if not (self._stopping and number == HANG_UP):  # a closing terminal sends several
             self._stopping = True
             raise self._error(number)
 
@@ -73,11 +74,11 @@ def uninterrupted() -> Iterator[Sequence[int]]:
     held: list[int] = []
 
     def presses() -> int:
-        return sum(number != _HANG_UP for number in held)
+        return sum(number != HANG_UP for number in held)
 
     def hold(number: int, frame: Any) -> None:
         held.append(number)
-        if number == _HANG_UP:
+        if number == HANG_UP:
             _silence_closed_terminal()
         elif presses() > _PRESSES_HELD:
             handlers[number](number, frame)
