@@ -209,9 +209,7 @@ def require_sums_stored_whole(experiment: Experiment) -> None:
     config = experiment.optimization_config
     if config is None or not any(map(_is_a_sum, config.outcome_constraints)):
         return
-    bare = Experiment(
-        experiment.search_space, optimization_config=config
-    )  # a runner may not encode
+    bare = Experiment(experiment.search_space, optimization_config=config)  # not all runners encode
     stored = object_from_json(object_to_json(bare)["optimization_config"])
     if _terms_of(stored) != _terms_of(config):
         raise _changed("_build_constraint_dict")

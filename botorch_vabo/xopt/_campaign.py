@@ -29,11 +29,13 @@ class Campaign:
     Attributes:
         terms: The problem as the generator last gave it to the study.
         rows: Those that were taken in, by which a host's stored data is known again.
+        held: How many rows the host's data has. Badger empties that for each run.
     """
 
     study: Study
     terms: Json
     rows: list[dict[str, Any]] = field(default_factory=list)
+    held: int = 0
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -43,7 +45,9 @@ class Campaign:
         """One word, which no editor or YAML parser alters; empty while nothing has happened."""
         if len(events := events_of(self.study)) == 1:
             return ""
-        text = strict_json({"events": events, "terms": self.terms, "rows": self.rows})
+        text = strict_json(
+            {"events": events, "terms": self.terms, "rows": self.rows, "held": self.held}
+        )
         return f"vabo{FORMAT_VERSION}.{b64encode(zlib.compress(text.encode())).decode()}"
 
     @classmethod
@@ -61,7 +65,7 @@ class Campaign:
                 "The generator's `journal` is damaged or cut short, so what was spent is not "
                 "known. Load an earlier dump."
             ) from None
-        return cls(study_of(data["events"]), data["terms"], data["rows"])
+        return cls(study_of(data["events"]), data["terms"], data["rows"], data["held"])
 
     def follow(self, fresh: Study) -> None:
         """Take the terms of a study without data, and keep the ledger."""

@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, field_serializer, field_validator
 from xopt.generator import Generator, StateOwner
 from xopt.generators import generators
 
+import botorch_vabo.engine  # noqa: F401 (an import may hang once Badger has forked)
 from botorch_vabo import _checks
 from botorch_vabo._errors import FinishedError, NoSafePointError
 from botorch_vabo.problem import NamedTerms
@@ -68,8 +69,9 @@ class VABOGenerator(Generator, StateOwner):
     supports_discrete_variables: bool = _supported()
     supports_contextual_variables: bool = _supported()
 
-    budgets: dict[str, float]
-    horizon: int
+    # Badger's editor needs a default for each field. These two are refused.
+    budgets: dict[str, float] = {}
+    horizon: int = 0
     delta: float = 0.05
     home: dict[str, Any] | None = None
     costs: dict[str, Any] = {}
@@ -158,7 +160,7 @@ class VABOGenerator(Generator, StateOwner):
     def add_data(self, new_data: pd.DataFrame) -> None:
         """As `ingest`. The first rows after a load may be the stored data, which is in already."""
         rows = _rows_of(new_data)
-        is_one_of_many = len(rows) == 1 and len(self._campaign.rows) > 1
+        is_one_of_many = len(rows) == 1 and self._campaign.held > 1
         if self.data is None and not is_one_of_many:
             self.set_data(new_data)
         else:
@@ -181,6 +183,7 @@ class VABOGenerator(Generator, StateOwner):
     def _take(self, rows: Sequence[Row]) -> None:
         """Whatever goes wrong with one row or with the terms, the other rows are charged."""
         errors: list[Exception] = []
+        self._campaign.held = 0 if self.data is None else len(self.data)
         try:
             self._campaign.follow(self._new_study(self.vocs))
         except ValueError as error:

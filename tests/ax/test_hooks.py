@@ -70,8 +70,9 @@ def test_an_ax_that_would_pass_a_hook_by_is_refused_by_name(monkeypatch, change)
 def test_a_sum_that_ax_would_store_cut_short_is_refused(monkeypatch):
     client = started_client()
     use_vabo(client, {"heat": 4.0}, 5)
-    client.configure_optimization(objective="-loss", outcome_constraints=["heat + loss <= 20"])
+    sums = ["heat <= 10", "heat + flow <= 20"]
+    client.configure_optimization(objective="-loss", outcome_constraints=sums)
     of_ax = encoders._build_constraint_dict.__wrapped__
     monkeypatch.setattr(encoders, "_build_constraint_dict", of_ax)
     with pytest.raises(UnsupportedError, match="_build_constraint_dict"):
-        use_vabo(client, {"heat + loss": 4.0})
+        use_vabo(client, {"heat + flow": 4.0})

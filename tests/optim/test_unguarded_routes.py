@@ -1,13 +1,14 @@
 """Ways through BoTorch that know nothing of the chance constraint, or pass it by."""
 
 from contextlib import suppress
+from itertools import count
 
 import pytest
 import torch
 from botorch.acquisition import FixedFeatureAcquisitionFunction, qLogExpectedImprovement
 from botorch.acquisition.objective import LinearMCObjective
 from botorch.exceptions import CandidateGenerationError, UnsupportedError
-from botorch.generation import gen_candidates_scipy
+from botorch.generation import gen
 from botorch.models import SingleTaskGP
 from botorch.optim import optimize as stock
 from botorch.optim import optimize_acqf, optimize_acqf_cyclic, optimize_acqf_discrete
@@ -131,38 +132,43 @@ def test_a_botorch_that_has_changed_is_refused_by_name(monkeypatch, change):
     assert optimize_vabo(acqf, unit_box(2)).admissible
 
 
-@pytest.mark.filterwarnings("ignore")  # of the solver that is cut short
-@pytest.mark.parametrize("own", [True, False])
-def test_a_restart_that_ends_outside_is_never_returned(own):
-    function, constraint, _ = theirs()
-    function, constraint = (
-        (acqf := ours(), acqf.chance_constraint) if own else (function, constraint)
-    )
-    cut_short = stock_arguments(constraint, 8) | {"options": {"maxiter": 1}}
-    every = cut_short | {"return_best_only": False}
-    with pytest.raises(NoSafePointError, match="return_best_only=False"):
-        optimize_acqf(function, unit_box(2), **every)
-    X, _ = optimize_acqf(function, unit_box(2), **every, gen_candidates=gen_candidates_vabo)
-    assert len(X) == 8 and (constraint(X) >= 0).all()
-    for level in (0.2, 0.25, 0.3):
-        with suppress(CandidateGenerationError):
-            x, _ = stock.optimize_acqf_mixed(
-                function, unit_box(2), fixed_features_list=[{0: level}], **cut_short
-            )
-            assert constraint(x) >= 0
+@pytest.fixture
+def straying(monkeypatch):
+    """Every second run of SLSQP ends far outside, as one that is cut short may."""
+    minimize, runs = gen.minimize_with_timeout, count()
+
+    def stray(*arguments, **options):
+        result = minimize(*arguments, **options)
+        result.x = 0 * result.x + 0.7 if next(runs) % 2 == 0 else result.x
+        return result
+
+    monkeypatch.setattr(gen, "minimize_with_timeout", stray)
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_botorchs_solver_by_itself_ends_admissible_or_is_refused():
-    acqf, refused = ours(), 0
+@pytest.mark.parametrize("own", [True, False])
+def test_a_restart_that_ends_outside_is_never_returned(straying, own):
+    function, constraint = (acqf := ours(), acqf.chance_constraint) if own else theirs()[:2]
+    arguments = stock_arguments(constraint, 2)
+    every = arguments | {"return_best_only": False}
+    with pytest.raises(NoSafePointError, match="return_best_only=False"):
+        optimize_acqf(function, unit_box(2), **every)
+    X, _ = optimize_acqf(function, unit_box(2), **every, gen_candidates=gen_candidates_vabo)
+    assert len(X) == 2 and (constraint(X) >= 0).all()
+    with suppress(*[] if own else [CandidateGenerationError]):
+        levels = {"fixed_features_list": [{0: 0.25}]}
+        assert (
+            constraint(stock.optimize_acqf_mixed(function, unit_box(2), **levels, **arguments)[0])
+            >= 0
+        )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_botorchs_solver_by_itself_is_refused_if_it_ends_outside(straying):
+    acqf = ours()
     given = {"nonlinear_inequality_constraints": acqf.nonlinear_inequality_constraints}
-    for start in acqf.ic_generator(acqf, unit_box(2), num_restarts=8).split(1):
-        try:
-            x, _ = gen_candidates_scipy(start, acqf, 0.0, 1.0, options={"maxiter": 1}, **given)
-            assert acqf.chance_constraint(x) >= 0
-        except NoSafePointError:
-            refused += 1
-    assert refused
+    with pytest.raises(NoSafePointError, match="admissible"):
+        gen.gen_candidates_scipy(theirs()[2], acqf, 0.0, 1.0, **given)
 
 
 def test_a_local_search_that_would_hide_its_result_is_refused():

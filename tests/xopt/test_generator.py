@@ -153,6 +153,7 @@ def test_constraints_can_share_a_budget():
         ({"objectives": {"power": "EXPLORE"}}, {}, "'power' must be MINIMIZE"),
         ({"variables": {"a": [0, 1], "air": "CONTEXTUAL"}}, {}, "'air'.*finite range"),
         ({"variables": {"a": ContinuousVariable(domain=[0, 1], dtype=(float, 3))}}, {}, "array"),
+        ({}, {"horizon": 0}, "horizon"),
         ({}, {"budgets": {}}, "needs a budget"),
         ({}, {"budgets": {"haet": 1}}, "Did you mean 'heat'"),
         ({}, {"budgets": {"heat": -1}}, "budgets"),

@@ -112,6 +112,14 @@ def test_stored_data_is_charged_once_and_removing_it_refunds_nothing():
     assert ledger(Xopt.from_yaml(xopt.yaml()).generator.study) == before
 
 
+def test_a_second_run_of_one_row_is_loaded_as_badger_does_it():
+    generator = VABOGenerator.from_yaml(eventful().generator.yaml())
+    generator.ingest([HOT | measure(HOT)])
+    again = VABOGenerator.from_yaml(generator.yaml())
+    again.add_data(generator.data)
+    assert again.spent == generator.spent == {"heat": 7}
+
+
 def test_an_infinite_budget_survives():
     xopt = xopt_of(generator=generator_of(start=None, budgets={"heat": math.inf}))
     assert Xopt.from_yaml(xopt.yaml()).generator.remaining == {"heat": math.inf}
