@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -80,7 +81,11 @@ class Child:
                         os.kill(self.process.pid, _CTRL_BREAK_EVENT)
                     else:
                         os.killpg(self.process.pid, signal.SIGTERM)
+                    deadline = time.monotonic() + _warden.GRACE
                     self.has_ended(_warden.GRACE)
+                    while not _is_windows() and time.monotonic() < deadline:
+                        os.killpg(self.process.pid, 0)  # an error once its children have ended too
+                        time.sleep(0.05)
         finally:
             if not _is_windows():
                 with suppress(ProcessLookupError, PermissionError):

@@ -115,3 +115,13 @@ def test_a_tied_child_is_the_program_itself(tmp_path):
     (tmp_path / "text").touch(0o755)
     with pytest.raises(OSError, match="Exec format"):
         _system.Child([str(tmp_path / "text")], tied=True)
+
+
+def test_the_child_of_a_shell_has_its_moment_too(tmp_path):
+    inner = "trap 'sleep 0.5; touch parked; exit' TERM; echo up; while :; do sleep 0.05; done"
+    command = ["/bin/sh", "-c", f'/bin/sh -c "{inner}"; true']
+    child = _system.Child(command, tied=True, cwd=tmp_path, stdout=subprocess.PIPE)
+    with child.process.stdout as output:
+        output.readline()
+        child.end(gently=True)
+    assert (tmp_path / "parked").exists()

@@ -12,12 +12,13 @@ from types import FrameType
 from typing import Any, NamedTuple
 
 import botorch
+import torch
 from botorch.exceptions import UnsupportedError
 from botorch.optim.utils import fix_features
 from torch import Tensor
 
 _OPTIMIZERS, _SOLVERS = "botorch.optim", "botorch.generation.gen"
-_RELIED_ON = {
+_RELIED_ON: dict[str, dict[str, tuple[str, ...]]] = {
     "optim.optimize": {
         "_optimize_acqf_batch": ("opt_inputs", "batch_candidates", "batch_acq_values"),
         "_optimize_acqf_sequential_q": ("base_X_pending",),
@@ -76,7 +77,9 @@ def ranking_of(X: Tensor) -> Ranking | None:
             )
         if (held := known.get(_CHOICES[name])) is None or name in _ONLY_CHOICES:
             return Ranking(held)
-        is_final = held.untyped_storage().data_ptr() == X.untyped_storage().data_ptr()
+        # A local search also evaluates its starts itself, but not under `no_grad`.
+        is_start = name == "optimize_acqf_discrete_local_search" and torch.is_grad_enabled()
+        is_final = frame is frames[0] and not is_start
         return Ranking(X if is_final else None)
     if not frames or frames[-1].f_globals["__name__"] == f"{_OPTIMIZERS}.initializers":
         return None  # the user's own call, or one for starts

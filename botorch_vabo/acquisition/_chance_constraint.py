@@ -86,6 +86,7 @@ class BudgetChanceConstraint(torch.nn.Module):
         self._followed: list[AcquisitionFunction] = []
         self._pending: Sequence[Callable[[StepTerms], float]] = ()
         self._state: tuple[int, list[list[float]]] | None = None
+        self._predictions = 0
         self._vet()
         _warn_of_a_guessed_scale(self.model, budget)
         self.set_X_pending(X_pending)
@@ -143,7 +144,7 @@ class BudgetChanceConstraint(torch.nn.Module):
             NoSafePointError: If no admissible point was found.
         """
         require_single_point(q)
-        self._require_in_force(acq_function)
+        self._require_in_force(acq_function, bounds)
         box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
         search = ConstrainedSearch(acq_function, self, box)
         return search.starts(num_restarts, raw_samples, (options or {}).get("seed")).unsqueeze(-2)
@@ -156,7 +157,7 @@ class BudgetChanceConstraint(torch.nn.Module):
                 "gen_candidates=gen_candidates_vabo, whose restarts all end admissible."
             )
 
-    def _require_in_force(self, acq_function: AcquisitionFunction) -> None:
+    def _require_in_force(self, acq_function: AcquisitionFunction, bounds: Tensor) -> None:
         """Admissible starts are worth nothing to a solver that is not given the constraint."""
         if is_cyclic():
             raise UnsupportedError(
@@ -164,11 +165,21 @@ class BudgetChanceConstraint(torch.nn.Module):
                 "constraint. Use optimize_acqf with sequential=True."
             )
         search, own = search_under_way(), any(map(self._belongs_to, acq_function.modules()))
-        if search is not None and not (own or search.nonlinear_inequality_constraints):
+        if search is not None and not (own or self._is_among(search, bounds.mean(0))):
             raise UnsupportedError(
                 "This search starts from admissible points, but nothing keeps it among them. Pass "
                 "nonlinear_inequality_constraints=constraint.nonlinear_inequality_constraints too."
             )
+
+    def _is_among(self, search: Any, x: Tensor) -> bool:
+        """Whether a nonlinear constraint of the search is such a one, or calls this one."""
+        before = self._predictions
+        with torch.no_grad():
+            for constraint, is_of_one_point in search.nonlinear_inequality_constraints or ():
+                if isinstance(getattr(constraint, "__self__", constraint), BudgetChanceConstraint):
+                    return True
+                constraint(x if is_of_one_point else x[None])
+        return self._predictions > before
 
     def _follow(self, acq_function: AcquisitionFunction) -> None:
         """Count its pending points from now on."""
@@ -205,7 +216,7 @@ class BudgetChanceConstraint(torch.nn.Module):
     def _predict(self, X: Tensor) -> Marginals:
         if not X.is_floating_point():
             raise ValueError(f"X must be a floating-point tensor, got {X.dtype}.")
-        points = X.reshape(-1, X.shape[-1])
+        points, self._predictions = X.reshape(-1, X.shape[-1]), self._predictions + 1
         if not self._vetted:
             require_independent(self.model, points[:1], self._columns)
             self._vetted = True

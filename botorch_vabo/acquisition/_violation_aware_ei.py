@@ -99,7 +99,8 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
             return self._value_of_batch(X)
         value, margin = self._scores(X)
         value = value - _PENALTY * margin.clamp_max(0.0).sinh().square()
-        if not X.requires_grad and (ranking := ranking_of(X)) is not None:
+        is_climbing = X.requires_grad and torch.is_grad_enabled()
+        if not is_climbing and (ranking := ranking_of(X)) is not None:
             value = self._ranked(value, margin >= 0, ranking)
         return value.clamp_min(torch.finfo(X.dtype).min).to(X.dtype).view(X.shape[:-2])
 

@@ -110,6 +110,10 @@ def left_out(found: Imported) -> list[str]:
     return [*lines, *found.notes]
 
 
+def advice(found: Imported) -> list[str]:
+    return [*_skipped(found.verdicts.skipped), *found.notes]
+
+
 def _skipped(bad: Sequence[Skipped]) -> list[str]:
     lines = [f"Skipped as bad: {len(bad):,}.", *described(bad)] if bad else []
     if kept := [row.row for row in bad if row.kept_as_failed]:

@@ -209,8 +209,8 @@ def _add_reading(commands: Any) -> None:
     recommend = _command(commands, "recommend", "show the settings that the model holds best")
     add_values(recommend, "the conditions, if the study has contexts")
 
-    export = _command(commands, "export", "write every experiment as CSV")
-    export.add_argument("-o", "--output", type=Path, help="the file (standard output)")
+    export = _command(commands, "export", "write every experiment as CSV or xlsx")
+    export.add_argument("-o", "--output", type=Path, help="a .csv or .xlsx file (standard output)")
     export.add_argument(
         "--decimal",
         choices=("point", "comma"),

@@ -65,13 +65,19 @@ def is_database(path: Path) -> bool:
         return file.read(len(_SQLITE)) == _SQLITE
 
 
-def check_output(path: Path) -> None:
+def check_output(path: Path, *, may_be_xlsx: bool = False) -> None:
     """Refuse, before any work is done, a place where a result cannot or must not go."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder. Give the name of a file to write.")
     if not path.parent.is_dir():
         raise ValueError(f"There is no folder {path.parent} to write {path.name} in.")
-    if path.suffix.lower() in (".toml", ".db", ".fmu", ".xlsx", ".py") or is_database(path):
+    if path.suffix.lower() in (
+        ".toml",
+        ".db",
+        ".fmu",
+        ".py",
+        may_be_xlsx or ".xlsx",
+    ) or is_database(path):
         raise ValueError(f"{path} is the wrong kind of file for this output. Choose another name.")
 
 

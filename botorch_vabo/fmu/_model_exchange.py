@@ -82,6 +82,7 @@ class Integration:
         self._fmu, self.time, self.terminated = fmu, time, False
         self._is_fmi2 = description.fmiVersion == "2.0"
         self._completes = description.modelExchange.needsCompletedIntegratorStep
+        self._indicators = (c_double * description.numberOfEventIndicators)()
         self._update_discrete_states()
         if self.terminated:
             raise RuntimeError("it asked to end the simulation as it began")
@@ -104,7 +105,10 @@ class Integration:
         for end in times:
             self._solver.discarded = None
             while not _has_reached(self.time, end):
-                is_event = self._advance(min(end, self._next_event))
+                # An event may lie a rounding error after the sample.
+                is_event = self._advance(
+                    self._next_event if _has_reached(end, self._next_event) else end
+                )
                 if is_event and not self.terminated:
                     sample(self.time)
                     self._fmu.enterEventMode()
@@ -120,7 +124,8 @@ class Integration:
             if _has_reached(self.time, end):
                 return _has_reached(self.time, self._next_event)
             self.time, crossed = self._solver.step_towards(end)
-            asked = False
+            # CVode overlooks an indicator that leaves exactly 0.
+            crossed, asked = crossed or self._positive_indicators() != self._positive, False
             if self._completes:
                 asked, self.terminated = self._fmu.completedIntegratorStep()
             if crossed or asked or self.terminated:
@@ -135,6 +140,12 @@ class Integration:
             self._next_event = next_time if has_next else math.inf
         if not self.terminated:
             fmu.enterContinuousTimeMode()
+            self._positive = self._positive_indicators()
+
+    def _positive_indicators(self) -> list[bool]:
+        if self._indicators:
+            self._fmu.getEventIndicators(self._indicators, len(self._indicators))
+        return [value > 0 for value in self._indicators]
 
 
 def _has_reached(time: float, end: float) -> bool:

@@ -113,7 +113,9 @@ def way(
         for first in (fine, rising)
         for is_first in (True, False)
     ]
-    unvisited, ways = [end, *corners, *stops[-_MOST_STOPS:]], deque([(start, list[Ramp]())])
+    settings = [(stop, settings_of(wiring, stop)) for stop in (*corners, *stops[-_MOST_STOPS:])]
+    allowed = [stop for stop, own in settings if own and not rules.broken_by(own)]
+    unvisited, ways = [end, *allowed], deque([(start, list[Ramp]())])
     while ways:
         place, ramps = ways.popleft()
         for stop in list(unvisited):

@@ -1,12 +1,11 @@
 """Plant logs in and tables out: encodings, headers, numbers and steady periods. Needs no torch."""
 
-from botorch_vabo.logs._export import as_csv, experiments
+from botorch_vabo.logs._export import as_csv, as_xlsx, experiments, is_ours_or_new
 from botorch_vabo.logs._import import MAX_BYTES, Imported, read_log, read_traces
-from botorch_vabo.logs._numbers import MARKS, named_choice, number_meanings
 from botorch_vabo.logs._options import Columns, Options
 from botorch_vabo.logs._text import code_page, lines_of, read_bytes, unicode_encoding
-from botorch_vabo.logs._units import same_unit
-from botorch_vabo.logs._verdicts import Period, Skipped, described, rows_text
+from botorch_vabo.logs.rows import Period, Skipped, described, rows_text
+from botorch_vabo.logs.table import MARKS, named_choice, number_meanings, same_unit
 
 __all__ = [
     "MARKS",
@@ -17,9 +16,11 @@ __all__ = [
     "Period",
     "Skipped",
     "as_csv",
+    "as_xlsx",
     "code_page",
     "described",
     "experiments",
+    "is_ours_or_new",
     "lines_of",
     "named_choice",
     "number_meanings",

@@ -1,15 +1,21 @@
-"""A study's experiments as CSV."""
+"""A study's experiments as CSV or as a workbook."""
 
 import csv
 import io
+import math
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
+from botorch_vabo._extras import needs_extra
 from botorch_vabo.problem import Problem, Trial, has_run, met_limits, text_of, tripped, was_moved
 from botorch_vabo.storage import Record
 
 INCOMPLETE = "incomplete"  # the status of an experiment that ran well, and lacks readings
+_SHEET = "vabo export"
 _FIRST_COLUMNS = ["kind", "number", "status"]
 # Also inside a text, since a spreadsheet may part the columns at another mark than we did.
 _FORMULA = re.compile(r'(^|[,;\t\r\n])(?=[\s"]*[-+=@－＋＝＠])')
@@ -97,3 +103,36 @@ def as_csv(rows: list[list[Any]], mark: str) -> str:
     writer = csv.writer(text, delimiter="," if mark == "." else ";")
     writer.writerows([cell(value) for value in row] for row in rows)
     return text.getvalue()
+
+
+def as_xlsx(rows: list[list[Any]]) -> bytes:
+    with needs_extra("tables"):
+        from openpyxl import Workbook
+        from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    page = book.create_sheet(_SHEET)
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str | float) or value == "":
+            return value if value != "" else None
+        # openpyxl would take "=1" for a formula, and keep only 16 digits of a number.
+        text = ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)).encode(errors="replace").decode()
+        made = WriteOnlyCell(page, text)
+        made.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
+        return made
+
+    for row in rows:
+        page.append([cell(value) for value in row])
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def is_ours_or_new(path: Path) -> bool:
+    """Any other workbook may be the plant's only log, and is never overwritten."""
+    with suppress(OSError, BadZipFile, KeyError), ZipFile(path) as archive:
+        sheets = re.findall(
+            r'<sheet [^>]*?name="([^"]*)"', archive.read("xl/workbook.xml").decode()
+        )
+        return sheets == [_SHEET]
+    return not path.exists()

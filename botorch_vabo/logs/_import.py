@@ -10,15 +10,28 @@ from statistics import median
 from botorch_vabo._checks import located
 from botorch_vabo.logs import _text
 from botorch_vabo.logs._export import is_export_header
-from botorch_vabo.logs._header import NoHeader, Table, find_table, matches
-from botorch_vabo.logs._log import Log, bounds_of
 from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._rows import RowReader
-from botorch_vabo.logs._sheets import Row, Sheet, text_sheets
-from botorch_vabo.logs._tags import tag_table
-from botorch_vabo.logs._times import seconds_of
-from botorch_vabo.logs._verdicts import Verdicts, excuse, refusal, row_by_row
-from botorch_vabo.logs._workbook import workbook_sheets
+from botorch_vabo.logs.rows import (
+    Log,
+    RowReader,
+    Verdicts,
+    bounds_of,
+    excuse,
+    refusal,
+    row_by_row,
+    tag_table,
+)
+from botorch_vabo.logs.table import (
+    NoHeader,
+    Row,
+    Sheet,
+    Table,
+    find_table,
+    matches,
+    seconds_of,
+    text_sheets,
+    workbook_sheets,
+)
 from botorch_vabo.problem import MAX_OBSERVATIONS, MAX_SIMULATIONS, Choice, Problem, Trace, text_of
 
 MAX_BYTES = 2 * 2**30
@@ -48,6 +61,9 @@ def read_log(path: Path, problem: Problem, given: Options, usual: Options) -> Im
     options = replace(given, is_export=True) if _is_export(data) else usual
     sheets = _sheets(path, data, problem, given, options)
     with located(path):
+        tops = (cells for sheet in sheets if sheet.name for _, cells in sheet.start[0][:1])
+        if any(is_export_header([*map(str, cells)]) for cells in tops):
+            options = replace(given, is_export=True)
         if options.is_simulated:
             options = _without_absent(sheets, problem, options)
         table, options = _table(sheets, Columns(problem, options.lacks), options)
@@ -66,7 +82,7 @@ def read_log(path: Path, problem: Problem, given: Options, usual: Options) -> Im
 
 def read_traces(path: Path, problem: Problem, usual: Options) -> dict[str, Trace]:
     """The readings that a log of one trial has. It needs no column for the settings."""
-    from botorch_vabo.logs._traces import traces_of  # NumPy is slow to import
+    from botorch_vabo.logs.periods import traces_of  # NumPy is slow to import
 
     sheets = _sheets(path, _text.read_bytes(path, MAX_BYTES), problem, Options(), usual)
     with located(path):
@@ -161,7 +177,7 @@ def _notes(sheets: Sequence[Sheet], table: Table) -> list[tuple[str, Row]]:
 def _by_period(log: Log, options: Options) -> Verdicts:
     if len(log) > MAX_SAMPLES:
         raise ValueError(f"It has too many rows: the limit is {MAX_SAMPLES:,}.")
-    from botorch_vabo.logs._periods import by_period  # NumPy is slow to import
+    from botorch_vabo.logs.periods import by_period  # NumPy is slow to import
 
     return by_period(log, options)
 

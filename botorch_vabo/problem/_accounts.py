@@ -6,6 +6,7 @@ from functools import cached_property
 
 from botorch_vabo._errors import FinishedError
 from botorch_vabo.budget import Entry, Ledger, RiskPolicy, default_betas
+from botorch_vabo.problem._parameters import text_of
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import (
     Trial,
@@ -113,8 +114,9 @@ class Accounts:
         """Why no further trial may be asked for; None while one may."""
         if self.overrun:
             name = self.overrun[0]
-            budget = self.problem.limit_by_name[name].budget
-            return f"the budget of {name!r} is overrun ({self.spent[name]:g} spent of {budget:g})"
+            spent, budget = self.spent[name], self.problem.limit_by_name[name].budget
+            share = f"{text_of(spent)} spent of {text_of(budget)}"
+            return f"the budget of {name!r} is overrun ({share})"
         if self.steps_left == 0:
             waiting = f" ({len(self.pending)} still pending)" if self.pending else ""
             return f"all {self.problem.horizon} trials of the horizon are used{waiting}"

@@ -9,6 +9,8 @@ from typing import Any
 
 from botorch_vabo import _checks
 
+_ROUGH, _MOST_TYPED = 3, 12  # digits
+
 Value = float | int | str | bool
 
 STEP_ROUNDING = 1e-9  # in steps: 0.1 + 0.2 lies on a step of 0.1, and no real setting is this near
@@ -177,9 +179,13 @@ def is_in_range(knob: Knob, value: Any) -> bool:
 
 
 def text_of(value: Any, digits: int = 6) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    """A number that may have been typed keeps its digits, unless it is asked for only roughly."""
+    if not isinstance(value, float):
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    if digits > _ROUGH and float(f"{value:.{_MOST_TYPED}g}") == value:
+        digits = max(digits, _MOST_TYPED)
+    text = f"{value:.{digits}g}"
+    return f"{Decimal(text):f}" if 1e-6 <= abs(value) < 1e15 else text
 
 
 def settings_text(settings: Mapping[str, Value], digits: int = 6) -> str:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._extras import needs_extra
 from botorch_vabo._version import __version__
-from botorch_vabo.problem import surprises
 from botorch_vabo.report import _figures, facts, tables
 from botorch_vabo.report._admissible import plot_admissible
 from botorch_vabo.report._calibration import plot_calibration
@@ -170,7 +169,7 @@ def _summary(
     if study.calibration().overconfident:
         summary += _text("The model is overconfident: see the calibration check.", alarm=True)
     record = record_of(study)
-    if doubtful := surprises(record.problem, record.history, record.history):
+    if doubtful := record.unconfirmed_surprises:
         more = f" And {len(doubtful) - _MOST_NAMED} more." if len(doubtful) > _MOST_NAMED else ""
         named = " ".join(map(str, doubtful[:_MOST_NAMED]))
         summary += _text(f"Check for a wrong reading: {named}{more}", alarm=True)

@@ -6,7 +6,7 @@ from itertools import accumulate, groupby
 from typing import Any
 
 from botorch_vabo.budget import band_of
-from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, tripped
+from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, text_of, tripped
 from botorch_vabo.report import _canvas, facts
 from botorch_vabo.report._canvas import ALARM, Axes, Figure, plain
 from botorch_vabo.report.facts import Units
@@ -141,14 +141,18 @@ class Panels:
             panel.set_ylim(-0.05 * top, 1.1 * top)
         for budget in finite if len(self.runs) > 1 else ():
             place = panel.get_yaxis_transform()
-            panel.text(1.01, budget, f"{budget:g}", transform=place, va="center", fontsize=8)
+            panel.text(
+                1.01, budget, text_of(float(budget)), transform=place, va="center", fontsize=8
+            )
         units = {facts.cost_unit(run.limits[name], self.units) for run in self.runs}
         unit = units.pop() if len(units) == 1 else ""
         self._frame(panel, facts.label(name, {name: unit}), "cumulative cost of ")
-        terms = ", ".join(f"{budget:g}" if budget in finite else "unlimited" for budget in budgets)
+        terms = ", ".join(
+            text_of(float(budget)) if budget in finite else "unlimited" for budget in budgets
+        )
         title = f"budget {terms}"
         if len(self.runs) == 1:
-            title = f"spent {self.study.spent[name]:.4g}, {title}"
+            title = f"spent {text_of(self.study.spent[name], 4)}, {title}"
             title += ": OVERRUN" if self.study.remaining[name] < 0 else ""
         panel.set_title(title, fontsize=9, loc="right")
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from botorch_vabo.problem import Parameter, Position, Value, has_run, same_settings
+from botorch_vabo.problem import Parameter, Position, Value, has_run, same_settings, text_of
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.sentences import inline
@@ -74,7 +74,7 @@ def _way(position: Position, parking: Parking) -> str:
         if isinstance(knob := knobs[name], Parameter) and knob.max_move
     }
     if steps:
-        most = " and ".join(f"{step:g} in {name}" for name, step in steps.items())
+        most = " and ".join(f"{text_of(step)} in {name}" for name, step in steps.items())
         return f" Get there in steps of at most {most}, and say so before any further trial."
     unsure = position.doubt or position.assumed
     return " Look where it stands first, and keep to `max_move`." * bool(unsure)

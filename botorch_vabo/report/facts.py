@@ -112,6 +112,11 @@ def why_no_best(study: Study) -> str:
         return (
             "All settings that read feasible were vetoed, or have since broken a limit or tripped."
         )
+    if any(read_feasible(problem, trial) for trial in history(study)):
+        return (
+            "The feasible experiments so far lie between the knobs' steps, or outside their ranges "
+            "or rules. So none can be advised, but the next trials start from them."
+        )
     return "No feasible experiment within the bounds is recorded yet."
 
 

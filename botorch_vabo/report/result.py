@@ -70,7 +70,8 @@ class Result:
         share = f", or {100 * abs(new - old) / abs(old):.3g} %" if old * new > 0 else ""
         worse = new != old and (new < old) == (self.study.objectives[name] == "maximize")
         return (
-            f"{'Loss' if worse else 'Gain'} over the start: "
+            f"{'Loss' if worse else 'Gain'}{f' in {name}' * facts.has_front(self.study)} "
+            "over the start: "
             f"{quantity(name, abs(new - old), units, 4)}{share}. "
             f"{name} is {quantity(name, new, units)} at the recommended settings and "
             f"{quantity(name, old, units)} at those of {name_of(start)}, {basis}."

@@ -10,6 +10,7 @@ from botorch_vabo.problem import (
     at_part,
     met_limits,
     name_of,
+    text_of,
     unread_parts,
 )
 from botorch_vabo.report import facts, tables
@@ -60,13 +61,15 @@ def recorded(study: Study, trial: Trial, units: Units, remedy: Callable[[str], s
     for name, limit in in_force.items():
         cost, unread = costs.get(name, 0.0), ", ".join(unread_parts(limit, trial.outcomes))
         if name in trial.outcomes and (size := limit.violation(trial.outcomes[name])) > 0:
-            price = "Earlier data costs nothing" if trial.earlier else f"That costs {cost:.6g}"
+            price = "Earlier data costs nothing" if trial.earlier else f"That costs {text_of(cost)}"
             by = facts.quantity(name, size, units) + at_part(limit, trial)
             by += f", and may have by more at {unread} (not read)" if unread else ""
             lines.append(f"{name} broke its limit by {by}. {price}.")
         elif cost > 0 and (not unread or name in trial.held):
-            lines.append(f"{name} was beyond its limit for a time. That costs {cost:.6g}.")
+            lines.append(f"{name} was beyond its limit for a time. That costs {text_of(cost)}.")
         elif cost > 0:
             where = f" at {unread}" if limit.worst_of else ""
-            lines.append(f"{name} was not read{where}, so it is charged {cost:.6g}. {remedy(name)}")
+            lines.append(
+                f"{name} was not read{where}, so it is charged {text_of(cost)}. {remedy(name)}"
+            )
     return lines

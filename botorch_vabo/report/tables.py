@@ -129,7 +129,9 @@ def budgets(study: Study) -> Rows:
     rows = [["limit on", "budget", "spent", "remaining", "held by pending trials"]]
     for name, limit in facts.limits(study).items():
         amounts = [limit.budget, spent[name], left[name], held[name]]
-        cells = ["unlimited" if amount == math.inf else f"{amount:.6g}" for amount in amounts]
+        cells = [
+            "unlimited" if amount == math.inf else text_of(float(amount)) for amount in amounts
+        ]
         cells[2] += " (OVERRUN)" if left[name] < 0 else ""
         rows.append([name, *cells])
     return rows if study.pending else [row[:-1] for row in rows]

@@ -10,6 +10,7 @@ from botorch_vabo.problem import (
     Accounts,
     Position,
     Problem,
+    Surprise,
     Trial,
     Value,
     as_listed,
@@ -20,6 +21,7 @@ from botorch_vabo.problem import (
     meets,
     overtaken,
     ran_at,
+    surprises,
     tripped,
     with_worst,
 )
@@ -75,6 +77,7 @@ class Record:
         simulated_before: How many of today's simulations each of the `experiments` came after.
         trials_before: For each of them, the first trial that can have been chosen on its readings.
         unfounded: The trials that were chosen on a reading of a limit that has been taken back.
+        confirmed: The readings of each experiment that were questioned, and saved all the same.
     """
 
     problem: Problem
@@ -91,6 +94,7 @@ class Record:
     simulated_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
     trials_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
     unfounded: frozenset[int] = frozenset()
+    confirmed: Mapping[tuple[bool, int], Mapping[str, float]] = field(default_factory=dict)
 
     @cached_property
     def history(self) -> tuple[Trial, ...]:
@@ -136,6 +140,15 @@ class Record:
             if isinstance(entry.new, Trial):
                 found.setdefault((entry.new.earlier, entry.new.index), []).append(entry)
         return found
+
+    @cached_property
+    def unconfirmed_surprises(self) -> list[Surprise]:
+        def is_confirmed(trial: Trial, name: str) -> bool:
+            readings = self.confirmed.get((trial.earlier, trial.index), {})
+            return readings.get(name) == trial.outcomes[name]
+
+        found = surprises(self.problem, self.history, self.history)
+        return [each for each in found if not is_confirmed(each.trial, each.outcome)]
 
     @cached_property
     def overtaken(self) -> dict[int, str]:
@@ -307,6 +320,9 @@ class Record:
         changes: dict[str, Any] = {"track": self.track.after(event, trials, self.experiments)}
         if event.get("overconfident"):
             changes["warned_of_overconfidence"] = True
+        if event.get("confirmed"):
+            readings = {(trial.earlier, trial.index): trial.outcomes or {} for trial in trials}
+            changes["confirmed"] = {**self.confirmed, **readings}
         if event.get("automatic"):
             changes["automatic"] = self.automatic | indices
         elif kind == "result" and trials[0].tripped and not event.get("unwitnessed"):

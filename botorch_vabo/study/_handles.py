@@ -16,9 +16,13 @@ class Guarded(Study):
     Args:
         study: The study.
         require: Raises an error if the record must not be changed.
+        confirmed: Whether the user was asked about the readings, and has stood by them.
     """
 
-    def __init__(self, study: Study, require: Callable[[Record], None]) -> None:
+    def __init__(
+        self, study: Study, require: Callable[[Record], None], *, confirmed: bool = False
+    ) -> None:
+        self._marks = {"confirmed": True} if confirmed else {}
         self.advice: list[Warning] = []
         self._journal, self._require = copy(study._journal), require
         assert study.storage is not None
@@ -27,7 +31,7 @@ class Guarded(Study):
     def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
         def checked(record: Record) -> Json | None:
             self._require(record)
-            return decide(record)
+            return (event := decide(record)) and event | self._marks
 
         trials, advice = self._commit(checked)
         self.advice += advice

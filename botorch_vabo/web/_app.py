@@ -1,5 +1,6 @@
 """The routes. A GET only ever sees a draft of the study, so it can change nothing."""
 
+import secrets
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -30,6 +31,7 @@ _TYPES = {
 }
 _KEPT_PARTS = 20
 _MOST_UPLOAD_FIELDS = 20
+_MOST_KEPT_BYTES = 256 * 2**20  # of an upload
 # A figure has styles, and pixels where its marks are many. It has no scripts.
 _FIGURE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
 
@@ -68,6 +70,7 @@ class _Site:
     def __init__(self, source: Source, access: Access, drive: Drive | None) -> None:
         self._source, self._desk, self._pages = source, Desk(source), Pages(source, access, drive)
         self._drive = drive
+        self._upload: _uploads.Upload | None = None
         self._parts = Recent[bytes | str](_KEPT_PARTS)
 
     def page(self, request: Request) -> Response:
@@ -120,11 +123,18 @@ class _Site:
     async def upload(self, request: Request) -> Response:
         async with request.form(max_files=1, max_fields=_MOST_UPLOAD_FIELDS) as form:
             file, typed = form.get("log"), _texts(form)
+            upload = (
+                self._upload if self._upload and self._upload.key == typed.get("kept") else None
+            )
             if isinstance(file, UploadFile) and file.filename:
-                read = partial(_uploads.preview, self._source, file.file, file.filename, typed)
-                notice = await run_in_threadpool(read)
-            else:
-                notice = Notice(kind="mistake", lines=["Choose a file first."], typed=typed)
+                upload = _uploads.Upload(file.filename, await file.read(), secrets.token_hex(8))
+                self._upload = upload if len(upload.content) <= _MOST_KEPT_BYTES else None
+        if upload:
+            notice = await run_in_threadpool(_uploads.preview, self._source, upload, typed)
+        else:
+            notice = Notice(
+                kind="mistake", lines=["Choose a file first."], typed=typed | {"kept": ""}
+            )
         return self._show(self._desk.notices.keep(notice.name, notice))
 
     def trouble(self, request: Request, error: Exception) -> Response:

@@ -147,7 +147,7 @@ def _allowance(trial: Trial, limit: Limit, units: facts.Units) -> str:
     if trial.allowance[name] == 0:
         return "This trial has no budget for a violation, so the cap is the limit itself."
     cost = trial.reserved.get(name, 0.0)
-    price = f", at a cost of up to {cost:.4g} {facts.cost_unit(limit, units)}".rstrip()
+    price = f", at a cost of up to {text_of(cost, 4)} {facts.cost_unit(limit, units)}".rstrip()
     return (
         f"The budget can cover a violation of {sentences.allowance(trial, name, units)}"
         f"{price if 0 < cost < math.inf else ''}."

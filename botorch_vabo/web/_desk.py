@@ -14,7 +14,15 @@ from botorch_vabo._errors import (
     NoSafePointError,
     SurpriseWarning,
 )
-from botorch_vabo.problem import Trial, TrialStatus, is_in_range, is_open, name_of, text_of
+from botorch_vabo.problem import (
+    Trial,
+    TrialStatus,
+    is_in_range,
+    is_open,
+    name_of,
+    start_of,
+    text_of,
+)
 from botorch_vabo.report import facts, sentences
 from botorch_vabo.storage import Record, UncertainWrite
 from botorch_vabo.study import (
@@ -32,6 +40,7 @@ from botorch_vabo.web._stamps import Stale
 
 ACTIONS = ("ask", "answer", "correct", "measure", "import")
 _RECENT = 3  # results, among which a double entry is looked for
+_FAR_BEYOND = 0.1  # of a first reading: a violation that is questioned even if a budget affords it
 _KEPT = 200  # notices; far more than all open tabs show
 # The page has asked about these before saving, or shows them for as long as they hold.
 _SHOWN_ELSEWHERE = (SurpriseWarning, FallbackWarning, CalibrationWarning)
@@ -120,7 +129,7 @@ class Desk:
         doubts = _doubts(now, call(rehearsal), rehearsal)
         if question := _question(form, [*form.doubts, *doubts]):
             return question
-        study = Guarded(self._source.stored(), require)
+        study = Guarded(self._source.stored(), require, confirmed=bool(doubts))
         trial = call(study)
         # From here on it is stored, so nothing may pass for a failure to store it.
         after = Draft(study, catch_up=False)
@@ -184,6 +193,7 @@ def _doubts(now: Snapshot, trial: Trial, after: Draft) -> list[str]:
     inputs = {k: v for k, v in {**trial.parameters, **trial.context}.items() if known.get(k) != v}
     found = [*map(str, new_surprises(before, record_of(after), [trial])), *_outside(now, inputs)]
     found += _copies(now, trial) if old is None or is_open(old) else []
+    found += _far_start(now, trial, record_of(after)) if old is None else []
     found += _wild_noise(after, trial, old.noise if old else {})
     if found and facts.overrun(after) and not before.accounts.overrun:
         found.append(f"If this is right, the study stops: {after.stop_reason}.")
@@ -200,6 +210,21 @@ def _copies(now: Snapshot, trial: Trial) -> list[str]:
         if other.outcomes == trial.outcomes
         and (other.parameters != trial.parameters if is_repeat else other.context == trial.context)
     ][-1:]
+
+
+def _far_start(now: Snapshot, trial: Trial, after: Record) -> Iterator[str]:
+    """With no other reading to hold it against, only its limit shows a slip."""
+    problem = after.problem
+    if trial.status != TrialStatus.COMPLETED or start_of(problem, now.record.history):
+        return
+    is_no_start = start_of(problem, after.history) is None
+    for name, limit in problem.limit_by_name.items():
+        size = limit.violation(value := trial.outcomes[name]) if name in trial.outcomes else 0.0
+        if size and (is_no_start or size > _FAR_BEYOND * abs(value)):
+            yield (
+                f"{name} = {facts.quantity(name, value, now.units)} is far beyond its limit of "
+                f"{facts.rule_of(limit, now.units)}. The start should be safe."
+            )
 
 
 def _wild_noise(after: Draft, trial: Trial, known: Mapping[str, float]) -> Iterator[str]:
@@ -223,7 +248,8 @@ def _given_back(now: Snapshot, after: Record) -> Iterator[str]:
     for name, spent in old.spent.items():
         if new.spent[name] < spent:
             lifted = " That lifts its overrun." * (name in old.overrun and name not in new.overrun)
-            yield f"The spend on {name} falls from {spent:.6g} to {new.spent[name]:.6g}.{lifted}"
+            change = f"from {text_of(spent)} to {text_of(new.spent[name])}"
+            yield f"The spend on {name} falls {change}.{lifted}"
 
 
 def _question(form: Reader, doubts: Sequence[str]) -> Notice | None:

@@ -26,10 +26,13 @@ def figures(now: Snapshot) -> dict[str, tuple[str, Callable[[], "Figure"]]]:
         "spend": ("Spend", lambda: report.plot_spend(study, units=units)),
         "settings": ("Set-points", lambda: report.plot_settings(study, units=units)),
         "admissible": (
-            "Admissible region",
+            "Settings that are safe enough to try",
             lambda: report.plot_admissible(study, units=units, context=context),
         ),
-        "calibration": ("Calibration", lambda: report.plot_calibration(study, units=units)),
+        "calibration": (
+            "How good the forecasts were",
+            lambda: report.plot_calibration(study, units=units),
+        ),
         "twin": ("The plant against its twin", lambda: report.plot_twin(study, units=units)),
     }
     applies = {

@@ -48,6 +48,7 @@ class Log:
     observations: list[Trial]
     new: Sequence[Trial]
     summary: Sequence[str]
+    advice: Sequence[str]  # those lines of the summary that call for a look
 
 
 class Source(Protocol):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, name_of, surprises
+from botorch_vabo.problem import Trial, Value, has_run, is_open, met_limits, name_of
 from botorch_vabo.report import advice, facts, sentences, tables
 from botorch_vabo.report.result import Result
 from botorch_vabo.report.twin import twin_sentences
@@ -73,9 +73,7 @@ def history(now: Snapshot, *, whole: bool) -> tuple[list[str], list[Row]]:
 
 def doubtful(now: Snapshot) -> list[tuple[str, str]]:
     """Each reading that may be mistyped, the latest first, with the key of its experiment."""
-    record = now.record
-    found = surprises(record.problem, record.history, record.history)
-    found.sort(key=lambda surprise: surprise.trial.timestamp, reverse=True)
+    found = sorted(now.record.unconfirmed_surprises, key=lambda s: s.trial.timestamp, reverse=True)
     return [(str(surprise), _stamps.key_of(surprise.trial)) for surprise in found]
 
 
@@ -94,6 +92,12 @@ def gains(now: Snapshot) -> list[str]:
         return [facts.why_no_best(now.study)]
     result = Result.of(now.study, now.record.conditions)
     return result.gains(now.units) if result else ["No settings are known to be feasible now."]
+
+
+def front(now: Snapshot) -> tables.Rows:
+    """The settings to choose from, if there are several objectives."""
+    is_shown = facts.has_front(now.study) and not {*now.changed} - {"home"}
+    return tables.front(now.study, now.study.pareto, now.units) if is_shown else []
 
 
 def twin(now: Snapshot) -> tuple[Mapping[str, str], list[str]]:

@@ -1,9 +1,8 @@
 """A log that is uploaded, and read for a preview. It is imported as that preview showed it."""
 
-import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
+from typing import NamedTuple
 
 from botorch_vabo import _system
 from botorch_vabo._checks import located
@@ -13,30 +12,39 @@ from botorch_vabo.web._entries import Typed
 from botorch_vabo.web._notices import Notice
 from botorch_vabo.web._source import Source
 from botorch_vabo.web._stamps import MEASUREMENT, stamp
+from botorch_vabo.web._wording import in_the_upload_form
 
 _TICKS = ("steady", "skip-bad")
 _MOST_NAMED = 5
 
 
-def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
-    """The file's name is only ever shown."""
+class Upload(NamedTuple):
+    """The latest is kept, so that it can be read again with other ticks. Its name is only shown."""
+
+    name: str
+    content: bytes
+    key: str
+
+
+def preview(source: Source, upload: Upload, typed: Typed) -> Notice:
+    name, typed = upload.name, {**typed, "kept": upload.key, "kept_name": upload.name}
     with TemporaryDirectory(prefix="vabo-") as folder:
         path = Path(folder, "log")
         try:
             options = [f"--{tick}" for tick in _TICKS if tick in typed]
             with located("Further options"):
                 options += _system.split_words(typed.get("options", ""))
-            with path.open("wb") as copy:
-                shutil.copyfileobj(file, copy)
+            path.write_bytes(upload.content)
             now = source.snapshot()
             log = source.read_log(path, options, now.study)
         except (OSError, ValueError) as error:
-            lines = "\n".join([str(error), *getattr(error, "__notes__", [])])
+            lines = in_the_upload_form("\n".join([str(error), *getattr(error, "__notes__", [])]))
             return Notice(
                 kind="mistake", lines=lines.replace(str(path), name).splitlines(), typed=typed
             )
     surprises = new_surprises(now.record, now.record.with_trials(log.new), log.new)
-    doubts = [f"Check this: {doubt}" for doubt in surprises[:_MOST_NAMED]]
+    doubts = ["\n".join(map(in_the_upload_form, log.advice))] * bool(log.advice)
+    doubts += [f"Check this: {doubt}" for doubt in surprises[:_MOST_NAMED]]
     if more := surprises[_MOST_NAMED:]:
         doubts.append(f"Further readings that stand out: {len(more)}.")
     for knob_name, knob in now.record.problem.inputs.items():
@@ -48,7 +56,10 @@ def preview(source: Source, file: BinaryIO, name: str, typed: Typed) -> Notice:
             )
     return Notice(
         kind="preview",
-        lines=[f"{name}: {log.summary[0]}", *log.summary[1:]],
+        lines=[
+            f"{name}: {log.summary[0]}",
+            *(line for line in log.summary[1:] if line not in log.advice),
+        ],
         warnings=doubts,
         typed={**typed, "stamp": stamp(now.record, MEASUREMENT)},  # that of what it was read for
         log=log,

@@ -5,10 +5,40 @@ from collections.abc import Iterable
 
 from markupsafe import Markup, escape
 
+from botorch_vabo.report.facts import percent
 from botorch_vabo.web._source import Source
 
 _NO_BREAK = "\N{NO-BREAK SPACE}"
+_ASK = "ask whoever set up the study for a larger budget, or for more risk"
+# In these phrases alone, since a knob may be called delta.
+_DELTA = re.compile(
+    r"\b(all of|[\d.e-]+ of|left of|share of|nothing from) delta\b(?: = ([\d.e-]*\d))?"
+)
+_RISK = re.compile(
+    r"(risk of (?:only )?|risk there is |leaves |where )([01](?:\.\d+)?(?:e-\d+)?|\d[.\d]*e-\d+)"
+    r"(?=\.? (?:of delta|is allowed(?=:)|where|and will)|,|\.(?!\d))"
+)
+_FOR_UPLOADS = {
+    "give --skip-bad": "tick “Leave out bad rows”",
+    "give --steady": "tick “It is a time series”",
+    "Give --steady": "Tick “It is a time series”",
+    "--steady": "“It is a time series”",
+}
 _ON_THE_PAGE = {
+    # The remedies that take a knowledge of the method are for whoever keeps the study file.
+    "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use finer "
+    "steps; record a safe measurement there with `add_observation`; or `extend` the budget or "
+    "delta.": "If you know such settings to be safe, measure there, and enter that under “Add a "
+    f"measurement”. Otherwise {_ASK}.",
+    " Longer `lengthscales`, if you know them, or a larger delta would lengthen it.": "",
+    " So would `smooth=True` on the limit, if you can vouch that it has no cliff, kink, plateau or "
+    "exponential rise.": "",
+    "A larger budget or delta would lengthen it.": f"To go faster, {_ASK}.",
+    "Accept a larger budget or delta with `extend`.": f"Or {_ASK}. That takes `extend`.",
+    "Consider raising delta too.": "Consider accepting more risk too.",
+    "No untried settings are admissible": "No new settings are safe enough to try",
+    "no longer known to be admissible": "no longer known to be safe enough",
+    "no longer admissible": "no longer safe enough",
     "with `add_observation`": "under “Add a measurement”",
     "with `ask(current=...)` or `run(current=...)`": "when you get the next settings",
     "with `ask(current=...)`": "when you get the next settings",
@@ -23,7 +53,19 @@ _ON_THE_PAGE = {
 def on_the_page(text: str, source: Source) -> str:
     for call, place in _ON_THE_PAGE.items():
         text = text.replace(call, place)
+    text = _RISK.sub(lambda m: m[1] + percent(float(m[2])) if float(m[2]) else m[0], text)
+    text = _DELTA.sub(
+        lambda m: f"{m[1]} the {percent(float(m[2])) + ' ' if m[2] else ''}risk that you accepted",
+        text,
+    )
     return source.in_commands(text)
+
+
+def in_the_upload_form(text: str) -> str:
+    """With its ticks in place of their flags. Any other flag has a field to be typed in."""
+    for flag, tick in _FOR_UPLOADS.items():
+        text = text.replace(flag, tick)
+    return re.sub(r"\b([Gg])ive (?=--)", r"\1ive, under “Further options”, ", text)
 
 
 def odds(risk: float) -> str:

@@ -1,6 +1,8 @@
 """The generator that Xopt calls. It keeps a `Study`, and so the one ledger."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any, ClassVar
 
@@ -97,10 +99,15 @@ class VABOGenerator(Generator, StateOwner):
     def model_post_init(self, context: Any) -> None:
         fresh = self._new_study(self.vocs)
         self._campaign = Campaign.loads(self.journal) if self.journal else Campaign.of(fresh)
-        self._campaign.follow(fresh)
         # So that a dump which leaves out defaults, or fields that were never set, still has it.
         self.__dict__["journal"] = ""
         self.model_fields_set.update(("journal", "context", "unrecorded"))
+        self.set_data(self.data)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "journal":
+            raise ValueError("A `journal` can be given only to a new generator.")
+        super().__setattr__(name, value)
 
     @field_validator("costs", mode="before")
     @classmethod
@@ -116,7 +123,8 @@ class VABOGenerator(Generator, StateOwner):
     @property
     def study(self) -> Study:
         """For its results and its report, and to `cancel`, `fail` or `correct` a trial."""
-        self._campaign.follow(self._new_study(self.vocs))
+        with suppress(ValueError):  # `suggest` raises it, and the remedy may need the study
+            self._follow()
         return self._campaign.study
 
     @property
@@ -154,8 +162,10 @@ class VABOGenerator(Generator, StateOwner):
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Record and charge evaluations. One with an error, a NaN or a gap has failed."""
-        super().add_data(pd.DataFrame(results))
-        self._take([plain(row) for row in results])
+        rows = [plain(row) for row in results]
+        is_stored = self.data is None and rows[1:] and not self._campaign.unknown(self.vocs, rows)
+        self._hold(pd.DataFrame(rows))
+        self._take([] if is_stored else rows)
 
     def add_data(self, new_data: pd.DataFrame) -> None:
         """As `ingest`. The first rows after a load may be the stored data, which is in already."""
@@ -164,31 +174,38 @@ class VABOGenerator(Generator, StateOwner):
         if self.data is None and not is_one_of_many:
             self.set_data(new_data)
         else:
-            super().add_data(new_data)
+            self._hold(new_data)
             self._take(rows)
 
     def set_data(self, data: pd.DataFrame | None) -> None:
         """Xopt's whole data. Only rows that the ledger lacks are charged, and none is refunded."""
         self.data = data
+        self._campaign.held = self._campaign.held if data is None else len(data)
         self._take(self._campaign.unknown(self.vocs, _rows_of(data)))
+
+    def _hold(self, new_data: pd.DataFrame) -> None:
+        self._campaign.held *= self.data is not None
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of empty columns
+            super().add_data(new_data)
+        self._campaign.held += len(new_data)
+
+    def _follow(self) -> None:
+        self._campaign.follow(self._new_study(self.vocs), self.vocs)
 
     def _validate_vocs(self, vocs: VOCS) -> None:
         self._new_study(vocs)
 
     def _new_study(self, vocs: VOCS) -> Study:
-        terms = {field.name: getattr(self, field.name) for field in fields(NamedTerms)}
-        costs = {name: _vocs.cost_of(name, cost) for name, cost in self.costs.items()}
-        return _vocs.new_study(vocs, NamedTerms(**terms | {"costs": costs}))
+        terms: dict[str, Any] = {
+            field.name: getattr(self, field.name) for field in fields(NamedTerms)
+        }
+        terms["costs"] = {name: _vocs.cost_of(name, cost) for name, cost in self.costs.items()}
+        return _vocs.new_study(vocs, NamedTerms(**terms))
 
     def _take(self, rows: Sequence[Row]) -> None:
         """Whatever goes wrong with one row or with the terms, the other rows are charged."""
-        errors: list[Exception] = []
-        self._campaign.held = 0 if self.data is None else len(self.data)
-        try:
-            self._campaign.follow(self._new_study(self.vocs))
-        except ValueError as error:
-            errors.append(error)
-        for row in rows:
+        study, errors = self.study, list[Exception]()
+        for row in self._campaign.evaluations(self.vocs, rows):
             try:
                 self._campaign.take(self.vocs, row)
             except ValueError as error:
@@ -196,7 +213,7 @@ class VABOGenerator(Generator, StateOwner):
                 errors.append(ValueError(f"A row could not be recorded: {error} It is {row}."))
             except Warning as warning:  # a filter has made it an error, once the row was in
                 errors.append(warning)
-            for name in self._campaign.study.contexts:
+            for name in study.contexts:
                 if isinstance(row.get(name), int | float):
                     self.context[name] = row[name]
         if errors:
@@ -204,7 +221,8 @@ class VABOGenerator(Generator, StateOwner):
 
     def _points(self, count: int, with_id: bool) -> list[dict[str, Any]]:
         count = _checks.whole_number("The number of points", count, minimum=1)
-        study, accounts = self.study, record_of(self._campaign.study).accounts
+        self._follow()
+        study, accounts = self._campaign.study, record_of(self._campaign.study).accounts
         if self.unrecorded:
             raise ValueError(
                 "What was spent is not known, since a row could not be recorded. Ingest it in a "

@@ -22,7 +22,7 @@ def new_study(vocs: gest.VOCS, terms: NamedTerms) -> Study:
         *vocs.objectives.items(),
         *vocs.constraints.items(),
     ):
-        if isinstance(field.dtype, tuple) or (field.dtype and np.dtype(field.dtype).shape):
+        if isinstance(field.dtype, tuple | list) or _type_of(field).shape:
             raise ValueError(f"{name!r} is an array. Give each of its elements a name of its own.")
     senses: dict[type, list[str]] = {gest.MinimizeObjective: [], gest.MaximizeObjective: []}
     for name, objective in vocs.objectives.items():
@@ -51,6 +51,12 @@ def new_study(vocs: gest.VOCS, terms: NamedTerms) -> Study:
     )
 
 
+def _type_of(field: gest.BaseField) -> np.dtype:
+    """Xopt stores the class `int` as "builtins.int"."""
+    given = field.dtype or float
+    return np.dtype(given.rpartition(".")[2] if isinstance(given, str) else given)
+
+
 def _knob(name: str, variable: gest.BaseVariable, max_move: float | None) -> Knob:
     with _checks.located(f"The variable {name!r}"):
         if isinstance(variable, gest.DiscreteVariable):
@@ -66,7 +72,7 @@ def _knob(name: str, variable: gest.BaseVariable, max_move: float | None) -> Kno
                 "It needs a finite range. For a contextual one, that is the range which you "
                 "expect, as in ContextualVariable(domain=[10, 40])."
             )
-        if variable.dtype and np.dtype(variable.dtype).kind in "iu":
+        if _type_of(variable).kind in "iu":
             return Parameter(math.ceil(low), math.floor(high), step=1, max_move=max_move)
         return Parameter(low, high, max_move=max_move)
 

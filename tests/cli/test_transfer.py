@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from botorch_vabo import Choice, Limit, Study
-from botorch_vabo.logs import _numbers, _workbook
 from botorch_vabo.logs._export import as_csv
+from botorch_vabo.logs.table import _numbers, _workbook
 from botorch_vabo.problem import tripped
 
 CLEAN = "valve,power,temp\n280,1510.25,326.2\n270.5,1490,-3\n"

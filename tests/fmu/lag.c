@@ -1,6 +1,7 @@
 /* A first-order lag, tau * x' = gain * u - x, as an FMU with both interfaces. Build with -DFMI=2 or 3.
- * While u > 5 and time > 1, it misbehaves in the way that `fault` selects. The last two faults
- * hold always: a loop that feeds x back after a dead time, and a model that takes only short steps. */
+ * While u > 5 and time > 1, it misbehaves in the way that `fault` selects. The last four faults
+ * hold always: a loop that feeds x back after a dead time, a model that takes only short steps, and
+ * under FMI 2 a count of time events and a state event, both in `copies`. */
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
@@ -14,7 +15,7 @@
 #endif
 
 enum { TIME, X, DER_X, U, GAIN, TAU, Y, PID, FAULT, COPIES, NEGATE, LABEL, LABEL_LENGTH, PAIR, COUNT };
-enum { NONE, CRASH, HANG, ERROR, DISCARD, TERMINATE, NOT_A_NUMBER, LITTER, EXIT, BLOW_UP, DEAD_TIME, SHORT_STEPS };
+enum { NONE, CRASH, HANG, ERROR, DISCARD, TERMINATE, NOT_A_NUMBER, LITTER, EXIT, BLOW_UP, DEAD_TIME, SHORT_STEPS, TICKS, SWITCH };
 enum { KEPT = 1 << 15 };
 enum { STATUS_OK = 0, STATUS_DISCARD = 2, STATUS_ERROR = 3 };
 
@@ -141,7 +142,17 @@ fmi2Status fmi2GetRealStatus(fmi2Component c, const fmi2StatusKind kind, double 
 
 fmi2Status fmi2EnterEventMode(fmi2Component c) { return fmi2OK; }
 fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return fmi2OK; }
-fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) { memset(info, 0, sizeof *info); return fmi2OK; }
+fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
+    double *v = M->v;
+    memset(info, 0, sizeof *info);
+    if (v[FAULT] == SWITCH) v[COPIES] = 1 + (v[TIME] > 1);
+    if (v[FAULT] == TICKS) {
+        v[COPIES] += v[TIME] >= v[COPIES] * 0.1;
+        info->nextEventTimeDefined = 1;
+        info->nextEventTime = v[COPIES] * 0.1;
+    }
+    return fmi2OK;
+}
 fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, fmi2Boolean *event, fmi2Boolean *end) {
     complete(M);
     *event = 0;
@@ -152,7 +163,7 @@ fmi2Status fmi2SetTime(fmi2Component c, double time) { M->v[TIME] = time; return
 fmi2Status fmi2SetContinuousStates(fmi2Component c, const double x[], size_t n) EACH(M->v[X] = x[i])
 fmi2Status fmi2GetContinuousStates(fmi2Component c, double x[], size_t n) EACH(x[i] = M->v[X])
 fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, double x[], size_t n) EACH(x[i] = 1)
-fmi2Status fmi2GetEventIndicators(fmi2Component c, double z[], size_t n) { return fmi2OK; }
+fmi2Status fmi2GetEventIndicators(fmi2Component c, double z[], size_t n) EACH(z[i] = M->v[TIME] - 1)
 fmi2Status fmi2GetDerivatives(fmi2Component c, double dx[], size_t n) { dx[0] = get(M, DER_X); return misbehave(M); }
 
 #else

@@ -6,7 +6,7 @@ import fmpy
 import pytest
 
 from botorch_vabo.fmu import FMUPlant, Outcome
-from tests.fmu.lag import Fault
+from tests.fmu.lag import Fault, edit
 
 both_versions = pytest.mark.parametrize("version", [2, 3])
 
@@ -31,3 +31,13 @@ def test_a_discarded_evaluation_is_tried_again_with_a_shorter_step(lags, version
     with FMUPlant(lags[version], ["y"], interface="model-exchange", step_size=1) as plant:
         reading = plant({"fault": int(Fault.SHORT_STEPS)})["y"]
     assert reading == pytest.approx(2 * (1 - exp(-4)), rel=1e-3)
+
+
+@pytest.mark.parametrize("step", [None, 0.3])
+@pytest.mark.parametrize(("fault", "count"), [(Fault.TICKS, 41), (Fault.SWITCH, 2)])
+def test_no_event_is_lost_on_a_sample(lags, tmp_path, fault, count, step):
+    path = edit(lags[2], tmp_path / "z.fmu", 'guid="lag"', 'guid="lag" numberOfEventIndicators="1"')
+    with FMUPlant(
+        path, ["copies"], interface="model-exchange", step_size=step, timeout=60
+    ) as plant:
+        assert plant({"fault": int(fault)}) == {"copies": count}

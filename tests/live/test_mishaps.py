@@ -369,3 +369,11 @@ def test_any_failure_to_reconnect_is_a_lost_link():
     with pytest.raises(LiveFault, match="connection is lost"):
         one_trial(machine, study=study, reconnect=30)
     assert machine.setpoints == HOME and study.spent["heat"] == pytest.approx(10)
+
+
+def test_a_detour_stops_at_no_corner_that_breaks_a_rule():
+    knobs = {name: Parameter(0, 1, step=0.1) for name in "ab"}
+    study = new_study(parameters=knobs, constraints=[Rule("a + b <= 0.41")], horizon=1)
+    seen = written(machine := Machine())
+    one_trial(machine, settings={"a": 0.3, "b": 0.1}, study=study)
+    assert max(map(sum, seen)) <= 0.41

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from botorch_vabo.logs._times import seconds_of
+from botorch_vabo.logs.table import seconds_of
 from botorch_vabo.traces import error_of_mean
 from tests.logs.plant import STUDY, values
 

@@ -186,3 +186,25 @@ def test_a_default_gp_on_too_few_points_is_warned_of_once(options):
     with pytest.warns(UserWarning, match="Use CautiousGP"):
         BudgetChanceConstraint(SingleTaskGP(X[:1], Y[:1], **options).eval(), budget)
     BudgetChanceConstraint(SingleTaskGP(X[:2], Y[:2], **options).eval(), budget)
+
+
+def test_neither_a_wrapper_nor_a_gradient_hides_a_choice():
+    acqf, far = ours(), torch.linspace(0.8, 1, 3, **DOUBLE)
+    wrapped = FixedFeatureAcquisitionFunction(acqf, 2, [1], [1.0])
+    with pytest.raises(NoSafePointError, match="admissible"):
+        stock.optimize_acqf_discrete_local_search(wrapped, [far], 1, num_restarts=2)
+    with pytest.raises(NoSafePointError, match="admissible"):
+        optimize_acqf_discrete(acqf, 1, far.expand(2, 3).T.clone().requires_grad_())
+
+
+@pytest.mark.filterwarnings("ignore:Optimization failed")
+def test_another_nonlinear_constraint_does_not_stand_in_for_the_chance_constraint():
+    function, constraint, _ = theirs()
+
+    def search(given):
+        options = {"nonlinear_inequality_constraints": [(given, True)]}
+        return optimize_acqf(function, unit_box(2), **stock_arguments(constraint, 1) | options)[0]
+
+    assert constraint(search(lambda x: constraint(x))) >= 0
+    with pytest.raises(UnsupportedError, match="nothing keeps it among them"):
+        search(lambda x: 2 - x.sum())

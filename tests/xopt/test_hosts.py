@@ -8,13 +8,17 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import torch
+from gest_api.vocs import ContinuousVariable
 from xopt import Xopt
 from xopt.stopping_conditions import MaxEvaluationsCondition
 
 from botorch_vabo import FinishedError, LinearCost
 from botorch_vabo.xopt import VABOGenerator, run
-from tests.xopt.rig import START, generator_of, ledger, measure, xopt_of
+from tests.xopt.rig import START, generator_of, ledger, measure, vocs_of, xopt_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::botorch_vabo.ReadingWarning", "ignore::botorch_vabo.FallbackWarning"
@@ -166,3 +170,65 @@ def test_libensemble_runs_it_to_the_horizon(tmp_path, monkeypatch):
     command = [sys.executable, "-c", LIBENSEMBLE]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stderr
+
+
+def shots(point):
+    heat = [324, 325] if point == START else [330, 332]
+    return {"power": [1.0, 3.0], "heat": heat, "trace": [0, 1]}
+
+
+def test_lists_from_one_evaluation_are_charged_once_for_their_worst():
+    xopt = xopt_of(shots)
+    xopt.step()
+    for generator in (xopt.generator, Xopt.from_yaml(xopt.yaml()).generator):
+        assert [t.outcomes for t in generator.study.trials] == [{"power": 2, "heat": 332}]
+
+
+def test_a_tensor_is_a_reading():
+    xopt = xopt_of(lambda x: {k: torch.tensor(v) for k, v in measure(x).items()})
+    xopt.step()
+    xopt.evaluate_data({"a": 1.0, "b": 1.0})
+    assert xopt.generator.spent == {"heat": 81}
+
+
+def test_a_constant_cannot_change_under_the_data():
+    generator = generator_of(vocs_of(constants={"mode": 0.1}))
+    generator.ingest([START | measure(START) | {"mode": np.float32(0.1)}])
+    generator.vocs.constants["mode"] = 2
+    for each in (generator, VABOGenerator.from_yaml(generator.yaml())):
+        with pytest.raises(ValueError, match="holds for the constants"):
+            each.suggest()
+
+
+def test_a_refused_or_corrected_row_is_not_taken_again_on_loading():
+    xopt = eventful()
+    with pytest.raises(ValueError, match="could not be recorded"):
+        xopt.add_data(pd.DataFrame([{"a": 0.5, "power": 1, "heat": 324}]))
+    xopt.generator.unrecorded = []
+    xopt.generator.study.correct(1, {"heat": 331.5})
+    xopt.data.loc[2, "heat"] = 331.5
+    before = ledger(xopt.generator.study)
+    assert ledger(Xopt.from_yaml(xopt.yaml()).generator.study) == before
+    other = Xopt(generator=VABOGenerator.from_yaml(xopt.generator.yaml()), evaluator=xopt.evaluator)
+    other.add_data(xopt.data.astype({"heat": "float32"}))
+    assert ledger(other.generator.study) == before
+
+
+def test_terms_that_cannot_be_taken_yet_keep_no_dump_from_loading():
+    xopt = eventful()
+    xopt.generator.vocs.variables["a"] = ContinuousVariable(domain=[0, 1], dtype=float)
+    xopt.generator.budgets = {"heat": 6}
+    generator = Xopt.from_yaml(xopt.yaml()).generator
+    with pytest.raises(ValueError, match="cancel"):
+        generator.suggest()
+    generator.study.cancel(3)
+    assert generator.remaining == {"heat": 1}
+
+
+def test_earlier_data_may_come_with_the_generator():
+    study = (generator := generator_of(start=None)).study
+    generator.ingest([START | measure(START) | {"_id": 5}])
+    assert len(study.observations) == 1
+    assert generator_of(start=None, data=generator.data).suggest() == generator.suggest()
+    with pytest.raises(ValueError, match="only to a new generator"):
+        generator.journal = ""

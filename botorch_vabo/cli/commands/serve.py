@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from botorch_vabo._errors import StorageError
-from botorch_vabo.cli import _store, _twin_status, _workers
+from botorch_vabo.cli import _log_file, _store, _twin_status, _workers
 from botorch_vabo.cli._live_table import LiveTable
 from botorch_vabo.cli._parser import parse_import_options
 from botorch_vabo.cli._reply import Refusal, Reply
@@ -119,7 +119,7 @@ class Served:
     def read_log(self, path: Path, options: list[str], study: Study) -> Log:
         found, new = import_.read(parse_import_options(path, options), self._file, study)
         summary = import_.summary(study, found, new, self._file.units, dry_run=True)
-        return Log(found.verdicts.observations, new, summary)
+        return Log(found.verdicts.observations, new, summary, _log_file.advice(found))
 
     def in_commands(self, text: str) -> str:
         return in_commands(text, self._file.path)

@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Sequence
+from calendar import month_abbr
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, product
 from statistics import median
 
-from botorch_vabo.logs._header import Table
-from botorch_vabo.logs._numbers import number_meanings
-from botorch_vabo.logs._sheets import Row, cell_at
 from botorch_vabo.logs._text import fold, vocabulary, words_of
-from botorch_vabo.logs._units import name_and_unit, same_unit
+from botorch_vabo.logs.table._header import Table
+from botorch_vabo.logs.table._numbers import number_meanings
+from botorch_vabo.logs.table._sheets import Row, cell_at
+from botorch_vabo.logs.table._units import name_and_unit, same_unit
 
 _DAY = 86_400.0
 _SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": _DAY}
@@ -20,15 +21,14 @@ _TIME_WORDS = vocabulary(
     "uhrzeit datum heure horodatage temps fecha hora tiempo ora tijd время 时间 時刻 時間"
 )
 _CLOCK = re.compile(
-    r"(?P<date>.*?)[T\s_,]*(?<![\d:])(?P<h>\d{1,3}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
+    r"(?P<date>.*?)[T\s_,]*(?<![\d:])(?P<h>\d{1,6}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[AaPp][Mm])?\s*(?:[A-Z]{1,4}|(?P<zone>[+-]\d\d):?(?P<zone_m>\d\d)?)?"
 )
 _CALENDAR = re.compile(r"\d{1,4}([-./ ])(\d\d?|[^\W\d]{3,9})\1\d{1,4}")
-_DATE_FORMS = [
-    form.replace("Y", year)
-    for year in "Yy"
-    for form in ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %b %Y", "%b %d %Y", "%d %B %Y", "%Y%m%d")
-]
+_ORDERS = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%Y%m%d")
+_DATE_FORMS = [form.replace("Y", year) for year in "Yy" for form in _ORDERS]
+_WITHOUT_YEAR = ("%d %m", "%m %d", "%d %b", "%b %d")
+_WORD = re.compile(r"[^\W\d_]+")
 _EPOCH_MILLISECONDS = 1e11  # a count of seconds gets there in the year 5138
 _SERIAL_DAYS = (25_000, 80_000)  # a spreadsheet's dates, from 1968 to 2119
 _SAMPLE = 200  # rows that show what a column holds
@@ -71,7 +71,8 @@ def seconds_of(stamps: Sequence[str], title: str) -> list[float]:
         date_of.append(dates.setdefault(date, date))
         times.append(_time_of_day(match) if match else math.nan)
     if not any(dates):
-        return _across_midnight(times)
+        # A count of hours that passes 24 does not start again.
+        return times if any(time > _DAY for time in times) else _unwrapped(times, _DAY)
     days = _days(list(dates))
     return [days[date] * _DAY + time for date, time in zip(date_of, times, strict=True)]
 
@@ -91,11 +92,12 @@ def _time_of_day(match: re.Match[str]) -> float:
     return seconds
 
 
-def _across_midnight(times: list[float]) -> list[float]:
+def _unwrapped(times: Sequence[float], period: float) -> list[float]:
+    """Across midnight, or the new year."""
     result, last = [], math.nan
     for time in times:
         if not math.isnan(time + last):
-            time += _DAY * round((last - time) / _DAY)
+            time += period * round((last - time) / period)
         result.append(time)
         last = last if math.isnan(time) else time
     return result
@@ -104,19 +106,62 @@ def _across_midnight(times: list[float]) -> list[float]:
 def _days(dates: Sequence[str]) -> dict[str, float]:
     """Only differences matter, so 01/02 is read in the way that keeps the log shortest."""
 
-    def day(date: str, form: str) -> float:
-        text = " ".join(re.findall(r"[^\W_]+", date.removesuffix("00:00:00")))
-        try:
-            return datetime.strptime(text, form).toordinal()
-        except ValueError:
-            return math.nan
-
     def misfit(days: list[float]) -> tuple[int, float]:
         read = [day for day in days if not math.isnan(day)]
         return -len(read), max(read, default=0) - min(read, default=0)
 
-    readings = ([day(date, form) for date in dates] for form in _DATE_FORMS)
-    return dict(zip(dates, min(readings, key=misfit), strict=True))
+    def readings(months: Mapping[str, int]) -> Iterator[list[float]]:
+        texts = [_in_english(date.removesuffix("00:00:00"), months) for date in dates]
+        for form in _DATE_FORMS:
+            yield [_day(text, form) for text in texts]
+        for form, (year, length) in product(_WITHOUT_YEAR, ((2001, 365), (2000, 366))):
+            yield _unwrapped([_day(f"{text} {year}", f"{form} %Y") for text in texts], length)
+
+    words = {word.casefold() for date in dates for word in _WORD.findall(date)}
+    languages = _months_among(words) if words else []
+    found = (days for months in [*languages, {}] for days in readings(months))
+    return dict(zip(dates, min(found, key=misfit), strict=True))
+
+
+def _day(text: str, form: str) -> float:
+    try:
+        return datetime.strptime(text, form).toordinal()
+    except ValueError:
+        return math.nan
+
+
+def _in_english(date: str, months: Mapping[str, int]) -> str:
+    """Its numbers and its month, without any other word. The last month counts: mar. 3 mar."""
+    parts = re.findall(r"\d+|[^\W\d_]+", date.casefold())
+    last = max((place for place, part in enumerate(parts) if part in months), default=None)
+    if last is None and any(len(part) > 1 for part in _WORD.findall(date)):
+        parts = parts if sum(map(str.isdigit, parts)) > 2 else []  # it may be an unknown month
+    return " ".join(
+        month_abbr[months[part]] if place == last else part
+        for place, part in enumerate(parts)
+        if place == last or part.isdigit()
+    )
+
+
+def _months_among(words: Collection[str]) -> list[dict[str, int]]:
+    """For each language that has the most of these words among its months, their numbers."""
+    from babel import Locale, localedata
+
+    def months(language: str) -> dict[str, int]:
+        names = (
+            (name.casefold().rstrip("."), number)
+            for widths in Locale.parse(language).months.values()
+            for width in ("abbreviated", "wide")
+            for number, name in widths[width].items()
+        )
+        # Spreadsheets cut a month to three letters.
+        return {k: n for name, n in names for k in (name[:3], name[:4], name) if k in words}
+
+    if (english := months("en")).keys() == words:  # the others take a second to load
+        return [english]
+    found = [months(name) for name in localedata.locale_identifiers() if name.isalpha()]
+    most = max(map(len, found))
+    return [dict(each) for each in sorted({(*sorted(m.items()),) for m in found if len(m) == most})]
 
 
 def _counted(stamps: Sequence[str], title: str) -> list[float]:
@@ -127,7 +172,9 @@ def _counted(stamps: Sequence[str], title: str) -> list[float]:
     counts = [meaning.get(mark, math.nan) for meaning in meanings]
     first = [count for count in counts[:_SAMPLE] if not math.isnan(count)]
     unit = name_and_unit(title)[1] or title.replace("_", " ").rpartition(" ")[2]
-    scale = next((s for name, s in _SECONDS_IN.items() if same_unit(unit, name)), None)
+    scale = _SECONDS_IN.get(unit) or next(
+        (s for name, s in _SECONDS_IN.items() if same_unit(unit, name)), None
+    )
     if scale is None and len(first) > 1:
         step = median(abs(b - a) for a, b in pairwise(first))
         if first[0] > _EPOCH_MILLISECONDS:

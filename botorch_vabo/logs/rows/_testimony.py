@@ -1,20 +1,21 @@
 """What the columns beside the numbers say against a row."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from sys import intern
 
-from botorch_vabo.logs._companions import companions, is_quality
 from botorch_vabo.logs._export import is_export_header
-from botorch_vabo.logs._header import Table
-from botorch_vabo.logs._log import Fault, Kind, Log
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._quality import is_mishap, objections
-from botorch_vabo.logs._reports import reported, reporting_columns
-from botorch_vabo.logs._sheets import Cell, Row
 from botorch_vabo.logs._text import fold
+from botorch_vabo.logs.rows._log import Fault, Kind, Log
+from botorch_vabo.logs.rows._quality import is_mishap, objections
+from botorch_vabo.logs.rows._reports import reported, reporting_columns, unjudged
+from botorch_vabo.logs.rows._verdicts import rows_text
+from botorch_vabo.logs.table import Cell, Row, Table, companions, is_quality
 
 _LONGEST_SHOWN = 60  # characters of a cell
+_MOST_REMARKS = 20  # of a column
 
 
 class Testimony:
@@ -61,6 +62,9 @@ class Testimony:
                     is_no_safe_point or (report.may_mean_violation and log.broken_limits(entry))
                 ):
                     log.blame(entry, Fault(report.kind, _cause(title, text, report.why), name))
+            if is_heard and not self._options.is_simulated:
+                remarks = {*unjudged(kind, set(texts), self._options)} - faults.keys()
+                log.notes += _shown_with_rows(log, title, texts, remarks - reports.keys())
 
     def _bad_qualities(self, place: int, kind: str, name: str) -> dict[str, Fault]:
         faults = {}
@@ -74,6 +78,22 @@ class Testimony:
                 )
                 faults[text] = Fault(Kind.MISHAP, cause)
         return faults
+
+
+def _shown_with_rows(log: Log, title: str, texts: Sequence[str], remarks: set[str]) -> list[str]:
+    rows = defaultdict(list)
+    for entry, text in enumerate(texts) if remarks else ():
+        if text in remarks and not any(entry in own for own in (log.failed, log.summaries)):
+            rows[text].append(log.rows[entry])
+    # The rarest first, since that is the likeliest to tell of a mishap.
+    ranked = sorted(rows, key=lambda text: len(rows[text]))
+    listed = [
+        f"{_shown(text)} ({rows_text(rows[text]).lower()})" for text in ranked[:_MOST_REMARKS]
+    ]
+    if more := sorted(row for text in ranked[_MOST_REMARKS:] for row in rows[text]):
+        listed.append(f"more ({rows_text(more).lower()})")
+    advice = "That cannot be judged here, so check that it says nothing against those rows."
+    return [f"{title!r} says {'; '.join(listed)}. {advice}"] * bool(listed)
 
 
 def _cause(title: str, text: str, why: str) -> str:

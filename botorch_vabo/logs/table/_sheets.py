@@ -24,6 +24,10 @@ Cell = Any  # text, or from a workbook also a number, a boolean or a date
 Row = tuple[int, list[Cell]]
 
 
+class Preamble(list[Cell]):
+    """A row of those above the header, where they come again before a further part of the log."""
+
+
 class Unended(str):
     """The last cell of a file without a final line end, which may have been cut short."""
 

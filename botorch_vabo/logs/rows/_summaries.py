@@ -7,11 +7,9 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from statistics import fmean, median
 
-from botorch_vabo.logs._header import Table
-from botorch_vabo.logs._log import Fault, Kind, Log, is_worded
-from botorch_vabo.logs._numbers import decimals_of
-from botorch_vabo.logs._sheets import Cell, Row, cell_at
 from botorch_vabo.logs._text import vocabulary, words_of
+from botorch_vabo.logs.rows._log import Fault, Kind, Log, is_worded
+from botorch_vabo.logs.table import Cell, Row, Table, cell_at, decimals_of
 
 _MEANS = vocabulary(
     "mean means average averages avg mittel mittelwert mittelwerte durchschnitt moyenne moy media "

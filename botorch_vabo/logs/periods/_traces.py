@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from botorch_vabo.logs._holds import times_of
-from botorch_vabo.logs._log import Kind, Log
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._verdicts import described, skipped
+from botorch_vabo.logs.periods._holds import times_of
+from botorch_vabo.logs.rows import Kind, Log, described, skipped
 from botorch_vabo.problem import Trace
 
 

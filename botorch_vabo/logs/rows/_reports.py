@@ -5,14 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from botorch_vabo.logs import _wording
-from botorch_vabo.logs._companions import AFFIRMING, GRADING, STATE, is_quality
-from botorch_vabo.logs._header import Table
-from botorch_vabo.logs._log import Kind
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._quality import code_of, key_of
-from botorch_vabo.logs._sheets import Row, cell_at
 from botorch_vabo.logs._text import fold, vocabulary, words_of
+from botorch_vabo.logs.rows import _wording
+from botorch_vabo.logs.rows._cells import NO_VALUE
+from botorch_vabo.logs.rows._log import Kind
+from botorch_vabo.logs.rows._quality import begins_well, code_of, key_of, says_ok
+from botorch_vabo.logs.table import AFFIRMING, GRADING, STATE, Row, Table, cell_at, is_quality
 
 _ERRORS = vocabulary("error errors err fehler erreur")  # a number under these may be a deviation
 _VOIDING = vocabulary(
@@ -67,6 +66,7 @@ _NO_MEASUREMENT = Objection("so the row may be no measurement")
 _TROUBLE = Objection("which tells of trouble", Kind.MISHAP, may_mean_violation=True)
 _VOID = Objection(_TROUBLE.why, Kind.MISHAP)
 _NOT_AS_USUAL = Objection("so the plant may not have run as it should", may_mean_violation=True)
+_NOT_OK = Objection("while other rows say OK", may_mean_violation=True)
 _UNFINISHED = Objection("while other runs have finished")
 _UNKNOWN = Objection("which is not known to mean good", may_mean_violation=True)
 
@@ -127,10 +127,34 @@ def reported(title: str, texts: Collection[str], options: Options) -> dict[str, 
     if role is Role.VERDICT and set(codes.values()) <= {0, 1}:
         found |= {text: _NOT_AS_USUAL for text, code in codes.items() if not code}
     if role in (Role.VERDICT, Role.STATE):
-        has_finished = any(said[text] & _wording.FINISHED for text in said if not found[text])
+        has_finished = any(map(says_ok, texts)) or any(
+            said[text] & _wording.FINISHED for text in said if not found[text]
+        )
         for text in said:
             found[text] = found[text] or _of_state(text, has_finished, bool(options.steady))
+    elif role is not Role.ALARM and any(map(says_ok, texts)):
+        found |= {t: found.get(t) or _NOT_OK for t in texts if _says_more(t) and not _is_fine(t)}
     return {text: why for text, why in found.items() if why and key_of(text) not in vouched}
+
+
+def unjudged(title: str, texts: Collection[str], options: Options) -> list[str]:
+    """Of the texts to which nothing objects, those that may yet speak against their rows."""
+    role, vouched = role_of(title), {key_of(text) for text in options.good}
+    worded = [text for text in texts if _LETTER.search(text) and key_of(text) not in vouched]
+    is_label = len(texts) == 1 or all(re.search(r"\d", text) for text in texts)
+    if role is Role.ALARM or (role is None and is_label):
+        return []
+    return [text for text in worded if _says_more(text) and not _is_fine(text)]
+
+
+def _says_more(text: str) -> bool:
+    return bool(text.strip("-–—/ ")) and fold(text) not in NO_VALUE
+
+
+def _is_fine(text: str) -> bool:
+    words = set(words_of(text))
+    is_known = bool(words) and words <= _wording.FINISHED | {"true", "yes"}
+    return (is_known or begins_well(text)) and not _of_any_text(text)
 
 
 def _is_clear(text: str) -> bool:
@@ -167,4 +191,4 @@ def _of_state(text: str, has_finished: bool, is_trend: bool) -> Objection | None
     if words & _wording.UNDER_WAY:  # in a trend, it is the plant that is running
         return None if is_trend else _UNFINISHED
     is_harmless = all(word in _wording.HARMLESS or word.isdigit() for word in words)
-    return None if is_harmless or words & _wording.FINISHED else _UNKNOWN
+    return None if is_harmless or says_ok(text) or words & _wording.FINISHED else _UNKNOWN

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 
 from botorch_vabo.logs._export import defused
 from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._sheets import MAX_TITLE_ROWS, SPACES, Cell, Row, Sheet
 from botorch_vabo.logs._text import fold
-from botorch_vabo.logs._units import name_and_unit
+from botorch_vabo.logs.table._sheets import MAX_TITLE_ROWS, SPACES, Cell, Preamble, Row, Sheet
+from botorch_vabo.logs.table._units import name_and_unit
 
 _PROCESSED = re.compile(r"_Avg$")  # what a Campbell logger appends to the name of a mean
 _DATE = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}")
@@ -112,11 +112,33 @@ def table_under(sheet: Sheet, place: int, header: Row) -> Table:
     too_wide = sum(len(cells) > width >= len(_one_stamp(cells)) for _, cells in below)
     has_split_stamps = sheet.delimiter == " " and 2 * too_wide > len(below)
 
+    above = sheet.start[0][: max(place, 0)]
+
     def body() -> Iterator[Row]:
-        rows = islice(sheet.rows(), place + 1, None)
+        rows = _with_preambles(islice(sheet.rows(), place + 1, None), above, header[1])
         return ((n, _one_stamp(cells)) for n, cells in rows) if has_split_stamps else rows
 
-    return Table(sheet, sheet.start[0][: max(place, 0)], header, {}, body)
+    return Table(sheet, above, header, {}, body)
+
+
+def _with_preambles(rows: Iterator[Row], above: Sequence[Row], header: list[Cell]) -> Iterator[Row]:
+    """Marks the rows that have the labels of those `above`: two in a row, or one before the header.
+
+    They may hold numbers, such as each channel's count of samples.
+    """
+    labels = {str(cells[0]) for _, cells in above if re.match(r"\W*[^\W\d]", str(cells[0]))}
+    held: dict[str, Row] = {}
+    for row in chain(rows, [(0, [""])]) if labels else ():
+        label = str(row[1][0])
+        if held and (label not in labels or label in held):
+            is_block = len(held) > 1 or row[1] == header
+            yield from ((n, Preamble(cells) if is_block else cells) for n, cells in held.values())
+            held = {}
+        if label in labels:
+            held[label] = row
+        elif row[0]:
+            yield row
+    yield from rows
 
 
 def _best_table(

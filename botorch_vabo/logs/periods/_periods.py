@@ -5,12 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from botorch_vabo.logs._frozen import frozen_spans
-from botorch_vabo.logs._holds import Series, holds, longest_gap, series_of
-from botorch_vabo.logs._log import Kind, Log, decoded
-from botorch_vabo.logs._numbers import decimals_of
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._verdicts import Period, Verdicts, observation, rows_text, skipped
+from botorch_vabo.logs.periods._frozen import frozen_spans
+from botorch_vabo.logs.periods._holds import Series, holds, longest_gap, series_of
+from botorch_vabo.logs.rows import (
+    Kind,
+    Log,
+    Period,
+    Verdicts,
+    decoded,
+    observation,
+    rows_text,
+    skipped,
+)
+from botorch_vabo.logs.table import decimals_of
 from botorch_vabo.problem import Parameter, Trial, gap_to_parts, nearest_setting, text_of
 from botorch_vabo.traces import (
     FEWEST_SAMPLES,

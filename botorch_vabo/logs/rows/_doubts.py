@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Sequence
 from statistics import median
 
-from botorch_vabo.logs._log import Fault, Kind, Log, bounds_of, breaks
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._units import is_percent
+from botorch_vabo.logs.rows._log import Fault, Kind, Log, bounds_of, breaks
+from botorch_vabo.logs.table import is_percent
 from botorch_vabo.problem import text_of
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}0") for whole in range(3, 11) for part in range(5)]

@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from botorch_vabo.logs._quality import is_mishap
 from botorch_vabo.logs._text import vocabulary, words_of
+from botorch_vabo.logs.rows._quality import is_mishap
 
 FINISHED = vocabulary(
     "completed complete done finished success successful succeeded measured ok okay good pass "

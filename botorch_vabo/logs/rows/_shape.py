@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-from botorch_vabo.logs._header import Table
-from botorch_vabo.logs._log import bounds_of
-from botorch_vabo.logs._numbers import number_meanings
 from botorch_vabo.logs._options import Columns
-from botorch_vabo.logs._sheets import SPACES, Cell, Row, cell_at
+from botorch_vabo.logs.rows._log import bounds_of
+from botorch_vabo.logs.table import SPACES, Cell, Row, Table, cell_at, number_meanings
 
 _SAMPLE = 200  # full rows that show what each column holds
 _NEARER = 3.0  # times: how much better a number must fit the next column to seem to belong there

@@ -6,23 +6,30 @@ from collections.abc import Sequence
 from itertools import chain, islice
 from sys import intern
 
-from botorch_vabo.logs import _doubts
-from botorch_vabo.logs._cells import NO_VALUE, CellReader, Unread, agree_on_mark
-from botorch_vabo.logs._companions import companions, is_unit
 from botorch_vabo.logs._export import INCOMPLETE, is_export_header
-from botorch_vabo.logs._header import Table, matches
-from botorch_vabo.logs._log import Fault, Kind, Log, breaks, is_worded
 from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._quality import is_mishap
-from botorch_vabo.logs._shape import Shape
-from botorch_vabo.logs._sheets import Cell, Row, cell_at
-from botorch_vabo.logs._stated_units import UnitCheck
-from botorch_vabo.logs._summaries import Labels
-from botorch_vabo.logs._testimony import Testimony
 from botorch_vabo.logs._text import fold
-from botorch_vabo.logs._times import time_columns
-from botorch_vabo.logs._wording import never_ran
-from botorch_vabo.logs._workbook import Percentage
+from botorch_vabo.logs.rows import _doubts
+from botorch_vabo.logs.rows._cells import NO_VALUE, CellReader, Unread, agree_on_mark
+from botorch_vabo.logs.rows._log import Fault, Kind, Log, breaks, is_worded
+from botorch_vabo.logs.rows._quality import is_mishap
+from botorch_vabo.logs.rows._shape import Shape
+from botorch_vabo.logs.rows._summaries import Labels
+from botorch_vabo.logs.rows._testimony import Testimony
+from botorch_vabo.logs.rows._wording import never_ran
+from botorch_vabo.logs.table import (
+    Cell,
+    Preamble,
+    Row,
+    Table,
+    UnitCheck,
+    cell_at,
+    companions,
+    is_percentage,
+    is_unit,
+    matches,
+    time_columns,
+)
 from botorch_vabo.problem import MAX_OBSERVATIONS, Problem
 
 _OPENING = MAX_OBSERVATIONS  # rows that show the decimal mark and the shape of the rest
@@ -57,6 +64,7 @@ class RowReader:
         self._labels = Labels(table, self._opening, [*self._testimony.qualities, *self._texts])
         self._units = UnitCheck(table, options)
         self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
+        self._under_header = 0  # the first entry below the latest header
         self._unended: dict[str, int] = {}
         self._log = Log(problem, {name: array("d") for name in columns}, by_tag=table.by_tag)
 
@@ -71,8 +79,7 @@ class RowReader:
         for place, _, name in self._unit_columns:
             units.listed(table.titles[place], name, sorted(set(self._texts[place])))
         for reader in self._readers:
-            for label in sorted(reader.labels):
-                units.column("In the format of its cells", reader.name, label, surely=False)
+            units.formats(reader.name, sorted(reader.formats))
         for number, cells in table.above:
             units.row(number, cells, may_be_units=False)
         for sheet, (number, cells) in notes:
@@ -89,13 +96,16 @@ class RowReader:
 
     def _take(self, number: int, given: list[Cell]) -> None:
         log, entry = self._log, len(self._log)
+        if type(given) is Preamble:
+            self._units.row(number, given, may_be_units=False)
+            return
         cells = given + [""] * (len(self._table.header[1]) - len(given))
         read = [r.read(cells[place]) for r, place in zip(self._readers, self._places, strict=True)]
         unread = sum(type(value) is Unread for value in read)
         if unread == len(read) and self._is_text(number, given):
             return
         status = "" if self._status is None else fold(str(cells[self._status]))
-        if self._is_left_out(number, status, read):
+        if (unread and self._awaits_readings(cells)) or self._is_left_out(number, status, read):
             log.never_ran += 1
             return
         if status == "failed":
@@ -114,7 +124,7 @@ class RowReader:
             elif type(cell) is not str:
                 if cell is reader.unended:
                     self._unended[name] = entry
-                elif not isinstance(cell, Percentage):
+                elif not is_percentage(cell):
                     self._plain[name].append(entry)
             log.values[name].append(value)
         log.rows.append(number)
@@ -124,6 +134,12 @@ class RowReader:
             texts.append(intern(f"{cells[place]!s}".strip()))
         self._labels.see(entry, cells)
         self._testimony.see(cells)
+
+    def _awaits_readings(self, cells: list[Cell]) -> bool:
+        """A planner writes a word such as PENDING in the place of each."""
+        columns = self._table.columns
+        texts = [str(cells[columns[k]]) for k in self._log.problem.all_outcomes if k in columns]
+        return any(map(never_ran, texts)) and all(never_ran(t) or not t.strip() for t in texts)
 
     def _is_left_out(self, number: int, status: str, read: Sequence[float | Unread]) -> bool:
         """A row that never ran, and yet reads beyond a limit, stays to be named as a bad one."""
@@ -178,6 +194,7 @@ class RowReader:
                     "the two tables from separate files."
                 )
             self._units.header(number, cells)
+            self._under_header = len(self._log)
             return True
         is_comment = str(cells[0]).startswith(("# ", "```"))
         if len(cells) == 1 and not is_comment and _OTHERWISE_PARTED.search(str(cells[0])):
@@ -185,7 +202,7 @@ class RowReader:
         texts = [text for place in self._places if (text := str(cell_at(cells, place)).strip())]
         if any(fold(text) in NO_VALUE - {"", "none"} or is_mishap(text) for text in texts):
             return is_comment
-        is_leading = not len(self._log) and not self._table.by_tag
+        is_leading = len(self._log) == self._under_header and not self._table.by_tag
         self._units.row(number, cells, may_be_units=is_leading)
         self._labels.heading(cells)
         has_digits = any(
@@ -200,7 +217,7 @@ class RowReader:
             name = reader.name
             if name not in self._names.quantities or is_worded(log.problem.inputs.get(name)):
                 continue
-            if reader.has_percentages:
+            if any(shown.is_percentage for shown in reader.formats):
                 _doubts.check_percentages(log, name, options.units.get(name, ""), self._plain[name])
             _doubts.find_codes(log, name, options)
             if name in self._unended and reader.unended:

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from botorch_vabo.logs._log import Fault, Kind, Log
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._times import seconds_of
+from botorch_vabo.logs.rows import Fault, Kind, Log
+from botorch_vabo.logs.table import seconds_of
 from botorch_vabo.problem import Choice, Parameter
 from botorch_vabo.traces import Samples
 

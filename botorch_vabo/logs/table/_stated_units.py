@@ -3,12 +3,13 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from botorch_vabo.logs._companions import is_unit
-from botorch_vabo.logs._header import Table
 from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._sheets import Cell, cell_at
 from botorch_vabo.logs._text import fold, words_of
-from botorch_vabo.logs._units import kind_of, name_and_unit, rival_units, same_unit
+from botorch_vabo.logs.table._companions import is_unit
+from botorch_vabo.logs.table._formats import Format
+from botorch_vabo.logs.table._header import Table
+from botorch_vabo.logs.table._sheets import Cell, cell_at
+from botorch_vabo.logs.table._units import kind_of, name_and_unit, rival_units, same_unit
 
 _TOKEN = re.compile(r"[^\s()\[\]{},;:=|\"']+")
 _INTRODUCTION = re.compile(
@@ -57,6 +58,19 @@ class UnitCheck:
                 f"Convert the column or, if it is in {self._units[name]}, give --same-unit {name}."
             )
 
+    def formats(self, name: str, formats: Sequence[Format]) -> None:
+        """Those that a workbook gives the cells of a column."""
+        for label in (label for shown in formats for label in shown.labels):
+            self.column("In the format of its cells", name, label, surely=False)
+        if any(shown.is_scaled for shown in formats) and name not in self._options.same_unit:
+            scaled = f"The cells of {name} show thousands or millions of the numbers that they hold"
+            if name in self._units:
+                raise ValueError(
+                    f"{scaled}. If what they hold is in {self._units[name]}, give --same-unit "
+                    f"{name}. Otherwise convert the column."
+                )
+            self.notes.append(f"{scaled}. What they hold is read.")
+
     def row(self, number: int, cells: list[Cell], *, may_be_units: bool) -> None:
         """A row of text. One that `may_be_units` stands in the table, under its columns."""
         texts = {k: str(cell_at(cells, c)).strip() for k, c in self._table.columns.items()}
@@ -89,7 +103,7 @@ class UnitCheck:
             named = [k for k in columns if _mentions(subject, k, titles[columns[k]])]
             others = (t for place, t in enumerate(titles) if place not in columns.values())
             if not named and (
-                kind_of(unit) == "time"  # mostly that of the clock
+                kind_of(unit) == kind_of("s")  # mostly that of the clock
                 or any(_mentions(subject, title) for title in others if not is_unit(title))
                 or any(same_unit(unit, own) for own in self._options.units.values())
             ):
@@ -109,17 +123,22 @@ def _statements(text: str) -> Iterator[tuple[str, str]]:
         if end is None or token.start() < start:
             continue
         before, unit = text[start : token.start()], text[token.start() : end].rstrip(".")
-        start, introduced = end, _INTRODUCTION.search(before)
+        introduced = _INTRODUCTION.search(before)
         is_value = re.search(r"(?<![\w:./-])[-+]?[\d.,]+\s*$", before) and re.search(
             r"\d\s*$", before
         )
-        if is_value or re.match(r"[)\]]\s*[:=|]\s*[-+]?[\d.,]+\s*($|\|)", text[end:]):
-            continue
         is_called_unit = any(is_unit(word) for word in words_of(before)[-3:])
-        if len(unit) == 1:  # "Shift: C" and "Unit F" state none
-            if introduced and (introduced["in"] or introduced["open"] or is_called_unit):
-                yield before, unit
-        elif introduced or is_called_unit or _PLAINLY_A_UNIT.search(unit):
+        if is_value or re.match(r"[)\]]\s*[:=|]\s*[-+]?[\d.,]+\s*($|\|)", text[end:]):
+            start = end
+        elif unit.lower() in ("in", "at", "are") and end < len(text.rstrip(" .)]")):
+            continue  # more often a word than a unit
+        elif (
+            # "Shift: C" and "Unit F" state none.
+            introduced and (introduced["in"] or introduced["open"] or is_called_unit)
+            if len(unit) == 1
+            else introduced or is_called_unit or _PLAINLY_A_UNIT.search(unit)
+        ):
+            start = end
             yield before, unit
 
 

@@ -4,13 +4,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 from sys import intern
 
-from botorch_vabo.logs._companions import is_quality, is_unit
-from botorch_vabo.logs._header import NoHeader, Table, columns_of, matches, table_under
 from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._reports import role_of
-from botorch_vabo.logs._sheets import MAX_TITLE_ROWS, Cell, Row, Sheet, cell_at
 from botorch_vabo.logs._text import fold, vocabulary, words_of
-from botorch_vabo.logs._times import time_columns
+from botorch_vabo.logs.rows._reports import role_of
+from botorch_vabo.logs.table import (
+    MAX_TITLE_ROWS,
+    Cell,
+    NoHeader,
+    Preamble,
+    Row,
+    Sheet,
+    Table,
+    cell_at,
+    columns_of,
+    is_quality,
+    is_unit,
+    matches,
+    table_under,
+    time_columns,
+)
 
 _TAG = vocabulary(
     "tag tagname name point variable signal channel sensor item itemid node nodeid parameter "
@@ -71,10 +83,10 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
     rows: dict[tuple[Cell, ...], list[Row]] = {}
     remarks = list(table.above)
     for number, cells in table.body():
+        if len(cells) == 1 or type(cells) is Preamble:
+            remarks.append((number, cells))
+            continue
         if len(cells) != len(titles):
-            if len(cells) == 1:
-                remarks.append((number, cells))
-                continue
             cells = _aligned(number, cells, table)
         if (name := cells[tag]) not in places:
             is_wanted = matches([name], names, options) or role_of(str(name))

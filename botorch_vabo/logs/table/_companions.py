@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
-from botorch_vabo.logs._header import Table
 from botorch_vabo.logs._options import Options
 from botorch_vabo.logs._text import fold, vocabulary, words_of
-from botorch_vabo.logs._units import name_and_unit
+from botorch_vabo.logs.table._header import Table
+from botorch_vabo.logs.table._units import name_and_unit
 
 # By what a 1 in such a column means.
 AFFIRMING = vocabulary("valid validity ok good gültig gültigkeit valide validité válido")

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from botorch_vabo.logs._log import Fault, Kind, Log, breaks
 from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs.rows._log import Fault, Kind, Log, breaks
 from botorch_vabo.problem import Problem, Trial, Value, checked_observation, text_of
 
 _MOST_CAUSES = 50  # lines of a message; the rows of one cause share a line

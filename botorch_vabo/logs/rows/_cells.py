@@ -6,12 +6,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from botorch_vabo.logs._export import defused
-from botorch_vabo.logs._log import is_worded
-from botorch_vabo.logs._numbers import MARKS, named_choice, number_meanings
-from botorch_vabo.logs._sheets import Cell, Unended
 from botorch_vabo.logs._text import fold
-from botorch_vabo.logs._units import is_percent, kind_of, same_unit
-from botorch_vabo.logs._workbook import Labelled, Percentage
+from botorch_vabo.logs.rows._log import is_worded
+from botorch_vabo.logs.table import (
+    MARKS,
+    Cell,
+    Format,
+    Formatted,
+    Unended,
+    is_percent,
+    kind_of,
+    named_choice,
+    number_meanings,
+    same_unit,
+)
 from botorch_vabo.problem import Choice, Knob, text_of
 
 NO_VALUE = {"", "nan", "n/a", "na", "#n/a", "null", "none"}
@@ -41,8 +49,7 @@ class CellReader:
         self._is_forced = False
         self._mark: str | None = None
         self._plain = _PLAIN[None]
-        self.labels: set[str] = set()
-        self.has_percentages = False
+        self.formats: set[Format] = set()
         self.unended: str | None = None
 
     def use_mark(self, mark: str | None, is_forced: bool) -> None:
@@ -69,11 +76,9 @@ class CellReader:
     def _stored(self, cell: float) -> float | Unread:
         if not math.isfinite(cell):
             return self._missing(str(cell))
-        if isinstance(cell, Labelled):
-            self.labels.add(cell.label)
-        if isinstance(cell, Percentage):
-            self.has_percentages = True
-            if is_percent(self._unit):
+        if isinstance(cell, Formatted):
+            self.formats.add(cell.format)
+            if cell.format.is_percentage and is_percent(self._unit):
                 return float(f"{100 * cell:.15g}")
         return float(cell)
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterator
 
-from botorch_vabo.logs._companions import AFFIRMING, GRADING, WARNING
 from botorch_vabo.logs._text import fold, vocabulary, words_of
+from botorch_vabo.logs.table import AFFIRMING, GRADING, WARNING
 
 _GOOD = vocabulary(
     "good ok okay valid normal pass passed g gut gültig io bon bonne valide bueno buena válido "
@@ -39,6 +39,16 @@ _ALL_GOOD = 100  # per cent, as historians grade an average
 
 def is_mishap(text: str) -> bool:
     return bool(_MISHAP.search(fold(text)))
+
+
+def says_ok(text: str) -> bool:
+    """And nothing else. A mode may be "normal", and a shift G."""
+    word = "".join(words_of(text))
+    return text.strip() in ("✓", "✔", "✅") or (word in _GOOD and word not in ("normal", "g"))
+
+
+def begins_well(text: str) -> bool:
+    return says_ok(text) or (bool(_verdict(text)) and words_of(text)[0] in _GOOD)
 
 
 def objections(
@@ -89,7 +99,7 @@ def _verdict(text: str) -> bool | None:
         return False
     if _BAD.intersection(words):
         return False
-    return True if words and (words[0] in _GOOD or words[-1] in _GOOD) else None
+    return True if words and not _GOOD.isdisjoint((words[0], words[-1], "".join(words))) else None
 
 
 def _code_verdict(code: int, codes: Collection[int], title: set[str]) -> bool | None:
