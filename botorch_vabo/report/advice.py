@@ -9,7 +9,7 @@ from botorch_vabo.report.facts import Units
 from botorch_vabo.report.sentences import inline
 from botorch_vabo.study import Parking, Study, record_of, where_to_park
 
-_NOWHERE = "No settings are known to be safe, so do not leave the plant running unwatched."
+_NOWHERE = "No settings {}are known to be safe, so do not leave the plant running unwatched."
 _UNSETTLED = (
     "The study file has changed, so the settings found so far may no longer be safe. None are "
     "advised until that is settled."
@@ -36,7 +36,8 @@ def where_to_leave(
     ended_well = ended_well and not unsettled
     parking = where_to_park(record, ended_well=ended_well, context=context, rounded=True)
     if parking is None:
-        return Advice(None, _NOWHERE)
+        which = "that the study can apply " * facts.feasible_only_elsewhere(study)
+        return Advice(None, _NOWHERE.format(which))
     if "home" in changed if parking.kind == "home" else unsettled:
         return Advice(None, _UNSETTLED)
     where, position = f"{parking.name}: {inline(parking.settings, units)}.", record.position

@@ -106,16 +106,23 @@ def candidates(study: Study) -> list[Trial]:
     return feasible_trials(record.problem, record.history, under_any_conditions=False)
 
 
+def feasible_only_elsewhere(study: Study) -> bool:
+    """Whether there are feasible experiments, but none at settings that a trial could have."""
+    problem = record_of(study).problem
+    feasible = [trial for trial in history(study) if read_feasible(problem, trial)]
+    return bool(feasible) and not any(problem.can_apply(trial.parameters) for trial in feasible)
+
+
 def why_no_best(study: Study) -> str:
     problem = record_of(study).problem
-    if any(read_feasible(problem, t) and problem.can_apply(t.parameters) for t in history(study)):
-        return (
-            "All settings that read feasible were vetoed, or have since broken a limit or tripped."
-        )
-    if any(read_feasible(problem, trial) for trial in history(study)):
+    if feasible_only_elsewhere(study):
         return (
             "The feasible experiments so far lie between the knobs' steps, or outside their ranges "
             "or rules. So none can be advised, but the next trials start from them."
+        )
+    if any(read_feasible(problem, trial) for trial in history(study)):
+        return (
+            "All settings that read feasible were vetoed, or have since broken a limit or tripped."
         )
     return "No feasible experiment within the bounds is recorded yet."
 

@@ -9,6 +9,7 @@ from botorch_vabo.report.facts import percent
 from botorch_vabo.web._source import Source
 
 _NO_BREAK = "\N{NO-BREAK SPACE}"
+_NARROWEST_LINE = 22  # characters on a phone. What is longer would be broken inside its number.
 _ASK = "ask whoever set up the study for a larger budget, or for more risk"
 # In these phrases alone, since a knob may be called delta.
 _DELTA = re.compile(
@@ -77,7 +78,12 @@ def unbroken(text: str, units: Iterable[str] = ()) -> str:
     """With spaces that do not break, so that no line parts a number from its name or unit."""
     for unit in {"%", *filter(None, units)}:
         text = re.sub(rf"(?<=\d) (?={re.escape(unit)}(?!\w))", _NO_BREAK, text)
-    return text.replace(" = ", f"{_NO_BREAK}={_NO_BREAK}")
+
+    def joined(pair: re.Match[str]) -> str:
+        space = _NO_BREAK if len(pair[0]) <= _NARROWEST_LINE else " "
+        return f"{pair[1]}{_NO_BREAK}={space}{pair[2]}"
+
+    return re.sub(r"([^ ]+) = ([^ ]+)", joined, text)
 
 
 def breakable(name: str) -> Markup:

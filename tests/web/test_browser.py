@@ -1,42 +1,20 @@
 """The page in a real browser, against servers of its own on the loopback address."""
 
 import json
-import shutil
 import subprocess
 import sys
-import threading
-from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from botorch_vabo import Study
 from botorch_vabo.cli.commands.serve import Served
 from botorch_vabo.web import Server, _pages
-from tests.web.plants import LOG, measure, write_study
+from tests.web.browsing import enter, field, press, running
+from tests.web.plants import LOG, measure
 from tests.web.visitor import Visitor
-
-PATIENCE = 60_000  # ms; only a test that fails waits so long
-expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is missing. On Debian: apt-get install chromium")
-    # Another site's name that leads to our own server. No other name leads anywhere.
-    names = "--host-resolver-rules=MAP other.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=[names, "--no-proxy-server"]
-        )
-
-
-@pytest.fixture
-def path(tmp_path):
-    return write_study(tmp_path / "s.toml")
 
 
 @pytest.fixture
@@ -45,46 +23,6 @@ def study(path):
     visitor = Visitor(path)
     visitor.start()
     return visitor.study
-
-
-@contextmanager
-def running(run, stop):
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop()
-        thread.join()
-
-
-@pytest.fixture
-def serve(path):
-    with ExitStack() as servers:
-
-        def start(read_only=False):
-            server = Server(Served(path), "127.0.0.1", 0, read_only=read_only)
-            servers.enter_context(running(server.run, server.stop))
-            return server.url
-
-        yield start
-
-
-@pytest.fixture
-def tab(browser, serve):
-    """Opens a link in a new tab. The tabs close before the servers stop."""
-    errors = []
-    with browser.new_context() as context:
-        context.set_default_timeout(PATIENCE)
-        context.on("weberror", lambda error: errors.append(error.error))
-
-        def open_(url):
-            page = context.new_page()
-            page.goto(url)
-            return page
-
-        yield open_
-    assert not errors
 
 
 @pytest.fixture
@@ -106,20 +44,6 @@ def other_site():
         site.url, site.html, site.heard = f"http://127.0.0.1:{site.server_port}/", "", []
         with running(site.serve_forever, site.shutdown):
             yield site
-
-
-def field(page, name):
-    return page.locator(f'[name="reading.{name}"]:visible').first
-
-
-def enter(page, readings):
-    for name, value in readings.items():
-        field(page, name).fill(str(value).replace(".", ","))
-
-
-def press(page, text):
-    with page.expect_navigation():
-        page.get_by_role("button", name=text, exact=True).click()
 
 
 def plant_reads(page):

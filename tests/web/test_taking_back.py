@@ -156,9 +156,8 @@ def test_the_advice_on_a_changed_file_works_as_it_stands(tmp_path):
 def test_an_overrun_gives_the_ways_on_and_back_does_not_bring_it_up_again(visitor):
     page = visitor.start().answer(0, reading={"power": 1500, "temp": 399})
     page = page.send("Result of trial 0", "Yes")
-    assert "correct or withdraw it" in page.text("#overrun") and "vabo extend" in page.text(
-        "#overrun"
-    )
+    ways = page.text("#overrun-ways")
+    assert "correct or withdraw it" in ways and "vabo extend" in ways
     correcting(visitor, "trial-0", "Withdraw")
     back = Page(visitor, visitor.client.get(page.response.url))
     assert not back.text("#overrun") and "broke its limit" not in back.text()
