@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,9 +53,7 @@ class Axis:
         return last_step(knob) if isinstance(knob, Parameter) else len(knob.values) - 1
 
     def position(self, value: Value) -> float:
-        knob = self.knob
-        by_place = isinstance(knob, Choice) and not is_numeric(knob)
-        return float(knob.values.index(value) if by_place else value)  # type: ignore[union-attr]
+        return float(self._places[value] if self._places else value)
 
     def coordinate(self, positions: Array | float) -> Array:
         if self.log:
@@ -65,7 +64,7 @@ class Axis:
         knob = self.knob
         if isinstance(knob, Parameter):
             return nearest_setting(knob, float(self._position_at(np.array(coordinate))))
-        return sorted(knob.values, key=self.position)[int(self.rank(np.array(coordinate)))]
+        return self._ascending[int(self.rank(np.array(coordinate)))]
 
     def values(self, coordinates: Array) -> np.ndarray:
         """The settings, exactly; and where a number lies between two of them, that number."""
@@ -74,7 +73,7 @@ class Axis:
         ranks = self.rank(coordinates)
         distinct, places = np.unique(ranks, return_inverse=True)
         settings = np.array(list(map(self.value, self.at_rank(distinct))), dtype=object)[places]
-        if isinstance(self.knob, Choice) and not is_numeric(self.knob):
+        if self._places:
             return settings
         on_a_step = np.abs(self.at_rank(ranks) - coordinates) <= GRAIN
         return np.where(on_a_step, settings.astype(float), self._position_at(coordinates))
@@ -84,18 +83,30 @@ class Axis:
         positions = self._position_at(coordinates)
         if isinstance(self.knob, Parameter) and self.knob.step:
             return np.rint((positions - self.low) / self.knob.step).clip(0, self.last_rank)
-        listed = self._listed()
+        listed = self._listed
         return np.searchsorted((listed[1:] + listed[:-1]) / 2, positions).astype(float)
 
     def at_rank(self, ranks: Array) -> Array:
         ranks = ranks.clip(0, self.last_rank)
         if isinstance(self.knob, Parameter) and self.knob.step:
             return self.coordinate(self.low + ranks * self.knob.step)
-        return self.coordinate(self._listed()[ranks.astype(int)])
+        return self.coordinate(self._listed[ranks.astype(int)])
 
-    def _listed(self) -> Array:
+    @cached_property
+    def _places(self) -> dict[Value, int]:
+        """Empty for a knob whose settings are numbers."""
+        if isinstance(self.knob, Parameter) or is_numeric(self.knob):
+            return {}
+        return {value: place for place, value in enumerate(self.knob.values)}
+
+    @cached_property
+    def _ascending(self) -> list[Value]:
         assert isinstance(self.knob, Choice)
-        return np.sort([self.position(value) for value in self.knob.values])
+        return sorted(self.knob.values, key=self.position)
+
+    @cached_property
+    def _listed(self) -> Array:
+        return np.array([self.position(value) for value in self._ascending])
 
     def _position_at(self, coordinates: Array) -> Array:
         if self.log:

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from botorch_vabo import _checks
@@ -83,6 +84,15 @@ class Choice:
         if self.ordered is None:
             object.__setattr__(self, "ordered", is_numeric(self))
 
+    # These are asked for at every turn, and a list may be long.
+    @cached_property
+    def _is_numeric(self) -> bool:
+        return not any(isinstance(value, str | bool) for value in self.values)
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        return min(map(float, self.values)), max(map(float, self.values))
+
 
 Knob = Parameter | Choice
 
@@ -97,7 +107,7 @@ def as_knob(name: str, spec: Any) -> Knob:
 
 
 def is_numeric(choice: Choice) -> bool:
-    return not any(isinstance(value, str | bool) for value in choice.values)
+    return choice._is_numeric
 
 
 def is_continuous(knob: Knob) -> bool:
@@ -108,7 +118,7 @@ def ends_of(knob: Knob) -> tuple[float, float]:
     """The lowest and the highest setting of a numerical knob."""
     if isinstance(knob, Parameter):
         return knob.low, knob.high
-    return min(map(float, knob.values)), max(map(float, knob.values))
+    return knob._ends
 
 
 def last_step(knob: Parameter) -> int:

@@ -8,7 +8,14 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
-from botorch_vabo.problem._parameters import STEP_ROUNDING, Knob, Parameter, Value, is_numeric
+from botorch_vabo.problem._parameters import (
+    STEP_ROUNDING,
+    Knob,
+    Parameter,
+    Value,
+    ends_of,
+    is_numeric,
+)
 from botorch_vabo.problem._problem import Problem
 from botorch_vabo.problem._trial import Trial, was_moved
 
@@ -116,8 +123,7 @@ def _shares(knob: Knob, column: Sequence[Any]) -> list[float]:
         if knob.log:
             return [math.log(value / low) / math.log(high / low) for value in column]
     elif is_numeric(knob) and knob.ordered and len(knob.values) > 1:
-        values: Sequence[Any] = knob.values
-        low, high = min(values), max(values)
+        low, high = ends_of(knob)
     else:
         return [knob.values.index(value) for value in column]
     return [(value - low) / (high - low) for value in column]

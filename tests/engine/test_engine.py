@@ -415,3 +415,15 @@ def test_run_hands_the_conditions_to_the_plant():
     study = study_of(contexts={"ambient": (0, 1)}, horizon=1)
     study.run(warm, [START], context=lambda: {"ambient": 0.5}, progress=False)
     assert study.observations[0].outcomes["heat"] == pytest.approx(-0.35)
+
+
+def test_a_choice_of_many_numbers_is_searched_like_a_stepped_range():
+    def first_trial(knob):
+        limits = [Limit("g", upper=1, budget=1)]
+        study = Study({"a": knob}, minimize="f", limits=limits, horizon=5)
+        for a in (5000, 4900):
+            study.add_observation({"a": a}, {"f": a, "g": 1 - a / 10_000})
+        return study.ask().parameters["a"]
+
+    stepped = first_trial(Parameter(0, 9999, step=1))
+    assert first_trial(Choice(list(range(10_000))[::-1])) == stepped < 4900

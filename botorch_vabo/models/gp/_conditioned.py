@@ -70,7 +70,7 @@ class AddedTerms(Protocol):
 
 
 class ConditionedProcesses:
-    """Precomputed factors that make a prediction two matrix products. It is for the time `now`.
+    """The Cholesky factors from which predictions are made, for the time `now`.
 
     With a `twin`, the data must be its own, and the processes are those of the remainder.
     """
@@ -104,7 +104,8 @@ class ConditionedProcesses:
         )
         self._points_and_one = _features(data.points)[:, data.points.shape[-1] :].contiguous()
         n = len(data.points)
-        self._whitener = theta.new_empty(m * k, n, n)
+        self._factor = theta.new_empty(m * k, n, n).mT  # by columns, as LAPACK has it
+        self._row_scale = theta.new_empty(m * k, 1, n)
         self._coefficients = theta.new_empty(m * k, n, 1)
         self._errors, self._noise = theta.new_empty(2, m, k, n)
         size = max(1, _FACTORED_ELEMENTS // (k * n * n))
@@ -116,26 +117,43 @@ class ConditionedProcesses:
         warped = data.select(outcomes).warped(draws[outcomes, :, -1], self._drifting)
         k, n = theta.shape[1], len(data.points)
         groups = slice(outcomes.start * k, outcomes.stop * k)
-        if data.points.abs().max() < _NEAR_THE_BOX:
-            squared_radii = _features(data.points) @ self._radius_map[groups]
-        else:  # far outside the box, that product cancels away more than the jitter covers
-            scaled = data.points * self._weights[groups].sqrt().unsqueeze(1)
-            squared_radii = torch.cdist(scaled, scaled, compute_mode=_EXACT_DISTANCES).square()
-        correlations, _ = matern(squared_radii)
-        factor = torch.linalg.cholesky(warped.covariance(theta, correlations.view(-1, k, n, n)))
-        identity = torch.eye(n, dtype=factor.dtype, device=factor.device)
-        inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
+        factor = self._factor[groups]
+        self._correlate(data.points, groups, out=factor.mT)
+        covariance = warped.covariance(theta, factor.mT.view(-1, k, n, n))
+        torch.linalg.cholesky(covariance.flatten(0, 1).mT, out=factor)
         spread = theta[..., SPREAD, None].exp()
-        inverse *= warped.observed.unsqueeze(-2) * spread.unsqueeze(-1)
-        self._whitener[groups] = inverse.mT.flatten(0, 1)
-        whitened = inverse @ warped.values.unsqueeze(-1)
-        self._coefficients[groups] = (inverse.mT @ whitened).flatten(0, 1)
+        self._row_scale[groups] = (warped.observed * spread).view(-1, 1, n)
+        whitened = self._whiten(warped.values.reshape(-1, 1, n), groups)
+        self._coefficients[groups] = self._solve(whitened, groups).mT
         # A row of the factor conditions on the rows before it alone.
-        errors = whitened[..., 0] * factor.diagonal(dim1=-2, dim2=-1) / spread
+        errors = (whitened[:, 0] * factor.diagonal(dim1=-2, dim2=-1)).view(-1, k, n) / spread
         slopes, inferred = warped.log_slopes.exp(), theta[..., NOISE, None].mul(2).exp()
         self._errors[outcomes] = errors / slopes
         noise = torch.addcmul(warped.known_variance, inferred, warped.noise_unknown)
         self._noise[outcomes] = noise / slopes.square()
+
+    def _correlate(self, points: Tensor, groups: slice, out: Tensor) -> None:
+        """Among the data, a few rows at a time."""
+        size = max(1, _CHUNK_ELEMENTS // out[:, 0].numel())
+        is_near = points.abs().max() < _NEAR_THE_BOX
+        for rows, into in zip(points.split(size), out.split(size, dim=1), strict=True):
+            if is_near:
+                squared_radii = _features(rows) @ self._radius_map[groups]
+            else:  # far outside the box, that product cancels away more than the jitter covers
+                scale = self._weights[groups].sqrt().unsqueeze(1)
+                radii = torch.cdist(rows * scale, points * scale, compute_mode=_EXACT_DISTANCES)
+                squared_radii = radii.square()
+            into.copy_(matern(squared_radii)[0])
+
+    def _whiten(self, rows: Tensor, groups: slice = slice(None)) -> Tensor:
+        """σ L⁻¹ times each row, without the entries of missing readings."""
+        scaled, factor = rows * self._row_scale[groups], self._factor[groups]
+        return torch.linalg.solve_triangular(factor, scaled.mT, upper=False).mT
+
+    def _solve(self, whitened: Tensor, groups: slice = slice(None)) -> Tensor:
+        """The second half of σ² K⁻¹, after `_whiten`."""
+        solved = torch.linalg.solve_triangular(self._factor[groups].mT, whitened.mT, upper=True)
+        return solved.mT * self._row_scale[groups]
 
     def forecast_errors(self) -> tuple[Tensor, Tensor]:
         """How far each reading lay from what those before it foretold, and its noise's variance.
@@ -151,7 +169,7 @@ class ConditionedProcesses:
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances at `c x d` points, each `c x m x k`."""
-        groups, n, _ = self._whitener.shape
+        groups, n, _ = self._factor.shape
         size = max(
             _LEAST_CHUNK,
             n,
@@ -168,7 +186,7 @@ class ConditionedProcesses:
     @torch.inference_mode()
     def moments(self, points: Array, with_slopes: bool) -> Moments:
         """`marginals` without autograd, with the slopes in closed form."""
-        x = torch.from_numpy(points).to(self._whitener.device)
+        x = torch.from_numpy(points).to(self._factor.device)
         shape = (*self._shape, len(x))
         if not with_slopes:
             mean, variance = (part.permute(1, 2, 0).cpu().numpy() for part in self.marginals(x))
@@ -178,7 +196,7 @@ class ConditionedProcesses:
             correlations += self._drift
         terms = self._twin.at(x, with_slopes=True) if self._twin else None
         means, variances, whitened = self._predict(correlations, terms)
-        solved = torch.bmm(whitened, self._whitener.mT)
+        solved = self._solve(whitened)
         of_twin = self._twin_slopes(terms, solved) if terms else None
         mean, variance = means.cpu().numpy(), variances.cpu().numpy()
         # ∂r²/∂x = 2 w (x − p), so each sum over the points p is one product with (p, 1).
@@ -227,7 +245,7 @@ class ConditionedProcesses:
             mean, variance, cross = (t.repeat_interleave(self._shape[1], 0) for t in terms[:3])
             correlations = correlations + cross / self._variance.unsqueeze(-1)
             prior = prior + variance / self._variance
-        whitened = torch.bmm(correlations, self._whitener)
+        whitened = self._whiten(correlations)
         change = torch.bmm(correlations, self._coefficients).squeeze(-1)
         share = (prior - (whitened * whitened).sum(-1)).clamp_min(JITTER)
         return mean + change if terms else change, self._variance * share, whitened
