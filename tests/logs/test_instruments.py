@@ -13,6 +13,7 @@ from botorch_vabo.logs import same_unit
 from botorch_vabo.logs.table import seconds_of
 from tests.logs.plant import GOOD, HEAD, STUDY, VALUES, beside, values, workbook
 
+ODD_BESIDE_OK = ("✗", "?", "3", "x", "nicht OK", "No response", "OK but sensor loose", "OK?")
 IN_WATTS = STUDY + 'power = "W"\n'
 
 
@@ -26,6 +27,29 @@ def test_beside_rows_that_say_ok_any_other_text_is_not_ok(load, title, ok, odd):
     assert f"Row 4: {title!r} says {odd!r}" in load(log, refused=True)
     assert values(load(log, "--skip-bad", "--dry-run")) == VALUES
     assert len(load(log, f"--good={odd}")["added"]) == 3
+
+
+@pytest.mark.parametrize("title", ["Check", "result", "status", "valid", "Alarm", "Comment"])
+@pytest.mark.parametrize(
+    ("ok", "odd"),
+    [("✓", "✗"), ("✅", "❌"), *(("OK", odd) for odd in ODD_BESIDE_OK)],
+)
+def test_nor_is_a_sign_a_code_or_a_half_hearted_ok(load, title, ok, odd):
+    assert f"Row 4: {title!r} says {odd!r}" in load(beside(title, ok, ok, odd), refused=True)
+
+
+@pytest.mark.parametrize("alarm", ["No flow", "1 sensor open"])
+def test_an_alarm_that_begins_like_an_all_clear(load, alarm):
+    assert "Row 4" in load(beside("Alarm", "", "no active alarms", alarm), refused=True)
+
+
+@pytest.mark.parametrize(
+    ("title", "usual", "said"),
+    [("status", "completed", "failed"), ("alarm", "0", "1"), ("comment", "", "overtemp trip")],
+)
+def test_a_mishap_without_readings_is_no_row_that_never_ran(load, title, usual, said):
+    rows = f"280,700,1510,53.1,{usual}\n290,790,not measured,not measured,{said}\n"
+    assert "Row 3" in load(f"{HEAD.strip()},{title}\n{rows}", refused=True)
 
 
 @pytest.mark.parametrize("other", ["", "-", "n/a", "good", "OK, repeated"])
@@ -50,6 +74,22 @@ def test_a_repeated_block_of_headers_is_never_data(load, skip, end):
     log = "Rig 3\n" + "".join(map(part, (250, 260), GOOD.split())) + end
     reply = load(log, *skip)
     assert values(reply) == VALUES and not reply["skipped"]
+
+
+@pytest.mark.parametrize("comma", ["", ","])
+def test_nor_is_one_whose_titles_change_and_it_is_named(load, comma):
+    first, second = GOOD.split()
+    log = f"Samples,250,600,600,50\nRun 1\nX,{HEAD}0,{first}\n"
+    reply = load(f"{log}Samples,260,600,600,50\nRun 2\nX,{HEAD.strip()}{comma}\n0,{second}\n")
+    assert values(reply) == VALUES
+    assert "Row 5: left out as a repeat of the title rows." in reply["notes"]
+
+
+@pytest.mark.parametrize("legend", ["eco,2\nboost,1\n", "boost\n", "eco,1,1,1,1\nboost,2,2,2,2\n"])
+def test_rows_that_a_legend_names_are_data(load, legend):
+    rows = beside("mode", "eco", "boost", rows=GOOD, first=True)
+    again = rows.splitlines()[0] * ("1,1" not in legend)
+    assert values(load(f"{legend}{rows}{again}")) == VALUES
 
 
 def test_a_row_that_merely_begins_like_a_title_is_data(load):
@@ -81,10 +121,15 @@ def test_spellings_of_one_unit(alike):
 
 
 @pytest.mark.parametrize(
-    "pair", ["kN N", "mW MW", "°C K", "bar barg", "psig psia", "Hz rad/s", "nm Nm", "% ‰", "x y"]
+    "pair",
+    [
+        *("kN N", "°C K", "bar barg", "psig psia", "Hz rad/s", "nm Nm", "% ‰", "x y", "kVA kW"),
+        *("mW MW", "mΩ MΩ", "mOhm MOhm", "mW/m2 MW/M2", "mN·m MN·m", "mL/d ML/d", "Mb/s MB/s"),
+    ],
 )
 def test_units_that_differ(pair):
-    assert not same_unit(*pair.split())
+    first, second = pair.split()
+    assert not same_unit(first, second) and not same_unit(second, first)
 
 
 @pytest.mark.parametrize("above", ["counts,rpm,Kilowatts,Celsius", "Power in kilowatts"])
@@ -97,6 +142,25 @@ def test_another_unit_that_is_spelt_out(load, above):
 )
 def test_a_number_format_that_names_another_unit(load, shown):
     assert "in 'kW'" in load(workbook(C3=shown), study=IN_WATTS, refused=True)
+
+
+@pytest.mark.parametrize("shown", ['0 "kW el"', '0 "kWh"', '0 "Sm3/h"', '0" hp (avg)"'])
+def test_a_number_format_that_names_another_quantity_or_says_more(load, shown):
+    assert "but in 'W'" in load(workbook(C3=shown), study=IN_WATTS, refused=True)
+
+
+def test_a_workbook_with_a_cell_beyond_its_header(load):
+    book = workbook()
+    book.active["E2"] = "new filter"
+    for row in (["a"], [1, 2, 3]):
+        (book["notes"] if "notes" in book else book.create_sheet("notes")).append(row)
+    assert values(load(book, "--skip-bad"))[-1] == VALUES[-1]
+
+
+def test_a_duration_that_no_calendar_holds_is_no_crash(load):
+    book = workbook(E2="[h]:mm:ss")
+    book.active["E1"], book.active["E2"] = "t", 1.77e9
+    assert "1770000000" in load(book, refused=True)
 
 
 @pytest.mark.parametrize("shown", ['0.0,"W"', "#,##0,,", "[>999]0.0,;0"])

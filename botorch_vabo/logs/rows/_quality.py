@@ -44,11 +44,9 @@ def is_mishap(text: str) -> bool:
 def says_ok(text: str) -> bool:
     """And nothing else. A mode may be "normal", and a shift G."""
     word = "".join(words_of(text))
-    return text.strip() in ("✓", "✔", "✅") or (word in _GOOD and word not in ("normal", "g"))
-
-
-def begins_well(text: str) -> bool:
-    return says_ok(text) or (bool(_verdict(text)) and words_of(text)[0] in _GOOD)
+    return text.strip(" \ufe0f") in ("✓", "✔", "✅") or (
+        word in _GOOD and word not in ("normal", "g")
+    )
 
 
 def objections(

@@ -10,7 +10,7 @@ from botorch_vabo.logs._text import fold, vocabulary, words_of
 from botorch_vabo.logs.rows import _wording
 from botorch_vabo.logs.rows._cells import NO_VALUE
 from botorch_vabo.logs.rows._log import Kind
-from botorch_vabo.logs.rows._quality import begins_well, code_of, key_of, says_ok
+from botorch_vabo.logs.rows._quality import code_of, key_of, says_ok
 from botorch_vabo.logs.table import AFFIRMING, GRADING, STATE, Row, Table, cell_at, is_quality
 
 _ERRORS = vocabulary("error errors err fehler erreur")  # a number under these may be a deviation
@@ -43,6 +43,8 @@ _OF_THE_RUN = vocabulary(
     "run trial test experiment batch job plant machine system process rig unit operating overall "
     "is was has code word flag active"
 )
+_OF_ALARMS = vocabulary("a or and active present raised reported detected warning warnings")
+_SIGNS = re.compile(r"\s*[^\w\s.,/–—-]+\s*")
 _NUMERIC = re.compile(r"[\s±<>~+−-]*[.,]?\d")
 _LETTER = re.compile(r"[^\W\d_]{2}|^\s*[^\W\d_]")
 _NEGATIVE = 2**31  # and up, since codes are read as unsigned
@@ -100,7 +102,7 @@ def reporting_columns(
             continue
         cells = (cell_at(cells, place) for _, cells in rows)
         texts = [cell for cell in cells if cell != ""]
-        has_words = any(isinstance(text, str) and _LETTER.search(text) for text in texts)
+        has_words = any(isinstance(text, str) and _is_worded(text) for text in texts)
         if role_of(title) or has_words or not texts:
             yield place
 
@@ -132,36 +134,59 @@ def reported(title: str, texts: Collection[str], options: Options) -> dict[str, 
         )
         for text in said:
             found[text] = found[text] or _of_state(text, has_finished, bool(options.steady))
-    elif role is not Role.ALARM and any(map(says_ok, texts)):
-        found |= {t: found.get(t) or _NOT_OK for t in texts if _says_more(t) and not _is_fine(t)}
+    if any(map(says_ok, texts)):
+        odd = (t for t in texts if _says_more(t) and not _is_fine(t, title, options))
+        found |= {text: found.get(text) or _NOT_OK for text in odd}
     return {text: why for text, why in found.items() if why and key_of(text) not in vouched}
 
 
 def unjudged(title: str, texts: Collection[str], options: Options) -> list[str]:
     """Of the texts to which nothing objects, those that may yet speak against their rows."""
     role, vouched = role_of(title), {key_of(text) for text in options.good}
-    worded = [text for text in texts if _LETTER.search(text) and key_of(text) not in vouched]
+    worded = [text for text in texts if _is_worded(text) and key_of(text) not in vouched]
     is_label = len(texts) == 1 or all(re.search(r"\d", text) for text in texts)
     if role is Role.ALARM or (role is None and is_label):
         return []
-    return [text for text in worded if _says_more(text) and not _is_fine(text)]
+    return [text for text in worded if _says_more(text) and not _is_fine(text, title, options)]
+
+
+def _is_worded(text: str) -> bool:
+    """A sign such as ✗ is a word too."""
+    return bool(_LETTER.search(text) or _SIGNS.fullmatch(text))
 
 
 def _says_more(text: str) -> bool:
-    return bool(text.strip("-–—/ ")) and fold(text) not in NO_VALUE
+    return bool(_SIGNS.fullmatch(text) or (text.strip("-–—/ ") and fold(text) not in NO_VALUE))
 
 
-def _is_fine(text: str) -> bool:
-    words = set(words_of(text))
-    is_known = bool(words) and words <= _wording.FINISHED | {"true", "yes"}
-    return (is_known or begins_well(text)) and not _of_any_text(text)
+def _is_fine(text: str, title: str, options: Options) -> bool:
+    """Whether all of it is known to say nothing against a row, in a column of this title."""
+    role, words = role_of(title), words_of(text)
+    if says_ok(text) and "?" not in text:
+        return True
+    if not words or "?" in text or _of_any_text(text):
+        return False
+    if role is Role.ALARM:
+        return code_of(text) == 0 if code_of(text) is not None else _is_clear(text)
+    if is_quality(title, options) and words[0] == "good":  # OPC has many kinds of it
+        return True
+    known = _wording.FINISHED | {"true", "yes"}
+    if role in (Role.STATE, Role.VERDICT) or says_ok(words[0]):
+        known |= _wording.HARMLESS - {"x"} | (_wording.UNDER_WAY if options.steady else set())
+    own = {word for word in words if not word.isdigit()}
+    return bool(own) and (own <= known or (len(words) > 1 and _denies_trouble(words)))
 
 
 def _is_clear(text: str) -> bool:
-    first, *rest = words_of(text)
-    if first == "not":
-        return bool(_ALARMS.union(["active"]).intersection(rest))
-    return first in _wording.ALL_CLEAR or bool(_NUMERIC.match(text))
+    is_quantity = _NUMERIC.match(text) and len(re.findall(r"[^\W\d]{2,}", text)) <= 1
+    return bool(is_quantity) or says_ok(text) or _denies_trouble(words_of(text))
+
+
+def _denies_trouble(words: Sequence[str]) -> bool:
+    """As "no active alarms" does, and "no flow" does not."""
+    if words[0] == "not":
+        return bool(_ALARMS.union(["active"]).intersection(words))
+    return words[0] in _wording.ALL_CLEAR and {*words} <= _wording.ALL_CLEAR | _ALARMS | _OF_ALARMS
 
 
 def _are_alarm_codes(title: set[str], numbers: set[float], has_blanks: bool) -> bool:

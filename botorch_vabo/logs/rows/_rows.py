@@ -16,6 +16,7 @@ from botorch_vabo.logs.rows._quality import is_mishap
 from botorch_vabo.logs.rows._shape import Shape
 from botorch_vabo.logs.rows._summaries import Labels
 from botorch_vabo.logs.rows._testimony import Testimony
+from botorch_vabo.logs.rows._verdicts import rows_text
 from botorch_vabo.logs.rows._wording import never_ran
 from botorch_vabo.logs.table import (
     Cell,
@@ -65,6 +66,7 @@ class RowReader:
         self._units = UnitCheck(table, options)
         self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
         self._under_header = 0  # the first entry below the latest header
+        self._titles_like_data: list[int] = []
         self._unended: dict[str, int] = {}
         self._log = Log(problem, {name: array("d") for name in columns}, by_tag=table.by_tag)
 
@@ -92,16 +94,19 @@ class RowReader:
         log.unused = [t for place, t in enumerate(table.titles) if t and place not in used]
         log.time_title = table.titles[self._clock[-1]] if self._clock else ""
         log.notes += units.notes
+        if titles := self._titles_like_data:
+            log.notes.append(f"{rows_text(titles)}: left out as a repeat of the title rows.")
         return log
 
     def _take(self, number: int, given: list[Cell]) -> None:
         log, entry = self._log, len(self._log)
-        if type(given) is Preamble:
-            self._units.row(number, given, may_be_units=False)
-            return
         cells = given + [""] * (len(self._table.header[1]) - len(given))
         read = [r.read(cells[place]) for r, place in zip(self._readers, self._places, strict=True)]
         unread = sum(type(value) is Unread for value in read)
+        if type(given) is Preamble:
+            self._units.row(number, given, may_be_units=False)
+            self._titles_like_data += [number] * (not unread)
+            return
         if unread == len(read) and self._is_text(number, given):
             return
         status = "" if self._status is None else fold(str(cells[self._status]))
@@ -139,7 +144,11 @@ class RowReader:
         """A planner writes a word such as PENDING in the place of each."""
         columns = self._table.columns
         texts = [str(cells[columns[k]]) for k in self._log.problem.all_outcomes if k in columns]
-        return any(map(never_ran, texts)) and all(never_ran(t) or not t.strip() for t in texts)
+        return (
+            any(map(never_ran, texts))
+            and all(never_ran(text) or not text.strip() for text in texts)
+            and not self._testimony.tells_of_mishap(cells)
+        )
 
     def _is_left_out(self, number: int, status: str, read: Sequence[float | Unread]) -> bool:
         """A row that never ran, and yet reads beyond a limit, stays to be named as a bad one."""

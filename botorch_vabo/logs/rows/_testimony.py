@@ -44,6 +44,10 @@ class Testimony:
         for place, texts in self._texts.items():
             texts.append(intern(f"{cells[place]!s}".strip()))
 
+    def tells_of_mishap(self, cells: list[Cell]) -> bool:
+        said = (reported(kind, {str(cells[p])}, self._options) for p, kind, _ in self._columns)
+        return any(why.kind is Kind.MISHAP for found in said for why in found.values())
+
     def judge(self, log: Log) -> None:
         ignored = {fold(title) for title in self._options.ignore}
         is_export = is_export_header(self._titles)  # its notes are on the study, not on the plant

@@ -1,6 +1,7 @@
 """Finding a table's header, and the column of each of a study's names."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -109,9 +110,8 @@ def columns_of(header: Row, found: Mapping[str, list[int]], names: Columns) -> d
 def table_under(sheet: Sheet, place: int, header: Row) -> Table:
     """The table whose header is the sheet's row at this place; −1 if it is not in the sheet."""
     width, below = len(header[1]), sheet.start[0][place + 1 :]
-    too_wide = sum(len(cells) > width >= len(_one_stamp(cells)) for _, cells in below)
-    has_split_stamps = sheet.delimiter == " " and 2 * too_wide > len(below)
-
+    too_wide = (len(cells) > width >= len(_one_stamp(cells)) for _, cells in below)
+    has_split_stamps = sheet.delimiter == " " and 2 * sum(too_wide) > len(below)
     above = sheet.start[0][: max(place, 0)]
 
     def body() -> Iterator[Row]:
@@ -122,23 +122,38 @@ def table_under(sheet: Sheet, place: int, header: Row) -> Table:
 
 
 def _with_preambles(rows: Iterator[Row], above: Sequence[Row], header: list[Cell]) -> Iterator[Row]:
-    """Marks the rows that have the labels of those `above`: two in a row, or one before the header.
+    """Marks the rows that are like those `above`, where the header follows them again.
 
-    They may hold numbers, such as each channel's count of samples.
+    They may hold numbers, such as each channel's count of samples. Once they have come again, the
+    file may also end among them.
     """
-    labels = {str(cells[0]) for _, cells in above if re.match(r"\W*[^\W\d]", str(cells[0]))}
-    held: dict[str, Row] = {}
-    for row in chain(rows, [(0, [""])]) if labels else ():
-        label = str(row[1][0])
-        if held and (label not in labels or label in held):
-            is_block = len(held) > 1 or row[1] == header
-            yield from ((n, Preamble(cells) if is_block else cells) for n, cells in held.values())
-            held = {}
-        if label in labels:
-            held[label] = row
-        elif row[0]:
-            yield row
+    titles = {_outline(cells) for _, cells in above if re.match(r"\W*[^\W\d]", str(cells[0]))}
+    held: deque[Row] = deque()
+    has_blocks, filled = False, _filled(header)
+    for row in chain(rows, [(0, header)]) if titles else ():
+        if row[1][0] == header[0] and _filled(row[1]) == filled and (row[0] or has_blocks):
+            unmatched = set(titles)
+            for place in reversed(range(len(held))):
+                number, cells = held[place]
+                if (outline := _outline(cells)) in unmatched:
+                    unmatched.remove(outline)
+                    held[place], has_blocks = (number, Preamble(cells)), True
+                elif len(_filled(cells)) >= len(filled):
+                    break  # a row of data
+        held.append(row)
+        if len(held) > len(above):
+            yield held.popleft()
+    yield from (row for row in held if row[0])
     yield from rows
+
+
+def _filled(cells: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in cells if str(cell).strip()]
+
+
+def _outline(cells: Sequence[Cell]) -> tuple[str, int]:
+    """What a title row keeps from block to block: its label but for numbers, and its width."""
+    return re.sub(r"\d+", "", str(cells[0])), len(_filled(cells))
 
 
 def _best_table(

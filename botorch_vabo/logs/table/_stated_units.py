@@ -61,7 +61,10 @@ class UnitCheck:
     def formats(self, name: str, formats: Sequence[Format]) -> None:
         """Those that a workbook gives the cells of a column."""
         for label in (label for shown in formats for label in shown.labels):
-            self.column("In the format of its cells", name, label, surely=False)
+            is_whole = kind_of(label) or same_unit(label, self._units.get(name, ""))
+            unit = label if is_whole else label.split()[0]  # as in "kW el"
+            surely = bool(kind_of(unit)) or "/" in unit
+            self.column("In the format of its cells", name, unit, surely=surely)
         if any(shown.is_scaled for shown in formats) and name not in self._options.same_unit:
             scaled = f"The cells of {name} show thousands or millions of the numbers that they hold"
             if name in self._units:

@@ -30,6 +30,9 @@ _MEANT = {word.casefold(): unit for unit, words in _SPELLINGS.items() for word i
 _SHARES = {"percent": 1e-2, "permille": 1e-3, "ppm": 1e-6, "ppb": 1e-9, "fraction": 1.0}
 _DEGREES = re.compile(r"(?:(?i:°|deg(?:rees?)?|grad)|o(?=[CF]$))(?i:([cfkr])(?:elsius|ahrenheit)?)")
 _GAUGE = re.compile(r"(.*(?:bar|psi|pa))\(?([ga])\)?", re.IGNORECASE)
+_MEGA = re.compile(r"M(?:[A-Za-z]{1,2}$|[WJNVΩ]|(?i:ohm|pa|hz))")  # and no milli in capitals
+# Of a unit that is not known, letter case counts only here: milli or mega, and bit or byte.
+_CASED = re.compile(r"^[mM](?=[^\W\d])|(?<=[kKMGT])[bB]\b")
 _FACTOR = re.compile(r"([/·⋅*.]?)(1|[^\W\d]+2O|[^\W\d]+)(-?[1-4])?")
 # With its other prefixes and its older systems, pint takes many a word and tag for a unit.
 _PREFIXES = ("pico", "nano", "micro", "milli", "centi", "hecto", "kilo", "mega", "giga")
@@ -61,11 +64,13 @@ def kind_of(unit: str) -> str | None:
 
 
 def same_unit(first: str, second: str) -> bool:
-    # Letter case counts only where it may tell milli from mega, or one letter from another.
-    is_plain = first[1:] and not re.match(r"(?i)(m[a-z]{1,2}|nm)$", first)
-    if first == second or (is_plain and first.casefold() == second.casefold()):
+    if first == second:
         return True
-    return _meaning(first) == _meaning(second)
+    meanings = _meaning(first), _meaning(second)
+    if all(meaning.kind for meaning in meanings) or not first[1:]:
+        return meanings[0] == meanings[1]
+    alike = [(unit.casefold(), _CASED.findall(unit)) for unit in (first, second)]
+    return alike[0] == alike[1] or meanings[0] == meanings[1]
 
 
 def rival_units(first: str, second: str) -> bool:
@@ -104,8 +109,10 @@ def _meaning(unit: str) -> _Meaning:
         text, reference = gauge[1], gauge[2].lower()
     elif len(text) > 1 or not text.islower():
         is_shouted = text[1:] and text in (text.upper(), text.capitalize())
-        plain = text.lower() if is_shouted and not re.match(r"M[A-Za-z]{1,2}$", text) else text
+        plain = text.lower() if is_shouted and not _MEGA.match(text) else text
         text = text if text == "nm" else _MEANT.get(text.casefold(), plain)
+    if electric := re.search(r"(?i:var?)(?=h?$)", text):  # apparent or reactive power
+        reference = electric[0].lower()
     if share := _SHARES.get(text.casefold().replace("%", "percent")):
         return _Meaning("share", str(share))
     if not 0 < len(text) <= _LONGEST_UNIT or _FACTOR.sub("", text):

@@ -107,7 +107,12 @@ class _Worksheet:
     def rows(self) -> Iterator[Row]:
         values, marked = self._read
         lead = [""] * (values.start[1] if values.start else 0)
-        for number, row in enumerate(values.iter_rows() if values.start else (), start=1):
+
+        def parsed() -> Iterator[list[Any]]:
+            with _parsing():
+                yield from values.iter_rows() if values.start else ()
+
+        for number, row in enumerate(parsed(), start=1):
             cells = lead + row
             if not {int, date}.isdisjoint(map(type, cells)):
                 cells = [_as_stored(cell) for cell in cells]
