@@ -1,4 +1,5 @@
 import ast
+import inspect
 import os
 import re
 import shutil
@@ -108,3 +109,10 @@ def test_no_package_uses_a_private_name_of_another():
     ours = set().union(*defined.values())
     borrowed = {package: (names & ours) - defined[package] for package, names in used.items()}
     assert borrowed == {package: set() for package in used}
+
+
+def test_the_docstring_of_a_study_names_all_that_it_offers():
+    study = botorch_vabo.Study
+    table = [line for line in study.__doc__.splitlines() if line.strip().startswith("|")]
+    listed = {*re.findall(r"`(\w+)`", "".join(table)), *inspect.signature(study).parameters}
+    assert listed - {"minimize"} == {name for name in dir(study) if not name.startswith("_")}

@@ -15,7 +15,7 @@ import numpy as np
 
 from botorch_vabo import ExperimentFailed, NoSafePointError, Study, Trial
 from botorch_vabo.live import LiveFault, LivePlant, Setpoint, _odds
-from botorch_vabo.live._alarms import Alarm, Verdict
+from botorch_vabo.live.watch._alarms import Alarm, Verdict
 
 from ..methods._vabo import Vabo
 from ..population import Plant

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 from botorch_vabo._lazy import on_first_use
 from botorch_vabo.acquisition._bands import Bands
-from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
+from botorch_vabo.acquisition._closed_form import ClosedFormScorer
 from botorch_vabo.acquisition._hypervolume import HypervolumeGain
-from botorch_vabo.acquisition._landscape import MARGIN, VALUE, Landscape
 from botorch_vabo.acquisition._marginals import Marginals, student_marginals
 from botorch_vabo.acquisition._region import Box, LinearConstraints, Region, shortest_moves
+from botorch_vabo.acquisition._scorer import MARGIN, VALUE, Scorer
 from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
 
 # These need BoTorch, which takes seconds to load, and which a study can do without.
@@ -38,15 +38,15 @@ __all__ = [
     "Bands",
     "Box",
     "BudgetChanceConstraint",
-    "ClosedFormLandscape",
+    "ClosedFormScorer",
     "ConstrainedSearch",
     "HypervolumeGain",
-    "Landscape",
     "LinearConstraints",
     "Marginals",
     "NothingAdmissibleError",
     "Region",
     "Scored",
+    "Scorer",
     "ViolationAwareEI",
     "choose_starts",
     "feasible_points",

@@ -20,11 +20,11 @@ from botorch_vabo.acquisition._callers import (
     returned_anyway,
     search_under_way,
 )
-from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
 from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._model_marginals import predict, require_independent
 from botorch_vabo.acquisition._pending import checked_pending
 from botorch_vabo.acquisition._region import Box, LinearConstraints
+from botorch_vabo.acquisition._scorer import AutogradScorer, Scorer
 from botorch_vabo.acquisition._search import (
     ConstrainedSearch,
     NothingAdmissibleError,
@@ -237,18 +237,18 @@ class BudgetChanceConstraint(torch.nn.Module):
     def _belongs_to(self, acq_function: torch.nn.Module) -> bool:
         return getattr(acq_function, "chance_constraint", None) is self
 
-    def _landscape(self, acq_function: AcquisitionFunction, box: Box) -> Landscape:
+    def _scorer(self, acq_function: AcquisitionFunction, box: Box) -> Scorer:
         """Its values and this constraint's margins over the box. Its pending points now count."""
         self._follow(acq_function)
         self._refresh()
         if self._belongs_to(acq_function):
-            return acq_function._landscape(box)  # type: ignore[operator]
+            return acq_function._scorer(box)  # type: ignore[operator]
 
         def scores(points: Tensor) -> tuple[Tensor, Tensor]:
             X = box.from_region(points)
             return acq_function(X.unsqueeze(-2)).double(), self._margin_at(X)
 
-        return AutogradLandscape(scores)
+        return AutogradScorer(scores)
 
 
 def _warn_of_a_guessed_scale(model: Model, budget: ViolationBudget) -> None:

@@ -19,8 +19,8 @@ from botorch_vabo.budget import StepTerms
 from botorch_vabo.models import Array, Forecaster, Moments, student_t
 
 
-class ClosedFormLandscape:
-    """The landscape of violation-aware EI.
+class ClosedFormScorer:
+    """The scores of violation-aware EI, with their gradients in closed form.
 
     Args:
         predictor: The model.
@@ -28,7 +28,7 @@ class ClosedFormLandscape:
         objective: The objective's column, `best_f`, and whether it is maximised. For several
             objectives, their gain in hypervolume.
         terms: The limits, their allowances and the risk that the step may take.
-        thrift: By column, a weight w; the value then loses (w log P)² more for the chance P that
+        penalties: By column, a weight w; the value then loses (w log P)² more for the chance P that
             the outcome is feasible. So chances of breaking a limit well above 1 / w are shunned.
     """
 
@@ -38,7 +38,7 @@ class ClosedFormLandscape:
         frame: tuple[Array, Array],
         objective: tuple[int, float, bool] | HypervolumeGain,
         terms: StepTerms,
-        thrift: Mapping[int, float] | None = None,
+        penalties: Mapping[int, float] | None = None,
     ) -> None:
         self._moments = predictor.moments_over(*frame)
         noise = at_least_stated(predictor.next_noise, terms.limits).cpu().numpy()
@@ -47,7 +47,7 @@ class ClosedFormLandscape:
         column, best_f, maximize = objective if isinstance(objective, tuple) else (0, 0.0, True)
         bands = [*feasible.ends.items(), *allowed.ends.items()]
         self._feasible_count, self._band_count = len(feasible.ends), len(bands)
-        self._thrift = np.square([(thrift or {}).get(i, 0.0) for i in feasible.ends])[:, None]
+        self._penalties = np.square([(penalties or {}).get(i, 0.0) for i in feasible.ends])[:, None]
         # A row's z is sign · (threshold − mean) / deviation, so that F(z) is the chance of passing.
         rows = [(column, best_f, -1.0 if maximize else 1.0)]
         rows += [(i, high, 1.0) if high < math.inf else (i, low, -1.0) for i, (low, high) in bands]
@@ -83,7 +83,7 @@ class ClosedFormLandscape:
         log_inside = np.log(inside)
         split = self._feasible_count
         scores = np.empty((len(improvement), 2))
-        shunned = self._thrift * log_inside[:split]
+        shunned = self._penalties * log_inside[:split]
         gain, gain_slopes = (
             self._gain(moments) if self._gain else (np.log(improvement / count), None)
         )

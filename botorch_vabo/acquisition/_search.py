@@ -12,9 +12,9 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._region import Box
+from botorch_vabo.acquisition._scorer import Scorer
 from botorch_vabo.acquisition._starts import Scored, choose_starts, screen
 from botorch_vabo.acquisition._training_data import seen_points
 from botorch_vabo.budget import StepTerms, ViolationBudget, book_fallback
@@ -41,7 +41,7 @@ class _Constraint(Protocol):
     def forward(self, X: Tensor) -> Tensor: ...
     def _predict(self, X: Tensor) -> Marginals: ...
     def _log_odds(self, marginals: Marginals) -> Tensor: ...
-    def _landscape(self, acq_function: AcquisitionFunction, box: Box) -> Landscape: ...
+    def _scorer(self, acq_function: AcquisitionFunction, box: Box) -> Scorer: ...
 
 
 class ConstrainedSearch:
@@ -51,7 +51,7 @@ class ConstrainedSearch:
         self, acq_function: AcquisitionFunction, constraint: _Constraint, box: Box
     ) -> None:
         self.constraint, self.box = constraint, box
-        self.landscape = constraint._landscape(acq_function, box)
+        self.scorer = constraint._scorer(acq_function, box)
 
     @property
     def terms(self) -> StepTerms:
@@ -70,7 +70,7 @@ class ConstrainedSearch:
             )
         step = constraint.budget.step + len(constraint._pending)
         rng = np.random.default_rng(step if seed is None else seed)
-        return screen(self.landscape, box.region, box.to_region(seen), count, rng)
+        return screen(self.scorer, box.region, box.to_region(seen), count, rng)
 
     def starts(self, count: int, samples: int, seed: int | None) -> Tensor:
         """`count x d` admissible starts."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from botorch_vabo.acquisition._landscape import Landscape
 from botorch_vabo.acquisition._region import Region
+from botorch_vabo.acquisition._scorer import Scorer
 from botorch_vabo.models import Array
 
 _MAX_ANCHORS = 256  # seen points to sample round; more would cost as much as the samples do
@@ -57,18 +57,18 @@ class Scored:
         return self[np.argsort(-self.margins, kind="stable")[:count]]
 
 
-def score(landscape: Landscape, points: Array) -> Scored:
+def score(scorer: Scorer, points: Array) -> Scored:
     """Evaluate points. One that the model cannot judge counts as inadmissible."""
     if len(points) == 0:
         return Scored(points, np.empty(0), np.empty(0))
-    chunks = [landscape.scores(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
+    chunks = [scorer.scores(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)]
     values, margins = np.concatenate(chunks).T
     unknown = np.isnan(values) | np.isnan(margins)
     return Scored(points, np.where(unknown, -np.inf, values), np.where(unknown, -np.inf, margins))
 
 
 def screen(
-    landscape: Landscape,
+    scorer: Scorer,
     region: Region,
     seen: Array,
     count: int,
@@ -79,7 +79,7 @@ def screen(
     """Score the seen points, about `count` samples round them and across the region.
 
     Args:
-        landscape: The values and margins.
+        scorer: The values and margins.
         region: Where points may lie.
         seen: Points that the model has data for; they may lie outside the region.
         count: The number of samples.
@@ -95,10 +95,10 @@ def screen(
     middle = (region.low + region.high) / 2
     anchors = snap(region.project(np.vstack([seen, middle])))
     if len(anchors) == 0:
-        return score(landscape, anchors)
+        return score(scorer, anchors)
     origins = anchors[rng.integers(len(anchors), size=count // _ONE_IN)]
     spread = rng.uniform(region.low, region.high, size=origins.shape) - origins
-    scored = score(landscape, np.concatenate([anchors, snap(scatter(origins, spread))]))
+    scored = score(scorer, np.concatenate([anchors, snap(scatter(origins, spread))]))
 
     def around(centres: Scored, number: int, smallest: float, largest: float) -> Scored:
         # Half the samples surround the best few centres, the rest any of them.
@@ -109,7 +109,7 @@ def screen(
         )
         radii = np.exp(rng.uniform(np.log(smallest), np.log(largest), (number, 1)))
         offsets = rng.standard_normal((number, d)) * radii / np.sqrt(max(region.free.sum(), 1))
-        return score(landscape, snap(scatter(centres.points[ranks % len(centres)], offsets)))
+        return score(scorer, snap(scatter(centres.points[ranks % len(centres)], offsets)))
 
     centres = scored.admissible() or scored.safest(_SAFEST_CENTRES)
     local = around(centres, count - count // _ONE_IN, *_RADII)

@@ -15,16 +15,16 @@ from botorch_vabo import _checks
 from botorch_vabo.acquisition._bands import Bands
 from botorch_vabo.acquisition._callers import Ranking, ranking_of
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
-from botorch_vabo.acquisition._closed_form import ClosedFormLandscape
-from botorch_vabo.acquisition._landscape import AutogradLandscape, Landscape
+from botorch_vabo.acquisition._closed_form import ClosedFormScorer
 from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._pending import log_share_left
 from botorch_vabo.acquisition._region import Box
+from botorch_vabo.acquisition._scorer import AutogradScorer, Scorer
 from botorch_vabo.acquisition._search import WAYS_OUT, NothingAdmissibleError, require_single_point
 from botorch_vabo.budget import ViolationBudget
 from botorch_vabo.models import predictor_of, without_fantasies
 
-_PENALTY = 100.0  # a steeper wall multiplies the iterations that SLSQP needs along the edge
+_PENALTY = 100.0  # a steeper barrier multiplies the iterations that SLSQP needs along the edge
 _CLIFF = 1e9  # beyond any log value that matters, and leaves float64 the digits to rank below it
 
 
@@ -169,14 +169,14 @@ class ViolationAwareEI(AnalyticAcquisitionFunction):
             value = value + log_share_left(self.model, self.objective_index, points, pending)
         return value, self.chance_constraint._margin(marginals)
 
-    def _landscape(self, box: Box) -> Landscape:
+    def _scorer(self, box: Box) -> Scorer:
         """Those scores over the box."""
         if self.X_pending is not None or (predictor := predictor_of(self.model)) is None:
-            return AutogradLandscape(lambda points: self._scores(box.from_region(points)))
+            return AutogradScorer(lambda points: self._scores(box.from_region(points)))
         self.chance_constraint._refresh()
         objective = (self.objective_index, float(self.best_f), self.maximize)
         terms = self.chance_constraint._terms
-        return ClosedFormLandscape(predictor, (box.origin, box.width), objective, terms)
+        return ClosedFormScorer(predictor, (box.origin, box.width), objective, terms)
 
     def _log_cei(self, marginals: Marginals) -> Tensor:
         log_feasible = self._feasible.log_probability(marginals)

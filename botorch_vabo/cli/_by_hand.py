@@ -10,7 +10,7 @@ from botorch_vabo import _checks
 from botorch_vabo._system import quoted
 from botorch_vabo.cli import _leaving, _show, _store, _values
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.logs import Options, read_traces
 from botorch_vabo.problem import Trial, met_limits, text_of
 from botorch_vabo.report import facts, sentences, tables

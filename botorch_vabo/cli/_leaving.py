@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from botorch_vabo._errors import AlreadyRunningError, FinishedError
 from botorch_vabo.cli import _store
 from botorch_vabo.cli._reply import Reply
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.problem import Value
 from botorch_vabo.report.advice import Advice, where_it_stands, where_to_leave
 from botorch_vabo.study import PARKED, Study, record_of

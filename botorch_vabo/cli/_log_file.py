@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from botorch_vabo.cli import _import_table, _values
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli import _values, study_file
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.logs import (
     Columns,
     Imported,
@@ -60,7 +60,7 @@ def _options(args: Namespace, file: StudyFile, study: Study) -> tuple[Options, O
     plain = "sheet decimal encoding skip_bad good ignore same_unit steady window time interval"
     flags |= {key: getattr(args, key) for key in plain.split()}
     flags = {key: value for key, value in flags.items() if value not in (None, [], {})}
-    _import_table.check_values(flags, problem, "--{}")
+    study_file.check_values(flags, problem, "--{}")
     problem.checked_noise(flags.get("noise"))
     merged = {**file.log, **flags}
     for key in file.log.keys() & flags.keys() - {"columns"}:

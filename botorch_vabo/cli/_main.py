@@ -23,9 +23,9 @@ from botorch_vabo._errors import (
     SurpriseWarning,
 )
 from botorch_vabo._extras import MissingExtraError
-from botorch_vabo.cli._parser import parse
 from botorch_vabo.cli._reply import JSON_VERSION, Exit, Refusal, Reply, strict
 from botorch_vabo.cli._wording import in_commands
+from botorch_vabo.cli.arguments import parse
 
 # The first match decides. Anything else is a fault of ours, and keeps its traceback.
 _EXPECTED: dict[type[BaseException], Exit] = {

@@ -7,8 +7,8 @@ from typing import Any
 
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.cli._function import Function
-from botorch_vabo.cli._plant_tables import FMUTable, Plant
 from botorch_vabo.cli._program import Program
+from botorch_vabo.cli.study_file import FMUTable, Plant
 from botorch_vabo.problem import Values
 
 Measure = Callable[[dict[str, Any]], Any]

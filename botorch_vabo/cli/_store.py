@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from botorch_vabo._system import quoted
 from botorch_vabo.cli._reply import Exit, Refusal, is_database
-from botorch_vabo.cli._study_file import StudyFile, read_study_file
+from botorch_vabo.cli.study_file import StudyFile, read_study_file
 from botorch_vabo.problem import last_break_at
 from botorch_vabo.report import facts
 from botorch_vabo.report.tables import term_text

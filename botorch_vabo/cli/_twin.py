@@ -8,9 +8,8 @@ from typing import Any
 from botorch_vabo._checks import located
 from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.cli._opening import Measure, opened
-from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._reply import Refusal
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import FMUTable, StudyFile
 from botorch_vabo.study import MISTAKES, Study, TwinError, record_of, tracing
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from botorch_vabo._system import quoted
 from botorch_vabo.cli._reply import Reply, table
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.problem import Agreement
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of

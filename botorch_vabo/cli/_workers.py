@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from botorch_vabo import _system
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.cli._function import Function
-from botorch_vabo.cli._plant_tables import FMUTable, Plant
 from botorch_vabo.cli._reply import Refusal
+from botorch_vabo.cli.study_file import FMUTable, Plant
 from botorch_vabo.study import stopping_on_signals
 
 MAX_WORKERS = 256

@@ -3,12 +3,11 @@
 `Study`, the Ax adapter and the command line all call it. No global state is read or changed.
 """
 
-from botorch_vabo.engine._agreement import agreement
-from botorch_vabo.engine._forecast import as_applied, forecast
 from botorch_vabo.engine._propose import propose
 from botorch_vabo.engine._recommend import best_experiment, front, recommend
 from botorch_vabo.engine._rerun import cleared_to_rerun
 from botorch_vabo.engine._simulations import next_simulations
+from botorch_vabo.engine.surrogate import agreement, as_applied, forecast
 
 __all__ = [
     "agreement",

@@ -10,19 +10,18 @@ import torch
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.engine._axes import Axes
-from botorch_vabo.engine._choice import Chosen, choose
-from botorch_vabo.engine._explanations import (
+from botorch_vabo.engine.choice import (
+    Chosen,
     about_drift,
     about_dropouts,
     about_last_run,
+    choose,
+    known_good,
+    usable_home,
     why_not_home,
 )
-from botorch_vabo.engine._fallback import known_good, usable_home
-from botorch_vabo.engine._forecast import forecasts_of
-from botorch_vabo.engine._space import Space
-from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.engine._vetoes import Vetoes
+from botorch_vabo.engine.space import Axes, Space, Vetoes
+from botorch_vabo.engine.surrogate import Surrogate, forecasts_of
 from botorch_vabo.problem import (
     FIRST_AT_HOME,
     MAX_OBSERVATIONS,
@@ -85,8 +84,8 @@ def propose(
     context = problem.checked_context(context)
     position = position_of(problem, history, current)
     position.require()
-    held = _checked_fixed(accounts, fixed or {}, position)
-    space = space_of(accounts, {**held, **context}, position)
+    fixed = _checked_fixed(accounts, fixed or {}, position)
+    space = space_of(accounts, {**fixed, **context}, position)
     terms = accounts.ledger.next_terms(slots)
     index = max((trial.index for trial in history if not trial.earlier), default=-1) + 1
     trial = partial(
@@ -94,7 +93,7 @@ def propose(
         index=index,
         status=TrialStatus.PENDING,
         context=context,
-        fixed=tuple(held),
+        fixed=tuple(fixed),
         beside=tuple(trial.index for trial in accounts.open),
         epsilon=terms.epsilon,
         watched=watched,
@@ -113,7 +112,7 @@ def propose(
         )
         return trial(parameters=home, proposed=dict(home), fallback=True, home=True, note=note)
     known = _as_if_down(problem, history) if check else history
-    surrogate = Surrogate(problem, known, held, watched)
+    surrogate = Surrogate(problem, known, fixed, watched)
     rng = np.random.default_rng([seed, index])
     if check:
         chosen = Chosen(known_good(surrogate, space, terms), terms.epsilon, True, PLANT_CHECK)
@@ -171,14 +170,14 @@ def _checked_fixed(
 ) -> dict[str, Value]:
     problem = accounts.problem
     _checks.known_names("parameter", fixed, problem.parameters)
-    held = {
+    checked = {
         name: checked_value(problem.parameters[name], f"Parameter {name!r}", value)
         for name, value in fixed.items()
     }
-    for origin in position.origins(accounts.open) if held else ():
-        for name in too_far(problem, origin, {**origin, **held}):
+    for origin in position.origins(accounts.open) if checked else ():
+        for name in too_far(problem, origin, {**origin, **checked}):
             raise ValueError(
-                f"{name!r} cannot be held at {text_of(held[name])}: the plant may stand at "
+                f"{name!r} cannot be held at {text_of(checked[name])}: the plant may stand at "
                 f"{text_of(origin[name])}, which is further away than `max_move` allows."
             )
-    return held
+    return checked

@@ -9,17 +9,9 @@ import torch
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import StepTerms
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._aims import exceeding
-from botorch_vabo.engine._axes import on_grain
-from botorch_vabo.engine._dials import dialled
-from botorch_vabo.engine._forecast import forecasts_of
-from botorch_vabo.engine._incumbents import judge
-from botorch_vabo.engine._proposal_landscape import ProposalLandscape
-from botorch_vabo.engine._search import search
-from botorch_vabo.engine._space import Settings, Space
-from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.engine._trips import Trips
-from botorch_vabo.engine._vetoes import Vetoes
+from botorch_vabo.engine.choice import ProposalScorer, Trips, exceeding, judge, search
+from botorch_vabo.engine.space import Settings, Space, Vetoes, dialled, on_grain
+from botorch_vabo.engine.surrogate import Surrogate, forecasts_of
 from botorch_vabo.models import Array
 from botorch_vabo.problem import (
     Accounts,
@@ -230,8 +222,8 @@ def _best_expected(
     no_violation = (0.0,) * len(problem.limits)
     terms = StepTerms(tuple(problem.limits), no_violation, problem.delta, problem.delta)
     worst = exceeding(surrogate, np.nanmin(surrogate.gains, axis=0))
-    landscape = ProposalLandscape(surrogate, worst, terms, space.barriers)
-    found = search(landscape, space, surrogate.points, np.random.default_rng(seed))
+    scorer = ProposalScorer(surrogate, worst, terms, space.exclusions)
+    found = search(scorer, space, surrogate.points, np.random.default_rng(seed))
     for point in found.admissible().points:
         parameters = space.settings(point)
         if parameters is not None and _in_a_tried_category(problem, feasible, parameters):

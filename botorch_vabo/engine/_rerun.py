@@ -6,10 +6,9 @@ from dataclasses import replace
 import torch
 
 from botorch_vabo.budget import allowance_for
-from botorch_vabo.engine._fallback import usable_home
 from botorch_vabo.engine._propose import position_of, space_of
-from botorch_vabo.engine._surrogate import Surrogate
-from botorch_vabo.engine._trips import Trips
+from botorch_vabo.engine.choice import Trips, usable_home
+from botorch_vabo.engine.surrogate import Surrogate
 from botorch_vabo.problem import (
     Accounts,
     Position,

@@ -13,11 +13,8 @@ from scipy.spatial.distance import cdist
 
 from botorch_vabo.budget import band_of
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine._axes import Axes, on_grain
-from botorch_vabo.engine._roles import Roles
-from botorch_vabo.engine._space import Space
-from botorch_vabo.engine._twin import simulated_tables
-from botorch_vabo.engine._vetoes import Vetoes
+from botorch_vabo.engine.space import Axes, Space, Vetoes, on_grain
+from botorch_vabo.engine.surrogate import Roles, simulated_tables
 from botorch_vabo.models import Array, Simulated
 from botorch_vabo.problem import SAME_POINT, Problem, Trial, Value, has_run, start_of
 
@@ -149,7 +146,7 @@ class _Design:
         """Nearby points that are on the steps and keep the rules."""
         space = self._space
         points = space.snap(space.region.project(points)) if len(points) else points
-        return points[space.barriers.margins(points) >= 0] if len(points) else points
+        return points[space.exclusions.margins(points) >= 0] if len(points) else points
 
     def _scatter(self, centres: Array, deviations: tuple[float, float], count: int) -> None:
         self._take(self._around(centres, deviations, _tuning.CHOICE_PER_RUN * count), count)

@@ -25,7 +25,7 @@ then working at the limit, where many small errors of the model eat a budget. Be
 
 # --- What counts as an improvement
 
-AMBITION = 0.04
+LEAST_GAIN = 0.04
 """The least gain that counts, as a share of the range of the feasible objectives. Polishing the
 best point's last digits would otherwise outbid every real step."""
 
@@ -109,7 +109,7 @@ MOST_FAILURES_COUNTED = 4
 """The ratio wanted is one more than the failures, up to 5. More would freeze the search."""
 
 TRIP_STEEPNESS = 16
-"""Log odds of success for each unit of log ratio: nearly a wall, yet one the solver can follow."""
+"""Log odds of success for each unit of log ratio: steep, yet such that the solver can follow."""
 
 NEAREST_SUCCESS = 0.01
 """A share of the range. No completed trial counts as closer, or a trip's edge would be bisected."""
@@ -188,7 +188,7 @@ SEARCH_POINTS, SEARCH_ELITE = 128, 6
 """The points tried at each radius, and the best ones that they scatter round."""
 
 VIOLATION_WORTH = 20
-"""The gain that a violation costs in that search, both in the twin's spreads: nearly a wall."""
+"""The gain that a violation costs in that search, both in the twin's spreads: nearly a barrier."""
 
 AIMS_PER_ROUND = 4
 """With several objectives, or with conditions: the random weights and conditions to aim for."""

@@ -7,13 +7,11 @@ from contextlib import contextmanager, suppress
 
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live import _odds
-from botorch_vabo.live._alarms import Verdict
 from botorch_vabo.live._moves import Excursion, Stopped, TurnBack, force
 from botorch_vabo.live._operator import Operator
-from botorch_vabo.live._panel import HandsOff
 from botorch_vabo.live._ramp import Ramp, numbers_of, settings_of, way
 from botorch_vabo.live._trial import WayHome, try_out
-from botorch_vabo.live._watch import PATIENCE, Watch
+from botorch_vabo.live.watch import PATIENCE, HandsOff, Verdict, Watch
 from botorch_vabo.problem import Trial, Value, feasible_trials, is_home
 from botorch_vabo.storage import Record
 from botorch_vabo.study import Watched, WatchedDriver

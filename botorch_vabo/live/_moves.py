@@ -4,10 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from botorch_vabo._errors import LiveFault
-from botorch_vabo.live._alarms import Verdict
-from botorch_vabo.live._panel import HandsOff
 from botorch_vabo.live._ramp import Ramp
-from botorch_vabo.live._watch import PATIENCE, Watch
+from botorch_vabo.live.watch import PATIENCE, HandsOff, Verdict, Watch
 
 _LAGS_TO_ANSWER = 4  # after so many, a first-order lag has 2 % of its way left
 _WINDOWS_TO_ARRIVE = 3  # without coming closer, before a readback is given up

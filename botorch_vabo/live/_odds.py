@@ -18,7 +18,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from botorch_vabo.budget import excess_of
-from botorch_vabo.live._watch import Watch
+from botorch_vabo.live.watch import Watch
 from botorch_vabo.storage import Record
 
 LEAST_LEFT = 0.02  # below it, steps gained nothing and were turned back four times as often

@@ -6,8 +6,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from botorch_vabo.live._panel import Frame
-from botorch_vabo.live._watch import Watch
+from botorch_vabo.live.watch import Frame, Watch
 from botorch_vabo.problem import Trial
 
 _SHOWN = 240  # samples

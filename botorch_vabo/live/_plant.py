@@ -13,10 +13,9 @@ from botorch_vabo.live._clock import Clock
 from botorch_vabo.live._driver import Driver
 from botorch_vabo.live._moves import Stopped as Stopped
 from botorch_vabo.live._operator import Operator
-from botorch_vabo.live._panel import Panel
-from botorch_vabo.live._watch import PATIENCE, Watch
 from botorch_vabo.live._wiring import Setpoint, Signal, Timing, Wiring, require_address
 from botorch_vabo.live.channels import TIMEOUT, Link, Security, link_to
+from botorch_vabo.live.watch import PATIENCE, Panel, Watch
 from botorch_vabo.problem import Problem
 from botorch_vabo.storage import Record
 from botorch_vabo.study import Study, WatchedPlant, record_of

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from botorch_vabo.budget import parts_of
-from botorch_vabo.live._meter import denoised
 from botorch_vabo.live._ramp import settings_of
-from botorch_vabo.live._watch import Watch
+from botorch_vabo.live.watch import Watch, denoised
 from botorch_vabo.problem import Trace, Trial, Value, is_continuous, is_home
 from botorch_vabo.study import Told
 from botorch_vabo.traces import (

@@ -8,10 +8,9 @@ import numpy as np
 
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._moves import Excursion, Stopped, TurnBack, force
-from botorch_vabo.live._panel import LINK, HandsOff
 from botorch_vabo.live._ramp import Ramp
 from botorch_vabo.live._results import Course
-from botorch_vabo.live._watch import Watch
+from botorch_vabo.live.watch import LINK, HandsOff, Watch
 from botorch_vabo.problem import Trial
 from botorch_vabo.study import Watched
 from botorch_vabo.traces import FEWEST_SAMPLES, why_unsettled

@@ -102,7 +102,7 @@ class CautiousGP(MixtureModel):
         """A copy with `n x d` further points and their `n x m` outcomes, hyperparameters kept.
 
         These count as measured, so pass no guesses; `fantasize` and `X_pending` are for those.
-        They can shorten later steps but earn no trust: for that, build a new model. A batch of
+        They can shorten later steps but lengthen none: for that, build a new model. A batch of
         outcomes cannot all have been measured, and gives a batch of fantasies.
 
         The keywords `noise` (variances) and `observed` are as `train_Yvar` and `observed`.
@@ -174,7 +174,7 @@ class CautiousGP(MixtureModel):
 
     def _save_to_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         super()._save_to_state_dict(state, prefix, *rest)
-        if self._vouched is not None:  # the rows that may earn trust
+        if self._vouched is not None:  # the rows that may lengthen the steps
             state[f"{prefix}vouched"] = torch.tensor(self._vouched)
 
     def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:

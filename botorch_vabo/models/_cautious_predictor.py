@@ -1,4 +1,4 @@
-"""The predictions that follow from readings and a fit: the smooth model plus the novelty.
+"""The predictions that follow from readings and a fit: the smooth model plus the added variance.
 
 Notation: c or q points, d inputs, m outcomes, k components. Results are float64, in physical units.
 """
@@ -27,10 +27,10 @@ from botorch_vabo.models.gp import (
     StandardisedData,
     usual_lengthscale,
 )
-from botorch_vabo.models.novelty import (
+from botorch_vabo.models.risk import (
+    AddedVariance,
     Failures,
     Guide,
-    Novelty,
     Stakes,
     TestedInputs,
     TrackRecord,
@@ -49,7 +49,7 @@ class CautiousPredictor:
         readings: The data.
         fitted: The scales and hyperparameters.
         correction: The fit of the twin, if there is one.
-        vouched: How many rows, from the first, can earn trust; all by default. Any can lose it.
+        vouched: How many rows, from the first, can lengthen steps; by default all. Any can shorten.
     """
 
     readings: Readings
@@ -142,7 +142,7 @@ class CautiousPredictor:
         d = self.readings.bounds.shape[-1]
         inputs = self.readings.to_cube(checked_points(points, d)).reshape(-1, d)
         mean, variance = self._processes.marginals(inputs)
-        variance = variance + self._novelty.variance(inputs).T.unsqueeze(-1)
+        variance = variance + self._added_variance.variance(inputs).T.unsqueeze(-1)
         mean, variance = torch.addcmul(self._level, mean, self._scale), variance * self._scale**2
         shape = (*points.shape[:-1], *mean.shape[-2:])
         return mean.view(shape), variance.view(shape)
@@ -151,12 +151,12 @@ class CautiousPredictor:
         """Among `... x q x d` points, `... x m x k x q x q`, without the jitter."""
         inputs = self.readings.to_cube(points).reshape(-1, *points.shape[-2:])
         covariance = self._processes.covariance(inputs)
-        covariance = covariance + self._novelty.covariance(inputs).unsqueeze(2)
+        covariance = covariance + self._added_variance.covariance(inputs).unsqueeze(2)
         covariance = covariance * self._scale[..., None, None] ** 2
         return covariance.view(*points.shape[:-2], *covariance.shape[1:])
 
     def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
-        processes, novelty = self._processes, self._novelty
+        processes, added = self._processes, self._added_variance
         low, high = self.readings.bounds.double().cpu().numpy()
         shift, stretch = (origin - low) / (high - low), width / (high - low)
         level, scale = (part.cpu().numpy()[..., None] for part in (self._level, self._scale))
@@ -165,7 +165,7 @@ class CautiousPredictor:
 
         def moments(points: Array, with_slopes: bool) -> Moments:
             inputs = shift + stretch * points
-            standard = novelty.added_to(processes.moments(inputs, with_slopes), inputs)
+            standard = added.added_to(processes.moments(inputs, with_slopes), inputs)
             slopes = None if standard.slopes is None else standard.slopes * slope_scale
             return Moments(level + scale * standard.mean, squared * standard.variance, slopes)
 
@@ -173,7 +173,7 @@ class CautiousPredictor:
 
     def doubts(self, point: Tensor, column: int) -> dict[str, float]:
         inputs, squared = self.readings.to_cube(point[None]), float(self._scale[column]) ** 2
-        parts = self._novelty.by_cause(inputs, column)
+        parts = self._added_variance.by_cause(inputs, column)
         parts["forecast"] = float(self._processes.marginals(inputs)[1][0, column].mean())
         noise = float(self.next_noise[column].mean())
         return {"noise": noise} | {cause: part * squared for cause, part in parts.items()}
@@ -237,13 +237,13 @@ class CautiousPredictor:
         terms = twin_terms(self.readings, columns, twin.scale)
         corrected = ConditionedProcesses(terms.data, twin.hyperparameters, now, terms)
         level, scale = self._level[columns, 0], self._scale[columns, 0]
-        ground, stretch = TestedInputs(terms.data), twin.scale / scale
-        return Blend(plain, corrected, columns, twin.trust, ground, stretch, -level / scale)
+        tested, stretch = TestedInputs(terms.data), twin.scale / scale
+        return Blend(plain, corrected, columns, twin.trust, tested, stretch, -level / scale)
 
     @cached_property
-    def _novelty(self) -> Novelty:
+    def _added_variance(self) -> AddedVariance:
         readings = self.readings
-        return Novelty(
+        return AddedVariance(
             self._data,
             self._unchosen,
             self._record,

@@ -124,7 +124,7 @@ teach the slope. Benchmarked."""
 LASTING_CAUTION_WITHOUT_ROOM = 1.25
 """What stays of that factor, since no budget absorbs a kink later on either. Benchmarked."""
 
-# --- Trust: how well an outcome has been forecast of late. All are benchmarked.
+# --- The track record: how well an outcome has been forecast of late. All are benchmarked.
 
 MEMORY = 0.75
 """The weight of a reading against the one after it: a surprise fades in about ten trials."""
@@ -150,7 +150,7 @@ LEAST_SKEW = -0.1
 """Readings that level off towards a limit lengthen the steps, but by no more than this skew does:
 a single low one looks the same."""
 
-# --- Novelty: what a limited outcome may do beyond the data. All are benchmarked.
+# --- The added variance: what a limited outcome may do beyond the data. All are benchmarked.
 
 MOST_ROOM = 2.0
 """In prior deviations: the most room that a surprise is a share of. A budget that affords more says
@@ -160,9 +160,9 @@ COARSE_SURPRISE = 0.1
 """The share of the surprise that a coarse step counts for at first, and less as the reach grows.
 Then one such step is admissible from the start, unless the readings steepen."""
 
-VARIANCE_AT_WALL = 0.018
-"""The share of the prior variance that is added at the wall. At the usual risk, that takes up the
-margin of the start."""
+VARIANCE_AT_BARRIER = 0.018
+"""The share of the prior variance that is added at the barrier. At the usual risk, that takes up
+the margin of the start."""
 
 SCALE_PER_RISE = 0.25
 """The least prior deviation for this, as a share of the recent slope over a lengthscale. Readings
@@ -173,11 +173,11 @@ FAR_FROM_DATA = 3.0
 lengthscale and the affordable violation add to it, so that neither a forecast that runs away from
 the limit nor a large budget licenses any jump at all."""
 
-REACHES_TO_THE_WALL, FURTHEST_WALL = 2.0, 0.37
-"""The wall stands behind the surprise, for forecasts that run away from the limit and for large
+REACHES_TO_THE_BARRIER, FURTHEST_BARRIER = 2.0, 0.37
+"""The barrier stands behind the surprise, for forecasts that run away from the limit and for large
 budgets; but within this many prior lengthscales, whatever has been forecast."""
 
-FIRST_WALL = 0.025
+FIRST_BARRIER = 0.025
 """In prior lengthscales: where it stands in an untested direction, about as for a first step."""
 
 ADVANCE = 0.115
@@ -191,17 +191,17 @@ as far as the knob has moved, so a first step keeps clear of a pole just beyond 
 BEYOND_THE_END_AT_FIRST = 0.004
 """What counts of it before the knob has moved at all."""
 
-ADVANCE_WITH_TRUST, SLIGHT_MISS = 2.0, 0.03
+ADVANCE_WHEN_ACCURATE, SLIGHT_MISS = 2.0, 0.03
 """The advance grows by this many times itself for a smooth reading, and for perfect forecasts. A
 miss of this share of the readings' range leaves a quarter of that."""
 
-STEPS_TO_THE_WALL = 2.0
-"""Of a knob that has no smaller move: the fewest. The wall then hardly bars one such step, and does
-bar two at once."""
+STEPS_TO_THE_BARRIER = 2.0
+"""Of a knob that has no smaller move: the fewest. The barrier then hardly bars one such step, and
+does bar two at once."""
 
 LEAP = 0.2
 """An input whose smallest move is this share of the cube is a condition, a category or a switch.
-Its leap has no wall, but only readings near its new value show which other settings are safe."""
+Its leap has no barrier, but only readings near its new value show which other settings are safe."""
 
 EDGE_WIDTH = 0.002
 """A share of the range, within which one setting may pass and then fail. A pass then counts as
@@ -211,7 +211,7 @@ MEAN_SQUARED_SLOPE = 5.0
 """In squares of the median slope: the mean under the prior, whose lengthscales and deviation are
 uncertain. It is expected in a direction that a log never took."""
 
-GAPS_TO_THE_WALL, GAPS_IN_A_REACH = 0.6, 2.0
+GAPS_TO_THE_BARRIER, GAPS_IN_A_REACH = 0.6, 2.0
 """What a log can earn, in gaps between its rows. The first is over a half, so that the settings
 between two rows are open; and no more, since it is as long to the side, where no row is. The second
 keeps them open with only a quarter of the room left."""
@@ -306,13 +306,13 @@ CALM = 2.0
 """Forecasts that err by half the slope take away half the proof. Benchmarked."""
 
 PROVEN_REACH = 0.2
-"""In prior lengthscales: the least reach, and way to the wall, with full proof. Benchmarked."""
+"""In prior lengthscales: the least reach, and way to the barrier, with full proof. Benchmarked."""
 
 STRIDE, LONGEST_STRIDE = 2.0, 0.5
 """With full proof, runs stand in for readings up to this many times as far from those as the
 readings extend, and at most this share of a range. Benchmarked."""
 
-EDGE_OF_GROUND = 0.005
+EDGE_OF_SPAN = 0.005
 """A share of the range. This far past where it was tested, a twin has lost half of the trust that
 it earned. It is well below the first step that is taken without a twin."""
 
@@ -321,7 +321,7 @@ SHARE_OF_TWINS_EXTENT = 0.25
 along one knob, and between two runs. Benchmarked."""
 
 FAILED_RUN_WEIGHT = 2.0
-"""Puts the wall a little short of half way to a failed run, so that much room cannot pass it."""
+"""Puts the barrier a little short of half way to a failed run, so that much room cannot pass it."""
 
 # --- Wild readings. All are multiples of the spread of the other readings.
 

@@ -58,14 +58,14 @@ def gen_candidates_vabo(
     bounds = torch.stack([lower_bounds, upper_bounds])
     box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
     search = ConstrainedSearch(acquisition_function, constraints[0], box)
-    landscape = search.landscape
+    scorer = search.scorer
     starts = box.to_region(initial_conditions.reshape(-1, bounds.shape[-1]))
     starts = starts.clip(box.region.low, box.region.high)
     ends = climb(
-        landscape,
+        scorer,
         box.region,
         starts,
-        unit=value_unit(acquisition_function, score(landscape, starts).values),
+        unit=value_unit(acquisition_function, score(scorer, starts).values),
         max_iterations=(options or {}).get("maxiter"),
     )
     candidates = box.handed_out(ends.points)

@@ -94,15 +94,15 @@ def optimize_vabo(
     _checks.whole_number("raw_samples", raw_samples, minimum=1)
     box = Box(bounds, fixed_features, inequality_constraints, equality_constraints)
     search = ConstrainedSearch(acq_function, constraint, box)
-    landscape = search.landscape
+    scorer = search.scorer
     if candidates is None and grid is None:
         scored = search.screen(raw_samples, seed)
         unit = value_unit(acq_function, scored.admissible().values)
-        scored += refine(landscape, box.region, choose_starts(scored, num_restarts), unit)
+        scored += refine(scorer, box.region, choose_starts(scored, num_restarts), unit)
         ranked = box.handed_out(scored.admissible().points)
     else:
         points = _finite_set(box, candidates, grid, fixed_features)
-        scored = score(landscape, box.to_region(points))
+        scored = score(scorer, box.to_region(points))
         order = np.argsort(-scored.values, kind="stable")
         ranked = points[order[scored.margins[order] >= 0]]
     x = next(filter(search.may_hand_out, ranked), None)

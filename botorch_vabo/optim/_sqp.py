@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from botorch_vabo.acquisition import Landscape, Region, Scored, shortest_moves
+from botorch_vabo.acquisition import Region, Scored, Scorer, shortest_moves
 from botorch_vabo.models import Array
 
 RESTARTS = 8  # with these samples, as good as stock SLSQP on the speed benchmark's cases
@@ -58,12 +58,12 @@ class _Restarts(_Iterates):
         return _Restarts(*(getattr(self, field.name)[mask] for field in fields(self)))
 
 
-def refine(landscape: Landscape, region: Region, starts: Scored, unit: float = 1.0) -> Scored:
+def refine(scorer: Scorer, region: Region, starts: Scored, unit: float = 1.0) -> Scored:
     """Climb from the starts; should the solver fail, they stand as they are."""
     if len(starts) == 0:
         return starts
     try:
-        return climb(landscape, region, starts.points, unit=unit)
+        return climb(scorer, region, starts.points, unit=unit)
     except (FloatingPointError, RuntimeError, np.linalg.LinAlgError) as error:
         message = f"The solver failed ({error}); the best admissible sample is used instead."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
@@ -71,7 +71,7 @@ def refine(landscape: Landscape, region: Region, starts: Scored, unit: float = 1
 
 
 def climb(
-    landscape: Landscape,
+    scorer: Scorer,
     region: Region,
     starts: Array,
     *,
@@ -81,13 +81,13 @@ def climb(
     """For each start, the best admissible point on its way uphill, or else its safest.
 
     Args:
-        landscape: The differentiable values and margins.
+        scorer: The differentiable values and margins.
         region: Where points may lie. The starts must lie in it.
         starts: `r x d` points; they need not be admissible.
         unit: A change in value that counts as large; 1 for a logarithm.
-        max_iterations: The most evaluations of the landscape.
+        max_iterations: The most evaluations of the scorer.
     """
-    first = _evaluate(landscape, starts, unit)
+    first = _evaluate(scorer, starts, unit)
     best = _Iterates(starts.copy(), np.nan_to_num(first.scores, nan=-np.inf), first.slopes)
     if not _finite(first).any():
         raise FloatingPointError("no start has a finite value and gradient")
@@ -118,14 +118,14 @@ def climb(
             state, active, multiplier = state.keep(going), active[going], multiplier[going]
         step, whitened = share * step[going], share * whitened[going]
         # An ill-conditioned subproblem can give a step that crosses a linear constraint.
-        trial = _evaluate(landscape, region.step(state.points, step), unit)
+        trial = _evaluate(scorer, region.step(state.points, step), unit)
         _record(best, active, trial)
         _advance(state, trial, whitened, multiplier, share[:, 0] * length[going])
     return Scored(best.points, best.scores[:, 0] * unit, best.scores[:, 1])
 
 
-def _evaluate(landscape: Landscape, points: Array, unit: float) -> _Iterates:
-    scores, slopes = landscape.scores_and_slopes(points)
+def _evaluate(scorer: Scorer, points: Array, unit: float) -> _Iterates:
+    scores, slopes = scorer.scores_and_slopes(points)
     scores[:, 0] /= unit
     slopes[:, 0] /= unit
     return _Iterates(points, scores, slopes)

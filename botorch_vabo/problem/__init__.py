@@ -1,23 +1,13 @@
 """Parameters, rules, trials and what a history says. Needs no torch."""
 
 from botorch_vabo.problem._accounts import Accounts
-from botorch_vabo.problem._calibration import (
-    Calibration,
-    Coverage,
-    check_calibration,
-    judged_trials,
-    understatement,
-)
 from botorch_vabo.problem._chosen import freely_chosen
-from botorch_vabo.problem._doubts import about_broken_home, about_unread, at_part, breach, doubts
-from botorch_vabo.problem._formulas import Formula
 from botorch_vabo.problem._front import balance, best_reading, front_reading, gains_of, undominated
 from botorch_vabo.problem._history import (
     TRIPS_TO_BLAME,
     broken_since,
     did_badly,
     feasible_trials,
-    is_in_sight,
     last_break_at,
     met_limits,
     read_feasible,
@@ -26,7 +16,6 @@ from botorch_vabo.problem._history import (
 )
 from botorch_vabo.problem._named_terms import NUMBERS_BY_NAME, TERMS_BY_NAME, NamedTerms
 from botorch_vabo.problem._observations import Values, check_room, checked_observation
-from botorch_vabo.problem._overtaken import about_overtaken, overtaken
 from botorch_vabo.problem._parameters import (
     STEP_ROUNDING,
     Choice,
@@ -50,7 +39,6 @@ from botorch_vabo.problem._places import (
     SAME_POINT,
     is_home,
     is_vetoed,
-    place_of,
     ran_at,
     same_settings,
     too_far,
@@ -63,9 +51,7 @@ from botorch_vabo.problem._problem import (
     check_size,
     is_fixed,
 )
-from botorch_vabo.problem._rules import Constraint, LinearConstraint, Rule, Rules, rule_text
 from botorch_vabo.problem._sensors import Sensor, last_stated, sensors
-from botorch_vabo.problem._surprises import Surprise, surprises
 from botorch_vabo.problem._trace import Trace
 from botorch_vabo.problem._trial import (
     FIRST_AT_HOME,
@@ -98,6 +84,23 @@ from botorch_vabo.problem._worst import (
     with_worst,
     without_derived,
 )
+from botorch_vabo.problem.checks import (
+    Calibration,
+    Coverage,
+    Surprise,
+    about_broken_home,
+    about_overtaken,
+    about_unread,
+    at_part,
+    breach,
+    check_calibration,
+    doubts,
+    judged_trials,
+    overtaken,
+    surprises,
+    understatement,
+)
+from botorch_vabo.problem.rules import Constraint, Formula, LinearConstraint, Rule, Rules, rule_text
 
 __all__ = [
     "FIRST_AT_HOME",
@@ -170,7 +173,6 @@ __all__ = [
     "is_fixed",
     "is_home",
     "is_in_range",
-    "is_in_sight",
     "is_numeric",
     "is_open",
     "is_unplanned",
@@ -186,7 +188,6 @@ __all__ = [
     "nearest_setting",
     "needs_warning",
     "overtaken",
-    "place_of",
     "ran_at",
     "read_feasible",
     "refuse_milder",

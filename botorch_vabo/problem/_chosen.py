@@ -1,4 +1,4 @@
-"""Which experiments the search chose freely. The others earn it no more trust than a log does."""
+"""Which experiments the search chose freely. The others earn no longer steps than a log does."""
 
 from collections.abc import Mapping, Sequence
 

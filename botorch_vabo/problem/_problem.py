@@ -19,9 +19,9 @@ from botorch_vabo.problem._parameters import (
     checked_value,
     is_in_range,
 )
-from botorch_vabo.problem._rules import Constraint, Rule, Rules, rule_text
 from botorch_vabo.problem._twin import Simulation
 from botorch_vabo.problem._worst import meets, refuse_milder, with_worst
+from botorch_vabo.problem.rules import Constraint, Rule, Rules, rule_text
 
 MAX_PARAMETERS = 50
 MAX_CONTEXTS = 10

@@ -2,15 +2,6 @@
 
 from botorch_vabo.study._advice import new_surprises
 from botorch_vabo.study._handles import Draft, Guarded
-from botorch_vabo.study._outcomes import Told
-from botorch_vabo.study._rehearsal import Campaign, Rehearsal, rehearsal_text, varied_limits
-from botorch_vabo.study._rehearse import rehearse
-from botorch_vabo.study._simulated import (
-    NO_READING,
-    checked_simulations,
-    simulation_of_row,
-    simulations_of_trials,
-)
 from botorch_vabo.study._simulating import add_simulated, note_twin
 from botorch_vabo.study._study import (
     Study,
@@ -21,10 +12,15 @@ from botorch_vabo.study._study import (
     revise_to,
     study_of,
 )
-from botorch_vabo.study._table import listed_rows
-from botorch_vabo.study._traces import tracing
-from botorch_vabo.study._twin_results import MISTAKES, TwinError
 from botorch_vabo.study._view import record_of
+from botorch_vabo.study.changes import Told, listed_rows, tracing
+from botorch_vabo.study.rehearsal import (
+    Campaign,
+    Rehearsal,
+    rehearsal_text,
+    rehearse,
+    varied_limits,
+)
 from botorch_vabo.study.run import (
     PARKED,
     Parking,
@@ -34,6 +30,14 @@ from botorch_vabo.study.run import (
     safe_points_to_measure,
     stopping_on_signals,
     where_to_park,
+)
+from botorch_vabo.study.twin import (
+    MISTAKES,
+    NO_READING,
+    TwinError,
+    checked_simulations,
+    simulation_of_row,
+    simulations_of_trials,
 )
 
 __all__ = [

@@ -6,10 +6,9 @@ from copy import deepcopy
 
 from botorch_vabo.problem import Trial, Value, Values, checked_observation
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study import _advice, _corrections, _earlier, _outcomes, _proposals
-from botorch_vabo.study._outcomes import Told
-from botorch_vabo.study._traces import untraced, with_traces
+from botorch_vabo.study import _advice, changes
 from botorch_vabo.study._view import StudyView
+from botorch_vabo.study.changes import Told, untraced, with_traces
 
 
 class StudyRecording(StudyView):
@@ -36,7 +35,7 @@ class StudyRecording(StudyView):
         outcomes, traces = untraced(self._problem, outcomes)
         new = checked_observation(self._problem, parameters, outcomes, context, noise, failed)
         new = with_traces(self._record, new, traces, traces)
-        return self._change(lambda record: _earlier.add(record, [new]))[0]
+        return self._change(lambda record: changes.add(record, [new]))[0]
 
     def add_observations(
         self,
@@ -54,9 +53,9 @@ class StudyRecording(StudyView):
             skip_known: Leave out the rows that the study already holds, so that importing a log
                 again adds only its new rows.
         """
-        new = _earlier.observations_of_rows(self._problem, rows, noise)
+        new = changes.observations_of_rows(self._problem, rows, noise)
         return self._change(
-            lambda record: _earlier.add(record, new, table=True, skip_known=skip_known)
+            lambda record: changes.add(record, new, table=True, skip_known=skip_known)
         )
 
     def add_trial(
@@ -87,7 +86,7 @@ class StudyRecording(StudyView):
             failed=failed,
             reason=reason,
         )
-        return self._change(lambda record: _outcomes.add_trial(record, parameters, told))[0]
+        return self._change(lambda record: changes.add_trial(record, parameters, told))[0]
 
     def tell(
         self,
@@ -131,7 +130,7 @@ class StudyRecording(StudyView):
             lost=lost,
             held=held,
         )
-        return self._change(lambda record: _outcomes.resolve(record, trial, told))[0]
+        return self._change(lambda record: changes.resolve(record, trial, told))[0]
 
     def fail(
         self,
@@ -160,7 +159,7 @@ class StudyRecording(StudyView):
             failed=True,
             reason=reason,
         )
-        return self._change(lambda record: _outcomes.resolve(record, trial, told))[0]
+        return self._change(lambda record: changes.resolve(record, trial, told))[0]
 
     def cancel(self, trial: Trial | int, *, veto: bool = False) -> Trial:
         """Record that a pending trial never ran. Its step, budget and risk are free again.
@@ -170,7 +169,7 @@ class StudyRecording(StudyView):
             veto: Refuse its settings for good, and those next to them. Without it, much the same
                 settings come again.
         """
-        return self._change(lambda record: _proposals.cancel(record, trial, veto))[0]
+        return self._change(lambda record: changes.cancel(record, trial, veto))[0]
 
     def correct(
         self,
@@ -213,9 +212,7 @@ class StudyRecording(StudyView):
             held=held,
             reason=reason,
         )
-        return self._change(
-            lambda record: _corrections.correct(record, trial, told, veto, tripped)
-        )[0]
+        return self._change(lambda record: changes.correct(record, trial, told, veto, tripped))[0]
 
     def withdraw(self, trial: Trial | int, *, reason: str = "") -> Trial:
         """Record that a result was never measured, as one that was entered twice.
@@ -228,7 +225,7 @@ class StudyRecording(StudyView):
             trial: A trial or its index, or an entry of `observations`.
             reason: Why, for the record.
         """
-        return self._change(lambda record: _corrections.withdraw(record, trial, reason))[0]
+        return self._change(lambda record: changes.withdraw(record, trial, reason))[0]
 
     @property
     def standing(self) -> dict[str, Value] | None:
@@ -241,7 +238,7 @@ class StudyRecording(StudyView):
 
     @standing.setter
     def standing(self, settings: Values | None) -> None:
-        self._change(lambda record: _proposals.state(record, {"current": settings}))
+        self._change(lambda record: changes.state(record, {"current": settings}))
 
     def _change(self, decide: Callable[[Record], Json | None]) -> list[Trial]:
         """Commit an event, warn of what it shows, and return copies of the trials in it."""

@@ -8,10 +8,10 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo.problem import MAX_SIMULATIONS, Simulation, Values, check_size
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study import _simulated
-from botorch_vabo.study._twin_run import TwinRun
+from botorch_vabo.study import twin
 from botorch_vabo.study._view import StudyView
 from botorch_vabo.study.run import checked_workers
+from botorch_vabo.study.twin import TwinRun
 
 
 class StudySimulating(StudyView):
@@ -62,7 +62,7 @@ class StudySimulating(StudyView):
                 A row has failed if it has no outcome, `failed` is true, `status` is "failed" or
                 `failure` gives a reason.
         """
-        return add_simulated(self, _simulated.checked_simulations(self._problem, rows))
+        return add_simulated(self, twin.checked_simulations(self._problem, rows))
 
     def clear_simulations(self, *, reason: str = "") -> None:
         """Drop all simulated data, as when the twin has changed. It stays in `amendments`.
@@ -70,12 +70,12 @@ class StudySimulating(StudyView):
         Args:
             reason: Why, for the record.
         """
-        self._journal.change(lambda record: _simulated.clear(record, reason))
+        self._journal.change(lambda record: twin.clear(record, reason))
 
 
 def add_simulated(study: StudySimulating, rows: Sequence[Simulation]) -> list[Simulation]:
     """Add those of some checked rows that the study lacks, all or none. Returns them."""
-    _, before, after = study._journal.change(lambda record: _simulated.add_rows(record, rows))
+    _, before, after = study._journal.change(lambda record: twin.add_rows(record, rows))
     return deepcopy(list(after.problem.simulations[len(before.problem.simulations) :]))
 
 

@@ -12,11 +12,10 @@ from botorch_vabo._errors import FinishedError, NoSafePointError
 from botorch_vabo.budget import Cost, Limit
 from botorch_vabo.problem import Constraint, Problem, Trial, Values, check_room, limits_moves
 from botorch_vabo.storage import FileLog, Journal, Json, Record, decode_trial
-from botorch_vabo.study import _earlier, _proposals, _revisions
+from botorch_vabo.study import changes
 from botorch_vabo.study._recording import StudyRecording
-from botorch_vabo.study._requests import mapping
 from botorch_vabo.study._simulating import StudySimulating
-from botorch_vabo.study._traces import tracing
+from botorch_vabo.study.changes import mapping, tracing
 from botorch_vabo.study.run import Run, WatchedPlant, WatchedRun, checked_workers
 
 
@@ -25,6 +24,20 @@ class Study(StudyRecording, StudySimulating):
 
     A call that raises an error has changed nothing. Threads may share a study, and processes may
     share its file.
+
+    | To | Use |
+    |---|---|
+    | Begin or resume | `load`, `add_observation`, `add_observations` |
+    | Run trials | `run`; or `ask`, `ask_batch` and `tell` |
+    | Record a mishap | `fail`, `cancel`, `add_trial`, `correct`, `withdraw`, `standing` |
+    | Change the plan | `extend`, `revise` |
+    | Use a twin | `simulate`, `add_simulations`, `clear_simulations`, `twin_agreement` |
+    | Get the result | `best`, `best_reading`, `pareto`, `recommend` |
+    | Ask the model | `predict`, `calibration` |
+    | See the ledger | `spent`, `remaining`, `reserved`, `remaining_risk` |
+    | See the state | `pending`, `finished`, `stop_reason` |
+    | See the record | `trials`, `observations`, `simulations`, `amendments`, `to_dataframe` |
+    | See the terms | `objective`, `objectives`, and the arguments below but `minimize` |
 
     Args:
         parameters: The knobs, by name: a `(low, high)` pair, a `Parameter`, a `Choice` or a
@@ -151,7 +164,7 @@ class Study(StudyRecording, StudySimulating):
         """
         with _keeping_facts(self, context, current):
             return self._change(
-                lambda record: _proposals.ask(record, 1, context, current, fixed, rounded)
+                lambda record: changes.ask(record, 1, context, current, fixed, rounded)
             )[0]
 
     def ask_batch(
@@ -167,7 +180,7 @@ class Study(StudyRecording, StudySimulating):
         count = _checks.whole_number("The size of a batch", n, minimum=1)
         with _keeping_facts(self, context, current):
             return self._change(
-                lambda record: _proposals.ask(record, count, context, current, fixed, rounded)
+                lambda record: changes.ask(record, count, context, current, fixed, rounded)
             )
 
     def extend(
@@ -189,9 +202,7 @@ class Study(StudyRecording, StudySimulating):
             home: Settings to vouch for from now on, in place of any `home` so far.
             reason: Why, for the record.
         """
-        self._change(
-            lambda record: _revisions.extend(record, horizon, budgets, delta, home, reason)
-        )
+        self._change(lambda record: changes.extend(record, horizon, budgets, delta, home, reason))
 
     def revise(
         self,
@@ -229,7 +240,7 @@ class Study(StudyRecording, StudySimulating):
             thresholds: Thresholds to state, likewise.
             reason: Why, for the record.
         """
-        edits = _revisions.Edits(
+        edits = changes.Edits(
             parameters=parameters,
             contexts=contexts,
             limits=limits,
@@ -246,9 +257,7 @@ class Study(StudyRecording, StudySimulating):
             },
         )
         known = mapping("`so_far`", so_far)
-        self._change(
-            lambda r: _revisions.revise(r, edits.applied_to(r.problem, known), known, reason)
-        )
+        self._change(lambda r: changes.revise(r, edits.applied_to(r.problem, known), known, reason))
 
     def run(
         self,
@@ -334,7 +343,7 @@ def _objectives(minimize: Any, maximize: Any) -> list[tuple[str, bool]]:
 
 def add_unknown(study: Study, observations: list[Trial], *, dry_run: bool = False) -> list[Trial]:
     """Add those of some checked observations that the study lacks, all or none. Returns them."""
-    add = partial(_earlier.add, observations=observations, table=True, skip_known=True)
+    add = partial(changes.add, observations=observations, table=True, skip_known=True)
     if not dry_run:
         return study._change(add)
     return [decode_trial(data) for data in (add(study._record) or {}).get("trials", [])]
@@ -353,7 +362,7 @@ def study_of(events: Sequence[str]) -> Study:
 
 def revise_to(study: Study, problem: Problem, so_far: Values, reason: str) -> None:
     """Like `Study.revise`, given all of the terms that are to hold."""
-    study._change(lambda record: _revisions.revise(record, problem, so_far, reason))
+    study._change(lambda record: changes.revise(record, problem, so_far, reason))
 
 
 def note_refusal(study: Study, context: Values | None, current: Values | None) -> None:
@@ -362,7 +371,7 @@ def note_refusal(study: Study, context: Values | None, current: Values | None) -
 
     def note(record: Record) -> Json | None:
         if facts or (limits_moves(record.problem) and not record.accounts.stop_reason):
-            return _proposals.state(record, facts) | {"paused": True}
+            return changes.state(record, facts) | {"paused": True}
         return None
 
     study._change(note)

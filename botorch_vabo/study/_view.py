@@ -23,7 +23,7 @@ from botorch_vabo.problem import (
     feasible_trials,
 )
 from botorch_vabo.storage import Amendment, Journal, Record
-from botorch_vabo.study import _table
+from botorch_vabo.study import changes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -279,7 +279,7 @@ class StudyView:
         Args:
             earlier: Put the earlier data first, with `trial` left empty.
         """
-        return _table.to_dataframe(self._record, earlier=earlier)
+        return changes.to_dataframe(self._record, earlier=earlier)
 
     def __repr__(self) -> str:
         try:

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 
 from botorch_vabo import Limit, Study
 from botorch_vabo.acquisition import HypervolumeGain, score
-from botorch_vabo.engine._proposal_landscape import improvement_landscape
 from botorch_vabo.engine._propose import space_of
-from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine.choice._proposal_scorer import improvement_scorer
+from botorch_vabo.engine.surrogate._surrogate import Surrogate
 from botorch_vabo.models import Moments
 from botorch_vabo.study import record_of
 
@@ -49,8 +49,8 @@ def test_the_slopes_are_those_of_the_values(names):
     accounts = record_of(study).accounts
     surrogate, ledger = Surrogate(accounts.problem, accounts.history), accounts.ledger
     space, nothing = space_of(accounts, {}, None), np.empty((0, 2))
-    landscape = improvement_landscape(surrogate, space, ledger.next_terms(), nothing, ledger)
+    scorer = improvement_scorer(surrogate, space, ledger.next_terms(), nothing, ledger)
     points = rng.random((5, 2))
-    for point, slopes in zip(points, landscape.scores_and_slopes(points)[1], strict=True):
-        numeric = approx_fprime(point, lambda p: score(landscape, p[None]).values[0], 1e-6)
+    for point, slopes in zip(points, scorer.scores_and_slopes(points)[1], strict=True):
+        numeric = approx_fprime(point, lambda p: score(scorer, p[None]).values[0], 1e-6)
         assert slopes[0] == pytest.approx(numeric, rel=5e-3, abs=5e-3)

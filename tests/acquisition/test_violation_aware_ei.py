@@ -157,11 +157,11 @@ def test_the_closed_form_equals_autograd(maximize):
     marginals = acqf.chance_constraint._predict(physical(points))
     scores = torch.stack([acqf._log_cei(marginals), acqf.chance_constraint._margin(marginals)], -1)
     slopes = [torch.autograd.grad(part.sum(), points, retain_graph=True)[0] for part in scores.T]
-    landscape = acqf._landscape(Box(BOUNDS))
-    found_scores, found_slopes = landscape.scores_and_slopes(points.detach().numpy())
+    scorer = acqf._scorer(Box(BOUNDS))
+    found_scores, found_slopes = scorer.scores_and_slopes(points.detach().numpy())
     assert found_scores == pytest.approx(scores.detach().numpy(), rel=1e-6, abs=1e-7)
     assert found_slopes == pytest.approx(torch.stack(slopes, 1).numpy(), rel=1e-5, abs=1e-5)
-    assert landscape.scores(points.detach().numpy()) == pytest.approx(found_scores, abs=1e-6)
+    assert scorer.scores(points.detach().numpy()) == pytest.approx(found_scores, abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

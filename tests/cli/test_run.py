@@ -12,7 +12,7 @@ import pytest
 
 from botorch_vabo import ExperimentFailed, Study
 from botorch_vabo.cli._program import Program
-from botorch_vabo.cli._study_file import read_study_file
+from botorch_vabo.cli.study_file._study_file import read_study_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FUNCTION = '[function]\ncall = "plant.py:measure"\n'

@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 from botorch_vabo import Study
-from botorch_vabo.cli._study_file import read_study_file
+from botorch_vabo.cli.study_file._study_file import read_study_file
 from tests.fmu.conftest import lags  # noqa: F401
 
 MODEL = """\

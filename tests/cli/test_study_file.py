@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from botorch_vabo import Choice, Limit, LinearConstraint, LinearCost, Parameter, Study
-from botorch_vabo.cli._study_file import read_study_file
+from botorch_vabo.cli.study_file._study_file import read_study_file
 
 FIXTURE = Path(__file__).with_name("fixtures") / "study-v1.toml"
 

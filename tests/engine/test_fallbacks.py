@@ -14,7 +14,7 @@ from botorch_vabo import (
     Study,
 )
 from botorch_vabo.acquisition._starts import Scored
-from botorch_vabo.engine import _choice
+from botorch_vabo.engine.choice import _choice
 from tests.rig import SQUARE, START, advance, inside_by, plant, rig
 
 pytestmark = pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from botorch_vabo import CautiousGP, Choice, Limit, Parameter, Study
-from botorch_vabo.engine import _held_back
+from botorch_vabo.engine.choice import _held_back
 from botorch_vabo.models import predictor_of
 from tests.problems import uniform, unit_box
 from tests.rig import SQUARE, START, advance, inside_by, plant, rig, wild_readings

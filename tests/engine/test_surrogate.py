@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from botorch_vabo import Limit, Study
-from botorch_vabo.engine._proposal_landscape import improvement_landscape
 from botorch_vabo.engine._propose import space_of
-from botorch_vabo.engine._surrogate import Surrogate
+from botorch_vabo.engine.choice._proposal_scorer import improvement_scorer
+from botorch_vabo.engine.surrogate._surrogate import Surrogate
 from botorch_vabo.study import record_of
 from tests.rig import SQUARE, START, plant
 
@@ -40,7 +40,7 @@ def test_pending_trials_do_not_widen_the_admissible_set_of_a_limited_objective()
     )
     ledger = record.accounts.ledger
     alone, beside = (
-        improvement_landscape(surrogate, space, ledger.next_terms(), pending, ledger)
+        improvement_scorer(surrogate, space, ledger.next_terms(), pending, ledger)
         for pending in (points[:0], points[:3])
     )
     assert (alone.scores(points)[:, 0] != beside.scores(points)[:, 0]).all()

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from botorch_vabo import FallbackWarning, Limit, Study
-from botorch_vabo.engine._worst import worst_quantiles
+from botorch_vabo.engine.surrogate._worst import worst_quantiles
 from botorch_vabo.models import student_t
 
 pytestmark = pytest.mark.filterwarnings("ignore::botorch_vabo.CalibrationWarning")

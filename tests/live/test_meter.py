@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from botorch_vabo import Limit, LinearCost
-from botorch_vabo.live._meter import Meter
+from botorch_vabo.live.watch._meter import Meter
 
 TIMES = np.arange(150.0)
 BY_PEAK = Limit("y", upper=0, budget=1, cost=LinearCost())

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from botorch_vabo.cli._study_file import read_study_file
+from botorch_vabo.cli.study_file._study_file import read_study_file
 from botorch_vabo.logs import _text
 from tests.logs.plant import GOOD, HEAD, STUDY, VALUES, beside, by_tag, values, workbook
 

@@ -140,7 +140,7 @@ def test_the_solver_never_leaves_the_region(monkeypatch):
 def deceived(monkeypatch, module, point):
     """Let the solver claim that `point` is admissible and better than any other."""
 
-    def climb(landscape, region, starts, **options):
+    def climb(scorer, region, starts, **options):
         points = np.vstack([point, starts[1:]])
         return Scored(points, 1e9 * (np.arange(len(points)) == 0), np.ones(len(points)))
 

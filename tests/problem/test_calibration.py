@@ -16,8 +16,8 @@ from botorch_vabo import (
     Trial,
     TrialStatus,
 )
-from botorch_vabo.problem._calibration import check_calibration
 from botorch_vabo.problem._problem import Problem
+from botorch_vabo.problem.checks._calibration import check_calibration
 from botorch_vabo.storage._migrations import upgraded
 from tests import rig
 from tests.study.studies import START, new_study, plant

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from botorch_vabo.engine import _propose, _search
+from botorch_vabo.engine import _propose
+from botorch_vabo.engine.choice import _search
 from botorch_vabo.models import student_t
-from botorch_vabo.models.novelty import _coefficients
+from botorch_vabo.models.risk import _coefficients
 
 from ...methods._base import Proposal
 from ...methods._vabo import Vabo

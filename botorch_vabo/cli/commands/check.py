@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _show, _store
-from botorch_vabo.cli._live_table import LiveTable
 from botorch_vabo.cli._opening import check, opened
-from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, table
-from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.cli.commands.run import pending_choice
+from botorch_vabo.cli.study_file import FMUTable, LiveTable, StudyFile
 from botorch_vabo.problem import Value
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of, safe_points_to_measure

@@ -5,7 +5,7 @@ from typing import Any
 
 from botorch_vabo.cli import _show, _store, _values
 from botorch_vabo.cli._reply import Reply
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.report import facts, tables
 from botorch_vabo.storage import terms_of
 from botorch_vabo.study import Study, record_of

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _by_hand, _log_file, _show, _store
 from botorch_vabo.cli._reply import Reply
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.logs import Imported
 from botorch_vabo.problem import Trial, read_feasible, text_of
 from botorch_vabo.study import Study, add_unknown, record_of

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._system import quoted
 from botorch_vabo.cli._reply import Reply
-from botorch_vabo.cli._study_file import FORMAT_VERSION
+from botorch_vabo.cli.study_file import FORMAT_VERSION
 from botorch_vabo.problem import MAX_PARAMETERS
 
 if TYPE_CHECKING:

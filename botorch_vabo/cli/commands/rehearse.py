@@ -17,10 +17,9 @@ from botorch_vabo import _checks
 from botorch_vabo._extras import MissingExtraError, needs_extra
 from botorch_vabo.cli import _store, _values, _workers
 from botorch_vabo.cli._opening import Measure
-from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, check_picture
-from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.cli._twin import open_twin
+from botorch_vabo.cli.study_file import FMUTable, StudyFile
 from botorch_vabo.report import facts, plot_rehearsal
 from botorch_vabo.study import Study, record_of, rehearsal_text, rehearse
 

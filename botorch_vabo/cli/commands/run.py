@@ -11,12 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _leaving, _show, _store, _twin_status, _values, _workers
-from botorch_vabo.cli._live_table import LiveTable
 from botorch_vabo.cli._opening import Measure, check, opened
-from botorch_vabo.cli._plant_tables import FMUTable
 from botorch_vabo.cli._program import Program
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
-from botorch_vabo.cli._study_file import StudyFile
+from botorch_vabo.cli.study_file import FMUTable, LiveTable, StudyFile
 from botorch_vabo.report import facts
 from botorch_vabo.storage import FileLog
 from botorch_vabo.study import (

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from botorch_vabo._errors import StorageError
 from botorch_vabo.cli import _log_file, _store, _twin_status, _workers
-from botorch_vabo.cli._live_table import LiveTable
-from botorch_vabo.cli._parser import parse_import_options
 from botorch_vabo.cli._reply import Refusal, Reply
 from botorch_vabo.cli._wording import in_commands
+from botorch_vabo.cli.arguments import parse_import_options
 from botorch_vabo.cli.commands import import_, run
+from botorch_vabo.cli.study_file import LiveTable
 from botorch_vabo.storage import FileLog, encode_problem
 from botorch_vabo.study import Draft, Study, record_of
 from botorch_vabo.web import Drive, Log, Server, Snapshot

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _log_file, _store, _twin_status, _workers
-from botorch_vabo.cli._import_options import given_log_options
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
-from botorch_vabo.cli._study_file import StudyFile
 from botorch_vabo.cli._twin import open_twin
+from botorch_vabo.cli.arguments import given_log_options
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.problem import MAX_SIMULATIONS, check_size
 from botorch_vabo.study import (
     Study,

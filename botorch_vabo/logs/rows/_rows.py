@@ -14,8 +14,8 @@ from botorch_vabo.logs.rows._cells import NO_VALUE, CellReader, Unread, agree_on
 from botorch_vabo.logs.rows._log import Fault, Kind, Log, breaks, is_worded
 from botorch_vabo.logs.rows._quality import is_mishap
 from botorch_vabo.logs.rows._shape import Shape
+from botorch_vabo.logs.rows._side_columns import SideColumns
 from botorch_vabo.logs.rows._summaries import Labels
-from botorch_vabo.logs.rows._testimony import Testimony
 from botorch_vabo.logs.rows._verdicts import rows_text
 from botorch_vabo.logs.rows._wording import never_ran
 from botorch_vabo.logs.table import (
@@ -56,13 +56,13 @@ class RowReader:
         self._clock = time_columns(table, self._opening, options.time)
         self._unit_columns = list(companions(table, options, is_unit))
         self._texts: dict[int, list[str]] = {place: [] for place, _, _ in self._unit_columns}
-        self._testimony = Testimony(
+        self._side_columns = SideColumns(
             table, self._opening, options, self._status, [*self._clock, *self._texts]
         )
         self._is_export = is_export_header(table.titles)
         self._vouched = {fold(text) for text in options.good}
         self._shape = Shape(self._names, table, self._opening)
-        self._labels = Labels(table, self._opening, [*self._testimony.qualities, *self._texts])
+        self._labels = Labels(table, self._opening, [*self._side_columns.qualities, *self._texts])
         self._units = UnitCheck(table, options)
         self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
         self._under_header = 0  # the first entry below the latest header
@@ -87,10 +87,10 @@ class RowReader:
         for sheet, (number, cells) in notes:
             units.remark(f"Row {number} of the sheet {sheet!r}", cells)
         self._labels.judge(log, all_measured=self._options.is_export)
-        self._testimony.judge(log)
+        self._side_columns.judge(log)
         self._judge_numbers()
         used = {*table.columns.values(), *(self._clock if self._options.steady else ())}
-        used.update(self._testimony.qualities)
+        used.update(self._side_columns.qualities)
         log.unused = [t for place, t in enumerate(table.titles) if t and place not in used]
         log.time_title = table.titles[self._clock[-1]] if self._clock else ""
         log.notes += units.notes
@@ -138,7 +138,7 @@ class RowReader:
         for place, texts in self._texts.items():
             texts.append(intern(f"{cells[place]!s}".strip()))
         self._labels.see(entry, cells)
-        self._testimony.see(cells)
+        self._side_columns.see(cells)
 
     def _awaits_readings(self, cells: list[Cell]) -> bool:
         """A planner writes a word such as PENDING in the place of each."""
@@ -147,7 +147,7 @@ class RowReader:
         return (
             any(map(never_ran, texts))
             and all(never_ran(text) or not text.strip() for text in texts)
-            and not self._testimony.tells_of_mishap(cells)
+            and not self._side_columns.tells_of_mishap(cells)
         )
 
     def _is_left_out(self, number: int, status: str, read: Sequence[float | Unread]) -> bool:

@@ -5,8 +5,8 @@ With w the trust, and δ the twin's mean less the plain one, each draw predicts
     mean = plain + w δ,    variance = doubt · plain + w · twin + w (1 − w) δ².
 
 The doubt is 1 until the trust passes a half, so that a twin that has proved nothing takes nothing
-from the plain variance. Its warnings count at once, through the mean and through δ². Off the ground
-on which it has been tested, the trust falls back to a half.
+from the plain variance. Its warnings count at once, through the mean and through δ². Outside the
+span in which it has been tested, the trust falls back to a half.
 
 Notation: m outcomes, k draws, c query points, d inputs. All is standardised float64.
 """
@@ -17,7 +17,7 @@ from torch import Tensor
 
 from botorch_vabo.models import _tuning
 from botorch_vabo.models.gp import ConditionedProcesses, Moments
-from botorch_vabo.models.novelty import TestedInputs
+from botorch_vabo.models.risk import TestedInputs
 from botorch_vabo.models.student_t import Array, Numbers
 
 _TINY = 1e-24  # under a root, so that its slope is finite at full trust
@@ -30,8 +30,8 @@ class Blend:
         plain: The model without a twin.
         corrected: The corrected twin, of some outcomes.
         columns: Which those are.
-        trust: The weight of each, on its `ground`.
-        ground: Where each has been tested.
+        trust: The weight of each, where it was `tested`.
+        tested: Where each has been tested.
         stretch: With `shift`, what carries its predictions into the plain model's unit.
         shift: Added after the stretch.
     """
@@ -42,22 +42,22 @@ class Blend:
         corrected: ConditionedProcesses,
         columns: list[int],
         trust: Tensor,
-        ground: TestedInputs,
+        tested: TestedInputs,
         stretch: Tensor,
         shift: Tensor,
     ) -> None:
         self._plain, self._corrected, self._columns = plain, corrected, columns
-        self._ground = ground
+        self._tested = tested
         doubt = (2 * (1 - trust)).clamp(_tuning.LEAST_DOUBT, 1.0)
         self._factors = torch.stack([trust, doubt, stretch, shift]).unsqueeze(-1)
-        # By how much each of those differs far off the ground.
+        # By how much each of those differs far outside that span.
         self._changes = torch.zeros_like(self._factors)
         self._changes[0, :, 0], self._changes[1, :, 0] = (0.5 - trust).clamp_max(0.0), 1 - doubt
         self._arrays = [f.cpu().numpy()[..., None] for f in (self._factors, self._changes)]
 
     def _factors_at(self, points: Tensor) -> Tensor:
         """The trust, doubt, stretch and shift, each `c x m x 1`."""
-        untested = self._ground.untested(points)[0].T.unsqueeze(-1)
+        untested = self._tested.untested(points)[0].T.unsqueeze(-1)
         return self._factors.unsqueeze(1) + self._changes.unsqueeze(1) * untested
 
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
@@ -73,7 +73,7 @@ class Blend:
     def moments(self, points: Array, with_slopes: bool) -> Moments:
         plain, twin = (p.moments(points, with_slopes) for p in (self._plain, self._corrected))
         columns, x = self._columns, torch.from_numpy(points).to(self._factors.device)
-        untested, rise = (part.cpu().numpy()[:, None] for part in self._ground.untested(x))
+        untested, rise = (part.cpu().numpy()[:, None] for part in self._tested.untested(x))
         usual, changes = self._arrays
         factors, own = usual + changes * untested, plain.variance[columns]
         plain.mean[columns], plain.variance[columns], gap = _blended(

@@ -24,8 +24,8 @@ from botorch_vabo.problem import (
     too_far,
 )
 from botorch_vabo.storage import Journal, Json, Record, UncertainWrite
-from botorch_vabo.study import _earlier, _outcomes, _proposals
-from botorch_vabo.study._traces import untraced, with_traces
+from botorch_vabo.study import changes
+from botorch_vabo.study.changes import untraced, with_traces
 from botorch_vabo.study.run import _executors, _moves, _outages
 from botorch_vabo.study.run._results import failure_of, sort_readings
 from botorch_vabo.study.run._safe_points import safe_points_to_measure
@@ -253,7 +253,7 @@ class Run:
 
         def ask(record: Record) -> Json:
             how: dict[str, Any] = {"check": check, "watched": self._watched(record)}
-            asked = _proposals.ask(record, count, conditions, None, None, self.rounded, **how)
+            asked = changes.ask(record, count, conditions, None, None, self.rounded, **how)
             return asked | {"automatic": True}
 
         trials = self.change(ask)
@@ -265,7 +265,7 @@ class Run:
         return None
 
     def _may_rerun(self, trial: Trial) -> bool:
-        changed = self.change(lambda record: _proposals.rerun(record, trial))
+        changed = self.change(lambda record: changes.rerun(record, trial))
         if withdrawn := bool(changed and changed[0].status == TrialStatus.CANCELLED):
             logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].failure)
         return not withdrawn
@@ -341,12 +341,12 @@ class Run:
             )
             traces = untraced(self.read().problem, outcomes)[1]
             point = with_traces(self.read(), point, traces, traces)
-            return self.change(lambda record: _earlier.add_safe_point(record, point))[0]
+            return self.change(lambda record: changes.add_safe_point(record, point))[0]
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)
             told = failure_of(self.read().problem, error, outcomes, context, reason)
             by_run = {"automatic": True}
-            return self.change(lambda record: _outcomes.resolve(record, trial, told) | by_run)[0]
+            return self.change(lambda record: changes.resolve(record, trial, told) | by_run)[0]
         return self.study.tell(trial, outcomes, context=context)
 
     def _cancel(self, trial: Trial) -> None:
@@ -414,8 +414,8 @@ class Run:
 
 def _fail_unwitnessed(record: Record, trial: Trial) -> Json:
     """Nobody saw whether its settings were ever applied."""
-    told = _outcomes.Told(failed=True, reason="It was left pending by an earlier run.")
-    return _outcomes.resolve(record, trial, told) | {"unwitnessed": True}
+    told = changes.Told(failed=True, reason="It was left pending by an earlier run.")
+    return changes.resolve(record, trial, told) | {"unwitnessed": True}
 
 
 def _resolved(record: Record) -> int:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from botorch_vabo._errors import PlantDownError
 from botorch_vabo.problem import Trial, TrialStatus, has_run, same_settings, settings_text
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study import _corrections
+from botorch_vabo.study import changes
 
 FAILURES_BEFORE_A_CHECK = 2
 _NEXT_TO = 0.1  # of each range, as far as a veto can reach
@@ -44,7 +44,7 @@ def give_up(
     suspect = _began_an_outage_before(record, failed)
     for trial in failed[suspect:]:
         if (False, trial.index) not in record.amended:  # what a person has said of it stands
-            change(partial(_corrections.excuse, trial=trial, reason=reason))
+            change(partial(changes.excuse, trial=trial, reason=reason))
     numbers = [trial.index for trial in failed]
     verdict = (
         f"It went down next to the settings of trial {numbers[0]} before, so that one stays a trip."

@@ -7,8 +7,7 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.problem import Problem, Values, checked_value, gap_to_parts, meets, with_worst
-from botorch_vabo.study._outcomes import Told
-from botorch_vabo.study._traces import untraced
+from botorch_vabo.study.changes import Told, untraced
 
 logger = logging.getLogger("botorch_vabo")
 

@@ -20,8 +20,8 @@ from botorch_vabo.problem import (
     settings_text,
 )
 from botorch_vabo.storage import Json, Record, encode_numbers
-from botorch_vabo.study import _earlier, _outcomes
-from botorch_vabo.study._outcomes import Told
+from botorch_vabo.study import changes
+from botorch_vabo.study.changes import Told
 from botorch_vabo.study.run import _moves
 from botorch_vabo.study.run._loop import Run
 from botorch_vabo.study.run._signals import noted_on, uninterrupted
@@ -175,7 +175,7 @@ class WatchedRun(Run):
         if not trial.earlier:
             if told.reason:
                 logger.warning("Trial %d failed. %s", trial.index, told.reason)
-            return self.change(lambda record: _outcomes.resolve_as_seen(record, trial, told))[0]
+            return self.change(lambda record: changes.resolve_as_seen(record, trial, told))[0]
         if told.reason:
             return None
         problem = self.read().problem
@@ -188,7 +188,7 @@ class WatchedRun(Run):
             traces=told.traces or {},
             note=told.remark,
         )
-        return self.change(lambda record: _earlier.add_safe_point(record, point))[0]
+        return self.change(lambda record: changes.add_safe_point(record, point))[0]
 
     def _book_costs(self) -> None:
         """They go to the last trial that the study chose. Before any, it is all earlier data."""

@@ -1,0 +1,8 @@
+"""Sampling a plant, judging its signals and charging its limits."""
+
+from botorch_vabo.live.watch._alarms import Verdict
+from botorch_vabo.live.watch._meter import denoised
+from botorch_vabo.live.watch._panel import LINK, Frame, HandsOff, Panel
+from botorch_vabo.live.watch._watch import PATIENCE, Watch
+
+__all__ = ["LINK", "PATIENCE", "Frame", "HandsOff", "Panel", "Verdict", "Watch", "denoised"]
