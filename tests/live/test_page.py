@@ -20,8 +20,8 @@ from botorch_vabo.web import Access, Drive, Server, create_app
 from tests.cli.conftest import STUDY, vabo  # noqa: F401
 from tests.live.rig import HOME, Machine
 from tests.live.test_command import running, write_file
-from tests.web import test_browser
-from tests.web.test_browser import browser  # noqa: F401
+from tests.web import browsing
+from tests.web.conftest import browser  # noqa: F401
 from tests.web.visitor import ORIGIN
 
 modbus_only = pytest.mark.parametrize("tags", ["modbus"], indirect=True)
@@ -160,7 +160,7 @@ def test_drive_needs_a_live_plant_and_a_page_that_may_write(vabo):
 @modbus_only
 def test_stop_takes_the_plant_home_in_a_browser(machine, drive, browser):
     server = Server(Served(Path("s.toml")), "127.0.0.1", 0, read_only=False, drive=drive)
-    with test_browser.running(server.run, server.stop):
+    with browsing.running(server.run, server.stop):
         page = browser.new_page(viewport={"width": 390, "height": 800})
         page.goto(server.url)
         page.get_by_role("button", name="Start").click()

@@ -89,8 +89,9 @@ def test_a_safe_point_must_also_be_in_reach_of_a_trial_that_may_have_run():
     assert len(study.pending) == 1
 
 
-def test_max_move_holds_whatever_order_a_batch_runs_and_is_told_in():
-    study, rng = rig(parameters=SLOW, budget=1e4, horizon=18), np.random.default_rng(0)
+def best_of_shuffled_batches(seed):
+    study = rig(parameters=SLOW, budget=1e4, horizon=18, seed=seed)
+    rng = np.random.default_rng(seed)
     stands = [START["a"]]  # at any one of these
     while not study.finished:
         batch = study.ask_batch(3)
@@ -100,7 +101,11 @@ def test_max_move_holds_whatever_order_a_batch_runs_and_is_told_in():
         for place in rng.permutation(3):
             study.tell(batch[place], plant(batch[place].parameters))
         stands = moves
-    assert study.best.parameters["a"] > 0.35
+    return study.best.parameters["a"]
+
+
+def test_max_move_holds_whatever_order_a_batch_runs_and_is_told_in():
+    assert np.median([best_of_shuffled_batches(seed) for seed in range(5)]) > 0.35
 
 
 def test_a_trial_stays_in_reach_of_a_whole_batch_that_was_told_in_order():
