@@ -71,13 +71,8 @@ def check_output(path: Path, *, may_be_xlsx: bool = False) -> None:
         raise ValueError(f"{path} is a folder. Give the name of a file to write.")
     if not path.parent.is_dir():
         raise ValueError(f"There is no folder {path.parent} to write {path.name} in.")
-    if path.suffix.lower() in (
-        ".toml",
-        ".db",
-        ".fmu",
-        ".py",
-        may_be_xlsx or ".xlsx",
-    ) or is_database(path):
+    protected = {".toml", ".db", ".fmu", ".py"} | (set() if may_be_xlsx else {".xlsx"})
+    if path.suffix.lower() in protected or is_database(path):
         raise ValueError(f"{path} is the wrong kind of file for this output. Choose another name.")
 
 

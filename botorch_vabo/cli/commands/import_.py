@@ -58,10 +58,9 @@ def summary(
     dry_run: bool,
 ) -> list[str]:
     problem, rows = record_of(study).problem, found.verdicts.observations
-    unused = sum(not row.kept_as_failed for row in found.verdicts.skipped)
-    count = len(found.verdicts.periods) or len(rows) + unused + found.never_ran + len(
-        found.summaries
-    )
+    skipped = sum(not row.kept_as_failed for row in found.verdicts.skipped)
+    all_rows = len(rows) + skipped + found.never_ran + len(found.summaries)
+    count = len(found.verdicts.periods) or all_rows
     lines = [
         f"{'Would import' if dry_run else 'Imported'} {len(added)} of {count} "
         f"{'periods' if found.verdicts.periods else 'rows'} "

@@ -128,13 +128,12 @@ def reported(title: str, texts: Collection[str], options: Options) -> dict[str, 
         found = {text: _of_any_text(text) for text in said}
     if role is Role.VERDICT and set(codes.values()) <= {0, 1}:
         found |= {text: _NOT_AS_USUAL for text, code in codes.items() if not code}
+    has_ok = any(map(says_ok, texts))
     if role in (Role.VERDICT, Role.STATE):
-        has_finished = any(map(says_ok, texts)) or any(
-            said[text] & _wording.FINISHED for text in said if not found[text]
-        )
+        has_finished = has_ok or any(said[t] & _wording.FINISHED for t in said if not found[t])
         for text in said:
             found[text] = found[text] or _of_state(text, has_finished, bool(options.steady))
-    if any(map(says_ok, texts)):
+    if has_ok:
         odd = (t for t in texts if _says_more(t) and not _is_fine(t, title, options))
         found |= {text: found.get(text) or _NOT_OK for text in odd}
     return {text: why for text, why in found.items() if why and key_of(text) not in vouched}
