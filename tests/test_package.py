@@ -116,3 +116,12 @@ def test_the_docstring_of_a_study_names_all_that_it_offers():
     table = [line for line in study.__doc__.splitlines() if line.strip().startswith("|")]
     listed = {*re.findall(r"`(\w+)`", "".join(table)), *inspect.signature(study).parameters}
     assert listed - {"minimize"} == {name for name in dir(study) if not name.startswith("_")}
+
+
+def test_no_module_gives_a_constant_two_values():
+    """The later one would silently win, and neither ruff nor mypy objects."""
+    for path in (ROOT / "botorch_vabo").rglob("*.py"):
+        statements = ast.parse(path.read_text(encoding="utf-8")).body
+        targets = [t for s in statements if isinstance(s, ast.Assign) for t in s.targets]
+        names = [node.id for t in targets for node in ast.walk(t) if isinstance(node, ast.Name)]
+        assert len(names) == len(set(names)), path

@@ -44,8 +44,7 @@ from botorch_vabo.problem import (
 )
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def propose(
     problem: Problem,
     history: Sequence[Trial],

@@ -27,8 +27,7 @@ from botorch_vabo.problem import (
 )
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def best_experiment(
     problem: Problem, history: Sequence[Trial], feasible: Sequence[Trial]
 ) -> Trial | None:
@@ -44,8 +43,7 @@ def best_experiment(
     return surrogate.trials[rows[_best(surrogate, merits)]]
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def front(problem: Problem, history: Sequence[Trial], feasible: Sequence[Trial]) -> list[Trial]:
     """Those of some `feasible_trials` that no other beats in every objective.
 
@@ -61,8 +59,7 @@ def front(problem: Problem, history: Sequence[Trial], feasible: Sequence[Trial])
     return [surrogate.trials[rows[safest[place]]] for place in kept]
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def recommend(
     problem: Problem,
     history: Sequence[Trial],

@@ -22,8 +22,7 @@ from botorch_vabo.problem import (
 )
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def cleared_to_rerun(
     problem: Problem,
     history: Sequence[Trial],

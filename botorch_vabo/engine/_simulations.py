@@ -19,8 +19,7 @@ from botorch_vabo.models import Array, Simulated
 from botorch_vabo.problem import SAME_POINT, Problem, Trial, Value, has_run, start_of
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def next_simulations(
     problem: Problem, history: Sequence[Trial], seed: int, total: int
 ) -> list[dict[str, Value]]:

@@ -25,8 +25,8 @@ then working at the limit, where many small errors of the model eat a budget. Be
 
 # --- What counts as an improvement
 
-LEAST_GAIN = 0.04
-"""The least gain that counts, as a share of the range of the feasible objectives. Polishing the
+LEAST_GAIN = 0.01
+"""The least gain that counts, as a share of the range that the objective has shown. Polishing the
 best point's last digits would otherwise outbid every real step."""
 
 VISIBLE_GAIN = 1.5
@@ -43,9 +43,9 @@ POLISHING_STEPS = 3
 APART = 0.5
 """The share of its step that a trial keeps from pending ones, so that a batch shows more slopes."""
 
-CLEAR_GAIN, LEAST_GAIN = 0.5, 0.01
-"""What settings that never ran must gain, to be recommended over measured ones: so many of their
-forecast's deviations, and this share of the range that the objective has shown."""
+CLEAR_GAIN = 0.5
+"""In deviations of their forecast: what settings that never ran must gain, to be recommended over
+measured ones."""
 
 LIKELY_FEASIBLE = 0.5
 """The probability of being feasible from which a point may be improved on, or repeated."""

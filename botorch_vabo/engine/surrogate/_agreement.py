@@ -9,8 +9,7 @@ from botorch_vabo.engine.surrogate._surrogate import Surrogate
 from botorch_vabo.problem import Agreement, Problem, Trial, has_run, start_of
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def agreement(problem: Problem, history: Sequence[Trial]) -> dict[str, Agreement]:
     """By outcome, for those that the twin has. Empty until the plant has a start."""
     if not problem.simulations or start_of(problem, list(filter(has_run, history))) is None:

@@ -12,8 +12,7 @@ from botorch_vabo.engine.surrogate._surrogate import Surrogate
 from botorch_vabo.problem import Accounts, Forecast, Problem, Trial, Value, start_of
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def forecast(
     problem: Problem,
     history: Sequence[Trial],
@@ -53,8 +52,7 @@ def forecasts_of(
     ]
 
 
-@torch.inference_mode(False)
-@torch.no_grad()
+@torch.inference_mode()
 def as_applied(problem: Problem, history: Sequence[Trial], trial: Trial) -> Trial:
     """A trial that ran at other settings than were proposed, with the risk and forecast of those.
 

@@ -170,11 +170,8 @@ class ConditionedProcesses:
     def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The means and variances at `c x d` points, each `c x m x k`."""
         groups, n, _ = self._factor.shape
-        size = max(
-            _LEAST_CHUNK,
-            n,
-            _CHUNK_ELEMENTS // (groups * n + (self._twin.size if self._twin else 0)),
-        )
+        cached = _CHUNK_ELEMENTS // (groups * n + (self._twin.size if self._twin else 0))
+        size = max(_LEAST_CHUNK, cached, n // 4)  # each chunk reads the whole factor
         if len(points) > size:
             means, variances = zip(*map(self.marginals, points.split(size)), strict=True)
             return torch.cat(means), torch.cat(variances)

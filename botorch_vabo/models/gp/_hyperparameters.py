@@ -30,7 +30,7 @@ from botorch_vabo.models.gp._kernel import (
 from botorch_vabo.models.gp._scoring import AverageScoring, FisherScoring
 from botorch_vabo.models.gp._standardised import StandardisedData, Warped
 
-_CHUNK_ELEMENTS = 2**22  # 32 MiB a tensor, which bounds the memory of a fit
+_CHUNK_ELEMENTS = 2**18  # 2 MiB a tensor, which stays in the CPU's cache
 _KINDS_APART = 10  # in the sort key of the draws: more than they differ in roughness
 
 
@@ -165,7 +165,7 @@ def _propose(
     n = warped.values.shape[-1]
     squared_radii = inverse_squares(theta[..., :SPREAD]) @ differences
     correlations, _ = matern(squared_radii.unflatten(-1, (n, n)))
-    factor = torch.linalg.cholesky(warped.covariance(theta, correlations))
+    factor = warped.factor(theta, correlations)
     whitened = torch.linalg.solve_triangular(factor, warped.values.unsqueeze(-1), upper=False)
     # The first reading sets the level. As evidence it would only favour a small spread.
     later = warped.observed.cumsum(-1) > 1
@@ -186,7 +186,7 @@ def _climb(
         active = theta.where(present, ABSENT)
         weights = inverse_squares(theta[..., :SPREAD])
         correlations, slopes = matern((weights @ differences).view(h, 1, n, n))
-        factor = torch.linalg.cholesky(data.covariance(active, correlations))
+        factor = data.factor(active, correlations)
         variances = active[..., SPREAD:].mul(2).exp()
         factors = 2 * torch.cat([-weights * variances[..., :1], variances], dim=-1)
         rise, information = score(factor, correlations, slopes)

@@ -35,8 +35,9 @@ def inverse_squares(log_lengthscales: Tensor) -> Tensor:
 
 def matern(squared_radius: Tensor) -> tuple[Tensor, Tensor]:
     """The correlation at r², with the constant added, and its derivative by r²."""
-    radius = squared_radius.clamp(0.0, _UNCORRELATED**2).sqrt_()
-    decay = radius.mul(-1 / math.log(2)).exp2_()  # quicker than exp
+    # On some processors, rsqrt and exp2 take under half the time of sqrt and exp.
+    radius = squared_radius.clamp(_COINCIDENT, _UNCORRELATED**2).rsqrt_().reciprocal_()
+    decay = radius.mul(-1 / math.log(2)).exp2_()
     linear = radius.mul_(decay).add_(decay)
     value = torch.addcmul(linear, squared_radius, decay, value=1 / 3, out=decay).add_(CONSTANT)
     return value, linear.mul_(-1 / 6)

@@ -23,8 +23,7 @@ class _Scoring:
         self._identity = torch.eye(data.values.shape[-1]).to(differences)
 
     def _inverse(self, factor: Tensor) -> Tensor:
-        half = torch.linalg.solve_triangular(factor[:, 0], self._identity, upper=False)
-        inverse, observed = half.mT @ half, self._data.observed
+        inverse, observed = torch.cholesky_inverse(factor[:, 0]).mT, self._data.observed
         return inverse if self._data.complete else inverse.mul_(observed.mT * observed)
 
 

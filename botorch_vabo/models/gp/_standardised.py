@@ -51,6 +51,10 @@ class Warped:
         covariance.diagonal(dim1=-2, dim2=-1).add_(diagonal)
         return covariance
 
+    def factor(self, theta: Tensor, correlations: Tensor) -> Tensor:
+        """Its Cholesky factor. LAPACK counts by columns, so it copies the transpose faster."""
+        return torch.linalg.cholesky(self.covariance(theta, correlations).mT)
+
 
 @dataclass(frozen=True)
 class StandardisedData:
