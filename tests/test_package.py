@@ -123,5 +123,25 @@ def test_no_module_gives_a_constant_two_values():
     for path in (ROOT / "botorch_vabo").rglob("*.py"):
         statements = ast.parse(path.read_text(encoding="utf-8")).body
         targets = [t for s in statements if isinstance(s, ast.Assign) for t in s.targets]
-        names = [node.id for t in targets for node in ast.walk(t) if isinstance(node, ast.Name)]
+        nodes = [node for t in targets for node in ast.walk(t) if isinstance(node, ast.Name)]
+        names = [node.id for node in nodes if isinstance(node.ctx, ast.Store)]
         assert len(names) == len(set(names)), path
+
+
+def test_an_internal_package_offers_only_what_is_used_outside_it():
+    folders = [ROOT / name for name in ("botorch_vabo", "benchmarks", "tests")]
+    words = {
+        path: set(re.findall(r"\w+", path.read_text(encoding="utf-8")))
+        for folder in folders
+        for path in folder.rglob("*.py")
+    }
+    unused = []
+    for init in (ROOT / "botorch_vabo").glob("*/**/__init__.py"):
+        outside = set().union(
+            *(own for path, own in words.items() if init.parent not in path.parents)
+        )
+        imports = [n for n in ast.parse(init.read_bytes()).body if isinstance(n, ast.ImportFrom)]
+        own = [n for n in imports if n.module.startswith("botorch_vabo.")]
+        outside |= {n.id for n in ast.walk(ast.parse(init.read_bytes())) if isinstance(n, ast.Name)}
+        unused += [f"{n.module}.{a.name}" for n in own for a in n.names if a.name not in outside]
+    assert unused == []

@@ -17,34 +17,3 @@ from botorch_vabo.budget._repeats import Reading, broke_after, unexplained_noise
 from botorch_vabo.budget._risk import RiskPolicy, StepTerms, choose_fallback
 from botorch_vabo.budget._schedule import checked_schedule, default_betas
 from botorch_vabo.budget._violation_budget import ViolationBudget, book_fallback, next_terms
-
-__all__ = [
-    "Cost",
-    "CountCost",
-    "CustomCost",
-    "Entry",
-    "Ledger",
-    "Limit",
-    "LinearCost",
-    "QuadraticCost",
-    "Reading",
-    "RiskPolicy",
-    "StepTerms",
-    "ViolationBudget",
-    "allowance_for",
-    "as_limits",
-    "band_of",
-    "book_fallback",
-    "broke_after",
-    "checked_parts",
-    "checked_schedule",
-    "choose_fallback",
-    "column_of",
-    "cost_of",
-    "default_betas",
-    "excess_of",
-    "left_after",
-    "next_terms",
-    "parts_of",
-    "unexplained_noise",
-]

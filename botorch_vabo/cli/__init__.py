@@ -1,5 +1,3 @@
 """The `vabo` command."""
 
 from botorch_vabo.cli._main import main, program
-
-__all__ = ["main", "program"]

@@ -8,15 +8,3 @@ from botorch_vabo.engine._recommend import best_experiment, front, recommend
 from botorch_vabo.engine._rerun import cleared_to_rerun
 from botorch_vabo.engine._simulations import next_simulations
 from botorch_vabo.engine.surrogate import agreement, as_applied, forecast
-
-__all__ = [
-    "agreement",
-    "as_applied",
-    "best_experiment",
-    "cleared_to_rerun",
-    "forecast",
-    "front",
-    "next_simulations",
-    "propose",
-    "recommend",
-]

@@ -6,28 +6,3 @@ from botorch_vabo.logs._options import Columns, Options
 from botorch_vabo.logs._text import code_page, lines_of, read_bytes, unicode_encoding
 from botorch_vabo.logs.rows import Period, Skipped, described, rows_text
 from botorch_vabo.logs.table import MARKS, named_choice, number_meanings, same_unit
-
-__all__ = [
-    "MARKS",
-    "MAX_BYTES",
-    "Columns",
-    "Imported",
-    "Options",
-    "Period",
-    "Skipped",
-    "as_csv",
-    "as_xlsx",
-    "code_page",
-    "described",
-    "experiments",
-    "is_ours_or_new",
-    "lines_of",
-    "named_choice",
-    "number_meanings",
-    "read_bytes",
-    "read_log",
-    "read_traces",
-    "rows_text",
-    "same_unit",
-    "unicode_encoding",
-]

@@ -30,24 +30,3 @@ else:
             "_lists": ["members_of", "predictor_of", "without_fantasies"],
         },
     )
-
-__all__ = [
-    "NOTHING_SEEN",
-    "Array",
-    "CautiousGP",
-    "CautiousPredictor",
-    "Forecaster",
-    "Moments",
-    "Predictor",
-    "Simulated",
-    "checked_bounds",
-    "dropouts",
-    "members_of",
-    "mixture_quantile",
-    "predictor_of",
-    "prior_scale",
-    "student_t",
-    "without_fantasies",
-    "without_outliers",
-    "without_penalties",
-]

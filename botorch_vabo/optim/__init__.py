@@ -13,5 +13,3 @@ else:
     __getattr__ = on_first_use(
         __name__, {"_gen_candidates": ["gen_candidates_vabo"], "_optimize": ["optimize_vabo"]}
     )
-
-__all__ = ["RAW_SAMPLES", "RESTARTS", "gen_candidates_vabo", "optimize_vabo", "refine"]

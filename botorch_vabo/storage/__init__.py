@@ -19,28 +19,3 @@ from botorch_vabo.storage._log import FileLog, UncertainWrite
 from botorch_vabo.storage._migrations import upgraded_trial
 from botorch_vabo.storage._record import Amendment, Record
 from botorch_vabo.storage._terms import Key, differences, terms_of, with_terms
-
-__all__ = [
-    "Amendment",
-    "CustomCostError",
-    "FileLog",
-    "Journal",
-    "Json",
-    "Key",
-    "Record",
-    "UncertainWrite",
-    "cost_kind",
-    "decode_cost",
-    "decode_numbers",
-    "decode_trial",
-    "differences",
-    "encode_cost",
-    "encode_numbers",
-    "encode_problem",
-    "encode_simulation",
-    "encode_trial",
-    "strict_json",
-    "terms_of",
-    "upgraded_trial",
-    "with_terms",
-]

@@ -2,7 +2,7 @@
 
 from botorch_vabo.traces._bands import Settling, beyond_bands
 from botorch_vabo.traces._cost import accrued, accrued_between
-from botorch_vabo.traces._readings import Traced, as_readings, thinned, traces_in
+from botorch_vabo.traces._readings import as_readings, thinned, traces_in
 from botorch_vabo.traces._settling import (
     FEWEST_SAMPLES,
     Samples,
@@ -12,24 +12,3 @@ from botorch_vabo.traces._settling import (
     why_unsettled,
 )
 from botorch_vabo.traces._statistics import STATISTICS, excess, last_seconds, own_worst
-
-__all__ = [
-    "FEWEST_SAMPLES",
-    "STATISTICS",
-    "Samples",
-    "Settling",
-    "Traced",
-    "accrued",
-    "accrued_between",
-    "as_readings",
-    "beyond_bands",
-    "error_of_mean",
-    "excess",
-    "last_seconds",
-    "own_worst",
-    "scatter_of",
-    "steady_mean",
-    "thinned",
-    "traces_in",
-    "why_unsettled",
-]

@@ -2,5 +2,3 @@
 
 from botorch_vabo.cli.arguments._import_options import given_log_options
 from botorch_vabo.cli.arguments._parser import ON_PENDING, parse, parse_import_options
-
-__all__ = ["ON_PENDING", "given_log_options", "parse", "parse_import_options"]

@@ -4,13 +4,3 @@ from botorch_vabo.cli.study_file._import_table import check_values
 from botorch_vabo.cli.study_file._live_table import LiveTable
 from botorch_vabo.cli.study_file._plant_tables import FMUTable, Plant
 from botorch_vabo.cli.study_file._study_file import FORMAT_VERSION, StudyFile, read_study_file
-
-__all__ = [
-    "FORMAT_VERSION",
-    "FMUTable",
-    "LiveTable",
-    "Plant",
-    "StudyFile",
-    "check_values",
-    "read_study_file",
-]

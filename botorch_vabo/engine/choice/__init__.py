@@ -13,19 +13,3 @@ from botorch_vabo.engine.choice._incumbents import judge
 from botorch_vabo.engine.choice._proposal_scorer import ProposalScorer
 from botorch_vabo.engine.choice._search import search
 from botorch_vabo.engine.choice._trips import Trips
-
-__all__ = [
-    "Chosen",
-    "ProposalScorer",
-    "Trips",
-    "about_drift",
-    "about_dropouts",
-    "about_last_run",
-    "choose",
-    "exceeding",
-    "judge",
-    "known_good",
-    "search",
-    "usable_home",
-    "why_not_home",
-]

@@ -5,5 +5,3 @@ from botorch_vabo.engine.space._dials import dialled
 from botorch_vabo.engine.space._exclusions import Exclusions
 from botorch_vabo.engine.space._space import Settings, Space
 from botorch_vabo.engine.space._vetoes import Vetoes
-
-__all__ = ["GRAIN", "Axes", "Exclusions", "Settings", "Space", "Vetoes", "dialled", "on_grain"]

@@ -5,13 +5,3 @@ from botorch_vabo.engine.surrogate._forecast import as_applied, forecast, foreca
 from botorch_vabo.engine.surrogate._roles import Roles
 from botorch_vabo.engine.surrogate._surrogate import Surrogate
 from botorch_vabo.engine.surrogate._twin import simulated_tables
-
-__all__ = [
-    "Roles",
-    "Surrogate",
-    "agreement",
-    "as_applied",
-    "forecast",
-    "forecasts_of",
-    "simulated_tables",
-]

@@ -8,7 +8,6 @@ from botorch_vabo.live.channels._link import TIMEOUT, Channel, Link, Sample
 from botorch_vabo.live.channels._modbus import ModbusLink
 from botorch_vabo.live.channels._opcua import OpcUaLink, Security
 
-__all__ = ["TIMEOUT", "Channel", "Link", "Sample", "Security", "link_to"]
 _FORMS = '"opc.tcp://host:4840", "modbus://host:502" or "epics://"'
 
 

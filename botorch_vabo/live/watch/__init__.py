@@ -4,5 +4,3 @@ from botorch_vabo.live.watch._alarms import Verdict
 from botorch_vabo.live.watch._meter import denoised
 from botorch_vabo.live.watch._panel import LINK, Frame, HandsOff, Panel
 from botorch_vabo.live.watch._watch import PATIENCE, Watch
-
-__all__ = ["LINK", "PATIENCE", "Frame", "HandsOff", "Panel", "Verdict", "Watch", "denoised"]

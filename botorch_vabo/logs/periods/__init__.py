@@ -2,5 +2,3 @@
 
 from botorch_vabo.logs.periods._periods import by_period
 from botorch_vabo.logs.periods._traces import traces_of
-
-__all__ = ["by_period", "traces_of"]

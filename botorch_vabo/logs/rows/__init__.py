@@ -15,23 +15,3 @@ from botorch_vabo.logs.rows._verdicts import (
     rows_text,
     skipped,
 )
-
-__all__ = [
-    "Fault",
-    "Kind",
-    "Log",
-    "Period",
-    "RowReader",
-    "Skipped",
-    "Verdicts",
-    "bounds_of",
-    "decoded",
-    "described",
-    "excuse",
-    "observation",
-    "refusal",
-    "row_by_row",
-    "rows_text",
-    "skipped",
-    "tag_table",
-]

@@ -6,13 +6,3 @@ from botorch_vabo.models.risk._guide import Guide
 from botorch_vabo.models.risk._stakes import Stakes
 from botorch_vabo.models.risk._tested import TestedInputs
 from botorch_vabo.models.risk._track_record import TrackRecord, track_record
-
-__all__ = [
-    "AddedVariance",
-    "Failures",
-    "Guide",
-    "Stakes",
-    "TestedInputs",
-    "TrackRecord",
-    "track_record",
-]

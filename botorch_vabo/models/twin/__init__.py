@@ -3,5 +3,3 @@
 from botorch_vabo.models.twin._blend import Blend
 from botorch_vabo.models.twin._simulated import Simulated, checked_runs
 from botorch_vabo.models.twin._twin_terms import TwinTerms
-
-__all__ = ["Blend", "Simulated", "TwinTerms", "checked_runs"]

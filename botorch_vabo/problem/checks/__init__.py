@@ -16,20 +16,3 @@ from botorch_vabo.problem.checks._doubts import (
 )
 from botorch_vabo.problem.checks._overtaken import about_overtaken, overtaken
 from botorch_vabo.problem.checks._surprises import Surprise, surprises
-
-__all__ = [
-    "Calibration",
-    "Coverage",
-    "Surprise",
-    "about_broken_home",
-    "about_overtaken",
-    "about_unread",
-    "at_part",
-    "breach",
-    "check_calibration",
-    "doubts",
-    "judged_trials",
-    "overtaken",
-    "surprises",
-    "understatement",
-]

@@ -2,5 +2,3 @@
 
 from botorch_vabo.problem.rules._formulas import Formula
 from botorch_vabo.problem.rules._rules import Constraint, LinearConstraint, Rule, Rules, rule_text
-
-__all__ = ["Constraint", "Formula", "LinearConstraint", "Rule", "Rules", "rule_text"]

@@ -8,32 +8,3 @@ from botorch_vabo.study.changes._requests import flag, mapping, text
 from botorch_vabo.study.changes._revisions import Edits, extend, revise
 from botorch_vabo.study.changes._table import as_measured, listed_rows, to_dataframe
 from botorch_vabo.study.changes._traces import tracing, untraced, with_traces
-
-__all__ = [
-    "Edits",
-    "Told",
-    "add",
-    "add_safe_point",
-    "add_trial",
-    "as_measured",
-    "ask",
-    "cancel",
-    "correct",
-    "excuse",
-    "extend",
-    "flag",
-    "listed_rows",
-    "mapping",
-    "observations_of_rows",
-    "rerun",
-    "resolve",
-    "resolve_as_seen",
-    "revise",
-    "state",
-    "text",
-    "to_dataframe",
-    "tracing",
-    "untraced",
-    "with_traces",
-    "withdraw",
-]

@@ -7,5 +7,3 @@ from botorch_vabo.study.rehearsal._rehearsal import (
     varied_limits,
 )
 from botorch_vabo.study.rehearsal._rehearse import rehearse
-
-__all__ = ["Campaign", "Rehearsal", "rehearsal_text", "rehearse", "varied_limits"]

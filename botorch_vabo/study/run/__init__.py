@@ -16,28 +16,3 @@ from botorch_vabo.study.run._results import failure_of, sort_readings
 from botorch_vabo.study.run._safe_points import not_safe, safe_points_to_measure
 from botorch_vabo.study.run._signals import noted_on, stopping_on_signals, uninterrupted
 from botorch_vabo.study.run._watched import Watched, WatchedDriver, WatchedPlant, WatchedRun
-
-__all__ = [
-    "PARKED",
-    "Measure",
-    "Parking",
-    "Run",
-    "Watched",
-    "WatchedDriver",
-    "WatchedPlant",
-    "WatchedRun",
-    "call_here",
-    "checked_workers",
-    "error_of",
-    "failure_of",
-    "is_lost_worker",
-    "not_safe",
-    "noted_on",
-    "safe_points_to_measure",
-    "sort_readings",
-    "stopping_on_signals",
-    "submit",
-    "uninterrupted",
-    "where_to_park",
-    "withdraw",
-]

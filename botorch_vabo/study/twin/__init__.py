@@ -10,15 +10,3 @@ from botorch_vabo.study.twin._simulated import (
     simulation_of_row,
     simulations_of_trials,
 )
-
-__all__ = [
-    "MISTAKES",
-    "NO_READING",
-    "TwinError",
-    "TwinRun",
-    "add_rows",
-    "checked_simulations",
-    "clear",
-    "simulation_of_row",
-    "simulations_of_trials",
-]
