@@ -9,7 +9,7 @@ from botorch_vabo._lazy import on_first_use as _on_first_use
 from botorch_vabo._version import __version__ as __version__
 
 _EXPORTS = {
-    "_errors": [
+    "._errors": [
         "AlreadyRunningError",
         "CalibrationWarning",
         "ExperimentFailed",
@@ -21,7 +21,7 @@ _EXPORTS = {
         "StorageError",
         "SurpriseWarning",
     ],
-    "budget": [
+    ".budget": [
         "CountCost",
         "CustomCost",
         "Limit",
@@ -29,7 +29,7 @@ _EXPORTS = {
         "QuadraticCost",
         "ViolationBudget",
     ],
-    "problem": [
+    ".problem": [
         "Agreement",
         "Calibration",
         "Choice",
@@ -44,11 +44,11 @@ _EXPORTS = {
         "Trial",
         "TrialStatus",
     ],
-    "models": ["CautiousGP"],
-    "acquisition": ["BudgetChanceConstraint", "ViolationAwareEI"],
-    "optim": ["gen_candidates_vabo", "optimize_vabo"],
-    "storage": ["Amendment"],
-    "study": ["Campaign", "Rehearsal", "Study", "rehearse"],
+    ".risk.cautious_gp": ["CautiousGP"],
+    ".acquisition": ["BudgetChanceConstraint", "ViolationAwareEI"],
+    ".optim": ["gen_candidates_vabo", "optimize_vabo"],
+    ".storage": ["Amendment"],
+    ".study": ["Campaign", "Rehearsal", "Study", "rehearse"],
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 __getattr__ = _on_first_use(__name__, _EXPORTS)
@@ -74,7 +74,6 @@ if TYPE_CHECKING:
     from botorch_vabo.budget import LinearCost as LinearCost
     from botorch_vabo.budget import QuadraticCost as QuadraticCost
     from botorch_vabo.budget import ViolationBudget as ViolationBudget
-    from botorch_vabo.models import CautiousGP as CautiousGP
     from botorch_vabo.optim import gen_candidates_vabo as gen_candidates_vabo
     from botorch_vabo.optim import optimize_vabo as optimize_vabo
     from botorch_vabo.problem import Agreement as Agreement
@@ -90,6 +89,7 @@ if TYPE_CHECKING:
     from botorch_vabo.problem import Trace as Trace
     from botorch_vabo.problem import Trial as Trial
     from botorch_vabo.problem import TrialStatus as TrialStatus
+    from botorch_vabo.risk.cautious_gp import CautiousGP as CautiousGP
     from botorch_vabo.storage import Amendment as Amendment
     from botorch_vabo.study import Campaign as Campaign
     from botorch_vabo.study import Rehearsal as Rehearsal

@@ -3,10 +3,9 @@
 from typing import TYPE_CHECKING
 
 from botorch_vabo._lazy import on_first_use
-from botorch_vabo.acquisition._bands import Bands
+from botorch_vabo.acquisition._bands import Bands, Marginals, student_marginals
 from botorch_vabo.acquisition._closed_form import ClosedFormScorer
 from botorch_vabo.acquisition._hypervolume import HypervolumeGain
-from botorch_vabo.acquisition._marginals import Marginals, student_marginals
 from botorch_vabo.acquisition._region import Box, LinearConstraints, Region, shortest_moves
 from botorch_vabo.acquisition._scorer import MARGIN, VALUE, Scorer
 from botorch_vabo.acquisition._starts import Scored, choose_starts, score, screen
@@ -25,9 +24,9 @@ else:
     __getattr__ = on_first_use(
         __name__,
         {
-            "_chance_constraint": ["BudgetChanceConstraint"],
-            "_search": ["ConstrainedSearch", "NothingAdmissibleError", "require_single_point"],
-            "_training_data": ["feasible_points", "is_log_valued"],
-            "_violation_aware_ei": ["ViolationAwareEI"],
+            "._chance_constraint": ["BudgetChanceConstraint"],
+            "._search": ["ConstrainedSearch", "NothingAdmissibleError", "require_single_point"],
+            "._training_data": ["feasible_points", "is_log_valued"],
+            "._violation_aware_ei": ["ViolationAwareEI"],
         },
     )

@@ -12,7 +12,7 @@ from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_vabo.acquisition._bands import Bands, required_log_odds
+from botorch_vabo.acquisition._bands import Bands, Marginals, required_log_odds
 from botorch_vabo.acquisition._callers import (
     begins_a_sequence,
     intended_point,
@@ -20,7 +20,6 @@ from botorch_vabo.acquisition._callers import (
     returned_anyway,
     search_under_way,
 )
-from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._model_marginals import predict, require_independent
 from botorch_vabo.acquisition._pending import checked_pending
 from botorch_vabo.acquisition._region import Box, LinearConstraints
@@ -37,7 +36,7 @@ from botorch_vabo.acquisition._training_data import (
     seen_points,
 )
 from botorch_vabo.budget import StepTerms, ViolationBudget, column_of, next_terms
-from botorch_vabo.models import predictor_of, without_fantasies
+from botorch_vabo.risk.cautious_gp import predictor_of, without_fantasies
 
 # In units of the margin: well above what SLSQP's tolerance and the dtype's rounding leave over.
 _SLIVER, _SLIVER_IN_FLOAT32 = 1e-4, 1e-2

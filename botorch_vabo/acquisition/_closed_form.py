@@ -12,11 +12,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from botorch_vabo.acquisition._bands import CERTAIN, TINY, Bands, required_log_odds
+from botorch_vabo.acquisition._bands import CERTAIN, TINY, Bands, at_least_stated, required_log_odds
 from botorch_vabo.acquisition._hypervolume import HypervolumeGain
-from botorch_vabo.acquisition._marginals import at_least_stated
 from botorch_vabo.budget import StepTerms
-from botorch_vabo.models import Array, Forecaster, Moments, student_t
+from botorch_vabo.models import Array, Moments, student_t
+from botorch_vabo.risk import Forecaster
 
 
 class ClosedFormScorer:

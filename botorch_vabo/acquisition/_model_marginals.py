@@ -15,10 +15,10 @@ from botorch.utils.probability.utils import log_ndtr, log_phi, ndtr, phi
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 
-from botorch_vabo.acquisition._marginals import Marginals, at_least_stated, student_marginals
+from botorch_vabo.acquisition._bands import Marginals, at_least_stated, student_marginals
 from botorch_vabo.acquisition._training_data import covariance_of_outcome
 from botorch_vabo.budget import Limit
-from botorch_vabo.models import CautiousGP, members_of, predictor_of
+from botorch_vabo.risk.cautious_gp import CautiousGP, members_of, predictor_of
 
 _MIN_VARIANCE = 1e-12  # as in BoTorch's analytic acquisition functions
 _UNCORRELATED = 1e-6  # a correlation that is only rounding

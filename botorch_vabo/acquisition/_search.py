@@ -12,7 +12,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.acquisition._marginals import Marginals
+from botorch_vabo.acquisition._bands import Marginals
 from botorch_vabo.acquisition._region import Box
 from botorch_vabo.acquisition._scorer import Scorer
 from botorch_vabo.acquisition._starts import Scored, choose_starts, screen

@@ -14,7 +14,7 @@ from gpytorch.kernels import Kernel
 from torch import Tensor
 
 from botorch_vabo.budget import Limit, Reading, broke_after
-from botorch_vabo.models import CautiousGP
+from botorch_vabo.risk.cautious_gp import CautiousGP
 
 
 def seen_points(model: Model) -> Tensor | None:

@@ -12,17 +12,16 @@ from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
 from botorch_vabo import _checks
-from botorch_vabo.acquisition._bands import Bands
+from botorch_vabo.acquisition._bands import Bands, Marginals
 from botorch_vabo.acquisition._callers import Ranking, ranking_of
 from botorch_vabo.acquisition._chance_constraint import BudgetChanceConstraint
 from botorch_vabo.acquisition._closed_form import ClosedFormScorer
-from botorch_vabo.acquisition._marginals import Marginals
 from botorch_vabo.acquisition._pending import log_share_left
 from botorch_vabo.acquisition._region import Box
 from botorch_vabo.acquisition._scorer import AutogradScorer, Scorer
 from botorch_vabo.acquisition._search import WAYS_OUT, NothingAdmissibleError, require_single_point
 from botorch_vabo.budget import ViolationBudget
-from botorch_vabo.models import predictor_of, without_fantasies
+from botorch_vabo.risk.cautious_gp import predictor_of, without_fantasies
 
 _PENALTY = 100.0  # a steeper barrier multiplies the iterations that SLSQP needs along the edge
 _CLIFF = 1e9  # beyond any log value that matters, and leaves float64 the digits to rank below it

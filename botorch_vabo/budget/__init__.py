@@ -14,6 +14,11 @@ from botorch_vabo.budget._limit import (
     parts_of,
 )
 from botorch_vabo.budget._repeats import Reading, broke_after, unexplained_noise
-from botorch_vabo.budget._risk import RiskPolicy, StepTerms, choose_fallback
-from botorch_vabo.budget._schedule import checked_schedule, default_betas
+from botorch_vabo.budget._risk import (
+    RiskPolicy,
+    StepTerms,
+    checked_schedule,
+    choose_fallback,
+    default_betas,
+)
 from botorch_vabo.budget._violation_budget import ViolationBudget, book_fallback, next_terms

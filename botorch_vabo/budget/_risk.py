@@ -1,17 +1,33 @@
-"""The risk policy: every point, new or repeated, takes its risk from one δ.
+"""What is open to each step of a run: its share of each budget, and of the risk δ.
 
-A new point may take its step's share ε. A repeat of known settings may take all that is left of
-δ, and a coarse step a part of it, which lowers the share of every later step. Only `home` is free,
-since its user vouches for it.
+Every point, new or repeated, takes its risk from that one δ. A new point may take its step's share
+ε. A repeat of known settings may take all that is left of δ, and a coarse step a part of it, which
+lowers the share of every later step. Only `home` is free, since its user vouches for it.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from botorch_vabo import _checks
 from botorch_vabo.budget._limit import Limit
 
 _ROUNDING = 1e-12  # relative: a plan that exceeds δ by less does so only in its last digits
+
+
+def checked_schedule(horizon: int, delta: float, beta0: float) -> tuple[int, float, float]:
+    horizon = _checks.whole_number("horizon", horizon, minimum=1)
+    delta, beta0 = _checks.number("delta", delta), _checks.number("beta0", beta0)
+    if not 0 < delta < 1:
+        raise ValueError(f"delta must lie strictly between 0 and 1, got {delta}.")
+    if not 0 <= beta0 <= 1:
+        raise ValueError(f"beta0 must lie between 0 and 1, got {beta0}.")
+    return horizon, delta, beta0
+
+
+def default_betas(horizon: int, beta0: float) -> list[float]:
+    """β_t = max(β0, 1 / (T − t + 1)) for each step."""
+    return [max(beta0, 1 / steps_left) for steps_left in range(horizon, 0, -1)]
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,7 @@ from botorch_vabo.budget._limit import (
     column_of,
     require_fit_for_a_loop,
 )
-from botorch_vabo.budget._risk import RiskPolicy, StepTerms
-from botorch_vabo.budget._schedule import checked_schedule, default_betas
+from botorch_vabo.budget._risk import RiskPolicy, StepTerms, checked_schedule, default_betas
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -118,7 +118,7 @@ TRIP_SHARPNESS = 8
 """The power of the squared distances in their smooth minimum: the nearest trial all but decides."""
 
 # --- Vetoes. Distances are the largest difference in any knob, as a share of its range.
-# The least reach is `problem.LEAST_VETO`, since safe points obey it too.
+# The least radius is `problem.LEAST_VETO`, since safe points obey it too.
 
 VETOED_SHARE_OF_STEP = 0.5
 """A veto reaches half way back to the nearest experiment that had completed: an operator who

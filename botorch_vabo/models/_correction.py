@@ -49,6 +49,10 @@ class Correction(NamedTuple):
     def where(self, chosen: Tensor) -> "Correction":
         return Correction._make(part[chosen.to(part.device)] for part in self)
 
+    def unrejected(self) -> "Correction | None":
+        used = self.trust > _tuning.REJECTED
+        return self.where(used) if used.any() else None
+
     def of_outcomes(self, columns: list[int]) -> "Correction | None":
         """For a model of these outcomes alone, renumbered."""
         own = self.columns.tolist()

@@ -80,7 +80,7 @@ def _assumptions(readings: Readings, lengthscales: Tensor, fine: Tensor) -> tupl
     points = readings.to_cube(readings.train_X).cpu().numpy()
     inputs = (lengthscales.cpu().numpy(), fine.cpu().numpy())
     usual, rows = Exploration.of(points, *inputs), []
-    for column, (row, mask) in enumerate(zip(*readings.tamed, strict=True)):
+    for column, (row, mask) in enumerate(zip(*readings.cleaned, strict=True)):
         seen = usual if mask.all() else Exploration.of(points[mask], *inputs)
         rows.append(assumptions(row[mask], readings.limits_on(column), noise[column], seen))
     return lengthscales.new_tensor(rows).unbind(-1)

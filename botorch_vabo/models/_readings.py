@@ -3,6 +3,7 @@
 Notation: n points, d inputs, m outcomes.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,9 +12,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo.budget import Limit, column_of
+from botorch_vabo.budget import Limit, Reading, column_of, unexplained_noise
 from botorch_vabo.models._inputs import checked_bounds, checked_data, checked_steps
-from botorch_vabo.models._sensors import sensors_of_rows
 from botorch_vabo.models.gp import (
     StandardisedData,
     believed_variances,
@@ -22,7 +22,29 @@ from botorch_vabo.models.gp import (
     without_outliers,
 )
 from botorch_vabo.models.twin import Simulated
-from botorch_vabo.problem import Sensor
+from botorch_vabo.problem import Sensor, last_stated
+
+_MOST_NOISE = 1e18  # its square is still a float32, as that of a code such as 1e50 is not
+
+
+def sensors_of_rows(
+    X: Tensor, Y: Tensor, Yvar: Tensor, observed: Tensor, limits: Sequence[Limit]
+) -> list[Sensor]:
+    """One for each outcome. The rows are in order of time, so the last is the live sensor's."""
+    repeats: dict[tuple[float, ...], list[int]] = {}
+    for row, point in enumerate(X.tolist()):
+        repeats.setdefault(tuple(point), []).append(row)
+    repeated = [rows for rows in repeats.values() if len(rows) > 1]
+    sensors = []
+    columns = zip(Y.T.tolist(), Yvar.T.double().sqrt().tolist(), observed.T.tolist(), strict=True)
+    for column, (values, deviations, read) in enumerate(columns):
+        noises = [None if math.isnan(deviation) else deviation for deviation in deviations]
+        own = [limit for limit in limits if limit.outcome == column]
+        series = ([Reading(values[i], noises[i]) for i in rows if read[i]] for rows in repeated)
+        least = max((n for one in series for n in unexplained_noise(one, own)), default=0.0)
+        noises = [noise for noise, is_read in zip(noises, read, strict=True) if is_read]
+        sensors.append(Sensor(last_stated(noises), noises[-1] is None, min(least, _MOST_NOISE)))
+    return sensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +130,7 @@ class Readings:
             self.train_X,
             self.train_Y,
             self.train_Yvar,
-            torch.from_numpy(self.tamed[1].T),
+            torch.from_numpy(self.cleaned[1].T),
             self.limits,
         )
 
@@ -123,13 +145,13 @@ class Readings:
     def variances(self) -> Tensor:
         """`train_Yvar`, raised where repeats have shown it too low, and cut for a violation."""
         stated = self.train_Yvar.T.double().cpu().numpy().copy()
-        for column, (row, values, read) in enumerate(zip(stated, *self.tamed, strict=True)):
+        for column, (row, values, read) in enumerate(zip(stated, *self.cleaned, strict=True)):
             row[read] = believed_variances(values[read], row[read], self.limits_on(column))
         least = self.train_Yvar.new_tensor([sensor.least for sensor in self.sensors])
         return torch.maximum(least.new_tensor(stated.T), least.square())  # NaN stays NaN
 
     @cached_property
-    def tamed(self) -> tuple[np.ndarray, np.ndarray]:
+    def cleaned(self) -> tuple[np.ndarray, np.ndarray]:
         """The `m x n` outcomes with outliers pulled in, and their mask without dropouts."""
         values = self.train_Y.T.double().cpu().numpy().copy()
         observed = self.observed.T.cpu().numpy().copy()
@@ -156,8 +178,8 @@ class Readings:
     def standardised(self, level: Tensor, scale: Tensor) -> StandardisedData:
         """On the unit cube, and with each outcome counted from its `level` in its `scale`."""
         level, scale = level.double()[:, None], scale.double()[:, None]
-        observed = torch.from_numpy(self.tamed[1]).to(level.device)
-        standardised = (torch.from_numpy(self.tamed[0]).to(level) - level) / scale
+        observed = torch.from_numpy(self.cleaned[1]).to(level.device)
+        standardised = (torch.from_numpy(self.cleaned[0]).to(level) - level) / scale
         variance = self.variances.T.double() / scale**2
         return StandardisedData(
             points=self.to_cube(self.train_X),

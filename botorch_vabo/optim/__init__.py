@@ -11,5 +11,5 @@ if TYPE_CHECKING:
     from botorch_vabo.optim._optimize import optimize_vabo
 else:
     __getattr__ = on_first_use(
-        __name__, {"_gen_candidates": ["gen_candidates_vabo"], "_optimize": ["optimize_vabo"]}
+        __name__, {"._gen_candidates": ["gen_candidates_vabo"], "._optimize": ["optimize_vabo"]}
     )

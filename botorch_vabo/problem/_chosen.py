@@ -10,27 +10,27 @@ from botorch_vabo.problem._trial import Trial, was_moved
 ROUNDED_BY_HAND = 0.02
 """A share of a range. Settings that were applied further from their proposal are the operator's."""
 
-# A held knob may stand for the weather. It may go this many times as far as it has moved so far.
+# A fixed knob may stand for the weather. It may go this many times as far as it has moved so far.
 _STRIDE = 2.0
 
 
-def freely_chosen(problem: Problem, ran: Sequence[Trial], held: Mapping[str, Value]) -> list[bool]:
+def freely_chosen(problem: Problem, ran: Sequence[Trial], fixed: Mapping[str, Value]) -> list[bool]:
     """Whether the model proposed each, with no less freedom than the next trial has.
 
     Args:
         problem: What is tuned now.
         ran: The experiments that have run.
-        held: The settings that the next trial must keep.
+        fixed: The settings that the next trial must keep.
     """
-    held_again = {name for trial in ran for name in trial.fixed if name in held}
-    still_held = {name for name in held_again if _has_been_set(problem, ran, name, held)}
+    fixed_again = {name for trial in ran for name in trial.fixed if name in fixed}
+    still_fixed = {name for name in fixed_again if _has_been_set(problem, ran, name, fixed)}
     opened_at = max(
         (trials for trials, then in problem.past if _is_wider(problem, then)), default=0
     )
     return [
         _was_proposed(problem, trial)
         and trial.index >= opened_at
-        and still_held.issuperset(trial.fixed)
+        and still_fixed.issuperset(trial.fixed)
         for trial in ran
     ]
 
@@ -44,11 +44,11 @@ def _was_proposed(problem: Problem, trial: Trial) -> bool:
 
 
 def _has_been_set(
-    problem: Problem, ran: Sequence[Trial], name: str, held: Mapping[str, Value]
+    problem: Problem, ran: Sequence[Trial], name: str, fixed: Mapping[str, Value]
 ) -> bool:
-    """Whether the knob is held near its earlier settings. Further off, it is on the move."""
+    """Whether the knob is fixed near its earlier settings. Further off, it is on the move."""
     knob = {name: problem.parameters[name]}
-    earlier, (now,) = [place for (place,) in places_of(knob, ran)], place_of(knob, held)
+    earlier, (now,) = [place for (place,) in places_of(knob, ran)], place_of(knob, fixed)
     stride = _STRIDE * (max(earlier) - min(earlier)) + ROUNDED_BY_HAND
     return min(earlier) - stride <= now <= max(earlier) + stride
 

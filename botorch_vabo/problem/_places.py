@@ -71,9 +71,9 @@ def is_vetoed(
     problem: Problem,
     history: Iterable[Trial],
     settings: Mapping[str, Value],
-    reach: float = SAME_POINT,
+    radius: float = SAME_POINT,
 ) -> bool:
-    return any(t.vetoed and same_settings(problem, t.parameters, settings, reach) for t in history)
+    return any(t.vetoed and same_settings(problem, t.parameters, settings, radius) for t in history)
 
 
 def too_far(problem: Problem, start: Mapping[str, Value], end: Mapping[str, Value]) -> list[str]:

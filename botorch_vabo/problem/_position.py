@@ -48,7 +48,7 @@ class Position:
     Attributes:
         places: The settings at which it may stand, the likeliest first.
         anywhere: Whether it may also stand anywhere else.
-        unlikely: Further settings, which a move stays within reach of if it can.
+        unlikely: Further settings, which a move stays within `max_move` of if it can.
         assumed: Whether `max_move` rests on what need not be the plant's present: on earlier data,
             or on the time before a stop at which someone was advised to move it.
     """
@@ -107,7 +107,7 @@ class Position:
             for t in trials
             if has_run(t) or t.failure
         ]
-        # Nothing keeps a trial that a person has attached within reach, and it may be running.
+        # Nothing keeps a trial that a person has attached within `max_move`, and it may be running.
         visits += [
             Visit(t.parameters, t.index, math.inf, sure=False)
             for t in trials
@@ -173,7 +173,7 @@ class Position:
         return kept[::-1]
 
     def origins(self, pending: Sequence[Trial] = ()) -> list[Settings]:
-        """All that the next move must be within reach of, if these open trials may run first."""
+        """All that the next move must be within `max_move` of, if these open trials run first."""
         found = [*self.places, *(trial.parameters for trial in self.in_reach(pending))]
         for settings in self.unlikely:
             if not any(too_far(self.problem, settings, other) for other in found):

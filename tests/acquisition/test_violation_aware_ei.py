@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 from botorch_vabo import CautiousGP, Limit, ViolationAwareEI, ViolationBudget, optimize_vabo
 from botorch_vabo.acquisition._region import Box
-from botorch_vabo.models import predictor_of
+from botorch_vabo.risk.cautious_gp import predictor_of
 from tests.problems import (
     DOUBLE,
     acquisition,

@@ -14,7 +14,7 @@ from botorch_vabo import (
     Study,
     ViolationBudget,
 )
-from botorch_vabo.models import predictor_of
+from botorch_vabo.risk.cautious_gp import predictor_of
 from tests.problems import DOUBLE, uniform, unit_box
 
 LIMITS = [Limit("g", upper=6, budget=0.5)]

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from botorch_vabo import CautiousGP, Choice, Limit, Study
-from botorch_vabo.models import predictor_of
+from botorch_vabo.risk.cautious_gp import predictor_of
 from tests.problems import uniform, unit_box
 
 LIMITS = [Limit("g", upper=6, budget=0.5)]

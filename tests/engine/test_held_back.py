@@ -8,7 +8,7 @@ import torch
 
 from botorch_vabo import CautiousGP, Choice, Limit, Parameter, Study
 from botorch_vabo.engine.choice import _held_back
-from botorch_vabo.models import predictor_of
+from botorch_vabo.risk.cautious_gp import predictor_of
 from tests.problems import uniform, unit_box
 from tests.rig import SQUARE, START, advance, inside_by, plant, rig, wild_readings
 
@@ -41,7 +41,7 @@ def test_the_causes_add_up_to_the_variance_of_a_reading(log):
     limits = [Limit(i, upper=0.5, budget=0.1) for i in range(2)]
     model = CautiousGP(X, Y, 0 * Y + 1e-4, bounds=unit_box(2), limits=limits, earlier=9 * log)
     for point, column in product(uniform(5, 2, seed=1), range(2)):
-        parts = (predictor := predictor_of(model)).doubts(point, column)
+        parts = (predictor := predictor_of(model)).variance_by_cause(point, column)
         whole = predictor.marginals(point[None])[1][0, column] + predictor.next_noise[column]
         assert sum(parts.values()) == pytest.approx(float(whole.mean()))
         assert min(parts.values()) > -1e-9 and parts.keys() <= _held_back._REASONS.keys()

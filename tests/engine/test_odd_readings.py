@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, Rule, Study, ViolationBudget
-from botorch_vabo.models import dropouts, without_penalties
+from botorch_vabo.models.gp import dropouts, without_penalties
 from tests import rig
 from tests.problems import DOUBLE, uniform, unit_box
 

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 from botorch_vabo import Choice, NoSafePointError, Parameter, Study, Trial, TrialStatus
 from botorch_vabo.engine import propose, recommend
 from botorch_vabo.engine.space._axes import Axes
-from botorch_vabo.engine.space._vetoes import Vetoes
+from botorch_vabo.engine.space._exclusions import Vetoes
 from botorch_vabo.study._view import record_of
 from tests.rig import SQUARE, START, advance, distance, inside_by, plant, rig
 

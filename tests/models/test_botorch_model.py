@@ -32,7 +32,7 @@ from botorch_vabo import (
     gen_candidates_vabo,
     optimize_vabo,
 )
-from botorch_vabo.models import predictor_of
+from botorch_vabo.risk.cautious_gp import predictor_of
 from tests.problems import (
     DOUBLE,
     best_on_grid,

@@ -9,10 +9,10 @@ import pytest
 import torch
 
 from botorch_vabo import BudgetChanceConstraint, CautiousGP, Limit, ViolationBudget
-from botorch_vabo.models import predictor_of
-from botorch_vabo.models._cautious_predictor import CautiousPredictor
 from botorch_vabo.models.twin._simulated import checked_runs
 from botorch_vabo.problem import Sensor
+from botorch_vabo.risk._predictor import CautiousPredictor
+from botorch_vabo.risk.cautious_gp import predictor_of
 from tests.problems import DOUBLE, uniform, unit_box
 
 LIMIT = Limit(1, upper=0.0, budget=0.1)

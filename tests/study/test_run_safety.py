@@ -115,7 +115,7 @@ def test_a_trial_stays_in_reach_of_a_whole_batch_that_was_told_in_order():
     low, *_, high = sorted(trial.parameters["a"] for trial in batch)
     for trial in batch:
         study.tell(trial, plant(at(trial.parameters["a"])))
-    reach = space_of(record_of(study).accounts, {}, None).reach["a"]
+    reach = space_of(record_of(study).accounts, {}, None).within_move["a"]
     assert low < high and reach == pytest.approx((high - 0.05, low + 0.05))
 
 

@@ -17,7 +17,7 @@ from scipy.special import ndtr
 from botorch_vabo.engine import _propose
 from botorch_vabo.engine.choice import _search
 from botorch_vabo.models import student_t
-from botorch_vabo.models.risk import _coefficients
+from botorch_vabo.risk import _coefficients
 
 from ...methods._base import Proposal
 from ...methods._vabo import Vabo

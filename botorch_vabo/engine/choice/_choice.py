@@ -41,19 +41,19 @@ def choose(
     rounded: bool,
 ) -> Chosen:
     """New settings if any are admissible, or else a fallback."""
-    for aim in _aims(terms, accounts.ledger.spent):
-        found, scorer, untried = _best_admissible(surrogate, space, accounts, aim, rng)
+    for sought in _terms_to_search(terms, accounts.ledger.spent):
+        found, scorer, untried = _best_admissible(surrogate, space, accounts, sought, rng)
         if found is not None:
-            settings, own = found.parameters, replace(aim, epsilon=found.epsilon)
-            held = held_back_by(surrogate, space, own, settings)
+            settings, own = found.parameters, replace(sought, epsilon=found.epsilon)
+            reason = held_back_by(surrogate, space, own, settings)
             settings = _dialled(surrogate, space, accounts, own, settings) if rounded else settings
             note = found.note if surrogate.has_feasible else f"{WAY_BACK} {found.note}".strip()
-            return found._replace(parameters=settings, note=note, held_back_by=held)
+            return found._replace(parameters=settings, note=note, held_back_by=reason)
     settings, note = fallback(scorer, space, terms, untried)
     return Chosen(settings, terms.epsilon, True, note)
 
 
-def _aims(terms: StepTerms, spent: Sequence[float]) -> list[StepTerms]:
+def _terms_to_search(terms: StepTerms, spent: Sequence[float]) -> list[StepTerms]:
     """The terms to search under: first with a buffer on each limit that has cost something."""
     allowances = tuple(
         allowance * (1 - _tuning.BUFFER * (cost > 0))
@@ -229,7 +229,7 @@ def _towards_distant_best(
 
     With nothing left to try anywhere, the better point is the best one seen to be feasible.
     """
-    if not space.reach:
+    if not space.within_move:
         return scored.points[:0]
     surrogate, everywhere = scorer.surrogate, space.without_max_move
     tried = np.concatenate([surrogate.points, pending])
@@ -242,7 +242,7 @@ def _towards_distant_best(
             scorer, feasible[everywhere.region.contains(feasible, SAME_POINT)]
         ).admissible()
         if space.region.contains(targets.points[:1], SAME_POINT).any():
-            return scored.points[:0]  # it is within reach, and repeating it is a fallback
+            return scored.points[:0]  # `max_move` allows it, and repeating it is a fallback
     if len(targets) == 0:
         return targets.points
     target = targets.points[0]

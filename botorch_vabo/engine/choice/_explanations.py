@@ -104,14 +104,16 @@ def refusal(
         )
     if any(trial.status == TrialStatus.PENDING for trial in surrogate.history):
         ways.append("Ask for fewer trials at once, or wait: pending ones hold budget and risk.")
-    if space.reach:
-        reach = ", ".join(f"{k} from {low:g} to {high:g}" for k, (low, high) in space.reach.items())
+    if space.within_move:
+        spans = ", ".join(
+            f"{k} from {low:g} to {high:g}" for k, (low, high) in space.within_move.items()
+        )
         ways.append(
-            f"`max_move` keeps {reach}. If the plant stands elsewhere, say so with "
+            f"`max_move` keeps {spans}. If the plant stands elsewhere, say so with "
             "`ask(current=...)`."
         )
-    if held := [name for name in problem.parameters if name in space.pinned]:
-        ways.append(f"Hold {' and '.join(held)} nearer to what has been measured, or not at all.")
+    if fixed := [name for name in problem.parameters if name in space.pinned]:
+        ways.append(f"Hold {' and '.join(fixed)} nearer to what has been measured, or not at all.")
     if space.vetoes:
         numbers = [trial.index for trial in space.vetoes.trials]
         ways.append(f"Lift a veto (trials {numbers}) with `correct(trial, veto=False)`.")

@@ -70,7 +70,7 @@ def held_back_by(
     roles, bands = surrogate.roles, Bands(surrogate.limits, allowances)
     outside = bands.each(marginals, marginals.measured_deviation, outside=True)[1]
     column = bands.columns[int(outside.argmax())]
-    causes = surrogate.predictor.doubts(surrogate.inputs(longer[None])[0], column)
+    causes = surrogate.predictor.variance_by_cause(surrogate.inputs(longer[None])[0], column)
     why, remedy = _REASONS[cause := max(causes, key=causes.__getitem__)]
     name, limit = roles.names[column], terms.limits[roles.owners[roles.limited.index(column)]]
     if cause in ("step", "advance") and not limit.smooth:
@@ -83,7 +83,7 @@ def _at_max_move(space: Space, point: Array) -> list[str]:
     here, anywhere = space.region, space.without_max_move.region
     at_end = (point <= here.low + SAME_POINT) & (here.low > anywhere.low + SAME_POINT)
     at_end |= (point >= here.high - SAME_POINT) & (here.high < anywhere.high - SAME_POINT)
-    return [name for name in space.reach if at_end[space.axes.ordered[name].column]]
+    return [name for name in space.within_move if at_end[space.axes.ordered[name].column]]
 
 
 def _lengthened(space: Space, origin: Array, point: Array) -> Array:

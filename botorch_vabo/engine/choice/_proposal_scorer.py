@@ -10,13 +10,13 @@ import torch
 from botorch_vabo.acquisition import MARGIN, VALUE, ClosedFormScorer
 from botorch_vabo.budget import Ledger, StepTerms
 from botorch_vabo.engine import _tuning
-from botorch_vabo.engine.choice._aims import Aim, beating, exceeding
-from botorch_vabo.engine.choice._incumbents import incumbents
+from botorch_vabo.engine.choice._incumbents import Aim, beating, exceeding, incumbents
 from botorch_vabo.engine.choice._trips import FailedRuns, Trips
 from botorch_vabo.engine.space import Exclusions, Space
 from botorch_vabo.engine.surrogate import Surrogate
-from botorch_vabo.models import Array, Predictor
+from botorch_vabo.models import Array
 from botorch_vabo.problem import SAME_POINT
+from botorch_vabo.risk import CautiousPredictor
 
 
 class ProposalScorer:
@@ -37,7 +37,7 @@ class ProposalScorer:
         aim: Aim,
         terms: StepTerms,
         exclusions: Exclusions,
-        with_pending: Predictor | None = None,
+        with_pending: CautiousPredictor | None = None,
         penalties: Sequence[float] = (),
     ) -> None:
         self.surrogate, self._trips, self._exclusions = surrogate, Trips(surrogate), exclusions

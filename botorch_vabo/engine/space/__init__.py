@@ -2,6 +2,5 @@
 
 from botorch_vabo.engine.space._axes import GRAIN, Axes, on_grain
 from botorch_vabo.engine.space._dials import dialled
-from botorch_vabo.engine.space._exclusions import Exclusions
+from botorch_vabo.engine.space._exclusions import Exclusions, Vetoes
 from botorch_vabo.engine.space._space import Settings, Space
-from botorch_vabo.engine.space._vetoes import Vetoes

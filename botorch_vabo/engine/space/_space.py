@@ -1,4 +1,4 @@
-"""The settings that one proposal may take: on the steps, within the rules, and within reach."""
+"""The settings that one proposal may take: on the steps, within the rules and `max_move`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,14 +11,13 @@ import numpy as np
 from botorch_vabo.acquisition import Region
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine.space._axes import Axes, Axis, on_grain
-from botorch_vabo.engine.space._exclusions import Exclusions
-from botorch_vabo.engine.space._vetoes import Vetoes
+from botorch_vabo.engine.space._exclusions import Exclusions, Vetoes
 from botorch_vabo.models import Array
 from botorch_vabo.problem import STEP_ROUNDING, Choice, Value, can_be_set
 
 Settings = dict[str, Value]
 
-_ON_A_STEP = 1e-12  # a share of the range: a reach that ends this near a step includes it
+_ON_A_STEP = 1e-12  # a share of the range: a move that ends this near a step includes it
 _INSIDE = 1e-8  # keeps a solver's last digits, and `on_grain`, from crossing a linear constraint
 
 
@@ -45,8 +44,8 @@ class Space:
         tuned = [axis for name, axis in axes.ordered.items() if name not in pinned]
         self._discrete = [axis for axis in tuned if not axis.continuous]
         self._categorical = [s for name, s in axes.categorical.items() if name not in pinned]
-        self.reach: dict[str, tuple[float, float]] = {
-            axis.name: _reach([float(settings[axis.name]) for settings in applied], move)
+        self.within_move: dict[str, tuple[float, float]] = {
+            axis.name: _within_move([float(settings[axis.name]) for settings in applied], move)
             for axis in tuned
             if applied and (move := getattr(axis.knob, "max_move", None)) is not None
         }
@@ -64,7 +63,7 @@ class Space:
 
     @cached_property
     def without_max_move(self) -> "Space":
-        return Space(self.axes, self.pinned, self.vetoes) if self.reach else self
+        return Space(self.axes, self.pinned, self.vetoes) if self.within_move else self
 
     @property
     def is_mixed(self) -> bool:
@@ -80,7 +79,7 @@ class Space:
     def position(self, default: Array) -> Array:
         """Where the plant stands in the knobs with a `max_move`; `default` in all others."""
         point = default.copy()
-        for name in self.reach:
+        for name in self.within_move:
             axis = self.axes.ordered[name]
             point[axis.column] = axis.coordinate(float(self._applied[0][name]))
         return point
@@ -88,7 +87,7 @@ class Space:
     def settings(self, point: Array) -> Settings | None:
         """The parameters to hand out for a point; None if they break a rule after rounding."""
         parameters = self.axes.decode(point)
-        for name, (low, high) in self.reach.items():
+        for name, (low, high) in self.within_move.items():
             if self.axes.ordered[name].continuous:
                 parameters[name] = min(max(float(parameters[name]), low), high)
         allowed = self.allows({**parameters, **self.pinned})
@@ -106,7 +105,7 @@ class Space:
             value = parameters[name]
             if not (value == self.pinned[name] if name in self.pinned else can_be_set(knob, value)):
                 return False
-        for name, (low, high) in self.reach.items():
+        for name, (low, high) in self.within_move.items():
             slack = STEP_ROUNDING * (getattr(problem.parameters[name], "step", None) or 0.0)
             if not low - slack <= float(parameters[name]) <= high + slack:
                 return False
@@ -162,7 +161,7 @@ class Space:
         return points[region.contains(points)]
 
     def _window(self, axis: Axis) -> tuple[float, float]:
-        low, high = self.reach.get(axis.name, (axis.low, axis.high))
+        low, high = self.within_move.get(axis.name, (axis.low, axis.high))
         ends = axis.coordinate(np.clip([low, high], axis.low, axis.high))
         if axis.continuous:
             first, last = on_grain(ends)
@@ -204,7 +203,7 @@ class Space:
         return unequal[:, :-1], unequal[:, -1], equal[:, :-1], equal[:, -1]
 
 
-def _reach(positions: list[float], move: float) -> tuple[float, float]:
+def _within_move(positions: list[float], move: float) -> tuple[float, float]:
     """The values no further than `move` from any position, not even by rounding."""
     highest, lowest = max(positions), min(positions)
     low, high = highest - move, lowest + move

@@ -1,4 +1,4 @@
-"""Which of the model's outcomes plays which part."""
+"""The model's columns: which outcome plays which part, and a twin's runs in that order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from botorch_vabo.budget import parts_of
+from botorch_vabo.engine.space import Axes, on_grain
 from botorch_vabo.models import Array
-from botorch_vabo.problem import Problem
+from botorch_vabo.problem import Problem, as_modelled
+
+
+def simulated_tables(axes: Axes) -> tuple[Array, Array, np.ndarray]:
+    """The `r x d` points, the `r x m` readings with NaN for none, and which runs failed."""
+    problem, runs = axes.problem, axes.problem.simulations
+    names, derived = problem.outcomes, problem.derived.values()
+    points = [axes.encode({**run.parameters, **run.context}) for run in runs]
+    modelled = (as_modelled(derived, run.outcomes) for run in runs)
+    readings = [[outcomes.get(name) for name in names] for outcomes in modelled]
+    return (
+        on_grain(np.reshape(points, (-1, axes.size))),
+        np.array(readings, dtype=float).reshape(-1, len(names)),
+        np.array([bool(run.failure) for run in runs], dtype=bool),
+    )
 
 
 @dataclass(frozen=True)

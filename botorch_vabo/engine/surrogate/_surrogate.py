@@ -26,17 +26,12 @@ from botorch_vabo.budget import (
 )
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine.space import GRAIN, Axes, on_grain
-from botorch_vabo.engine.surrogate._roles import Roles
-from botorch_vabo.engine.surrogate._twin import simulated_tables
+from botorch_vabo.engine.surrogate._roles import Roles, simulated_tables
 from botorch_vabo.engine.surrogate._worst import worst_quantiles
-from botorch_vabo.models import (
+from botorch_vabo.models import Array, Simulated, mixture_quantile
+from botorch_vabo.models.gp import (
     NOTHING_SEEN,
-    Array,
-    CautiousPredictor,
-    Predictor,
-    Simulated,
     dropouts,
-    mixture_quantile,
     prior_scale,
     without_outliers,
     without_penalties,
@@ -62,6 +57,7 @@ from botorch_vabo.problem import (
     timed,
     understatement,
 )
+from botorch_vabo.risk import CautiousPredictor
 
 # Both in units of an outcome's prior scale.
 _USELESS_NOISE = 1e6  # a deviation; a noisier reading says no less, and its square may overflow
@@ -71,7 +67,7 @@ _EXACT = 1e-20  # a variance between that of an exact draw and that of any real 
 class Surrogate:
     """A model of the experiments that ran, in the problem's own terms.
 
-    `held` names the settings that every point which it is asked about will have. `watched` is
+    `fixed` names the settings that every point which it is asked about will have. `watched` is
     as in a `Trial`.
     """
 
@@ -79,7 +75,7 @@ class Surrogate:
         self,
         problem: Problem,
         history: Sequence[Trial],
-        held: Mapping[str, Value] | None = None,
+        fixed: Mapping[str, Value] | None = None,
         watched: float | None = None,
     ) -> None:
         self._watched = watched or 1.0
@@ -109,8 +105,8 @@ class Surrogate:
         self.values, self._level, self._scale = self._standardised(readings, noise)
         self.limits = tuple(map(self._standard_limit, problem.part_limits, self.roles.limited))
         self.simulated = self._simulated() if problem.simulations else None
-        chosen = freely_chosen(problem, self.trials, held or {})
-        self.predictor: Predictor = CautiousPredictor.fit(
+        chosen = freely_chosen(problem, self.trials, fixed or {})
+        self.predictor = CautiousPredictor.fit(
             self.inputs(self.points),
             torch.from_numpy(self.values),
             torch.from_numpy(on_grain(noise / self._scale).clip(max=_USELESS_NOISE) ** 2),
@@ -140,7 +136,7 @@ class Surrogate:
         inferred = _is_evident(self.predictor.inferred_noise > _EXACT)
         contradicted = np.array([self._sensors[name].least > 0 for name in self.roles.names])
         noise, steady = self._stated_noise, ~_is_evident(self.predictor.drifting)
-        plain = ~self.predictor.two_valued.numpy()  # a pass beside a fail may have been luck
+        plain = ~self.predictor.readings.two_valued.numpy()  # a pass beside a fail may be luck
         quiet = np.where(np.isnan(noise), ~inferred, noise == 0)
         return quiet & ~contradicted & steady & plain & ~self.dropouts
 

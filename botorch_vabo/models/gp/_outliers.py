@@ -23,14 +23,14 @@ def without_outliers(values: Array, limits: Sequence[Limit]) -> Array:
     middle = values[0] if count == 2 else np.sort(values)[half]
     distances = np.sort(np.abs(values - middle))[half:]
     known_scales = [abs(margins(middle, limit)) + affordable_violation(limit) for limit in limits]
-    reach = np.maximum(distances[:-1], max(known_scales, default=0.0))
-    gap = np.full(len(reach), _tuning.WILD)
+    spread = np.maximum(distances[:-1], max(known_scales, default=0.0))
+    gap = np.full(len(spread), _tuning.WILD)
     if any(map(affordable_violation, limits)):
         gap[-max(1, count // _tuning.READINGS_PER_CODE) :] = _tuning.WILD_BESIDE_A_BUDGET
-    beyond = np.flatnonzero((distances[1:] / gap > reach) & (reach > 0))
+    beyond = np.flatnonzero((distances[1:] / gap > spread) & (spread > 0))
     if len(beyond) == 0:
         return values
-    kept = _tuning.PULLED_IN_TO * reach[beyond[0]]
+    kept = _tuning.PULLED_IN_TO * spread[beyond[0]]
     floor, ceiling = middle - kept, middle + kept
     for low, high in map(band_of, limits):  # either end may lie further off than all the others
         floor = min(floor, low - kept) if math.isfinite(low) else floor

@@ -59,10 +59,6 @@ class Simulated:
         """Of the `columns`, which must not be empty."""
         return emulator_of(self._rows[0], self._normalised[0])
 
-    def completed(self, column: int) -> Array:
-        """The points at which it read this outcome and did not fail."""
-        return self.points[~self.failed & ~np.isnan(self.values[:, column])]
-
     def interpolated(self, points: Array) -> Array:
         """What it would read at `c x d` points, `c x m`; NaN for an outcome that it lacks."""
         values = np.full((len(points), self.values.shape[-1]), math.nan)

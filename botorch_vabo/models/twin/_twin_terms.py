@@ -17,7 +17,7 @@ from torch import Tensor
 
 from botorch_vabo.models import _tuning
 from botorch_vabo.models.gp import StandardisedData, Terms, matern_derivatives
-from botorch_vabo.models.twin._emulator import Emulator, Glance, unexplained
+from botorch_vabo.models.twin._emulator import Emulated, Emulator, unexplained
 
 _JITTER = 1e-11  # of the terms' prior variance, which covers the rounding in ρ
 
@@ -55,8 +55,8 @@ class TwinTerms:
 
     def among(self, points: Tensor) -> Tensor:
         """The covariance among `b x q x d` points, `b x m x q x q`, without the jitter."""
-        glance = self._emulator.at(points.flatten(0, 1))
-        parts = (self._features_of(glance), glance.whitened, glance.spread.unsqueeze(-1))
+        emulated = self._emulator.at(points.flatten(0, 1))
+        parts = (self._features_of(emulated), emulated.whitened, emulated.spread.unsqueeze(-1))
         features, whitened, spread = (
             part.unflatten(1, points.shape[:2]).transpose(0, 1) for part in parts
         )
@@ -68,40 +68,40 @@ class TwinTerms:
         """Its expected value, `m`, given `m x n` readings times their inverse covariance."""
         return 1 + _tuning.GAIN_ERROR * self._unit[:, 0] * (self._features[:, 1] * solved).sum(-1)
 
-    def _features_of(self, glance: Glance) -> Tensor:
+    def _features_of(self, emulated: Emulated) -> Tensor:
         """By offset, gain and shift, each in its prior deviation: `m x c x (d + 2)`."""
-        change = (glance.mean - self._origin).unsqueeze(-1)
+        change = (emulated.mean - self._origin).unsqueeze(-1)
         offset = torch.full_like(change, _tuning.OFFSET_ERROR)
-        parts = [offset, _tuning.GAIN_ERROR * change, _tuning.SHIFT_ERROR * glance.gradient]
+        parts = [offset, _tuning.GAIN_ERROR * change, _tuning.SHIFT_ERROR * emulated.gradient]
         return torch.cat(parts, dim=-1)
 
-    def _terms(self, points: Tensor, glance: Glance) -> Terms:
+    def _terms(self, points: Tensor, emulated: Emulated) -> Terms:
         emulator, seen, unit = self._emulator, self._seen, self._unit
-        squared, features = unit.square(), self._features_of(glance)
+        squared, features = unit.square(), self._features_of(emulated)
         prior, by_radius, _ = matern_derivatives(emulator.squared_radii(points, self._points))
-        shared = (prior - glance.whitened @ seen.whitened.mT) * seen.spread.unsqueeze(1)
-        own = unexplained(glance) + _JITTER
-        spread = glance.spread.unsqueeze(-1)
+        shared = (prior - emulated.whitened @ seen.whitened.mT) * seen.spread.unsqueeze(1)
+        own = unexplained(emulated) + _JITTER
+        spread = emulated.spread.unsqueeze(-1)
         terms = Terms(
-            self._level + unit * (glance.mean - self._origin),
-            squared * ((1 + _JITTER) * features.square().sum(-1) + glance.spread.square() * own),
+            self._level + unit * (emulated.mean - self._origin),
+            squared * ((1 + _JITTER) * features.square().sum(-1) + emulated.spread.square() * own),
             squared.unsqueeze(-1) * (features @ self._features + spread * shared),
         )
-        if glance.hessian is None:
+        if emulated.hessian is None:
             return terms
-        assert glance.spread_slope is not None and glance.correlation_slopes is not None
-        by_gain = _tuning.GAIN_ERROR * glance.gradient.unsqueeze(-1)
-        feature_slopes = torch.cat([by_gain, _tuning.SHIFT_ERROR * glance.hessian], dim=-1)
-        solved = (glance.whitened @ emulator.whitener.mT).unsqueeze(-1)
+        assert emulated.spread_slope is not None and emulated.correlation_slopes is not None
+        by_gain = _tuning.GAIN_ERROR * emulated.gradient.unsqueeze(-1)
+        feature_slopes = torch.cat([by_gain, _tuning.SHIFT_ERROR * emulated.hessian], dim=-1)
+        solved = (emulated.whitened @ emulator.whitener.mT).unsqueeze(-1)
         variance = (feature_slopes @ features[..., 1:, None])[..., 0] + spread * (
-            glance.spread_slope * own.unsqueeze(-1)
-            - spread * (glance.correlation_slopes @ solved)[..., 0]
+            emulated.spread_slope * own.unsqueeze(-1)
+            - spread * (emulated.correlation_slopes @ solved)[..., 0]
         )
         away = 2 * emulator.weights.unsqueeze(-1) * (points.unsqueeze(-1) - self._points.T)
-        through_runs = (glance.correlation_slopes.flatten(1, 2) @ self._solved).view_as(away)
+        through_runs = (emulated.correlation_slopes.flatten(1, 2) @ self._solved).view_as(away)
         cross = (away * by_radius.unsqueeze(-2) - through_runs) * spread.unsqueeze(-1)
         cross *= seen.spread[:, None, None]
-        cross += glance.spread_slope.unsqueeze(-1) * shared.unsqueeze(-2)
+        cross += emulated.spread_slope.unsqueeze(-1) * shared.unsqueeze(-2)
         cross += (feature_slopes.flatten(1, 2) @ self._features[:, 1:]).view_as(away)
-        mean, squared = unit.unsqueeze(-1) * glance.gradient, squared.unsqueeze(-1)
+        mean, squared = unit.unsqueeze(-1) * emulated.gradient, squared.unsqueeze(-1)
         return terms._replace(slopes=(mean, 2 * squared * variance, squared.unsqueeze(-1) * cross))

@@ -12,11 +12,11 @@ import torch
 from botorch.models.model import Model, ModelList
 from torch import Tensor
 
-from botorch_vabo.models._cautious_gp import CautiousGP
-from botorch_vabo.models._cautious_predictor import CautiousPredictor
-from botorch_vabo.models._mixture_model import FantasyModel
+from botorch_vabo.models import Array
 from botorch_vabo.models.gp import Moments
-from botorch_vabo.models.student_t import Array
+from botorch_vabo.risk._predictor import CautiousPredictor
+from botorch_vabo.risk.cautious_gp._cautious_gp import CautiousGP
+from botorch_vabo.risk.cautious_gp._mixture_model import FantasyModel
 
 
 def members_of(model: Model) -> list[Model]:

@@ -14,10 +14,10 @@ Notation: d inputs, m outcomes, c query points. All is standardised.
 import torch
 from torch import Tensor
 
-from botorch_vabo.models import _tuning
-from botorch_vabo.models.risk._coefficients import USUAL_TAIL
-from botorch_vabo.models.risk._stakes import Stakes
-from botorch_vabo.models.risk._track_record import TrackRecord
+from botorch_vabo.risk import _tuning
+from botorch_vabo.risk._coefficients import USUAL_TAIL
+from botorch_vabo.risk._stakes import Stakes
+from botorch_vabo.risk._track_record import TrackRecord
 
 
 class Surprise:

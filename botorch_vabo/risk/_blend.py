@@ -15,10 +15,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_vabo.models import _tuning
 from botorch_vabo.models.gp import ConditionedProcesses, Moments
-from botorch_vabo.models.risk import TestedInputs
 from botorch_vabo.models.student_t import Array, Numbers
+from botorch_vabo.risk import _tuning
+from botorch_vabo.risk._tested import TestedInputs
 
 _TINY = 1e-24  # under a root, so that its slope is finite at full trust
 

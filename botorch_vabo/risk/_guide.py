@@ -1,6 +1,6 @@
-"""How a twin that has proved right lengthens the steps: its runs stand in for readings.
+"""What a twin does to the steps: failed runs shorten them, and proven ones stand in for readings.
 
-They do so only within a stride of the plant's readings. The stride grows with the span of
+They stand in only within a stride of the plant's readings. The stride grows with the span of
 those, so a twin is never believed much further out than it has been tested.
 
 Notation: n readings, r runs, a anchors, d inputs, m outcomes.
@@ -12,8 +12,30 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from botorch_vabo.models import _tuning
+from botorch_vabo.models import STRIDE
 from botorch_vabo.models.gp import StandardisedData
+from botorch_vabo.risk import _tuning
+
+
+class Failures:
+    """Where a twin failed: wherever one of its `f x d` failed runs is nearer than a completed one.
+
+    A simulation may fail because the plant would, so such settings are as unknown as distant ones.
+    The plant's own readings count as completed runs, so it can still enter them step by step.
+    """
+
+    def __init__(self, failed: Tensor, completed: Tensor) -> None:
+        self._sides = (completed, failed)
+
+    def nearness(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The weighted ratio of squared distances to a completed and a failed run; its slope."""
+        to_completed, to_failed = (
+            points - side[torch.cdist(points.detach(), side).argmin(-1)] for side in self._sides
+        )
+        clearance = to_failed.square().sum(-1, keepdim=True) + _tuning.EDGE_WIDTH**2
+        ratio = to_completed.square().sum(-1, keepdim=True) / clearance
+        slope = 2 * (to_completed - ratio * to_failed) / clearance
+        return _tuning.FAILED_RUN_WEIGHT * ratio[:, 0], _tuning.FAILED_RUN_WEIGHT * slope
 
 
 class Anchors(NamedTuple):
@@ -55,7 +77,7 @@ class Guide(NamedTuple):
 
     def added_to(self, readings: Anchors) -> Anchors:
         low, high = readings.extent()
-        longest = (_tuning.STRIDE * (high - low).norm(dim=-1)).clamp_max(_tuning.LONGEST_STRIDE)
+        longest = (STRIDE * (high - low).norm(dim=-1)).clamp_max(_tuning.LONGEST_STRIDE)
         stride = self.proof.unsqueeze(-1) * longest
         distances = torch.cdist(self.points, readings.points)
         gaps = torch.stack([distances[:, read].amin(-1) for read in readings.valid])

@@ -10,9 +10,10 @@ Notation: n readings, d inputs, m outcomes, c query points.
 import torch
 from torch import Tensor
 
-from botorch_vabo.models import _tuning
+from botorch_vabo.models import POINTS_FOR_SLOPES, STRIDE
 from botorch_vabo.models.gp import StandardisedData
-from botorch_vabo.models.risk._guide import Anchors
+from botorch_vabo.risk import _tuning
+from botorch_vabo.risk._guide import Anchors
 
 _SQUARED_SLOPE = 5 / 3  # the mean of a Matérn-5/2 process, in deviations a lengthscale
 _FURTHEST = 1e20  # in ranges: its sixth power is still finite
@@ -22,7 +23,7 @@ _NO_MOVE = 1e-6  # in ranges
 def tested_span(readings: Anchors) -> tuple[Tensor, Tensor]:
     """Its two ends along each coordinate, `m x 1 x d`."""
     low, high = readings.extent()
-    stride = _tuning.STRIDE * (high - low)
+    stride = STRIDE * (high - low)
     return low - stride, high + stride
 
 
@@ -37,7 +38,7 @@ def doubt_of_log(points: Tensor) -> float:
     The model takes what a log does not show for absent, and the more firmly the longer the log is.
     """
     beyond_two = len(points.unique(dim=0)) - 2 if len(points) > 2 else 0
-    return min(max(beyond_two, 0) / _tuning.POINTS_FOR_SLOPES, 1.0)
+    return min(max(beyond_two, 0) / POINTS_FOR_SLOPES, 1.0)
 
 
 class BarredDirections:
@@ -122,7 +123,7 @@ class TestedDirections:
         low, high = turned.extent()
         given_low, given_high = turned._replace(valid=turned.valid & unchosen).extent()
         moved = high - low - (given_high - given_low).clamp(0.0, _tuning.JITTER_IN_A_LOG)
-        stride = calm[:, None, None] ** 2 * _tuning.STRIDE * moved
+        stride = calm[:, None, None] ** 2 * STRIDE * moved
         self._span = low - stride, high + stride
         log = data.points[unchosen]
         doubt = doubt_of_log(log)

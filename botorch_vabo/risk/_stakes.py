@@ -6,10 +6,10 @@ from typing import NamedTuple
 from torch import Tensor
 
 from botorch_vabo.budget import Limit
-from botorch_vabo.models import _tuning
+from botorch_vabo.models import Array
 from botorch_vabo.models.gp import affordable_violation, is_guarded, margins, side_of
-from botorch_vabo.models.risk._coefficients import Coefficients, coefficients_for
-from botorch_vabo.models.student_t import Array
+from botorch_vabo.risk import _tuning
+from botorch_vabo.risk._coefficients import Coefficients, coefficients_for
 
 
 class Stakes(NamedTuple):

@@ -13,11 +13,11 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
-from botorch_vabo.models import _tuning
+from botorch_vabo.models import RANGE_OF_NOISE, REMEMBERED, Array
 from botorch_vabo.models.gp import Moments, StandardisedData
-from botorch_vabo.models.risk._stakes import Stakes
-from botorch_vabo.models.risk._tested import doubt_of_log
-from botorch_vabo.models.student_t import Array
+from botorch_vabo.risk import _tuning
+from botorch_vabo.risk._stakes import Stakes
+from botorch_vabo.risk._tested import doubt_of_log
 
 _NO_STEPS = 1e-30  # divides a sum over no readings
 _ROUNDING = 1e-7  # in prior deviations: readings that differ by less are level
@@ -85,7 +85,7 @@ def track_record(
     """
     reach = stakes.coefficients.reach
     level_slope, nil = _tuning.LEVEL_SLOPE * stakes.scale / lengthscale, 0 * stakes.scale
-    rows = data.observed[stakes.scale > 0].any(0).nonzero()[-_tuning.REMEMBERED :, 0]
+    rows = data.observed[stakes.scale > 0].any(0).nonzero()[-REMEMBERED:, 0]
     if len(rows) == 0:
         return TrackRecord(reach(nil + 1), _barrier(reach(nil + 1)), nil + 1, nil, nil, nil, nil)
     weights, moved, squared_steps = _weights_and_steps(data, rows)
@@ -142,7 +142,7 @@ def _spans_and_skews(
     repeats = torch.zeros_like(read, dtype=high.dtype).index_add(-1, place, read.to(high))
     weights = read / repeats[..., place].clamp_min(1.0)
     skew = (high + low) / 2 - (data.values * weights).sum(-1) / weights.sum(-1)
-    skew /= high - low + _tuning.RANGE_OF_NOISE * noise
+    skew /= high - low + RANGE_OF_NOISE * noise
     skew = skew.abs().where(stakes.side == 0, (stakes.side * skew).clamp_min(_tuning.LEAST_SKEW))
     return (high - low).minimum(stakes.room).where(~level, 0.0), skew.where(~level, 0.0)
 

@@ -6,17 +6,24 @@ Notation: c or q points, d inputs, m outcomes, k components. Results are float64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from botorch_vabo.budget import Limit
-from botorch_vabo.models import _tuning
-from botorch_vabo.models._correction import Correction, gains, twin_terms, verdict
-from botorch_vabo.models._fit import Fit, fit_to
-from botorch_vabo.models._inputs import checked_points
-from botorch_vabo.models._readings import Readings
+from botorch_vabo.models import (
+    Array,
+    Correction,
+    Fit,
+    Readings,
+    checked_points,
+    fit_to,
+    gains,
+    twin_terms,
+    verdict,
+)
 from botorch_vabo.models.gp import (
     ABSENT,
     DRIFT,
@@ -27,23 +34,28 @@ from botorch_vabo.models.gp import (
     StandardisedData,
     usual_lengthscale,
 )
-from botorch_vabo.models.risk import (
-    AddedVariance,
-    Failures,
-    Guide,
-    Stakes,
-    TestedInputs,
-    TrackRecord,
-    track_record,
-)
-from botorch_vabo.models.student_t import Array
-from botorch_vabo.models.twin import Blend, Simulated
+from botorch_vabo.models.twin import Simulated
 from botorch_vabo.problem import Agreement, Sensor
+from botorch_vabo.risk._added_variance import AddedVariance
+from botorch_vabo.risk._blend import Blend
+from botorch_vabo.risk._guide import Failures, Guide
+from botorch_vabo.risk._stakes import Stakes
+from botorch_vabo.risk._tested import TestedInputs
+from botorch_vabo.risk._track_record import TrackRecord, track_record
+
+
+class Forecaster(Protocol):
+    """What the acquisition function asks of one `CautiousPredictor`, or of several side by side."""
+
+    @property
+    def next_noise(self) -> Tensor: ...
+    def marginals(self, points: Tensor) -> tuple[Tensor, Tensor]: ...
+    def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class CautiousPredictor:
-    """The `Predictor` behind a `CautiousGP` and a study. It never changes, so it caches freely.
+    """The model behind a `CautiousGP` and a study. It never changes, so it caches freely.
 
     Attributes:
         readings: The data.
@@ -90,6 +102,7 @@ class CautiousPredictor:
 
     @cached_property
     def next_noise(self) -> Tensor:
+        """The variance that the sensor adds to the next reading, `m x k`."""
         rows = [(max(s.stated, s.least) ** 2, s.inferred) for s in self.readings.sensors]
         known, inferred = self._scale.new_tensor(rows).unsqueeze(-1).unbind(-2)
         noise = torch.maximum(known, inferred * self.inferred_noise)
@@ -100,18 +113,17 @@ class CautiousPredictor:
 
     @property
     def inferred_noise(self) -> Tensor:
+        """The variance of the recorded readings whose noise was not stated, `m x k`."""
         return self._scale**2 * self._likelier_draws[..., :-1][..., NOISE].mul(2).exp()
 
     @property
     def drifting(self) -> Tensor:
+        """Which components hold that their outcome changes with time, `m x k`."""
         return self._likelier_draws[..., :-1][..., DRIFT] > ABSENT
 
     @property
-    def two_valued(self) -> Tensor:
-        return self.readings.two_valued
-
-    @property
     def heeds_failed_runs(self) -> bool:
+        """Whether a twin has failed runs, and is not rejected for every outcome."""
         rejected = self.correction is not None and self._twin is None
         runs = self.readings.simulated
         return runs is not None and bool(runs.failed.any()) and not rejected
@@ -156,6 +168,7 @@ class CautiousPredictor:
         return covariance.view(*points.shape[:-2], *covariance.shape[1:])
 
     def moments_over(self, origin: Array, width: Array) -> Callable[[Array, bool], Moments]:
+        """`marginals`, fast and with slopes if wanted, as a function of u at origin + width · u."""
         processes, added = self._processes, self._added_variance
         low, high = self.readings.bounds.double().cpu().numpy()
         shift, stretch = (origin - low) / (high - low), width / (high - low)
@@ -171,7 +184,8 @@ class CautiousPredictor:
 
         return moments
 
-    def doubts(self, point: Tensor, column: int) -> dict[str, float]:
+    def variance_by_cause(self, point: Tensor, column: int) -> dict[str, float]:
+        """The parts of the variance of an outcome's next reading at a point."""
         inputs, squared = self.readings.to_cube(point[None]), float(self._scale[column]) ** 2
         parts = self._added_variance.by_cause(inputs, column)
         parts["forecast"] = float(self._processes.marginals(inputs)[1][0, column].mean())
@@ -184,6 +198,7 @@ class CautiousPredictor:
         return (inputs - rows[torch.cdist(inputs.detach(), rows).argmin(-1)]).norm(dim=-1)
 
     def supposing(self, points: Tensor, values: Tensor, observed: Tensor) -> "CautiousPredictor":
+        """As if the `c x m` values that `observed` marks had been read too, with no new fit."""
         return replace(self, readings=self.readings.extended(points, values, None, observed))
 
     @cached_property
@@ -206,9 +221,8 @@ class CautiousPredictor:
     @cached_property
     def _twin(self) -> Correction | None:
         """The correction, for the outcomes whose twin is not rejected."""
-        if self.correction is None or not (used := self.correction.trust > _tuning.REJECTED).any():
-            return None
-        return Correction._make(p.to(self._scale.device) for p in self.correction.where(used))
+        used = self.correction and self.correction.unrejected()
+        return used and Correction._make(part.to(self._scale.device) for part in used)
 
     @cached_property
     def _likelier_draws(self) -> Tensor:
@@ -282,7 +296,7 @@ class CautiousPredictor:
 
     @cached_property
     def _stakes(self) -> Stakes:
-        values = [row[read] for row, read in zip(*self.readings.tamed, strict=True)]
+        values = [row[read] for row, read in zip(*self.readings.cleaned, strict=True)]
         limits = list(map(self.readings.limits_on, range(len(values))))
         return Stakes.of(limits, values, self._scale[:, 0], self.fitted.novelty_scale.double())
 

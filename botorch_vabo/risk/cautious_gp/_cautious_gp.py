@@ -9,14 +9,16 @@ from torch import Tensor
 
 from botorch_vabo import _checks
 from botorch_vabo.budget import Limit, as_limits
-from botorch_vabo.models._cautious_predictor import CautiousPredictor
-from botorch_vabo.models._fit import Fit, fit_to
-from botorch_vabo.models._inputs import checked_outputs
-from botorch_vabo.models._mixture_model import FantasyModel, Mixture, MixtureModel
-from botorch_vabo.models._readings import Readings
-from botorch_vabo.models._saved_state import TRAINING_DATA, prepare_to_load, require_same_bounds
+from botorch_vabo.models import Fit, Readings, checked_outputs, fit_to
 from botorch_vabo.models.twin import checked_runs
 from botorch_vabo.problem import Agreement
+from botorch_vabo.risk._predictor import CautiousPredictor
+from botorch_vabo.risk.cautious_gp._mixture_model import FantasyModel, Mixture, MixtureModel
+from botorch_vabo.risk.cautious_gp._saved_state import (
+    TRAINING_DATA,
+    prepare_to_load,
+    require_same_bounds,
+)
 
 _BOX = ("bounds", "steps")
 
@@ -88,7 +90,7 @@ class CautiousGP(MixtureModel):
             runs = checked_runs(simulations, readings.bounds, train_Y.shape[-1], readings.limits)
             readings = replace(readings, simulated=runs)
         fitted, correction = fit_to(readings, lengthscales, train_X.shape[-1])
-        self._hold(CautiousPredictor(readings, fitted, correction), lengthscales)
+        self._adopt(CautiousPredictor(readings, fitted, correction), lengthscales)
 
     @property
     def num_outputs(self) -> int:
@@ -151,21 +153,25 @@ class CautiousGP(MixtureModel):
             self._seen = now
         return self._cached
 
-    def _hold(self, held: CautiousPredictor, lengthscales: Tensor | Sequence[float] | None) -> None:
+    def _adopt(
+        self, predictor: CautiousPredictor, lengthscales: Tensor | Sequence[float] | None
+    ) -> None:
         for name in (*TRAINING_DATA, *_BOX):
-            self.register_buffer(name, getattr(held.readings, name), persistent=name in _BOX)
-        fitted = Fit._make(part.clone() for part in held.fitted)  # loading a state writes in place
+            self.register_buffer(name, getattr(predictor.readings, name), persistent=name in _BOX)
+        fitted = Fit._make(
+            part.clone() for part in predictor.fitted
+        )  # loading a state writes in place
         for name, part in fitted._asdict().items():
             self.register_buffer(name, part)
-        self.limits, self._vouched = held.readings.limits, held.vouched
-        self._cached, self._seen = replace(held, fitted=fitted), self._versions()
+        self.limits, self._vouched = predictor.readings.limits, predictor.vouched
+        self._cached, self._seen = replace(predictor, fitted=fitted), self._versions()
         self._lengthscales = lengthscales
         self.eval()
 
-    def _copy_with(self, held: CautiousPredictor) -> "CautiousGP":
+    def _copy_with(self, predictor: CautiousPredictor) -> "CautiousGP":
         model = type(self).__new__(type(self))
         MixtureModel.__init__(model)
-        model._hold(held, self._lengthscales)
+        model._adopt(predictor, self._lengthscales)
         return model
 
     def _versions(self) -> list[tuple[Tensor, int]]:

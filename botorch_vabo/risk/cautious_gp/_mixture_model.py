@@ -15,8 +15,8 @@ from botorch.posteriors import Posterior
 from botorch.sampling import MCSampler
 from torch import Tensor
 
-from botorch_vabo.models._inputs import checked_outputs, checked_points
-from botorch_vabo.models._posterior import MixturePosterior, with_variances
+from botorch_vabo.models import checked_outputs, checked_points
+from botorch_vabo.risk.cautious_gp._posterior import MixturePosterior, with_variances
 
 _NOT_READ = 1e200  # a variance under which a value says nothing, and which still factorises
 
