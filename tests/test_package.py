@@ -145,3 +145,25 @@ def test_an_internal_package_offers_only_what_is_used_outside_it():
         outside |= {n.id for n in ast.walk(ast.parse(init.read_bytes())) if isinstance(n, ast.Name)}
         unused += [f"{n.module}.{a.name}" for n in own for a in n.names if a.name not in outside]
     assert unused == []
+
+
+@pytest.mark.filterwarnings(r"ignore::DeprecationWarning:ax\.")
+def test_every_phrase_that_a_front_end_translates_is_one_that_the_library_says():
+    """Notes are stored as text, so they are translated by phrase. A new wording slips past."""
+    from botorch_vabo.ax._messages import _STUDY_CALLS as in_ax
+    from botorch_vabo.cli._wording import _COMMAND_FOR as in_commands
+    from botorch_vabo.web._wording import _FOR_UPLOADS, _ON_THE_PAGE
+    from botorch_vabo.xopt._stops import _STUDY_CALLS as in_xopt
+
+    said = []
+    for path in (ROOT / "botorch_vabo").glob("*/**/*.py"):
+        if path.relative_to(ROOT).parts[1] not in ("cli", "web", "ax", "xopt"):
+            nodes = list(ast.walk(ast.parse(path.read_bytes())))
+            docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+            said += [
+                n.value for n in nodes if isinstance(n, ast.Constant) and id(n) not in docstrings
+            ]
+    text = "\n".join(map(str, said))
+    phrases = [*in_ax, *in_commands, *in_xopt, *_ON_THE_PAGE, *_FOR_UPLOADS]
+    missing = [phrase for phrase in phrases if phrase.strip() not in text]
+    assert not missing, " | ".join(missing)

@@ -9,11 +9,11 @@ import numpy as np
 from ..markdown import table
 from ..population import SHAPES, TRAITS
 from ..records import RISK_EDGES, Ending, PlantRun
-from ._stats import Estimate, count, gap, rate, show_mean, show_overrun, show_spent
+from ._stats import Estimate, count, gap, rate, show_overrun
 
 Runs = Sequence[PlantRun]
 _SIZES = ((2, 4), (5, 12), (13, 40))
-_MEASURES = ["Overran", "Refused", "Idled", "Gap left", "Budget spent"]
+_MEASURES = ["Overran", "Refused", "Idled", "Gap left"]
 
 
 def population_tables(runs: Runs) -> dict[str, str]:
@@ -31,7 +31,7 @@ def population_tables(runs: Runs) -> dict[str, str]:
 
 def _measures(runs: Runs) -> list[str]:
     apart = (str(count(runs, ending)) for ending in (Ending.REFUSED, Ending.IDLED))
-    return [show_overrun(runs), *apart, show_mean(gap(runs)), show_spent(runs)]
+    return [show_overrun(runs), *apart, f"{gap(runs).value:.3f}"]
 
 
 def _by_shape(runs: Runs, vouched: Runs) -> Iterator[list[str]]:

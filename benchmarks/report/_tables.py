@@ -1,6 +1,6 @@
 """The tables of results."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 from ..markdown import table
@@ -24,6 +24,7 @@ from ._stats import (
     false_alarms,
     gap,
     mean,
+    on_common_starts,
     paired,
     select,
     show_apart,
@@ -45,6 +46,7 @@ _COLUMNS = (
 )
 _PEERS = ("paper", "cei", "optuna", "xopt", "safeopt")
 _SMOOTH = (*LISTED, *EXTRA, "vcs10")
+_OF_SAFEOPT = ("gramacy", "gardner", "gp3", "pole", "channel", "pid")
 _COMPARED = (
     ("Real plants", REAL, "base"),
     ("Real plants, noise", REAL, "noise"),
@@ -83,22 +85,9 @@ def summary(runs: Runs) -> str:
     return table(["Method", "Variant", "Problem", *_COLUMNS], rows)
 
 
-def _by_problem(
-    runs: Runs, groups: Sequence[tuple[str, Sequence[str]]], variant: str = "base"
-) -> str:
-    rows = [
-        [label, *_cells(chosen)]
-        for label, names in groups
-        # A total over only some of the problems would mislead.
-        if (chosen := select(runs, "vabo", names, variant))
-        and {run.problem for run in chosen} == set(names)
-    ]
-    return table(["Problem", *_COLUMNS], rows)
-
-
-def _against_peers(runs: Runs, compared: Iterable[tuple[str, Sequence[str], str]]) -> str:
+def _against_peers(runs: Runs) -> str:
     rows = []
-    for (label, problems, variant), peer in product(compared, _PEERS):
+    for (label, problems, variant), peer in product(_COMPARED, _PEERS):
         ours, theirs = paired(*(select(runs, m, problems, variant) for m in ("vabo", peer)))
         if ours:
             differences = [a.gap - b.gap for a, b in zip(ours, theirs, strict=True)]
@@ -116,22 +105,14 @@ def _against_peers(runs: Runs, compared: Iterable[tuple[str, Sequence[str], str]
 
 
 def _variants(runs: Runs) -> str:
+    kinds = {variant: ("vabo", variant) for variant in PLAIN_VARIANTS}
+    kinds["noise, staying at the start"] = ("stay", "noise")
     rows = [
-        [variant, *_cells(chosen), str(sum(run.infeasible for run in chosen))]
-        for variant in PLAIN_VARIANTS
-        if (chosen := select(runs, "vabo", LISTED + EXTRA, variant))
+        [label, *_cells(chosen), str(sum(run.infeasible for run in chosen))]
+        for label, (method, variant) in kinds.items()
+        if (chosen := select(runs, method, LISTED + EXTRA, variant))
     ]
     return table(["Variant", *_COLUMNS, "Infeasible recommendations"], rows)
-
-
-def _variants_by_problem(runs: Runs) -> str:
-    columns = [("vabo", variant) for variant in PLAIN_VARIANTS[1:]] + [("stay", "noise")]
-    rows = []
-    for name in LISTED + EXTRA:
-        cells = [select(runs, method, [name], variant) for method, variant in columns]
-        if any(cells):
-            rows.append([name, *map(brief, cells)])
-    return table(["Problem", *PLAIN_VARIANTS[1:], "noise, staying at the start"], rows)
 
 
 def brief(runs: Runs) -> str:
@@ -142,22 +123,33 @@ def brief(runs: Runs) -> str:
     return f"{overran}, {gap(runs).value:.3f}" + (f" ({apart})" if apart else "")
 
 
+def by_problem(runs: Runs, problems: Sequence[str], columns: Mapping[str, tuple[str, str]]) -> str:
+    """A `brief` cell for each problem, and each column's method and variant."""
+    rows = [
+        [name, *map(brief, cells)]
+        for name in problems
+        if any(cells := [select(runs, m, [name], variant) for m, variant in columns.values()])
+    ]
+    return table(["Problem", *columns], rows)
+
+
 def tables(runs: Runs) -> dict[str, str]:
     """Each table under the name of its markers."""
-    each = [(name, [name], "base") for name in (*REAL, *HARD, *_SMOOTH)]
+    readings = {"Exact": ("vabo", "base"), "Noisy": ("vabo", "noise")}
+    variants = {variant: ("vabo", variant) for variant in PLAIN_VARIANTS if variant != "t100"}
+    shared = [run for name in (*REAL, *_SMOOTH) for run in on_common_starts(runs, [name])]
+    others = (*HARD, "truss_parts", *WIDE, *SETS["vcs"], "mixed")
+
+    def methods(*names: str) -> dict[str, tuple[str, str]]:
+        return {LABELS[name]: (name, "base") for name in names}
+
     return {
-        "peers": _against_peers(runs, _COMPARED),
-        "peers by problem": _against_peers(runs, each),
-        "wide": _by_problem(runs, _groups(WIDE)),
-        "real": _by_problem(runs, _groups(REAL)),
-        "real noise": _by_problem(runs, _groups(REAL), "noise"),
-        "hard": _by_problem(runs, _groups(HARD)),
-        "truss parts": _by_problem(runs, [("truss_parts", ["truss_parts"])]),
-        "held out": _by_problem(runs, _groups(HELD_OUT)),
-        "held out noise": _by_problem(runs, _groups(HELD_OUT), "noise"),
-        "listed": _by_problem(runs, _groups(LISTED)),
-        "extra": _by_problem(runs, _groups(EXTRA)),
-        "plants": _by_problem(runs, [(name, [name]) for name in (*SETS["vcs"], "mixed")]),
+        "peers": _against_peers(runs),
+        "real": by_problem(runs, REAL, readings),
+        "held out": by_problem(runs, HELD_OUT, readings),
+        "others": by_problem(runs, others, {"Result": ("vabo", "base")}),
+        "smooth": by_problem(runs, LISTED + EXTRA, variants),
         "variants": _variants(runs),
-        "variants by problem": _variants_by_problem(runs),
+        "real peers": by_problem(shared, REAL, methods("vabo", "paper", "optuna", "xopt")),
+        "safeopt": by_problem(shared, _OF_SAFEOPT, methods("vabo", "safeopt")),
     }

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from ..markdown import table
 from ..problems import HELD_OUT, REAL, TWIN_VARIANTS, TWINNED
 from ._stats import Runs, gap, paired, select, show_apart, show_mean, show_overrun, show_worst
-from ._tables import brief
+from ._tables import by_problem
 
 _LABELS = dict(zip(TWIN_VARIANTS, ("None", "Biased", "Misleading", "Blind"), strict=True))
 # Each with the ending of its variants' names.
@@ -41,13 +41,9 @@ def _totals(runs: Runs) -> Iterator[list[str]]:
 
 
 def twin_tables(runs: Runs) -> dict[str, str]:
-    rows = [
-        [name, *map(brief, cells)]
-        for name in (*TWINNED, *HELD_OUT)
-        if any(cells := [select(runs, "vabo", [name], variant) for variant in _LABELS])
-    ]
+    twins = {label: ("vabo", variant) for variant, label in _LABELS.items()}
     columns = ["Overrun", "Worst plant", "Refused or idled", "Gap left", "Over that with none"]
     return {
         "twins": table(["Plants", "Twin", *columns], _totals(runs)),
-        "twins by plant": table(["Plant", *_LABELS.values()], rows),
+        "twins by plant": by_problem(runs, (*TWINNED, *HELD_OUT), twins),
     }

@@ -37,7 +37,7 @@ _FEATURES = {
     "vabo_large_twin": "A twin with 2,000 runs",
 }
 _READINGS = {"Exact": "", "Noisy": "_noise"}  # the ending of the methods' names
-_FOR_DEVELOPERS = ("targets", "values")  # printed, and not part of the manual
+_FOR_DEVELOPERS = ("targets", "values", "memory")  # printed, and not part of the manual
 _TOLERANCE = 0.01
 Timings = Mapping[tuple[str, Size], Timing]
 
@@ -129,20 +129,17 @@ def _targets(timings: Timings, solves: Sequence[Solve]) -> Iterator[list[str]]:
 
 def _quality(solves: Sequence[Solve]) -> str:
     rows = []
-    for problem in dict.fromkeys(solve.problem for solve in solves):
-        cases = [solve for solve in solves if solve.problem == problem]
-        leads = [case.ours - case.stock for case in cases if case.stock is not None]
+    if leads := [solve.ours - solve.stock for solve in solves if solve.stock is not None]:
         rows.append(
             [
-                problem,
-                f"{sum(_as_good(cases))}/{len(leads)}",
-                f"{min(leads):+.3f} to {max(leads):+.3f}" if leads else "–",
-                str(len(cases) - len(leads)),
-                f"{median(case.our_seconds for case in cases):.3f}",
-                f"{median(case.stock_seconds for case in cases):.2f}",
+                f"{sum(_as_good(solves))}/{len(leads)}",
+                f"{min(leads):+.3f} to {max(leads):+.3f}",
+                str(len(solves) - len(leads)),
+                f"{median(solve.our_seconds for solve in solves):.3f}",
+                f"{median(solve.stock_seconds for solve in solves):.2f}",
             ]
         )
-    header = ["Problem", "As good", "Our log CEI minus SLSQP's", "SLSQP failed", "Our s", "SLSQP s"]
+    header = ["As good", "Our log CEI minus SLSQP's", "SLSQP failed", "Our s", "SLSQP s"]
     return table(header, rows)
 
 

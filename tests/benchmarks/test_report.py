@@ -75,7 +75,7 @@ def test_runs_that_refuse_or_idle_are_counted_apart_and_thin_out_no_overrun():
     assert verdict == "**missed** (as few as 0 seeds a problem)"
     assert row(targets(runs), "Hard shapes: refused")[2:] == ["1/41", verdict]
     assert row(targets(idle), "Hard shapes: overrun")[3] == verdict
-    assert row(tables(runs)["hard"], "weather")[2:5] == ["1", "38", "1"]
+    assert row(tables(runs)["others"], "weather")[1] == "1/41, 0.927 (1 refused, 38 idled)"
 
 
 def test_warnings_are_counted_among_the_runs_that_kept_their_budget():
@@ -97,8 +97,8 @@ def test_truss_parts_and_held_out_plants_are_reported_apart():
     assert row(targets(clean + parts), "Hard shapes: gap left")[3] == "met"
     assert row(targets(clean + parts), "truss_parts: gap left")[3].startswith("**missed**")
     found = tables(clean + held_out)
-    assert row(found["held out noise"], "**all**")[1].startswith(f"0/{len(HELD_OUT)} ")
-    assert found["held out"] == found["real noise"] == "Not measured."
+    assert [row(found["held out"], name)[1:] for name in HELD_OUT] == [["–", "0/1, 1.000"]] * 4
+    assert [row(found["real"], name)[1:] for name in REAL] == [["0/30, 0.000", "–"]] * 6
 
 
 def test_methods_are_compared_on_common_seeds_only():
@@ -118,7 +118,7 @@ def test_the_pages_keep_their_prose_and_ignore_development_seeds(tmp_path):
         save_run(tmp_path, each)
     assert "| Target |" in write_report(tmp_path, tmp_path)
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    assert "| pid | 0/2 " in text and "## Where it loses" in text and "| Target |" not in text
+    assert "| pid | 0/2, " in text and "## Where it loses" in text and "| Target |" not in text
     assert sum(f"(img/{image.name})" in text for image in (tmp_path / "img").iterdir()) == 6
 
 

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from benchmarks import starts
 from benchmarks.__main__ import main
 from benchmarks.methods import Method, Proposal, make_method
 from benchmarks.problems import HARD, HELD_OUT, REAL, Problem, Setup, set_up
@@ -206,3 +207,11 @@ def test_our_study_is_told_the_terms_of_each_shape():
     assert study("transmission").limits[0].lower == 90
     assert study("beam_loss").observations[0].outcomes["loss"] == 0
     assert len(study("truss_parts").limits[0].worst_of) == 10
+
+
+def test_a_start_beyond_a_limit_costs_its_share_and_is_led_back_from():
+    setup = starts.beyond(set_up("gramacy", "base", 0), 0.05)
+    costs = setup.costs(setup.measure_start()[1])
+    assert max(costs / setup.budgets) == pytest.approx(0.05, rel=1e-3)
+    endings = [starts.way_back(0.01, ("gramacy", seed))[0] for seed in range(3)]
+    assert endings.count("Led back") >= 2
