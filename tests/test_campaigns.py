@@ -530,7 +530,7 @@ class Campaign(RuleBasedStateMachine):
 
 
 def test_random_campaigns_keep_their_accounts(monkeypatch):
-    monkeypatch.setattr("botorch_vabo.storage._driver._PATIENCE", 0)
+    monkeypatch.setattr("botorch_vabo.storage._run_lock._PATIENCE", 0)
     seen = set()
     wanted = {
         "new",

@@ -214,6 +214,12 @@ def encode_trial(trial: Trial) -> Json:
 
 def decode_trial(data: Json) -> Trial:
     proposed = data.get("proposed", None if data["earlier"] else data["parameters"])
+    grouped = {
+        **{name: data[name] for name in _TRIAL_MARKS},
+        **{name: data.get(name, False) for name in _RARE_MARKS},
+        **{name: decode_numbers(data.get(name, {})) for name in _RARE_AMOUNTS},
+        **{name: tuple(data.get(name, ())) for name in _TRIAL_NAMES},
+    }
     return Trial(
         index=data["index"],
         status=TrialStatus(data["status"]),
@@ -228,22 +234,15 @@ def decode_trial(data: Json) -> Trial:
         allowance=decode_numbers(data["allowance"]),
         reserved=decode_numbers(data["reserved"]),
         predictions={k: Prediction(**decode_numbers(p)) for k, p in data["predictions"].items()},
-        **{name: data[name] for name in _TRIAL_MARKS},
         beside=tuple(data["beside"]),
         note=data["note"],
         held_back_by=data.get("held_back_by"),
         failure=data["failure"],
         proposed=proposed and dict(proposed),
-        budgets=decode_numbers(data.get("budgets", {})),
-        accrued=decode_numbers(data.get("accrued", {})),
-        afterwards=decode_numbers(data.get("afterwards", {})),
         traces={name: Trace(*pair) for name, pair in data.get("traces", {}).items()},
-        **{name: data.get(name, False) for name in _RARE_MARKS},
         trip=data.get("trip"),
         watched=data.get("watched"),
-        lost=tuple(data.get("lost", ())),
-        held=tuple(data.get("held", ())),
-        fixed=tuple(data.get("fixed", ())),
+        **grouped,
     )
 
 

@@ -11,9 +11,11 @@ from botorch_vabo._version import __version__
 from botorch_vabo.budget import Cost
 from botorch_vabo.problem import Problem
 from botorch_vabo.storage._codec import Json, decode_problem, encode_problem, strict_json
-from botorch_vabo.storage._log import FileLog, MemoryLog, Position, Transaction
+from botorch_vabo.storage._log import Cursor, FileLog, MemoryLog, Transaction
 from botorch_vabo.storage._migrations import FORMAT_VERSION, upgraded
 from botorch_vabo.storage._record import Record
+
+Decide = Callable[[Record], Json | None]  # makes an event of the current record, or none
 
 
 class Journal:
@@ -23,7 +25,7 @@ class Journal:
         self.log = log
         self._costs = dict(costs or {})
         # One attribute, so that neither an interrupt nor a thread can part the two.
-        self._seen: tuple[Position, Record | None] = Position(), None
+        self._seen: tuple[Cursor, Record | None] = Cursor(), None
         self.read()
 
     @classmethod
@@ -43,13 +45,13 @@ class Journal:
 
     @property
     def events(self) -> list[str]:
-        with self.log.transaction(Position(), write=False) as transaction:
+        with self.log.transaction(Cursor(), write=False) as transaction:
             return list(transaction.events)
 
     def read(self) -> Record:
         """The record as of now, with whatever other processes have added."""
-        position, record = self._seen
-        with self.log.transaction(position, write=False) as transaction:
+        cursor, record = self._seen
+        with self.log.transaction(cursor, write=False) as transaction:
             record = self._catch_up(record, transaction)
         return record.after_unrecorded_move() if self.log.has_unrecorded_move else record
 
@@ -58,33 +60,33 @@ class Journal:
         """The record as of the last call that could read it."""
         return self.fork()[0].read()
 
-    def change(self, decide: Callable[[Record], Json | None]) -> tuple[Json, Record, Record]:
+    def change(self, decide: Decide) -> tuple[Json, Record, Record]:
         """Add the event that `decide` makes of the current record, with no other writer between.
 
         Returns the event (empty if there was none) and the records before and after it.
         """
-        position, record = self._seen
-        with self.log.transaction(position, write=True) as transaction:
+        cursor, record = self._seen
+        with self.log.transaction(cursor, write=True) as transaction:
             stored, moved = self._catch_up(record, transaction), self.log.has_unrecorded_move
             before = stored.after_unrecorded_move() if moved else stored
             if (event := decide(before)) is None:
                 return {}, before, before
             body = _stamped(event | ({"unrecorded_move": True} if moved else {}))
             record = stored.after(json.loads(body))  # never write what cannot be read back
-            position = transaction.append(body)
-        self._seen = position, record
+            cursor = transaction.append(body)
+        self._seen = cursor, record
         if moved:
-            with suppress(OSError):  # the position then stays unknown, and the event is in
+            with suppress(OSError):  # the plant's position then stays unknown, and the event is in
                 self.log.mark_unrecorded_move(False)
         return event, before, record
 
     def fork(self) -> tuple["Journal", str]:
         """A journal in memory that goes on from the record as last seen, and its checksum."""
-        position, record = self._seen
+        cursor, record = self._seen
         fork = copy(self)
-        fork.log, fork._seen = MemoryLog(), (Position(), record)
+        fork.log, fork._seen = MemoryLog(), (Cursor(), record)
         fork.log.mark_unrecorded_move(moved := self.log.has_unrecorded_move)
-        return fork, position.checksum + " moved" * moved
+        return fork, cursor.checksum + " moved" * moved
 
     def _catch_up(self, record: Record | None, transaction: Transaction) -> Record:
         for body in transaction.events:

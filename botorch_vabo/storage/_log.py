@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 
 from botorch_vabo import _system
 from botorch_vabo._errors import StorageError
-from botorch_vabo.storage._driver import file_lock, is_locked, thread_lock
 from botorch_vabo.storage._migrations import FORMAT_VERSION
+from botorch_vabo.storage._run_lock import file_lock, is_locked, thread_lock
 
 APPLICATION_ID = b"VABO"
 LOCK_TIMEOUT = 600.0  # seconds; another process holds the lock while it chooses a trial
@@ -39,15 +39,15 @@ class UncertainWrite(StorageError):
     """A write failed so late that it may be in the file, and the file cannot be read to tell."""
 
 
-class Position(NamedTuple):
+class Cursor(NamedTuple):
     """How far a reader has come: the number and the checksum of its last event."""
 
     number: int = 0
     checksum: str = ""
 
-    def after(self, body: str) -> "Position":
+    def after(self, body: str) -> "Cursor":
         digest = hashlib.sha256((self.checksum + body).encode()).hexdigest()
-        return Position(self.number + 1, digest)
+        return Cursor(self.number + 1, digest)
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Transaction:
     """The events that the reader had not seen, and the way to add one if it came to write."""
 
     events: list[str]
-    end: Position
-    append: Callable[[str], Position]
+    end: Cursor
+    append: Callable[[str], Cursor]
 
 
 class MemoryLog:
@@ -77,14 +77,14 @@ class MemoryLog:
         return MemoryLog, tuple(self._events)
 
     @contextmanager
-    def transaction(self, since: Position, *, write: bool) -> Iterator[Transaction]:
+    def transaction(self, since: Cursor, *, write: bool) -> Iterator[Transaction]:
         with self._lock:
-            end = Position(len(self._events))
+            end = Cursor(len(self._events))
             yield Transaction(self._events[since.number :], end, self._append)
 
-    def _append(self, body: str) -> Position:
+    def _append(self, body: str) -> Cursor:
         self._events.append(body)
-        return Position(len(self._events))
+        return Cursor(len(self._events))
 
 
 class FileLog:
@@ -125,7 +125,7 @@ class FileLog:
         try:
             with _explained(self.path, True), closing(_connect(draft, "rwc")) as connection:
                 connection.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA}")
-                _append(connection, Position(), first_event)
+                _append(connection, Cursor(), first_event)
                 connection.execute("COMMIT")
             self._publish(draft)
         finally:
@@ -133,15 +133,15 @@ class FileLog:
                 draft.unlink()
 
     @contextmanager
-    def transaction(self, since: Position, *, write: bool) -> Iterator[Transaction]:
+    def transaction(self, since: Cursor, *, write: bool) -> Iterator[Transaction]:
         """While a writing transaction is open no other can be. It commits if nothing is raised."""
         with _lock_of(self.path), _explained(self.path, write):
             self._check_header()
             with closing(_patiently(lambda: self._begin(write))) as connection:
                 events, end = self._read(connection, since)
-                written: list[Position] = []
+                written: list[Cursor] = []
 
-                def append(body: str) -> Position:
+                def append(body: str) -> Cursor:
                     written.append(_append(connection, end, body))
                     return written[-1]
 
@@ -149,7 +149,7 @@ class FileLog:
                 if written:
                     self._commit(connection, written[-1])
 
-    def _commit(self, connection: sqlite3.Connection, written: Position) -> None:
+    def _commit(self, connection: sqlite3.Connection, written: Cursor) -> None:
         try:
             _patiently(lambda: connection.execute("COMMIT"))
         except sqlite3.Error as error:
@@ -159,10 +159,10 @@ class FileLog:
                 raise
             self._warn(_not_synced(self.path, error))
 
-    def _holds(self, position: Position, cause: sqlite3.Error) -> bool:
+    def _holds(self, cursor: Cursor, cause: sqlite3.Error) -> bool:
         try:
             with closing(_patiently(lambda: self._begin(False))) as connection:
-                return _has_event(connection, position)
+                return _has_event(connection, cursor)
         except sqlite3.Error:
             raise UncertainWrite(
                 f"Cannot use {self.path}: {cause}. This call may or may not have been recorded. "
@@ -228,7 +228,7 @@ class FileLog:
             raise
         return connection
 
-    def _read(self, connection: sqlite3.Connection, since: Position) -> tuple[list[str], Position]:
+    def _read(self, connection: sqlite3.Connection, since: Cursor) -> tuple[list[str], Cursor]:
         if since.number == 0:
             if connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
                 raise _damaged(self.path, "it fails SQLite's own check")
@@ -244,7 +244,7 @@ class FileLog:
                     self.path, f"event {end.number + 1} is missing or fails its checksum"
                 )
             events.append(body)
-            end = Position(number, checksum)
+            end = Cursor(number, checksum)
         head = connection.execute("SELECT number, checksum FROM head").fetchall()
         if end.number == 0 or head != [end]:
             raise _damaged(self.path, f"what follows event {end.number} is missing")
@@ -272,18 +272,18 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     return connection
 
 
-def _append(connection: sqlite3.Connection, end: Position, body: str) -> Position:
-    number, checksum = position = end.after(body)
+def _append(connection: sqlite3.Connection, end: Cursor, body: str) -> Cursor:
+    number, checksum = cursor = end.after(body)
     connection.execute("INSERT INTO events VALUES (?, ?, ?)", [number, body, checksum])
-    connection.execute("UPDATE head SET number = ?, checksum = ?", position)
+    connection.execute("UPDATE head SET number = ?, checksum = ?", cursor)
     # An earlier release would overlook what this event may hold, such as a veto.
     connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-    return position
+    return cursor
 
 
-def _has_event(connection: sqlite3.Connection, position: Position) -> bool:
+def _has_event(connection: sqlite3.Connection, cursor: Cursor) -> bool:
     query = "SELECT number, checksum FROM events WHERE number = ?"
-    return connection.execute(query, [position.number]).fetchall() == [position]
+    return connection.execute(query, [cursor.number]).fetchall() == [cursor]
 
 
 def _not_synced(path: Path, error: Exception) -> Warning:

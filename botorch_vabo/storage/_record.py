@@ -33,7 +33,7 @@ from botorch_vabo.storage._codec import (
     decode_trial,
 )
 from botorch_vabo.storage._terms import differences, terms_of, with_terms
-from botorch_vabo.storage._track import Track
+from botorch_vabo.storage._whereabouts import TrialKey, Whereabouts, key_of
 
 _AMENDING = ("extension", "revision", "correction", "withdrawal")
 
@@ -82,19 +82,19 @@ class Record:
 
     problem: Problem
     seed: int
-    experiments: Mapping[tuple[bool, int], Trial] = field(default_factory=dict)
+    experiments: Mapping[TrialKey, Trial] = field(default_factory=dict)
     amendments: tuple[Amendment, ...] = ()
     warned_of_overconfidence: bool = False
-    track: Track = field(default_factory=Track)
+    whereabouts: Whereabouts = field(default_factory=Whereabouts)
     handed_out: Mapping[int, Trial] = field(default_factory=dict)
     automatic: frozenset[int] = frozenset()
     plant: Mapping[str, str] | None = None
     twin: Mapping[str, str] | None = None
     so_far: Mapping[str, Value] = field(default_factory=dict)
-    simulated_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
-    trials_before: Mapping[tuple[bool, int], int] = field(default_factory=dict)
+    simulated_before: Mapping[TrialKey, int] = field(default_factory=dict)
+    trials_before: Mapping[TrialKey, int] = field(default_factory=dict)
     unfounded: frozenset[int] = frozenset()
-    confirmed: Mapping[tuple[bool, int], Mapping[str, float]] = field(default_factory=dict)
+    confirmed: Mapping[TrialKey, Mapping[str, float]] = field(default_factory=dict)
 
     @cached_property
     def history(self) -> tuple[Trial, ...]:
@@ -114,8 +114,13 @@ class Record:
 
     @cached_property
     def position(self) -> Position:
-        track = self.track
-        return Position.after(self.problem, track.visits.values(), self.observations, track.paused)
+        where = self.whereabouts
+        return Position.after(self.problem, where.visits.values(), self.observations, where.paused)
+
+    @property
+    def track(self) -> Whereabouts:
+        """The name under which `report` reads them."""
+        return self.whereabouts
 
     @property
     def standing(self) -> Mapping[str, Value] | None:
@@ -124,7 +129,7 @@ class Record:
     @cached_property
     def conditions(self) -> Mapping[str, Value] | None:
         """Those last given. A log's count only if no others were; None if there are none at all."""
-        for given in reversed(self.track.conditions):
+        for given in reversed(self.whereabouts.conditions):
             if not isinstance(given, tuple):
                 return given
             if not (trial := self.experiments[given]).withdrawn or trial.epsilon is not None:
@@ -133,19 +138,18 @@ class Record:
         return next(logged, None if self.problem.contexts else {})
 
     @cached_property
-    def amended(self) -> dict[tuple[bool, int], list[Amendment]]:
+    def amended(self) -> dict[TrialKey, list[Amendment]]:
         """The corrections and withdrawals of each experiment that has any, oldest first."""
-        found: dict[tuple[bool, int], list[Amendment]] = {}
+        found: dict[TrialKey, list[Amendment]] = {}
         for entry in self.amendments:
             if isinstance(entry.new, Trial):
-                found.setdefault((entry.new.earlier, entry.new.index), []).append(entry)
+                found.setdefault(key_of(entry.new), []).append(entry)
         return found
 
     @cached_property
     def unconfirmed_surprises(self) -> list[Surprise]:
         def is_confirmed(trial: Trial, name: str) -> bool:
-            readings = self.confirmed.get((trial.earlier, trial.index), {})
-            return readings.get(name) == trial.outcomes[name]
+            return self.confirmed.get(key_of(trial), {}).get(name) == trial.outcomes[name]
 
         found = surprises(self.problem, self.history, self.history)
         return [each for each in found if not is_confirmed(each.trial, each.outcome)]
@@ -171,17 +175,15 @@ class Record:
 
     def before(self, trial: Trial) -> tuple[Problem, tuple[Trial, ...]]:
         """Today's problem, with only the simulations and the history that came before this."""
-        key = trial.earlier, trial.index
-        runs = self.problem.simulations[: self.simulated_before.get(key, 0)]
-        return self.problem.with_simulations(runs), self.history[
-            : list(self.experiments).index(key)
-        ]
+        runs = self.problem.simulations[: self.simulated_before.get(key_of(trial), 0)]
+        place = list(self.experiments).index(key_of(trial))
+        return self.problem.with_simulations(runs), self.history[:place]
 
     def with_trials(self, changed: Sequence[Trial], timestamp: str = "") -> "Record":
         """Enter each trial or observation as the latest, unless it tells nothing new."""
         experiments, simulated = dict(self.experiments), dict(self.simulated_before)
         for trial in changed:
-            old = experiments.get(key := (trial.earlier, trial.index))
+            old = experiments.get(key := key_of(trial))
             if old is not None and not self._is_news(old, trial):
                 # Mending a typo in an old reading must not let it outrank a newer one.
                 experiments[key] = replace(trial, timestamp=old.timestamp)
@@ -225,7 +227,7 @@ class Record:
             experiments={key: whole(trial) for key, trial in self.experiments.items()},
             handed_out={index: whole(trial) for index, trial in self.handed_out.items()},
             so_far={**self.so_far, **so_far},
-            track=self.track.filled(
+            whereabouts=self.whereabouts.filled(
                 partial(filled, names=problem.parameters), partial(filled, names=problem.contexts)
             ),
         )
@@ -247,9 +249,9 @@ class Record:
         if not (limits_moves(self.problem) or any(knob.get("max_move") for knob in knobs)):
             return self
         stopped = revising or (self.accounts.stop_reason and not self.accounts.open)
-        if not stopped or (self.standing and self.track.was_stated(self.standing)):
+        if not stopped or (self.standing and self.whereabouts.was_stated(self.standing)):
             return self
-        return replace(self, track=self.track.after_a_pause())
+        return replace(self, whereabouts=self.whereabouts.after_a_pause())
 
     def _after(self, event: Json) -> "Record":
         match event["kind"]:
@@ -278,20 +280,20 @@ class Record:
         return self._after_position(event)._after_trials(event)
 
     def _after_position(self, event: Json) -> "Record":
-        track = self.track
+        where = self.whereabouts
         if "current" in event:
             still_open = {trial.index for trial in self.accounts.open}
             of_runs = {*self.automatic, *event.get("inherited", ())}
-            track = track.stated(
+            where = where.standing_at(
                 event["current"], still_open & of_runs if event.get("automatic") else ()
             )
         if "heading" in event:
-            track = track.heading_for(event["heading"])
+            where = where.heading_for(event["heading"])
         if "conditions" in event:
-            track = track.under(event["conditions"])
+            where = where.under(event["conditions"])
         if event.get("paused"):
-            track = track.after_a_pause()
-        return self if track is self.track else replace(self, track=track)
+            where = where.after_a_pause()
+        return self if where is self.whereabouts else replace(self, whereabouts=where)
 
     def _after_costs(self, event: Json) -> "Record":
         """Those that a live plant ran up after a trial."""
@@ -312,22 +314,22 @@ class Record:
 
     def _after_trials(self, event: Json) -> "Record":
         kind, trials = event["kind"], [decode_trial(data) for data in event["trials"]]
-        key, indices = (trials[0].earlier, trials[0].index), {trial.index for trial in trials}
+        key, indices = key_of(trials[0]), {trial.index for trial in trials}
         if kind == "withdrawal" and is_open(trials[0]):
             record = self._pending_again(trials[0])
         else:
             record = self.with_trials(trials, event["time"])
-        changes: dict[str, Any] = {"track": self.track.after(event, trials, self.experiments)}
+        changes = self._grounds_after(kind, trials)
+        changes["whereabouts"] = self.whereabouts.after(event, trials, self.experiments)
         if event.get("overconfident"):
             changes["warned_of_overconfidence"] = True
         if event.get("confirmed"):
-            readings = {(trial.earlier, trial.index): trial.outcomes or {} for trial in trials}
+            readings = {key_of(trial): trial.outcomes or {} for trial in trials}
             changes["confirmed"] = {**self.confirmed, **readings}
         if event.get("automatic"):
             changes["automatic"] = self.automatic | indices
         elif kind == "result" and trials[0].tripped and not event.get("unwitnessed"):
             changes["automatic"] = self.automatic - indices  # a person has seen it trip
-        changes |= self._grounds_after(kind, trials)
         if kind in ("proposals", "rerun"):
             pending = {index: record.experiments[False, index] for index in indices}
             changes["handed_out"] = {**self.handed_out, **pending}
@@ -338,8 +340,8 @@ class Record:
 
     def _grounds_after(self, kind: str, trials: Sequence[Trial]) -> dict[str, Any]:
         """The new `trials_before` and `unfounded`."""
-        key, count = (trials[0].earlier, trials[0].index), max(self.handed_out, default=-1) + 1
-        read = {(trial.earlier, trial.index): count for trial in trials if trial.outcomes}
+        key, count = key_of(trials[0]), max(self.handed_out, default=-1) + 1
+        read = {key_of(trial): count for trial in trials if trial.outcomes}
         before, unfounded = read | dict(self.trials_before), self.unfounded
         if kind == "rerun":  # the model has judged it anew
             unfounded -= {trials[0].index}

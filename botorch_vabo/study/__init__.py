@@ -1,18 +1,20 @@
 """`Study`, the one stateful object, and its run loop. Only the engine loads torch."""
 
 from botorch_vabo.study._advice import new_surprises
-from botorch_vabo.study._handles import Draft, Guarded
-from botorch_vabo.study._simulating import add_simulated, note_twin
-from botorch_vabo.study._study import (
-    Study,
+from botorch_vabo.study._front_ends import (
+    Draft,
+    Guarded,
+    add_simulated,
     add_unknown,
     events_of,
     note_plant,
     note_refusal,
+    note_twin,
+    record_of,
     revise_to,
     study_of,
 )
-from botorch_vabo.study._view import record_of
+from botorch_vabo.study._study import Study
 from botorch_vabo.study.changes import Told, listed_rows, tracing
 from botorch_vabo.study.rehearsal import (
     Campaign,

@@ -70,8 +70,8 @@ def warnings_after(
     next_is_an_ask = kind == "observations" and not record.accounts.open
     if next_is_an_ask and record.position.doubt and not before.position.doubt:
         found.append(UserWarning(f"{record.position.doubt} {SAY_WHERE}"))
-    if kind in ("extension", "revision"):
-        found += map(UserWarning, filter(None, [about_risk(record.accounts)]))
+    if kind in ("extension", "revision") and (little_left := _about_risk(record.accounts)):
+        found.append(UserWarning(little_left))
     return found
 
 
@@ -96,7 +96,7 @@ def _about_surprises(found: Sequence[Surprise]) -> str:
     )
 
 
-def about_risk(accounts: Accounts) -> str:
+def _about_risk(accounts: Accounts) -> str:
     """Further trials share what is left of δ, which may be next to nothing."""
     problem, epsilon = accounts.problem, accounts.ledger.next_terms().epsilon
     if accounts.steps_left == 0 or epsilon >= _HARDLY_ANY * problem.delta / problem.horizon:

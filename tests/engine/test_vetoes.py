@@ -8,7 +8,7 @@ from botorch_vabo import Choice, NoSafePointError, Parameter, Study, Trial, Tria
 from botorch_vabo.engine import propose, recommend
 from botorch_vabo.engine.space._axes import Axes
 from botorch_vabo.engine.space._vetoes import Vetoes
-from botorch_vabo.study._view import record_of
+from botorch_vabo.study import record_of
 from tests.rig import SQUARE, START, advance, distance, inside_by, plant, rig
 
 pytestmark = pytest.mark.filterwarnings("ignore::botorch_vabo.FallbackWarning")

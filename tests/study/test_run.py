@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 import pytest
 
 from botorch_vabo import ExperimentFailed, Limit, StorageError, Study
-from botorch_vabo.study.run import _loop
+from botorch_vabo.study.run import _executors
 from tests.study.studies import START, new_study, plant, propose_at_random
 from tests.study.studies import quick_engine as quick_engine
 
@@ -273,7 +273,7 @@ def test_a_trial_is_not_started_if_news_against_it_came_in_meanwhile(quick_engin
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_keeps_finished_awaits_running_and_cancels_queued_trials(monkeypatch, presses):
     study, release, busy = new_study(), threading.Event(), threading.Event()
-    real_wait, calls = _loop.wait, itertools.count(1)
+    real_wait, calls = _executors.wait, itertools.count(1)
 
     def dawdle():
         busy.set()
@@ -289,7 +289,7 @@ def test_ctrl_c_keeps_finished_awaits_running_and_cancels_queued_trials(monkeypa
             release.set()
         return real_wait(futures, **options)
 
-    monkeypatch.setattr(_loop, "wait", interrupted_wait)
+    monkeypatch.setattr(_executors, "wait", interrupted_wait)
     with ThreadPoolExecutor(1) as pool:
         with pytest.raises(KeyboardInterrupt):
             study.run(scripted(None, dawdle), executor=pool, workers=3, progress=False)

@@ -21,7 +21,7 @@ from botorch_vabo.problem import (
     without_derived,
 )
 from botorch_vabo.storage import Json, Record
-from botorch_vabo.study.changes._outcomes import Told, applied, needed, result_event, with_gaps
+from botorch_vabo.study.changes._outcomes import Told, needed, result_event, with_applied, with_gaps
 from botorch_vabo.study.changes._requests import event, find, flag, mapping, names, text
 from botorch_vabo.study.changes._traces import untraced, with_traces
 
@@ -54,7 +54,7 @@ def correct(
     if has_run(old) or new.outcomes or tripped:
         modelled = [name for name in lost if name in problem.all_outcomes]
         new = _with_status(problem, old, with_gaps(problem, new, modelled, held), tripped)
-        new = applied(record, new, mapping("parameters", told.applied))
+        new = with_applied(record, new, mapping("parameters", told.applied))
     elif lost or held or told.applied:
         raise ValueError(f"{title} never ran. If it did after all, give its readings too.")
     if new == old:
@@ -89,7 +89,7 @@ def withdraw(record: Record, trial: Trial | int, reason: str) -> Json:
     return {**event("withdrawal", [replace(new, withdrawn=True)]), "reason": text(reason)}
 
 
-def excuse(record: Record, trial: Trial, reason: str) -> Json:
+def blame_outage(record: Record, trial: Trial, reason: str) -> Json:
     """The plant was down, so of its readings only a violation says anything of the settings."""
     old, problem = find(record, trial), record.problem
     limits = problem.limit_by_name

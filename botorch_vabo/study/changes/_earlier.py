@@ -15,7 +15,7 @@ from botorch_vabo.problem import (
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study.changes._requests import event, mapping
-from botorch_vabo.study.changes._table import as_measured, listed_rows
+from botorch_vabo.study.changes._table import as_measured, checked_rows, listed_rows
 
 
 def observations_of_rows(
@@ -25,21 +25,19 @@ def observations_of_rows(
     noises = [noise] * len(rows) if noise is None or isinstance(noise, Mapping) else list(noise)
     if len(noises) != len(rows):
         raise ValueError(f"Got {len(rows)} rows, but `noise` has {len(noises)} entries.")
-    checked, inputs = [], problem.inputs
-    for number, (row, row_noise) in enumerate(zip(rows, noises, strict=True), start=1):
-        try:
-            if (measured := as_measured(problem, mapping("row", row))) is None:
-                continue
-            row, failed, tripped = measured
-            parameters = {k: v for k, v in row.items() if k in problem.parameters}
-            context = {k: v for k, v in row.items() if k in problem.contexts}
-            outcomes = {k: v for k, v in row.items() if k not in inputs}
-            new = checked_observation(problem, parameters, outcomes, context, row_noise, failed)
-            lost = (name for name in problem.outcomes if not (tripped or name in new.outcomes))
-            checked.append(replace(new, lost=tuple(lost)))
-        except ValueError as error:
-            raise ValueError(f"Row {number}: {error} No row was added.") from None
-    return checked
+    return checked_rows(zip(rows, noises, strict=True), lambda pair: _of_row(problem, *pair))
+
+
+def _of_row(problem: Problem, row: Values, noise: Values | None) -> Trial | None:
+    if (measured := as_measured(problem, mapping("row", row))) is None:
+        return None
+    (row, failed, tripped), inputs = measured, problem.inputs
+    parameters = {k: v for k, v in row.items() if k in problem.parameters}
+    context = {k: v for k, v in row.items() if k in problem.contexts}
+    outcomes = {k: v for k, v in row.items() if k not in inputs}
+    new = checked_observation(problem, parameters, outcomes, context, noise, failed)
+    lost = (name for name in problem.outcomes if not (tripped or name in new.outcomes))
+    return replace(new, lost=tuple(lost))
 
 
 def add(

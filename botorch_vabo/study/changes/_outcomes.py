@@ -1,7 +1,7 @@
 """What became of a trial, as an event for the log."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
 from botorch_vabo import _checks
@@ -26,7 +26,7 @@ from botorch_vabo.study.changes._requests import event, flag, mapping, names, pe
 from botorch_vabo.study.changes._traces import untraced, with_traces
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Told:
     """What a call says of a trial, unchecked. See `Study.tell` and `Study.fail`.
 
@@ -34,9 +34,10 @@ class Told:
     """
 
     outcomes: Values | None = None
-    applied: Values | None = None
     context: Values | None = None
     noise: Values | None = None
+    applied: Values | None = None
+    _: KW_ONLY
     lost: Iterable[str] = ()
     held: Iterable[str] = ()
     partial: bool = False
@@ -114,7 +115,7 @@ def _resolved(record: Record, old: Trial, told: Told) -> Trial:
         context=problem.checked_context({**old.context, **mapping("context", told.context)}),
         noise={**old.noise, **problem.checked_noise(told.noise)},
     )
-    moved = applied(record, new, mapping("applied settings", told.applied))
+    moved = with_applied(record, new, mapping("applied settings", told.applied))
     if old.partial and moved.parameters != old.parameters:
         raise ValueError(
             f"Trial {old.index} is recorded with other settings. To change those, use `correct`."
@@ -168,7 +169,7 @@ def with_gaps(problem: Problem, trial: Trial, lost: list[str], held: list[str]) 
     )
 
 
-def applied(record: Record, trial: Trial, settings: Values) -> Trial:
+def with_applied(record: Record, trial: Trial, settings: Values) -> Trial:
     """At the settings that it really had, with what the model would have said of those."""
     problem = record.problem
     parameters = problem.checked_parameters({**trial.parameters, **settings})

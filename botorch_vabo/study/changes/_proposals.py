@@ -14,6 +14,7 @@ from botorch_vabo.problem import (
     Values,
     can_be_set,
     checked_value,
+    limits_moves,
 )
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study.changes._requests import event, flag, mapping, pending
@@ -32,12 +33,10 @@ def ask(
 ) -> Json:
     problem = record.problem
     record.accounts.require_open()
-    context, held = problem.checked_context(context), _settable(problem, mapping("`fixed`", fixed))
+    context, fixed = problem.checked_context(context), _settable(problem, mapping("`fixed`", fixed))
     stated = {} if current is None else {"current": problem.checked_parameters(current)}
-    position, rounded = (
-        record.after({"kind": "position", **stated}).position,
-        flag("rounded", rounded),
-    )
+    position = record.after({"kind": "position", **stated}).position
+    rounded = flag("rounded", rounded)
     position.require()
     from botorch_vabo.engine import propose
 
@@ -49,7 +48,7 @@ def ask(
             record.seed,
             context=context,
             slots=slots,
-            fixed=held,
+            fixed=fixed,
             current=position,
             rounded=rounded,
             check=check,
@@ -67,25 +66,33 @@ def ask(
     return event("proposals", batch) | stated
 
 
-def state(record: Record, facts: Mapping[str, Values | None]) -> Json:
+def position_event(record: Record, facts: Mapping[str, Values | None]) -> Json:
     """Where the plant stands, under "current"; and the conditions, under "conditions"."""
     problem = record.problem
     checks = {"current": problem.checked_parameters, "conditions": problem.checked_context}
     return {"kind": "position"} | {k: None if v is None else checks[k](v) for k, v in facts.items()}
 
 
+def refusal(record: Record, context: Values | None, current: Values | None) -> Json | None:
+    """Keep what a call that gave no trial was told of the plant. Advice then follows that."""
+    facts = {k: v for k, v in {"conditions": context, "current": current}.items() if v}
+    if facts or (limits_moves(record.problem) and not record.accounts.stop_reason):
+        return position_event(record, facts) | {"paused": True}
+    return None
+
+
 def _settable(problem: Problem, fixed: Values) -> dict[str, Value]:
     _checks.known_names("parameter", fixed, problem.parameters)
-    held = {
+    settings = {
         k: checked_value(problem.parameters[k], f"Parameter {k!r}", v) for k, v in fixed.items()
     }
-    for name, value in held.items():
+    for name, value in settings.items():
         if not can_be_set(problem.parameters[name], value):
             raise ValueError(
                 f"{name!r} cannot be held at {value!r}, which is outside its range or between its "
                 "steps. To change those, use `revise`."
             )
-    return held
+    return settings
 
 
 def rerun(record: Record, trial: Trial) -> Json:

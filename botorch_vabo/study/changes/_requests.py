@@ -42,20 +42,18 @@ def find(record: Record, trial: Trial | int) -> Trial:
 def _is_copy(given: Trial, known: Trial) -> bool:
     """It may be from before a knob was added, or before the applied settings were told."""
     if known.withdrawn and was_moved(given):  # a copy from while it had its result
-        return (
-            bool(given.proposed) and dict(given.proposed or {}).items() <= known.parameters.items()
-        )
+        return _is_part(given.proposed or {}, known.parameters)
     if was_moved(known) and given.parameters.items() <= (known.proposed or {}).items():
         known = replace(given, allowance=known.allowance, epsilon=known.epsilon)
     same_terms = all(
         getattr(given, key) == getattr(known, key)
         for key in ("risk", "epsilon", "allowance", "predictions")
     )
-    return (
-        same_terms
-        and bool(given.parameters)
-        and given.parameters.items() <= known.parameters.items()
-    )
+    return same_terms and _is_part(given.parameters, known.parameters)
+
+
+def _is_part(some: Values, settings: Values) -> bool:
+    return bool(some) and some.items() <= settings.items()
 
 
 def mapping(what: str, values: Values | None) -> Values:

@@ -1,7 +1,7 @@
 """Changing the terms of a study that has begun, as an event for the log. The ledger stays."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import starmap
 from typing import Any
 
@@ -71,53 +71,50 @@ def extend(
     return {"kind": "extension", "terms": terms, "reason": text(reason)}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Edits:
-    """What `Study.revise` was given. All that it does not name stays."""
-
-    parameters: Values | None
-    contexts: Values | None
-    limits: Sequence[Limit]
-    constraints: Sequence[Constraint]
-    remove: Sequence[Constraint]
-    lengthscales: Values | None
-    thresholds: Values | None
-    terms: Mapping[str, Any] = field(default_factory=dict)
-
-    def applied_to(self, old: Problem, so_far: Values) -> Problem:
-        limits = as_limits(self.limits)
-        if len({limit.outcome for limit in limits}) < len(limits):
-            raise ValueError("`limits` names an outcome twice. Give one Limit `lower` and `upper`.")
-        known = {rule_text(rule): rule for rule in old.constraints}
-        removed = _by_text("remove", self.remove)
-        _checks.known_names("rule in `remove`:", removed, known)
-        rules = {k: v for k, v in known.items() if k not in removed} | _by_text(
-            "constraints", self.constraints
-        )
-        terms = {name: value for name, value in self.terms.items() if value is not None}
-        home = terms.pop("home", None)
-        if isinstance(old.objective_noise, Mapping) and isinstance(
-            terms.get("objective_noise"), Mapping
-        ):
-            terms["objective_noise"] = _updated(old.objective_noise, terms["objective_noise"])
-        bare = replace(
-            old,
-            parameters={**old.parameters, **mapping("parameters", self.parameters)},
-            contexts={**old.contexts, **mapping("contexts", self.contexts)},
-            limits=list((old.limit_by_name | {str(v.outcome): v for v in limits}).values()),
-            constraints=list(rules.values()),
-            lengthscales=_updated(old.lengthscales, mapping("lengthscales", self.lengthscales)),
-            thresholds=_updated(old.thresholds, mapping("thresholds", self.thresholds)),
-            home=None,
-            **terms,
-        )
-        if home is not None or old.home is None:
-            return replace(bare, home=home)
-        added = _checked_so_far(old, bare, so_far)
-        try:
-            return replace(bare, home={k: {**old.home, **added}[k] for k in bare.parameters})
-        except ValueError as error:
-            raise ValueError(f"{error} Give another `home` in the same revision.") from None
+def edited(
+    old: Problem,
+    so_far: Values,
+    *,
+    parameters: Values | None,
+    contexts: Values | None,
+    limits: Sequence[Limit],
+    constraints: Sequence[Constraint],
+    remove: Sequence[Constraint],
+    lengthscales: Values | None,
+    thresholds: Values | None,
+    home: Values | None,
+    **terms: Any,
+) -> Problem:
+    """With what `Study.revise` was given. All that it does not name stays."""
+    limits = as_limits(limits)
+    if len({limit.outcome for limit in limits}) < len(limits):
+        raise ValueError("`limits` names an outcome twice. Give one Limit `lower` and `upper`.")
+    known, removed = {rule_text(rule): rule for rule in old.constraints}, _by_text("remove", remove)
+    _checks.known_names("rule in `remove`:", removed, known)
+    kept = {key: rule for key, rule in known.items() if key not in removed}
+    rules = kept | _by_text("constraints", constraints)
+    terms = {name: value for name, value in terms.items() if value is not None}
+    noise = terms.get("objective_noise")
+    if isinstance(old.objective_noise, Mapping) and isinstance(noise, Mapping):
+        terms["objective_noise"] = _updated(old.objective_noise, noise)
+    bare = replace(
+        old,
+        parameters={**old.parameters, **mapping("parameters", parameters)},
+        contexts={**old.contexts, **mapping("contexts", contexts)},
+        limits=list((old.limit_by_name | {str(v.outcome): v for v in limits}).values()),
+        constraints=list(rules.values()),
+        lengthscales=_updated(old.lengthscales, mapping("lengthscales", lengthscales)),
+        thresholds=_updated(old.thresholds, mapping("thresholds", thresholds)),
+        home=None,
+        **terms,
+    )
+    if home is not None or old.home is None:
+        return replace(bare, home=home)
+    added = _checked_so_far(old, bare, so_far)
+    try:
+        return replace(bare, home={k: {**old.home, **added}[k] for k in bare.parameters})
+    except ValueError as error:
+        raise ValueError(f"{error} Give another `home` in the same revision.") from None
 
 
 def _updated(old: Values, given: Values) -> dict[str, Any]:
@@ -210,10 +207,8 @@ def _check_values(problem: Problem, values: Values, where: str, way_out: str = "
 
 
 def _cannot_hold(problem: Problem, name: str, value: Value, where: str) -> str:
-    knob, shown = (
-        problem.inputs[name],
-        repr(value) if isinstance(value, str) else text_of(value, 12),
-    )
+    knob = problem.inputs[name]
+    shown = repr(value) if isinstance(value, str) else text_of(value, 12)
     fault = f"{name!r} was {shown} in {where}, which its new form cannot hold."
     if name in problem.contexts or not isinstance(knob, Choice):
         return fault

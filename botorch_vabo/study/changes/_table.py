@@ -1,9 +1,9 @@
 """A study's experiments as a table, and the rows of such a table as earlier data."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from botorch_vabo import _checks
 from botorch_vabo._extras import needs_extra
@@ -22,6 +22,9 @@ from botorch_vabo.storage import Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+T = TypeVar("T")
+_ADDED = ("trial", "status", "feasible", "risk", "fallback", "note", "failure", "held", "lost")
 
 
 def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
@@ -90,6 +93,18 @@ def listed_rows(rows: Any, most: int, what: str) -> list[Any]:
     return listed
 
 
+def checked_rows(rows: Iterable[Any], check: Callable[[Any], T | None]) -> list[T]:
+    """What `check` makes of each row, unless that is None. An error names its row."""
+    checked = []
+    for number, row in enumerate(rows, start=1):
+        try:
+            if (entry := check(row)) is not None:
+                checked.append(entry)
+        except ValueError as error:
+            raise ValueError(f"Row {number}: {error} No row was added.") from None
+    return checked
+
+
 def as_measured(problem: Problem, row: Values) -> tuple[Values, bool, bool] | None:
     """A row's own values, whether it lacks any and whether it tripped; None if it never ran.
 
@@ -106,13 +121,7 @@ def as_measured(problem: Problem, row: Values) -> tuple[Values, bool, bool] | No
     names = [*problem.inputs, *problem.all_outcomes]
     gaps = isinstance(lost := row.get(own("lost")), str) and bool(lost)
     whole = status == TrialStatus.COMPLETED and not gaps
-    added = set(
-        map(
-            own,
-            ("trial", "status", "feasible", "risk", "fallback", "note", "failure", "held", "lost"),
-        )
-    )
-    added |= {k for k in row if str(k).startswith(("cost_", "proposed_"))}
+    added = {*map(own, _ADDED), *(k for k in row if str(k).startswith(("cost_", "proposed_")))}
     values = {
         name: value
         for name, value in row.items()

@@ -23,12 +23,8 @@ def untraced(problem: Problem, outcomes: Any) -> tuple[Any, dict[str, Trace]]:
 
     readings = as_readings(problem, outcomes)
     # A worst that was worked out is its part's very reading, and has no trace of its own.
-    copies = {
-        k
-        for k, v in problem.derived.items()
-        for part in parts_of(v)
-        if readings.get(part) is readings.get(k)
-    }
+    parts = ((name, part) for name, limit in problem.derived.items() for part in parts_of(limit))
+    copies = {name for name, part in parts if readings.get(part) is readings.get(name)}
     return readings, {k: trace for k, trace in traces_in(readings).items() if k not in copies}
 
 
@@ -60,14 +56,10 @@ def with_traces(
         if names.isdisjoint(changed) and not lengthened:
             continue
         accrued.pop(name, None)
+        with_reading = [traces[k] for k in names & traces.keys() if traces[k].reading is not None]
         if limit.per:
             accrued[name] = _cost(record, limit, new, whole)
-        elif given := [
-            v
-            for k in names & traces.keys()
-            if traces[k].reading is not None
-            for v in traces[k].values
-        ]:
+        elif given := [value for trace in with_reading for value in trace.values]:
             accrued[name] = limit.cost(max(map(limit.violation, (min(given), max(given)))))
     return replace(trial, traces=thinned(whole), accrued=accrued)
 

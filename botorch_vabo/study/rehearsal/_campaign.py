@@ -8,24 +8,12 @@ from typing import Any
 
 from botorch_vabo._errors import ExperimentFailed, NoSafePointError
 from botorch_vabo.problem import Problem, Trace, Trial, Value, tripped, without_derived
-from botorch_vabo.storage import Journal, with_terms
+from botorch_vabo.storage import Journal, Settings, with_terms
 from botorch_vabo.study import changes
-from botorch_vabo.study._simulating import add_simulated
 from botorch_vabo.study._study import Study
-from botorch_vabo.study.rehearsal._rehearsal import Campaign, Ending
-from botorch_vabo.study.run import Measure, failure_of, sort_readings
-from botorch_vabo.study.twin import MISTAKES, TwinError
-
-Settings = Mapping[str, Value]
-
-
-class _Silent(Study):
-    """Its warnings would be about no real plant. A filter would silence other threads' too."""
-
-    _warns = False
-
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self._journal = Journal.create(problem, seed, None)
+from botorch_vabo.study.rehearsal._results import Campaign, Ending
+from botorch_vabo.study.run import Measure, failure_of, usable_readings
+from botorch_vabo.study.twin import MISTAKES, TwinError, add_rows
 
 
 def read_twin(
@@ -44,12 +32,12 @@ def read_twin(
         failure.__cause__ = error
     if not isinstance(result, Mapping):
         raise TwinError(f"The twin must return a mapping with {problem.outcomes}, got {result!r}.")
-    readings, _, fault = sort_readings(problem, result, failed=True)
+    readings, _, fault = usable_readings(problem, result, failed=True)
     return readings, failure or (ExperimentFailed(fault) if fault else None)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stage:
+class Setup:
     """What all campaigns of a rehearsal share. It can be pickled if the twin can.
 
     Attributes:
@@ -65,10 +53,12 @@ class Stage:
     noise: Mapping[str, float]
     rounded: bool
 
-    def play(self, budgets: Mapping[str, float], horizon: int, seed: int) -> Campaign:
+    def campaign(self, budgets: Mapping[str, float], horizon: int, seed: int) -> Campaign:
         problem = with_terms(self.problem, horizon, self.problem.delta, budgets, self.problem.home)
-        study, sensors = _Silent(problem, seed), Random(seed)
-        add_simulated(study, problem.simulations)
+        journal = Journal.create(problem, seed, None)
+        add_rows(journal, problem.simulations)
+        # Its warnings would be about no real plant. A filter would silence other threads' too.
+        study, sensors = Study._of(journal, warns=False), Random(seed)
         for known in self.earlier:
             readings = self._sensed(known.outcomes, sensors)
             study.add_observation(
@@ -118,7 +108,7 @@ class Stage:
             name: _moved(value, sensors.gauss(value, self.noise.get(name, 0.0)))
             for name, value in without_derived(limits, exact).items()
         }
-        return sort_readings(self.problem, readings, failed=True)[0]
+        return usable_readings(self.problem, readings, failed=True)[0]
 
     def _recommended(self, study: Study) -> dict[str, Value] | None:
         try:

@@ -10,11 +10,10 @@ from typing import Any
 from botorch_vabo import _checks
 from botorch_vabo.problem import Problem, Values, check_room, check_size, text_of
 from botorch_vabo.study._study import Study
-from botorch_vabo.study._view import record_of
 from botorch_vabo.study.changes import flag, tracing
-from botorch_vabo.study.rehearsal import _staging
-from botorch_vabo.study.rehearsal._campaign import Stage
-from botorch_vabo.study.rehearsal._rehearsal import Campaign, Rehearsal
+from botorch_vabo.study.rehearsal import _start
+from botorch_vabo.study.rehearsal._campaign import Setup
+from botorch_vabo.study.rehearsal._results import Campaign, Rehearsal
 from botorch_vabo.study.run import checked_workers
 
 MAX_CAMPAIGNS = 10_000
@@ -75,18 +74,18 @@ def rehearse(
     if not callable(twin):
         raise ValueError(f"`twin` must be a function, got {twin!r:.80}.")
     checked_workers(executor, None)
-    record = record_of(study)
+    record = study._record
     problem, stored = record.problem, record.problem.simulations
     if flag("with_simulations", with_simulations) and not stored:
         raise ValueError("The campaigns are to have the study's simulated data, and it has none.")
     problem = replace(problem, past=(), simulations=stored if with_simulations else ())
     twin = tracing(problem, twin)
     plan = _plan(problem, budgets, horizons, record.seed, seeds)
-    conditions, added = _staging.checked_conditions(problem, context), _noise(problem, noise)
+    conditions, added = _start.checked_conditions(problem, context), _noise(problem, noise)
     rounded = flag("rounded", rounded)
-    earlier, notes = _staging.earlier_on_twin(record, twin, safe_points, conditions[0])
+    earlier, notes = _start.earlier_on_twin(record, twin, safe_points, conditions[0])
     check_room(len(earlier), plan[-1][1])
-    stage = Stage(
+    setup = Setup(
         problem=problem,
         twin=twin,
         earlier=earlier,
@@ -99,8 +98,8 @@ def rehearse(
         start=dict(earlier[-1].parameters),
         context=dict(conditions[0]),
         at_start=dict(earlier[-1].outcomes),
-        campaigns=_play_all(stage, plan, executor, progress),
-        notes=(*notes, *_caveats(stage, bool(stored), seeds)),
+        campaigns=_run_all(setup, plan, executor, progress),
+        notes=(*notes, *_caveats(setup, bool(stored), seeds)),
     )
 
 
@@ -158,30 +157,30 @@ def _noise(problem: Problem, given: Mapping[str, float] | None) -> dict[str, flo
     return {k: size for k, size in {**stated, **problem.checked_noise(given)}.items() if size}
 
 
-def _play_all(
-    stage: Stage, plan: Sequence[Terms], executor: Executor | None, progress: bool
+def _run_all(
+    setup: Setup, plan: Sequence[Terms], executor: Executor | None, progress: bool
 ) -> tuple[Campaign, ...]:
     from tqdm import tqdm
 
-    played = {}
+    ended = {}
     with tqdm(total=sum(terms[1] for terms in plan), unit="trial", disable=not progress) as bar:
-        for place, campaign in _as_they_end(stage, plan, executor):
-            played[place] = campaign
-            bar.set_postfix_str(f"{len(played)} of {len(plan)} campaigns", refresh=False)
+        for place, campaign in _as_they_end(setup, plan, executor):
+            ended[place] = campaign
+            bar.set_postfix_str(f"{len(ended)} of {len(plan)} campaigns", refresh=False)
             bar.update(campaign.horizon)
-    return tuple(played[place] for place in range(len(plan)))
+    return tuple(ended[place] for place in range(len(plan)))
 
 
 def _as_they_end(
-    stage: Stage, plan: Sequence[Terms], executor: Executor | None
+    setup: Setup, plan: Sequence[Terms], executor: Executor | None
 ) -> Iterator[tuple[int, Campaign]]:
     if executor is None:
-        yield from enumerate(stage.play(*terms) for terms in plan)
+        yield from enumerate(setup.campaign(*terms) for terms in plan)
         return
     places = {}
     try:
         for place, terms in enumerate(plan):
-            places[executor.submit(stage.play, *terms)] = place
+            places[executor.submit(setup.campaign, *terms)] = place
         for future in as_completed(places):
             yield places[future], future.result()
     finally:
@@ -189,12 +188,12 @@ def _as_they_end(
             future.cancel()
 
 
-def _caveats(stage: Stage, has_simulations: bool, seeds: int) -> list[str]:
-    problem, notes = stage.problem, []
+def _caveats(setup: Setup, has_simulations: bool, seeds: int) -> list[str]:
+    problem, notes = setup.problem, []
     if problem.further_objectives:
         notes.append("The gains are those of each campaign's compromise between the objectives.")
-    if stage.noise:
-        sizes = ", ".join(f"{text_of(size)} to {name}" for name, size in stage.noise.items())
+    if setup.noise:
+        sizes = ", ".join(f"{text_of(size)} to {name}" for name, size in setup.noise.items())
         notes.append(f"Noise was added, with a standard deviation of {sizes}.")
     else:
         notes.append("No noise was added. Noisy sensors slow a campaign, and are charged for.")

@@ -3,22 +3,30 @@
 import sys
 import traceback
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import (
+    FIRST_COMPLETED,
     BrokenExecutor,
     CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
+    wait,
 )
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed
+from botorch_vabo.problem import Simulation, Trial
 
 Measure = Callable[[dict[str, Any]], Mapping[str, Any]]
+Job = TypeVar("Job", Trial, Simulation)
+
+# Seconds of waiting at a time. Another process may have ended the study meanwhile, and on Windows
+# Ctrl-C cannot interrupt a wait.
+POLL = 1.0
 
 
 class WorkerLost(RuntimeError):
@@ -41,6 +49,42 @@ class Raised:
     where: str = ""
 
 
+class Pool(Generic[Job]):
+    """The experiments that were started and are not yet dealt with, each under its future."""
+
+    def __init__(self, measure: Measure, executor: Executor | None) -> None:
+        self._measure, self._executor = measure, executor
+        self.running: dict[Future[Any], Job] = {}
+
+    def start(self, job: Job) -> None:
+        """Without an executor it is finished on return."""
+        settings = {**job.parameters, **job.context}
+        if self._executor is not None:
+            # The ticket also keeps Dask from answering repeated settings with an earlier result.
+            ticket = f"vabo-{uuid.uuid4().hex}"
+            self.running[self._executor.submit(measure_once, self._measure, settings, ticket)] = job
+            return
+        future: Future[Any] = Future()
+        try:
+            future.set_result(self._measure(settings))
+        except Exception as error:  # noqa: BLE001 (the caller judges it, as for any executor)
+            future.set_exception(error)
+        finally:
+            if future.done():  # even if Ctrl-C came just after the result
+                self.running[future] = job
+
+    def done(self, timeout: float = POLL) -> list[Future[Any]]:
+        """Waits for one to finish. They stay `running` until the caller has taken them out."""
+        wait(self.running, timeout=timeout, return_when=FIRST_COMPLETED)
+        return [future for future in self.running if future.done()]
+
+    def withdraw(self, futures: Iterable[Future[Any]]) -> list[Job]:
+        """Take out those that certainly have not started. Dask "cancels" running ones too."""
+        if not isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor):
+            return []
+        return [self.running.pop(future) for future in list(futures) if future.cancel()]
+
+
 def checked_workers(executor: Executor | None, workers: int | None) -> int:
     """How many trials to keep in flight: by default, as many as the executor runs at once."""
     if executor is not None and not isinstance(executor, Executor):
@@ -57,21 +101,6 @@ def checked_workers(executor: Executor | None, workers: int | None) -> int:
     if hasattr(client := getattr(executor, "_client", None), "nthreads"):
         return max(sum(client.nthreads().values()), 1)  # type: ignore[union-attr]
     return getattr(executor, "_max_workers", None) or 1
-
-
-def submit(executor: Executor, measure: Measure, settings: dict[str, Any]) -> Future[Any]:
-    # The ticket also keeps Dask from answering repeated settings with an earlier result.
-    return executor.submit(measure_once, measure, settings, f"vabo-{uuid.uuid4().hex}")
-
-
-def call_here(measure: Measure, settings: dict[str, Any]) -> Future[Any]:
-    """Like `submit`, without an executor. It is finished on return."""
-    future: Future[Any] = Future()
-    try:
-        future.set_result(measure(settings))
-    except Exception as error:  # noqa: BLE001 (the caller judges it, as for any executor)
-        future.set_exception(error)
-    return future
 
 
 def measure_once(
@@ -107,11 +136,6 @@ def error_of(future: Future[Any]) -> BaseException | None:
     if raised.where:
         raised.error.__cause__ = WorkerTraceback(f"\n{raised.where}")
     return raised.error
-
-
-def withdraw(executor: Executor | None, future: Future[Any]) -> bool:
-    """Cancel an experiment if it certainly has not started. Dask "cancels" running ones too."""
-    return isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor) and future.cancel()
 
 
 def is_lost_worker(error: BaseException) -> bool:

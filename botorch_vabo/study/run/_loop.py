@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor, Future
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -23,16 +23,16 @@ from botorch_vabo.problem import (
     limits_moves,
     too_far,
 )
-from botorch_vabo.storage import Journal, Json, Record, UncertainWrite
+from botorch_vabo.storage import Decide, Journal, Json, Record, UncertainWrite
 from botorch_vabo.study import changes
 from botorch_vabo.study.changes import untraced, with_traces
-from botorch_vabo.study.run import _executors, _moves, _outages
-from botorch_vabo.study.run._results import failure_of, sort_readings
-from botorch_vabo.study.run._safe_points import safe_points_to_measure
+from botorch_vabo.study.run import _moves, _outages
+from botorch_vabo.study.run._executors import POLL, Measure, Pool, error_of, is_lost_worker
+from botorch_vabo.study.run._results import failure_of, usable_readings
+from botorch_vabo.study.run._safe_points import about_failed, safe_points_to_measure
 from botorch_vabo.study.run._signals import noted_on, stopping_on_signals, uninterrupted
 
 logger = logging.getLogger("botorch_vabo")
-_POLL = 1.0  # seconds between looks at the study, which another process may have ended
 _ON_PENDING = ("raise", "rerun", "fail", "keep")
 
 
@@ -47,8 +47,8 @@ class Recorder(Protocol):
 class Run:
     study: Recorder
     journal: Journal
-    change: Callable[[Callable[[Record], Json | None]], list[Trial]]
-    measure: _executors.Measure
+    change: Callable[[Decide], list[Trial]]
+    measure: Measure
     executor: Executor | None
     workers: int
     context: Callable[[], Values] | None
@@ -58,10 +58,12 @@ class Run:
     _is_watched: ClassVar[bool] = False
     _refused: bool = False  # no trial could be added, and no result has come in since
     _waiting: deque[Trial] = field(default_factory=deque)
-    _running: dict[Future[Any], Trial] = field(default_factory=dict)
     _inherited: set[int] = field(default_factory=set)  # these may have run before
     _unrecorded: Trial | None = None  # a safe point that failed
     _plant_checks: set[int] = field(default_factory=set)  # the trials that test if the plant works
+
+    def __post_init__(self) -> None:
+        self._pool: Pool[Trial] = Pool(self.measure, self.executor)
 
     def read(self) -> Record:
         return self.journal.read()
@@ -160,11 +162,8 @@ class Run:
     def _check(self, problem: Problem, on_pending: str) -> None:
         if not (callable(self.measure) or self._is_watched):
             raise ValueError(f"`measure` must be a function, got {self.measure!r}.")
-        for name, value in (
-            ("context", self.context),
-            ("callback", self.callback),
-            ("park", self.park),
-        ):
+        optional = {"context": self.context, "callback": self.callback, "park": self.park}
+        for name, value in optional.items():
             if value is not None and not callable(value):
                 raise ValueError(f"`{name}` must be a function, got {value!r}.")
         if problem.contexts and self.context is None:
@@ -198,7 +197,7 @@ class Run:
         self._start(
             Trial(index=0, status=status, parameters=settings, context=context, earlier=True)
         )
-        while self._running:
+        while self._pool.running:
             self._collect()
 
     def _step(self) -> bool:
@@ -210,8 +209,8 @@ class Run:
                 raise _outages.give_up(record, failed, self.change)
         check = len(failed) >= _outages.FAILURES_BEFORE_A_CHECK
         # Trials that wait to be rerun go first: one that is withdrawn frees its budget.
-        held_up = self._waiting or self._refused or (check and self._running)
-        free = 0 if held_up else self.workers - len(self._running)
+        blocked = self._waiting or self._refused or (check and self._pool.running)
+        free = 0 if blocked else self.workers - len(self._pool.running)
         if free > 0 and record.accounts.stop_reason is None:
             with suppress(FinishedError):  # another process took the last step
                 self._waiting.extend(self._ask(1 if check else free, check=check))
@@ -219,11 +218,11 @@ class Run:
         if self.read().accounts.overrun:
             self._withdraw_unstarted()
         self._withdraw_outdated()
-        while self._waiting and len(self._running) < self.workers:
+        while self._waiting and len(self._pool.running) < self.workers:
             trial = self._waiting.popleft()
             if trial.index not in self._inherited or self._may_rerun(trial):
                 self._start(trial)
-        if not self._running:
+        if not self._pool.running:
             return self.read().accounts.stop_reason is None
         self._collect()
         return True
@@ -237,7 +236,7 @@ class Run:
         try:
             return self._take_on(1, conditions, check)
         except NoSafePointError:
-            if self._running:
+            if self._pool.running:
                 self._refused = True
                 return []
             if conditions:  # so that all advice on where to leave the plant follows them
@@ -252,7 +251,7 @@ class Run:
         """They are marked, so that nobody takes them for trials to run by hand."""
 
         def ask(record: Record) -> Json:
-            how: dict[str, Any] = {"check": check, "watched": self._watched(record)}
+            how: dict[str, Any] = {"check": check, "watched": self._odds_left(record)}
             asked = changes.ask(record, count, conditions, None, None, self.rounded, **how)
             return asked | {"automatic": True}
 
@@ -260,57 +259,43 @@ class Run:
         self._plant_checks.update(trial.index for trial in trials if check)
         return trials
 
-    def _watched(self, record: Record) -> float | None:
-        """As in a `Trial`."""
+    def _odds_left(self, record: Record) -> float | None:
+        """The `watched` of the next trial."""
         return None
 
     def _may_rerun(self, trial: Trial) -> bool:
-        changed = self.change(lambda record: changes.rerun(record, trial))
-        if withdrawn := bool(changed and changed[0].status == TrialStatus.CANCELLED):
-            logger.warning("Trial %d is cancelled. %s", trial.index, changed[0].failure)
-        return not withdrawn
+        (checked,) = self.change(lambda record: changes.rerun(record, trial))
+        if cancelled := checked.status == TrialStatus.CANCELLED:
+            logger.warning("Trial %d is cancelled. %s", trial.index, checked.failure)
+        return not cancelled
 
     def _start(self, trial: Trial) -> None:
-        settings = {**trial.parameters, **trial.context}
-        if self.executor is not None:
-            try:
-                self._running[_executors.submit(self.executor, self.measure, settings)] = trial
-            except Exception:
-                self._cancel(trial)
-                raise
-            return
-        future: Future[Any] = Future()
         try:
-            future.set_result(self.measure(settings))
-        except Exception as error:  # noqa: BLE001 (`_record` judges it, as for any executor)
-            future.set_exception(error)
-        finally:
-            if future.done():
-                self._running[future] = trial
+            self._pool.start(trial)
+        except Exception:
+            if self.executor is not None:  # which has refused it
+                self._cancel(trial)
+            raise
 
-    def _done(self, timeout: float) -> list[Future[Any]]:
-        wait(self._running, timeout=timeout, return_when=FIRST_COMPLETED)
-        return [future for future in self._running if future.done()]
-
-    def _collect(self, timeout: float = _POLL) -> None:
-        for future in self._done(timeout):
+    def _collect(self, timeout: float = POLL) -> None:
+        for future in self._pool.done(timeout):
             with uninterrupted():
-                trial = self._record(self._running.pop(future), future)
+                trial = self._record(future)
             self._announce(trial)
 
     def _announce(self, trial: Trial) -> None:
         self._refused = False
-        self._show_progress()
+        _show_progress(self._bar, self.read())
         if self.callback is not None and not trial.earlier:
             self.callback(trial)
 
-    def _record(self, trial: Trial, future: Future[Any]) -> Trial:
-        error = _executors.error_of(future)
+    def _record(self, future: Future[Any]) -> Trial:
+        trial, error = self._pool.running.pop(future), error_of(future)
         if error is None:
             result, reason = future.result(), ""
         elif isinstance(error, ExperimentFailed):
             result, reason = error.outcomes, str(error) or "The experiment failed."
-        elif _executors.is_lost_worker(error):
+        elif is_lost_worker(error):
             result, reason = {}, f"Its worker was lost: {error!r}"
         else:
             raise error
@@ -323,15 +308,12 @@ class Run:
             raise
 
     def _store(self, trial: Trial, result: Any, reason: str, error: Any) -> Trial:
-        outcomes, context, fault = sort_readings(self.read().problem, result, bool(reason))
+        record = self.read()
+        outcomes, context, fault = usable_readings(record.problem, result, bool(reason))
         reason = reason or fault
         if trial.earlier and reason:
-            self._unrecorded = replace(trial, status=TrialStatus.FAILED)
-            raise ExperimentFailed(
-                f"The safe point {trial.parameters} failed. {reason} That is not recorded. If the "
-                "settings were the cause, record it as failed with `add_observation`.",
-                outcomes,
-            )
+            self._unrecorded = trial
+            raise ExperimentFailed(about_failed(str(trial.parameters), reason), outcomes)
         if trial.earlier:
             point = replace(
                 trial,
@@ -339,12 +321,12 @@ class Run:
                 outcomes={name: float(value) for name, value in outcomes.items()},
                 context={**trial.context, **context},
             )
-            traces = untraced(self.read().problem, outcomes)[1]
-            point = with_traces(self.read(), point, traces, traces)
+            traces = untraced(record.problem, outcomes)[1]
+            point = with_traces(record, point, traces, traces)
             return self.change(lambda record: changes.add_safe_point(record, point))[0]
         if reason:
             logger.warning("Trial %d failed. %s", trial.index, reason)
-            told = failure_of(self.read().problem, error, outcomes, context, reason)
+            told = failure_of(record.problem, error, outcomes, context, reason)
             by_run = {"automatic": True}
             return self.change(lambda record: changes.resolve(record, trial, told) | by_run)[0]
         return self.study.tell(trial, outcomes, context=context)
@@ -355,16 +337,14 @@ class Run:
 
     def _withdraw_outdated(self) -> None:
         """Start no trial that was resolved elsewhere, or that later events have made unsafe."""
-        if not (self._waiting or self._running):
+        if not (self._waiting or self._pool.running):
             return
         record = self.read()
-        unsafe = set(record.overtaken)
-        unsafe -= self._inherited  # `_may_rerun` judges those
+        unsafe = record.overtaken.keys() - self._inherited  # `_may_rerun` judges those
         wanted = {trial.index for trial in record.accounts.open} - unsafe
         with uninterrupted():
-            for future, trial in list(self._running.items()):
-                if trial.index not in wanted and _executors.withdraw(self.executor, future):
-                    self._waiting.append(self._running.pop(future))
+            unwanted = (f for f, trial in self._pool.running.items() if trial.index not in wanted)
+            self._waiting.extend(self._pool.withdraw(unwanted))
             for trial in [trial for trial in self._waiting if trial.index not in wanted]:
                 self._waiting.remove(trial)
                 if trial.index in unsafe:
@@ -372,9 +352,7 @@ class Run:
 
     def _withdraw_unstarted(self) -> None:
         with uninterrupted():
-            for future in list(self._running):
-                if not future.done() and _executors.withdraw(self.executor, future):
-                    self._waiting.append(self._running.pop(future))
+            self._waiting.extend(self._pool.withdraw(f for f in self._pool.running if not f.done()))
             while self._waiting:
                 self._cancel(self._waiting.popleft())
 
@@ -383,10 +361,10 @@ class Run:
         with noted_on(cause):
             self._withdraw_unstarted()
         try:
-            if busy := sum(not future.done() for future in self._running):
+            if busy := sum(not future.done() for future in self._pool.running):
                 logger.warning("Waiting for %d running trials. Ctrl-C leaves them pending.", busy)
-            while self._running:
-                self._salvage(cause, timeout=_POLL)
+            while self._pool.running:
+                self._salvage(cause, timeout=POLL)
         finally:
             self._salvage(cause, timeout=0.0)
         with noted_on(cause):
@@ -397,25 +375,24 @@ class Run:
                 )
 
     def _salvage(self, cause: BaseException, timeout: float) -> None:
-        done = self._done(timeout)
+        done = self._pool.done(timeout)
         with uninterrupted():
             for future in done:
                 with noted_on(cause):
-                    self._record(self._running.pop(future), future)
-
-    def _show_progress(self) -> None:
-        record = self.read()
-        remaining = record.accounts.remaining
-        self._bar.total = record.problem.horizon
-        left = ", ".join(f"{name} {value:.3g}" for name, value in remaining.items())
-        self._bar.set_postfix_str(left and f"budget left: {left}", refresh=False)
-        self._bar.update(_resolved(record) - self._bar.n)
+                    self._record(future)
 
 
 def _fail_unwitnessed(record: Record, trial: Trial) -> Json:
     """Nobody saw whether its settings were ever applied."""
     told = changes.Told(failed=True, reason="It was left pending by an earlier run.")
     return changes.resolve(record, trial, told) | {"unwitnessed": True}
+
+
+def _show_progress(bar: Any, record: Record) -> None:
+    left = ", ".join(f"{name} {value:.3g}" for name, value in record.accounts.remaining.items())
+    bar.total = record.problem.horizon
+    bar.set_postfix_str(left and f"budget left: {left}", refresh=False)
+    bar.update(_resolved(record) - bar.n)
 
 
 def _resolved(record: Record) -> int:

@@ -1,19 +1,18 @@
 """Moving the plant outside a trial. Each move is recorded before it is made."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.problem import SAY_WHERE, Trial, Value, Values, limits_moves, settings_text
-from botorch_vabo.storage import Journal, Record
+from botorch_vabo.problem import SAY_WHERE, Trial, TrialStatus, Values, limits_moves, settings_text
+from botorch_vabo.storage import Journal, Record, Settings
 from botorch_vabo.study.run._parking import known_safe, where_to_park, without_model
 from botorch_vabo.study.run._routes import route
 
 logger = logging.getLogger("botorch_vabo")
-Settings = Mapping[str, Value]
 PARKED = "The plant is parked at"
 
 
@@ -55,10 +54,9 @@ class Mover:
             self.journal.read()
         record, context = self.journal.last_seen, None
         if self.unrecorded is not None:
-            failed = replace(self.unrecorded, index=len(record.observations))
-            record = replace(
-                record, experiments={**record.experiments, (True, failed.index): failed}
-            )
+            index = len(record.observations)
+            failed = replace(self.unrecorded, index=index, status=TrialStatus.FAILED)
+            record = replace(record, experiments={**record.experiments, (True, index): failed})
         try:
             context = record.problem.checked_context(conditions())
             parking = where_to_park(record, ended_well=ended_well, context=context, rounded=rounded)

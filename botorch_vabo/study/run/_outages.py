@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from botorch_vabo._errors import PlantDownError
 from botorch_vabo.problem import Trial, TrialStatus, has_run, same_settings, settings_text
-from botorch_vabo.storage import Json, Record
+from botorch_vabo.storage import Decide, Record
 from botorch_vabo.study import changes
 
 FAILURES_BEFORE_A_CHECK = 2
@@ -34,9 +34,7 @@ def failures_in_a_row(record: Record) -> list[Trial]:
 
 
 def give_up(
-    record: Record,
-    failed: Sequence[Trial],
-    change: Callable[[Callable[[Record], Json]], object],
+    record: Record, failed: Sequence[Trial], change: Callable[[Decide], object]
 ) -> PlantDownError:
     """Clear the settings of these failures, of which the last was the check."""
     check = failed[-1]
@@ -44,7 +42,7 @@ def give_up(
     suspect = _began_an_outage_before(record, failed)
     for trial in failed[suspect:]:
         if (False, trial.index) not in record.amended:  # what a person has said of it stands
-            change(partial(changes.excuse, trial=trial, reason=reason))
+            change(partial(changes.blame_outage, trial=trial, reason=reason))
     numbers = [trial.index for trial in failed]
     verdict = (
         f"It went down next to the settings of trial {numbers[0]} before, so that one stays a trip."

@@ -1,6 +1,6 @@
 """Where to leave the plant when the tuning stops. Every front end takes its advice from here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,6 @@ from botorch_vabo.budget import excess_of
 from botorch_vabo.problem import (
     Problem,
     Trial,
-    Value,
     did_badly,
     feasible_trials,
     is_home,
@@ -19,9 +18,8 @@ from botorch_vabo.problem import (
     same_settings,
     trips_since,
 )
-from botorch_vabo.storage import Record
+from botorch_vabo.storage import Record, Settings
 
-Settings = Mapping[str, Value]
 _BAD_HOME = (
     "It broke a limit or tripped when it last ran, and no other settings are known to be safe. Do "
     "not leave the plant running unwatched."

@@ -12,7 +12,7 @@ from botorch_vabo.study.changes import Told, untraced
 logger = logging.getLogger("botorch_vabo")
 
 
-def sort_readings(
+def usable_readings(
     problem: Problem, result: Any, failed: bool
 ) -> tuple[dict[str, float], dict[str, Any], str]:
     """The usable readings, the conditions reported with them, and what is wrong, if anything."""

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,15 +13,14 @@ from botorch_vabo.problem import (
     Parameter,
     Problem,
     Trial,
-    Value,
     nearest_setting,
     same_settings,
     too_far,
     tripped,
 )
+from botorch_vabo.storage import Settings
 
 logger = logging.getLogger("botorch_vabo")
-Settings = Mapping[str, Value]
 _TIE = 1e-6  # of a step
 _MOST_STOPS = 200  # of the latest feasible experiments, that a route may lead through
 

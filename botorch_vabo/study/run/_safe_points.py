@@ -81,6 +81,13 @@ def not_safe(problem: Problem, trial: Trial) -> str:
     )
 
 
+def about_failed(settings: str, reason: str) -> str:
+    return (
+        f"The safe point {settings} failed. {reason} That is not recorded. If the settings were "
+        "the cause, record it as failed with `add_observation`."
+    )
+
+
 def _within_reach(
     problem: Problem,
     positions: Sequence[Mapping[str, Value]],

@@ -10,7 +10,7 @@ from typing import Any
 
 from botorch_vabo._system import HANG_UP
 
-_PRESSES_HELD = 2  # of Ctrl-C, while a result is being stored: a third means it
+_MOST_DEFERRED = 2  # presses of Ctrl-C, while a result is being stored: a third means it
 _ENDINGS = [number for number in (signal.SIGTERM, HANG_UP) if number is not None]
 
 
@@ -60,7 +60,7 @@ def stopping_on_signals(error: Callable[[int], BaseException]) -> Iterator[None]
 
 @contextmanager
 def uninterrupted() -> Iterator[Sequence[int]]:
-    """Hold back Ctrl-C and our own signals until the end. Only a third gets through before.
+    """Defer Ctrl-C and our own signals until the end. Only a third gets through before.
 
     It yields those that have come so far.
     """
@@ -71,28 +71,28 @@ def uninterrupted() -> Iterator[Sequence[int]]:
         if _in_main_thread()
         and (callable(handler) if number == signal.SIGINT else isinstance(handler, _Stop))
     }
-    held: list[int] = []
+    deferred: list[int] = []
 
     def presses() -> int:
-        return sum(number != HANG_UP for number in held)
+        return sum(number != HANG_UP for number in deferred)
 
-    def hold(number: int, frame: Any) -> None:
-        held.append(number)
+    def defer(number: int, frame: Any) -> None:
+        deferred.append(number)
         if number == HANG_UP:
             _silence_closed_terminal()
-        elif presses() > _PRESSES_HELD:
+        elif presses() > _MOST_DEFERRED:
             handlers[number](number, frame)
 
     for number in handlers:
-        signal.signal(number, hold)
+        signal.signal(number, defer)
     try:
-        yield held
+        yield deferred
     finally:
         for number, handler in handlers.items():
-            if signal.getsignal(number) is hold:
+            if signal.getsignal(number) is defer:
                 signal.signal(number, handler)
-        if held and presses() <= _PRESSES_HELD:
-            handlers[held[0]](held[0], None)
+        if deferred and presses() <= _MOST_DEFERRED:
+            handlers[deferred[0]](deferred[0], None)
 
 
 class _Forgiving:

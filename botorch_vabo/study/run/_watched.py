@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -19,17 +19,17 @@ from botorch_vabo.problem import (
     has_run,
     settings_text,
 )
-from botorch_vabo.storage import Json, Record, encode_numbers
+from botorch_vabo.storage import Json, Record, Settings, encode_numbers
 from botorch_vabo.study import changes
 from botorch_vabo.study.changes import Told
 from botorch_vabo.study.run import _moves
 from botorch_vabo.study.run._loop import Run
+from botorch_vabo.study.run._safe_points import about_failed
 from botorch_vabo.study.run._signals import noted_on, uninterrupted
 
 logger = logging.getLogger("botorch_vabo")
-Settings = Mapping[str, Value]
 
-_SLACK = 0.05  # of what a trial holds, or of a condition's range: a change that it can bear
+_SLACK = 0.05  # of what a trial reserves, or of a condition's range: a change that it can bear
 
 
 class Watched(NamedTuple):
@@ -92,6 +92,7 @@ class WatchedRun(Run):
     _is_watched = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         given = {"executor": self.executor, "context": self.context, "park": self.park}
         for name in (name for name, value in given.items() if value is not None):
             raise ValueError(
@@ -121,7 +122,7 @@ class WatchedRun(Run):
         self._book_costs()
         return super()._step()
 
-    def _watched(self, record: Record) -> float | None:
+    def _odds_left(self, record: Record) -> float | None:
         return self._plant.odds_left(record)
 
     def _start(self, trial: Trial) -> None:
@@ -145,12 +146,8 @@ class WatchedRun(Run):
         if recorded is not None:
             self._announce(recorded)
         elif told is not None:
-            self._unrecorded = replace(trial, status=TrialStatus.FAILED)
-            raise ExperimentFailed(
-                f"The safe point {settings_text(trial.parameters)} failed. {told.reason} That is "
-                "not recorded. If the settings were the cause, record it as failed with "
-                "`add_observation`."
-            )
+            self._unrecorded = trial
+            raise ExperimentFailed(about_failed(settings_text(trial.parameters), told.reason))
 
     def _is_still_wanted(self, trial: Trial) -> bool:
         """Cancels it if the study or the conditions have moved on since it was chosen."""
@@ -159,7 +156,7 @@ class WatchedRun(Run):
             return False
         left, problem = record.accounts.remaining, record.problem
         outdated = trial.index in record.overtaken or any(
-            left[name] < (1 - _SLACK) * held for name, held in trial.reserved.items()
+            left[name] < (1 - _SLACK) * share for name, share in trial.reserved.items()
         )
         if not (outdated or self._plant.trouble or trial.home):
             now = self._plant.conditions()

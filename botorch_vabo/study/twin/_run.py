@@ -1,46 +1,55 @@
 """The loop behind `Study.simulate`: choose a round, run it, and store each run as it ends.
 
-A failure says something of its settings only if the twin works at others. So failures are held
-back until a later run works; after many in a row, settings that should work are run to find out.
+A failure says something of its settings only if the twin works at others. So a failure is stored
+only once a later run works; after many in a row, settings that should work are run to find out.
 """
 
 import warnings
 from collections import deque
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from botorch_vabo.problem import Problem, Simulation, feasible_trials, settings_text
-from botorch_vabo.storage import Journal, Json, Record
-from botorch_vabo.study.run import (
-    Measure,
-    call_here,
-    error_of,
-    noted_on,
-    submit,
-    uninterrupted,
-    withdraw,
+from botorch_vabo import _checks
+from botorch_vabo.problem import (
+    MAX_SIMULATIONS,
+    Problem,
+    Simulation,
+    check_size,
+    feasible_trials,
+    settings_text,
 )
+from botorch_vabo.storage import Journal, Json, Record
+from botorch_vabo.study.run import Measure, Pool, checked_workers, error_of, noted_on, uninterrupted
 from botorch_vabo.study.twin import _simulated
 from botorch_vabo.study.twin._results import Answer, TwinError, answer_of
 
-_POLL = 1.0  # seconds; on Windows, Ctrl-C cannot interrupt a wait
 _FAILURES_IN_A_ROW = 10
 _FIRST_FAILURES = 30  # of a twin that has yet to work: it may do so in a small region only
 
 
-@dataclass
 class TwinRun:
-    journal: Journal
-    twin: Measure
-    total: int
-    executor: Executor | None
-    workers: int
-    _running: dict[Future[Any], Simulation] = field(default_factory=dict)
-    _held: list[Answer] = field(default_factory=list)
-    _has_worked: bool = False  # in this call
+    def __init__(
+        self,
+        journal: Journal,
+        twin: Measure,
+        runs: int,
+        executor: Executor | None,
+        workers: int | None,
+    ) -> None:
+        if not callable(twin):
+            raise ValueError(
+                f"`twin` must be a function, got {twin!r:.80}. For a table, use `add_simulations`."
+            )
+        self.journal, self.twin, self.executor = journal, twin, executor
+        self.total = _checks.whole_number("runs", runs, minimum=1)
+        rows = sum(run.from_table for run in journal.read().problem.simulations)
+        check_size("simulated runs, rows of tables included", self.total + rows, MAX_SIMULATIONS)
+        self.workers = checked_workers(executor, workers)
+        self._pool: Pool[Simulation] = Pool(twin, executor)
+        self._unstored: list[Answer] = []
+        self._has_worked = False  # in this call
 
     def to_the_end(self, progress: bool) -> None:
         from tqdm import tqdm
@@ -67,10 +76,10 @@ class TwinRun:
         from botorch_vabo.engine import next_simulations
 
         record = self.journal.read()
-        if self._held and record.problem.inputs != self._problem.inputs:
-            self._held.clear()  # revised meanwhile; they are chosen anew
+        if self._unstored and record.problem.inputs != self._problem.inputs:
+            self._unstored.clear()  # revised meanwhile; they are chosen anew
         self._problem = problem = record.problem
-        known = problem.with_simulations([*problem.simulations, *(a.run for a in self._held)])
+        known = problem.with_simulations([*problem.simulations, *(a.run for a in self._unstored)])
         done = _simulated.chosen(known)
         if (left := self.total - len(done)) <= 0:
             return deque()
@@ -82,24 +91,14 @@ class TwinRun:
         return deque(_at(problem, point) for point in fresh[:left])
 
     def _run_round(self, waiting: deque[Simulation]) -> None:
-        while waiting or self._running:
-            while waiting and len(self._running) < self.workers:
-                asked = waiting.popleft()
-                self._running[self._start(asked)] = asked
-            for future in self._done():
+        while waiting or self._pool.running:
+            while waiting and len(self._pool.running) < self.workers:
+                self._pool.start(waiting.popleft())
+            for future in self._pool.done():
                 with uninterrupted():
-                    self._take(self._answer(self._running.pop(future), future))
-            if len(self._held) >= (_FAILURES_IN_A_ROW if self._working else _FIRST_FAILURES):
+                    self._take(self._answer(self._pool.running.pop(future), future))
+            if len(self._unstored) >= (_FAILURES_IN_A_ROW if self._working else _FIRST_FAILURES):
                 self._settle(at_the_end=False)
-
-    def _start(self, asked: Simulation) -> Future[Any]:
-        if self.executor is None:
-            return call_here(self.twin, _settings(asked))
-        return submit(self.executor, self.twin, _settings(asked))
-
-    def _done(self, timeout: float = _POLL) -> list[Future[Any]]:
-        wait(self._running, timeout=timeout, return_when=FIRST_COMPLETED)
-        return [future for future in self._running if future.done()]
 
     def _answer(self, asked: Simulation, future: Future[Any]) -> Answer:
         answer = answer_of(self._problem, asked, future, self._has_worked)
@@ -111,7 +110,7 @@ class TwinRun:
         return set(self._problem.outcomes) - self._given
 
     def _take(self, answer: Answer) -> None:
-        self._held.append(answer)
+        self._unstored.append(answer)
         if not answer.run.failure:
             self._working, self._has_worked = answer.run, True
             self._store()
@@ -119,7 +118,7 @@ class TwinRun:
 
     def _store(self) -> None:
         with uninterrupted():
-            runs, self._held = [answer.run for answer in self._held], []
+            runs, self._unstored = [answer.run for answer in self._unstored], []
             self.journal.change(partial(self._added, runs))
 
     def _added(self, runs: list[Simulation], record: Record) -> Json | None:
@@ -131,14 +130,14 @@ class TwinRun:
         return _simulated.add_runs(record, runs, self.total)
 
     def _settle(self, *, at_the_end: bool) -> None:
-        """Store the failures that are held back, or stop if the twin fails everywhere."""
-        if not self._held:
+        """Store the failures that are waiting, or stop if the twin fails everywhere."""
+        if not self._unstored:
             return
-        self._held = [answer.excusing(self._lacking) for answer in self._held]
-        if sound := [answer.run for answer in self._held if not answer.run.failure]:
+        self._unstored = [answer.excusing(self._lacking) for answer in self._unstored]
+        if sound := [answer.run for answer in self._unstored if not answer.run.failure]:
             self._working, self._has_worked = sound[-1], True
         elif not (at_the_end and self._has_worked) and not self._works():
-            failed, self._held = self._held, []
+            failed, self._unstored = self._unstored, []
             raise _fails_everywhere(failed)
         self._store()
 
@@ -146,10 +145,11 @@ class TwinRun:
         """Whether it does where it did before, or else at settings that the plant can take."""
         if (asked := self._working or self._safe_on_the_plant()) is None:
             return False
-        future = self._start(_at(self._problem, {**self.journal.read().so_far, **_settings(asked)}))
-        while not future.done():
-            wait([future], timeout=_POLL)
-        if works := not self._answer(asked, future).excusing(self._lacking).run.failure:
+        check: Pool[Simulation] = Pool(self.twin, self.executor)
+        check.start(_at(self._problem, {**self.journal.read().so_far, **_settings(asked)}))
+        while not (done := check.done()):
+            pass
+        if works := not self._answer(asked, done[0]).excusing(self._lacking).run.failure:
             self._working, self._has_worked = asked, True
         return works
 
@@ -157,7 +157,7 @@ class TwinRun:
         problem = self._problem
         for trial in feasible_trials(problem, self.journal.read().history):
             return Simulation(parameters=trial.parameters, context=trial.context)
-        context = self._held[0].run.context
+        context = self._unstored[0].run.context
         return Simulation(parameters=problem.home, context=context) if problem.home else None
 
     def _wind_down(self, cause: BaseException) -> None:
@@ -167,18 +167,16 @@ class TwinRun:
             # Without the run that killed its worker, every further call would begin with it.
             if self._working and (crashed or (self._has_worked and _is_ctrl_c(cause))):
                 self._store()
-        self._held.clear()
-        for future in list(self._running):
-            if withdraw(self.executor, future):
-                del self._running[future]
-        while self._running:
-            for future in self._done():
-                asked = self._running.pop(future)
+        self._unstored.clear()
+        self._pool.withdraw(self._pool.running)
+        while self._pool.running:
+            for future in self._pool.done():
+                asked = self._pool.running.pop(future)
                 if error_of(future) is None or (crashed and self._working):
                     with noted_on(cause), suppress(TwinError):
                         answer = self._answer(asked, future)
                         if (crashed and self._working) or not answer.run.failure:
-                            self._held.append(answer)
+                            self._unstored.append(answer)
                             self._store()
         with noted_on(cause):
             if kept := len(_simulated.chosen(self.journal.read().problem)):

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -19,8 +20,15 @@ from botorch_vabo.problem import (
     tripped,
     without_derived,
 )
-from botorch_vabo.storage import Json, Record, encode_simulation
-from botorch_vabo.study.changes import as_measured, listed_rows, mapping, text, untraced
+from botorch_vabo.storage import Journal, Json, Record, encode_simulation
+from botorch_vabo.study.changes import (
+    as_measured,
+    checked_rows,
+    listed_rows,
+    mapping,
+    text,
+    untraced,
+)
 
 NO_READING = "It gave no reading."
 MARKED_FAILED = "Its row shows a failure."
@@ -30,7 +38,8 @@ _MARKS = ("failed", "failure", "status")
 
 def checked_simulations(problem: Problem, rows: Any) -> list[Simulation]:
     """The rows of a table, unless one is wrong or its outcomes seem to have other names."""
-    new = simulations_of_rows(problem, rows)
+    rows = listed_rows(rows, MAX_SIMULATIONS, "simulated runs")
+    new = checked_rows(rows, lambda row: simulation_of_row(problem, row))
     if fault := misspelt(problem, new):
         raise ValueError(f"{fault} Rename it or leave it out. No row was added.")
     doubt = unused(problem, new)
@@ -42,16 +51,6 @@ def checked_simulations(problem: Problem, rows: Any) -> list[Simulation]:
     elif doubt:
         warnings.warn(doubt, stacklevel=3)
     return new
-
-
-def simulations_of_rows(problem: Problem, rows: Any) -> list[Simulation]:
-    runs: list[Simulation] = []
-    for number, row in enumerate(listed_rows(rows, MAX_SIMULATIONS, "simulated runs"), start=1):
-        try:
-            runs += filter(None, [simulation_of_row(problem, row)])
-        except ValueError as error:
-            raise ValueError(f"Row {number}: {error} No row was added.") from None
-    return runs
 
 
 def simulation_of_row(problem: Problem, row: Any) -> Simulation | None:
@@ -172,8 +171,13 @@ def _stand_ins(problem: Problem, runs: Sequence[Simulation]) -> dict[str, list[s
     }
 
 
-def add_rows(record: Record, rows: Iterable[Simulation]) -> Json | None:
-    """Those that the study lacks."""
+def add_rows(journal: Journal, rows: Sequence[Simulation]) -> list[Simulation]:
+    """Add those of some checked rows that the study lacks, all or none. Returns them."""
+    _, before, after = journal.change(lambda record: _new_rows(record, rows))
+    return deepcopy(list(after.problem.simulations[len(before.problem.simulations) :]))
+
+
+def _new_rows(record: Record, rows: Iterable[Simulation]) -> Json | None:
     names = [*record.problem.inputs, *record.problem.outcomes]
 
     def identity(run: Simulation) -> tuple[Any, ...]:
@@ -188,14 +192,9 @@ def add_rows(record: Record, rows: Iterable[Simulation]) -> Json | None:
 def add_runs(record: Record, runs: Iterable[Simulation], total: int) -> Json | None:
     """Another process may have stored the same runs meanwhile, or reached the `total`."""
     stored = chosen(record.problem)
+    places = [(run.parameters, run.context) for run in stored]
     new = (_under_todays_terms(record, run) for run in runs)
-    fresh = [
-        run
-        for run in new
-        if not any(
-            old.parameters == run.parameters and old.context == run.context for old in stored
-        )
-    ]
+    fresh = [run for run in new if (run.parameters, run.context) not in places]
     return _event(record, fresh[: max(total - len(stored), 0)])
 
 

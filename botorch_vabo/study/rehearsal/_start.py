@@ -20,8 +20,8 @@ from botorch_vabo.problem import (
     start_of,
     text_of,
 )
-from botorch_vabo.storage import Record
-from botorch_vabo.study.rehearsal._campaign import Settings, read_twin
+from botorch_vabo.storage import Record, Settings
+from botorch_vabo.study.rehearsal._campaign import read_twin
 from botorch_vabo.study.run import Measure
 from botorch_vabo.study.twin import TwinError
 

@@ -1,6 +1,6 @@
 """What a rehearsal found, as data and in words."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import Literal
@@ -8,7 +8,6 @@ from typing import Literal
 from botorch_vabo.problem import Value, settings_text, text_of
 
 Ending = Literal["completed", "overrun", "refused", "idle"]
-MISHAPS: tuple[Ending, ...] = ("overrun", "refused", "idle")
 _NEARLY_ALL = 0.95  # of the largest gain: a few seeds cannot tell smaller differences
 
 
@@ -66,12 +65,12 @@ class Rehearsal:
     @property
     def horizons(self) -> list[int]:
         """Those that were rehearsed, the shortest first."""
-        return _distinct(run.horizon for run in self.campaigns)
+        return list(dict.fromkeys(run.horizon for run in self.campaigns))
 
     @property
     def budgets(self) -> list[Mapping[str, float]]:
         """Those that were rehearsed, the smallest first."""
-        return _distinct(run.budgets for run in self.campaigns)
+        return list({frozenset(r.budgets.items()): r.budgets for r in self.campaigns}.values())
 
     def under(self, budgets: Mapping[str, float], horizon: int) -> list[Campaign]:
         """The campaigns with these terms, which differ in their seeds."""
@@ -81,14 +80,7 @@ class Rehearsal:
         return rehearsal_text(self, {})
 
 
-def _distinct(items: Iterable) -> list:
-    kept: list = []
-    for item in items:
-        kept += [item] * (item not in kept)
-    return kept
-
-
-def gains_in(runs: Sequence[Campaign], objective: str) -> list[float]:
+def _gains_in(runs: Sequence[Campaign], objective: str) -> list[float]:
     return [run.gain[objective] for run in runs if run.gain is not None]
 
 
@@ -118,49 +110,38 @@ def rehearsal_text(rehearsal: Rehearsal, units: Mapping[str, str]) -> str:
 
 
 def _table(rehearsal: Rehearsal, units: Mapping[str, str]) -> list[str]:
-    def unit(name: str) -> str:
-        return f" ({units[name]})" if units.get(name) else ""
-
-    Column = tuple[str, str, Callable[[list[Campaign]], str]]
-    limits, everything = list(rehearsal.budgets[0]), rehearsal.campaigns
-
-    def gain(name: str) -> Column:
-        return "gain in", name + unit(name), lambda runs: _spread(gains_in(runs, name))
-
-    def budget(name: str) -> Column:
-        return "budget of", name, lambda runs: text_of(runs[0].budgets[name])
-
-    def spent(name: str) -> Column:
-        return "spent of", name, lambda runs: _spread([run.spent[name] for run in runs])
-
-    def largest(name: str) -> Column:
-        def cell(runs: list[Campaign]) -> str:
-            return _short(max(run.largest_violation[name] for run in runs))
-
-        return "largest excess of", name + unit(name), cell
-
-    def count(over: str, under: str, of: Callable[[Campaign], int]) -> Column:
-        return over, under, lambda runs: str(sum(map(of, runs)))
-
-    def ending(kind: Ending) -> Column:
-        return count("", kind, lambda run: run.ending == kind)
-
-    columns: list[Column] = [
-        ("", "trials", lambda runs: str(runs[0].horizon)),
-        *map(budget, varied_limits(rehearsal)),
-        *map(gain, rehearsal.objectives),
-        *map(spent, limits),
-        *map(largest, limits),
-        *map(ending, MISHAPS),
-    ]
-    if any(run.gain is None for run in everything):
-        columns.append(count("no", "result", lambda run: run.gain is None))
-    if any(run.failed for run in everything):
-        columns.append(count("failed", "trials", lambda run: run.failed))
     groups = [rehearsal.under(b, h) for h in rehearsal.horizons for b in rehearsal.budgets]
-    cells = [[over, under, *map(cell, groups)] for over, under, cell in columns]
-    padded = [[text.ljust(max(map(len, column))) for text in column] for column in cells]
+    rows = [list(_cells(rehearsal, runs, units)) for runs in groups]
+    columns = [[*cells[0][:2], *(text for *_, text in cells)] for cells in zip(*rows, strict=True)]
+    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def _cells(
+    rehearsal: Rehearsal, runs: Sequence[Campaign], units: Mapping[str, str]
+) -> Iterator[tuple[str, str, str]]:
+    """Those of one row, each after the two lines of its column's heading."""
+
+    def with_unit(name: str) -> str:
+        return f"{name} ({units[name]})" if units.get(name) else name
+
+    budgets = runs[0].budgets
+    yield "", "trials", str(runs[0].horizon)
+    for name in varied_limits(rehearsal):
+        yield "budget of", name, text_of(budgets[name])
+    for name in rehearsal.objectives:
+        yield "gain in", with_unit(name), _spread(_gains_in(runs, name))
+    for name in budgets:
+        yield "spent of", name, _spread([run.spent[name] for run in runs])
+    for name in budgets:
+        largest = max(run.largest_violation[name] for run in runs)
+        yield "largest excess of", with_unit(name), _short(largest)
+    for ending in ("overrun", "refused", "idle"):
+        yield "", ending, str(sum(run.ending == ending for run in runs))
+    if any(run.gain is None for run in rehearsal.campaigns):
+        yield "no", "result", str(sum(run.gain is None for run in runs))
+    if any(run.failed for run in rehearsal.campaigns):
+        yield "failed", "trials", str(sum(run.failed for run in runs))
 
 
 def _spread(values: Sequence[float]) -> str:
@@ -190,7 +171,7 @@ def _enough(rehearsal: Rehearsal, horizon: int) -> str:
     (objective,), sound = rehearsal.objectives, []
     for budgets in rehearsal.budgets:
         runs = rehearsal.under(budgets, horizon)
-        gains = gains_in(runs, objective)
+        gains = _gains_in(runs, objective)
         if 2 * len(gains) > len(runs) and not any(run.ending == "overrun" for run in runs):
             sound.append((median(gains), budgets))
     if not sound:
