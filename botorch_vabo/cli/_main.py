@@ -23,9 +23,9 @@ from botorch_vabo._errors import (
     SurpriseWarning,
 )
 from botorch_vabo._extras import MissingExtraError
+from botorch_vabo.cli._arguments import parse
 from botorch_vabo.cli._reply import JSON_VERSION, Exit, Refusal, Reply, strict
 from botorch_vabo.cli._wording import in_commands
-from botorch_vabo.cli.arguments import parse
 
 # The first match decides. Anything else is a fault of ours, and keeps its traceback.
 _EXPECTED: dict[type[BaseException], Exit] = {
@@ -39,6 +39,13 @@ _EXPECTED: dict[type[BaseException], Exit] = {
     ExperimentFailed: Exit.FAILURE,
     MissingExtraError: Exit.FAILURE,
     OSError: Exit.FAILURE,
+}
+# The modules of `commands` that hold several. Any other command has one of its own name.
+_MODULE_OF = {
+    **dict.fromkeys(["ask", "tell", "observe", "add_trial"], "by_hand"),
+    **dict.fromkeys(["cancel", "correct", "withdraw"], "by_hand"),
+    **dict.fromkeys(["status", "standing", "recommend", "export", "report"], "results"),
+    **dict.fromkeys(["extend", "revise"], "terms"),
 }
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -91,12 +98,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _answer(args: Namespace, as_json: bool) -> Reply:
     # A command's module is loaded only when it is called, which keeps the others quick.
     name = f"{args.command}_" if iskeyword(args.command) else args.command
-    command = import_module(f"botorch_vabo.cli.commands.{name}")
+    module = import_module(f"botorch_vabo.cli.commands.{_MODULE_OF.get(name, name)}")
     with warnings.catch_warnings(), _output_to_stderr() if as_json else nullcontext():
         warnings.showwarning = partial(_show_warning, args)
         if args.command != "run":  # the others point a surprise out in their answer
             warnings.simplefilter("ignore", SurpriseWarning)
-        return command.main(args)
+        return getattr(module, name)(args)
 
 
 @contextmanager

@@ -1,14 +1,20 @@
-"""Trials and the state of a study, as text and as JSON. Needs no torch."""
+"""Trials, doubtful readings and the state of a study, as text and as JSON. Needs no torch."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from botorch_vabo.cli._reply import Exit, table
+from botorch_vabo._system import quoted
+from botorch_vabo.cli._reply import Exit, Reply, table
 from botorch_vabo.cli._wording import in_commands
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.problem import Trial, name_of
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.report.sentences import inline
-from botorch_vabo.study import Study, record_of
+from botorch_vabo.storage import Record
+from botorch_vabo.study import Study, new_surprises, record_of
+
+_MOST_QUESTIONED = 10
 
 
 def exit_code(study: Study) -> Exit:
@@ -109,3 +115,31 @@ def status_data(study: Study) -> dict[str, Any]:
         },
         "pending": [asdict(trial) for trial in waiting],
     }
+
+
+def surprising(
+    file: StudyFile, before: Record, after: Record, trials: Sequence[Trial], *, stored: bool = True
+) -> Reply:
+    """The readings that may be mistyped, each with the command that corrects it."""
+    found, lines = new_surprises(before, after, trials), []
+    for surprise in found[:_MOST_QUESTIONED]:
+        trial = surprise.trial
+        which = f"{trial.index} --observation" if trial.earlier else trial.index
+        remedy = (
+            " It is recorded as it read. If it is wrong:\n"
+            f"  vabo correct {quoted(file.path)} {which} {surprise.outcome}=..."
+        )
+        lines.append(f"CHECK THIS: {surprise}{remedy * stored}")
+    if len(found) > _MOST_QUESTIONED:
+        lines.append(f"{len(found) - _MOST_QUESTIONED} more readings stand out; --json lists all.")
+    listed = [
+        {
+            "earlier": s.trial.earlier,
+            "index": s.trial.index,
+            "outcome": s.outcome,
+            "expected": [s.low, s.high],
+        }
+        for s in found
+    ]
+    names = list(dict.fromkeys(surprise.outcome for surprise in found))
+    return Reply("\n".join(lines), {"surprising": names, "surprises": listed})

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from botorch_vabo._system import quoted
+from botorch_vabo.cli import _values
 from botorch_vabo.cli._reply import Exit, Refusal, is_database
 from botorch_vabo.cli.study_file import StudyFile, read_study_file
-from botorch_vabo.problem import last_break_at
+from botorch_vabo.problem import last_break_at, text_of
 from botorch_vabo.report import facts
 from botorch_vabo.report.tables import term_text
 from botorch_vabo.storage import CustomCostError, Key, differences
@@ -48,6 +49,12 @@ def view(file: StudyFile) -> Study:
     if file.definition is not None:
         require_match(file, study)
     return study
+
+
+def opened(path: Path) -> tuple[StudyFile, Study]:
+    """The file and its study, as `view` gives it."""
+    file = read(path)
+    return file, view(file)
 
 
 def create(file: StudyFile) -> Study:
@@ -143,6 +150,20 @@ def require_match(
         advice += " Its simulated runs go with it." * bool(record_of(study).problem.simulations)
     heading = f"{file.path} no longer matches the study stored in {file.storage}:"
     raise Refusal("\n".join([heading, *lines, advice.rstrip()]), Exit.MISMATCH)
+
+
+def require_data(file: StudyFile, study: Study) -> None:
+    if facts.history(study):
+        return
+    known = file.safe_points[0] if file.safe_points else study.home or {}
+    settings = [f"{k}={text_of(known.get(k, '...'), 12)}" for k in facts.tuned(study)]
+    readings = _values.usage([*study.contexts, *facts.readings(study)])
+    raise Refusal(
+        "The study needs a measurement at settings known to be safe. Record one with\n"
+        f"  vabo observe {quoted(file.path)} {' '.join(settings)} {readings}\n"
+        "or read earlier data with `vabo import`.",
+        Exit.NO_SAFE_POINT,
+    )
 
 
 def about_pending(file: StudyFile, index: int) -> str:

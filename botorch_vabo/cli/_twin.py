@@ -1,32 +1,43 @@
-"""A study file's twin as a function in the study's names."""
+"""A study file's twin: as a function in the study's names, and what the commands say of it."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from botorch_vabo._checks import located
 from botorch_vabo._errors import ExperimentFailed
-from botorch_vabo.cli._opening import Measure, opened
-from botorch_vabo.cli._reply import Refusal
-from botorch_vabo.cli.study_file import FMUTable, StudyFile
+from botorch_vabo._system import quoted
+from botorch_vabo.cli._reply import Refusal, Reply, table
+from botorch_vabo.cli.plants import FMU, Measure, open_plant
+from botorch_vabo.cli.study_file import StudyFile
+from botorch_vabo.report import facts
 from botorch_vabo.study import MISTAKES, Study, TwinError, record_of, tracing
 
+_MEANINGS = {
+    "untested": "only its warnings count",
+    "promising": "the plant's readings favour it",
+    "trusted": "it may lengthen the steps",
+    "rejected": "it is ignored",
+}
 
-def open_twin(file: StudyFile, study: Study, stack: ExitStack) -> Measure:
+
+def opened(file: StudyFile, study: Study, stack: ExitStack) -> Measure:
     """The twin, after every check that needs no run. It can be pickled, and `stack` closes it.
 
     It raises `ExperimentFailed` for a run that fails, and `TwinError` for a mistake in its code.
     """
-    if (table := file.twin) is None:
+    if (twin := file.twin) is None:
         raise ValueError(
             f"{file.path} names no twin. Add [twin.fmu], [twin.function] or [twin.program] to a "
             "study file."
         )
     knobs = {**study.parameters, **study.contexts}
+    inputs = {own: knobs[name] for name, own in twin.inputs.items()}
     with located(f"{file.path}: [twin]"):
         try:
-            model = opened(table.model, {v: knobs[k] for k, v in table.inputs.items()}, (), stack)
+            model = open_plant(twin.model, inputs, (), stack)
         except ValueError as error:
             if not str(error).startswith(("Unknown {name}", "The FMU has no variable")):
                 raise
@@ -35,10 +46,10 @@ def open_twin(file: StudyFile, study: Study, stack: ExitStack) -> Measure:
                 "have in `lacks`."
             ) from None
     # An FMU's outcomes are defined under the study's names.
-    is_fmu = isinstance(table.model, FMUTable)
-    outcomes = {name: name if is_fmu else own for name, own in table.outcomes.items()}
+    is_fmu = isinstance(twin.model, FMU)
+    outcomes = {name: name if is_fmu else own for name, own in twin.outcomes.items()}
     lacks = frozenset(record_of(study).problem.outcomes) - outcomes.keys()
-    return _Translated(tracing(record_of(study).problem, model), table.inputs, outcomes, lacks)
+    return _Translated(tracing(record_of(study).problem, model), twin.inputs, outcomes, lacks)
 
 
 @dataclass(frozen=True)
@@ -74,3 +85,77 @@ class _Translated:
         taken = {*self.outcomes, *self.outcomes.values(), *self.lacks}
         further = {name: value for name, value in readings.items() if name not in taken}
         return {k: readings[own] for k, own in self.outcomes.items() if own in readings} | further
+
+
+def counts(study: Study) -> dict[str, Any]:
+    problem = record_of(study).problem
+    runs = problem.simulations
+    rows, read = sum(run.from_table for run in runs), {k for run in runs for k in run.outcomes}
+    return {
+        "runs": len(runs) - rows,
+        "rows": rows,
+        "failed": sum(bool(run.failure) for run in runs),
+        "lacks": [name for name in problem.outcomes if name not in read],
+    }
+
+
+def tally(study: Study) -> str:
+    count = counts(study)
+    parts = [
+        f"{count[key]} {what.format('s' * (count[key] != 1))}"
+        for key, what in (("runs", "simulated run{}"), ("rows", "row{} from tables"))
+        if count[key]
+    ]
+    if not parts:
+        return "Twin: no simulated data."
+    failed = f", of which {count['failed']} failed" * bool(count["failed"])
+    lacks = f" It says nothing of {', '.join(count['lacks'])}." * bool(count["lacks"])
+    return f"Twin: {' and '.join(parts)}{failed}.{lacks}"
+
+
+def changes(file: StudyFile, study: Study) -> list[str]:
+    """What differs between the twin in the file and the one that made the stored runs."""
+    known = record_of(study).twin
+    if file.twin is None or known is None or not counts(study)["runs"]:
+        return []
+    return file.twin.changed_since(known)
+
+
+def to_do(file: StudyFile, study: Study) -> str:
+    """Why the study does not have the data of the file's twin; empty if it has."""
+    command = f"vabo simulate {quoted(file.path)}"
+    if changed := changes(file, study):
+        return (
+            f"The stored runs are of another twin than that in {file.path}: {', '.join(changed)} "
+            f"changed. To drop all simulated data and run it anew: {command} --clear\n"
+            f"If the change does not affect its readings: {command} --keep"
+        )
+    if file.twin is not None and not counts(study)["runs"]:
+        return f"The [twin] in {file.path} is not used until it has been run: {command}"
+    return ""
+
+
+def remind(file: StudyFile, study: Study) -> None:
+    if advice := to_do(file, study):
+        warnings.warn(advice, stacklevel=1)
+
+
+def described(file: StudyFile, study: Study) -> Reply:
+    if file.twin is None and not record_of(study).problem.simulations:
+        return Reply("", {"twin": None})
+    agreements = study.twin_agreement()
+    lines = [tally(study)]
+    if agreements:
+        rows = [
+            [name, f"trust {facts.percent(a.trust)}", f"{a.verdict}: {_MEANINGS[a.verdict]}"]
+            for name, a in agreements.items()
+        ]
+        lines.append(table(rows))
+    elif record_of(study).problem.simulations and not facts.history(study):
+        lines.append("  It is untested until the plant has been measured.")
+    data = {
+        **counts(study),
+        "changed": changes(file, study),
+        "agreement": {name: asdict(each) for name, each in agreements.items()},
+    }
+    return Reply("\n".join(filter(None, [*lines, to_do(file, study)])), {"twin": data})

@@ -1,14 +1,12 @@
 """The NAME=VALUE arguments of a command."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 from botorch_vabo import _checks
 from botorch_vabo.logs import named_choice, number_meanings
 from botorch_vabo.problem import Choice, Value, is_numeric
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
-
-Named = dict[str, Value]
 
 
 def split(pairs: Sequence[str], names: Collection[str]) -> dict[str, str]:
@@ -25,6 +23,11 @@ def split(pairs: Sequence[str], names: Collection[str]) -> dict[str, str]:
     return texts
 
 
+def number(text: str) -> float | None:
+    """None unless it is finite and has no comma, which could mean two things."""
+    return None if "," in text else number_meanings(text).get(".")
+
+
 def parse(study: Study, pairs: Sequence[str], names: Collection[str]) -> dict[str, Value]:
     knobs = study.parameters | study.contexts
     values: dict[str, Value] = {}
@@ -32,8 +35,8 @@ def parse(study: Study, pairs: Sequence[str], names: Collection[str]) -> dict[st
         knob = knobs.get(name)
         if isinstance(knob, Choice) and (choice := named_choice(knob, text)) is not None:
             values[name] = choice
-        elif "," not in text and (number := number_meanings(text).get(".")) is not None:
-            values[name] = number
+        elif (value := number(text)) is not None:
+            values[name] = value
         elif isinstance(knob, Choice) and not is_numeric(knob):
             raise ValueError(f"{name} must be one of {list(knob.values)}, got {text!r}.")
         else:
@@ -45,17 +48,6 @@ def parse(study: Study, pairs: Sequence[str], names: Collection[str]) -> dict[st
 
 def noise(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
     return parse(study, pairs, facts.outcomes(study))
-
-
-def only(values: Mapping[str, Value], names: Collection[str]) -> dict[str, Value]:
-    return {name: value for name, value in values.items() if name in names}
-
-
-def experiment(study: Study, pairs: Sequence[str]) -> tuple[Named, Named, Named]:
-    """The settings, the conditions and the readings among them."""
-    outcomes = facts.outcomes(study)
-    values = parse(study, pairs, [*study.parameters, *study.contexts, *outcomes])
-    return only(values, study.parameters), only(values, study.contexts), only(values, outcomes)
 
 
 def usage(names: Collection[str]) -> str:
@@ -70,6 +62,10 @@ def conditions(study: Study, pairs: Sequence[str]) -> dict[str, Value]:
     if missing := [name for name in study.contexts if name not in values]:
         raise ValueError(f"Give the conditions too: {usage(missing)}")
     return values
+
+
+def conditions_if_given(study: Study, pairs: Sequence[str]) -> dict[str, Value] | None:
+    return conditions(study, pairs) if pairs else None
 
 
 def current(study: Study, pairs: Sequence[str]) -> dict[str, Value] | None:

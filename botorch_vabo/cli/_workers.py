@@ -9,9 +9,8 @@ from contextlib import ExitStack
 
 from botorch_vabo import _system
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.cli._function import Function
 from botorch_vabo.cli._reply import Refusal
-from botorch_vabo.cli.study_file import FMUTable, Plant
+from botorch_vabo.cli.plants import FMU, Function, Plant
 from botorch_vabo.study import stopping_on_signals
 
 MAX_WORKERS = 256
@@ -23,9 +22,11 @@ def check_count(workers: int | None) -> None:
         raise ValueError(f"--workers must be between 1 and {MAX_WORKERS}, got {workers}.")
 
 
-def stop_on_signals(stack: ExitStack) -> None:
-    """A job's time limit or a closed terminal ends the command like Ctrl-C."""
+def interruptible() -> ExitStack:
+    """Until it is closed, a job's time limit or a closed terminal ends the command like Ctrl-C."""
+    stack = ExitStack()
     stack.enter_context(stopping_on_signals(lambda _: KeyboardInterrupt()))
+    return stack
 
 
 def executor(
@@ -33,7 +34,7 @@ def executor(
 ) -> Executor | None:
     if dask is None and workers in (None, 1):
         return None
-    if isinstance(plant, FMUTable) and plant.options.get("keep_state"):
+    if isinstance(plant, FMU) and plant.options.get("keep_state"):
         raise ValueError("An FMU with `keep_state` is one machine. Leave out --workers and --dask.")
     if dask is not None:
         with needs_extra("dask"):

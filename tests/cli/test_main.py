@@ -15,6 +15,13 @@ def test_help_and_version(vabo):
     assert vabo("--version").out.strip() == f"vabo {__version__}"
 
 
+def test_every_command_has_help(vabo):
+    commands = re.findall(r"^    ([a-z-]+)", vabo("--help").out, re.MULTILINE)
+    assert {"init", "add-trial", "report"} <= set(commands)
+    for command in commands:
+        assert vabo(f"{command} --help").out.startswith(f"usage: vabo {command}")
+
+
 @pytest.mark.parametrize(
     ("command", "code"), [("rehearse", 2), ("run", 2), ("revise", 2), ("status", 0), ("export", 0)]
 )

@@ -74,6 +74,8 @@ def test_without_a_twin_the_plant_does_not_stand_in(vabo, write_study):
     assert "copy the table as [twin.function]" in vabo(BRIEF, code=2).err
     write_study()
     assert "names no twin to rehearse on" in vabo(BRIEF, code=2).err
+    write_study('[live]\nurl = "epics://"\n')
+    assert "In a study file, name a model" in vabo(BRIEF, code=2).err
 
 
 def test_it_needs_a_start_and_every_outcome(vabo, write_study):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from botorch_vabo import ExperimentFailed, Study
-from botorch_vabo.cli._program import Program
+from botorch_vabo.cli.plants import Program
 from botorch_vabo.cli.study_file._study_file import read_study_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

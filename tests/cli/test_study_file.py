@@ -112,3 +112,14 @@ def test_a_name_may_begin_with_a_tilde(vabo, write_study):
     write_study('[fmu]\npath = "~old model.fmu"\n', ("horizon", 'storage = "~old s.db"\nhorizon'))
     file = read_study_file(Path("s.toml"))
     assert (file.storage.name, file.plant.plant.path.name) == ("~old s.db", "~old model.fmu")
+
+
+def test_a_number_in_quotes_counts_inside_a_list_or_table_too(vabo, write_study):
+    more = '[import]\nno_reading = ["1234"]\nband = { temp = "0.5" }\n'
+    more += '[fmu]\npath = "a"\nsettle = { window = 60, band = { temp = "0.1" } }\n'
+    write_study(more, ("high = 300", 'high = 300, lengthscale = "20"'))
+    file = read_study_file(Path("s.toml"))
+    assert file.definition["lengthscales"] == {"valve": 20}
+    assert (file.log["band"], file.plant.plant.settle["band"]) == ({"temp": 0.5}, {"temp": 0.1})
+    Path("log.csv").write_text("valve,power,temp\n280,1500,326\n270,1234,327\n")
+    assert "power has no value (1234)" in vabo("import s.toml log.csv", code=2).err

@@ -1,1 +1,1 @@
-"""One module for each command. Its `main` takes the parsed arguments and returns the reply."""
+"""A command is a function of its own name, from the parsed arguments to the reply."""

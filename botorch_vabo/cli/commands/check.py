@@ -3,14 +3,14 @@
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from botorch_vabo._checks import located
 from botorch_vabo.cli import _show, _store
-from botorch_vabo.cli._opening import check, opened
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, table
 from botorch_vabo.cli.commands.run import pending_choice
-from botorch_vabo.cli.study_file import FMUTable, LiveTable, StudyFile
+from botorch_vabo.cli.plants import FMU, open_plant
+from botorch_vabo.cli.study_file import LiveTable, StudyFile
 from botorch_vabo.problem import Value
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of, safe_points_to_measure
@@ -19,21 +19,20 @@ if TYPE_CHECKING:
     from botorch_vabo.live import LivePlant
 
 
-def main(args: Namespace) -> Reply:
-    file = _store.read(args.study)
-    study, plant = _store.view(file), file.plant.plant
+def check(args: Namespace) -> Reply:
+    file, study = _store.opened(args.study)
+    plant = file.plant.plant
     with located(file.path):
         if isinstance(plant, LiveTable):
             return _live(file, study, plant.plant(record_of(study).problem))
-        for source in filter(None, (file.plant.context, file.plant.park)):
-            check(source, list(study.parameters) if source is file.plant.park else [])
-        # The example FMU is built by the first run.
-        if plant and not (
-            isinstance(plant, FMUTable) and plant.is_example and not plant.path.exists()
-        ):
+        if file.plant.context:
+            file.plant.context.check([])
+        if file.plant.park:
+            file.plant.park.check(study.parameters)
+        if plant and not (isinstance(plant, FMU) and plant.is_unbuilt):
             with ExitStack() as stack:
                 inputs = {**study.parameters, **study.contexts}
-                opened(plant, inputs, filter(None, [study.home, *file.safe_points]), stack)
+                open_plant(plant, inputs, filter(None, [study.home, *file.safe_points]), stack)
         plan = _plan(file, study, None) if plant else ["It names no plant, so `vabo run` has none."]
     text = "\n".join([f"{file.path} is in order.", *plan])
     return Reply(text, {"ok": True, "errors": [], "doubts": [], "channels": [], "plan": plan})
@@ -53,15 +52,9 @@ def _live(file: StudyFile, study: Study, plant: "LivePlant") -> Reply:
     lines = [table([("", "channel", "holds", "reads"), *found.rows]), ""]
     lines += [f"ERROR: {error}" for error in errors] + [f"Note: {doubt}" for doubt in found.doubts]
     verdict = "A run would not start." if errors else "A run could start."
-    data: dict[str, Any] = {
-        "ok": not errors,
-        "errors": errors,
-        "doubts": found.doubts,
-        "plan": plan,
-    }
-    data["channels"] = [
-        dict(zip(("use", "address", "holds", "reads"), r, strict=True)) for r in found.rows
-    ]
+    columns = ("use", "address", "holds", "reads")
+    data = {"ok": not errors, "errors": errors, "doubts": found.doubts, "plan": plan}
+    data["channels"] = [dict(zip(columns, row, strict=True)) for row in found.rows]
     text = "\n".join([*lines, *plan, f"{verdict} Nothing was written."])
     return Reply(text, data, Exit.FAILURE if errors else Exit.OK)
 

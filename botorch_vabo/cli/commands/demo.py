@@ -23,7 +23,7 @@ UNITS = {
 }
 
 
-def main(args: Namespace) -> Reply:
+def demo(args: Namespace) -> Reply:
     check_picture(args.output)
     budget = (300.0 if args.live else 10.0) if args.budget is None else args.budget
     _checks.non_negative("--budget", budget, infinite=True)
@@ -61,7 +61,12 @@ def main(args: Namespace) -> Reply:
         costs = f"{cost:.3g}", f"{study.spent['t_discharge']:.3g}"
         print(_line("start" if trial.earlier else str(trial.index), *cells, *costs), flush=True)
 
-    remarks = _live(study, show, args.seed) if args.live else _blind(study, show)
+    if args.live:
+        remarks = _live(study, show, args.seed)
+    else:
+        plant, remarks = VCS(**VCS.HOT_DAY), []
+        show(study.add_observation(VCS.START, plant(VCS.START)))
+        study.run(plant, progress=False, callback=show)
     (plot_traces if args.live else plot_overview)(study, units=UNITS).savefig(args.output, dpi=130)
     start = study.observations[0]
     best = study.best or start
@@ -78,15 +83,6 @@ def main(args: Namespace) -> Reply:
     ]
     data = {**_show.status_data(study), "power_saved": saved, "picture": args.output}
     return Reply("\n".join(lines), data, _show.exit_code(study))
-
-
-def _blind(study: Study, show: Callable[[Trial], None]) -> list[str]:
-    from botorch_vabo.plants import VCS
-
-    plant = VCS(**VCS.HOT_DAY)
-    show(study.add_observation(VCS.START, plant(VCS.START)))
-    study.run(plant, progress=False, callback=show)
-    return []
 
 
 def _live(study: Study, show: Callable[[Trial], None], seed: int) -> list[str]:

@@ -133,7 +133,7 @@ path = {path}
 """
 
 
-def main(args: Namespace) -> Reply:
+def init(args: Namespace) -> Reply:
     path = args.study
     if path.suffix.lower() == ".fmu":
         raise ValueError(f"To start from an FMU, write: vabo init --fmu {quoted(path)}")

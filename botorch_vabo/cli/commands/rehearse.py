@@ -15,18 +15,19 @@ from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo._extras import MissingExtraError, needs_extra
-from botorch_vabo.cli import _store, _values, _workers
-from botorch_vabo.cli._opening import Measure
+from botorch_vabo.cli import _store, _twin, _values, _workers
 from botorch_vabo.cli._reply import Exit, Refusal, Reply, check_picture
-from botorch_vabo.cli._twin import open_twin
-from botorch_vabo.cli.study_file import FMUTable, StudyFile
+from botorch_vabo.cli.plants import Measure, Plant
+from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.report import facts, plot_rehearsal
-from botorch_vabo.study import Study, record_of, rehearsal_text, rehearse
+from botorch_vabo.study import Study, record_of, rehearsal_text
+from botorch_vabo.study import rehearse as run_campaigns
 
 
-def main(args: Namespace) -> Reply:
+def rehearse(args: Namespace) -> Reply:
     file = _store.read(args.study)
-    _require_twin(file)
+    if file.twin is None:
+        raise ValueError(_why_no_twin(file))
     study = _store.view(file)
     _require_enough(file, study)
     _workers.check_count(args.workers)
@@ -38,11 +39,10 @@ def main(args: Namespace) -> Reply:
         "noise": _values.noise(study, args.noise),
     }
     picture = _picture(file, args.output)
-    with ExitStack() as stack:
-        _workers.stop_on_signals(stack)
-        twin, executor = _with_executor(open_twin(file, study, stack), args, stack)
+    with _workers.interruptible() as stack:
+        twin, executor = _with_executor(_twin.opened(file, study, stack), args, stack)
         try:
-            rehearsal = rehearse(
+            rehearsal = run_campaigns(
                 study,
                 twin,
                 file.safe_points,
@@ -65,18 +65,15 @@ def main(args: Namespace) -> Reply:
     return Reply(text, {**asdict(rehearsal), "picture": picture})
 
 
-def _require_twin(file: StudyFile) -> None:
-    if file.twin is not None:
-        return
-    plant = file.plant.plant
-    form = "fmu" if isinstance(plant, FMUTable) else type(plant).__name__.lower()
+def _why_no_twin(file: StudyFile) -> str:
+    form = type(file.plant.plant).__name__.lower()
     advice = (
         f"Its [{form}] is the plant, which a rehearsal never runs. If that is only a simulator, "
         f"copy the table as [twin.{form}]. Otherwise name"
-        if plant
+        if isinstance(file.plant.plant, Plant)
         else "In a study file, name"
     )
-    raise ValueError(
+    return (
         f"{file.path} names no twin to rehearse on. {advice} a model of the plant under "
         "[twin.fmu], [twin.function] or [twin.program]."
     )

@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import Path
 
 from botorch_vabo._errors import StorageError
-from botorch_vabo.cli import _log_file, _store, _twin_status, _workers
+from botorch_vabo.cli import _store, _twin, _workers
+from botorch_vabo.cli._arguments import parse_import_options
 from botorch_vabo.cli._reply import Refusal, Reply
 from botorch_vabo.cli._wording import in_commands
-from botorch_vabo.cli.arguments import parse_import_options
 from botorch_vabo.cli.commands import import_, run
 from botorch_vabo.cli.study_file import LiveTable
 from botorch_vabo.storage import FileLog, encode_problem
@@ -22,7 +22,7 @@ from botorch_vabo.study import Draft, Study, record_of
 from botorch_vabo.web import Drive, Log, Server, Snapshot
 
 
-def main(args: Namespace) -> Reply:
+def serve(args: Namespace) -> Reply:
     source = Served(args.study)
     drive = _drive(args) if args.drive else None
     server = Server(source, args.host, args.port, read_only=args.read_only, drive=drive)
@@ -35,12 +35,12 @@ def main(args: Namespace) -> Reply:
             stacklevel=1,
         )
 
-    def serve() -> None:
+    def listen() -> None:
         if not args.no_browser:  # some browsers return only when they are closed
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
         with ExitStack() as stack:
             if drive is not None:  # however the page ends, the plant is parked first
-                _workers.stop_on_signals(stack)
+                stack.enter_context(_workers.interruptible())
                 stack.callback(drive.close)
             server.run()
             if drive is not None and drive.is_running:
@@ -54,7 +54,7 @@ def main(args: Namespace) -> Reply:
         "Keep this link to those who may use it. Ctrl-C stops the page, "
         f"{'after it has taken the plant home' if drive else 'and loses nothing'}."
     )
-    return Reply(text, {"url": server.url, "read_only": args.read_only}, then=serve)
+    return Reply(text, {"url": server.url, "read_only": args.read_only}, then=listen)
 
 
 def _drive(args: Namespace) -> Drive:
@@ -88,7 +88,7 @@ class Served:
                 _store.require_match(file, study, takes_results=True)
             except Refusal as refusal:
                 objection = str(refusal)
-        reminder = _twin_status.to_do(file, study)
+        reminder = _twin.to_do(file, study)
         terms = encode_problem(record_of(study).problem)  # it has no version until it is stored
         driven = FileLog(file.storage).is_driven
         state = study.version, terms, file.title, file.units, file.safe_points, objection, reminder
@@ -117,9 +117,10 @@ class Served:
             return self._study
 
     def read_log(self, path: Path, options: list[str], study: Study) -> Log:
-        found, new = import_.read(parse_import_options(path, options), self._file, study)
+        found, new = import_.new_rows(parse_import_options(path, options), self._file, study)
         summary = import_.summary(study, found, new, self._file.units, dry_run=True)
-        return Log(found.verdicts.observations, new, summary, _log_file.advice(found))
+        advice = [*import_.bad_rows(found), *found.notes]
+        return Log(found.verdicts.observations, new, summary, advice)
 
     def in_commands(self, text: str) -> str:
         return in_commands(text, self._file.path)

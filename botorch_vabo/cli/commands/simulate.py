@@ -4,13 +4,12 @@ import warnings
 from argparse import Namespace
 from collections import Counter
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack
 
 from botorch_vabo._checks import located
-from botorch_vabo.cli import _log_file, _store, _twin_status, _workers
+from botorch_vabo.cli import _store, _twin, _workers
+from botorch_vabo.cli._arguments import given_log_options
 from botorch_vabo.cli._reply import Exit, Refusal, Reply
-from botorch_vabo.cli._twin import open_twin
-from botorch_vabo.cli.arguments import given_log_options
+from botorch_vabo.cli.commands import import_
 from botorch_vabo.cli.study_file import StudyFile
 from botorch_vabo.problem import MAX_SIMULATIONS, check_size
 from botorch_vabo.study import (
@@ -25,10 +24,9 @@ from botorch_vabo.study import (
 _MOST_REASONS = 3
 
 
-def main(args: Namespace) -> Reply:
+def simulate(args: Namespace) -> Reply:
     _check_flags(args)
-    file = _store.read(args.study)
-    study = _store.view(file)
+    file, study = _store.opened(args.study)
     before = len(record_of(study).problem.simulations)
     if args.table is not None:
         study, reply = _add_table(file, study, args)
@@ -39,8 +37,8 @@ def main(args: Namespace) -> Reply:
         study, reply = _run(file, study, args)
     cleared = before if args.clear else 0
     lines = [f"Simulated runs and rows dropped: {cleared}." * args.clear, reply.text]
-    data = {"cleared": cleared, **reply.data, **_twin_status.counts(study)}
-    return Reply("\n".join(filter(None, [*lines, _twin_status.tally(study)])), data)
+    data = {"cleared": cleared, **reply.data, **_twin.counts(study)}
+    return Reply("\n".join(filter(None, [*lines, _twin.tally(study)])), data)
 
 
 def _check_flags(args: Namespace) -> None:
@@ -59,7 +57,7 @@ def _check_flags(args: Namespace) -> None:
 
 def _add_table(file: StudyFile, study: Study, args: Namespace) -> tuple[Study, Reply]:
     try:
-        found = _log_file.read(args, file, study, simulated=True)
+        found = import_.read(args, file, study, simulated=True)
         rows = simulations_of_trials(record_of(study).problem, found.verdicts.observations)
         with located(args.table):
             if not any(run.outcomes for run in rows):
@@ -84,22 +82,21 @@ def _add_table(file: StudyFile, study: Study, args: Namespace) -> tuple[Study, R
     lines = [
         f"Added {len(added)} of {len(rows)} {'periods' if found.is_steady else 'rows'}.",
         f"Already in the study: {known}." * bool(known),
-        *_log_file.left_out(found),
-        *(f"  {_log_file.heading(period)}" for period in found.verdicts.periods if period.remark),
+        *import_.left_out(found),
+        *(f"  {import_.period_text(period)}" for period in found.verdicts.periods if period.remark),
     ]
-    data = {"added": len(added), "known": known, **_log_file.left_out_data(found)}
+    data = {"added": len(added), "known": known, **import_.left_out_data(found)}
     return study, Reply("\n".join(filter(None, lines)), data)
 
 
 def _run(file: StudyFile, study: Study, args: Namespace) -> tuple[Study, Reply]:
-    if not (args.clear or args.keep) and _twin_status.changes(file, study):
-        raise Refusal(_twin_status.to_do(file, study), Exit.MISMATCH)
-    with ExitStack() as stack:
-        _workers.stop_on_signals(stack)
-        twin = open_twin(file, study, stack)
+    if not (args.clear or args.keep) and _twin.changes(file, study):
+        raise Refusal(_twin.to_do(file, study), Exit.MISMATCH)
+    with _workers.interruptible() as stack:
+        twin = _twin.opened(file, study, stack)
         assert file.twin is not None
         total = args.runs or file.twin.runs
-        rows = 0 if args.clear else _twin_status.counts(study)["rows"]
+        rows = 0 if args.clear else _twin.counts(study)["rows"]
         check_size("simulated runs, rows of tables included", total + rows, MAX_SIMULATIONS)
         executor = _workers.executor(file.twin.model, args.workers, args.dask, stack)
         study = _store.create(file)
@@ -122,7 +119,7 @@ def _run(file: StudyFile, study: Study, args: Namespace) -> tuple[Study, Reply]:
         *(f"  {count} failed: {reason}" for reason, count in reasons.most_common(_MOST_REASONS)),
     ]
     if not new:
-        is_full = _twin_status.counts(study)["runs"] >= total
+        is_full = _twin.counts(study)["runs"] >= total
         lines = [f"The study already has {total} runs or more. For further ones, raise --runs."]
         lines = lines if is_full else ["No settings are left to simulate."]
     return study, Reply("\n".join(lines), {"added": len(new)})

@@ -5,18 +5,20 @@ from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
-from botorch_vabo.cli.study_file._toml import NUMBER, VALUE, Kind, checked, entries, fields, keyword
+from botorch_vabo.cli.study_file._toml import NUMBER, VALUE, fields, keyword
 from botorch_vabo.logs import MARKS, Columns
 from botorch_vabo.problem import Problem, text_of
 
-_LISTS: dict[str, Kind] = {"same_unit": str, "no_reading": NUMBER, "good": VALUE, "ignore": str}
-_KEYS: dict[str, Kind] = {
-    "columns": (dict, list),
+_KEYS = {
+    "columns": dict[str, str] | list[str],
     **dict.fromkeys(["sheet", "decimal", "encoding", "time"], str),
-    **dict.fromkeys(_LISTS, list),
+    "same_unit": list[str],
+    "no_reading": list[NUMBER],
+    "good": list[VALUE],
+    "ignore": list[str],
     "steady": bool,
     **dict.fromkeys(["window", "interval"], NUMBER),
-    "band": dict,
+    "band": dict[str, NUMBER],
 }
 
 
@@ -25,21 +27,17 @@ def read(table: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
     with located("[import]"):
         keys = fields(table, _KEYS)
         if isinstance(keys.get("columns"), dict):
-            keys["mapped"] = entries(keys.pop("columns"), str)
+            keys["mapped"] = keys.pop("columns")
             _checks.known_names("name", keys["mapped"], Columns(problem).names)
-        for key, kind in {**_LISTS, "columns": str}.items():
-            for value in keys.get(key, ()):
-                checked(key, value, kind)
         if "good" in keys:
             keys["good"] = [text_of(value, 15) for value in keys["good"]]
         if "decimal" in keys:
             keys["decimal"] = keyword("`decimal` value", keys["decimal"], MARKS)
-        entries(keys.get("band", {}), NUMBER)
-        check_values(keys, problem, "`{}`")
+        check_log_options(keys, problem, "`{}`")
     return keys
 
 
-def check_values(keys: Mapping[str, Any], problem: Problem, spelling: str) -> None:
+def check_log_options(keys: Mapping[str, Any], problem: Problem, spelling: str) -> None:
     """What holds for a key of the table holds for its flag, which has another `spelling`."""
     for key in ("same_unit", "band"):
         _checks.known_names("name", keys.get(key, ()), Columns(problem).quantities)

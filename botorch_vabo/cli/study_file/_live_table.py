@@ -6,27 +6,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._checks import located
-from botorch_vabo.cli.study_file._toml import NUMBER, Kind, checked, entries, fields, path_in
+from botorch_vabo.cli.study_file._toml import NUMBER, checked, fields, path_in
 from botorch_vabo.problem import Problem
 
 if TYPE_CHECKING:
     from botorch_vabo.live import LivePlant
 
-_LIVE: dict[str, Kind] = {
+_LIVE = {
     **dict.fromkeys(["url", "permit", "heartbeat"], str),
     **dict.fromkeys(["sample", "average", "lag", "reconnect"], NUMBER),
     **dict.fromkeys(["settle", "security", "parameters", "outcomes", "contexts"], dict),
 }
-_SETTLE: dict[str, Kind] = {"window": NUMBER, "timeout": NUMBER}
-_SETPOINT: dict[str, Kind] = {
-    **{"write": str, "read": str, "codes": dict},
-    **dict.fromkeys(["rate", "tolerance"], NUMBER),
-}
-_SIGNAL: dict[str, Kind] = {"read": str, "band": NUMBER, "stale": NUMBER, "codes": dict}
+_SETTLE = {"window": NUMBER, "timeout": NUMBER}
+_CODES = dict[str, NUMBER]
+_SETPOINT = {"write": str, "read": str, "codes": _CODES, "rate": NUMBER, "tolerance": NUMBER}
+_SIGNAL = {"read": str, "band": NUMBER, "stale": NUMBER, "codes": _CODES}
 _FILES = ("certificate", "key", "server_certificate")
-_SECURITY: dict[str, Kind] = dict.fromkeys(
-    [*_FILES, "policy", "user", "password_env", "key_password_env"], str
-)
+_SECURITY = dict.fromkeys([*_FILES, "policy", "user", "password_env", "key_password_env"], str)
 _ADDRESSES = {"parameters": "write", "outcomes": "read", "contexts": "read"}  # of a short entry
 
 
@@ -56,11 +52,9 @@ class LiveTable:
                 specs = {}
                 for name, spec in keys.get(table, {}).items():
                     with located(f"{table}.{name}"):
-                        if isinstance(checked(name, spec, (str, dict)), str):
+                        if isinstance(checked(name, spec, str | dict), str):
                             spec = {needed: spec}
-                        own = fields(spec, known, needed)
-                        own["codes"] = entries(own.get("codes", {}), NUMBER)
-                        specs[name] = kind(**own)
+                        specs[name] = kind(**fields(spec, known, needed))
                 keys[table] = specs
             plant = LivePlant(**keys)
             plant.wiring(problem)

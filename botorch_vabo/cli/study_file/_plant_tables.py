@@ -8,44 +8,29 @@ from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
-from botorch_vabo.cli._function import Function
-from botorch_vabo.cli._program import Program
-from botorch_vabo.cli.arguments import ON_PENDING
+from botorch_vabo.cli._arguments import ON_PENDING
+from botorch_vabo.cli.plants import FMU, Function, Plant, Program
 from botorch_vabo.cli.study_file._live_table import LiveTable, identifying, refuse_secrets
-from botorch_vabo.cli.study_file._toml import NUMBER, VALUE, Kind, checked, entries, fields, path_in
+from botorch_vabo.cli.study_file._toml import NUMBER, VALUE, entries, fields, path_in
 from botorch_vabo.problem import Problem
 
 FORMS = ("fmu", "function", "program")
-NAMES = (*FORMS, "live", "run")
 
-_FMU: dict[str, Kind] = {
+_FMU = {
     **dict.fromkeys(["path", "example", "interface"], str),
     **dict.fromkeys(["stop_time", "timeout", "step_size", "tolerance"], NUMBER),
     **dict.fromkeys(["settle", "fixed", "outcomes"], dict),
     "keep_state": bool,
 }
-_SETTLE: dict[str, Kind] = {
+_SETTLE = {
     **dict.fromkeys(["window", "relative", "min_time"], NUMBER),
-    "band": (*NUMBER, dict),
+    "band": NUMBER | dict[str, NUMBER],
 }
-_OUTCOME: dict[str, Kind] = {"variable": (str, list), "statistic": str, "tail": NUMBER}
+_OUTCOME = {"variable": str | list[str], "statistic": str, "tail": NUMBER}
+_RUN = {"pending": str, "context": str | list, "park": str | list}
 
 
-@dataclass(frozen=True, kw_only=True)
-class FMUTable:
-    """The arguments of `FMUPlant` and its parts, kept plain because FMPy is slow to import."""
-
-    path: Path
-    is_example: bool
-    outcomes: Mapping[str, Mapping[str, Any]]
-    settle: Mapping[str, Any] | None
-    options: Mapping[str, Any]
-
-
-Plant = FMUTable | Function | Program
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class PlantTables:
     plant: Plant | LiveTable | None = None
     context: Function | Program | None = None
@@ -68,22 +53,14 @@ def read(top: Mapping[str, Any], folder: Path, problem: Problem) -> PlantTables:
         plant = LiveTable(top["live"], folder)
         fingerprint = dict(digests("live", identifying(top["live"])))
     with located("[run]"):
-        run = fields(
-            top.get("run", {}), {"pending": str, "context": (str, list), "park": (str, list)}
-        )
+        run = fields(top.get("run", {}), _RUN)
         _checks.known_names("`pending` value", [run.get("pending", "stop")], ON_PENDING)
         if "context" in run and not top.get("contexts"):
             raise ValueError("`context` is given, but the study has no [contexts].")
         if "live" in top and (own := [key for key in ("context", "park") if key in run]):
             raise ValueError(f"A [live] plant takes no `{own[0]}`: it sees to that itself.")
         context, park = (_callable(run.get(key), folder) for key in ("context", "park"))
-    return PlantTables(
-        plant=plant,
-        context=context,
-        park=park,
-        on_pending=run.get("pending"),
-        fingerprint=fingerprint,
-    )
+    return PlantTables(plant, context, park, run.get("pending"), fingerprint)
 
 
 def read_plant(
@@ -124,9 +101,7 @@ def digests(key: str, value: Any) -> Iterator[tuple[str, str]]:
         yield key, hashlib.sha256(ascii(plain).encode()).hexdigest()[:12]
 
 
-def _fmu(
-    table: Mapping[str, Any], folder: Path, problem: Problem, usual: Mapping[str, str]
-) -> FMUTable:
+def _fmu(table: Mapping[str, Any], folder: Path, problem: Problem, usual: Mapping[str, str]) -> FMU:
     options = fields(table, _FMU, "path")
     path, example = path_in(folder, options.pop("path")), options.pop("example", None)
     if example is not None:
@@ -134,8 +109,6 @@ def _fmu(
     if (settle := options.pop("settle", None)) is not None:
         with located("settle"):
             settle = fields(settle, _SETTLE, "window")
-            if isinstance(settle.get("band"), dict):
-                entries(settle["band"], NUMBER)
     with located("fixed"):
         entries(options.get("fixed", {}), VALUE)
     outcomes: dict[str, dict[str, Any]] = {k: {"variable": v} for k, v in usual.items()}
@@ -152,11 +125,8 @@ def _fmu(
             outcomes[name] |= (
                 {"variable": spec} if isinstance(spec, str) else fields(spec, _OUTCOME)
             )
-            if isinstance(variables := outcomes[name]["variable"], list):
-                for variable in variables:
-                    checked("variable", variable, str)
             if ":" in (statistic := outcomes[name].get("statistic", "")):
                 outcomes[name]["statistic"] = Function(statistic, folder)
-    return FMUTable(
+    return FMU(
         path=path, is_example=example is not None, outcomes=outcomes, settle=settle, options=options
     )

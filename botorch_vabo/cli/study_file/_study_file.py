@@ -1,6 +1,6 @@
 """The study file: a TOML description of a study, and of the plant that it tunes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,9 @@ from botorch_vabo import _checks
 from botorch_vabo._checks import located
 from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
 from botorch_vabo.cli.study_file import _import_table, _plant_tables, _twin_table
-from botorch_vabo.cli.study_file._plant_tables import PlantTables
 from botorch_vabo.cli.study_file._toml import (
     NUMBER,
     VALUE,
-    Kind,
     checked,
     entries,
     fields,
@@ -21,7 +19,6 @@ from botorch_vabo.cli.study_file._toml import (
     path_in,
     read_toml,
 )
-from botorch_vabo.cli.study_file._twin_table import TwinTable
 from botorch_vabo.logs import same_unit
 from botorch_vabo.problem import (
     Choice,
@@ -37,49 +34,34 @@ from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
 
 FORMAT_VERSION = 1
-COSTS: dict[str, type[QuadraticCost | LinearCost | CountCost]] = {
-    "quadratic": QuadraticCost,
-    "linear": LinearCost,
-    "count": CountCost,
-}
+_COSTS: dict[str, Any] = {"quadratic": QuadraticCost, "linear": LinearCost, "count": CountCost}
 
-_TERMS: dict[str, Kind] = {
-    "minimize": (str, list),
-    "maximize": (str, list),
+_TERMS = {
+    **dict.fromkeys(["minimize", "maximize"], str | list),
     "horizon": int,
-    "delta": NUMBER,
-    "beta0": NUMBER,
+    **dict.fromkeys(["delta", "beta0"], NUMBER),
     "seed": int,
-    "objective_noise": (*NUMBER, dict),
+    "objective_noise": NUMBER | dict,
 }
-_TOP: dict[str, Kind] = {
+_TOP = {
     "version": int,
     **_TERMS,
-    "title": str,
-    "storage": str,
-    **dict.fromkeys(
-        ["parameters", "contexts", "limits", "home", "units", *_plant_tables.NAMES], dict
-    ),
-    "import": dict,
-    "twin": dict,
-    "thresholds": dict,
+    **dict.fromkeys(["title", "storage"], str),
+    **dict.fromkeys(["parameters", "contexts", "limits", "home", "units"], dict),
+    **dict.fromkeys([*_plant_tables.FORMS, "live", "run", "import", "twin", "thresholds"], dict),
     "constraints": list,
-    "safe_points": (list, dict),
+    "safe_points": list | dict,
 }
-_RANGE: dict[str, Kind] = {
-    **dict.fromkeys(["low", "high", "step", "max_move", "lengthscale"], NUMBER),
-    "log": bool,
-}
-_CHOICE: dict[str, Kind] = {"values": list, "ordered": bool}
-_LIMIT: dict[str, Kind] = {
+_RANGE = {**dict.fromkeys(["low", "high", "step", "max_move", "lengthscale"], NUMBER), "log": bool}
+_CHOICE = {"values": list[VALUE], "ordered": bool}
+_LIMIT = {
     **dict.fromkeys(["upper", "lower", "budget", "cost_scale", "max_violation"], NUMBER),
     **dict.fromkeys(["noise", "failure_cost", "per", "duration"], NUMBER),
     "cost": str,
-    "typical_range": list,
-    "worst_of": list,
+    **dict.fromkeys(["typical_range", "worst_of"], list),
     "smooth": bool,
 }
-_CONSTRAINT: dict[str, Kind] = {"weights": dict, "upper": NUMBER, "lower": NUMBER}
+_LINEAR = {"weights": dict[str, NUMBER], "upper": NUMBER, "lower": NUMBER}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +74,8 @@ class StudyFile:
     definition: Mapping[str, Any] | None = None  # the arguments of `Study`
     units: Mapping[str, str] = field(default_factory=dict)
     safe_points: list[dict[str, Value]] = field(default_factory=list)
-    plant: PlantTables = field(default_factory=PlantTables)
-    twin: TwinTable | None = None
+    plant: _plant_tables.PlantTables = field(default_factory=_plant_tables.PlantTables)
+    twin: _twin_table.TwinTable | None = None
     log: Mapping[str, Any] = field(default_factory=dict)  # what [import] says
 
 
@@ -110,20 +92,17 @@ def read_study_file(path: Path) -> StudyFile:
         top = fields(content, _TOP, "horizon", "parameters", "limits")
         definition = _definition(top)
         study = Study(**definition)
-        units = _units(top.get("units", {}), study)
-        storage = path_in(path.parent, top.get("storage", f"./{path.stem}.db"))
+        problem, folder = record_of(study).problem, path.parent.absolute()
         return StudyFile(
             path=path,
-            storage=storage,
+            storage=path_in(path.parent, top.get("storage", f"./{path.stem}.db")),
             title=top.get("title", path.stem),
             definition=definition,
-            units=units,
+            units=_units(top.get("units", {}), study),
             safe_points=_safe_points(top.get("safe_points", []), study),
-            plant=_plant_tables.read(top, path.parent.absolute(), record_of(study).problem),
-            twin=_twin_table.read(
-                top.get("twin"), path.parent.absolute(), record_of(study).problem
-            ),
-            log=_import_table.read(top.get("import", {}), record_of(study).problem),
+            plant=_plant_tables.read(top, folder, problem),
+            twin=_twin_table.read(top["twin"], folder, problem) if "twin" in top else None,
+            log=_import_table.read(top.get("import", {}), problem),
         )
 
 
@@ -148,7 +127,7 @@ def _definition(top: Mapping[str, Any]) -> dict[str, Any]:
             with located(f"[{table}] {name}"):
                 definition[table][name] = _knob(name, spec)
             if isinstance(spec, dict) and "lengthscale" in spec:
-                definition["lengthscales"][name] = spec["lengthscale"]
+                definition["lengthscales"][name] = checked(name, spec["lengthscale"], NUMBER)
     for name, spec in top["limits"].items():
         with located(f"[limits.{name}]"):
             definition["limits"].append(_limit(name, spec))
@@ -179,15 +158,15 @@ def _settings(table: Mapping[str, Any], knobs: Mapping[str, Knob]) -> dict[str, 
 def _constraint(spec: Any) -> Constraint:
     if isinstance(spec, str):
         return Rule(spec)
-    if "weights" not in fields(spec, _CONSTRAINT | {"rule": str}):
-        if "rule" not in spec:
-            raise ValueError("It needs a `rule`, or `weights` with `upper` or `lower`.")
-        return Rule(fields(spec, {"rule": str})["rule"])
-    keys = fields(spec, _CONSTRAINT, "weights")
-    return LinearConstraint(entries(keys.pop("weights"), NUMBER), **keys)
+    keys = fields(spec, _LINEAR | {"rule": str})
+    if "weights" in keys:
+        return LinearConstraint(**fields(spec, _LINEAR))
+    if "rule" not in keys:
+        raise ValueError("It needs a `rule`, or `weights` with `upper` or `lower`.")
+    return Rule(fields(spec, {"rule": str})["rule"])
 
 
-def _refuse_dotted(name: str, spec: Any, keys: Mapping[str, Kind]) -> None:
+def _refuse_dotted(name: str, spec: Any, keys: Collection[str]) -> None:
     for key, value in spec.items() if isinstance(spec, dict) else ():
         if key not in keys and isinstance(value, dict):
             raise ValueError(f'A name with a dot goes in quotes: "{name}.{key}".')
@@ -204,8 +183,6 @@ def _knob(name: str, spec: Any) -> Knob:
     _refuse_dotted(name, spec, _RANGE | _CHOICE)
     fields(spec, _RANGE | _CHOICE)
     if "values" in spec:
-        for value in spec["values"]:
-            checked("values", value, VALUE)
         return Choice(**fields(spec, _CHOICE))
     keys = fields(spec, _RANGE, "low", "high")
     keys.pop("lengthscale", None)
@@ -215,8 +192,8 @@ def _knob(name: str, spec: Any) -> Knob:
 def _limit(name: str, spec: Any) -> Limit:
     _refuse_dotted(name, spec, _LIMIT)
     keys = fields(spec, _LIMIT, "budget")
-    kind = keyword("cost", keys.pop("cost", "quadratic"), COSTS)
-    cost = COSTS[kind](keys.pop("cost_scale", 1.0))
+    kind = keyword("cost", keys.pop("cost", "quadratic"), _COSTS)
+    cost = _COSTS[kind](keys.pop("cost_scale", 1.0))
     return Limit(name, cost=cost, **keys)
 
 

@@ -7,7 +7,8 @@ import unicodedata
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from botorch_vabo import _checks
 from botorch_vabo.logs import code_page, lines_of, read_bytes, unicode_encoding
@@ -19,9 +20,9 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _FENCE = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # copied from a manual or a chat
 _QUOTED = re.compile(r"[-+]?(\d{1,15}(\.\d+)?(e[-+]?\d+)?|inf)", re.ASCII)
 
-Kind = type | tuple[type, ...]
-NUMBER = (int, float)
-VALUE = (int, float, str, bool)
+Kind = object  # a type as an annotation would give it, such as `str | list[str]`
+NUMBER = int | float
+VALUE = int | float | str | bool
 _WORDS = {
     float: "a number",
     int: "a whole number",
@@ -88,10 +89,12 @@ def path_in(folder: Path, text: str) -> Path:
 
 
 def checked(name: str, value: Any, kind: Kind) -> Any:
-    kinds = kind if isinstance(kind, tuple) else (kind,)
+    """The value as that kind, and so each item of it if the kind names theirs."""
+    forms = get_args(kind) if isinstance(kind, UnionType) else (kind,)
+    kinds = {get_origin(form) or form: get_args(form) for form in forms}
     if int in kinds and str not in kinds and isinstance(value, str) and _QUOTED.fullmatch(value):
         value = float(value)  # where no text can be meant, the quotes change nothing
-    if kinds == (int,) and isinstance(value, float) and value.is_integer():
+    if kind is int and isinstance(value, float) and value.is_integer():
         return int(value)
     if type(value) not in kinds:
         words = [
@@ -100,7 +103,11 @@ def checked(name: str, value: Any, kind: Kind) -> Any:
         is_quoted = isinstance(value, str) and re.fullmatch(r"[-+.\de]+|inf|true|false", value)
         hint = " Leave out the quotes." if is_quoted and {int, bool} & set(kinds) else ""
         raise ValueError(f"`{name}` must be {' or '.join(words)}, got {value!r:.80}.{hint}")
-    return value
+    if not (inner := kinds[type(value)]):
+        return value
+    if isinstance(value, dict):
+        return entries(value, inner[1])
+    return [checked(name, item, inner[0]) for item in value]
 
 
 def keyword(what: str, text: str, known: Collection[str]) -> str:

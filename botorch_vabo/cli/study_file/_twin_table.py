@@ -11,18 +11,18 @@ from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
-from botorch_vabo.cli._function import Function
-from botorch_vabo.cli.study_file._plant_tables import FORMS, FMUTable, Plant, digests, read_plant
-from botorch_vabo.cli.study_file._toml import Kind, checked, entries, fields
+from botorch_vabo.cli.plants import FMU, Function, Plant
+from botorch_vabo.cli.study_file._plant_tables import FORMS, digests, read_plant
+from botorch_vabo.cli.study_file._toml import entries, fields
 from botorch_vabo.problem import MAX_SIMULATIONS, Problem, check_size
 
 _RUNS = 200
-_KEYS: dict[str, Kind] = {"runs": int, "lacks": list, "names": dict, **dict.fromkeys(FORMS, dict)}
+_KEYS = {"runs": int, "lacks": list[str], "names": dict, **dict.fromkeys(FORMS, dict)}
 _FORM_WITH = {"path": "fmu", "call": "function", "command": "program"}
 _CONTENT = "the content of its file"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class TwinTable:
     """`inputs` and `outcomes` give the twin's name for each of the study's that it has."""
 
@@ -48,9 +48,7 @@ class TwinTable:
         return [key for key in keys if old.get(key) != new.get(key)]
 
 
-def read(table: Mapping[str, Any] | None, folder: Path, problem: Problem) -> TwinTable | None:
-    if table is None:
-        return None
+def read(table: Mapping[str, Any], folder: Path, problem: Problem) -> TwinTable:
     with located("[twin]"):
         if stray := [key for key in _FORM_WITH if key in table]:
             raise ValueError(f"`{stray[0]}` belongs under [twin.{_FORM_WITH[stray[0]]}].")
@@ -67,20 +65,13 @@ def read(table: Mapping[str, Any] | None, folder: Path, problem: Problem) -> Twi
         _require_distinct(inputs)
     if (model := read_plant(keys, folder, problem, outcomes, "twin")) is None:
         raise ValueError("[twin] needs one of [twin.fmu], [twin.function] and [twin.program].")
-    if isinstance(model, FMUTable) and model.options.get("keep_state"):
+    if isinstance(model, FMU) and model.options.get("keep_state"):
         raise ValueError("[twin.fmu]: Each run of a twin starts afresh. Leave out `keep_state`.")
     telling = {**{k: keys[k] for k in FORMS if k in keys}, "names": names, "lacks": sorted(lacks)}
-    return TwinTable(
-        model=model,
-        runs=runs,
-        inputs=inputs,
-        outcomes=outcomes,
-        keys=dict(digests("twin", telling)),
-    )
+    return TwinTable(model, runs, inputs, outcomes, dict(digests("twin", telling)))
 
 
-def _lacks(listed: list[Any], problem: Problem) -> set[str]:
-    names = [checked("lacks", name, str) for name in listed]
+def _lacks(names: list[str], problem: Problem) -> set[str]:
     _checks.known_names("name in `lacks`:", names, [*problem.inputs, *problem.all_outcomes])
     lacks = problem.readings_of(names)
     for what, needed in (("outcome", problem.outcomes), ("knob to tune", problem.tuned)):
@@ -114,7 +105,7 @@ def _require_distinct(inputs: Mapping[str, str]) -> None:
 
 
 def _file_of(model: Plant) -> Path | None:
-    if isinstance(model, FMUTable):
+    if isinstance(model, FMU):
         return None if model.is_example else model.path  # no two builds of the example are alike
     if isinstance(model, Function):
         return model.file

@@ -101,21 +101,12 @@ class Program:
         return os.path.abspath(found)
 
     def _execute(
-        self,
-        arguments: list[str],
-        given: IO[bytes],
-        output: IO[bytes],
-        errors: IO[bytes],
+        self, arguments: list[str], given: IO[bytes], output: IO[bytes], errors: IO[bytes]
     ) -> int:
         """Run it to its end. Returns its exit code."""
         try:
             child = _system.Child(
-                arguments,
-                tied=True,
-                cwd=self.folder,
-                stdin=given,
-                stdout=output,
-                stderr=errors,
+                arguments, tied=True, cwd=self.folder, stdin=given, stdout=output, stderr=errors
             )
         except OSError as error:
             raise Refusal(f"Cannot start {arguments[0]}: {error.strerror}.") from error

@@ -6,7 +6,7 @@ import importlib.util
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -57,6 +57,10 @@ class Function:
             functions = [key for key, value in vars(module).items() if callable(value)]
             _checks.known_names(f"function of {source}:", [name], functions)
         return function  # type: ignore[return-value]
+
+    def check(self, names: Collection[str]) -> None:
+        """It takes a dict, so unlike a program's command it cannot be checked against `names`."""
+        self.load()
 
     def __call__(self, *arguments: Any) -> Any:
         function = self.load()
