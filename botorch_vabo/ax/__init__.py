@@ -6,10 +6,9 @@ Importing it registers `ViolationAwareNode` with Ax's storage.
 from botorch_vabo._extras import needs_extra
 
 with needs_extra("ax"):
-    from botorch_vabo.ax._analysis import ViolationBudgetPlot
-    from botorch_vabo.ax._client import budget_status, restore_costs, twin_agreement, use_vabo
+    from botorch_vabo.ax._client import restore_costs, twin_agreement, use_vabo
     from botorch_vabo.ax._node import ViolationAwareNode
-    from botorch_vabo.ax._status import BudgetStatus
+    from botorch_vabo.ax._status import BudgetStatus, ViolationBudgetPlot, budget_status
 
 __all__ = [
     "BudgetStatus",

@@ -1,4 +1,4 @@
-"""The calls that a user makes on a client."""
+"""The calls that a user makes on a client. `budget_status` is in `_status`."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -8,10 +8,9 @@ from typing import Any
 from ax.core.trial_status import TrialStatus as AxStatus
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from botorch_vabo.ax import _hooks, _messages, _record, _terms, _twin
-from botorch_vabo.ax._node import ViolationAwareNode
-from botorch_vabo.ax._settings import Settings
-from botorch_vabo.ax._status import BudgetStatus, status_of
+from botorch_vabo.ax import _hooks, _messages, _record, _revisions, _twin
+from botorch_vabo.ax._node import ViolationAwareNode, find_node, node_of
+from botorch_vabo.ax._terms import Terms
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
 from botorch_vabo.engine import agreement
@@ -62,7 +61,7 @@ def use_vabo(
             left as it was.
     """
     experiment = _hooks.experiment_of(client)
-    previous = _find_node(_hooks.strategy_of(client))
+    previous = find_node(_hooks.strategy_of(client))
     before = last_run_under = _record.remembered(experiment)
     if previous is not None:
         before = previous._in_force(experiment)
@@ -71,10 +70,10 @@ def use_vabo(
     named = {"home": home, "costs": costs, "delta": delta, "beta0": beta0, "seed": seed, **options}
     dropped = _pop_dropped(named)
     node = _new_node(budgets, horizon, named, before)
-    node._settings = _terms.carried_over(experiment, node._settings, before, dropped)
+    node._terms = _revisions.carried_over(experiment, node._terms, before, dropped)
     table = previous._simulations if previous else None
     table = table if simulations is None else _twin.table_of(simulations)
-    translation = Translation(experiment, node._settings, simulations=table)
+    translation = Translation(experiment, node._terms, simulations=table)
     try:
         _require_no_queued_trials(translation)
     except CustomCostError:
@@ -82,7 +81,7 @@ def use_vabo(
             "The run has a custom cost, and functions are not stored. Pass the same `costs` as "
             "before."
         ) from None
-    _terms.require_same_charges(last_run_under or before, translation)
+    _revisions.require_same_charges(last_run_under or before, translation)
     if before is None and _record.first_charged_trial(experiment) is not None:
         warnings.warn(
             "The terms of this run were lost with its strategy, which an earlier release saved. "
@@ -93,17 +92,15 @@ def use_vabo(
     _hooks.require_sums_stored_whole(experiment)
     _messages.warn_about_baselines(translation)
     translation.keep_simulations()
-    _record.remember(experiment, node._settings, translation.baselines)
-    _hooks.save_sums(client)
-    _hooks.replace_strategy(client, GenerationStrategy(nodes=[node]))
-    _hooks.save_properties(client)
+    _record.remember(experiment, node._terms, translation.baselines)
+    _hooks.install(client, GenerationStrategy(nodes=[node]))
 
 
 def _new_node(
     budgets: Mapping[str, float] | None,
     horizon: int | None,
     named: Mapping[str, Any],
-    before: Settings | None,
+    before: Terms | None,
 ) -> ViolationAwareNode:
     """A node must be given budgets and a horizon. Those taken from `before` count as left out."""
     left_out = set()
@@ -115,7 +112,7 @@ def _new_node(
     if budgets is None or horizon is None:
         raise ValueError("The first call of use_vabo needs `budgets` and `horizon`.")
     node = ViolationAwareNode(budgets, horizon, **named)
-    node._settings = replace(node._settings, left_out=node._settings.left_out | left_out)
+    node._terms = replace(node._terms, left_out=node._terms.left_out | left_out)
     return node
 
 
@@ -129,18 +126,6 @@ def _pop_dropped(named: dict[str, Any]) -> set[tuple[str, str]]:
     return dropped
 
 
-def budget_status(client: Any) -> BudgetStatus:
-    """The spend, the remaining budget and the trials left, derived from the experiment's data.
-
-    Args:
-        client: An `ax.Client`, an `AxClient`, or a `GenerationStrategy` with its experiment set.
-    """
-    node = node_of(client)
-    translation = node._translated(node.experiment)
-    _messages.warn_about_baselines(translation)
-    return status_of(translation)
-
-
 def twin_agreement(client: Any) -> dict[str, Agreement]:
     """How far the `simulations` are trusted, for each outcome that they have; empty before a start.
 
@@ -150,7 +135,7 @@ def twin_agreement(client: Any) -> dict[str, Agreement]:
     node = node_of(client)
     translation = node._translated(node.experiment)
     problem = translation.informed
-    return agreement(problem, list(translation.history.values())) if problem.simulations else {}
+    return agreement(problem, translation.history) if problem.simulations else {}
 
 
 def restore_costs(client: Any, costs: Mapping[str, Cost]) -> None:
@@ -164,23 +149,7 @@ def restore_costs(client: Any, costs: Mapping[str, Cost]) -> None:
         ValueError: If a cost does not give the values that the stored one gave.
     """
     node = node_of(client)
-    node._settings = node._in_force(node.experiment).with_costs_restored(costs)
-
-
-def node_of(client: Any) -> ViolationAwareNode:
-    is_strategy = isinstance(client, GenerationStrategy)
-    node = _find_node(client if is_strategy else _hooks.strategy_of(client))
-    if node is None:
-        raise ValueError(
-            "The generation strategy keeps no violation budget. Call use_vabo(client, ...); "
-            "configuring another strategy afterwards undoes it."
-        )
-    return node
-
-
-def _find_node(strategy: GenerationStrategy | None) -> ViolationAwareNode | None:
-    nodes = [] if strategy is None else [strategy.current_node, *strategy.nodes_by_name.values()]
-    return next((node for node in nodes if isinstance(node, ViolationAwareNode)), None)
+    node._terms = node._in_force(node.experiment).with_costs_restored(costs)
 
 
 def _require_no_queued_trials(translation: Translation) -> None:

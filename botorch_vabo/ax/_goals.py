@@ -1,17 +1,30 @@
-"""An experiment's objectives, thresholds and constraints, by the names of their outcomes."""
+"""An experiment's objectives, thresholds and constraints, by the names of their outcomes.
 
-from collections.abc import Collection, Mapping
+An outcome is a metric, or a weighted sum of metrics, which the engine sees as one.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from ax.core.objective import Objective
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.types import ComparisonOp
-from ax.utils.common.sympy import extract_coefficient_dict_from_inequality
+from ax.exceptions.core import UserInputError
+from ax.utils.common import sympy
 
-from botorch_vabo.ax import _hooks, _sums
-from botorch_vabo.ax._settings import Settings
-from botorch_vabo.ax._sums import Weights
+from botorch_vabo.ax import _hooks
+from botorch_vabo.ax._terms import Terms
+
+Weights = Mapping[str, float]
+"""The factor of each metric in a sum."""
+
+# What Ax's parser raises on text that is not its kind of arithmetic.
+_UNPARSABLE = (UserInputError, ValueError, TypeError, AttributeError)
+_SINGLE_PRECISION = 1e-6  # relative: a database may keep a weight as a 32-bit number
 
 
 class Bound(NamedTuple):
@@ -24,9 +37,7 @@ class Bound(NamedTuple):
 
 
 class Goals:
-    """An outcome is a metric, or a sum of metrics.
-
-    A limited sum is named as the user's settings spell it, since Ax rewrites its own expressions.
+    """A limited sum is named as the user's terms spell it, since Ax rewrites its own expressions.
 
     Attributes:
         objectives: Whether each is maximised.
@@ -35,11 +46,11 @@ class Goals:
         sums: The weights of each outcome that is a sum.
     """
 
-    def __init__(self, config: OptimizationConfig | None, settings: Settings) -> None:
+    def __init__(self, config: OptimizationConfig | None, terms: Terms) -> None:
         if config is None:
             raise ValueError("The experiment has no objective. Call configure_optimization first.")
-        parts = (part for parts in settings.worst_of.values() for part in parts)
-        self._keys = list(dict.fromkeys([*settings.budgets, *parts]))
+        parts = (part for parts in terms.worst_of.values() for part in parts)
+        self._keys = list(dict.fromkeys([*terms.budgets, *parts]))
         self.sums: dict[str, Weights] = {}
         self.objectives = self._objectives(config.objective)
         self.limits = list(map(self._bound, config.outcome_constraints))
@@ -55,7 +66,7 @@ class Goals:
         return {self._known_as(key): deviation for key, deviation in noise.items()}
 
     def _known_as(self, key: str) -> str:
-        same = (k for k, sum_ in self.sums.items() if _sums.sign_between(_sums.spelt_by(key), sum_))
+        same = (k for k, sum_ in self.sums.items() if _sign_between(spelt_by(key), sum_))
         return next(same, key)
 
     def _objectives(self, objective: Objective) -> dict[str, bool]:
@@ -68,8 +79,8 @@ class Goals:
                 )
             return {name: weight > 0 for name, weight in weights.items()}
         maximize = any(weight > 0 for weight in weights.values())
-        weights = weights if maximize else _sums.negated(weights)
-        self.sums[name := _sums.text_of(weights)] = weights
+        weights = weights if maximize else _negated(weights)
+        self.sums[name := _text_of(weights)] = weights
         return {name: maximize}
 
     def _bound(self, constraint: OutcomeConstraint) -> Bound:
@@ -81,26 +92,24 @@ class Goals:
             return Bound(constraint.metric_names[0], upper, value, relative)
         if relative and value < -100 and min(weights.values()) < 0:
             # Ax turns `a - b >= 0.9 * baseline` into `b - a <= -0.9 * baseline`, or −190 %.
-            weights, upper, value = _sums.negated(weights), not upper, round(-value - 200, 10)
+            weights, upper, value = _negated(weights), not upper, round(-value - 200, 10)
         name = self._name_of(weights)
-        sign = _sums.sign_between(self.sums[name], weights)
+        sign = _sign_between(self.sums[name], weights)
         return Bound(name, upper == (sign > 0), sign * value + 0.0, relative)
 
     def _name_of(self, weights: Weights) -> str:
         """A sum and its negative are one outcome, so that bounds on both sides share a budget."""
         for name, known in self.sums.items():
-            if _sums.sign_between(known, weights):
+            if _sign_between(known, weights):
                 return name
-        signs = {
-            key: s for key in self._keys if (s := _sums.sign_between(_sums.spelt_by(key), weights))
-        }
-        name, *others = signs or [_sums.text_of(weights)]
+        signs = {key: s for key in self._keys if (s := _sign_between(spelt_by(key), weights))}
+        name, *others = signs or [_text_of(weights)]
         if others:
             raise ValueError(
                 f"{name!r} and {others[0]!r} are the same sum, which has one budget. "
                 f"Call it {name!r} throughout."
             )
-        self.sums[name] = weights if signs.get(name, 1) > 0 else _sums.negated(weights)
+        self.sums[name] = weights if signs.get(name, 1) > 0 else _negated(weights)
         return name
 
 
@@ -113,8 +122,8 @@ def _weights_of(subject: Objective | OutcomeConstraint) -> Weights:
 def _require_a_multiple(constraint: OutcomeConstraint) -> None:
     """Ax reads `heat <= baseline + 3` as 4 baselines, and `baseline_heat <= 3` as 3."""
     try:
-        terms = extract_coefficient_dict_from_inequality(constraint.expression)
-    except _sums.UNPARSABLE:
+        terms = sympy.extract_coefficient_dict_from_inequality(constraint.expression)
+    except _UNPARSABLE:
         return  # Ax was given the percentage itself, with a name that it cannot parse.
     if any(term.is_number and factor for term, factor in terms.items()):
         raise ValueError(
@@ -122,3 +131,49 @@ def _require_a_multiple(constraint: OutcomeConstraint) -> None:
             "times the baseline. Write a plain multiple such as `1.1 * baseline`, or else a "
             "number, with the word `baseline` in no metric's name."
         )
+
+
+def _text_of(weights: Weights) -> str:
+    """One spelling, whatever the order in which Ax lists the terms."""
+    text = ""
+    for name, weight in sorted(weights.items(), key=lambda term: (term[1] < 0, term[0])):
+        factor = "" if abs(weight) == 1 else f"{abs(weight):.12g}*"
+        text += f" {'-' if weight < 0 else '+'} {factor}{name}"
+    return text.strip().removeprefix("+ ")
+
+
+@lru_cache
+def spelt_by(key: str) -> Weights:
+    """The sum that a user's key spells, in Ax's syntax; empty if it spells none."""
+    try:
+        parsed = sympy.parse_objective_expression(key)
+        terms = sympy.extract_metric_weights_from_objective_expr(parsed)
+    except _UNPARSABLE:
+        return {}
+    return dict(terms) if len(terms) > 1 else {}
+
+
+def _negated(weights: Weights) -> Weights:
+    return {name: -weight for name, weight in weights.items()}
+
+
+def _sign_between(one: Weights, other: Weights) -> int:
+    """1 for the same sum, −1 for its negative, and 0 for any other."""
+    for sign in (1, -1):
+        if one.keys() == other.keys() and all(
+            math.isclose(one[name], sign * other[name], rel_tol=_SINGLE_PRECISION) for name in one
+        ):
+            return sign
+    return 0
+
+
+def total(terms: Iterable[tuple[float, float]]) -> float:
+    """The sum of some products, or NaN. It is as on paper: 0.1 + 0.2 meets a bound of 0.3."""
+    try:
+        return float(sum(as_written(weight) * as_written(value) for weight, value in terms))
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def as_written(number: float) -> Fraction:
+    return Fraction(str(number))

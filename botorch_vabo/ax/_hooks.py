@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, Self
@@ -20,14 +20,15 @@ from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generators.base import Generator
 from ax.service.utils.best_point_mixin import BestPointMixin
 from ax.storage.json_store import encoders
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
-from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
 BestTrial = tuple[int, dict[str, Any], Any]
 Frontier = dict[int, tuple[dict[str, Any], Any]]
+Expect = Callable[[list[str], list[ObservationFeatures], set[int] | None], list[ObservationData]]
 
 
 class HookedNode(GenerationNode, ABC):
@@ -61,26 +62,33 @@ class HookedNode(GenerationNode, ABC):
         return None if experiment_behind(self) is None else self._adapter()
 
 
-class HookedAdapter(Adapter, ABC):
-    """An adapter whose predictions and cross-validation come from one method."""
+class _CautiousModel(Generator):
+    """Tells Ax that the adapter predicts."""
 
-    def __init__(self, *, metrics: Sequence[str], experiment: Experiment, **options: Any) -> None:
-        super().__init__(experiment=experiment, **options)
-        self.outcomes = list(metrics)
-        self._metric_signatures = {experiment.metrics[name].signature for name in metrics}
+    can_predict = True
+    can_model_in_sample = True
 
-    @abstractmethod
-    def _expect(
-        self, points: list[ObservationFeatures], trial_indices: set[int] | None
-    ) -> list[ObservationData]:
-        """Predict `points` from the given trials, or from all."""
+
+class ViolationAwareAdapter(Adapter):
+    """Predictions of each measured metric, without any of Ax's transforms.
+
+    Args:
+        expect: Predicts some metrics at some points, from the given trials or from all.
+    """
+
+    def __init__(self, experiment: Experiment, expect: Expect) -> None:
+        super().__init__(experiment=experiment, generator=_CautiousModel())
+        measured = experiment.lookup_data().metric_names
+        self.outcomes = [name for name in experiment.metrics if name in measured]
+        self._metric_signatures = {experiment.metrics[name].signature for name in self.outcomes}
+        self._expect = expect
 
     def _predict(
         self,
         observation_features: list[ObservationFeatures],
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
-        return self._expect(observation_features, None)
+        return self._expect(self.outcomes, observation_features, None)
 
     def _cross_validate(
         self,
@@ -90,7 +98,7 @@ class HookedAdapter(Adapter, ABC):
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
         kept = cv_training_data.arm_data.index.get_level_values("trial_index")
-        return self._expect(cv_test_points, set(kept))
+        return self._expect(self.outcomes, cv_test_points, set(kept))
 
 
 def experiment_of(client: Any) -> Experiment:
@@ -104,17 +112,22 @@ def strategy_of(client: Any) -> GenerationStrategy | None:
     return client._maybe_generation_strategy if _is_modern(client) else client._generation_strategy
 
 
-def replace_strategy(client: Any, strategy: GenerationStrategy) -> None:
+def install(client: Any, strategy: GenerationStrategy) -> None:
     """Take the old strategy's place, in the database too, so that no reload brings it back."""
+    experiment = experiment_of(client)
+    if _limits_a_sum(experiment):  # A database written before `_store_sums_whole` has it cut short.
+        client._save_experiment_to_db_if_possible(experiment=experiment)
     if (old := strategy_of(client)) is not None:
         strategy._db_id = old.db_id
         strategy._generator_runs = list(old._generator_runs)
-    strategy.experiment = experiment_of(client)
+    strategy.experiment = experiment
     if _is_modern(client):
         client.set_generation_strategy(strategy)
     else:
         client._generation_strategy = strategy
         client._save_generation_strategy_to_db_if_possible(strategy)
+    if experiment.db_id is not None:
+        client._update_experiment_properties_in_db(experiment)
 
 
 def experiment_behind(node: GenerationNode) -> Experiment | None:
@@ -127,28 +140,8 @@ def properties_of(experiment: Experiment) -> dict[str, Any]:
     return experiment._properties
 
 
-def save_properties(client: Any) -> None:
-    if (experiment := experiment_of(client)).db_id is not None:
-        client._update_experiment_properties_in_db(experiment)
-
-
 def number_of_objectives(objective: Objective) -> int:
     return len(objective._parsed[1])
-
-
-def save_sums(client: Any) -> None:
-    """A database that was written before `_store_sums_whole` holds them cut short."""
-    experiment = experiment_of(client)
-    config = experiment.optimization_config
-    if config is not None and any(map(_is_a_sum, config.outcome_constraints)):
-        client._save_experiment_to_db_if_possible(experiment=experiment)
-
-
-def register_storage(
-    cls: type, type_name: str, encode: Callable[[Any], dict[str, Any]], decode: Callable[..., Any]
-) -> None:
-    CORE_ENCODER_REGISTRY[cls] = lambda node: {"__type": type_name, **encode(node)}
-    CORE_DECODER_REGISTRY[type_name] = decode
 
 
 def _is_modern(client: Any) -> bool:
@@ -162,26 +155,21 @@ def _is_modern(client: Any) -> bool:
 
 def require_hooks() -> None:
     """Wrap Ax's functions if that is still to do, and refuse an Ax that would pass them by."""
-    for owner, name, callers in _wrapped():
-        function = getattr(owner, name, None)
-        is_called = all(name in _names_in(getattr(*caller, None)) for caller in callers)
-        if function is None or not is_called:
-            raise _changed(name)
-    _wrap_ax()
-    for owner, name, _ in _wrapped():
-        if not _is_ours(getattr(owner, name)):
-            raise _changed(name)
-
-
-def _wrapped() -> list[tuple[Any, str, list[tuple[Any, str]]]]:
-    """Each function with its owner, and the public ones that must call it."""
     best = [(Client, "get_best_parameterization"), (BestPointMixin, "get_best_trial")]
     front = [(Client, "get_pareto_frontier"), (BestPointMixin, "get_pareto_optimal_parameters")]
-    return [
+    wrapped = [  # each function with its owner, and the public ones that must call it
         (BestPointMixin, "_get_best_trial", best),
         (BestPointMixin, "_get_pareto_optimal_parameters", front),
         (GenerationStrategy, "current_generator_run_limit", []),
     ]
+    for owner, name, callers in wrapped:
+        is_called = all(name in _names_in(getattr(*caller, None)) for caller in callers)
+        if getattr(owner, name, None) is None or not is_called:
+            raise _changed(name)
+    _wrap_ax()
+    for owner, name, _ in wrapped:
+        if not _is_ours(getattr(owner, name)):
+            raise _changed(name)
 
 
 def _names_in(function: Any) -> tuple[str, ...]:
@@ -207,15 +195,15 @@ def _changed(name: str) -> UnsupportedError:
 
 def require_sums_stored_whole(experiment: Experiment) -> None:
     config = experiment.optimization_config
-    if config is None or not any(map(_is_a_sum, config.outcome_constraints)):
+    if config is None or not _limits_a_sum(experiment):
         return
     bare = Experiment(experiment.search_space, optimization_config=config)  # not all runners encode
     stored = object_from_json(object_to_json(bare)["optimization_config"])
-    if _terms_of(stored) != _terms_of(config):
+    if _limited_metrics(stored) != _limited_metrics(config):
         raise _changed("_build_constraint_dict")
 
 
-def _terms_of(config: OptimizationConfig) -> list[set[str]]:
+def _limited_metrics(config: OptimizationConfig) -> list[set[str]]:
     return [{*constraint.metric_names} for constraint in config.outcome_constraints]
 
 
@@ -227,43 +215,9 @@ def _wrap_ax() -> None:
     which would also stop `GenerationStrategy.fit`, and with it `AxClient`'s predictions. Subclasses
     are no way out, since a reloaded client and its strategy are of Ax's own classes.
     """
-    best_of_ax = BestPointMixin._get_best_trial
-    frontier_of_ax = BestPointMixin._get_pareto_optimal_parameters
+    best = _asking_the_node(BestPointMixin._get_best_trial, several=False)
+    frontier = _asking_the_node(BestPointMixin._get_pareto_optimal_parameters, several=True)
     limit_of_ax = GenerationStrategy.current_generator_run_limit
-
-    @wraps(best_of_ax)
-    def best_trial(
-        experiment: Experiment,
-        generation_strategy: GenerationStrategy,
-        optimization_config: OptimizationConfig | None = None,
-        trial_indices: Iterable[int] | None = None,
-        use_model_predictions: bool = True,
-    ) -> BestTrial | None:
-        # Ax would accept a reading up to 1.96 SEM beyond its limit, and looks at no progression but
-        # the last.
-        node, config = getattr(generation_strategy, "current_node", None), optimization_config
-        if isinstance(node, HookedNode) and _is_own(experiment, config, several=False):
-            return node._best_trial(experiment, trial_indices, use_model_predictions)
-        return best_of_ax(
-            experiment, generation_strategy, config, trial_indices, use_model_predictions
-        )
-
-    @wraps(frontier_of_ax)
-    def frontier(
-        experiment: Experiment,
-        generation_strategy: GenerationStrategy,
-        optimization_config: OptimizationConfig | None = None,
-        trial_indices: Iterable[int] | None = None,
-        use_model_predictions: bool = True,
-    ) -> Frontier:
-        node, config = getattr(generation_strategy, "current_node", None), optimization_config
-        if isinstance(node, HookedNode) and _is_own(experiment, config, several=True):
-            return node._frontier(experiment, trial_indices, use_model_predictions)
-        found = frontier_of_ax(
-            experiment, generation_strategy, config, trial_indices, use_model_predictions
-        )
-        kept = node._feasible(experiment) if isinstance(node, HookedNode) else found
-        return {index: entry for index, entry in found.items() if index in kept}
 
     @wraps(limit_of_ax)
     def run_limit(self: GenerationStrategy) -> tuple[int, bool]:
@@ -272,10 +226,34 @@ def _wrap_ax() -> None:
         node = self.current_node
         return (0, True) if isinstance(node, HookedNode) and node._trials_left() == 0 else limit
 
-    BestPointMixin._get_best_trial = staticmethod(best_trial)  # type: ignore[method-assign]
+    BestPointMixin._get_best_trial = staticmethod(best)  # type: ignore[method-assign]
     BestPointMixin._get_pareto_optimal_parameters = staticmethod(frontier)  # type: ignore[method-assign]
     GenerationStrategy.current_generator_run_limit = run_limit  # type: ignore[method-assign]
     _store_sums_whole()
+
+
+def _asking_the_node(of_ax: Callable[..., Any], *, several: bool) -> Callable[..., Any]:
+    """Ax would accept a reading 1.96 SEM beyond its limit, and sees only the last progression."""
+
+    @wraps(of_ax)
+    def answer(
+        experiment: Experiment,
+        generation_strategy: GenerationStrategy,
+        optimization_config: OptimizationConfig | None = None,
+        trial_indices: Iterable[int] | None = None,
+        use_model_predictions: bool = True,
+    ) -> BestTrial | Frontier | None:
+        node, config = getattr(generation_strategy, "current_node", None), optimization_config
+        if isinstance(node, HookedNode) and _is_own(experiment, config, several=several):
+            ask = node._frontier if several else node._best_trial
+            return ask(experiment, trial_indices, use_model_predictions)
+        found = of_ax(experiment, generation_strategy, config, trial_indices, use_model_predictions)
+        if isinstance(node, HookedNode) and several:
+            feasible = node._feasible(experiment)
+            return {index: entry for index, entry in found.items() if index in feasible}
+        return found
+
+    return answer
 
 
 def _is_own(experiment: Experiment, config: OptimizationConfig | None, *, several: bool) -> bool:
@@ -319,3 +297,8 @@ def _store_sums_whole() -> None:
 
 def _is_a_sum(constraint: OutcomeConstraint) -> bool:
     return len(constraint.metric_names) > 1
+
+
+def _limits_a_sum(experiment: Experiment) -> bool:
+    config = experiment.optimization_config
+    return config is not None and any(map(_is_a_sum, config.outcome_constraints))

@@ -10,8 +10,7 @@ import pandas as pd
 from ax.core.data import MAP_KEY
 from ax.core.experiment import Experiment
 
-from botorch_vabo.ax import _sums
-from botorch_vabo.ax._goals import Goals
+from botorch_vabo.ax._goals import Goals, total
 
 # Ax stores 10 decimals, which leaves a metric of this size five digits.
 _SMALLEST_STORABLE = 1e-5
@@ -70,7 +69,9 @@ class Measurements:
             filled = {
                 k: part.get(step, part.get(_NO_PROGRESSION, _UNREAD)) for k, part in parts.items()
             }
-            sums += [self._sum(name, each) for each in [filled] * (filled != strict) + [strict]]
+            if filled != strict:
+                sums.append(self._sum(name, filled))
+            sums.append(self._sum(name, strict))
         return sums
 
     def final(self, trial_index: int, name: str) -> Reading:
@@ -92,7 +93,7 @@ class Measurements:
             weights[metric] * (r.sem if math.isfinite(r.sem) else self._noise.get(metric, math.nan))
             for metric, r in sorted(parts.items())
         ]
-        mean = _sums.total((weights[metric], reading.mean) for metric, reading in parts.items())
+        mean = total((weights[metric], reading.mean) for metric, reading in parts.items())
         return Reading(mean, math.hypot(*errors))
 
 

@@ -34,6 +34,10 @@ Attach settings that are known to be safe, with their readings:
     client.complete_trial(index, raw_data={{{metrics}}})
 With an AxClient, write `_, index = client.attach_trial(...)`. Trials attached before use_vabo are \
 free; later ones use a step of the horizon. Or name a `home` in use_vabo."""
+_HOW_TO_LIFT = (
+    "Trials {} were abandoned, which vetoes their settings and those next to them. To lift a veto, "
+    "attach a trial at those settings and complete it."
+)
 
 # The engine names the ways out by the methods of a `Study`.
 _STUDY_CALLS = {
@@ -44,7 +48,6 @@ _STUDY_CALLS = {
     "`cancel`": "`mark_trial_abandoned`",
     "`extend`": "another call of `use_vabo`",
 }
-_LIFT_A_VETO = re.compile(r"Lift a veto .*")
 
 
 class RunFinished(GenerationStrategyCompleted, FinishedError):
@@ -56,12 +59,14 @@ class SafePointPending(DataRequiredError, NoSafePointError):
 
 
 def no_safe_point(translation: Translation, cause: NoSafePointError | None = None) -> Exception:
-    message = _in_ax_terms(_LIFT_A_VETO.sub(_how_to_lift(translation), str(cause)))
     if cause is None:
         message = _HOW_TO_ATTACH.format(
             parameters=", ".join(f"{n!r}: ..." for n in translation.experiment.parameters),
             metrics=", ".join(f"{name!r}: ..." for name in translation.metrics),
         )
+    else:
+        vetoed = sorted(translation.ax_index(t) for t in translation.history if t.vetoed)
+        message = _in_ax_terms(re.sub("Lift a veto .*", _HOW_TO_LIFT.format(vetoed), str(cause)))
     # With nothing to wait for, `run_trials` would hide a DataRequiredError behind one of its own.
     waiting = any(trial.status == TrialStatus.PENDING for trial in translation.trials.values())
     return SafePointPending(message) if waiting else NoSafePointError(message)
@@ -97,20 +102,15 @@ def warn_about_baselines(translation: Translation) -> None:
 def warn_about_readings(translation: Translation) -> None:
     """Say what the operator should know of the data before running another trial."""
     warn_about_baselines(translation)
+    problem, history = translation.problem, translation.history
     # Under Ax's own numbers, by which the user knows them.
-    history = [replace(t, index=index, earlier=False) for index, t in translation.history.items()]
-    problem, known = translation.problem, translation.history
-    unsafe = overtaken(problem, list(known.values()), translation.position)
-    for doubt in [
-        *doubts(problem, history, history),
-        *(
-            about_overtaken(i, unsafe[t.index])
-            for i, t in known.items()
-            if t.index in unsafe and t.epsilon is not None
-        ),
-    ]:
+    renumbered = [replace(t, index=translation.ax_index(t), earlier=False) for t in history]
+    unsafe = overtaken(problem, history, translation.position)
+    pending = [t for t in history if t.index in unsafe and t.epsilon is not None]
+    no_longer_safe = [about_overtaken(translation.ax_index(t), unsafe[t.index]) for t in pending]
+    for doubt in [*doubts(problem, renumbered, renumbered), *no_longer_safe]:
         warnings.warn(_in_ax_terms(doubt), ReadingWarning, stacklevel=3)
-    calibration = check_calibration(translation.problem, translation.accounts.history)
+    calibration = check_calibration(problem, translation.accounts.history)
     if calibration.overconfident:
         warnings.warn(_in_ax_terms(str(calibration)), CalibrationWarning, stacklevel=3)
     for name in translation.readings.too_small:
@@ -131,14 +131,6 @@ def warn_about_readings(translation: Translation) -> None:
                 "until the reading is attached.",
                 stacklevel=3,
             )
-
-
-def _how_to_lift(translation: Translation) -> str:
-    vetoed = sorted(index for index, trial in translation.history.items() if trial.vetoed)
-    return (
-        f"Trials {vetoed} were abandoned, which vetoes their settings and those next to them. To "
-        "lift a veto, attach a trial at those settings and complete it."
-    )
 
 
 def _in_ax_terms(message: str) -> str:

@@ -1,8 +1,7 @@
 """The generation node: it translates the experiment and asks the engine."""
 
-import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ax.adapter.base import Adapter
@@ -10,18 +9,18 @@ from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.observation import ObservationFeatures
+from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
+from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.ax import _hooks, _messages, _model, _record, _results, _space, _terms, _twin
-from botorch_vabo.ax._settings import DEFAULTS, Settings, versioned
+from botorch_vabo.ax import _hooks, _messages, _record, _results, _revisions, _space, _twin
+from botorch_vabo.ax._terms import DEFAULTS, Terms, versioned
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import Cost
 from botorch_vabo.engine import propose
 from botorch_vabo.problem import Accounts, Simulation, Trial, TrialStatus
-
-logger = logging.getLogger(__name__)
 
 # Ax quotes this name when it cannot decode it, which is the only word that we get in by then.
 _STORED_TYPE = "ViolationAwareNode (run `import botorch_vabo.ax` before loading)"
@@ -34,17 +33,10 @@ class ViolationAwareNode(_hooks.HookedNode):
     own, the trials before the node's first proposal are free, and all later ones are charged. If
     the experiment has had a budget before, its ledger goes on, and so do the terms not named here.
 
+    `budgets`, `horizon`, `home`, `costs`, `delta`, `beta0`, `seed` and `simulations` are as in
+    `use_vabo`.
+
     Args:
-        budgets: The total cost of violations that the run may spend, by constrained metric or
-            sum, such as `"heat + 2*flow"`. Every outcome constraint needs one; 0 and `math.inf`
-            are allowed. Violations are in the unit of the key, also under a relative bound.
-        horizon: The number of charged trials.
-        home: Where the plant runs when nobody tunes it. You vouch for these settings, so they are
-            proposed where generation would otherwise refuse, and take nothing from `delta`.
-        costs: What one violation costs, by metric. The default is its square.
-        delta: The accepted probability that any budget is overrun during the run; 0.05.
-        beta0: Step t may spend the share max(beta0, 1 / (T − t + 1)) of the remaining budget; 1.
-        seed: The same seed and the same experiment give the same trial; 0.
         parallelism: How many trials you keep running at once. They share the budget evenly.
             Beyond that number, a trial gets only what the pending ones have left unreserved.
         worst_of: Metrics with equal constraints that share one budget, under a name for the worst
@@ -57,8 +49,6 @@ class ViolationAwareNode(_hooks.HookedNode):
         smooth: True for each metric that you vouch has no cliff, kink, plateau or steep rise.
         lengthscales: The distance over which the outcomes change markedly, by parameter.
         max_move: The largest change from one trial to the next, by parameter.
-        simulations: What a twin of the plant says: rows as for `Study.add_simulations`, by
-            parameter and metric. They inform the model, cost nothing and never become trials.
         name: The node's name in its strategy.
         transition_criteria: When the strategy moves on to another node, which keeps no budget.
         pausing_criteria: When generation waits, such as Ax's `MaxGenerationParallelism`.
@@ -100,8 +90,13 @@ class ViolationAwareNode(_hooks.HookedNode):
             should_deduplicate=False,
             fallback_specs={},
         )
-        by_name: dict[str, Any] = {
+        given: dict[str, Any] = {
             "costs": costs,
+            "home": home,
+            "delta": delta,
+            "beta0": beta0,
+            "seed": seed,
+            "parallelism": parallelism,
             "worst_of": worst_of,
             "max_violation": max_violation,
             "failure_cost": failure_cost,
@@ -111,22 +106,9 @@ class ViolationAwareNode(_hooks.HookedNode):
             "lengthscales": lengthscales,
             "max_move": max_move,
         }
-        given = {
-            "delta": delta,
-            "beta0": beta0,
-            "seed": seed,
-            "parallelism": parallelism,
-            "home": home,
-        }
-        named = {name: value for name, value in given.items() if value is not None}
-        terms: dict[str, Any] = DEFAULTS | named
-        self._settings = Settings(
-            budgets=budgets,
-            horizon=horizon,
-            left_out=frozenset(DEFAULTS.keys() - named),
-            **terms,
-            **by_name,
-        )
+        left_out = frozenset(name for name in DEFAULTS if given[name] is None)
+        given |= {name: DEFAULTS[name] for name in left_out}
+        self._terms = Terms(budgets=budgets, horizon=horizon, left_out=left_out, **given)
         self._simulations = None if simulations is None else _twin.table_of(simulations)
         # Proposals of the current call, which Ax turns into trials only when it has them all.
         self._unattached: list[Trial] = []
@@ -163,8 +145,8 @@ class ViolationAwareNode(_hooks.HookedNode):
         runner: bool | None = experiment.runner is not None
         if not runner and n is None:
             runner = None  # No client asks like this: the trial may be queued for a later runner.
-        settings, baselines = translation.settings, translation.baselines
-        return _record.generator_run(self.name, values, proposal, settings, baselines, runner)
+        terms, baselines = translation.terms, translation.baselines
+        return _record.generator_run(self.name, values, proposal, terms, baselines, runner)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """How many trials may be generated now. Ax shortens a request to that number."""
@@ -176,17 +158,22 @@ class ViolationAwareNode(_hooks.HookedNode):
         return left if paused_at == -1 else min(paused_at, left)
 
     def __repr__(self) -> str:
-        budgets, horizon = self._settings.budgets, self._settings.horizon
+        budgets, horizon = self._terms.budgets, self._terms.horizon
         return f"ViolationAwareNode(name={self.name!r}, budgets={budgets}, horizon={horizon})"
 
     def _translated(self, experiment: Experiment) -> Translation:
-        translation = _terms.in_force(experiment, self._settings)
-        own = self._simulations
-        return translation if own is None else replace(translation, simulations=own)
+        """The experiment under this node's terms, over those that it last ran under."""
+        before = _record.remembered(experiment)
+        terms = _revisions.carried_over(experiment, self._terms, before)
+        if before is None and self._terms.first_charged_trial is not None:
+            _record.remember(experiment, terms)  # so that the start stays where it is
+        translation = Translation(experiment, terms, simulations=self._simulations)
+        _revisions.require_same_charges(before, translation)
+        return translation
 
-    def _in_force(self, experiment: Experiment) -> Settings:
-        """Its settings over the experiment's, even where they are wrong or a cost is awaited."""
-        return _terms.carried_over(experiment, self._settings, _record.remembered(experiment))
+    def _in_force(self, experiment: Experiment) -> Terms:
+        """Its terms over the experiment's, even where they are wrong or a cost is awaited."""
+        return _revisions.carried_over(experiment, self._terms, _record.remembered(experiment))
 
     def _propose(self, translation: Translation, fixed: Mapping[str, Any]) -> Trial:
         problem, space = translation.problem, translation.experiment.search_space
@@ -197,18 +184,18 @@ class ViolationAwareNode(_hooks.HookedNode):
         for name, value in fixed.items():
             if not space[name].validate(value):
                 raise ValueError(f"{name!r} cannot be fixed at {value!r}: it is {space[name]}.")
-        history = [*translation.history.values(), *self._unattached]
+        history = [*translation.history, *self._unattached]
         pending = sum(trial.status == TrialStatus.PENDING for trial in history)
         if not translation.has_start and (problem.home is None or pending):
             raise _messages.no_safe_point(translation)
         if doubt := translation.position.doubt:
             raise _messages.no_position(doubt, waiting=bool(pending))
-        slots = max(translation.settings.parallelism - pending, 1)
+        slots = max(translation.terms.parallelism - pending, 1)
         try:
             return propose(
                 translation.informed,
                 history,
-                translation.settings.seed,
+                translation.terms.seed,
                 slots=slots,
                 fixed=dict(fixed) or None,
                 current=translation.position,
@@ -223,18 +210,13 @@ class ViolationAwareNode(_hooks.HookedNode):
         # Built anew each time, so it is never behind the data or the bounds.
         if self.experiment.lookup_data().empty:
             return None
-        return _model.ViolationAwareAdapter(self._translated(self.experiment))
+        expect = partial(_results.expected, self._translated(self.experiment))
+        return _hooks.ViolationAwareAdapter(self.experiment, expect)
 
     def _best_trial(
         self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
     ) -> _hooks.BestTrial | None:
-        best = _results.best_trial(self._translated(experiment), among, use_model)
-        if best is None:  # Ax's own way: None, and the reason in the log.
-            logger.error(
-                "There is no best trial: no completed trial meets every constraint, other than at "
-                "settings that have since broken one."
-            )
-        return best
+        return _results.best_trial(self._translated(experiment), among, use_model)
 
     def _frontier(
         self, experiment: Experiment, among: Iterable[int] | None, use_model: bool
@@ -242,13 +224,30 @@ class ViolationAwareNode(_hooks.HookedNode):
         return _results.frontier(self._translated(experiment), among, use_model)
 
     def _feasible(self, experiment: Experiment) -> Collection[int]:
-        return _results.feasible_of(self._translated(experiment), None).keys()
+        return _results.feasible(self._translated(experiment)).keys()
+
+
+def node_of(client: Any) -> ViolationAwareNode:
+    is_strategy = isinstance(client, GenerationStrategy)
+    node = find_node(client if is_strategy else _hooks.strategy_of(client))
+    if node is None:
+        raise ValueError(
+            "The generation strategy keeps no violation budget. Call use_vabo(client, ...); "
+            "configuring another strategy afterwards undoes it."
+        )
+    return node
+
+
+def find_node(strategy: GenerationStrategy | None) -> ViolationAwareNode | None:
+    nodes = [] if strategy is None else [strategy.current_node, *strategy.nodes_by_name.values()]
+    return next((node for node in nodes if isinstance(node, ViolationAwareNode)), None)
 
 
 def _encode(node: ViolationAwareNode) -> dict[str, Any]:
     return {
+        "__type": _STORED_TYPE,
         "name": node.name,
-        "settings": node._settings.dumps(),
+        "settings": node._terms.dumps(),
         **({} if node._simulations is None else {"simulations": node._simulations}),
         "transition_criteria": list(node.transition_criteria),
         "pausing_criteria": list(node.pausing_criteria),
@@ -258,12 +257,13 @@ def _encode(node: ViolationAwareNode) -> dict[str, Any]:
 def _decode(
     settings: str, simulations: str | None = None, **node_fields: Any
 ) -> ViolationAwareNode:
-    loaded = Settings.loads(settings)
+    loaded = Terms.loads(settings)
     node = ViolationAwareNode(loaded.budgets, loaded.horizon, **node_fields)
-    node._settings, node._simulations = loaded, simulations
+    node._terms, node._simulations = loaded, simulations
     if versioned(settings)["version"] == 1:
         _record.NODES_OF_FORMAT_1.append((node, loaded))
     return node
 
 
-_hooks.register_storage(ViolationAwareNode, _STORED_TYPE, _encode, _decode)
+CORE_ENCODER_REGISTRY[ViolationAwareNode] = _encode
+CORE_DECODER_REGISTRY[_STORED_TYPE] = _decode

@@ -1,87 +1,125 @@
-"""The best trial and the Pareto frontier, in the forms that Ax asks for."""
+"""Predictions, the best trial and the Pareto frontier, in the forms that Ax asks for.
 
+`among` holds Ax's indices of the trials to consider, or is None for all.
+"""
+
+import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
 
-from botorch_vabo.ax import _model
+import numpy as np
+from ax.core.observation import ObservationData, ObservationFeatures
+from ax.exceptions.core import DataRequiredError
+
+from botorch_vabo.ax import _space
 from botorch_vabo.ax._hooks import BestTrial, Frontier
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.engine import best_experiment, front
-from botorch_vabo.problem import Trial, best_reading, feasible_trials, front_reading
+from botorch_vabo.engine import best_experiment, forecast, front
+from botorch_vabo.problem import (
+    INTERVAL_COVERAGE,
+    Trial,
+    TrialStatus,
+    best_reading,
+    feasible_trials,
+    front_reading,
+)
 
-_Estimates = Mapping[str, tuple[float, float]]
+logger = logging.getLogger(__name__)
+
+_Estimates = dict[str, tuple[float, float]]
 """The mean and the variance, by metric."""
 
+# Ax draws a normal distribution, so it is given the one whose 95 % interval is as wide.
+_SEMS_PER_INTERVAL = 2 * NormalDist().inv_cdf((1 + INTERVAL_COVERAGE) / 2)
 _ROUNDING = 1e-9  # relative: what a reading on its threshold may lose on its way through the model
 
 
-def feasible_of(translation: Translation, among: Iterable[int] | None) -> dict[int, Trial]:
-    """The `feasible_trials` that could be run again, by Ax index.
+def expected(
+    translation: Translation,
+    metrics: Iterable[str],
+    points: Sequence[ObservationFeatures],
+    among: set[int] | None,
+) -> list[ObservationData]:
+    """From the model that chooses the trials."""
+    known, settings = translation.experiment.metrics, [point.parameters for point in points]
+    return [
+        ObservationData(
+            metric_signatures=[known[name].signature for name in estimates],
+            means=np.array([mean for mean, _ in estimates.values()]),
+            covariance=np.diag([variance for _, variance in estimates.values()]),
+        )
+        for estimates in _predicted(translation, metrics, settings, among)
+    ]
 
-    `among` limits which trials are listed. A trial outside it still counts against its settings.
-    """
-    problem, history = translation.problem, translation.history
-    kept = set(history if among is None else among)
-    index_of = {id(trial): index for index, trial in history.items() if index in kept}
-    return {
-        index_of[id(trial)]: trial
-        for trial in feasible_trials(problem, list(history.values()))
-        if id(trial) in index_of and problem.can_apply(trial.parameters)
-    }
+
+def feasible(translation: Translation, among: Iterable[int] | None = None) -> dict[int, Trial]:
+    """Those that could be run again. A trial outside `among` still counts against its settings."""
+    problem = translation.problem
+    trials = _kept(translation, feasible_trials(problem, translation.history), among)
+    return {translation.ax_index(t): t for t in trials if problem.can_apply(t.parameters)}
 
 
 def best_trial(
     translation: Translation, among: Iterable[int] | None, use_model: bool
 ) -> BestTrial | None:
     """The best feasible trial, by the model or by the readings."""
-    problem, history = translation.informed, list(translation.history.values())
-    feasible = feasible_of(translation, among)
-    trials = list(feasible.values())
+    problem, history = translation.informed, translation.history
+    trials = list(feasible(translation, among).values())
     best = best_experiment(problem, history, trials) if use_model else best_reading(problem, trials)
-    if best is None:
+    if best is None:  # Ax's own way: None, and the reason in the log.
+        logger.error(
+            "There is no best trial: no completed trial meets every constraint, other than at "
+            "settings that have since broken one."
+        )
         return None
-    (index,) = (index for index, trial in feasible.items() if trial is best)
-    return index, *_entries(translation, _estimates(translation, [index], use_model))[index]
+    ((index, entry),) = _entries(translation, [best], use_model).items()
+    return index, *entry
 
 
 def frontier(translation: Translation, among: Iterable[int] | None, use_model: bool) -> Frontier:
     """The feasible trials that no other dominates and, as in Ax, that reach every threshold."""
-    problem, history = translation.informed, list(translation.history.values())
-    if not (feasible := feasible_of(translation, among)):
+    problem, history = translation.informed, translation.history
+    if not (trials := list(feasible(translation, among).values())):
         return {}
-    trials = list(feasible.values())
     best = front(problem, history, trials) if use_model else front_reading(problem, trials)
-    chosen = set(map(id, best))
-    indices = sorted(index for index, trial in feasible.items() if id(trial) in chosen)
-    estimates = _estimates(translation, indices, use_model).items()
-    return _entries(translation, {i: e for i, e in estimates if _is_of_interest(translation, e)})
+    entries = _entries(translation, sorted(best, key=translation.ax_index), use_model)
+    return {
+        index: (settings, (means, covariance))
+        for index, (settings, (means, covariance)) in entries.items()
+        if _reaches_thresholds(translation, means)
+    }
 
 
-def _is_of_interest(translation: Translation, estimates: _Estimates) -> bool:
+def _reaches_thresholds(translation: Translation, means: Mapping[str, float]) -> bool:
     for name, threshold in translation.thresholds.items():
-        value, _ = estimates[name]
+        value = means[name]
         short = value < threshold if translation.goals.objectives[name] else value > threshold
         if short and not math.isclose(value, threshold, rel_tol=_ROUNDING):
             return False
     return True
 
 
-def _estimates(
-    translation: Translation, indices: list[int], use_model: bool
-) -> dict[int, _Estimates]:
-    if not use_model:
-        return {index: _as_read(translation, index) for index in indices}
-    points = [translation.history[index].parameters for index in indices]
-    predictions = _model.predict(translation, translation.metrics, points)
-    return {
-        index: {name: (p.median, _model.variance(p)) for name, p in by_metric.items()}
-        for index, by_metric in zip(indices, predictions, strict=True)
-    }
+def _entries(translation: Translation, trials: Sequence[Trial], use_model: bool) -> Frontier:
+    if use_model:
+        points = [trial.parameters for trial in trials]
+        estimates = _predicted(translation, translation.metrics, points, among=None)
+    else:
+        estimates = [_as_read(translation, trial) for trial in trials]
+    entries = {}
+    for index, found in zip(map(translation.ax_index, trials), estimates, strict=True):
+        means = {name: mean for name, (mean, _) in found.items()}
+        covariance = {a: {b: found[a][1] if a == b else 0.0 for b in found} for a in found}
+        settings = translation.experiment.trials[index].arms[0].parameters
+        entries[index] = settings, (means, covariance)
+    return entries
 
 
-def _as_read(translation: Translation, index: int) -> _Estimates:
+def _as_read(translation: Translation, trial: Trial) -> _Estimates:
     """The readings that counted, and the last ones of the parts of sums."""
-    trial = translation.history[index]
+    index = translation.ax_index(trial)
     read: dict[str, tuple[float, float]] = {
         name: translation.readings.final(index, name) for name in translation.metrics
     }
@@ -90,11 +128,45 @@ def _as_read(translation: Translation, index: int) -> _Estimates:
     return {name: (mean, sem**2) for name, (mean, sem) in read.items() if name in known}
 
 
-def _entries(translation: Translation, estimates: Mapping[int, _Estimates]) -> Frontier:
-    entries = {}
-    for index, found in estimates.items():
-        means = {name: mean for name, (mean, _) in found.items()}
-        covariance = {a: {b: found[a][1] if a == b else 0.0 for b in found} for a in found}
-        settings = translation.experiment.trials[index].arms[0].parameters
-        entries[index] = settings, (means, covariance)
-    return entries
+def _predicted(
+    translation: Translation,
+    metrics: Iterable[str],
+    points: Sequence[Mapping[str, Any]],
+    among: set[int] | None,
+) -> list[_Estimates]:
+    """Every metric that is modelled, and each other of `metrics` by a model of its own."""
+    if (estimates := _forecast(translation, points, among)) is None:
+        raise DataRequiredError("A prediction needs a completed trial with every metric read.")
+    for name in metrics:
+        if name in translation.problem.all_outcomes:
+            continue
+        if more := _forecast(replace(translation, tracked=name), points, among):
+            for known, further in zip(estimates, more, strict=True):
+                known[name] = further[name]
+    return estimates
+
+
+def _forecast(
+    translation: Translation, points: Sequence[Mapping[str, Any]], among: set[int] | None
+) -> list[_Estimates] | None:
+    """None if there is no completed trial to go by."""
+    history = _kept(translation, translation.history, among)
+    if not any(trial.status == TrialStatus.COMPLETED for trial in history):
+        return None
+    problem, experiment = translation.informed, translation.experiment
+    settings = [_space.from_ax(experiment.search_space, point) for point in points]
+    return [
+        {
+            name: (p.median, ((p.upper - p.lower) / _SEMS_PER_INTERVAL) ** 2)
+            for name, p in each.predictions.items()
+            if name in experiment.metrics  # Ax knows no sum and no name from `worst_of`.
+        }
+        for each in forecast(problem, history, translation.terms.seed, settings)
+    ]
+
+
+def _kept(
+    translation: Translation, trials: Iterable[Trial], among: Iterable[int] | None
+) -> list[Trial]:
+    indices = set(translation.trials if among is None else among)
+    return [trial for trial in trials if translation.ax_index(trial) in indices]

@@ -1,109 +1,122 @@
-"""Carrying a run's terms and charges over to new settings, so that none is relaxed or lost."""
+"""What a run needs to know beyond what the Ax experiment says, and its stored form."""
 
-from collections.abc import Collection
-from dataclasses import replace
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ax.core.experiment import Experiment
+from botorch_vabo import _checks
+from botorch_vabo.budget import Cost, Limit
+from botorch_vabo.problem import NUMBERS_BY_NAME, NamedTerms
+from botorch_vabo.storage import (
+    CustomCostError,
+    Json,
+    decode_cost,
+    decode_numbers,
+    encode_cost,
+    encode_numbers,
+    strict_json,
+)
 
-from botorch_vabo.ax import _record
-from botorch_vabo.ax._settings import DEFAULTS, Settings
-from botorch_vabo.ax._translation import Translation
-from botorch_vabo.problem import TERMS_BY_NAME
-from botorch_vabo.storage import CustomCostError
+FORMAT_VERSION = 2
 
+DEFAULTS = {"delta": 0.05, "beta0": 1.0, "seed": 0, "parallelism": 1, "home": None}
+"""The terms that may be left out, and what they are then unless the run has had them before."""
 
-def in_force(experiment: Experiment, own: Settings) -> Translation:
-    """The experiment under a node's settings, over those that it last ran under."""
-    before = _record.remembered(experiment)
-    translation = Translation(experiment, carried_over(experiment, own, before))
-    if before is None and own.first_charged_trial is not None:
-        _record.remember(experiment, translation.settings)  # so that the start stays where it is
-    require_same_charges(before, translation)
-    return translation
-
-
-def carried_over(
-    experiment: Experiment,
-    new: Settings,
-    before: Settings | None,
-    dropped: Collection[tuple[str, str]] = (),
-) -> Settings:
-    """The new settings, with all that they leave out as it was `before`.
-
-    `dropped` names the entries, each as its option and its name, that are not to be carried over.
-    """
-    # A node may come from another experiment, whose run began later.
-    start = Translation(experiment, before or new).first_charged_trial
-    terms: dict[str, Any] = {
-        "first_charged_trial": min(start, max(experiment.trials, default=-1) + 1),
-        "first_delta": (before and before.first_delta) or new.first_delta or new.delta,
-    }
-    if before is None:
-        return replace(new, **terms)
-    left_out = {name for name in ("horizon", *DEFAULTS) if name in new.left_out}
-    terms |= {name: getattr(before, name) for name in left_out}
-    for option in TERMS_BY_NAME:
-        named = {k: v for k, v in getattr(new, option).items() if not new.inherits(option, k)}
-        old = getattr(before, option).items()
-        kept = {k: v for k, v in old if k not in named and (option, k) not in dropped}
-        terms[option] = kept | named
-        if option != "costs":  # a node holds on to its functions, which nothing else can store
-            left_out |= {f"{option}.{name}" for name in kept}
-    awaited = {**before.awaited_costs, **new.awaited_costs}.items()
-    terms["awaited_costs"] = {name: cost for name, cost in awaited if name not in new.costs}
-    return replace(new, **terms, left_out=frozenset(left_out))
+_PLAIN = ("horizon", *DEFAULTS, "typical_range", "first_charged_trial", "first_delta")
 
 
-def require_same_charges(before: Settings | None, translation: Translation) -> None:
-    """Refuse new settings that would make a charged trial cheaper."""
-    if before is None:
-        return
-    changed = replace(translation.settings, left_out=before.left_out).dumps() != before.dumps()
-    if changed and translation.accounts.steps:
-        _require_same_parts(before, translation.settings)
-        _require_same_costs(before, translation)
-        _require_no_refund(before, translation)
+@dataclass(frozen=True, kw_only=True)
+class Terms(NamedTerms):
+    """See `ViolationAwareNode` for the meaning of each field."""
 
+    parallelism: int
+    # What the call did not name, and so follows the experiment: "delta", or "max_move.valve".
+    left_out: frozenset[str] = frozenset()
+    # Both are set once the terms have met an experiment. The δ decides, for good, which risks of
+    # format 1 count, so that raising it cannot bring one in.
+    first_charged_trial: int | None = None
+    first_delta: float | None = None
+    # The fingerprints of custom costs that were loaded and have not been passed again yet.
+    awaited_costs: Mapping[str, Json] = field(default_factory=dict)
 
-def _require_same_parts(before: Settings, now: Settings) -> None:
-    for name in before.budgets:
-        if set(old := before.worst_of.get(name, ())) != set(now.worst_of.get(name, ())):
-            raise ValueError(
-                f"Trials have been charged, so the `worst_of` of {name!r} cannot change from "
-                f"{list(old) or 'none'}. Give other parts a name and a budget of their own."
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        count = _checks.whole_number("parallelism", self.parallelism, minimum=1)
+        object.__setattr__(self, "parallelism", count)
+
+    def inherits(self, option: str, name: str) -> bool:
+        return f"{option}.{name}" in self.left_out
+
+    def applicable(self, option: str, known: Collection[str]) -> dict[str, Any]:
+        """An option's entries. One that was carried over rests while its subject is gone."""
+        entries = getattr(self, option).items()
+        return {k: value for k, value in entries if k in known or not self.inherits(option, k)}
+
+    def limit(self, name: str, **bounds: float) -> Limit:
+        if name in self.awaited_costs:
+            raise CustomCostError(
+                f"The limit on {name!r} has a custom cost, and functions are not stored. Pass it "
+                f"again: restore_costs(client, {{{name!r}: CustomCost(...)}})."
             )
+        return self.bounded(name, **bounds)
+
+    def cost(self, name: str) -> Cost:
+        return self.bounded(name, upper=0.0).cost
+
+    def with_costs_restored(self, costs: Mapping[str, Cost]) -> "Terms":
+        """Take custom costs again. One that is not the stored cost is refused."""
+        _checks.known_names("budgeted metric", costs, self.budgets)
+        stored = self._encoded_costs()
+        restored = {name: decode_cost(stored[name], name, c) for name, c in costs.items()}
+        awaited = {name: data for name, data in self.awaited_costs.items() if name not in costs}
+        return replace(self, costs={**self.costs, **restored}, awaited_costs=awaited)
+
+    def _encoded_costs(self) -> Json:
+        return {
+            name: self.awaited_costs.get(name) or encode_cost(self.cost(name))
+            for name in self.budgets
+        }
+
+    def dumps(self) -> str:
+        """One string, since Ax's decoder gives keys such as "null" a meaning of its own."""
+        named_costs = {*self.costs, *self.awaited_costs}
+        return strict_json(
+            {
+                "version": FORMAT_VERSION,
+                **{name: getattr(self, name) for name in _PLAIN},
+                **{name: encode_numbers(getattr(self, name)) for name in NUMBERS_BY_NAME},
+                **({"worst_of": self.worst_of} if self.worst_of else {}),
+                **({"smooth": self.smooth} if self.smooth else {}),
+                "left_out": sorted(self.left_out),
+                "costs": {k: cost for k, cost in self._encoded_costs().items() if k in named_costs},
+            }
+        )
+
+    @classmethod
+    def loads(cls, text: str) -> "Terms":
+        data = versioned(text)
+        if data["version"] == 1:
+            data |= {"home": None, "left_out": [], "first_delta": data["delta"]}
+        custom = {name: cost for name, cost in data["costs"].items() if cost["kind"] == "custom"}
+        fields: dict[str, Any] = {
+            **{name: data[name] for name in _PLAIN},
+            **{name: decode_numbers(data[name]) for name in NUMBERS_BY_NAME},
+            "worst_of": data.get("worst_of"),
+            "smooth": data.get("smooth"),
+        }
+        costs = {k: decode_cost(c, k) for k, c in data["costs"].items() if k not in custom}
+        return cls(
+            **fields, costs=costs, awaited_costs=custom, left_out=frozenset(data["left_out"])
+        )
 
 
-def _require_same_costs(before: Settings, translation: Translation) -> None:
-    """Other `costs` must not reprice the trials that were charged."""
-    now = translation.settings
-    known = before.budgets.keys() - now.awaited_costs.keys()  # also of constraints that are gone
-    try:
-        before.with_costs_restored({name: now.cost(name) for name in known})
-    except CustomCostError as error:
+def versioned(text: str) -> Json:
+    """Parse something that this package stored, unless a later release wrote it."""
+    data = json.loads(text)
+    if data["version"] > FORMAT_VERSION:
         raise ValueError(
-            f"{error} Trials have been charged, so pass the same `costs` as before."
-        ) from None
-
-
-def _require_no_refund(before: Settings, translation: Translation) -> None:
-    """An unknown violation is priced by the settings. Only `failure_cost` may make it cheaper."""
-    now = translation.settings
-    as_before = replace(
-        now,
-        budgets={**now.budgets, **before.budgets},
-        horizon=before.horizon,
-        beta0=before.beta0,
-        max_violation=before.max_violation,
-        failure_cost=before.failure_cost,
-    )
-    charged = replace(translation, settings=as_before).accounts.charges
-    for step, charges in translation.accounts.charges.items():
-        for name, new in charges.items():
-            if new < (old := charged[step][name]) and name not in now.failure_cost:
-                raise ValueError(
-                    f"These settings would lower the charge of trial "
-                    f"{translation.first_charged_trial + step} for its unknown violation of "
-                    f"{name!r} from {old:g} to {new:g}. State that charge as `failure_cost`."
-                )
+            f"This experiment was saved in format {data['version']}, and this botorch_vabo reads "
+            f"formats up to {FORMAT_VERSION}. Upgrade botorch_vabo."
+        )
+    return data

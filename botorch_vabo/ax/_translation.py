@@ -1,7 +1,7 @@
 """An Ax experiment as the engine's problem and history. Nothing is kept between calls."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -13,10 +13,10 @@ from ax.core.experiment import Experiment
 from ax.core.trial import Trial as AxTrial
 
 from botorch_vabo import _checks
-from botorch_vabo.ax import _abandoned, _baseline, _constraints, _record, _space, _twin
+from botorch_vabo.ax import _bounds, _record, _space, _twin
 from botorch_vabo.ax._goals import Goals
 from botorch_vabo.ax._measurements import Measurements, Reading
-from botorch_vabo.ax._settings import Settings
+from botorch_vabo.ax._terms import Terms
 from botorch_vabo.budget import Limit, excess_of, parts_of
 from botorch_vabo.problem import (
     RAN,
@@ -25,6 +25,7 @@ from botorch_vabo.problem import (
     Problem,
     Trial,
     TrialStatus,
+    is_vetoed,
     start_of,
     with_worst,
 )
@@ -41,67 +42,65 @@ class Translation:
     """
 
     experiment: Experiment
-    settings: Settings
+    terms: Terms
     tracked: str | None = None
     former_baselines: Mapping[str, float] = field(default_factory=dict)
     simulations: str | None = None
 
     @cached_property
     def goals(self) -> Goals:
-        return Goals(self.experiment.optimization_config, self.settings)
+        return Goals(self.experiment.optimization_config, self.terms)
 
     @cached_property
     def readings(self) -> Measurements:
-        return Measurements(self.experiment, self.goals, self.settings.noise)
+        return Measurements(self.experiment, self.goals, self.terms.noise)
 
     @cached_property
     def baselines(self) -> dict[str, float]:
         """What the relative bounds refer to, by outcome."""
         bounds = [*self.goals.limits, *self.goals.thresholds]
-        now = _baseline.baselines_of(
-            self.experiment, bounds, self.readings, self.first_charged_trial
-        )
+        now = _bounds.baselines_of(self.experiment, bounds, self.readings, self.first_charged_trial)
         return {**now, **self.former_baselines}
 
     @cached_property
-    def bounds(self) -> _constraints.Bounds:
+    def bounds(self) -> _bounds.Bounds:
         """Those of each limit, by its name in `budgets`."""
-        bounds = _constraints.bounds_of(self.goals.limits, self.baselines, self.readings)
-        return _constraints.limits_of(bounds, self.goals, self.settings)
+        bounds = _bounds.bounds_of(self.goals.limits, self.baselines, self.readings)
+        return _bounds.limits_of(bounds, self.goals, self.terms)
 
     @cached_property
     def thresholds(self) -> dict[str, float]:
-        bounds = _constraints.bounds_of(self.goals.thresholds, self.baselines, self.readings)
+        bounds = _bounds.bounds_of(self.goals.thresholds, self.baselines, self.readings)
         return {name: value for name, sides in bounds.items() for value in sides.values()}
 
     @cached_property
     def problem(self) -> Problem:
-        settings, space, goals = self.settings, self.experiment.search_space, self.goals
-        bounds, noise = self.bounds, goals.by_outcome(settings.noise)
-        parts = (part for name in bounds for part in settings.worst_of.get(name, ()))
+        terms, space, goals = self.terms, self.experiment.search_space, self.goals
+        bounds, noise = self.bounds, goals.by_outcome(terms.noise)
+        parts = (part for name in bounds for part in terms.worst_of.get(name, ()))
         outcomes = [*goals.objectives, *bounds, *parts]
         known = list(dict.fromkeys([*outcomes, *goals.metrics_of(outcomes)]))
-        stated = goals.by_outcome(settings.applicable("noise", known))
+        stated = goals.by_outcome(terms.applicable("noise", known))
         _checks.known_names("metric in `noise`:", stated, known)
         objectives = {self.tracked: False} if self.tracked else goals.objectives
         first, *further = objectives
         return Problem(
-            parameters=_space.knobs_of(space, settings.applicable("max_move", space.parameters)),
+            parameters=_space.knobs_of(space, terms.applicable("max_move", space.parameters)),
             constraints=_space.constraints_of(space),
             objective=first,
             maximize=objectives[first],
             further_objectives={name: objectives[name] for name in further},
             thresholds={} if self.tracked else self.thresholds,
             limits=[
-                replace(settings.limit(name, **bounds[name]), noise=noise.get(name))
+                replace(terms.limit(name, **bounds[name]), noise=noise.get(name))
                 for name in sorted(bounds)
             ],
-            horizon=settings.horizon,
-            delta=settings.delta,
-            beta0=settings.beta0,
-            lengthscales=settings.applicable("lengthscales", space.parameters),
+            horizon=terms.horizon,
+            delta=terms.delta,
+            beta0=terms.beta0,
+            lengthscales=terms.applicable("lengthscales", space.parameters),
             objective_noise={name: noise[name] for name in objectives if name in noise} or None,
-            home=settings.home and _space.without_derived(space, settings.home),
+            home=terms.home and _space.without_derived(space, terms.home),
         )
 
     @cached_property
@@ -113,25 +112,24 @@ class Translation:
         return self.problem.with_simulations(runs)
 
     def keep_simulations(self) -> None:
-        """Check a node's own table and move it to the experiment, where it outlives the node."""
-        if self.simulations not in (None, _twin.kept_in(self.experiment)):
-            assert self.simulations is not None
-            with _checks.located("`simulations`"):
-                _twin.check(self.simulations, self.experiment, self.goals, self.problem)
-            _twin.keep(self.experiment, self.simulations)
+        """Move a node's own table to the experiment."""
+        if self.simulations is not None and self.simulations != _twin.kept_in(self.experiment):
+            _twin.keep(self.simulations, self.experiment, self.goals, self.problem)
 
     @property
     def metrics(self) -> list[str]:
         """What a trial must report."""
         return self.goals.metrics_of(self.problem.outcomes)
 
-    @cached_property
+    @property
     def first_charged_trial(self) -> int:
         """The Ax index at which the run starts. The trials before it are free."""
-        known = self.settings.first_charged_trial
-        if known is None:
-            known = _record.first_charged_trial(self.experiment)
-        return max(self.experiment.trials, default=-1) + 1 if known is None else known
+        assert self.terms.first_charged_trial is not None  # `carried_over` has set it
+        return self.terms.first_charged_trial
+
+    def ax_index(self, trial: Trial) -> int:
+        """The engine counts the charged trials from 0."""
+        return trial.index if trial.earlier else trial.index + self.first_charged_trial
 
     @cached_property
     def trials(self) -> dict[int, Trial]:
@@ -143,9 +141,9 @@ class Translation:
         return Accounts(self.problem, [t for t in self.trials.values() if not t.earlier])
 
     @cached_property
-    def history(self) -> dict[int, Trial]:
-        """The trials that the engine is given, by Ax index, in the order in which they ended."""
-        history = {}
+    def history(self) -> list[Trial]:
+        """The trials that the engine is given, in the order in which they ended."""
+        history = []
         for index, trial in sorted(self.trials.items(), key=lambda item: self._when(item[1])):
             informs = trial.vetoed or trial.status in (TrialStatus.COMPLETED, TrialStatus.FAILED)
             if trial.earlier and not informs:
@@ -159,13 +157,18 @@ class Translation:
                     f"Trial {index} cannot be modelled: {error} If it never ran, mark it "
                     "abandoned. Otherwise widen the search space to hold it."
                 ) from None
-            history[index] = replace(trial, parameters=parameters)
-        return _abandoned.without_lifted_vetoes(self.problem, history)
+            history.append(replace(trial, parameters=parameters))
+        # Ax has no call that takes an abandonment back, so completing those settings later does.
+        for place, trial in enumerate(history):
+            later = (t for t in history[place + 1 :] if t.status == TrialStatus.COMPLETED)
+            if trial.vetoed and any(is_vetoed(self.problem, [trial], t.parameters) for t in later):
+                history[place] = replace(trial, vetoed=False)
+        return history
 
     @property
     def has_start(self) -> bool:
         """Whether any trial inside the search space has read feasible, or nearly so."""
-        inside = [t for t in self.history.values() if self.problem.can_apply(t.parameters)]
+        inside = [t for t in self.history if self.problem.can_apply(t.parameters)]
         return start_of(self.problem, inside) is not None
 
     @cached_property
@@ -176,7 +179,7 @@ class Translation:
             with suppress(ValueError):  # then it says nothing about this search space
                 settings = self.problem.checked_parameters(running[-1].parameters)
                 return Position(self.problem, [settings])
-        return Position.of_history(self.problem, list(self.history.values()))
+        return Position.of_history(self.problem, self.history)
 
     def unread(self, index: int) -> list[str]:
         """The limits whose violation is not known, or not wholly, in a trial that has ended."""
@@ -200,6 +203,28 @@ class Translation:
     def _trial(self, trial: BaseTrial) -> Trial:
         if not isinstance(trial, AxTrial):
             raise ValueError(f"Batch trials are not supported, and trial {trial.index} is one.")
+        outcomes, noise = self._read(trial)
+        status = self._status(trial, outcomes)
+        earlier = trial.index < self.first_charged_trial
+        settings = trial.arm.parameters if trial.arm else {}
+        fields: dict[str, Any] = {
+            "index": trial.index if earlier else trial.index - self.first_charged_trial,
+            "earlier": earlier,
+            "status": status,
+            "parameters": _space.from_ax(self.experiment.search_space, settings),
+            "outcomes": with_worst(self.problem.limits, outcomes),
+            "noise": noise,
+            "vetoed": trial.status.is_abandoned,
+            "timestamp": (trial.time_completed or trial.time_created).astimezone(UTC).isoformat(),
+        }
+        if status == TrialStatus.CANCELLED:
+            fields["risk_taken"] = 0.0
+        if (proposal := _record.proposal_of(trial, self.terms)) is not None:
+            return replace(proposal, **fields)
+        return Trial(**fields, beside=() if earlier else self._unfinished_before(trial))
+
+    def _read(self, trial: AxTrial) -> tuple[dict[str, float], dict[str, float]]:
+        """The readings that count, and their noise."""
         problem, readings = self.problem, partial(self.readings.of, trial.index)
         # Where several limits apply to a metric, its own comes last and picks the progression.
         taken = {
@@ -219,30 +244,18 @@ class Translation:
             if (worst := _worst(limit, every)) and limit.violation(worst.mean) > 0:
                 outcomes[name] = worst.mean
             for part in parts_of(limit):  # no Limit holds a noise that was stated for one part
-                if part in read and part in self.settings.noise:
-                    noise.setdefault(part, self.settings.noise[part])
-        has_data = self.readings.has_data(trial.index)
-        earlier = trial.index < self.first_charged_trial
-        fields: dict[str, Any] = {
-            "index": trial.index if earlier else trial.index - self.first_charged_trial,
-            "earlier": earlier,
-            "status": _status(trial, has_data, all(k in read for k in problem.outcomes)),
-            "parameters": _space.from_ax(
-                self.experiment.search_space, trial.arm.parameters if trial.arm else {}
-            ),
-            "outcomes": with_worst(problem.limits, outcomes),
-            "noise": noise,
-            "vetoed": trial.status.is_abandoned,
-        }
-        fields["timestamp"] = (
-            (trial.time_completed or trial.time_created).astimezone(UTC).isoformat()
-        )
-        if fields["status"] == TrialStatus.CANCELLED:
-            fields["risk_taken"] = 0.0
-        proposal = _record.proposal_of(trial, self.settings)
-        if proposal is not None:
-            return replace(proposal, **fields)
-        return Trial(**fields, beside=() if earlier else self._unfinished_before(trial))
+                if part in read and part in self.terms.noise:
+                    noise.setdefault(part, self.terms.noise[part])
+        return outcomes, noise
+
+    def _status(self, trial: AxTrial, read: Collection[str]) -> TrialStatus:
+        if not trial.status.is_terminal:
+            return TrialStatus.PENDING
+        if trial.status.is_completed and all(name in read for name in self.problem.outcomes):
+            return TrialStatus.COMPLETED
+        if not self.readings.has_data(trial.index) and _record.never_ran(trial):
+            return TrialStatus.CANCELLED
+        return TrialStatus.FAILED
 
     def _unfinished_before(self, attached: BaseTrial) -> tuple[int, ...]:
         """The charged trials that had not ended when this one was attached."""
@@ -265,14 +278,3 @@ def _worst(limit: Limit, readings: list[Reading]) -> Reading | None:
     if worst is None or (not _whole(readings) and limit.violation(worst.mean) == 0):
         return None
     return worst
-
-
-def _status(trial: AxTrial, has_data: bool, all_read: bool) -> TrialStatus:
-    status = trial.status
-    if not status.is_terminal:
-        return TrialStatus.PENDING
-    if status.is_completed and all_read:
-        return TrialStatus.COMPLETED
-    if not has_data and _abandoned.never_ran(trial):
-        return TrialStatus.CANCELLED
-    return TrialStatus.FAILED

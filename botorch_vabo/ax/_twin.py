@@ -8,9 +8,10 @@ from typing import Any
 
 from ax.core.experiment import Experiment
 
-from botorch_vabo.ax import _hooks, _space, _sums
-from botorch_vabo.ax._goals import Goals
-from botorch_vabo.ax._settings import FORMAT_VERSION, versioned
+from botorch_vabo import _checks
+from botorch_vabo.ax import _hooks, _space
+from botorch_vabo.ax._goals import Goals, total
+from botorch_vabo.ax._terms import FORMAT_VERSION, versioned
 from botorch_vabo.problem import MAX_SIMULATIONS, Problem, Simulation
 from botorch_vabo.storage import strict_json
 from botorch_vabo.study import NO_READING, checked_simulations, listed_rows, simulation_of_row
@@ -50,13 +51,11 @@ def kept_in(experiment: Experiment) -> str | None:
     return _hooks.properties_of(experiment).get(_KEY)
 
 
-def keep(experiment: Experiment, table: str) -> None:
+def keep(table: str, experiment: Experiment, goals: Goals, problem: Problem) -> None:
+    """Check it as `Study.add_simulations` does, and put it where it outlives a node."""
+    with _checks.located("`simulations`"):
+        checked_simulations(problem, _rows(table, experiment, goals))
     _hooks.properties_of(experiment)[_KEY] = table
-
-
-def check(table: str, experiment: Experiment, goals: Goals, problem: Problem) -> None:
-    """As `Study.add_simulations` does."""
-    checked_simulations(problem, _rows(table, experiment, goals))
 
 
 def simulations_in(
@@ -95,7 +94,7 @@ def _rows(table: str, experiment: Experiment, goals: Goals) -> list[dict[str, An
         row = {name: value for name, value in given.items() if name not in space.parameters}
         for name, weights in goals.sums.items():
             if all(isinstance(row.get(metric), int | float) for metric in weights):
-                row[name] = _sums.total((weight, row[k]) for k, weight in weights.items())
+                row[name] = total((weight, row[k]) for k, weight in weights.items())
         if status not in (None, "COMPLETED"):
             row["failed"] = True
         settings = {name: value for name, value in given.items() if value is not None}

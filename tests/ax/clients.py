@@ -7,7 +7,7 @@ import pytest
 from ax import ChoiceParameterConfig, Client, RangeParameterConfig
 from ax.api.configs import DerivedParameterConfig, StorageConfig
 
-from botorch_vabo.ax._client import node_of
+from botorch_vabo.ax._node import node_of
 
 START = {"x": 0.2, "y": 0.2}
 BOX = [RangeParameterConfig(name=name, bounds=(0, 1), parameter_type="float") for name in START]

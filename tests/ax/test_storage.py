@@ -145,7 +145,7 @@ def test_every_setting_is_stored(tmp_path):
         pausing_criteria=[MaxGenerationParallelism(2, [TrialStatus.RUNNING])],
     )
     nodes = [c._generation_strategy.current_node for c in (client, reloaded(client, tmp_path))]
-    before, after = [(node.name, node._settings, node.pausing_criteria) for node in nodes]
+    before, after = [(node.name, node._terms, node.pausing_criteria) for node in nodes]
     assert before == after
 
 

@@ -15,7 +15,7 @@ from ax.api.configs import StorageConfig
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from botorch_vabo.ax import ViolationAwareNode, ViolationBudgetPlot, budget_status, use_vabo
-from botorch_vabo.ax._client import node_of
+from botorch_vabo.ax._node import node_of
 from tests.ax.clients import (
     START,
     ask,

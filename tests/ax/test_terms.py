@@ -13,7 +13,7 @@ from ax.generation_strategy.transition_criterion import MaxGenerationParallelism
 
 from botorch_vabo import CustomCost, FallbackWarning, LinearCost, NoSafePointError, ReadingWarning
 from botorch_vabo.ax import ViolationAwareNode, budget_status, use_vabo
-from botorch_vabo.ax._client import node_of
+from botorch_vabo.ax._node import node_of
 from tests.ax.clients import (
     MIXED,
     MIXED_START,
