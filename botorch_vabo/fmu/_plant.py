@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
 from typing import Any, Self
 from uuid import uuid4
 
@@ -11,19 +10,9 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import ExperimentFailed
 from botorch_vabo.fmu._archive import open_archive
 from botorch_vabo.fmu._outcomes import Outcome, Trajectory, as_outcomes
-from botorch_vabo.fmu._pool import Pool, find_pool
-from botorch_vabo.fmu._recipe import Recipe, choose_duration, complete_settling
-from botorch_vabo.fmu._steps import choose_steps
-from botorch_vabo.fmu._variables import (
-    Variable,
-    check_range,
-    convert,
-    find_readable,
-    find_settable,
-    original,
-    require_distinct,
-    variables_of,
-)
+from botorch_vabo.fmu._recipe import Recipe, choose_duration, choose_steps, complete_settling
+from botorch_vabo.fmu._variables import Variable, Variables, variables_of
+from botorch_vabo.fmu._workers import Pool, find_pool
 from botorch_vabo.problem import Trace, Value
 from botorch_vabo.traces import Settling
 
@@ -81,9 +70,9 @@ class FMUPlant:
             raise ValueError(
                 "`keep_state` needs co-simulation: model exchange cannot be continued."
             )
-        self._variables = variables_of(archive)
         self._outcomes = as_outcomes(outputs)
-        self._fixed = self._converted({} if fixed is None else fixed, running=False)
+        fixed = {} if fixed is None else fixed
+        self._variables = Variables(variables_of(archive), fixed, running=keep_state)
 
         duration = choose_duration(archive, stop_time)
         for name, outcome in self._outcomes.items():
@@ -94,16 +83,16 @@ class FMUPlant:
                 raise ValueError(f"`settle` must be a Settling(window, band), got {settle!r}.")
             settle = complete_settling(settle, self._outcomes, duration)
             assert isinstance(settle.band, Mapping)
-            recorded += [find_readable(self._variables, name).name for name in settle.band]
+            recorded += [self._variables.readable(name).name for name in settle.band]
 
-        steps = choose_steps(archive, interface, duration, step_size, settle)
+        duration, step_size = choose_steps(archive, interface, duration, step_size, settle)
         self._recipe = Recipe(
             path=archive.path,
             fingerprint=archive.fingerprint,
             interface=interface,
             recorded=tuple(dict.fromkeys(recorded)),
-            duration=steps.duration,
-            step_size=steps.size,
+            duration=duration,
+            step_size=step_size,
             tolerance=None if tolerance is None else _checks.positive("`tolerance`", tolerance),
             settling=settle,
             keep_state=keep_state,
@@ -111,13 +100,13 @@ class FMUPlant:
             once_per_process=archive.capabilities(interface).canBeInstantiatedOnlyOncePerProcess,
         )
         self._traced: frozenset[str] = frozenset()
-        self._token, self._home = uuid4().hex, os.getpid()
+        self._token, self._maker = uuid4().hex, os.getpid()
         self._pool: Pool | None = None
 
     @property
     def variables(self) -> dict[str, Variable]:
         """The FMU's variables, by name."""
-        return dict(self._variables)
+        return dict(self._variables.by_name)
 
     def check(self, parameters: Mapping[str, Any]) -> None:
         """Make sure that the FMU loads and can take every setting of a study. Nothing is simulated.
@@ -130,11 +119,7 @@ class FMUPlant:
             ValueError: A variable is unknown or cannot be set, a range exceeds the FMU's, two
                 names stand for one variable, or the FMU's library cannot be loaded.
         """
-        for name, spec in parameters.items():
-            variable = find_settable(self._variables, name, running=self._recipe.keep_state)
-            check_range(variable, spec)
-        require_distinct(self._variables, parameters)
-        self._refuse_fixed(parameters)
+        self._variables.check_ranges(parameters)
         with self._workers().borrow():
             pass
 
@@ -152,11 +137,10 @@ class FMUPlant:
             ExperimentFailed: The FMU crashed, hung, reported an error, stopped early, did not
                 settle or gave a value that is not finite. The plant remains usable.
         """
-        values = self._converted(settings, running=self._recipe.keep_state)
-        self._refuse_fixed(values)
+        values = self._variables.checked_settings(settings)
         with self._workers().borrow() as worker:
             try:
-                trajectory = worker.run(self._fixed, values)
+                trajectory = worker.run(self._variables.fixed, values)
             except ExperimentFailed as error:
                 if self._recipe.keep_state and not worker.alive:
                     note = "Its state is lost: the next experiment starts afresh."
@@ -193,31 +177,13 @@ class FMUPlant:
 
     def _workers(self) -> Pool:
         # Looked up each time, since after a fork the pool at hand is the parent's.
-        self._pool = find_pool(self._token, self._recipe, self._home)
+        self._pool = find_pool(self._token, self._recipe, self._maker)
         return self._pool
-
-    def _converted(self, values: Mapping[str, Value], *, running: bool) -> dict[str, Value]:
-        if not isinstance(values, Mapping):
-            raise TypeError(f"Settings must map variable names to values, got {values!r}.")
-        converted = {
-            name: convert(find_settable(self._variables, name, running=running), value)
-            for name, value in values.items()
-        }
-        # Two names of one variable do no harm while they agree.
-        one_each = {(original(self._variables[n]), value): n for n, value in converted.items()}
-        require_distinct(self._variables, one_each.values())
-        return converted
-
-    def _refuse_fixed(self, settings: Mapping[str, Any]) -> None:
-        if both := [name for name in settings if name in self._fixed]:
-            raise ValueError(f"{both} cannot be both in `fixed` and among the settings.")
-        for held, name in product(self._fixed, settings):
-            require_distinct(self._variables, [held, name])
 
     def _check_outcome(self, name: str, outcome: Outcome, duration: float) -> None:
         for used in outcome._names:
             # Every trajectory has a time, though not every FMU declares it.
-            is_array = used != "time" and find_readable(self._variables, used).shape
+            is_array = used != "time" and self._variables.readable(used).shape
             if is_array and not callable(outcome.statistic):
                 raise ValueError(
                     f"{used!r} is an array, so the outcome {name!r} needs a function as its "

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import product
 from os import PathLike
 from typing import Any
 
@@ -131,64 +132,100 @@ def _parse(fmi_type: str, text: str | None) -> Value | None:
     return float(text) if fmi_type in _FLOATS else int(float(text))
 
 
-def find(variables: Mapping[str, Variable], name: str) -> Variable:
-    if name in variables:
-        return variables[name]
-    by_folded = {known.casefold(): known for known in variables}
-    folded = str(name).casefold()
-    # People leave off the component's path as often as they mistype.
-    near = [known for known in by_folded if known.endswith(f".{folded}")][:3]
-    near = near or get_close_matches(folded, by_folded)
-    hint = " or ".join(repr(by_folded[known]) for known in near)
-    raise ValueError(
-        f"The FMU has no variable {name!r}." + (f" Did you mean {hint}?" if near else "")
-    )
+class Variables:
+    """Looks names up, and refuses what the FMU cannot do with them.
 
+    Args:
+        fixed: The values that are set whenever the FMU starts.
+        running: Whether an experiment's settings are set while the FMU runs.
+    """
 
-def find_readable(variables: Mapping[str, Variable], name: str) -> Variable:
-    variable = find(variables, name)
-    if variable.type not in _NUMERIC:
-        raise ValueError(f"{name!r} is a {variable.type} variable, and a reading must be a number.")
-    return variable
+    def __init__(
+        self, by_name: Mapping[str, Variable], fixed: Mapping[str, Value], *, running: bool
+    ) -> None:
+        self.by_name, self._running = by_name, running
+        self.fixed = self._converted(fixed, running=False)
 
-
-def find_settable(variables: Mapping[str, Variable], name: str, *, running: bool) -> Variable:
-    """The variable, if it can be set: before a run, or also while the FMU is `running`."""
-    variable = find(variables, name)
-    if not variable.settable:
-        kind = f"{variable.type}{list(variable.shape) or ''}"
-        owner = variables[original(variable)]
-        raise ValueError(
-            f"{name!r} cannot be set: it is a {variable.variability} {variable.causality} of type "
-            f"{kind}. Only scalar parameters, inputs and initial values can."
-            + (f" Set {owner.name!r}, of which it is an alias." if owner.settable else "")
-        )
-    tunable = variable.causality == "parameter" and variable.variability == "tunable"
-    if running and not (variable.causality == "input" or tunable):
-        raise ValueError(
-            f"{name!r} cannot be set while the FMU runs, as `keep_state` needs: only inputs and "
-            "tunable parameters can. Give it in `fixed`, or start each experiment afresh."
-        )
-    return variable
-
-
-def original(variable: Variable) -> str:
-    """The name that a variable and all its aliases have in common."""
-    return variable.alias_of or variable.name
-
-
-def require_distinct(variables: Mapping[str, Variable], names: Iterable[str]) -> None:
-    """Refuse two names of one variable: whichever is set last would override the other."""
-    seen: dict[str, str] = {}
-    for name in names:
-        if (first := seen.setdefault(original(variables[name]), name)) != name:
+    def readable(self, name: str) -> Variable:
+        if (variable := self._find(name)).type not in _NUMERIC:
             raise ValueError(
-                f"{first!r} and {name!r} are aliases: two names of one variable in this FMU. "
-                "Give only one of them, in `fixed` or among the settings."
+                f"{name!r} is a {variable.type} variable, and a reading must be a number."
             )
+        return variable
+
+    def checked_settings(self, settings: Mapping[str, Value]) -> dict[str, Value]:
+        values = self._converted(settings, running=self._running)
+        self._refuse_fixed(values)
+        return values
+
+    def check_ranges(self, parameters: Mapping[str, Any]) -> None:
+        for name, spec in parameters.items():
+            _check_range(self._settable(name, self._running), spec)
+        self._require_distinct(parameters)
+        self._refuse_fixed(parameters)
+
+    def _converted(self, values: Mapping[str, Value], *, running: bool) -> dict[str, Value]:
+        if not isinstance(values, Mapping):
+            raise TypeError(f"Settings must map variable names to values, got {values!r}.")
+        converted = {k: _convert(self._settable(k, running), value) for k, value in values.items()}
+        # Two names of one variable do no harm while they agree.
+        one_each = {(self._original(name), value): name for name, value in converted.items()}
+        self._require_distinct(one_each.values())
+        return converted
+
+    def _refuse_fixed(self, settings: Mapping[str, Any]) -> None:
+        if both := [name for name in settings if name in self.fixed]:
+            raise ValueError(f"{both} cannot be both in `fixed` and among the settings.")
+        for held, name in product(self.fixed, settings):
+            self._require_distinct([held, name])
+
+    def _require_distinct(self, names: Iterable[str]) -> None:
+        """Refuse two names of one variable: whichever is set last would override the other."""
+        seen: dict[str, str] = {}
+        for name in names:
+            if (first := seen.setdefault(self._original(name), name)) != name:
+                raise ValueError(
+                    f"{first!r} and {name!r} are aliases: two names of one variable in this FMU. "
+                    "Give only one of them, in `fixed` or among the settings."
+                )
+
+    def _original(self, name: str) -> str:
+        """The name that a variable and all its aliases have in common."""
+        return self.by_name[name].alias_of or name
+
+    def _find(self, name: str) -> Variable:
+        if name in self.by_name:
+            return self.by_name[name]
+        by_folded = {known.casefold(): known for known in self.by_name}
+        folded = str(name).casefold()
+        # People leave off the component's path as often as they mistype.
+        near = [known for known in by_folded if known.endswith(f".{folded}")][:3]
+        near = near or get_close_matches(folded, by_folded)
+        hint = " or ".join(repr(by_folded[known]) for known in near)
+        raise ValueError(
+            f"The FMU has no variable {name!r}." + (f" Did you mean {hint}?" if near else "")
+        )
+
+    def _settable(self, name: str, running: bool) -> Variable:
+        variable = self._find(name)
+        if not variable.settable:
+            kind = f"{variable.type}{list(variable.shape) or ''}"
+            owner = self.by_name[self._original(name)]
+            raise ValueError(
+                f"{name!r} cannot be set: it is a {variable.variability} {variable.causality} of "
+                f"type {kind}. Only scalar parameters, inputs and initial values can."
+                + (f" Set {owner.name!r}, of which it is an alias." if owner.settable else "")
+            )
+        tunable = variable.causality == "parameter" and variable.variability == "tunable"
+        if running and not (variable.causality == "input" or tunable):
+            raise ValueError(
+                f"{name!r} cannot be set while the FMU runs, as `keep_state` needs: only inputs "
+                "and tunable parameters can. Give it in `fixed`, or start each experiment afresh."
+            )
+        return variable
 
 
-def convert(variable: Variable, value: Any) -> Value:
+def _convert(variable: Variable, value: Any) -> Value:
     """The value in the variable's type. One that the variable cannot hold is refused."""
     name = repr(variable.name)
     if variable.type == "String":
@@ -219,19 +256,20 @@ def convert(variable: Variable, value: Any) -> Value:
     return int(number) if whole else number
 
 
-def check_range(variable: Variable, spec: Any) -> None:
+def _check_range(variable: Variable, spec: Any) -> None:
     """Refuse a study's parameter unless the variable can take all of its settings."""
     knob = as_knob(variable.name, spec)
     if isinstance(knob, Choice):
         for value in knob.values:
-            convert(variable, value)
+            _convert(variable, value)
         return
     if variable.type not in _FLOATS and not (knob.step and knob.step.is_integer()):
         raise ValueError(
             f"{variable.name!r} is of type {variable.type} and cannot vary continuously. Give it "
             "a whole-number step or a list of choices."
         )
-    convert(variable, nearest_setting(knob, knob.high))
+    _convert(variable, nearest_setting(knob, knob.high))
     # An enumeration may have gaps. If it holds every step, there are no more steps than items.
     for step in range(len(variable.items) + 1):
-        convert(variable, nearest_setting(knob, min(knob.low + step * (knob.step or 0), knob.high)))
+        setting = min(knob.low + step * (knob.step or 0), knob.high)
+        _convert(variable, nearest_setting(knob, setting))

@@ -1,4 +1,4 @@
-"""The owner's side of one worker process, which keeps an FMU's crashes and hangs to itself."""
+"""The owner's side of the worker processes, which keep an FMU's crashes and hangs to themselves."""
 
 import os
 import pickle
@@ -10,8 +10,8 @@ import tempfile
 import threading
 import weakref
 from collections import deque
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from io import BufferedReader
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -31,6 +31,8 @@ _BOOTSTRAP = (
 )
 _LOAD_TIMEOUT = 300.0  # s, to start Python, unpack the FMU and load its library
 _LOG_BYTES = 2000
+# FMUs leak: OpenModelica's crash after about 1,020 instantiations in one process.
+_EXPERIMENTS_PER_WORKER = 200
 
 
 class Reply(NamedTuple):
@@ -57,22 +59,15 @@ class Worker:
             shutil.rmtree(folder)
             raise
         self._process = child.process
-        self._readers = [
-            threading.Thread(target=target, args=arguments, daemon=True)
-            for target, arguments in (
-                (_read_replies, (self._process.stdout, self._replies)),
-                (_read_log, (self._process.stderr, self._log)),
-            )
-        ]
         self.stop = weakref.finalize(self, _stop, child, folder, os.getpid())
-        for reader in self._readers:
-            reader.start()
+        self._reply_reader = _in_background(_read_replies, self._process.stdout, self._replies)
+        self._log_reader = _in_background(_read_log, self._process.stderr, self._log)
         if error := self._exchange(recipe, _LOAD_TIMEOUT).error:
             raise ValueError(f"{recipe.path} cannot be loaded. {error}")
 
     @property
     def alive(self) -> bool:
-        return self.stop.alive and self._readers[0].is_alive()
+        return self.stop.alive and self._reply_reader.is_alive()
 
     def run(self, fixed: Mapping[str, Value], settings: Mapping[str, Value]) -> Trajectory:
         self.experiments += 1
@@ -107,10 +102,78 @@ class Worker:
 
     def _give_up(self, message: str) -> Reply:
         self.stop()
-        self._readers[1].join(timeout=1)  # The log is complete once its pipe has closed.
+        self._log_reader.join(timeout=1)  # The log is complete once its pipe has closed.
         if log := bytes(self._log.copy()).decode(errors="replace").strip():
             message += f" Its last messages:\n{log}"
         return Reply(error=message, fatal=True)
+
+
+class Pool:
+    """Lends out workers, starting them on demand and retiring them before their leaks matter."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._lock = threading.Lock()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        # A plant that keeps its state is one machine, so its experiments take turns.
+        self._turn: AbstractContextManager = (
+            threading.Lock() if recipe.keep_state else nullcontext()
+        )
+
+    @contextmanager
+    def borrow(self) -> Iterator[Worker]:
+        with self._turn:
+            worker = self._take_idle() or Worker(self._recipe)
+            with self._lock:
+                self._busy.add(worker)
+            try:
+                yield worker
+            finally:
+                if not worker.alive or self._worn_out(worker):
+                    worker.stop()
+                with self._lock:
+                    self._busy.discard(worker)
+                    if worker.alive:
+                        self._idle.append(worker)
+
+    def close(self) -> None:
+        with self._lock:
+            workers, self._idle = [*self._idle, *self._busy], []
+        for worker in workers:
+            worker.stop()
+
+    def _take_idle(self) -> Worker | None:
+        with self._lock:
+            while self._idle:
+                worker = self._idle.pop()
+                # A lost state has to surface as a failure, not as a silent restart.
+                if worker.alive or self._recipe.keep_state:
+                    return worker
+                worker.stop()
+        return None
+
+    def _worn_out(self, worker: Worker) -> bool:
+        lifetime = 1 if self._recipe.once_per_process else _EXPERIMENTS_PER_WORKER
+        return not self._recipe.keep_state and worker.experiments >= lifetime
+
+
+_pools: weakref.WeakValueDictionary[tuple[int, str], Pool] = weakref.WeakValueDictionary()
+_pools_lock = threading.Lock()
+# An executor unpickles the plant anew for each task and never closes it. Holding on to the latest
+# pools spares each task a new worker; they end when they are pushed out or the process exits.
+_visiting: deque[Pool] = deque(maxlen=2)
+
+
+def find_pool(token: str, recipe: Recipe, maker: int) -> Pool:
+    """The pool that this process's copies of a plant share. Process `maker` made the plant."""
+    with _pools_lock:
+        pool = _pools.get((os.getpid(), token))
+        if pool is None:
+            pool = _pools[os.getpid(), token] = Pool(recipe)
+            if os.getpid() != maker:
+                _visiting.append(pool)
+        return pool
 
 
 def _start(folder: str) -> _system.Child:
@@ -136,6 +199,12 @@ def _stop(child: _system.Child, folder: str, owner: int) -> None:
     with suppress(OSError):
         child.process.stdin.close()
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _in_background(function: Callable[..., None], *arguments: Any) -> threading.Thread:
+    thread = threading.Thread(target=function, args=arguments, daemon=True)
+    thread.start()
+    return thread
 
 
 def _read_replies(pipe: IO[bytes], replies: SimpleQueue[Reply | None]) -> None:
