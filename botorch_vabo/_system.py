@@ -8,7 +8,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -79,13 +78,9 @@ class Child:
                 with suppress(OSError):
                     if _is_windows():
                         os.kill(self.process.pid, _CTRL_BREAK_EVENT)
+                        self.has_ended(_warden.GRACE)
                     else:
-                        os.killpg(self.process.pid, signal.SIGTERM)
-                    deadline = time.monotonic() + _warden.GRACE
-                    self.has_ended(_warden.GRACE)
-                    while not _is_windows() and time.monotonic() < deadline:
-                        os.killpg(self.process.pid, 0)  # an error once its children have ended too
-                        time.sleep(0.05)
+                        _warden.ask_to_end(self.process.pid, reap=self.process.poll)
         finally:
             if not _is_windows():
                 with suppress(ProcessLookupError, PermissionError):

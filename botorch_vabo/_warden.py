@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 
 GRACE = 5.0  # seconds for a program to leave the plant in order
 
@@ -43,12 +44,21 @@ def _guard(program: int, lifeline: int, news: int) -> None:
             return
     except OSError:  # the owner is dead already
         pass
-    os.killpg(program, signal.SIGTERM)
+    ask_to_end(program)
+    os.killpg(program, signal.SIGKILL)
+
+
+def ask_to_end(group: int, reap: Callable[[], object] = lambda: None) -> None:
+    """Send SIGTERM to a process group, and wait. Raises an `OSError` as soon as all have ended.
+
+    A child of the caller counts until it is reaped, which `reap` must therefore do.
+    """
+    os.killpg(group, signal.SIGTERM)
     deadline = time.monotonic() + GRACE
     while time.monotonic() < deadline:
         time.sleep(0.05)
-        os.killpg(program, 0)  # this raises an error once all have ended
-    os.killpg(program, signal.SIGKILL)
+        reap()
+        os.killpg(group, 0)
 
 
 if __name__ == "__main__":

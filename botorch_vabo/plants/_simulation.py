@@ -41,7 +41,7 @@ class Simulation:
 
         def derivative(values: np.ndarray, _time: float) -> State:
             state = State(*values.tolist())
-            return rates(state, operate(self._fluid, self._machine, state, inputs))
+            return rates(state, self.operation(inputs, state))
 
         try:
             with _SOLVER_LOCK, warnings.catch_warnings():

@@ -6,7 +6,6 @@ Importing this package registers the generator with Xopt, under the name "vabo".
 from botorch_vabo._extras import needs_extra
 
 with needs_extra("xopt"):
-    from botorch_vabo.xopt._generator import VABOGenerator
-    from botorch_vabo.xopt._loop import run
+    from botorch_vabo.xopt._generator import VABOGenerator, run
 
 __all__ = ["VABOGenerator", "run"]

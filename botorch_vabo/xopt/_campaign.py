@@ -76,8 +76,9 @@ class Campaign:
         old, new = record_of(self.study).problem, record_of(fresh).problem
         constants = {name: str(constant.value) for name, constant in vocs.constants.items()}
         if len(events_of(self.study)) == 1:
-            is_same = fresh.seed == self.study.seed and _terms_of(new) == self.terms
-            self.study, self.constants = self.study if is_same else fresh, constants
+            self.constants = constants
+            if fresh.seed != self.study.seed or _terms_of(new) != self.terms:
+                self.study = fresh
         elif constants != self.constants:
             raise ValueError(
                 f"The data holds for the constants {self.constants}, and says nothing of "
@@ -87,9 +88,9 @@ class Campaign:
             raise ValueError(
                 f"The `seed` is {self.study.seed}, and cannot change once there is data."
             )
-        elif differences(old, new):
+        elif changes := differences(old, new):
             if _terms_of(old) != self.terms:
-                changed = ", ".join(".".join(key) for key in differences(old, new))
+                changed = ", ".join(".".join(key) for key in changes)
                 raise ValueError(
                     f"The study was revised behind its generator. Give the generator the same "
                     f"terms: {changed}."
@@ -197,9 +198,8 @@ def _terms_of(problem: Problem) -> Json:
 
 def _why_failed(row: Row, unread: Sequence[str]) -> str:
     if _is_given(error := row.get("xopt_error")) and error:
-        return (
-            "".join(str(row.get("xopt_error_str") or "").strip().splitlines()[-1:]) or "It failed."
-        )
+        traceback = str(row.get("xopt_error_str") or "").strip().splitlines()
+        return traceback[-1] if traceback else "It failed."
     return f"There is no finite reading of {', '.join(unread)}." if unread else ""
 
 

@@ -1,4 +1,4 @@
-"""The generator that Xopt calls. It keeps a `Study`, and so the one ledger."""
+"""The generator that Xopt calls, and a loop over it. It keeps a `Study`, and so the one ledger."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import pandas as pd
 from gest_api.vocs import VOCS
 from pydantic import Field, PrivateAttr, field_serializer, field_validator
+from xopt import Xopt
 from xopt.generator import Generator, StateOwner
 from xopt.generators import generators
 
@@ -46,8 +47,8 @@ class VABOGenerator(Generator, StateOwner):
             them in a form that can be, and emptied this.
         journal: The ledger and the data, as Xopt stores them. Leave it as it is.
 
-    `max_violation`, `failure_cost`, `noise`, `typical_range`, `smooth`, `worst_of`, `max_move`,
-    `lengthscales`, `beta0` and `seed` are as in `botorch_vabo.ax.ViolationAwareNode`.
+    `max_violation`, `failure_cost`, `noise`, `typical_range`, `smooth`, `worst_of`, `max_move` and
+    `lengthscales` are as in `botorch_vabo.ax.ViolationAwareNode`; `beta0` and `seed` as in `Study`.
 
     Example:
         >>> vocs = VOCS(
@@ -180,11 +181,13 @@ class VABOGenerator(Generator, StateOwner):
     def set_data(self, data: pd.DataFrame | None) -> None:
         """Xopt's whole data. Only rows that the ledger lacks are charged, and none is refunded."""
         self.data = data
-        self._campaign.held = self._campaign.held if data is None else len(data)
+        if data is not None:
+            self._campaign.held = len(data)
         self._take(self._campaign.unknown(self.vocs, _rows_of(data)))
 
     def _hold(self, new_data: pd.DataFrame) -> None:
-        self._campaign.held *= self.data is not None
+        if self.data is None:
+            self._campaign.held = 0
         with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of empty columns
             super().add_data(new_data)
         self._campaign.held += len(new_data)
@@ -196,9 +199,8 @@ class VABOGenerator(Generator, StateOwner):
         self._new_study(vocs)
 
     def _new_study(self, vocs: VOCS) -> Study:
-        terms: dict[str, Any] = {
-            field.name: getattr(self, field.name) for field in fields(NamedTerms)
-        }
+        """Without data. It is the one check of the terms, and takes under a millisecond."""
+        terms = {field.name: getattr(self, field.name) for field in fields(NamedTerms)}
         terms["costs"] = {name: _vocs.cost_of(name, cost) for name, cost in self.costs.items()}
         return _vocs.new_study(vocs, NamedTerms(**terms))
 
@@ -248,6 +250,26 @@ class VABOGenerator(Generator, StateOwner):
         return [
             {**t.parameters, **constants} | ({"_id": t.index} if with_id else {}) for t in trials
         ]
+
+
+def run(xopt: Xopt) -> str:
+    """Step until the generator or Xopt's own `stopping_condition` ends the run. Returns why.
+
+    `Xopt.run` asks no generator whether it is done, and so can end only with an error. Here the
+    last batch is also cut to what the horizon has left.
+    """
+    generator, condition = xopt.generator, xopt.stopping_condition
+    if not isinstance(generator, VABOGenerator):
+        raise TypeError(f"Its generator must be a VABOGenerator, not {type(generator).__name__}.")
+    while not (condition and xopt.data is not None and condition.should_stop(xopt.data, xopt.vocs)):
+        record = record_of(generator.study)
+        room = record.accounts.steps_left if record.history else 1  # `home` is read by itself
+        try:
+            points = generator.suggest(max(min(xopt.evaluator.max_workers, room), 1))
+        except (_stops.RunFinished, _stops.NoSafePoint) as stop:
+            return str(stop)
+        xopt.evaluate_data(points)
+    return "Xopt's stopping condition is met."
 
 
 def _rows_of(data: pd.DataFrame | None) -> list[dict[str, Any]]:
