@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from botorch_vabo.logs._export import own_column
+from botorch_vabo.logs._text import fold
 from botorch_vabo.problem import Problem, Value
 
 WINDOW = 60.0  # seconds: enough samples at 1 Hz to tell a drift from noise
@@ -40,19 +41,27 @@ class Options:
     def renamed(self) -> dict[str, str]:
         return {**self.mapped, **self.column}
 
+    def ignores(self, title: str) -> bool:
+        return any(fold(title) == fold(ignored) for ignored in self.ignore)
+
 
 @dataclass(frozen=True)
 class Columns:
-    """The names that a study gives to the columns of a table."""
+    """The names that a study gives to the columns of a table, and what the user says of them."""
 
     problem: Problem
-    lacks: Collection[str] = ()
+    options: Options = field(default_factory=Options)
 
     @property
     def required(self) -> list[str]:
         problem = self.problem
         names = (*problem.tuned, *problem.contexts, *problem.outcomes)
-        return [name for name in names if name not in self.lacks]
+        return [name for name in names if name not in self.options.lacks]
+
+    @property
+    def needed(self) -> set[str]:
+        """A header must also have every column that the user has named."""
+        return {*self.required, *self.options.renamed}
 
     @property
     def status(self) -> str:

@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Set
 from pathlib import Path
 
 # UTF-32 comes first, since its little-endian mark begins like that of UTF-16.
@@ -105,6 +105,12 @@ def words_of(text: str) -> list[str]:
 
 def vocabulary(text: str) -> frozenset[str]:
     return frozenset(words_of(text))
+
+
+def says_only(text: str, known: Set[str], fillers: Set[str]) -> bool:
+    """Whether it has words besides the `fillers`, and all of those are `known`."""
+    words = set(words_of(text)) - fillers
+    return bool(words) and words <= known
 
 
 def _tidied(text: str) -> str:

@@ -213,6 +213,8 @@ def test_a_workbooks_times_go_on_past_midnight(load, shown):
     [
         ("30 dic 2025", "31 dic 2025", "1 ene 2026"),
         ("30. März 2025", "31. März 2025", "1. April 2025"),
+        ("28. Feb 25", "01. Mrz 25", "02. Mrz 25"),
+        ("30-Mrz-2025", "31-Mrz-2025", "01-Apr-2025"),
         ("30 listopada 2025", "1 grudnia 2025", "2 grudnia 2025"),
         ("mar. 30 de sept de 2025", "mié. 1 de oct de 2025", "jue. 2 de oct de 2025"),
         ("Sep 30, 2025", "Oct 1, 2025", "Oct 2, 2025"),

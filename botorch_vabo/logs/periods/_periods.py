@@ -1,23 +1,13 @@
 """Steady periods: each time that the settings were held becomes one observation, or none."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from botorch_vabo.logs._options import Options
-from botorch_vabo.logs.periods._frozen import frozen_spans
-from botorch_vabo.logs.periods._holds import Series, holds, longest_gap, series_of
-from botorch_vabo.logs.rows import (
-    Kind,
-    Log,
-    Period,
-    Verdicts,
-    decoded,
-    observation,
-    rows_text,
-    skipped,
-)
+from botorch_vabo.logs.periods._series import Series, holds, longest_gap, series_of
+from botorch_vabo.logs.rows import Kind, Log, Period, Verdicts, observation, rows_text, skipped
 from botorch_vabo.logs.table import decimals_of
 from botorch_vabo.problem import Parameter, Trial, gap_to_parts, nearest_setting, text_of
 from botorch_vabo.traces import (
@@ -34,23 +24,29 @@ _READING_BAND = 0.01  # of all that a reading covers in the log: a drift that do
 _COVERED = (1, 99)  # percentiles, so that a spike does not widen that band
 _DIGITS = 10  # of a mean, so that a constant stays what it was
 _RESOLUTION_SAMPLE = 200  # readings that show how many decimals the logger writes
+# Of a frozen sensor, which repeats its last value:
+_BLOCK = 32  # changes of value that are looked at together: too few for a drift to hide the noise
+_CROSSINGS = 6  # of a block's median, which noise crosses about 16 times and an approach once
+_LONG_REST = 95  # the percentile of the samples for which a noisy reading keeps a value
+_TOO_LONG = 8.0  # times that; chance gives so long a rest about once in 20**8
+_SLOWING = 3  # long rests in a row: a reading that comes to rest slows down first
 
 
-def by_period(log: Log, options: Options) -> Verdicts:
-    series, verdicts = series_of(log, options), Verdicts()
+def by_period(log: Log) -> Verdicts:
+    series, verdicts = series_of(log), Verdicts()
     verdicts.skipped = [skipped(log, entry) for entry in sorted(log.faults)]
     if not len(series.entries):
         return verdicts
-    times, every = series.times, holds(log, series, options)
-    held = [hold for hold in every if times[hold.stop - 1] - times[hold.start] >= options.window]
-    finder, accounted = _Finder(log, series, options, held), np.zeros(len(log), dtype=bool)
+    times, window, every = series.times, log.options.window, holds(log, series)
+    held = [hold for hold in every if times[hold.stop - 1] - times[hold.start] >= window]
+    finder, accounted = _Finder(log, series, held), np.zeros(len(log), dtype=bool)
     for hold in held:
         period, trial = finder.judge(hold)
         verdicts.periods.append(period)
         accounted[series.entries[hold]] = True
         if trial is not None:
             verdicts.add(period.rows[0], trial)
-    for name in finder.readings:
+    for name in log.readings:
         over = excess(np.frombuffer(log.sound_values(name)), log.problem.band_for(name))
         if len(entries := np.flatnonzero((over > 0) & ~accounted)):
             rows = rows_text(log.rows[entry] for entry in entries).lower()
@@ -65,19 +61,18 @@ def by_period(log: Log, options: Options) -> Verdicts:
 
 
 class _Finder:
-    def __init__(self, log: Log, series: Series, options: Options, held: Sequence[slice]) -> None:
-        self._log, self._series, self._options = log, series, options
+    def __init__(self, log: Log, series: Series, held: Sequence[slice]) -> None:
+        self._log, self._series, self._options = log, series, log.options
         self._problem = log.problem
-        self.readings = [name for name in log.problem.all_outcomes if name in log.values]
         self._bands, self._steps, self._gaps, self._frozen = {}, {}, {}, {}
         for name in self._log.outcomes:
             times, samples = self._sampled(name, slice(None))
             some = samples[:: max(len(samples) // _RESOLUTION_SAMPLE, 1)].tolist()
             self._steps[name] = 10.0 ** -max(map(decimals_of, some), default=0)
             covered = float(np.ptp(np.percentile(samples, _COVERED))) if some else 0.0
-            self._bands[name] = options.band.get(name, _READING_BAND * covered)
-            self._gaps[name] = longest_gap(times, options.window)
-            spans = frozen_spans(samples, (self._sampled(name, hold)[1] for hold in held))
+            self._bands[name] = log.options.band.get(name, _READING_BAND * covered)
+            self._gaps[name] = longest_gap(times, log.options.window)
+            spans = _frozen_spans(samples, (self._sampled(name, hold)[1] for hold in held))
             sampled = np.flatnonzero(np.isfinite(series.values[name]))
             self._frozen[name] = [(sampled[first], sampled[last]) for first, last in spans]
             if len(held) > 1 and some and not np.ptp(samples):
@@ -90,7 +85,7 @@ class _Finder:
         tail, why = self._settled_tail(hold)
         worst: dict[str, float] = {}
         remarks: list[str] = []
-        for name in self.readings:
+        for name in self._log.readings:
             if (value := self._worst(name, hold, tail, remarks)) is not None:
                 worst[name] = value
         if len(failed := self._within(self._failed, hold)):
@@ -203,7 +198,7 @@ class _Finder:
         for name, limit in problem.derived.items():
             if gap_to_parts(limit, readings) < 0:  # a part is worse, and so stands for the worst
                 readings = {k: v for k, v in readings.items() if k != name}
-        return observation(problem, {**decoded(problem, inputs), **readings}, noise, failed)
+        return observation(problem, {**inputs, **readings}, noise, failed)
 
     def _period(self, hold: slice, tail: slice | None) -> Period:
         log, entries, times = self._log, self._series.entries, self._series.times
@@ -237,3 +232,36 @@ class _Finder:
         if Kind.MISPLACED in kinds:
             return False
         return Kind.MISHAP in kinds or bool(self._log.broken_limits(entry))
+
+
+def _frozen_spans(samples: Samples, holds: Iterable[Samples]) -> list[tuple[int, int]]:
+    """The first and last sample of each sudden rest that the noise in the `holds` rules out."""
+    long = _long_rest(holds)
+    firsts = np.flatnonzero(np.diff(samples, prepend=np.nan))
+    rests = np.diff(firsts, append=len(samples))
+    # For each rest, the first of the unbroken row of long ones that leads up to it.
+    since = np.maximum.accumulate(np.where(rests <= long, np.arange(len(rests)) + 1, 0))
+    is_too_long = rests > _TOO_LONG * long
+    return [
+        (int(firsts[i]), int(firsts[i] + rests[i] - 1))
+        for i in np.flatnonzero(is_too_long)
+        if is_too_long[since[i] : since[i] + _SLOWING].any()
+    ]
+
+
+def _long_rest(holds: Iterable[Samples]) -> float:
+    """For how many samples a noisy reading seldom keeps a value; infinite if it shows no noise.
+
+    Flicker between two steps of a coarse sensor is no such noise: it ends when the value moves
+    to the middle of a step.
+    """
+    rests = []
+    for samples in holds:
+        changes = np.flatnonzero(np.diff(samples)) + 1
+        for start in range(0, len(changes), _BLOCK):
+            block = changes[start : start + _BLOCK]
+            values = samples[block]
+            sides = np.sign(values - np.sort(values)[len(values) // 2])
+            if np.count_nonzero(np.diff(sides[sides != 0])) >= _CROSSINGS:
+                rests.append(np.diff(block))
+    return float(np.percentile(np.concatenate(rests), _LONG_REST)) if rests else math.inf

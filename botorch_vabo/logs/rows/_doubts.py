@@ -5,7 +5,6 @@ import re
 from collections.abc import Collection, Sequence
 from statistics import median
 
-from botorch_vabo.logs._options import Options
 from botorch_vabo.logs.rows._log import Fault, Kind, Log, bounds_of, breaks
 from botorch_vabo.logs.table import is_percent
 from botorch_vabo.problem import text_of
@@ -26,15 +25,15 @@ _FRACTION_UNITS = ("1", "-", "fraction")
 _NEAR_BOUND = 5.0  # times: shares this near a bound below 1 are on its scale
 
 
-def find_codes(log: Log, name: str, options: Options) -> None:
+def find_codes(log: Log, name: str) -> None:
     """Loggers write a number such as −9999 where they have no reading."""
-    column, problem, declared = log.values[name], log.problem, options.no_reading
+    column, problem, declared = log.values[name], log.problem, log.options.no_reading
     present = {value for value in log.sound_values(name) if not math.isnan(value)}
     suspects = {v for v in present if v in _CODES or abs(v) >= _OVERFLOW or v in declared}
     others, bounds = sorted(present - suspects - _DROPOUTS), bounds_of(problem, name)
     ends = others[:1] + others[-1:]
     codes = {code for code in suspects if not _fits(code, ends, bounds, name in problem.inputs)}
-    may_drop_out = name not in problem.inputs and not options.is_export
+    may_drop_out = name not in problem.inputs and not log.options.is_export
     # A lone reading shows no span, but its margin to the limit does.
     if may_drop_out and _is_far_from_zero(
         others if len(others) != 1 else sorted({*others, *bounds})
@@ -101,9 +100,10 @@ def _exponent(text: str) -> int:
     return len(match[1]) if (match := re.search(r"\d[eE][+-]?(\d+)$", text)) else 0
 
 
-def check_percentages(log: Log, name: str, unit: str, plain: Collection[int]) -> None:
+def check_percentages(log: Log, name: str, plain: Collection[int]) -> None:
     """A workbook keeps 5.5 % as 0.055. `plain` are the column's entries in another format."""
     column, bounds = log.values[name], bounds_of(log.problem, name)
+    unit = log.options.units.get(name, "")
     for entry in plain:
         if column[entry] and is_percent(unit) == (abs(column[entry]) <= 1):
             cause = f"{name} is a plain {text_of(column[entry])} among cells shown as percentages."

@@ -2,24 +2,20 @@
 
 import math
 from array import array
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from botorch_vabo.problem import Choice, Knob, Problem, Value, is_numeric
+from botorch_vabo.logs._options import Options
+from botorch_vabo.logs.table import is_worded
+from botorch_vabo.problem import Choice, Problem
 
 
 class Kind(Enum):
-    UNREADABLE = auto()
-    """The cell gives no value. The log may still hold the number that it seems to mention."""
-    MISPLACED = auto()
-    """The row's cells may not be in their columns."""
-    CODE = auto()
-    """The number stands for no reading."""
-    DOUBTFUL = auto()
-    """The number may be right."""
-    MISHAP = auto()
-    """The plant was in trouble."""
+    UNREADABLE = auto()  # the cell gives no value; the log may hold a number that it mentions
+    MISPLACED = auto()  # the row's cells may not be in their columns
+    CODE = auto()  # the number stands for no reading
+    DOUBTFUL = auto()  # the number may be right
+    MISHAP = auto()  # the plant was in trouble
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +30,7 @@ class Log:
     """Entries count from 0, and rows as in the file. A value that is missing is NaN."""
 
     problem: Problem
+    options: Options
     values: dict[str, "array[float]"]  # a choice of words is held as its place in the list
     rows: "array[int]" = field(default_factory=lambda: array("q"))
     stamps: list[str] = field(default_factory=list)
@@ -55,6 +52,15 @@ class Log:
         """Those that have a column."""
         return [name for name in self.problem.outcomes if name in self.values]
 
+    @property
+    def readings(self) -> list[str]:
+        """The same, with the worst of each `worst_of`."""
+        return [name for name in self.problem.all_outcomes if name in self.values]
+
+    def may_lack_readings(self, entry: int) -> bool:
+        """Then it is no safe point either."""
+        return entry in self.failed or entry in self.incomplete
+
     def blame(self, entry: int, fault: Fault) -> None:
         self.faults.setdefault(entry, []).append(fault)
 
@@ -71,37 +77,15 @@ class Log:
             column[entry] = math.nan
         return column
 
-    def at(self, entry: int, names: Iterable[str]) -> dict[str, Value]:
-        numbers = {name: self.values[name][entry] for name in names if name in self.values}
-        return decoded(self.problem, {k: v for k, v in numbers.items() if not math.isnan(v)})
-
     def broken_limits(self, entry: int) -> dict[str, float]:
         """The readings beyond a limit, trusted or not. A high code may mean "out of range"."""
         codes = {f.name for f in self.faults.get(entry, ()) if f.kind is Kind.CODE}
-        numbers = (
-            (name, self.values[name][entry])
-            for name in self.problem.all_outcomes
-            if name in self.values
-        )
+        numbers = {name: self.values[name][entry] for name in self.readings}
         return {
             name: value
-            for name, value in numbers
+            for name, value in numbers.items()
             if (value > 0 or name not in codes) and breaks(self.problem, name, value)
         }
-
-
-def is_worded(knob: Knob | None) -> bool:
-    return isinstance(knob, Choice) and not is_numeric(knob)
-
-
-def decoded(problem: Problem, numbers: Mapping[str, float]) -> dict[str, Value]:
-    knobs = problem.inputs
-    return {
-        name: knob.values[int(number)]
-        if isinstance(knob := knobs.get(name), Choice) and is_worded(knob)
-        else number
-        for name, number in numbers.items()
-    }
 
 
 def breaks(problem: Problem, name: str, value: float) -> bool:

@@ -2,36 +2,35 @@
 
 import re
 from array import array
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping
 from itertools import chain, islice
-from sys import intern
 
 from botorch_vabo.logs._export import INCOMPLETE, is_export_header
-from botorch_vabo.logs._options import Columns, Options
 from botorch_vabo.logs._text import fold
 from botorch_vabo.logs.rows import _doubts
-from botorch_vabo.logs.rows._cells import NO_VALUE, CellReader, Unread, agree_on_mark
-from botorch_vabo.logs.rows._log import Fault, Kind, Log, breaks, is_worded
-from botorch_vabo.logs.rows._quality import is_mishap
+from botorch_vabo.logs.rows._log import Fault, Kind, Log, breaks
 from botorch_vabo.logs.rows._shape import Shape
 from botorch_vabo.logs.rows._side_columns import SideColumns
 from botorch_vabo.logs.rows._summaries import Labels
-from botorch_vabo.logs.rows._verdicts import rows_text
-from botorch_vabo.logs.rows._wording import never_ran
+from botorch_vabo.logs.rows._verdicts import rows_text, waive_doubts
+from botorch_vabo.logs.rows._wording import is_mishap, never_ran
 from botorch_vabo.logs.table import (
+    NO_VALUE,
     Cell,
     Preamble,
-    Row,
     Table,
+    Unended,
     UnitCheck,
+    Unread,
     cell_at,
-    companions,
+    cell_readers,
     is_percentage,
-    is_unit,
+    is_worded,
     matches,
     time_columns,
 )
-from botorch_vabo.problem import MAX_OBSERVATIONS, Problem
+from botorch_vabo.problem import MAX_OBSERVATIONS
 
 _OPENING = MAX_OBSERVATIONS  # rows that show the decimal mark and the shape of the rest
 _OTHERWISE_PARTED = re.compile(r"\d\s*[,;\t|]\s*-?\d.*\d\s*[,;\t|]\s*-?\d")
@@ -40,55 +39,41 @@ _OTHERWISE_PARTED = re.compile(r"\d\s*[,;\t|]\s*-?\d.*\d\s*[,;\t|]\s*-?\d")
 class RowReader:
     """Reads a table once, and keeps only the columns that matter."""
 
-    def __init__(self, problem: Problem, table: Table, options: Options) -> None:
-        self._table, self._options, self._names = table, options, Columns(problem, options.lacks)
-        self._status = table.columns.get(self._names.status)
-        columns = {k: place for k, place in table.columns.items() if k != self._names.status}
-        self._places = list(columns.values())
-        self._readers = [
-            CellReader(name, problem.inputs.get(name), options.units.get(name, ""))
-            for name in columns
-        ]
+    def __init__(self, table: Table) -> None:
+        self._table, self._options, self._names = table, table.options, table.names
+        self._status = table.columns.get(table.names.status)
         self._rest = table.body()
         self._opening = list(islice(self._rest, _OPENING))
-        used = ([cell_at(cells, place) for place in self._places] for _, cells in self._opening)
-        agree_on_mark(self._readers, used, options.decimal, table.sheet.delimiter == ",")
-        self._clock = time_columns(table, self._opening, options.time)
-        self._unit_columns = list(companions(table, options, is_unit))
-        self._texts: dict[int, list[str]] = {place: [] for place, _, _ in self._unit_columns}
-        self._side_columns = SideColumns(
-            table, self._opening, options, self._status, [*self._clock, *self._texts]
+        self._readers = cell_readers(table, self._opening)
+        self._clock = time_columns(table, self._opening)
+        self._units = UnitCheck(table)
+        self._side_columns = SideColumns(table, self._opening, [*self._clock, *self._units.columns])
+        self._labels = Labels(
+            table, self._opening, [*self._side_columns.qualities, *self._units.columns]
         )
+        self._shape = Shape(table, self._opening)
         self._is_export = is_export_header(table.titles)
-        self._vouched = {fold(text) for text in options.good}
-        self._shape = Shape(self._names, table, self._opening)
-        self._labels = Labels(table, self._opening, [*self._side_columns.qualities, *self._texts])
-        self._units = UnitCheck(table, options)
-        self._plain: dict[str, list[int]] = {name: [] for name in columns}  # of a workbook
+        self._vouched = {fold(text) for text in table.options.good}
+        self._plain: dict[str, list[int]] = defaultdict(list)  # of a workbook: no percentages
+        self._unended: dict[str, tuple[int, str]] = {}  # the entry and the cell that end the file
         self._under_header = 0  # the first entry below the latest header
         self._titles_like_data: list[int] = []
-        self._unended: dict[str, int] = {}
-        self._log = Log(problem, {name: array("d") for name in columns}, by_tag=table.by_tag)
+        values = {reader.name: array("d") for reader in self._readers}
+        self._log = Log(table.names.problem, table.options, values, by_tag=table.by_tag)
 
-    def read(self, notes: Sequence[tuple[str, Row]], most: int) -> Log:
-        """Stops after `most` entries. `notes` are rows from a workbook's other sheets."""
+    def read(self, most: int) -> Log:
+        """Stops after `most` entries."""
         log, table, units = self._log, self._table, self._units
         units.header(*table.header)
         for number, cells in chain(self._opening, self._rest):
             self._take(number, cells)
             if len(log) >= most:
                 break
-        for place, _, name in self._unit_columns:
-            units.listed(table.titles[place], name, sorted(set(self._texts[place])))
-        for reader in self._readers:
-            units.formats(reader.name, sorted(reader.formats))
-        for number, cells in table.above:
-            units.row(number, cells, may_be_units=False)
-        for sheet, (number, cells) in notes:
-            units.remark(f"Row {number} of the sheet {sheet!r}", cells)
-        self._labels.judge(log, all_measured=self._options.is_export)
+        units.finish({reader.name: reader.formats for reader in self._readers})
+        self._labels.judge(log)
         self._side_columns.judge(log)
         self._judge_numbers()
+        waive_doubts(log)
         used = {*table.columns.values(), *(self._clock if self._options.steady else ())}
         used.update(self._side_columns.qualities)
         log.unused = [t for place, t in enumerate(table.titles) if t and place not in used]
@@ -99,10 +84,10 @@ class RowReader:
         return log
 
     def _take(self, number: int, given: list[Cell]) -> None:
-        log, entry = self._log, len(self._log)
+        log, entry, columns = self._log, len(self._log), self._table.columns
         cells = given + [""] * (len(self._table.header[1]) - len(given))
-        read = [r.read(cells[place]) for r, place in zip(self._readers, self._places, strict=True)]
-        unread = sum(type(value) is Unread for value in read)
+        read = {reader.name: reader.read(cells[reader.place]) for reader in self._readers}
+        unread = sum(type(value) is Unread for value in read.values())
         if type(given) is Preamble:
             self._units.row(number, given, may_be_units=False)
             self._titles_like_data += [number] * (not unread)
@@ -117,60 +102,53 @@ class RowReader:
             log.failed.add(entry)
         elif status in (INCOMPLETE, "partial") and self._lacks_reading(read):
             log.incomplete.add(entry)
-        if cause := self._shape.fault(given, entry in log.failed or entry in log.incomplete):
+        if cause := self._shape.fault(given, log.may_lack_readings(entry)):
             log.blame(entry, Fault(Kind.MISPLACED, cause))
         if type(cells[0]) is str and cells[0].startswith("# "):
             log.blame(entry, Fault(Kind.DOUBTFUL, "it begins with #, as a comment does."))
-        for reader, place, value in zip(self._readers, self._places, read, strict=True):
-            cell, name = cells[place], reader.name
+        for name, value in read.items():
+            cell = cells[columns[name]]
             if isinstance(value, Unread):
                 self._blame_cell(entry, name, cell, value)
                 value = value.mentioned
-            elif type(cell) is not str:
-                if cell is reader.unended:
-                    self._unended[name] = entry
-                elif not is_percentage(cell):
-                    self._plain[name].append(entry)
+            elif type(cell) is Unended:
+                self._unended[name] = entry, cell
+            elif type(cell) is not str and not is_percentage(cell):
+                self._plain[name].append(entry)
             log.values[name].append(value)
         log.rows.append(number)
         if self._clock:
             log.stamps.append(" ".join([str(cells[place]) for place in self._clock]))
-        for place, texts in self._texts.items():
-            texts.append(intern(f"{cells[place]!s}".strip()))
+        self._units.see(cells)
         self._labels.see(entry, cells)
         self._side_columns.see(cells)
 
     def _awaits_readings(self, cells: list[Cell]) -> bool:
         """A planner writes a word such as PENDING in the place of each."""
-        columns = self._table.columns
-        texts = [str(cells[columns[k]]) for k in self._log.problem.all_outcomes if k in columns]
+        texts = [str(cells[self._table.columns[name]]) for name in self._log.readings]
         return (
             any(map(never_ran, texts))
             and all(never_ran(text) or not text.strip() for text in texts)
             and not self._side_columns.tells_of_mishap(cells)
         )
 
-    def _is_left_out(self, number: int, status: str, read: Sequence[float | Unread]) -> bool:
+    def _is_left_out(self, number: int, status: str, read: Mapping[str, float | Unread]) -> bool:
         """A row that never ran, and yet reads beyond a limit, stays to be named as a bad one."""
         if not (status and never_ran(status)) or status in self._vouched:
             return False
         problem = self._log.problem
-        return self._is_export or not (
-            number in self._options.trust
-            or any(
-                breaks(problem, r.name, value.mentioned if isinstance(value, Unread) else value)
-                for r, value in zip(self._readers, read, strict=True)
-                if r.name in problem.all_outcomes
-            )
+        is_beyond = any(
+            breaks(problem, name, value.mentioned if isinstance(value, Unread) else value)
+            for name, value in read.items()
+            if name in problem.all_outcomes
         )
+        return self._is_export or not (is_beyond or number in self._options.trust)
 
-    def _lacks_reading(self, read: Sequence[float | Unread]) -> bool:
+    def _lacks_reading(self, read: Mapping[str, float | Unread]) -> bool:
         """In an export, the missing one may be an outcome that this study does not have."""
-        return self._is_export or any(
-            isinstance(value, Unread) and reader.name in self._log.problem.outcomes
-            for reader, value in zip(self._readers, read, strict=True)
-            if not self._options.steady  # where an empty cell was merely not sampled
-        )
+        is_unread = any(isinstance(read.get(name), Unread) for name in self._log.outcomes)
+        # In a trend, an empty cell was merely not sampled.
+        return self._is_export or (is_unread and not self._options.steady)
 
     def _blame_cell(self, entry: int, name: str, cell: Cell, unread: Unread) -> None:
         log, cause = self._log, unread.cause
@@ -181,7 +159,7 @@ class RowReader:
             if (
                 not_sampled
                 or name not in self._names.required
-                or (is_reading and (entry in log.failed or entry in log.incomplete))
+                or (is_reading and log.may_lack_readings(entry))
                 or (is_reading and self._options.is_simulated)
             ):
                 return
@@ -195,7 +173,7 @@ class RowReader:
 
     def _is_text(self, number: int, cells: list[Cell]) -> bool:
         """Whether a row without a value is a header, a remark, or a row of units or types."""
-        found, columns = matches(cells, self._names, self._options), self._table.columns
+        found, columns = matches(cells, self._names), self._table.columns
         if sum(name in found for name in self._names.required) > 1 and len(cells) > 1:
             if moved := [k for k in found if k in columns and columns[k] not in found[k]]:
                 raise ValueError(
@@ -208,7 +186,7 @@ class RowReader:
         is_comment = str(cells[0]).startswith(("# ", "```"))
         if len(cells) == 1 and not is_comment and _OTHERWISE_PARTED.search(str(cells[0])):
             return False
-        texts = [text for place in self._places if (text := str(cell_at(cells, place)).strip())]
+        texts = [text for r in self._readers if (text := str(cell_at(cells, r.place)).strip())]
         if any(fold(text) in NO_VALUE - {"", "none"} or is_mishap(text) for text in texts):
             return is_comment
         is_leading = len(self._log) == self._under_header and not self._table.by_tag
@@ -221,15 +199,16 @@ class RowReader:
         return is_comment or (not has_digits and (is_leading or is_remark))
 
     def _judge_numbers(self) -> None:
-        log, options = self._log, self._options
-        for reader, place in zip(self._readers, self._places, strict=True):
+        log = self._log
+        for reader in self._readers:
             name = reader.name
             if name not in self._names.quantities or is_worded(log.problem.inputs.get(name)):
                 continue
             if any(shown.is_percentage for shown in reader.formats):
-                _doubts.check_percentages(log, name, options.units.get(name, ""), self._plain[name])
-            _doubts.find_codes(log, name, options)
-            if name in self._unended and reader.unended:
-                cells = (cell_at(cells, place) for _, cells in self._opening)
-                above = [c.strip() for c in cells if c is not reader.unended and reader.meanings(c)]
-                _doubts.find_cut(log, self._unended[name], name, reader.unended, above)
+                _doubts.check_percentages(log, name, self._plain[name])
+            _doubts.find_codes(log, name)
+            if name in self._unended:
+                entry, last = self._unended[name]
+                cells = (cell_at(cells, reader.place) for _, cells in self._opening)
+                above = [c.strip() for c in cells if c is not last and reader.meanings(c)]
+                _doubts.find_cut(log, entry, name, last, above)

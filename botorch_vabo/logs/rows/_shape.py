@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from botorch_vabo.logs._options import Columns
 from botorch_vabo.logs.rows._log import bounds_of
 from botorch_vabo.logs.table import SPACES, Cell, Row, Table, cell_at, number_meanings
 
@@ -13,8 +12,8 @@ _NEARER = 3.0  # times: how much better a number must fit the next column to see
 class Shape:
     """What the rows of a table look like, learnt from its first ones."""
 
-    def __init__(self, names: Columns, table: Table, rows: Sequence[Row]) -> None:
-        problem = names.problem
+    def __init__(self, table: Table, rows: Sequence[Row]) -> None:
+        names, problem = table.names, table.names.problem
         self._table, self._titles = table, table.titles
         self._width, self._delimiter = len(table.titles), table.sheet.delimiter
         self._last_used = max(table.columns[name] for name in names.required)

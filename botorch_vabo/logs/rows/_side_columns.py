@@ -1,42 +1,41 @@
 """What the columns beside the numbers say against a row."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from sys import intern
 
 from botorch_vabo.logs._export import is_export_header
-from botorch_vabo.logs._options import Options
-from botorch_vabo.logs._text import fold
+from botorch_vabo.logs._text import words_of
+from botorch_vabo.logs._titles import AFFIRMING, GRADING, WARNING, is_quality
 from botorch_vabo.logs.rows._log import Fault, Kind, Log
-from botorch_vabo.logs.rows._quality import is_mishap, objections
-from botorch_vabo.logs.rows._reports import reported, reporting_columns, unjudged
+from botorch_vabo.logs.rows._reports import UNJUDGED, reported, reporting_columns
 from botorch_vabo.logs.rows._verdicts import rows_text
-from botorch_vabo.logs.table import Cell, Row, Table, companions, is_quality
+from botorch_vabo.logs.rows._wording import NO, YES, codes_in, is_good, is_mishap, key_of
+from botorch_vabo.logs.table import Cell, Row, Table, companions
 
 _LONGEST_SHOWN = 60  # characters of a cell
 _MOST_REMARKS = 20  # of a column
+_OPC_DA_GOOD = range(192, 220)  # of the low byte: both quality bits are set
+_OPC_DA_USUAL = (*range(0, 33, 4), 64, 68, 80, 84, 88, 192, 216)  # those that the standard names
+_OPC_UA_UNCERTAIN = 0x40000000  # a status code from here up is uncertain or bad
+_NEGATIVE = 2**32 - 2**16  # where small negative numbers lie, once read as unsigned
+_MOST_FLAGS = 9  # schemes of flags have one digit
+_ALL_GOOD = 100  # per cent, as historians grade an average
 
 
 class SideColumns:
     """Collects a table's qualities, states, alarms and remarks, and judges them at the end."""
 
-    def __init__(
-        self,
-        table: Table,
-        rows: Sequence[Row],
-        options: Options,
-        status: int | None,
-        taken: Sequence[int],
-    ) -> None:
+    def __init__(self, table: Table, rows: Sequence[Row], taken: Collection[int]) -> None:
         """`taken` are the columns of times and units."""
-        self._titles, self._options, self._status = table.titles, options, status
-        graded = list(companions(table, options, partial(is_quality, options=options)))
-        if status is not None:
-            graded.append((status, "status", ""))
+        self._titles, self._options = table.titles, table.options
+        self._status = table.columns.get(table.names.status)
+        graded = list(companions(table, partial(is_quality, options=table.options)))
+        if self._status is not None:
+            graded.append((self._status, "status", ""))
         self.qualities = [place for place, _, _ in graded]
-        known = {*table.columns.values(), *taken, *self.qualities}
-        others = reporting_columns(table, rows, options, known)
+        others = reporting_columns(table, rows, {*table.columns.values(), *taken, *self.qualities})
         self._columns = [*graded, *((place, table.titles[place], "") for place in others)]
         self._texts: dict[int, list[str]] = {place: [] for place, _, _ in self._columns}
 
@@ -49,30 +48,30 @@ class SideColumns:
         return any(why.kind is Kind.MISHAP for found in said for why in found.values())
 
     def judge(self, log: Log) -> None:
-        ignored = {fold(title) for title in self._options.ignore}
         is_export = is_export_header(self._titles)  # its notes are on the study, not on the plant
         for place, kind, name in self._columns:
-            title, texts = self._titles[place], self._texts[place]
+            title, texts, is_status = self._titles[place], self._texts[place], place == self._status
             faults = self._bad_qualities(place, kind, name) if place in self.qualities else {}
-            is_heard = fold(title) not in ignored and (place == self._status or not is_export)
+            is_heard = not self._options.ignores(title) and (is_status or not is_export)
             reports = reported(kind, set(texts), self._options) if is_heard else {}
+            remarks = defaultdict(list)
             for entry, text in enumerate(texts) if faults or reports else ():
-                is_no_safe_point = entry in log.failed or entry in log.incomplete
-                if entry in log.summaries or (place == self._status and is_no_safe_point):
+                if entry in log.summaries:
                     continue
                 if text in faults:
-                    log.blame(entry, faults[text])
-                elif (report := reports.get(text)) and not (
-                    is_no_safe_point or (report.may_mean_violation and log.broken_limits(entry))
-                ):
+                    if not (is_status and log.may_lack_readings(entry)):
+                        log.blame(entry, faults[text])
+                elif (report := reports.get(text)) is UNJUDGED:
+                    if entry not in log.failed:
+                        remarks[text].append(log.rows[entry])
+                elif report and not report.is_explained(log, entry):
                     log.blame(entry, Fault(report.kind, _cause(title, text, report.why), name))
-            if is_heard and not self._options.is_simulated:
-                remarks = {*unjudged(kind, set(texts), self._options)} - faults.keys()
-                log.notes += _shown_with_rows(log, title, texts, remarks - reports.keys())
+            if remarks and not self._options.is_simulated:
+                log.notes.append(_note(title, remarks))
 
     def _bad_qualities(self, place: int, kind: str, name: str) -> dict[str, Fault]:
         faults = {}
-        for text, why in objections(kind, set(self._texts[place]), self._options.good):
+        for text, why in _doubted_qualities(kind, set(self._texts[place]), self._options.good):
             faults[text] = Fault(Kind.DOUBTFUL, _cause(self._titles[place], text, why), name)
             if place == self._status and is_mishap(text):
                 cause = (
@@ -84,11 +83,62 @@ class SideColumns:
         return faults
 
 
-def _shown_with_rows(log: Log, title: str, texts: Sequence[str], remarks: set[str]) -> list[str]:
-    rows = defaultdict(list)
-    for entry, text in enumerate(texts) if remarks else ():
-        if text in remarks and not any(entry in own for own in (log.failed, log.summaries)):
-            rows[text].append(log.rows[entry])
+def _doubted_qualities(
+    kind: str, texts: Collection[str], good: Collection[str]
+) -> Iterator[tuple[str, str]]:
+    """Those of a column's different texts that do not vouch for a reading, each with why."""
+    title = set(words_of(kind))
+    is_grade, affirms, warns = (bool(title & words) for words in (GRADING, AFFIRMING, WARNING))
+    vouched = {key_of(text) for text in good}
+    codes = codes_in(texts)
+    if not vouched & set(codes.values()) and _is_measured(title, list(codes.values())):
+        codes = {}
+    has_verdicts = any(key_of(t) in vouched or is_good(t) is not None for t in texts)
+    for text in texts:
+        if not text.strip() or key_of(text) in vouched:
+            continue
+        verdict, words = is_good(text), set(words_of(text))
+        if text in codes:
+            verdict = _code_verdict(int(codes[text]), set(map(int, codes.values())), title)
+        elif (is_grade or affirms or warns) and words and (words <= YES or words <= NO):
+            verdict = (words <= YES) != warns
+        if verdict is False:
+            yield text, ""
+        elif verdict is None and (is_grade or affirms) and (has_verdicts or text in codes):
+            yield text, "which is not known to mean good"
+
+
+def _is_measured(title: set[str], numbers: Collection[float]) -> bool:
+    """The quality of steam, a flow Q, a control error or a score are no codes."""
+    if any(isinstance(number, float) for number in numbers):
+        return True
+    if title == {"q"}:
+        return any(number not in (0, 1) and not _is_opc(number) for number in numbers)
+    if title <= {"error", "err"}:
+        return 0 not in numbers or max(numbers) >= _NEGATIVE
+    is_graded = _ALL_GOOD in numbers or _OPC_DA_GOOD[0] in numbers
+    is_score = any(_MOST_FLAGS < number < _ALL_GOOD and not _is_opc(number) for number in numbers)
+    return bool(title & GRADING) and is_score and not is_graded
+
+
+def _is_opc(code: float) -> bool:
+    return code in _OPC_DA_USUAL or code >= _OPC_UA_UNCERTAIN
+
+
+def _code_verdict(code: int, codes: Collection[int], title: set[str]) -> bool | None:
+    """0 is bad in OPC DA and good in OPC UA, so the column's other codes have to tell which."""
+    if any(other >= _OPC_UA_UNCERTAIN for other in codes):
+        return code < _OPC_UA_UNCERTAIN
+    if any(other & 0xFF in _OPC_DA_GOOD for other in codes):
+        return code & 0xFF in _OPC_DA_GOOD
+    if title & WARNING:
+        return code == 0
+    if title & AFFIRMING:
+        return code != 0
+    return True if code == _ALL_GOOD else None
+
+
+def _note(title: str, rows: Mapping[str, list[int]]) -> str:
     # The rarest first, since that is the likeliest to tell of a mishap.
     ranked = sorted(rows, key=lambda text: len(rows[text]))
     listed = [
@@ -97,7 +147,7 @@ def _shown_with_rows(log: Log, title: str, texts: Sequence[str], remarks: set[st
     if more := sorted(row for text in ranked[_MOST_REMARKS:] for row in rows[text]):
         listed.append(f"more ({rows_text(more).lower()})")
     advice = "That cannot be judged here, so check that it says nothing against those rows."
-    return [f"{title!r} says {'; '.join(listed)}. {advice}"] * bool(listed)
+    return f"{title!r} says {'; '.join(listed)}. {advice}"
 
 
 def _cause(title: str, text: str, why: str) -> str:

@@ -8,8 +8,8 @@ from functools import lru_cache
 from statistics import fmean, median
 
 from botorch_vabo.logs._text import vocabulary, words_of
-from botorch_vabo.logs.rows._log import Fault, Kind, Log, is_worded
-from botorch_vabo.logs.table import Cell, Row, Table, cell_at, decimals_of
+from botorch_vabo.logs.rows._log import Fault, Kind, Log
+from botorch_vabo.logs.table import Cell, Row, Table, cell_at, decimals_of, is_worded
 
 _MEANS = vocabulary(
     "mean means average averages avg mittel mittelwert mittelwerte durchschnitt moyenne moy media "
@@ -50,7 +50,7 @@ _FEWEST_UNLABELLED = 3  # rows whose mean is no coincidence
 
 
 @lru_cache(maxsize=4096)
-def summary_word(text: str, is_label: bool) -> str:
+def _summary_word(text: str, is_label: bool) -> str:
     """The word that marks a summary or a target. Outside a label, it has to stand alone."""
     words = words_of(text) if len(text) <= _LONGEST_LABEL else []
     telling = [word for word in words if word in _TELLING or _COMPOUND.search(word)]
@@ -82,7 +82,7 @@ class Labels:
         """A row of text may open a section of summaries, which lasts until the next such row."""
         texts = [text for cell in cells if (text := str(cell).strip())]
         if len(texts) == 1 and not texts[0].startswith("#"):
-            self._heading = texts[0] if summary_word(texts[0], False) else ""
+            self._heading = texts[0] if _summary_word(texts[0], False) else ""
 
     def see(self, entry: int, cells: list[Cell]) -> None:
         """`cells` are at least as many as the header's."""
@@ -94,15 +94,14 @@ class Labels:
                 and text
                 and (text >= "A" or not text[-1].isdigit() or " " in text)
             ):
-                if word := summary_word(text, place < self._first_used):
+                if word := _summary_word(text, place < self._first_used):
                     self._found[place].append((entry, text, word))
                 elif place == 0 and self._is_counted and _is_stranger(text):
                     self._found[place].append((entry, text, ""))
         if self._heading:
             self._found[self._width].append((entry, self._heading, ""))
 
-    def judge(self, log: Log, *, all_measured: bool) -> None:
-        """If the rows are known to be `all_measured`, only a label casts doubt on one."""
+    def judge(self, log: Log) -> None:
         labelled: dict[int, str] = {}
         for found in self._found.values():
             words = {word for _, _, word in found}
@@ -123,7 +122,8 @@ class Labels:
                 log.faults.setdefault(entry, []).insert(0, Fault(Kind.DOUBTFUL, cause))
             start = entry + 1
         last = len(log) - 1
-        is_known = all_measured or last in labelled or last in log.failed | log.incomplete
+        # In an export, only a label casts doubt on a row.
+        is_known = log.options.is_export or last in labelled or log.may_lack_readings(last)
         if last >= _FEWEST_UNLABELLED and not is_known:
             _doubt_unlabelled(log, last, [entry for entry in range(last) if entry not in labelled])
 

@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from botorch_vabo.logs._options import Columns, Options
+from botorch_vabo.logs._options import Columns
 from botorch_vabo.logs.rows._log import Fault, Kind, Log, breaks
-from botorch_vabo.problem import Problem, Trial, Value, checked_observation, text_of
+from botorch_vabo.logs.table import is_worded
+from botorch_vabo.problem import Choice, Problem, Trial, Value, checked_observation, text_of
 
 _MOST_CAUSES = 50  # lines of a message; the rows of one cause share a line
 _MOST_RANGES = 20  # of rows on one line
@@ -49,9 +50,9 @@ class Verdicts:
         self.observations.append(observation)
 
 
-def excuse(log: Log, options: Options) -> None:
-    """Drops the doubts that the user has waived, and the readings that a failed row never had."""
-    trusted = set(options.trust)
+def waive_doubts(log: Log) -> None:
+    """Drops those about the rows that the user trusts, and readings that a failed row never had."""
+    trusted = set(log.options.trust)
     for entry, faults in list(log.faults.items()):
         if log.rows[entry] in trusted:
             faults = [fault for fault in faults if fault.kind is Kind.UNREADABLE]
@@ -68,20 +69,21 @@ def excuse(log: Log, options: Options) -> None:
         del log.summaries[entry]
 
 
-def row_by_row(log: Log, options: Options) -> Verdicts:
+def row_by_row(log: Log) -> Verdicts:
     problem, verdicts, kept = log.problem, Verdicts(), set()
     noise_columns = Columns(problem).noise
     for entry, row in enumerate(log.rows):
         if entry in log.summaries:
             continue
-        values = log.at(entry, (name for name in log.values if log.is_sound(entry, name)))
+        sound = {k: column[entry] for k, column in log.values.items() if log.is_sound(entry, k)}
+        values = {name: value for name, value in sound.items() if not math.isnan(value)}
         is_bad = entry in log.faults
         # What else is wrong with a row does not undo a limit that it soundly shows to be broken.
         if is_bad and not (log.broken_limits(entry).keys() & values.keys()):
             continue
         own = {name: values[column] for name, column in noise_columns.items() if column in values}
         try:
-            noise = problem.checked_noise(options.noise) | problem.checked_noise(own)
+            noise = problem.checked_noise(log.options.noise) | problem.checked_noise(own)
             # Of simulated data, a row without any reading is a run that failed.
             is_blank = entry not in log.incomplete and values.keys().isdisjoint(problem.outcomes)
             failed = is_bad or entry in log.failed or is_blank
@@ -95,9 +97,13 @@ def row_by_row(log: Log, options: Options) -> Verdicts:
 
 
 def observation(
-    problem: Problem, values: Mapping[str, Value], noise: Mapping[str, float], failed: bool
+    problem: Problem, numbers: Mapping[str, float], noise: Mapping[str, float], failed: bool
 ) -> Trial:
     """Unless it has `failed`, the readings that it lacks are lost."""
+    values: dict[str, Value] = dict(numbers)
+    for name, knob in problem.inputs.items():
+        if name in numbers and isinstance(knob, Choice) and is_worded(knob):
+            values[name] = knob.values[int(numbers[name])]
     lost = () if failed else tuple(name for name in problem.outcomes if name not in values)
     settings, readings, context = (
         {name: values[name] for name in part if name in values}

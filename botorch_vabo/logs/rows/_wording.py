@@ -1,11 +1,22 @@
-"""The words in which people and controllers say how a run went."""
+"""The words and codes in which people and controllers say how a run or a reading went."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
-from botorch_vabo.logs._text import vocabulary, words_of
-from botorch_vabo.logs.rows._quality import is_mishap
+from botorch_vabo.logs._text import fold, vocabulary, words_of
+from botorch_vabo.logs._titles import ALARMS
 
+_GOOD = vocabulary(
+    "good ok okay valid normal pass passed g gut gültig io bon bonne valide bueno buena válido "
+    "buono buona bom goed норма 正常 良好"
+)
+_BAD = vocabulary(
+    "bad uncertain questionable suspect doubtful invalid stale substituted missing offline "
+    "disconnected overrange underrange nok ng nio poor schlecht unsicher ungültig ersatzwert "
+    "mauvais mauvaise incertain invalide douteux malo mala incierto inválido cattivo ruim slecht "
+    "плохо плохое недостоверно 坏 无效 不良 異常 异常"
+)
 FINISHED = vocabulary(
     "completed complete done finished success successful succeeded measured ok okay good pass "
     "passed valid normal accepted approved fertig abgeschlossen erledigt gemessen gut terminé "
@@ -25,11 +36,26 @@ IDLE = vocabulary(
     "defrost calibration calibrating incomplete partial unfinished unstable unsafe infeasible "
     "rejected aus stopp stillstand wartung anfahren arrêt parado paro fermo 停止 停机"
 )
-ALL_CLEAR = vocabulary(
+_ALL_CLEAR = vocabulary(
     "no n none false off ok okay good normal healthy clear cleared inactive nil null na nan "
     "nein kein keine falsch non aucun faux ninguno 无 なし 正常"
 )
-DENYING = vocabulary("no n false nein falsch non faux")
+_IN_AN_ALL_CLEAR = (
+    _ALL_CLEAR
+    | ALARMS
+    | vocabulary("a or and active present raised reported detected warning warnings")
+)
+YES = vocabulary("true yes y wahr ja vrai oui")
+NO = vocabulary("false no n falsch nein faux non")
+_MISHAP = re.compile(
+    r"(?<!\bno )(?<!\bkein )(?<!\bkeine )\b(fail|error|abort|abandon|fault|invalid|crash|alarm"
+    r"|timed? ?out|fehl|störung|abgebr|défaut|échec|erreur|panne|fallo|guasto|авария|ошибка|故障"
+    r"|(trip(ped)?|bad|nok|not ok)\b)"
+)
+_LOST_SIGNAL = re.compile(
+    r"\b(not (good|valid|connected)|no (data|value|signal)|out of (service|range)|comm\w* "
+    r"(loss|lost)|last (known|usable))"
+)
 _NEVER_RAN = re.compile(
     r"(pending|cancell?ed|planned|skip(ped)?|scheduled|queued|postponed|proposed|suggested|staged"
     r"|candidate|to ?do|tbd|not (yet )?(run|started|done|measured|tested)( yet)?|geplant|storniert"
@@ -54,6 +80,28 @@ _BENIGN = re.compile(
     r"|\b(alarm|trip|error) (bars?|limits?|levels?|thresholds?|set ?points?|margins?)"
 )
 _CLAUSES = re.compile(r"[,;.!()]| - ")
+
+
+def is_mishap(text: str) -> bool:
+    return bool(_MISHAP.search(fold(text)))
+
+
+def says_ok(text: str) -> bool:
+    """And nothing else. A mode may be "normal", and a shift G."""
+    word = "".join(words_of(text))
+    return text.strip(" \ufe0f") in ("✓", "✔", "✅") or (
+        word in _GOOD and word not in ("normal", "g")
+    )
+
+
+def is_good(text: str) -> bool | None:
+    """Of a quality; None if the words do not tell."""
+    words = words_of(text)
+    if is_mishap(" ".join(words)) or is_mishap(text) or _LOST_SIGNAL.search(" ".join(words)):
+        return False
+    if _BAD.intersection(words):
+        return False
+    return True if words and not _GOOD.isdisjoint((words[0], words[-1], "".join(words))) else None
 
 
 @lru_cache(maxsize=256)  # it is asked of every row
@@ -81,3 +129,30 @@ def tells_of_trouble(text: str) -> bool:
         if any(match[0].startswith(("no", "never", "do")) for match in _UNSOUND.finditer(spaced)):
             return True
     return False
+
+
+def denies_trouble(text: str) -> bool:
+    """As "no active alarms" does, and "no flow" does not."""
+    words = words_of(text)
+    if words[0] == "not":
+        return bool(ALARMS.union(["active"]).intersection(words))
+    return words[0] in _ALL_CLEAR and _IN_AN_ALL_CLEAR.issuperset(words)
+
+
+def code_of(text: str) -> int | float | None:
+    text = text.strip().replace(",", ".")
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", text):
+        return int(text, 16)
+    if not re.fullmatch(r"-?\d{1,15}(\.\d*)?", text, re.ASCII):
+        return None
+    number = float(text)
+    return int(number) % 2**32 if number.is_integer() else number  # a signed copy of a code
+
+
+def codes_in(texts: Collection[str]) -> dict[str, int | float]:
+    return {text: code for text in texts if (code := code_of(text)) is not None}
+
+
+def key_of(text: str) -> object:
+    code = code_of(text)
+    return fold(text) if code is None else code

@@ -1,14 +1,14 @@
-"""Finding a table's header, and the column of each of a study's names."""
+"""Finding a table's header, the column of each of a study's names, and those that describe it."""
 
 import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 
 from botorch_vabo.logs._export import defused
 from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._text import fold
+from botorch_vabo.logs._text import fold, words_of
 from botorch_vabo.logs.table._sheets import MAX_TITLE_ROWS, SPACES, Cell, Preamble, Row, Sheet
 from botorch_vabo.logs.table._units import name_and_unit
 
@@ -27,41 +27,45 @@ class NoHeader(ValueError):
 
 @dataclass(frozen=True)
 class Table:
+    names: Columns
     sheet: Sheet
     above: list[Row]
     header: Row  # numbered 0 if the user gave it
     columns: Mapping[str, int]
     body: Callable[[], Iterator[Row]]
     by_tag: bool = False  # whether it was put together from one row a tag
+    notes: Sequence[tuple[str, Row]] = ()  # from a workbook's other sheets, each with its name
+
+    @property
+    def options(self) -> Options:
+        return self.names.options
 
     @property
     def titles(self) -> list[str]:
         return [str(cell).strip() for cell in self.header[1]]
 
 
-def find_table(sheets: Sequence[Sheet], names: Columns, options: Options) -> Table:
+def headed_table(sheets: Sequence[Sheet], names: Columns) -> Table:
     """The one sheet with a row that names every required column."""
-    if not (filled := [sheet for sheet in sheets if sheet.start[0]]):
-        raise ValueError(next((s.start[1] for s in sheets if s.start[1]), "It is empty."))
-    needed = {*names.required, *options.renamed}
-    tables = [_best_table(sheet, names, options) for sheet in filled]
+    if not (filled := [sheet for sheet in sheets if sheet.head]):
+        raise ValueError(next((s.fault for s in sheets if s.fault), "It is empty."))
+    needed, tables = names.needed, [_best_table(sheet, names) for sheet in filled]
     whole = [table for table, found in tables if needed <= found.keys()]
     if len(whole) > 1 and whole[0].sheet.name:
         listed = [table.sheet.name for table in whole]
         raise ValueError(f"The sheets {listed} all have the columns. Choose one with --sheet.")
     table, found = max(tables, key=lambda t: (len(needed & t[1].keys()), _fit(t[0])))
-    if fault := table.sheet.start[1]:
+    if fault := table.sheet.fault:
         raise ValueError(fault)
     if not whole:
         missing = sorted(needed - found.keys())
-        listed_names = ", ".join(repr(options.renamed.get(name, name)) for name in missing)
-        raise NoHeader(_missing(listed_names, table, bool(found)), missing)
+        raise NoHeader(_missing(missing, table, bool(found)), missing)
     return replace(table, columns=columns_of(table.header, found, names))
 
 
-def matches(cells: Sequence[Cell], names: Columns, options: Options) -> dict[str, list[int]]:
+def matches(cells: Sequence[Cell], names: Columns) -> dict[str, list[int]]:
     """The columns that may hold each name."""
-    renamed, ignored = options.renamed, {fold(header) for header in options.ignore}
+    renamed = names.options.renamed
     headers = {name: renamed.get(name, name) for name in names.names}
     exact: dict[str, list[int]] = {}
     alike: dict[str, list[int]] = {}
@@ -69,7 +73,7 @@ def matches(cells: Sequence[Cell], names: Columns, options: Options) -> dict[str
         text = str(cell).strip()
         if column == 0 and text not in headers.values():
             text = text.removeprefix("#").strip()
-        if fold(text) in ignored and text not in names.required:
+        if names.options.ignores(text) and text not in names.required:
             continue
         exact.setdefault(text, []).append(column)
         for key in {fold(text), fold(_PROCESSED.sub("", name_and_unit(text)[0]))}:
@@ -107,18 +111,53 @@ def columns_of(header: Row, found: Mapping[str, list[int]], names: Columns) -> d
     return columns
 
 
-def table_under(sheet: Sheet, place: int, header: Row) -> Table:
+def companions(table: Table, is_kind: Callable[[str], bool]) -> Iterator[tuple[int, str, str]]:
+    """The columns of qualities or of units: each with its kind, and whose it is; "" for all."""
+    titles, ignores = table.titles, table.options.ignores
+    name_in = {column: name for name, column in table.columns.items()}
+    free = [p for p, title in enumerate(titles) if p not in name_in and not ignores(title)]
+    # pandas and Excel number the headers that come again.
+    kinds = {place: re.sub(r"[\s._]*\d+$", "", titles[place]) for place in free}
+    bare = [place for place in free if is_kind(kinds[place])]
+    for place in free:
+        if place not in bare:
+            for column, name in name_in.items():
+                if kind := _rest(titles[place], (titles[column], name), is_kind):
+                    yield place, kind, name
+            continue
+        alike = [other for other in bare if fold(kinds[other]) == fold(kinds[place])]
+        left = next((column for column in range(place, -1, -1) if column not in bare), -1)
+        # Several of one title each follow their value, unless the first has none before it.
+        if len(alike) == 1 or alike[0] < min(name_in, default=0) <= alike[0] + 1:
+            yield place, kinds[place], ""
+        elif left in name_in:
+            yield place, kinds[place], name_in[left]
+
+
+def _rest(title: str, subjects: Sequence[str], is_kind: Callable[[str], bool]) -> str:
+    """What the title says besides one of the subjects, if that is of the kind."""
+    words = words_of(title)
+    stems = (re.sub(r"(?i)[._ ](value|pv|cv|avg)$", "", name_and_unit(s)[0]) for s in subjects)
+    for subject in map(words_of, (*subjects, *stems)):
+        size = len(subject)
+        for part, rest in ((words[:size], words[size:]), (words[-size:], words[:-size])):
+            if part == subject and is_kind(" ".join(rest)):
+                return " ".join(rest)
+    return ""
+
+
+def table_under(names: Columns, sheet: Sheet, place: int, header: Row) -> Table:
     """The table whose header is the sheet's row at this place; −1 if it is not in the sheet."""
-    width, below = len(header[1]), sheet.start[0][place + 1 :]
+    width, below = len(header[1]), sheet.head[place + 1 :]
     too_wide = (len(cells) > width >= len(_one_stamp(cells)) for _, cells in below)
     has_split_stamps = sheet.delimiter == " " and 2 * sum(too_wide) > len(below)
-    above = sheet.start[0][: max(place, 0)]
+    above = sheet.head[: max(place, 0)]
 
     def body() -> Iterator[Row]:
         rows = _with_preambles(islice(sheet.rows(), place + 1, None), above, header[1])
         return ((n, _one_stamp(cells)) for n, cells in rows) if has_split_stamps else rows
 
-    return Table(sheet, above, header, {}, body)
+    return Table(names, sheet, above, header, {}, body)
 
 
 def _with_preambles(rows: Iterator[Row], above: Sequence[Row], header: list[Cell]) -> Iterator[Row]:
@@ -128,23 +167,33 @@ def _with_preambles(rows: Iterator[Row], above: Sequence[Row], header: list[Cell
     file may also end among them.
     """
     titles = {_outline(cells) for _, cells in above if re.match(r"\W*[^\W\d]", str(cells[0]))}
+    if not titles:
+        yield from rows
+        return
     held: deque[Row] = deque()
     has_blocks, filled = False, _filled(header)
-    for row in chain(rows, [(0, header)]) if titles else ():
-        if row[1][0] == header[0] and _filled(row[1]) == filled and (row[0] or has_blocks):
-            unmatched = set(titles)
-            for place in reversed(range(len(held))):
-                number, cells = held[place]
-                if (outline := _outline(cells)) in unmatched:
-                    unmatched.remove(outline)
-                    held[place], has_blocks = (number, Preamble(cells)), True
-                elif len(_filled(cells)) >= len(filled):
-                    break  # a row of data
-        held.append(row)
+    for number, cells in rows:
+        if cells[0] == header[0] and _filled(cells) == filled:
+            has_blocks |= _mark_titles(held, titles, len(filled))
+        held.append((number, cells))
         if len(held) > len(above):
             yield held.popleft()
-    yield from (row for row in held if row[0])
-    yield from rows
+    if has_blocks:
+        _mark_titles(held, titles, len(filled))
+    yield from held
+
+
+def _mark_titles(held: deque[Row], titles: Collection[tuple[str, int]], width: int) -> bool:
+    """From the last row back to one of data, and each title once. Says whether there was any."""
+    unmatched = set(titles)
+    for place in reversed(range(len(held))):
+        number, cells = held[place]
+        if (outline := _outline(cells)) in unmatched:
+            unmatched.remove(outline)
+            held[place] = number, Preamble(cells)
+        elif len(_filled(cells)) >= width:
+            break
+    return len(unmatched) < len(titles)
 
 
 def _filled(cells: Sequence[Cell]) -> list[Cell]:
@@ -156,21 +205,23 @@ def _outline(cells: Sequence[Cell]) -> tuple[str, int]:
     return re.sub(r"\d+", "", str(cells[0])), len(_filled(cells))
 
 
-def _best_table(
-    sheet: Sheet, names: Columns, options: Options
-) -> tuple[Table, dict[str, list[int]]]:
+def possible_headers(sheet: Sheet, options: Options) -> list[tuple[int, Row]]:
+    """Each with its place in the sheet."""
     if options.columns:
-        cells = list(options.columns)
-        return table_under(sheet, -1, (0, cells)), matches(cells, names, options)
-    needed, rows = {*names.required, *options.renamed}, sheet.start[0][: MAX_TITLE_ROWS + 1]
-    tops = [matches(cells, names, options) for _, cells in rows]
-    place = max(range(len(tops)), key=lambda i: len(needed & tops[i].keys()))
-    return table_under(sheet, place, rows[place]), tops[place]
+        return [(-1, (0, list(options.columns)))]
+    return list(enumerate(sheet.head[: MAX_TITLE_ROWS + 1]))
+
+
+def _best_table(sheet: Sheet, names: Columns) -> tuple[Table, dict[str, list[int]]]:
+    headers = possible_headers(sheet, names.options)
+    tried = ((place, header, matches(header[1], names)) for place, header in headers)
+    place, header, found = max(tried, key=lambda each: len(names.needed & each[2].keys()))
+    return table_under(names, sheet, place, header), found
 
 
 def _fit(table: Table) -> tuple[int, int, bool]:
     """How well the first rows agree with the header's width. Spaces are the last resort."""
-    rows = (cells for number, cells in table.sheet.start[0] if number > table.header[0])
+    rows = (cells for number, cells in table.sheet.head if number > table.header[0])
     width, spaced = len(table.header[1]), table.sheet.delimiter in SPACES
     misfits = [min(abs(len(r) - width) for r in (c, _one_stamp(c) if spaced else c)) for c in rows]
     return misfits.count(0), -sum(misfits), not spaced
@@ -189,8 +240,9 @@ def _has_suffix(text: str, header: str) -> bool:
     return fold(text) != fold(header) and not re.search(r"[(\[]| / | in ", text)
 
 
-def _missing(listed: str, table: Table, has_some: bool) -> str:
+def _missing(missing: Sequence[str], table: Table, has_some: bool) -> str:
     number, cells = table.header
+    listed = ", ".join(repr(table.options.renamed.get(name, name)) for name in missing)
     if not number:
         return f"--columns names no column for {listed}."
     text = f"No header row has a column for {listed}."

@@ -3,8 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -32,24 +31,20 @@ class Unended(str):
     """The last cell of a file without a final line end, which may have been cut short."""
 
 
-@dataclass(frozen=True)
 class Sheet:
     """A worksheet, or one way of parting a text file's columns. Blank rows are left out."""
 
-    rows: Callable[[], Iterator[Row]]
-    name: str = ""
-    delimiter: str = ""
-
-    @cached_property
-    def start(self) -> tuple[list[Row], str]:
-        """The first rows, and the fault that ends them early, if one does."""
-        rows: list[Row] = []
+    def __init__(
+        self, rows: Callable[[], Iterator[Row]], name: str = "", delimiter: str = ""
+    ) -> None:
+        self.rows, self.name, self.delimiter = rows, name, delimiter
+        self.head: list[Row] = []
+        self.fault = ""  # what ended the head early; it counts only if this sheet is chosen
         try:
-            for row in islice(self.rows(), _HEAD):
-                rows.append(row)
+            for row in islice(rows(), _HEAD):
+                self.head.append(row)
         except ValueError as error:
-            return rows, str(error)
-        return rows, ""
+            self.fault = str(error)
 
 
 def text_sheets(data: bytes, encoding: str) -> list[Sheet]:

@@ -8,7 +8,7 @@ from datetime import datetime
 from itertools import pairwise, product
 from statistics import median
 
-from botorch_vabo.logs._text import fold, vocabulary, words_of
+from botorch_vabo.logs._text import fold, says_only, vocabulary
 from botorch_vabo.logs.table._header import Table
 from botorch_vabo.logs.table._numbers import number_meanings
 from botorch_vabo.logs.table._sheets import Row, cell_at
@@ -24,6 +24,8 @@ _CLOCK = re.compile(
     r"(?P<date>.*?)[T\s_,]*(?<![\d:])(?P<h>\d{1,6}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[AaPp][Mm])?\s*(?:[A-Z]{1,4}|(?P<zone>[+-]\d\d):?(?P<zone_m>\d\d)?)?"
 )
+# C and `date` put the year last: Mon Jan  4 10:00:00 2027.
+_CTIME = re.compile(r"^[A-Z][a-z]{2} ([A-Z][a-z]{2} +\d\d?) ([\d:.]+(?: [A-Z]{1,4})?) (\d{4})$")
 _CALENDAR = re.compile(r"\d{1,4}([-./ ])(\d\d?|[^\W\d]{3,9})\1\d{1,4}")
 _ORDERS = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%Y%m%d")
 _DATE_FORMS = [form.replace("Y", year) for year in "Yy" for form in _ORDERS]
@@ -34,7 +36,7 @@ _SERIAL_DAYS = (25_000, 80_000)  # a spreadsheet's dates, from 1968 to 2119
 _SAMPLE = 200  # rows that show what a column holds
 
 
-def time_columns(table: Table, rows: Sequence[Row], named: str | None) -> list[int]:
+def time_columns(table: Table, rows: Sequence[Row]) -> list[int]:
     """The column of the time, after that of the date if it has its own."""
     titles, used = table.titles, set(table.columns.values())
     free = [place for place in range(len(titles)) if place not in used]
@@ -46,7 +48,7 @@ def time_columns(table: Table, rows: Sequence[Row], named: str | None) -> list[i
 
     clocks = [place for place in free if mostly(re.compile(r"\d:\d\d"), place)]
     dates = [place for place in free if mostly(_CALENDAR, place)]
-    if named:
+    if named := table.options.time:
         if not (chosen := [place for place in free if fold(titles[place]) == fold(named)]):
             raise ValueError(f"There is no column {named!r} for the time. There are {titles[:30]}.")
     else:
@@ -66,7 +68,8 @@ def seconds_of(stamps: Sequence[str], title: str) -> list[float]:
     dates: dict[str, str] = {}
     date_of, times = [], []
     for stamp in stamps:
-        match = _CLOCK.fullmatch(stamp.strip())
+        text = stamp.strip()
+        match = _CLOCK.fullmatch(text) or _CLOCK.fullmatch(_CTIME.sub(r"\1 \3 \2", text))
         date = match["date"] if match else ""
         date_of.append(dates.setdefault(date, date))
         times.append(_time_of_day(match) if match else math.nan)
@@ -78,8 +81,8 @@ def seconds_of(stamps: Sequence[str], title: str) -> list[float]:
 
 
 def _is_time(title: str, place: int) -> bool:
-    words = set(words_of(name_and_unit(title)[0])) - {"s"}
-    return bool(words) and (words <= _TIME_WORDS or (words == {"t"} and place == 0))
+    name = name_and_unit(title)[0]
+    return says_only(name, _TIME_WORDS, {"s"}) or (place == 0 and says_only(name, {"t"}, {"s"}))
 
 
 def _time_of_day(match: re.Match[str]) -> float:
@@ -148,12 +151,14 @@ def _months_among(words: Collection[str]) -> list[dict[str, int]]:
     from babel import Locale, localedata
 
     def months(language: str) -> dict[str, int]:
-        names = (
+        names = [
             (name.casefold().rstrip("."), number)
             for widths in Locale.parse(language).months.values()
             for width in ("abbreviated", "wide")
             for number, name in widths[width].items()
-        )
+        ]
+        if language == "de":
+            names.append(("mrz", 3))  # as Windows has it
         # Spreadsheets cut a month to three letters.
         return {k: n for name, n in names for k in (name[:3], name[:4], name) if k in words}
 

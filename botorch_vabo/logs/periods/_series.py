@@ -1,4 +1,4 @@
-"""A log's samples in the order of time, parted wherever a setting or a condition changes."""
+"""A log's samples in the order of time: as traces, or parted wherever the settings change."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,10 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from botorch_vabo.logs._options import Options
-from botorch_vabo.logs.rows import Fault, Kind, Log
+from botorch_vabo.logs.rows import Fault, Kind, Log, described, skipped
 from botorch_vabo.logs.table import seconds_of
-from botorch_vabo.problem import Choice, Parameter
+from botorch_vabo.problem import Choice, Parameter, Trace
 from botorch_vabo.traces import Samples
 
 # Shares of a range by which a value may wander and still be held. Conditions always wander.
@@ -32,14 +31,29 @@ class Series:
     all_times: Samples  # by entry, also for those that are left out
 
 
-def series_of(log: Log, options: Options) -> Series:
-    all_times = times_of(log, options, "--steady")
-    order = np.flatnonzero(np.isfinite(all_times))
-    steps = np.diff(all_times[order])
-    if log.by_tag:
-        order = order[np.argsort(all_times[order], kind="stable")]
-    elif (steps < 0).sum() > (steps > 0).sum():  # the newest row comes first
-        order = order[::-1]
+def traces_of(log: Log) -> dict[str, Trace]:
+    """No row is skipped, since it may be one that costs. A reading that is only doubted counts."""
+    times, names = _times_of(log, "A trace"), log.readings
+    bad = [
+        skipped(log, entry)
+        for entry, faults in sorted(log.faults.items())
+        if any(not f.name or (f.name in names and f.kind is not Kind.DOUBTFUL) for f in faults)
+    ]
+    if bad:
+        raise ValueError("\n".join(["A trace must be whole. Mend these rows:", *described(bad)]))
+    entries = _in_order(log, times, np.setdiff1d(np.arange(len(log)), list(log.summaries)))
+    traces = {}
+    for name in names:
+        values = np.frombuffer(log.values[name])
+        if len(read := entries[np.isfinite(values[entries])]):
+            seconds = times[read] - times[entries[0]]
+            traces[name] = Trace(seconds.tolist(), values[read].tolist())
+    return traces
+
+
+def series_of(log: Log) -> Series:
+    all_times = _times_of(log, "--steady")
+    order = _in_order(log, all_times, np.flatnonzero(np.isfinite(all_times)))
     values, known = {}, np.ones(len(order), dtype=bool)
     for name in (*log.problem.inputs, *log.problem.all_outcomes):
         if name not in log.values:
@@ -58,13 +72,13 @@ def series_of(log: Log, options: Options) -> Series:
     return Series(entries, all_times[entries], {k: v[known] for k, v in values.items()}, all_times)
 
 
-def holds(log: Log, series: Series, options: Options) -> Iterator[slice]:
-    scaled = [
-        _scaled(log, series, name, options) for name in log.problem.inputs if name in log.values
-    ]
+def holds(log: Log, series: Series) -> Iterator[slice]:
+    scaled = [_scaled(log, series, name) for name in log.problem.inputs if name in log.values]
     columns, bands = np.column_stack([c for c, _ in scaled]), np.array([b for _, b in scaled])
     steps = np.diff(series.times)
-    breaks = np.flatnonzero((steps < 0) | (steps > longest_gap(series.times, options.window))) + 1
+    breaks = (
+        np.flatnonzero((steps < 0) | (steps > longest_gap(series.times, log.options.window))) + 1
+    )
     for start, stop in pairwise([0, *breaks, len(columns)]):
         while start < stop:
             length = _held(columns[start:stop], bands)
@@ -89,11 +103,11 @@ def _held(columns: Samples, bands: Samples) -> int:
         look *= 2
 
 
-def _scaled(log: Log, series: Series, name: str, options: Options) -> tuple[Samples, float]:
+def _scaled(log: Log, series: Series, name: str) -> tuple[Samples, float]:
     """A knob's column, on the scale on which its band is given."""
     knob, column = log.problem.inputs[name], series.values[name]
-    if name in options.band or not isinstance(knob, Parameter):
-        return column, options.band.get(name, 0.0)
+    if name in log.options.band or not isinstance(knob, Parameter):
+        return column, log.options.band.get(name, 0.0)
     span, step = knob.high - knob.low, knob.step or np.inf
     if knob.log:
         column = np.log(np.maximum(column, np.finfo(float).tiny))
@@ -111,9 +125,9 @@ def _fixed_value(log: Log, name: str) -> float:
     return 0.0 if isinstance(knob.values[0], str | bool) else knob.values[0]
 
 
-def times_of(log: Log, options: Options, purpose: str) -> Samples:
-    if options.interval is not None and not log.by_tag:
-        return np.array(log.rows, dtype=float) * options.interval
+def _times_of(log: Log, purpose: str) -> Samples:
+    if log.options.interval is not None and not log.by_tag:
+        return np.array(log.rows, dtype=float) * log.options.interval
     times = np.array(seconds_of(log.stamps, log.time_title))
     if not np.isfinite(times).any():
         like = f" {log.time_title!r} holds {log.stamps[0]!r}." if log.stamps else ""
@@ -125,3 +139,11 @@ def times_of(log: Log, options: Options, purpose: str) -> Samples:
         if entry not in log.summaries:
             log.blame(entry, Fault(Kind.UNREADABLE, f"{log.stamps[entry][:60]!r} is no time."))
     return times
+
+
+def _in_order(log: Log, times: Samples, entries: NDArray[np.intp]) -> NDArray[np.intp]:
+    if log.by_tag:
+        return entries[np.argsort(times[entries], kind="stable")]
+    steps = np.diff(times[entries])
+    is_newest_first = (steps < 0).sum() > (steps > 0).sum()
+    return entries[::-1] if is_newest_first else entries

@@ -4,25 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from sys import intern
 
-from botorch_vabo.logs._options import Columns, Options
-from botorch_vabo.logs._text import fold, vocabulary, words_of
-from botorch_vabo.logs.rows._reports import role_of
-from botorch_vabo.logs.table import (
-    MAX_TITLE_ROWS,
-    Cell,
+from botorch_vabo.logs._options import Columns
+from botorch_vabo.logs._text import says_only, vocabulary
+from botorch_vabo.logs._titles import is_quality, is_unit, role_of
+from botorch_vabo.logs.table._header import (
     NoHeader,
-    Preamble,
-    Row,
-    Sheet,
     Table,
-    cell_at,
     columns_of,
-    is_quality,
-    is_unit,
     matches,
+    possible_headers,
     table_under,
-    time_columns,
 )
+from botorch_vabo.logs.table._sheets import MAX_TITLE_ROWS, Cell, Preamble, Row, Sheet, cell_at
+from botorch_vabo.logs.table._times import time_columns
 
 _TAG = vocabulary(
     "tag tagname name point variable signal channel sensor item itemid node nodeid parameter "
@@ -34,48 +28,48 @@ _FILLERS = vocabulary("id no nr number var process measured")
 _MOST_LISTED = 30  # tags in a message
 
 
-def tag_table(sheets: Sequence[Sheet], names: Columns, options: Options) -> Table | None:
+def tag_table(sheets: Sequence[Sheet], names: Columns) -> Table | None:
     """None if no sheet has columns for a tag and for its value."""
-    found = [table for sheet in sheets if (table := _listing(sheet, options))]
+    found = [table for sheet in sheets if (table := _listing(sheet, names))]
     if len(found) > 1 and found[0].sheet.name:
         listed = [table.sheet.name for table in found]
         raise ValueError(f"The sheets {listed} all list tags. Choose one with --sheet.")
-    return _widened(found[0], names, options) if found else None
+    return _widened(found[0]) if found else None
 
 
-def _listing(sheet: Sheet, options: Options) -> Table | None:
-    rows = list(enumerate(sheet.start[0][: MAX_TITLE_ROWS + 1]))
-    if options.columns:
-        fits = any(len(cells) == len(options.columns) for _, (_, cells) in rows)
-        rows = [(-1, (0, list(options.columns)))] * fits
-    for place, header in rows:
+def _listing(sheet: Sheet, names: Columns) -> Table | None:
+    given = names.options.columns
+    if given and all(len(cells) != len(given) for _, cells in sheet.head[: MAX_TITLE_ROWS + 1]):
+        return None
+    for place, header in possible_headers(sheet, names.options):
         tag, value = (_column(header[1], words) for words in (_TAG, _VALUE))
         if tag is not None and value is not None:
-            return replace(table_under(sheet, place, header), columns={"tag": tag, "value": value})
+            return replace(
+                table_under(names, sheet, place, header), columns={"tag": tag, "value": value}
+            )
     return None
 
 
 def _column(cells: Sequence[Cell], known: frozenset[str]) -> int | None:
-    titles = [set(words_of(str(cell))) - _FILLERS for cell in cells]
-    fitting = [place for place, words in enumerate(titles) if words and words <= known]
-    return min(fitting, key=lambda place: titles[place] == {"name"}, default=None)
+    fitting = [place for place, cell in enumerate(cells) if says_only(str(cell), known, _FILLERS)]
+    return min(fitting, key=lambda p: says_only(str(cells[p]), {"name"}, _FILLERS), default=None)
 
 
-def _widened(table: Table, names: Columns, options: Options) -> Table:
+def _widened(table: Table) -> Table:
+    names, options = table.names, table.options
     titles, (tag, value) = table.titles, table.columns.values()
-    keys = time_columns(table, table.sheet.start[0], options.time)
-    if (run := _column(titles, _RUN)) is not None:
-        keys = [run] if not options.steady and not options.time else keys
+    keys = time_columns(table, table.sheet.head)
+    if (run := _column(titles, _RUN)) is not None and not (options.steady or options.time):
+        keys = [run]
     if not keys:
         raise ValueError(
             "It has one row a tag, and no column that says which rows belong together. "
             "Name that column with --time HEADER."
         )
-    ignored = {fold(title) for title in options.ignore}
     extras = [
         place
         for place, title in enumerate(titles)
-        if fold(title) not in ignored
+        if not options.ignores(title)
         and (is_quality(title, options) or is_unit(title) or role_of(title))
     ]
     header = [titles[key] for key in keys]
@@ -89,7 +83,7 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
         if len(cells) != len(titles):
             cells = _aligned(number, cells, table)
         if (name := cells[tag]) not in places:
-            is_wanted = matches([name], names, options) or role_of(str(name))
+            is_wanted = matches([name], names) or role_of(str(name))
             places[name] = len(header) if is_wanted else None
             if places[name] is not None:
                 header += [str(name).strip(), *(f"{name} {titles[p]}" for p in extras)]
@@ -105,8 +99,8 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
         row[place] = cells[value] if cells[value] != "" else "null"
         for offset, column in enumerate(extras, start=1):
             row[place + offset] = intern(str(cells[column]))
-    found = matches(header, names, options)
-    if missing := sorted({*names.required, *options.renamed} - found.keys()):
+    found = matches(header, names)
+    if missing := sorted(names.needed - found.keys()):
         listed = [str(name) for name in places][:_MOST_LISTED]
         raise NoHeader(
             f"It has one row a tag, and no tag for {', '.join(map(repr, missing))}. Its tags are "
@@ -118,7 +112,8 @@ def _widened(table: Table, names: Columns, options: Options) -> Table:
     for _, row in body:
         row += [""] * (len(header) - len(row))
     top = (table.header[0], header)
-    return Table(table.sheet, remarks, top, columns_of(top, found, names), lambda: iter(body), True)
+    columns = columns_of(top, found, names)
+    return Table(names, table.sheet, remarks, top, columns, lambda: iter(body), by_tag=True)
 
 
 def _aligned(number: int, cells: list[Cell], table: Table) -> list[Cell]:
