@@ -4,21 +4,21 @@ Each `plot_` function returns a Matplotlib `Figure`, which a notebook shows and 
 None of them touches `pyplot` or its settings.
 """
 
-# The command shows the same facts and tables as text. They are not public.
-from botorch_vabo.report._admissible import plot_admissible
-from botorch_vabo.report._calibration import plot_calibration
-from botorch_vabo.report._figures import (
+# The other modules hold what the command and the operator's page show too. They are not public.
+from botorch_vabo.report._page import write_report
+from botorch_vabo.report.figures import (
+    plot_admissible,
+    plot_calibration,
+    plot_front,
     plot_limits,
     plot_overview,
     plot_progress,
+    plot_rehearsal,
     plot_settings,
     plot_spend,
+    plot_traces,
+    plot_twin,
 )
-from botorch_vabo.report._front import plot_front
-from botorch_vabo.report._page import write_report
-from botorch_vabo.report._rehearsal import plot_rehearsal
-from botorch_vabo.report._traces import plot_traces
-from botorch_vabo.report.twin import plot_twin
 
 __all__ = [
     "plot_admissible",

@@ -2,23 +2,19 @@
 
 import base64
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._extras import needs_extra
 from botorch_vabo._version import __version__
-from botorch_vabo.report import _figures, facts, tables
-from botorch_vabo.report._admissible import plot_admissible
-from botorch_vabo.report._calibration import plot_calibration
-from botorch_vabo.report._front import plot_front
-from botorch_vabo.report._traces import plot_traces
+from botorch_vabo.report import facts, figures, tables
 from botorch_vabo.report.advice import where_to_leave
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.result import Result
 from botorch_vabo.report.svg import svg_of
-from botorch_vabo.report.twin import twin_figure, twin_sentences
+from botorch_vabo.report.twin import twin_sentences
 from botorch_vabo.study import Study, record_of
 
 if TYPE_CHECKING:
@@ -75,9 +71,8 @@ def write_report(
         import matplotlib  # noqa: F401
     context = record_of(study).conditions if context is None else context
     result = Result.of(study, context) if study.best_reading else None
-    sections = {"Recommendation": _recommendation(study, result, units)} | _sections(
-        study, units, context
-    )
+    sections = {"Recommendation": _recommendation(study, result, units)}
+    sections |= _sections(study, units, context)
     links = "".join(f'<a href="#s{i}">{name}</a>' for i, name in enumerate(sections))
     body = "".join(
         f'<section id="s{i}"><h2>{name}</h2>\n{content}</section>\n'
@@ -97,40 +92,37 @@ def write_report(
 
 
 def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> dict[str, str]:
+    def picture(plot: Callable[..., "Figure"], description: str, **options: Any) -> str:
+        return _image(plot(study, units=units, **options), description)
+
     sections = {}
     if facts.has_front(study):
+        pareto = study.pareto
         sections["Front"] = (
             _text(
                 "No other feasible experiment beats these in every objective. The recommendation "
                 "is one compromise, and the choice among them is yours."
             )
-            + _image(plot_front(study, units=units), "The objectives against each other")
-            + _table(tables.front(study, study.pareto, units))
+            + picture(figures.front_figure, "The objectives against each other", pareto=pareto)
+            + _table(tables.front(study, pareto, units))
         )
-    sections["Progress"] = _image(
-        _figures.plot_progress(study, units=units), "The objective, trial by trial"
-    )
+    sections["Progress"] = picture(figures.plot_progress, "The objective, trial by trial")
     if study.contexts:
         sections["Progress"] += _text("Readings under different conditions are not comparable.")
     if study.limits:
-        sections["Limits"] = _table(tables.violations(study, units)) + _image(
-            _figures.plot_limits(study, units=units), "Each limited outcome against its limit"
-        )
+        sections["Limits"] = _table(tables.violations(study, units))
+        sections["Limits"] += picture(figures.plot_limits, "Each limited outcome against its limit")
         sections["Spend"] = _table(tables.budgets(study)) + _image(
-            _figures.plot_spend(study), "The cumulative cost of each limit against its budget"
+            figures.plot_spend(study), "The cumulative cost of each limit against its budget"
         )
-    sections["Set-points"] = _image(
-        _figures.plot_settings(study, units=units), "Each setting, trial by trial"
-    )
+    sections["Set-points"] = picture(figures.plot_settings, "Each setting, trial by trial")
     if any(trial.traces for trial in record_of(study).history):
-        sections["Traces"] = _image(plot_traces(study, units=units), "Each signal over time")
+        sections["Traces"] = picture(figures.plot_traces, "Each signal over time")
     sections["Admissible region"] = _text(
         "Where the model would allow one more trial, with the budget that is left. Admissible "
         "settings may still break a limit, by as much as that trial may spend. Each slice holds "
         "the other parameters at the best feasible reading."
-    ) + _image(
-        plot_admissible(study, units=units, context=context), "Slices of the admissible region"
-    )
+    ) + picture(figures.plot_admissible, "Slices of the admissible region", context=context)
     calibration = study.calibration()
     allowances = _text(
         f"The allowance was exceeded in {calibration.exceeded} of {calibration.trials} trials. "
@@ -140,15 +132,14 @@ def _sections(study: Study, units: Units, context: Mapping[str, Any] | None) -> 
         _text(str(calibration).splitlines()[-1], alarm=calibration.overconfident)
         + (allowances if calibration.trials else "")
         + _table(tables.coverage(calibration))
-        + _image(plot_calibration(study, units=units), "Readings against their predictions")
+        + picture(figures.plot_calibration, "Readings against their predictions")
     )
     if record_of(study).problem.simulations:
         agreements = study.twin_agreement()
         sections["Twin"] = "".join(map(_text, twin_sentences(study, agreements, units)))
         if agreements:
-            sections["Twin"] += _image(
-                twin_figure(study, agreements, units), "The plant's readings against the twin's"
-            )
+            figure = figures.twin_figure(study, agreements, units)
+            sections["Twin"] += _image(figure, "The plant's readings against the twin's")
     sections["Experiments"] = _table(tables.experiments(study, units))
     if study.amendments:
         sections["Amendments"] = _table(tables.amendments(study))

@@ -14,13 +14,13 @@ from botorch_vabo.problem import (
     front_reading,
     has_run,
     is_home,
-    judged_trials,
     read_feasible,
     text_of,
 )
 from botorch_vabo.study import Study, record_of
 
 Units = Mapping[str, str]
+_TIMES = {1.0: "s", 60.0: "min", 3600.0: "h"}
 
 
 def history(study: Study) -> list[Trial]:
@@ -30,12 +30,6 @@ def history(study: Study) -> list[Trial]:
 
 def limits(study: Study) -> dict[str, Limit]:
     return {str(limit.outcome): limit for limit in study.limits}
-
-
-def limits_in_force(study: Study) -> dict[int, dict[str, Limit]]:
-    """By index, those that each trial is charged under, which a revision may since have moved."""
-    record = record_of(study)
-    return {t.index: record.problem.in_force(t.index).limit_by_name for t in record.trials}
 
 
 def awaited(study: Study, trial: Trial) -> list[str]:
@@ -127,20 +121,12 @@ def why_no_best(study: Study) -> str:
     return "No feasible experiment within the bounds is recorded yet."
 
 
-def predicted(study: Study, name: str) -> list[Trial]:
-    """The trials whose reading of `name` the calibration check compares with a prediction."""
-    return judged_trials(record_of(study).problem, history(study), name)
-
-
 def overrun(study: Study) -> list[str]:
     return [name for name, left in study.remaining.items() if left < 0]
 
 
 def label(name: str, units: Units) -> str:
     return f"{name} ({units[name]})" if units.get(name) else name
-
-
-_TIMES = {1.0: "s", 60.0: "min", 3600.0: "h"}
 
 
 def cost_unit(limit: Limit, units: Units) -> str:

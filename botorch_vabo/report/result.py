@@ -1,7 +1,6 @@
 """What the tuning has found and gained, in words."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,17 +23,15 @@ class Result:
 
     @classmethod
     def of(cls, study: Study, context: Mapping[str, Any] | None) -> "Result | None":
-        with suppress(NoSafePointError):
-            pick, problem = study.recommend(context, rounded=True), record_of(study).problem
-            measured = study.recommend(context).parameters
-            runs = [
-                trial
-                for trial in facts.candidates(study)
-                if trial.context == pick.context
-                and same_settings(problem, trial.parameters, measured)
-            ]
-            return cls(study, pick, runs[-1] if runs else None)
-        return None
+        try:
+            pick = study.recommend(context, rounded=True)
+        except NoSafePointError:
+            return None
+        runs = [trial for trial in facts.candidates(study) if trial.context == pick.context]
+        if runs:  # only then is it worth another fit of the model
+            problem, unrounded = record_of(study).problem, study.recommend(context).parameters
+            runs = [run for run in runs if same_settings(problem, run.parameters, unrounded)]
+        return cls(study, pick, runs[-1] if runs else None)
 
     def origin(self) -> str:
         if self.run is None:

@@ -4,15 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from botorch_vabo.problem import (
-    Trial,
-    TrialStatus,
-    at_part,
-    met_limits,
-    name_of,
-    text_of,
-    unread_parts,
-)
+from botorch_vabo.problem import Trial, TrialStatus, at_part, name_of, text_of, unread_parts
 from botorch_vabo.report import facts, tables
 from botorch_vabo.report.facts import Units
 from botorch_vabo.study import Study, record_of
@@ -53,8 +45,7 @@ def recorded(study: Study, trial: Trial, units: Units, remedy: Callable[[str], s
         return [f"Withdrew {name_of(trial)}. It no longer counts."]
     costs = {} if trial.earlier else facts.charges(study).get(trial.index, {})
     readings = f" {inline(trial.outcomes, units)}" if trial.outcomes else ""
-    verdict = tables.verdict(trial, met_limits(limits, trial))
-    lines = [f"Recorded {name_of(trial)} ({verdict}).{readings}"]
+    lines = [f"Recorded {name_of(trial)} ({tables.verdict(study, trial)}).{readings}"]
     if remarks := tables.deviations(study, trial, units):
         lines.append(remarks)
     in_force = limits if trial.earlier else record.problem.in_force(trial.index).limit_by_name

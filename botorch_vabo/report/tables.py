@@ -54,22 +54,16 @@ def expectations(study: Study, point: Forecast | Trial, run: Trial | None, units
     for name, span in point.predictions.items():
         rules = [facts.rule_of(limits[name], units)] if name in limits else []
         rules += [f"part of {k}" for k, limit in limits.items() if name in (limit.worst_of or ())]
-        guess = [
-            quantity(name, span.median, units),
-            f"{text_of(span.lower)} to {text_of(span.upper)}",
-        ]
-        rows.append(
-            [
-                name,
-                *([quantity(name, run.outcomes[name], units)] if run else []),
-                *(guess if rules or varied(study, name) else ["not known yet", ""]),
-                "; ".join(rules),
-            ]
-        )
+        interval = f"{text_of(span.lower)} to {text_of(span.upper)}"
+        guess = [quantity(name, span.median, units), interval]
+        if not (rules or _varied(study, name)):
+            guess = ["not known yet", ""]
+        measured = [quantity(name, run.outcomes[name], units)] if run else []
+        rows.append([name, *measured, *guess, "; ".join(rules)])
     return rows
 
 
-def varied(study: Study, name: str) -> bool:
+def _varied(study: Study, name: str) -> bool:
     """Until two readings of an outcome without a limit differ, the model has no scale for it."""
     return len({t.outcomes[name] for t in record_of(study).history if name in t.outcomes}) > 1
 
@@ -80,47 +74,33 @@ def front(study: Study, trials: Sequence[Trial], units: Units) -> Rows:
     rows = [["experiment", *(label(name, units) for name in [*objectives, *inputs])]]
     for trial in trials:
         values = {**trial.parameters, **trial.context}
-        rows.append(
-            [
-                name_of(trial),
-                *(text_of(trial.outcomes[name]) for name in objectives),
-                *(text_of(values[name], SETTING_DIGITS) for name in inputs),
-            ]
-        )
+        readings = [text_of(trial.outcomes[name]) for name in objectives]
+        applied = [text_of(values[name], SETTING_DIGITS) for name in inputs]
+        rows.append([name_of(trial), *readings, *applied])
     return rows
 
 
 def violations(study: Study, units: Units) -> Rows:
-    rows, trials = [["outcome", "limit", "trials that broke it", "largest violation"]], study.trials
-    in_force = facts.limits_in_force(study)
-    for name, limit in facts.limits(study).items():
-        then = {index: limits[name] for index, limits in in_force.items() if name in limits}
-        known = [
-            t
-            for t in trials
-            if t.index in then
-            and name in t.outcomes
-            and meets(then[t.index], t.outcomes) is not None
-        ]
-        sizes = [then[t.index].violation(t.outcomes[name]) for t in known]
-        failed = (t for t in trials if t.status == TrialStatus.FAILED and t.index in then)
-        unread = sum(
-            meets(then[t.index], t.outcomes) is None and name not in t.held for t in failed
-        )
-        moved = {facts.rule_of(each, units) for each in then.values()} - {
-            facts.rule_of(limit, units)
-        }
-        prefix = "at least " * any(unread_parts(limit, trial.outcomes) for trial in known)
+    """Each trial is judged by the limit that it ran under, even if that was revised since."""
+    record = record_of(study)
+    in_force = [(t, record.problem.in_force(t.index).limit_by_name) for t in record.trials]
+    rows = [["outcome", "limit", "trials that broke it", "largest violation"]]
+    for name, limit in record.problem.limit_by_name.items():
+        sizes, failed, prefix, rules = [], 0, "", set()
+        for trial, then in ((t, limits[name]) for t, limits in in_force if name in limits):
+            rules.add(facts.rule_of(then, units))
+            if meets(then, trial.outcomes) is None:
+                failed += trial.status == TrialStatus.FAILED and name not in trial.held
+            elif name in trial.outcomes:
+                sizes.append(then.violation(trial.outcomes[name]))
+                prefix = "at least " if unread_parts(limit, trial.outcomes) else prefix
+        rule = facts.rule_of(limit, units)
+        if moved := rules - {rule}:
+            rule += f" (earlier {'; '.join(sorted(moved))})"
         count = f"{sum(size > 0 for size in sizes)} of {len(sizes)}"
-        rows.append(
-            [
-                name,
-                facts.rule_of(limit, units)
-                + (f" (earlier {'; '.join(sorted(moved))})" if moved else ""),
-                count + (f", and {unread} failed without a reading" if unread else ""),
-                prefix + quantity(name, max(sizes), units, 4) if any(sizes) else "none",
-            ]
-        )
+        count += f", and {failed} failed without a reading" if failed else ""
+        largest = prefix + quantity(name, max(sizes), units, 4) if any(sizes) else "none"
+        rows.append([name, rule, count, largest])
     return rows
 
 
@@ -144,7 +124,8 @@ def coverage(calibration: Calibration) -> Rows:
     ]
 
 
-def verdict(trial: Trial, feasible: bool | None) -> str:
+def verdict(study: Study, trial: Trial) -> str:
+    feasible = met_limits(facts.limits(study), trial)
     if trial.status == TrialStatus.COMPLETED:
         return {True: "feasible", False: "violation", None: "a limit was not read"}[feasible]
     if trial.vetoed:
@@ -182,7 +163,7 @@ def deviations(study: Study, trial: Trial, units: Units) -> str:
     return " ".join(sentence for sentence, holds in said.items() if holds)
 
 
-def amended(study: Study, trial: Trial, units: Units) -> str:
+def _amended(study: Study, trial: Trial, units: Units) -> str:
     """Sentences that mark an experiment as corrected or withdrawn."""
     entries = record_of(study).amended.get((trial.earlier, trial.index), [])
     said = ["Corrected."] * any(entry.kind == "correction" for entry in entries)
@@ -195,7 +176,6 @@ def amended(study: Study, trial: Trial, units: Units) -> str:
 
 def experiments(study: Study, units: Units, only: Sequence[Trial] | None = None) -> Rows:
     names = [*study.parameters, *study.contexts, *facts.outcomes(study)]
-    limits = facts.limits(study)
     rows = [["experiment", "result", *(label(name, units) for name in names), "risk", "remarks"]]
     for trial in facts.in_order(study) if only is None else only:
         values = {**trial.parameters, **trial.context, **trial.outcomes}
@@ -203,10 +183,10 @@ def experiments(study: Study, units: Units, only: Sequence[Trial] | None = None)
         rows.append(
             [
                 name_of(trial).replace(" ", "\N{NO-BREAK SPACE}"),
-                verdict(trial, met_limits(limits, trial)),
+                verdict(study, trial),
                 *(text_of(values.get(name, "")) for name in names),
                 "" if trial.risk is None else facts.percent(trial.risk),
-                " ".join(filter(None, [*remarks, amended(study, trial, units)])),
+                " ".join(filter(None, [*remarks, _amended(study, trial, units)])),
             ]
         )
     return rows
@@ -252,18 +232,10 @@ def _change(name: str, old: Any, new: Any) -> str:
 def _flat(state: Trial | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(state, Trial):
         noise = {f"noise of {name}": value for name, value in state.noise.items()}
-        gaps = {f"{name} held": True for name in state.held} | {
-            f"{name} lost": True for name in state.lost
-        }
-        return {
-            **state.parameters,
-            **state.context,
-            **state.outcomes,
-            **noise,
-            **gaps,
-            "veto": state.vetoed,
-            "tripped": state.tripped,
-        }
+        held = {f"{name} held": True for name in state.held}
+        lost = {f"{name} lost": True for name in state.lost}
+        flags = {"veto": state.vetoed, "tripped": state.tripped}
+        return {**state.parameters, **state.context, **state.outcomes} | noise | held | lost | flags
     amounts = {f"budget of {name}": value for name, value in state["budgets"].items()}
     home = {f"home {name}": value for name, value in state.get("home", {}).items()}
     return {"horizon": state["horizon"], "delta": state["delta"], **amounts, **home}

@@ -1,18 +1,13 @@
-"""The twin against the plant, as a picture and in words."""
+"""The twin against the plant, in words."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from botorch_vabo.problem import Agreement, text_of
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units, quantity
 from botorch_vabo.study import Study, record_of
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_NO_START = "The plant has no start yet to compare the twin with."
+NO_START = "The plant has no start yet to compare the twin with."
 _MEANINGS = {
     "untested": "The twin is untested for {}: the trials do not yet tell whether it is of use.",
     "promising": "The twin is promising for {}: the plant's readings favour it, but it is not yet "
@@ -26,59 +21,6 @@ _FOR_A_LIMIT = {
     "promising": " It begins to lengthen the steps.",
     "trusted": " So it may lengthen the steps.",
 }
-
-
-def plot_twin(study: Study, *, units: Mapping[str, str] | None = None) -> "Figure":
-    """What the plant read against what the twin reads at the same settings, for each outcome.
-
-    A perfect twin puts every mark on the diagonal. One that is merely off by an offset and a gain
-    puts them on another line. See `Study.twin_agreement`.
-
-    Args:
-        study: A study with simulated data.
-        units: The units for the axes, by outcome.
-    """
-    return twin_figure(study, study.twin_agreement(), units or {})
-
-
-def twin_figure(study: Study, agreements: Mapping[str, Agreement], units: Units) -> "Figure":
-    from botorch_vabo.report import _canvas
-
-    problem = record_of(study).problem
-    if not agreements:
-        return _canvas.notice(_NO_START if problem.simulations else "This study has no twin.")
-    columns = 3 if len(agreements) <= 12 else 4
-    figure, panels = _canvas.grid(len(agreements), columns=columns, height=3.3)
-    for panel, (name, agreement) in zip(panels, agreements.items(), strict=True):
-        _draw(panel, agreement)
-        low, high = panel.get_ylim()
-        for bound in (
-            end for limit in problem.limits_on(name) for end in (limit.lower, limit.upper)
-        ):
-            if bound is not None and low <= bound <= high:
-                panel.axhline(bound, color=_canvas.ALARM, ls="--", lw=1, label="limit")
-        panel.set_title(agreement.verdict, fontsize=9, loc="right")
-        panel.set_xlabel(_canvas.plain(f"twin's {facts.label(name, units)}", 36))
-        panel.set_ylabel(_canvas.plain(f"plant's {facts.label(name, units)}"))
-    return _canvas.add_legend(figure)
-
-
-def _draw(panel: "Axes", agreement: Agreement) -> None:
-    from botorch_vabo.report import _canvas
-
-    twin, plant, (blue, orange) = agreement.simulated, agreement.measured, _canvas.COLOURS[:2]
-    many = len(plant) > _canvas.MANY_MARKS
-    panel.plot(twin, plant, "o", ms=4, color=blue, label="experiment", rasterized=many, zorder=3)
-    panel.plot(twin[:1], plant[:1], "s", ms=10, color="black", mfc="none", label="start")
-    if not plant:
-        return
-    ends = [min(twin), max(twin)]
-    panel.plot(ends, ends, alpha=0)  # keeps the diagonal in view, however large the offset
-    panel.axline((ends[0], ends[0]), slope=1, color="0.5", ls=":", lw=1, label="twin = plant")
-    if agreement.verdict in ("promising", "trusted"):
-        line = [twin[0] + agreement.offset + agreement.gain * (end - twin[0]) for end in ends]
-        panel.plot(ends, line, color=orange, lw=1.2, label="offset and gain")
-    panel.margins(0.08)
 
 
 def twin_sentences(study: Study, agreements: Mapping[str, Agreement], units: Units) -> list[str]:
@@ -99,7 +41,7 @@ def twin_sentences(study: Study, agreements: Mapping[str, Agreement], units: Uni
     if lacking:
         paragraphs.append(f"The twin says nothing of {', '.join(lacking)}.")
     if not agreements and study.best_reading is None:
-        paragraphs.append(_NO_START)
+        paragraphs.append(NO_START)
     return [opening, *paragraphs]
 
 

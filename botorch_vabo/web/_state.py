@@ -121,7 +121,7 @@ def already_recorded(now: Snapshot, about: str) -> str:
     if trial is None or not has_run(trial):
         return ""
     values = sentences.inline({**trial.parameters, **trial.outcomes}, now.units)
-    verdict = tables.verdict(trial, met_limits(record.problem.limit_by_name, trial))
+    verdict = tables.verdict(now.study, trial)
     return (
         f"{name_of(trial).capitalize()} is already recorded ({verdict}): {values}. If that is the "
         "same measurement, do not enter it again. If it is wrong, use “Correct” in the history."

@@ -123,6 +123,18 @@ def test_importing_the_package_loads_no_plotting_library():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_every_figure_names_the_missing_extra():
+    script = (
+        "import sys, pytest; sys.modules['matplotlib'] = None\n"
+        "from botorch_vabo import Study, report\n"
+        "study = Study({'x': (0, 1)}, minimize='f', limits=[], horizon=3)\n"
+        "study.add_observation({'x': 0.5}, {'f': 1})\n"
+        f"for name in {[plot.__name__ for plot in PLOTS]}:\n"
+        "    with pytest.raises(ImportError, match='pip install'): getattr(report, name)(study)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 @pytest.mark.parametrize(
     ("cost", "unit", "ending"),
     [

@@ -1,51 +1,51 @@
 """The look that all figures share. Marks differ in shape, so colour is never needed to read one."""
 
-import io
 import math
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from botorch_vabo._extras import needs_extra
-from botorch_vabo.problem import Choice, Knob, Parameter, Value, is_numeric, nearest_setting
+from botorch_vabo.problem import (
+    Choice,
+    Knob,
+    Parameter,
+    Value,
+    is_numeric,
+    nearest_setting,
+    text_of,
+)
 
-with needs_extra("report"):
+if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
-from botorch_vabo.problem import text_of
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-MARKERS = ["o", "s", "^", "D", "v", "P", "*"]
-DASHES: list[Any] = [
-    "-",
-    (0, (5, 1.5)),
-    (0, (1, 1)),
-    (0, (5, 1.5, 1, 1.5)),
-    (0, (3, 1, 1, 1, 1, 1)),
-]
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+_MARKERS = ["o", "s", "^", "D", "v", "P", "*"]
+_DASHES = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1))]
+BLUE, ORANGE = _COLOURS[:2]
 ALARM = "#B2182B"
 MANY_MARKS = 300  # beyond this, marks are drawn as pixels, which keeps a vector file small
+PREDICTION: dict[str, Any] = {"color": "0.78", "linewidth": 3, "label": "95 % prediction"}
 
 
-class _NotebookFigure(Figure):
-    """Without `pyplot`, a notebook only shows a figure that can render itself."""
-
-    def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+def line_style(number: int) -> dict[str, Any]:
+    """That of one of several lines in a panel."""
+    cycles: dict[str, Sequence] = {"color": _COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
+    return {key: cycle[number % len(cycle)] for key, cycle in cycles.items()}
 
 
-def grid(count: int, *, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels in even rows of at most `columns`."""
-    rows = math.ceil(count / columns)
+def grid(
+    count: int, *, columns: int | None = None, height: float = 2.7
+) -> tuple["Figure", list["Axes"]]:
+    """A figure of `count` panels in even rows of at most `columns`: by default 3, or 4 of many."""
+    from botorch_vabo.report.figures._notebook import NotebookFigure
+
+    rows = math.ceil(count / (columns or (3 if count <= 12 else 4)))
     columns = math.ceil(count / rows)
     size = (min(4.0 + 3.0 * columns, 11.0), rows * height + 0.9)
-    figure = _NotebookFigure(figsize=size, layout="constrained")
+    figure = NotebookFigure(figsize=size, layout="constrained")
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
@@ -54,9 +54,11 @@ def grid(count: int, *, columns: int = 3, height: float = 2.7) -> tuple[Figure, 
     return figure, panels
 
 
-def notice(text: str) -> Figure:
+def notice(text: str) -> "Figure":
     """Stands in for a figure that has nothing to show."""
-    figure = _NotebookFigure(figsize=(7.0, 0.8))
+    from botorch_vabo.report.figures._notebook import NotebookFigure
+
+    figure = NotebookFigure(figsize=(7.0, 0.8))
     figure.text(0.5, 0.5, text, ha="center", va="center")
     return figure
 
@@ -75,7 +77,13 @@ def plain(text: str, width: int = 24, lines: int = 3) -> str:
     return "\n".join(wrapped).replace("$", r"\$")
 
 
-def add_legend(figure: Figure, first: Mapping[str, Any] | None = None) -> Figure:
+def scatter(panel: "Axes", points: Sequence[Sequence[float]], marker: str, **style: Any) -> None:
+    """Marks without a line. With no points, the legend gets no entry."""
+    if points:
+        panel.plot(*zip(*points, strict=True), marker=marker, linestyle="none", **style)
+
+
+def add_legend(figure: "Figure", first: Mapping[str, Any] | None = None) -> "Figure":
     """One legend under all panels, with each label once."""
     entries = dict(first or {})
     for panel in figure.axes:
@@ -106,7 +114,7 @@ def positions(knob: Knob, values: Iterable[Value]) -> list[float]:
     return [float(value) for value in values]
 
 
-def mark_axis(panel: Axes, axis: Axis, knob: Knob) -> None:
+def mark_axis(panel: "Axes", axis: "Axis", knob: Knob) -> None:
     """Give an axis the scale and the ticks of a knob."""
     if isinstance(knob, Choice) and is_listed(knob):
         places = range(0, len(knob.values), math.ceil(len(knob.values) / 10))
@@ -116,17 +124,23 @@ def mark_axis(panel: Axes, axis: Axis, knob: Knob) -> None:
     elif getattr(knob, "log", False):
         (panel.set_xscale if axis is panel.xaxis else panel.set_yscale)("log")
     elif isinstance(knob, Parameter) and isinstance(nearest_setting(knob, knob.low), int):
-        axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        _whole_ticks(axis, fewest=2)
 
 
-def mark_trials(panel: Axes) -> None:
+def mark_trials(panel: "Axes") -> None:
     """Trials count along x from 0. Earlier data lies to the left, and has no number."""
     panel.set_xlabel("trial")
-    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: "" if x < 0 else f"{x:.0f}"))
+    _whole_ticks(panel.xaxis, fewest=1)
+    panel.xaxis.set_major_formatter(lambda x, _: "" if x < 0 else f"{x:.0f}")
 
 
-def compress_above(panel: Axes, knee: float, top: float) -> None:
+def _whole_ticks(axis: "Axis", fewest: int) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=fewest))
+
+
+def compress_above(panel: "Axes", knee: float, top: float) -> None:
     """Make y linear from 0 to `knee` and logarithmic up to `top`, with ticks to read both by."""
     first, last = math.floor(math.log10(knee)) - 1, math.ceil(math.log10(top))
     decades = math.log10(top) - math.log10(knee)

@@ -1,28 +1,37 @@
 """Panels that follow one quantity from trial to trial, for one run or several."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from botorch_vabo.budget import band_of
 from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, text_of, tripped
-from botorch_vabo.report import _canvas, facts
-from botorch_vabo.report._canvas import ALARM, Axes, Figure, plain
+from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units
-from botorch_vabo.study import Study
+from botorch_vabo.report.figures import _canvas
+from botorch_vabo.report.figures._canvas import ALARM, plain, scatter
+from botorch_vabo.study import Study, record_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKS: dict[str, dict[str, Any]] = {
+    "feasible": {},
+    "violation": {"markerfacecolor": "white", "mew": 1.4, "ms": 6},
+    "failed": {"marker": "x", "color": ALARM, "mew": 2, "ms": 6},
+    "not judged": {"color": "0.6"},
+    "pending": {"marker": "$?$", "color": "0.3", "mew": 0.3, "ms": 8},
+}
 
 
 class Run:
-    """One study, with the style that it has in every panel."""
+    """One study, with the style that it has in every panel and the x of each experiment."""
 
-    def __init__(self, study: Study, place: int) -> None:
-        self.study = study
-        self.limits = facts.limits(study)
+    def __init__(self, study: Study, number: int) -> None:
+        self.study, self.limits, self.style = study, facts.limits(study), _canvas.line_style(number)
         self.trials = [t for t in facts.in_order(study) if t.status != TrialStatus.CANCELLED]
-        self.colour = _canvas.COLOURS[place % len(_canvas.COLOURS)]
-        self.marker = _canvas.MARKERS[place % len(_canvas.MARKERS)]
-        self.dashes = _canvas.DASHES[place % len(_canvas.DASHES)]
         self.last = max((t.index for t in self.trials if not t.earlier), default=0)
         self._places: dict[int, float] = {}
         self.lead, previous = 0.0, -1
@@ -53,9 +62,10 @@ class Panels:
             and all(isinstance(s, Study) for s in named.values())
         ):
             raise ValueError(f"Give a Study, or a mapping from labels to studies; got {studies!r}.")
-        self.runs = [Run(study, place) for place, study in enumerate(named.values())]
-        self.study = self.runs[0].study
-        self.limits = self.runs[0].limits
+        self.runs = [Run(study, number) for number, study in enumerate(named.values())]
+        self.study, self.limits = self.runs[0].study, self.runs[0].limits
+        self.objectives = self.study.objectives
+        self.knobs = {**facts.tuned(self.study), **self.study.contexts}
         self.units = units or {}
         self._labels = [] if isinstance(studies, Study) else [str(label) for label in named]
         for label, study in named.items():
@@ -65,8 +75,26 @@ class Panels:
                     "objective, limited outcomes, parameters, contexts and choices."
                 )
 
-    def progress(self, panel: Axes, name: str, *, readings: bool) -> None:
-        better = max if self.study.objectives[name] == "maximize" else min
+    def figure(
+        self, *contents: tuple[Callable[["Axes", str], None], str], height: float = 2.7
+    ) -> "Figure":
+        """Each of `contents` fills a panel: one of the methods below, and the name to draw."""
+        figure, panels = _canvas.grid(len(contents), height=height)
+        from matplotlib.lines import Line2D  # `grid` has named the extra, if that is missing
+
+        for panel, (draw, name) in zip(panels, contents, strict=True):
+            draw(panel, name)
+        keys = {
+            plain(label, 40, 1): Line2D([], [], markersize=5, **run.style)
+            for label, run in zip(self._labels, self.runs, strict=False)
+        }
+        return _canvas.add_legend(figure, keys)
+
+    def best(self, panel: "Axes", name: str) -> None:
+        self.progress(panel, name, readings=False)
+
+    def progress(self, panel: "Axes", name: str, *, readings: bool = True) -> None:
+        better = max if self.objectives[name] == "maximize" else min
         # Under changing conditions the best reading shows the mildest day, not the best settings.
         comparable = _under_equal_conditions(self.runs)
         readings = readings or not comparable
@@ -76,61 +104,43 @@ class Panels:
             if readings:
                 self._readings(panel, run, name, joined=False)
             if comparable and (found := sorted(facts.candidates(run.study), key=run.x)):
-                values = [trial.outcomes[name] for trial in found]
-                best = list(accumulate(values, better))
+                best = list(accumulate((trial.outcomes[name] for trial in found), better))
                 xs = [run.x(trial) for trial in found]
                 panel.step(
                     [*xs, max(xs[-1], run.x(run.trials[-1]))],
                     [*best, best[-1]],
-                    where="post",
-                    color=run.colour,
-                    linestyle=run.dashes,
-                    linewidth=2,
-                    marker=run.marker if self._labels and not readings else None,
                     markevery=0.2,
                     label="best feasible" if readings and not self._labels else None,
+                    **_steps(run, marked=bool(self._labels) and not readings),
                 )
         self._frame(panel, facts.label(name, self.units), "" if readings else "best feasible ")
 
-    def limit(self, panel: Axes, name: str, *, predictions: bool) -> None:
+    def limit(self, panel: "Axes", name: str) -> None:
         for run in self.runs:
             self._readings(panel, run, name, joined=True)
             if len(self.runs) == 1:
                 self._parts(panel, run, name)
             self._ends(panel, run, name)
         self._frame(panel, facts.label(name, self.units))
-        if predictions and len(self.runs) == 1:
-            told = [trial for trial in self.runs[0].trials if name in trial.predictions]
-            if told:
-                panel.vlines(
-                    [trial.index for trial in told],
-                    [trial.predictions[name].lower for trial in told],
-                    [trial.predictions[name].upper for trial in told],
-                    color="0.78",
-                    linewidth=3,
-                    zorder=1,
-                    label="95 % prediction",
-                )
 
-    def spend(self, panel: Axes, name: str) -> None:
+    def limit_and_predictions(self, panel: "Axes", name: str) -> None:
+        self.limit(panel, name)
+        spans = {t.index: t.predictions[name] for t in self.runs[0].trials if name in t.predictions}
+        if spans and len(self.runs) == 1:
+            lows, highs = [s.lower for s in spans.values()], [s.upper for s in spans.values()]
+            panel.vlines(list(spans), lows, highs, zorder=1, **_canvas.PREDICTION)
+
+    def spend(self, panel: "Axes", name: str) -> None:
         budgets = sorted({run.limits[name].budget for run in self.runs})
-        amounts = [budget for budget in budgets if math.isfinite(budget)]
+        finite = list(filter(math.isfinite, budgets))
+        amounts = finite.copy()
         for run in self.runs:
             charges = facts.charges(run.study)
             done = [t for t in run.trials if not t.earlier and has_run(t)]
             totals = list(accumulate((charges[t.index][name] for t in done), initial=0.0))
-            panel.step(
-                [-0.5, *(trial.index for trial in done)],
-                totals,
-                where="post",
-                color=run.colour,
-                linestyle=run.dashes,
-                linewidth=2,
-                marker=run.marker if self._labels else None,
-                markevery=[-1],
-            )
-            amounts += [total for total in totals[-1:] if math.isfinite(total)]
-        finite = [budget for budget in budgets if math.isfinite(budget)]
+            xs = [-0.5, *(trial.index for trial in done)]
+            panel.step(xs, totals, markevery=[-1], **_steps(run, marked=bool(self._labels)))
+            amounts += filter(math.isfinite, totals[-1:])
         for budget in finite:
             panel.axhline(budget, color="black", linewidth=0.8, zorder=1.5, label="budget")
         top = max(amounts, default=0.0) or 1.0
@@ -156,8 +166,8 @@ class Panels:
             title += ": OVERRUN" if self.study.remaining[name] < 0 else ""
         panel.set_title(title, fontsize=9, loc="right")
 
-    def setting(self, panel: Axes, name: str) -> None:
-        knob = (self.study.parameters | self.study.contexts)[name]
+    def setting(self, panel: "Axes", name: str) -> None:
+        knob = self.knobs[name]
         for run in self.runs:
             values = [{**trial.parameters, **trial.context}[name] for trial in run.trials]
             joined = not _canvas.is_listed(knob)
@@ -173,34 +183,24 @@ class Panels:
         kind = "context " if name in self.study.contexts else ""
         self._frame(panel, facts.label(name, self.units), kind)
 
-    def finish(self, figure: Figure) -> Figure:
-        from matplotlib.lines import Line2D
-
-        keys = {
-            plain(label, 40, 1): Line2D(
-                [], [], color=run.colour, linestyle=run.dashes, marker=run.marker, markersize=5
-            )
-            for label, run in zip(self._labels, self.runs, strict=False)
-        }
-        return _canvas.add_legend(figure, keys)
-
-    def _readings(self, panel: Axes, run: Run, name: str, *, joined: bool) -> None:
+    def _readings(self, panel: "Axes", run: Run, name: str, *, joined: bool) -> None:
         read = [trial for trial in run.trials if name in trial.outcomes]
         self._marks(panel, run, read, [trial.outcomes[name] for trial in read], joined, name)
-        lost = [run.x(t) for t in run.trials if tripped(t) and name not in t.outcomes]
-        if lost:  # at the top edge, since there is no value to draw them at
-            edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
-            panel.plot(lost, [1] * len(lost), "x", color=ALARM, mew=2, label="failed", **edge)
+        # At the top edge, since there is no value to draw them at.
+        lost = [(run.x(t), 1) for t in run.trials if tripped(t) and name not in t.outcomes]
+        edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
+        scatter(panel, lost, "x", color=ALARM, mew=2, label="failed", **edge)
 
-    def _ends(self, panel: Axes, run: Run, name: str) -> None:
+    def _ends(self, panel: "Axes", run: Run, name: str) -> None:
         """Today's limit, and over the trials that ran under another, that one."""
-        today, in_force = band_of(run.limits[name]), facts.limits_in_force(run.study)
+        today, problem = band_of(run.limits[name]), record_of(run.study).problem
         for end in filter(math.isfinite, today):
             panel.axhline(end, color="black", linestyle="--", linewidth=1.2, label="limit")
         former = [
             (end, trial.index - 0.5, trial.index + 0.5)
             for trial in run.trials
-            if not trial.earlier and (limit := in_force[trial.index].get(name))
+            if not trial.earlier
+            and (limit := problem.in_force(trial.index).limit_by_name.get(name))
             for end in band_of(limit)
             if math.isfinite(end) and end not in today
         ]
@@ -209,21 +209,19 @@ class Panels:
                 *zip(*former, strict=True), color="0.45", linewidth=1.2, label="limit then"
             )
 
-    def _parts(self, panel: Axes, run: Run, name: str) -> None:
+    def _parts(self, panel: "Axes", run: Run, name: str) -> None:
         points = [
             (run.x(trial), trial.outcomes[part])
             for part in run.limits[name].worst_of or ()
             for trial in run.trials
             if part in trial.outcomes
         ]
-        if points:
-            style: dict[str, Any] = {"color": "0.4", "ms": 5, "zorder": 1.5, "label": "parts"}
-            many = len(points) > _canvas.MANY_MARKS
-            panel.plot(*zip(*points, strict=True), "_", rasterized=many, **style)
+        many = len(points) > _canvas.MANY_MARKS
+        scatter(panel, points, "_", color="0.4", ms=5, zorder=1.5, label="parts", rasterized=many)
 
     def _marks(
         self,
-        panel: Axes,
+        panel: "Axes",
         run: Run,
         trials: Sequence[Trial],
         values: Sequence[float],
@@ -235,25 +233,18 @@ class Panels:
         # The line begins at the last of the earlier data, which need not be a sequence.
         path = points[max(sum(x < 0 for x, _ in points) - 1, 0) :]
         if joined and path and len(path) <= _canvas.MANY_MARKS:
-            line: dict[str, Any] = {"color": run.colour, "linestyle": run.dashes, "linewidth": 1}
-            panel.plot(*zip(*path, strict=True), **line)
+            panel.plot(*zip(*path, strict=True), linewidth=1, **run.style | {"marker": None})
         # A limit's own panel marks its own violations, and not those of the other limits.
         judged = {outcome: run.limits[outcome]} if joined and outcome else run.limits
         kinds = [_kind(trial, met_limits(judged, trial)) for trial in trials]
-        styles: dict[str, dict[str, Any]] = {
-            "feasible": {"marker": run.marker},
-            "violation": {"marker": run.marker, "markerfacecolor": "white", "mew": 1.4, "ms": 6},
-            "failed": {"marker": "x", "color": ALARM, "mew": 2, "ms": 6},
-            "not judged": {"marker": run.marker, "color": "0.6"},
-            "pending": {"marker": "$?$", "color": "0.3", "mew": 0.3, "ms": 8},
-        }
-        for kind, style in styles.items():
-            if chosen := [point for point, its in zip(points, kinds, strict=True) if its == kind]:
-                style = {"color": run.colour, "ms": 2 if many else 4, "rasterized": many, **style}
-                text = "within the limit" if kind == "feasible" and judged != run.limits else kind
-                panel.plot(*zip(*chosen, strict=True), linestyle="none", label=text, **style)
+        common = {"color": run.style["color"], "marker": run.style["marker"], "rasterized": many}
+        common["ms"] = 2 if many else 4
+        for kind, style in _MARKS.items():
+            chosen = [point for point, its in zip(points, kinds, strict=True) if its == kind]
+            text = "within the limit" if kind == "feasible" and judged != run.limits else kind
+            scatter(panel, chosen, label=text, **common | style)
 
-    def _frame(self, panel: Axes, text: str, prefix: str = "") -> None:
+    def _frame(self, panel: "Axes", text: str, prefix: str = "") -> None:
         lead, last = max(run.lead for run in self.runs), max(run.last for run in self.runs)
         margin = 0.5 + 0.01 * last
         if lead:
@@ -261,6 +252,10 @@ class Panels:
         panel.set_xlim(-lead - margin, last + margin)
         panel.set_ylabel(plain(prefix + text))
         _canvas.mark_trials(panel)
+
+
+def _steps(run: Run, *, marked: bool) -> dict[str, Any]:
+    return run.style | {"where": "post", "linewidth": 2} | ({} if marked else {"marker": None})
 
 
 def _under_equal_conditions(runs: Sequence[Run]) -> bool:
