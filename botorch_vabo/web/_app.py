@@ -1,6 +1,5 @@
 """The routes. A GET only ever sees a draft of the study, so it can change nothing."""
 
-import secrets
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,22 +15,21 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from botorch_vabo.web import _figures, _uploads
-from botorch_vabo.web._desk import ACTIONS, Desk
+from botorch_vabo.web import _state
 from botorch_vabo.web._drive import Drive
 from botorch_vabo.web._guards import UPLOAD, Access, Guards
 from botorch_vabo.web._notices import Notice, Recent
 from botorch_vabo.web._pages import Pages
 from botorch_vabo.web._source import Snapshot, Source
+from botorch_vabo.web._submit import ACTIONS, FormHandler, Upload
 
 _TYPES = {
     ".js": "text/javascript; charset=utf-8",
     ".css": "text/css; charset=utf-8",
     ".svg": "image/svg+xml",
 }
-_KEPT_PARTS = 20
+_CACHED = 20  # figures and results
 _MOST_UPLOAD_FIELDS = 20
-_MOST_KEPT_BYTES = 256 * 2**20  # of an upload
 # A figure has styles, and pixels where its marks are many. It has no scripts.
 _FIGURE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
 
@@ -44,7 +42,7 @@ def create_app(source: Source, access: Access, drive: Drive | None = None) -> AS
         Route("/result", site.result),
         Route("/figures/{name}", site.figure),
         Route(UPLOAD, site.upload, methods=["POST"]),
-        *(Route(f"/{name}", partial(site.take, name), methods=["POST"]) for name in ACTIONS),
+        *(Route(f"/{name}", partial(site.submit, name), methods=["POST"]) for name in ACTIONS),
         Mount("/static", _Static(packages=[("botorch_vabo.web", "static")])),
     ]
     if drive is not None:
@@ -68,10 +66,9 @@ class _Unreadable(Exception):
 
 class _Site:
     def __init__(self, source: Source, access: Access, drive: Drive | None) -> None:
-        self._source, self._desk, self._pages = source, Desk(source), Pages(source, access, drive)
-        self._drive = drive
-        self._upload: _uploads.Upload | None = None
-        self._parts = Recent[bytes | str](_KEPT_PARTS)
+        self._source, self._drive = source, drive
+        self._forms, self._pages = FormHandler(source), Pages(source, access, drive)
+        self._cache = Recent[bytes | str](_CACHED)
 
     def page(self, request: Request) -> Response:
         correct, history = (request.query_params.get(key, "") for key in ("correct", "history"))
@@ -82,25 +79,26 @@ class _Site:
         return PlainTextResponse(self._now().version)
 
     def result(self, request: Request) -> Response:
-        return HTMLResponse(self._part(self._now(), "result", self._pages.result))
+        render = partial(self._pages.render, "result.html")
+        return HTMLResponse(self._cached(self._now(), "result", render))
 
     def figure(self, request: Request) -> Response:
         now, name = self._now(), request.path_params["name"]
-        if name not in _figures.figures(now):
+        if name not in _state.figures(now):
             raise HTTPException(404, "This study has no such figure.")
-        picture = self._part(now, name, partial(_figures.draw, name=name))
+        picture = self._cached(now, name, partial(_state.draw, name=name))
         headers = {"Content-Security-Policy": _FIGURE_POLICY}
         return Response(picture, headers=headers, media_type="image/svg+xml")
 
-    async def take(self, action: str, request: Request) -> Response:
+    async def submit(self, action: str, request: Request) -> Response:
         async with request.form(max_files=0) as form:
             typed = _texts(form)
-        notice = await run_in_threadpool(self._desk.take, action, typed)
+        notice = await run_in_threadpool(self._forms.submit, action, typed)
         again = action == "correct" and notice.kind != "saved"
         return self._show(notice, correct=typed.get("about", "") if again else "")
 
     def panel(self, request: Request) -> Response:
-        return HTMLResponse(self._pages.panel(self._now()))
+        return HTMLResponse(self._pages.render("drive.html", self._now()))
 
     async def steer(self, request: Request) -> Response:
         """It does not look at the study, so that nothing can hold up a stop."""
@@ -122,20 +120,10 @@ class _Site:
 
     async def upload(self, request: Request) -> Response:
         async with request.form(max_files=1, max_fields=_MOST_UPLOAD_FIELDS) as form:
-            file, typed = form.get("log"), _texts(form)
-            upload = (
-                self._upload if self._upload and self._upload.key == typed.get("kept") else None
-            )
+            file, typed, upload = form.get("log"), _texts(form), None
             if isinstance(file, UploadFile) and file.filename:
-                upload = _uploads.Upload(file.filename, await file.read(), secrets.token_hex(8))
-                self._upload = upload if len(upload.content) <= _MOST_KEPT_BYTES else None
-        if upload:
-            notice = await run_in_threadpool(_uploads.preview, self._source, upload, typed)
-        else:
-            notice = Notice(
-                kind="mistake", lines=["Choose a file first."], typed=typed | {"kept": ""}
-            )
-        return self._show(self._desk.notices.keep(notice.name, notice))
+                upload = Upload(file.filename, await file.read())
+        return self._show(await run_in_threadpool(self._forms.upload, upload, typed))
 
     def trouble(self, request: Request, error: Exception) -> Response:
         return HTMLResponse(self._pages.trouble(str(error), self._notice(request)), 503)
@@ -146,20 +134,19 @@ class _Site:
         except (OSError, ValueError) as error:
             raise _Unreadable(str(error)) from error
 
-    def _part(
+    def _cached(
         self, now: Snapshot, name: str, make: Callable[[Snapshot], bytes | str]
     ) -> bytes | str:
         key = f"{name} {now.version}"
-        return self._parts.get(key) or self._parts.keep(key, make(now))
+        return self._cache.get(key) or self._cache.keep(key, make(now))
 
     def _notice(self, request: Request) -> Notice | None:
-        return self._desk.notices.get(request.query_params.get("notice", ""))
+        return self._forms.notices.get(request.query_params.get("notice", ""))
 
     def _show(self, notice: Notice, correct: str = "") -> Response:
         link = self._pages.link(notice=notice.name, correct=correct)
-        return RedirectResponse(
-            link if notice.kind in ("saved", "refused") else f"{link}#again", 303
-        )
+        in_its_form = notice.kind not in ("saved", "refused")
+        return RedirectResponse(f"{link}#again" if in_its_form else link, 303)
 
 
 def _texts(form: FormData) -> dict[str, str]:

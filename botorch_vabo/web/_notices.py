@@ -1,6 +1,6 @@
 """What the page says in answer to a form.
 
-Every form is answered by a link to a notice, so that a reload sends nothing again.
+Every form is answered by a redirect to a notice, so that a reload sends nothing again.
 """
 
 import secrets
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Generic, Literal, TypeVar
 
-from botorch_vabo.web._entries import Typed
+from botorch_vabo.web._forms import Typed
 from botorch_vabo.web._source import Log
 
 T = TypeVar("T")

@@ -40,6 +40,11 @@ class Snapshot:
     def record(self) -> Record:
         return record_of(self.study)
 
+    @property
+    def unsettled(self) -> bool:
+        """Whether the study file differs in more than home, which outdates every result."""
+        return bool({*self.changed} - {"home"})
+
 
 @dataclass(frozen=True)
 class Log:

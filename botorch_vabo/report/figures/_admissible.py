@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
+from botorch_vabo._extras import needs_extra
 from botorch_vabo.problem import (
     Choice,
     Forecast,
@@ -58,6 +59,9 @@ def plot_admissible(
         at: Settings to slice through, in place of those of the best feasible experiment.
         context: The conditions. By default, those of the latest experiment.
     """
+    with needs_extra("report"):
+        from matplotlib.patches import Patch
+
     record, knobs, units = record_of(study), facts.tuned(study), units or {}
     names = list(dict.fromkeys(knobs if parameters is None else parameters))
     _checks.known_names("tuned parameter", names, knobs)
@@ -83,8 +87,6 @@ def plot_admissible(
     except NoSafePointError:
         return _canvas.notice("No feasible experiment is recorded yet, so nothing is admissible.")
     figure, panels = _canvas.grid(len(slices), height=3.0 if in_planes else 2.3)
-    from matplotlib.patches import Patch  # `grid` has named the extra, if that is missing
-
     for panel, each, grid in zip(panels, slices, grids, strict=True):
         draw = each.draw_plane if in_planes else each.draw_line
         draw(panel, [next(forecasts) for _ in grid])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, groupby
 from typing import TYPE_CHECKING, Any
 
+from botorch_vabo._extras import needs_extra
 from botorch_vabo.budget import band_of
 from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, text_of, tripped
 from botorch_vabo.report import facts
@@ -47,6 +48,9 @@ class Run:
             self._places |= {index: first + n * spacing for n, index in enumerate(indices)}
         self.last = max(self.last, math.ceil(max(self._places.values(), default=0)))
 
+    def line(self, *, marked: bool) -> dict[str, Any]:
+        return self.style if marked else {**self.style, "marker": None}
+
     def x(self, trial: Trial) -> float:
         return self._places[trial.index] if trial.earlier else trial.index
 
@@ -79,9 +83,10 @@ class Panels:
         self, *contents: tuple[Callable[["Axes", str], None], str], height: float = 2.7
     ) -> "Figure":
         """Each of `contents` fills a panel: one of the methods below, and the name to draw."""
-        figure, panels = _canvas.grid(len(contents), height=height)
-        from matplotlib.lines import Line2D  # `grid` has named the extra, if that is missing
+        with needs_extra("report"):
+            from matplotlib.lines import Line2D
 
+        figure, panels = _canvas.grid(len(contents), height=height)
         for panel, (draw, name) in zip(panels, contents, strict=True):
             draw(panel, name)
         keys = {
@@ -109,9 +114,11 @@ class Panels:
                 panel.step(
                     [*xs, max(xs[-1], run.x(run.trials[-1]))],
                     [*best, best[-1]],
+                    where="post",
+                    linewidth=2,
                     markevery=0.2,
                     label="best feasible" if readings and not self._labels else None,
-                    **_steps(run, marked=bool(self._labels) and not readings),
+                    **run.line(marked=bool(self._labels) and not readings),
                 )
         self._frame(panel, facts.label(name, self.units), "" if readings else "best feasible ")
 
@@ -139,7 +146,8 @@ class Panels:
             done = [t for t in run.trials if not t.earlier and has_run(t)]
             totals = list(accumulate((charges[t.index][name] for t in done), initial=0.0))
             xs = [-0.5, *(trial.index for trial in done)]
-            panel.step(xs, totals, markevery=[-1], **_steps(run, marked=bool(self._labels)))
+            line = run.line(marked=bool(self._labels))
+            panel.step(xs, totals, where="post", linewidth=2, markevery=[-1], **line)
             amounts += filter(math.isfinite, totals[-1:])
         for budget in finite:
             panel.axhline(budget, color="black", linewidth=0.8, zorder=1.5, label="budget")
@@ -233,7 +241,7 @@ class Panels:
         # The line begins at the last of the earlier data, which need not be a sequence.
         path = points[max(sum(x < 0 for x, _ in points) - 1, 0) :]
         if joined and path and len(path) <= _canvas.MANY_MARKS:
-            panel.plot(*zip(*path, strict=True), linewidth=1, **run.style | {"marker": None})
+            panel.plot(*zip(*path, strict=True), linewidth=1, **run.line(marked=False))
         # A limit's own panel marks its own violations, and not those of the other limits.
         judged = {outcome: run.limits[outcome]} if joined and outcome else run.limits
         kinds = [_kind(trial, met_limits(judged, trial)) for trial in trials]
@@ -252,10 +260,6 @@ class Panels:
         panel.set_xlim(-lead - margin, last + margin)
         panel.set_ylabel(plain(prefix + text))
         _canvas.mark_trials(panel)
-
-
-def _steps(run: Run, *, marked: bool) -> dict[str, Any]:
-    return run.style | {"where": "post", "linewidth": 2} | ({} if marked else {"marker": None})
 
 
 def _under_equal_conditions(runs: Sequence[Run]) -> bool:

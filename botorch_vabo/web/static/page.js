@@ -49,7 +49,7 @@ function isEdited(field) {
   return field.value !== field.defaultValue;
 }
 
-// A form's id holds its stamp, so what was typed stays with its trial and moves to no other.
+// A form's id holds its ETag, so what was typed stays with its trial and moves to no other.
 // Returns what to say of the readings whose form is gone.
 function carryFields(page) {
   const [notes, focused] = [[], document.activeElement];

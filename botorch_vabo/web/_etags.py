@@ -1,6 +1,6 @@
-"""A form bears a stamp of what it was shown for, and counts only while the record still has it.
+"""Optimistic locking: a form carries an ETag, and counts only while the record still has that.
 
-Each stamp covers what its form changes, so no form counts twice. It covers little else, so that
+Each ETag covers what its form changes, so no form counts twice. It covers little else, so that
 the work of others does not void a form that is being filled in.
 """
 
@@ -27,19 +27,14 @@ def find(record: Record, key: str) -> Trial | None:
     return record.experiments.get((kind == "observation", int(index)))
 
 
-def stamp(record: Record, about: str) -> str:
+def etag(record: Record, about: str) -> str:
     """`about` is NEXT, MEASUREMENT or the key of an experiment."""
     state: tuple[object, ...]
     if about == NEXT:
         latest = [trial.timestamp for trial in record.trials[-1:]]
         still_open = [trial.index for trial in record.accounts.open]
-        state = (
-            len(record.trials),
-            latest,
-            still_open,
-            record.position.places,
-            record.position.anywhere,
-        )
+        position = record.position
+        state = len(record.trials), latest, still_open, position.places, position.anywhere
     elif about == MEASUREMENT:
         unplanned = sum(map(is_unplanned, record.trials))
         state = record.observations[-1:], unplanned, record.problem.inputs
@@ -52,7 +47,7 @@ def stamp(record: Record, about: str) -> str:
 
 
 def require(record: Record, about: str, expected: str) -> None:
-    if stamp(record, about) != expected:
+    if etag(record, about) != expected:
         raise Stale
 
 
