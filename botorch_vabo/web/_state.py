@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,15 +17,15 @@ from botorch_vabo.web._source import Snapshot
 
 _LATEST = 8  # rows of the history, until all are asked for
 _DRAWING = threading.Lock()  # Matplotlib's settings are shared by all threads
-_FIGURES = {
-    "progress": "Progress",
-    "front": "Front of the objectives",
-    "limits": "Limits",
-    "spend": "Spend",
-    "settings": "Set-points",
-    "admissible": "Settings that are safe enough to try",
-    "calibration": "How good the forecasts were",
-    "twin": "The plant against its twin",
+_FIGURES: dict[str, tuple[str, Callable]] = {
+    "progress": ("Progress", report.plot_progress),
+    "front": ("Front of the objectives", report.plot_front),
+    "limits": ("Limits", report.plot_limits),
+    "spend": ("Spend", report.plot_spend),
+    "settings": ("Set-points", report.plot_settings),
+    "admissible": ("Settings that are safe enough to try", report.plot_admissible),
+    "calibration": ("How good the forecasts were", report.plot_calibration),
+    "twin": ("The plant against its twin", report.plot_twin),
 }
 
 
@@ -74,17 +74,18 @@ def front(now: Snapshot) -> tables.Rows:
 
 
 def figures(now: Snapshot) -> dict[str, str]:
-    """The titles of those that apply to this study, by the name of their `plot_` function."""
+    """The titles of those that apply to this study, by name."""
     problem = now.record.problem
     applies = {"front": facts.has_front(now.study), "twin": bool(problem.simulations)}
     applies["limits"] = applies["spend"] = bool(problem.limits)
-    return {name: title for name, title in _FIGURES.items() if applies.get(name, True)}
+    return {name: title for name, (title, _) in _FIGURES.items() if applies.get(name, True)}
 
 
 def draw(now: Snapshot, name: str) -> bytes:
+    _, plot = _FIGURES[name]
     options = {"context": now.record.conditions or None} if name == "admissible" else {}
     with _DRAWING:
-        return svg_of(getattr(report, f"plot_{name}")(now.study, units=now.units, **options))
+        return svg_of(plot(now.study, units=now.units, **options))
 
 
 def where_to_leave(now: Snapshot, *, ended_well: bool = True) -> str:
