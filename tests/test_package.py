@@ -163,6 +163,7 @@ def test_every_phrase_that_a_front_end_translates_is_one_that_the_library_says()
             said += [
                 n.value for n in nodes if isinstance(n, ast.Constant) and id(n) not in docstrings
             ]
+    said += [path.read_text("utf-8") for path in (ROOT / "botorch_vabo/web/templates").iterdir()]
     text = "\n".join(map(str, said))
     phrases = [*in_ax, *in_commands, *in_xopt, *_ON_THE_PAGE, *_FOR_UPLOADS]
     missing = [phrase for phrase in phrases if phrase.strip() not in text]

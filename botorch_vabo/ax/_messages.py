@@ -16,15 +16,8 @@ from botorch_vabo._errors import (
 )
 from botorch_vabo.ax import _record
 from botorch_vabo.ax._translation import Translation
-from botorch_vabo.problem import (
-    Trial,
-    TrialStatus,
-    about_overtaken,
-    check_calibration,
-    doubts,
-    needs_warning,
-    overtaken,
-)
+from botorch_vabo.problem import Trial, TrialStatus, needs_warning
+from botorch_vabo.problem.checks import about_overtaken, check_calibration, doubts, overtaken
 
 _HOW_TO_ATTACH = """\
 No completed trial meets every outcome constraint at settings inside the search space, or misses \

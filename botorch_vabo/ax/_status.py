@@ -17,7 +17,8 @@ from botorch_vabo.ax import _messages
 from botorch_vabo.ax._node import node_of
 from botorch_vabo.ax._translation import Translation
 from botorch_vabo.budget import left_after
-from botorch_vabo.problem import Calibration, TrialStatus, Value, check_calibration
+from botorch_vabo.problem import Calibration, TrialStatus, Value
+from botorch_vabo.problem.checks import check_calibration
 
 _TRIAL_COLUMNS = ("trial_index", "status", "counted_as", "risk", "epsilon", "fallback")
 _LIMIT_COLUMNS = ("reading", "violation", "unknown", "allowance", "cost", "remaining")

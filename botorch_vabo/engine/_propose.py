@@ -32,7 +32,6 @@ from botorch_vabo.problem import (
     Trial,
     TrialStatus,
     Value,
-    about_unread,
     check_size,
     checked_value,
     is_home,
@@ -42,6 +41,7 @@ from botorch_vabo.problem import (
     text_of,
     too_far,
 )
+from botorch_vabo.problem.checks import about_unread
 
 
 @torch.inference_mode()

@@ -16,10 +16,9 @@ from botorch_vabo.problem import (
     Trial,
     Value,
     is_home,
-    overtaken,
     start_of,
-    tripped,
 )
+from botorch_vabo.problem.checks import overtaken
 
 
 @torch.inference_mode()
@@ -47,7 +46,7 @@ def cleared_to_rerun(
         return None
     surrogate = Surrogate(problem, history, trial.parameters)
     point = surrogate.encode(trial.parameters, {})[None]
-    failed_since = any(map(tripped, history[history.index(trial) :]))
+    failed_since = any(trial.tripped for trial in history[history.index(trial) :])
     if failed_since and not Trips(surrogate).clear(surrogate.inputs(point).numpy())[0]:
         return None
     # Other trials may have spent more than they reserved.

@@ -7,7 +7,8 @@ from functools import partial
 
 from botorch_vabo._errors import LiveFault
 from botorch_vabo.live._wiring import Wiring
-from botorch_vabo.problem import STEP_ROUNDING, Parameter, Rules, Value, is_continuous, rule_text
+from botorch_vabo.problem import STEP_ROUNDING, Parameter, Value, is_continuous
+from botorch_vabo.problem.rules import Rules, rule_text
 
 Numbers = Mapping[str, float]  # by knob, as on its channel
 _CHECKED = 50, 500  # the fewest and the most points of a leg at which the rules must hold

@@ -11,7 +11,7 @@ from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from botorch_vabo._extras import needs_extra
-from botorch_vabo.problem import Problem, Trial, has_run, met_limits, text_of, tripped, was_moved
+from botorch_vabo.problem import Problem, Trial, has_run, met_limits, text_of, was_moved
 from botorch_vabo.storage import Record
 
 INCOMPLETE = "incomplete"  # the status of an experiment that ran well, and lacks readings
@@ -87,7 +87,7 @@ def _note(record: Record, trial: Trial) -> str:
 
 def _status(problem: Problem, trial: Trial) -> str:
     lacks_readings = trial.partial or trial.lost or set(problem.outcomes) - trial.outcomes.keys()
-    ran_well = has_run(trial) and not tripped(trial)
+    ran_well = has_run(trial) and not trial.tripped
     return INCOMPLETE if ran_well and lacks_readings else trial.status.value
 
 

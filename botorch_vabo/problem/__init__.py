@@ -71,7 +71,6 @@ from botorch_vabo.problem._trial import (
     side_of,
     timed,
     tried_its_settings,
-    tripped,
     was_moved,
 )
 from botorch_vabo.problem._twin import MAX_SIMULATIONS, Agreement, Simulation
@@ -84,20 +83,5 @@ from botorch_vabo.problem._worst import (
     with_worst,
     without_derived,
 )
-from botorch_vabo.problem.checks import (
-    Calibration,
-    Coverage,
-    Surprise,
-    about_broken_home,
-    about_overtaken,
-    about_unread,
-    at_part,
-    breach,
-    check_calibration,
-    doubts,
-    judged_trials,
-    overtaken,
-    surprises,
-    understatement,
-)
-from botorch_vabo.problem.rules import Constraint, Formula, LinearConstraint, Rule, Rules, rule_text
+from botorch_vabo.problem.checks import Calibration, Coverage
+from botorch_vabo.problem.rules import LinearConstraint, Rule

@@ -15,7 +15,6 @@ from botorch_vabo.problem._trial import (
     has_run,
     timed,
     tried_its_settings,
-    tripped,
 )
 from botorch_vabo.problem._worst import meets, unread_parts, without_derived
 
@@ -99,12 +98,12 @@ def trips_since(
     problem: Problem, history: Sequence[Trial], settings: Sequence[Mapping[str, Value]]
 ) -> list[int]:
     """For each of the settings, how often the plant has tripped there since it last ran well."""
-    if not any(map(tripped, history)):
+    if not any(trial.tripped for trial in history):
         return [0] * len(settings)
     ran = list(filter(tried_its_settings, history))
     places = Places(problem.parameters, ran)
     rows = (places.near(place_of(problem.parameters, each)) for each in settings)
-    return [len(list(takewhile(lambda row: tripped(ran[row]), reversed(there)))) for there in rows]
+    return [len(list(takewhile(lambda row: ran[row].tripped, reversed(there)))) for there in rows]
 
 
 def is_in_sight(problem: Problem, trial: Trial) -> bool:

@@ -13,7 +13,7 @@ from itertools import combinations
 from botorch_vabo.problem._parameters import Knob, Parameter, Value, settings_text
 from botorch_vabo.problem._places import same_settings, too_far
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, as_listed, has_run, is_open, tripped
+from botorch_vabo.problem._trial import Trial, as_listed, has_run, is_open
 
 Settings = Mapping[str, Value]
 SAY_WHERE = "Say where the plant stands now, with `ask(current=...)` or `run(current=...)`."
@@ -103,7 +103,7 @@ class Position:
         trials = as_listed(trial for trial in history if not trial.earlier)
         ends = {index: trial.index for trial in trials for index in trial.beside}
         visits = [
-            Visit(t.parameters, t.index, ends.get(t.index, t.index), has_run(t), tripped(t))
+            Visit(t.parameters, t.index, ends.get(t.index, t.index), has_run(t), t.tripped)
             for t in trials
             if has_run(t) or t.failure
         ]

@@ -134,7 +134,8 @@ class Trial:
     @property
     def tripped(self) -> bool:
         """Whether it failed in a way that is held against its settings."""
-        return tripped(self)
+        is_trip = not self.lost if self.trip is None else self.trip
+        return self.status == TrialStatus.FAILED and is_trip
 
     @property
     def time(self) -> datetime | None:
@@ -183,12 +184,6 @@ def is_unplanned(trial: Trial) -> bool:
 def was_moved(trial: Trial) -> bool:
     """Whether other settings were applied than those that were proposed."""
     return trial.proposed is not None and trial.proposed != trial.parameters
-
-
-def tripped(trial: Trial) -> bool:
-    return trial.status == TrialStatus.FAILED and (
-        not trial.lost if trial.trip is None else trial.trip
-    )
 
 
 def tried_its_settings(trial: Trial) -> bool:

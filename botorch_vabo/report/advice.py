@@ -47,7 +47,7 @@ def where_to_leave(
     standing = None if position.assumed else position.standing
     if not (standing and same_settings(record.problem, standing, parking.settings)):
         return Advice(parking, f"Leave the plant at {where}{_way(position, parking)}{caveats}")
-    if record.track.was_stated(standing):
+    if record.whereabouts.was_stated(standing):
         return Advice(parking, f"The plant stands at {where} Leave it there.{caveats}", True)
     there = " It was last measured there." * any(map(has_run, record.history))
     return Advice(parking, f"Leave the plant at {where}{there}{caveats}")

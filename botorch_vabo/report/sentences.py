@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from botorch_vabo.problem import Trial, TrialStatus, at_part, name_of, text_of, unread_parts
+from botorch_vabo.problem import Trial, TrialStatus, name_of, text_of, unread_parts
+from botorch_vabo.problem.checks import at_part
 from botorch_vabo.report import facts, tables
 from botorch_vabo.report.facts import Units
 from botorch_vabo.study import Study, record_of

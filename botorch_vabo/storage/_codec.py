@@ -13,7 +13,6 @@ from botorch_vabo import _checks
 from botorch_vabo.budget import Cost, CountCost, Limit, LinearCost, QuadraticCost
 from botorch_vabo.problem import (
     Choice,
-    Constraint,
     Knob,
     LinearConstraint,
     Parameter,
@@ -25,6 +24,7 @@ from botorch_vabo.problem import (
     Trial,
     TrialStatus,
 )
+from botorch_vabo.problem.rules import Constraint
 
 Json = dict[str, Any]
 

@@ -10,7 +10,6 @@ from botorch_vabo.problem import (
     Accounts,
     Position,
     Problem,
-    Surprise,
     Trial,
     Value,
     as_listed,
@@ -19,12 +18,10 @@ from botorch_vabo.problem import (
     is_open,
     limits_moves,
     meets,
-    overtaken,
     ran_at,
-    surprises,
-    tripped,
     with_worst,
 )
+from botorch_vabo.problem.checks import Surprise, overtaken, surprises
 from botorch_vabo.storage._codec import (
     Json,
     decode_numbers,
@@ -116,11 +113,6 @@ class Record:
     def position(self) -> Position:
         where = self.whereabouts
         return Position.after(self.problem, where.visits.values(), self.observations, where.paused)
-
-    @property
-    def track(self) -> Whereabouts:
-        """The name under which `report` reads them."""
-        return self.whereabouts
 
     @property
     def standing(self) -> Mapping[str, Value] | None:
@@ -366,7 +358,7 @@ class Record:
         verdicts = ([meets(v, t.outcomes) for v in self.problem.limits] for t in (old, new))
         found = {now for then, now in zip(*verdicts, strict=True) if now not in (then, None)}
         waiting = (t for t in self.history if is_open(t) and t is not old)
-        if tripped(new) > tripped(old) and any(
+        if new.tripped > old.tripped and any(
             ran_at(self.problem, new, trial.parameters) for trial in waiting
         ):  # so that it bars those, which were handed out without that knowledge
             return True
@@ -374,7 +366,7 @@ class Record:
             return False in found
         if has_run(new) and not has_run(old) and (old.withdrawn or not is_open(old)):
             # A result that is put back may be as old as its trial.
-            return False in found or tripped(new) or not self._bad_since(old, new, breaks=True)
+            return False in found or new.tripped or not self._bad_since(old, new, breaks=True)
         if len({(is_open(trial), has_run(trial), trial.vetoed) for trial in (old, new)}) > 1:
             return old.withdrawn or not new.withdrawn
         return False in found or (bool(found) and not self._bad_since(old, old, breaks=False))
@@ -382,7 +374,7 @@ class Record:
     def _bad_since(self, old: Trial, new: Trial, *, breaks: bool) -> bool:
         """Whether the settings of `new` tripped after `old` or, with `breaks`, broke a limit."""
         return any(
-            (tripped(trial) or (breaks and self.problem.breaks_a_limit(trial.outcomes)))
+            (trial.tripped or (breaks and self.problem.breaks_a_limit(trial.outcomes)))
             and ran_at(self.problem, trial, new.parameters)
             for trial in self.history[len(self.before(old)[1]) + 1 :]
         )

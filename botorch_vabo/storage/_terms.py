@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-from botorch_vabo.problem import Problem, Value, rule_text
+from botorch_vabo.problem import Problem, Value
+from botorch_vabo.problem.rules import rule_text
 from botorch_vabo.storage._codec import cost_kind
 
 Key = tuple[str, ...]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from botorch_vabo.problem import Trial, TrialStatus, Value, Visit, has_run, is_open, tripped
+from botorch_vabo.problem import Trial, TrialStatus, Value, Visit, has_run, is_open
 from botorch_vabo.storage._codec import Json
 
 Settings = Mapping[str, Value]
@@ -101,7 +101,7 @@ class Whereabouts:
         self, event: Json, trial: Trial, old: Trial | None, visit: Visit | None
     ) -> Visit | None:
         now, settings = self.now, trial.parameters
-        failed = tripped(trial) or trial.trip is False  # a plant that is down may take no settings
+        failed = trial.tripped or trial.trip is False  # a plant that is down may take no settings
         match event["kind"]:
             case "proposals" | "rerun":  # a person reports what was applied; a run may die first
                 return Visit(settings, now, math.inf, False) if event.get("automatic") else None

@@ -12,15 +12,17 @@ from botorch_vabo.problem import (
     SAY_WHERE,
     Accounts,
     Position,
-    Surprise,
     Trial,
+    is_home,
+    last_break_at,
+    needs_warning,
+)
+from botorch_vabo.problem.checks import (
+    Surprise,
     about_broken_home,
     about_overtaken,
     check_calibration,
     doubts,
-    is_home,
-    last_break_at,
-    needs_warning,
     overtaken,
     surprises,
 )

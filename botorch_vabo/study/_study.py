@@ -16,7 +16,6 @@ from botorch_vabo.problem import (
     Agreement,
     Calibration,
     Choice,
-    Constraint,
     Forecast,
     Parameter,
     Problem,
@@ -25,11 +24,12 @@ from botorch_vabo.problem import (
     Value,
     Values,
     best_reading,
-    check_calibration,
     check_room,
     checked_observation,
     feasible_trials,
 )
+from botorch_vabo.problem.checks import check_calibration
+from botorch_vabo.problem.rules import Constraint
 from botorch_vabo.storage import Amendment, Decide, FileLog, Journal, Json, Record
 from botorch_vabo.study import changes
 from botorch_vabo.study._advice import warnings_after

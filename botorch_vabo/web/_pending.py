@@ -13,7 +13,6 @@ from botorch_vabo.problem import (
     is_open,
     name_of,
     text_of,
-    tripped,
 )
 from botorch_vabo.report import facts, sentences, tables
 from botorch_vabo.web._source import Snapshot
@@ -94,7 +93,7 @@ def _unforeseen(now: Snapshot, trial: Trial) -> list[str]:
     corrected = {name_of(e.new) for e in amended if trial.time and e.time > trial.time}
     later = list(filter(has_run, record.history[len(record.before(trial)[1]) + 1 :]))
     broke = [name_of(t) for t in later if record.problem.breaks_a_limit(t.outcomes)]
-    trips = [name_of(t) for t in later if tripped(t)]
+    trips = [name_of(t) for t in later if t.tripped]
     # A trial that was handed out before this one has the conditions of that time.
     told = [t.context for t in later if t.earlier or t.index > trial.index][-1:]
     found = {

@@ -39,7 +39,6 @@ _ON_THE_PAGE = {
     "Consider raising delta too.": "Consider accepting more risk too.",
     "No untried settings are admissible": "No new settings are safe enough to try",
     "no longer known to be admissible": "no longer known to be safe enough",
-    "no longer admissible": "no longer safe enough",
     "with `add_observation`": "under “Add a measurement”",
     "with `ask(current=...)` or `run(current=...)`": "when you get the next settings",
     "with `ask(current=...)`": "when you get the next settings",

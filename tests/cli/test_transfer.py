@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from botorch_vabo import Choice, Limit, Study
 from botorch_vabo.logs._export import as_csv
 from botorch_vabo.logs.table import _numbers, _workbook
-from botorch_vabo.problem import tripped
 
 CLEAN = "valve,power,temp\n280,1510.25,326.2\n270.5,1490,-3\n"
 VALUES = [(280, 1510.25, 326.2), (270.5, 1490, -3)]
@@ -200,7 +199,7 @@ def test_what_ran_well_and_lacks_readings_comes_back_as_no_trip(vabo, decimal):
     vabo("import s.db out.csv")
     back = Study.load("s.db").observations
     assert [t.lost for t in back] == [("hum",), ("hum",), ("t",), ("f", "hum"), (), ()]
-    assert [tripped(t) for t in back] == [False] * 4 + [True, False]
+    assert [t.tripped for t in back] == [False] * 4 + [True, False]
     assert [t.status for t in back] == ["failed"] * 5 + ["completed"]
     assert back[3].outcomes == {"t": 10}
     assert vabo("import a.db out.csv --json").json["added"] == []

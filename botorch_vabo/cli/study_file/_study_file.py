@@ -20,16 +20,8 @@ from botorch_vabo.cli.study_file._toml import (
     read_toml,
 )
 from botorch_vabo.logs import same_unit
-from botorch_vabo.problem import (
-    Choice,
-    Constraint,
-    Knob,
-    LinearConstraint,
-    Parameter,
-    Rule,
-    Value,
-    is_numeric,
-)
+from botorch_vabo.problem import Choice, Knob, LinearConstraint, Parameter, Rule, Value, is_numeric
+from botorch_vabo.problem.rules import Constraint
 from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
 

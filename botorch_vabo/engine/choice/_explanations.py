@@ -12,12 +12,12 @@ from botorch_vabo.problem import (
     Problem,
     Trial,
     TrialStatus,
-    breach,
     is_home,
     last_break_at,
     name_of,
     settings_text,
 )
+from botorch_vabo.problem.checks import breach
 
 UNLOCK = (
     "To unlock them, state the limit's `typical_range` or `noise`, or `lengthscales`; use "

@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine.surrogate import Surrogate
 from botorch_vabo.models import Array, Simulated
-from botorch_vabo.problem import SAME_POINT, TRIPS_TO_BLAME, tried_its_settings, tripped
+from botorch_vabo.problem import SAME_POINT, TRIPS_TO_BLAME, tried_its_settings
 
 
 class Trips:
@@ -23,7 +23,7 @@ class Trips:
     def __init__(self, surrogate: Surrogate) -> None:
         tried = np.array([tried_its_settings(trial) for trial in surrogate.trials])
         inputs = surrogate.inputs(surrogate.points).numpy()[tried]
-        failed = (surrogate.penalised | [tripped(trial) for trial in surrogate.trials])[tried]
+        failed = (surrogate.penalised | [trial.tripped for trial in surrogate.trials])[tried]
         self._completed, self._failed = inputs[~failed], inputs[:0]
         if not failed.any():
             return
@@ -71,7 +71,7 @@ class FailedRuns:
     """
 
     def __init__(self, surrogate: Surrogate, runs: Simulated) -> None:
-        completed = surrogate.points[[not tripped(trial) for trial in surrogate.trials]]
+        completed = surrogate.points[[not trial.tripped for trial in surrogate.trials]]
         self._completed = np.vstack(
             [surrogate.inputs(completed).numpy(), runs.points[~runs.failed]]
         )

@@ -8,7 +8,8 @@ import numpy as np
 from botorch_vabo.engine import _tuning
 from botorch_vabo.engine.space._axes import Axes
 from botorch_vabo.models import Array
-from botorch_vabo.problem import LEAST_VETO, Formula, Trial, TrialStatus, Value
+from botorch_vabo.problem import LEAST_VETO, Trial, TrialStatus, Value
+from botorch_vabo.problem.rules import Formula
 
 _NUDGE = 1e-6  # a share of the range, for slopes: a rule is exact, so this leaves ten digits
 _SAMPLES = 64  # across the box, to see how much a rule varies; only its magnitude matters

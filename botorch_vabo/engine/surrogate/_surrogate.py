@@ -44,7 +44,6 @@ from botorch_vabo.problem import (
     Sensor,
     Trial,
     Value,
-    about_unread,
     as_listed,
     as_modelled,
     balance,
@@ -55,8 +54,8 @@ from botorch_vabo.problem import (
     sensors,
     start_of,
     timed,
-    understatement,
 )
+from botorch_vabo.problem.checks import about_unread, understatement
 from botorch_vabo.risk import CautiousPredictor
 
 # Both in units of an outcome's prior scale.

@@ -9,7 +9,7 @@ from botorch_vabo.problem._history import broken_since
 from botorch_vabo.problem._places import is_home, is_vetoed, ran_at
 from botorch_vabo.problem._position import Position
 from botorch_vabo.problem._problem import Problem
-from botorch_vabo.problem._trial import Trial, is_open, tripped
+from botorch_vabo.problem._trial import Trial, is_open
 
 _ROUNDING = 1e-9  # of a budget: what its shares may lose in their sum
 
@@ -40,7 +40,7 @@ def overtaken(problem: Problem, history: Sequence[Trial], position: Position) ->
             continue
         elif since:
             found[trial.index] = "its settings have since broken a limit"
-        elif any(tripped(t) and ran_at(problem, t, trial.parameters) for t in history[place:]):
+        elif any(t.tripped and ran_at(problem, t, trial.parameters) for t in history[place:]):
             found[trial.index] = "the plant has since tripped at its settings"
         elif trial.index in uncovered:
             found[trial.index] = "the budget that it was allowed has since been spent or reserved"

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from botorch_vabo.budget import band_of
-from botorch_vabo.problem import Agreement, judged_trials, side_of
+from botorch_vabo.problem import Agreement, side_of
+from botorch_vabo.problem.checks import judged_trials
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.figures import _canvas

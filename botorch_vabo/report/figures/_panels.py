@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.budget import band_of
-from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, text_of, tripped
+from botorch_vabo.problem import Choice, Trial, TrialStatus, has_run, met_limits, text_of
 from botorch_vabo.report import facts
 from botorch_vabo.report.facts import Units
 from botorch_vabo.report.figures import _canvas
@@ -195,7 +195,7 @@ class Panels:
         read = [trial for trial in run.trials if name in trial.outcomes]
         self._marks(panel, run, read, [trial.outcomes[name] for trial in read], joined, name)
         # At the top edge, since there is no value to draw them at.
-        lost = [(run.x(t), 1) for t in run.trials if tripped(t) and name not in t.outcomes]
+        lost = [(run.x(t), 1) for t in run.trials if t.tripped and name not in t.outcomes]
         edge: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "clip_on": False}
         scatter(panel, lost, "x", color=ALARM, mew=2, label="failed", **edge)
 

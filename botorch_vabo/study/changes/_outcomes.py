@@ -12,7 +12,6 @@ from botorch_vabo.problem import (
     Trial,
     TrialStatus,
     Values,
-    check_calibration,
     check_room,
     has_run,
     is_home,
@@ -21,6 +20,7 @@ from botorch_vabo.problem import (
     meets,
     without_derived,
 )
+from botorch_vabo.problem.checks import check_calibration
 from botorch_vabo.storage import Json, Record
 from botorch_vabo.study.changes._requests import event, flag, mapping, names, pending, text
 from botorch_vabo.study.changes._traces import untraced, with_traces

@@ -9,7 +9,6 @@ from botorch_vabo import _checks
 from botorch_vabo.budget import Limit, as_limits
 from botorch_vabo.problem import (
     Choice,
-    Constraint,
     LinearConstraint,
     Problem,
     Rule,
@@ -19,9 +18,9 @@ from botorch_vabo.problem import (
     checked_value,
     is_fixed,
     name_of,
-    rule_text,
     text_of,
 )
+from botorch_vabo.problem.rules import Constraint, rule_text
 from botorch_vabo.storage import (
     Json,
     Key,

@@ -15,7 +15,6 @@ from botorch_vabo.problem import (
     as_listed,
     has_run,
     met_limits,
-    tripped,
     was_moved,
 )
 from botorch_vabo.storage import Record
@@ -78,7 +77,7 @@ def to_dataframe(record: Record, *, earlier: bool) -> "DataFrame":
 
 def _unread(problem: Problem, trial: Trial) -> list[str]:
     """What it lacks although the plant ran well: lost, still to come, or of a limit added since."""
-    ran_well = has_run(trial) and not tripped(trial)
+    ran_well = has_run(trial) and not trial.tripped
     return [name for name in problem.outcomes if ran_well and name not in trial.outcomes]
 
 

@@ -7,7 +7,7 @@ from random import Random
 from typing import Any
 
 from botorch_vabo._errors import ExperimentFailed, NoSafePointError
-from botorch_vabo.problem import Problem, Trace, Trial, Value, tripped, without_derived
+from botorch_vabo.problem import Problem, Trace, Trial, Value, without_derived
 from botorch_vabo.storage import Journal, Settings, with_terms
 from botorch_vabo.study import changes
 from botorch_vabo.study._study import Study
@@ -62,7 +62,7 @@ class Setup:
         for known in self.earlier:
             readings = self._sensed(known.outcomes, sensors)
             study.add_observation(
-                known.parameters, readings, context=known.context, failed=tripped(known)
+                known.parameters, readings, context=known.context, failed=known.tripped
             )
         for context in cycle(self.conditions):
             if study.finished:

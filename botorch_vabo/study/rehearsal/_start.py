@@ -12,7 +12,6 @@ from botorch_vabo.problem import (
     TrialStatus,
     Values,
     best_reading,
-    breach,
     feasible_trials,
     has_run,
     is_home,
@@ -20,6 +19,7 @@ from botorch_vabo.problem import (
     start_of,
     text_of,
 )
+from botorch_vabo.problem.checks import breach
 from botorch_vabo.storage import Record, Settings
 from botorch_vabo.study.rehearsal._campaign import read_twin
 from botorch_vabo.study.run import Measure

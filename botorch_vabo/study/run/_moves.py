@@ -25,7 +25,7 @@ def require_start(record: Record) -> None:
     """A run moves at once, so nobody can heed a note on where the plant is assumed to stand."""
     position, home = record.position, record.problem.home
     position.require()
-    if position.assumption and not record.track.visits and home and position.too_far(home):
+    if position.assumption and not record.whereabouts.visits and home and position.too_far(home):
         raise ValueError(
             f"Nobody knows where the plant stands: the log ends at "
             f"{settings_text(position.places[0])}, beyond `max_move` from `home`. {SAY_WHERE}"

@@ -16,7 +16,6 @@ from botorch_vabo.problem import (
     nearest_setting,
     same_settings,
     too_far,
-    tripped,
 )
 from botorch_vabo.storage import Settings
 
@@ -57,7 +56,8 @@ def route(
 
     if in_reach(target):
         return [target]
-    failures = [t for t in history if tripped(t) or t.vetoed or problem.breaks_a_limit(t.outcomes)]
+    failures = [t for t in history if t.tripped or t.vetoed or problem.breaks_a_limit(t.outcomes)]
+    trips = [trial for trial in failures if trial.tripped]
     bad = [t for t in failures if not any(is_among([t], start) for start in starts)]
     places = [target, *safe[-_MOST_STOPS:], *starts]
     # Dijkstra's search from the target.
@@ -73,7 +73,7 @@ def route(
                 found.append((so_far.breaking, way[1:]))
                 break
             # The plant may stand elsewhere too, so this start has to be the first stop.
-            if not (is_among(filter(tripped, failures), way[0]) or problem.why_ruled_out(way[0])):
+            if not (is_among(trips, way[0]) or problem.why_ruled_out(way[0])):
                 found.append((so_far.breaking + (broke := is_among(failures, way[0])), way))
                 if not broke:
                     break
@@ -93,7 +93,7 @@ def route(
             ]
             cost = cost._replace(breaking=cost.breaking + len(near))
             if not (
-                any(map(tripped, near))
+                any(trial.tripped for trial in near)
                 or any(map(problem.rules.broken_by, ramp))
                 or any(too_far(problem, *leg) for leg in pairwise([settings, *ramp, way[0]]))
                 or (place in ways and ways[place][0] <= cost)

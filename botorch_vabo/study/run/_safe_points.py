@@ -11,7 +11,6 @@ from botorch_vabo.problem import (
     TrialStatus,
     Value,
     Values,
-    breach,
     check_room,
     is_home,
     is_vetoed,
@@ -20,6 +19,7 @@ from botorch_vabo.problem import (
     settings_text,
     too_far,
 )
+from botorch_vabo.problem.checks import breach
 from botorch_vabo.storage import Record
 
 

@@ -17,7 +17,6 @@ from botorch_vabo.problem import (
     Values,
     as_modelled,
     check_size,
-    tripped,
     without_derived,
 )
 from botorch_vabo.storage import Journal, Json, Record, encode_simulation
@@ -91,7 +90,7 @@ def simulations_of_trials(problem: Problem, trials: Iterable[Trial]) -> list[Sim
             parameters=trial.parameters,
             context=trial.context,
             outcomes=readings_in(problem, without_derived(problem.limits, trial.outcomes)),
-            failure=MARKED_FAILED if tripped(trial) else "",
+            failure=MARKED_FAILED if trial.tripped else "",
             from_table=True,
         )
         for trial in trials
