@@ -29,6 +29,15 @@ def test_every_public_name_resolves():
         _ = botorch_vabo.Nothing
 
 
+@pytest.mark.parametrize(
+    ("package", "name"),
+    [("models", "CautiousGP"), ("acquisition", "ViolationAwareEI"), ("optim", "optimize_vabo")],
+)
+def test_a_lazy_name_comes_with_a_star_import_of_its_package(package, name):
+    exec(f"from botorch_vabo.{package} import *", names := {})
+    assert names[name] is getattr(botorch_vabo, name)
+
+
 def test_the_base_package_loads_no_extra():
     code = "import sys; from botorch_vabo import *; print(*sys.modules)"
     loaded = set(python("-c", code).split())

@@ -30,3 +30,5 @@ else:
             "._violation_aware_ei": ["ViolationAwareEI"],
         },
     )
+
+__all__ = ["BudgetChanceConstraint", "ViolationAwareEI"]  # the public ones

@@ -18,7 +18,7 @@ _HOW_TO_MEASURE = """\
 The bound on {name!r} is relative to the baseline, {fault}. Attach the baseline with its readings:
     index = client.attach_baseline(parameters={{...}})
     client.complete_trial(index, raw_data={{...}})
-With an AxClient, set `status_quo`, and attach and complete a trial at those terms. If that \
+With an AxClient, set `status_quo`, and attach and complete a trial at those settings. If that \
 trial exists, complete it or give it the reading with `attach_data`."""
 
 

@@ -136,7 +136,9 @@ class CustomCost(Cost):
         import torch
 
         try:
-            value = self.fn(torch.tensor(min(violation, _UNBOUNDED), dtype=torch.float64))
+            # The engine runs in inference mode, under which a user's own autograd would fail.
+            with torch.inference_mode(False), torch.no_grad():
+                value = self.fn(torch.tensor(min(violation, _UNBOUNDED), dtype=torch.float64))
         except OverflowError:
             return math.inf
         return _checks.non_negative(f"The cost c({violation:g})", value, infinite=True)

@@ -13,3 +13,5 @@ from botorch_vabo.models.twin import Simulated
 
 # BoTorch's users look for a model here.
 __getattr__ = on_first_use(__name__, {"..risk.cautious_gp": ["CautiousGP"]})
+
+__all__ = ["CautiousGP"]  # the public one

@@ -13,3 +13,5 @@ else:
     __getattr__ = on_first_use(
         __name__, {"._gen_candidates": ["gen_candidates_vabo"], "._optimize": ["optimize_vabo"]}
     )
+
+__all__ = ["gen_candidates_vabo", "optimize_vabo"]  # the public ones

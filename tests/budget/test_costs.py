@@ -70,3 +70,13 @@ def test_a_cost_that_breaks_the_assumptions_is_refused(function, cause):
 def test_an_impossible_amount_is_refused(amount, cause):
     with pytest.raises(ValueError, match=cause):
         QuadraticCost().inverse(torch.tensor(amount))
+
+
+def test_a_cost_may_use_autograd_whatever_mode_it_is_called_in():
+    def squared(violation):
+        with torch.enable_grad():
+            leaf = violation.clone().requires_grad_()
+            return torch.autograd.grad(leaf**3 / 3, leaf)[0]
+
+    with torch.inference_mode():
+        assert CustomCost(squared)(2.0) == pytest.approx(4.0)
