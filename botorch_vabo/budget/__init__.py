@@ -1,6 +1,6 @@
 """Costs, limits, schedules, the ledger and the risk policy. Importing it loads no torch."""
 
-from botorch_vabo.budget._costs import Cost, CountCost, CustomCost, LinearCost, QuadraticCost
+from botorch_vabo.budget._costs import COSTS, Cost, CountCost, CustomCost, LinearCost, QuadraticCost
 from botorch_vabo.budget._ledger import Entry, Ledger, left_after
 from botorch_vabo.budget._limit import (
     Limit,

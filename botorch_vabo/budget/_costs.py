@@ -90,6 +90,14 @@ class CountCost(_ScaledCost):
         return math.inf if amount >= self.scale else 0.0
 
 
+COSTS: dict[str, Callable[[float], Cost]] = {
+    "quadratic": QuadraticCost,
+    "linear": LinearCost,
+    "count": CountCost,
+}
+"""By their names in stored studies, study files and Xopt. A new one raises the stored version."""
+
+
 @dataclass(frozen=True)
 class CustomCost(Cost):
     """A cost of your own, inverted numerically. Flat stretches and jumps are allowed.

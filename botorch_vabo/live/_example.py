@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from botorch_vabo import _checks
 from botorch_vabo._extras import needs_extra
 from botorch_vabo.live._clock import Clock
 from botorch_vabo.live._plant import LivePlant
@@ -23,6 +24,7 @@ class VCSServer(Clock):
 
     Args:
         seed: That of its sensors' noise.
+        port: Where it is to listen; by default on any free one.
 
     Attributes:
         url: Where it listens. Each knob has the nodes "ns=2;s=valve.SP" and "ns=2;s=valve.PV", and
@@ -36,7 +38,8 @@ class VCSServer(Clock):
 
     runs_by_itself = False
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, seed: int = 0, *, port: int = 0) -> None:
+        self._port = _checks.whole_number("port", port, minimum=0)
         self._sensors, self._time = np.random.default_rng(seed), 0.0
         self.url, self.kelvin_minutes = "", 0.0
 
@@ -59,7 +62,7 @@ class VCSServer(Clock):
         self._inputs = Inputs(**VCS.START, **VCS.HOT_DAY)
         self._simulation, self._server = settle(self._inputs), sync.Server()
         try:
-            self._server.set_endpoint("opc.tcp://127.0.0.1:0")
+            self._server.set_endpoint(f"opc.tcp://127.0.0.1:{self._port}")
             self._server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
             space, folder = self._server.register_namespace("vcs"), self._server.nodes.objects
             setpoints = {f"{name}.SP": value for name, value in VCS.START.items()}

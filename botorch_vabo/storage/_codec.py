@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import Cost, CountCost, Limit, LinearCost, QuadraticCost
+from botorch_vabo.budget import COSTS, Cost, Limit
 from botorch_vabo.problem import (
     Choice,
     Knob,
@@ -28,11 +28,6 @@ from botorch_vabo.problem.rules import Constraint
 
 Json = dict[str, Any]
 
-_BUILT_IN_COSTS: dict[str, type[LinearCost | QuadraticCost | CountCost]] = {
-    "linear": LinearCost,
-    "quadratic": QuadraticCost,
-    "count": CountCost,
-}
 _FINGERPRINT_VIOLATIONS = [float(f"{k}e{e}") for e in range(-6, 7) for k in (1, 1.7, 2.9, 4.3, 7)]
 _TRIAL_MARKS = ("fallback", "home", "vetoed", "from_table")
 _RARE_MARKS = ("partial", "withdrawn", "turned_back")
@@ -77,13 +72,14 @@ def encode_cost(cost: Cost) -> Json:
 
 
 def cost_kind(cost: Cost) -> str:
-    return next((kind for kind, known in _BUILT_IN_COSTS.items() if type(cost) is known), "custom")
+    return next((kind for kind, known in COSTS.items() if type(cost) is known), "custom")
 
 
 def decode_cost(data: Json, outcome: str, given: Cost | None = None) -> Cost:
     """The stored cost of the limit on `outcome`. A custom one must be `given` again."""
     if data["kind"] != "custom":
-        stored = _BUILT_IN_COSTS[data["kind"]](data["scale"])
+        _checks.known_names("kind of cost", [data["kind"]], COSTS)
+        stored = COSTS[data["kind"]](data["scale"])
         if given is not None and given != stored:
             raise CustomCostError(
                 f"The limit on {outcome!r} is stored with {stored}, which cannot be replaced."

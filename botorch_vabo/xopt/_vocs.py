@@ -7,12 +7,10 @@ import numpy as np
 from gest_api import vocs as gest
 
 from botorch_vabo import _checks
-from botorch_vabo.budget import Cost, Limit
+from botorch_vabo.budget import COSTS, Cost, Limit
 from botorch_vabo.problem import Choice, Knob, NamedTerms, Parameter
 from botorch_vabo.storage import cost_kind, decode_cost, encode_cost
 from botorch_vabo.study import Study
-
-_COSTS = ("quadratic", "linear", "count")
 
 
 def new_study(vocs: gest.VOCS, terms: NamedTerms) -> Study:
@@ -120,9 +118,9 @@ def plain_cost(name: str, cost: Any) -> Any:
 def cost_of(name: str, given: Any) -> Cost:
     plain = plain_cost(name, given)
     keys = {"scale": 1.0} | (plain if isinstance(plain, dict) else {"kind": plain})
-    if keys.keys() != {"kind", "scale"} or keys["kind"] not in _COSTS:
+    if keys.keys() != {"kind", "scale"} or keys["kind"] not in COSTS:
         raise ValueError(
-            f"The cost of {name!r} is one of {', '.join(_COSTS)}, or a mapping of that `kind` and "
+            f"The cost of {name!r} is one of {', '.join(COSTS)}, or a mapping of that `kind` and "
             f"a `scale`; got {given!r}."
         )
     return decode_cost(keys, name)

@@ -294,3 +294,21 @@ def test_a_set_point_that_is_out_of_range_proves_no_word_order(vabo, tags, stand
     Machine(tags).catch_up(dict.fromkeys(NAMES, 0) | {"permit": 1, "a_sp": standing})
     Path("s.toml").write_text(Path("s.toml").read_text().replace("low_first", "high_first"))
     assert "words=high_first" in vabo("run s.toml", code=1).err
+
+
+def test_the_live_example_runs_against_its_server(vabo):
+    examples = Path(__file__).parents[2] / "examples"
+    command = [sys.executable, examples / "vcs_server.py", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            url = server.stdout.readline().split()[2]
+            text = (examples / "vcs-live.toml").read_text().replace("opc.tcp://127.0.0.1:4840", url)
+            Path("uncapped.toml").write_text(text.replace("max_violation = 4", ""))
+            assert "nothing caps the peak of t_discharge" in vabo("check uncapped.toml").out
+            Path("s.toml").write_text(text.replace("horizon = 12", "horizon = 1"))
+            assert "nothing caps" not in vabo("check s.toml").out
+            vabo("run s.toml")
+        finally:
+            server.terminate()
+    (trial,) = Study.load("s.db").trials
+    assert trial.status == "completed" and trial.watched

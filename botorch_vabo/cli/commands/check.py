@@ -91,9 +91,13 @@ def _moves(study: Study, plant: "LivePlant", units: Mapping[str, str]) -> list[s
         f"After its ramp, a trial would take {timing.window + timing.average:g} to "
         f"{timing.timeout + timing.average:g} s, with a sample every {timing.sample:g} s."
     )
-    lacking = {
+    lacking: dict[str, object] = {
         "There is no `permit`, so only Ctrl-C or moving a knob stops a run.": wiring.permit,
         "There is no `heartbeat`, so the plant cannot tell that a run has died.": wiring.heartbeat,
         "There is no [home] to go to when a way back does not help.": study.home,
     }
+    for limit in study.limits:
+        if limit.per is not None:
+            uncapped = f"There is no `max_violation`, so nothing caps the peak of {limit.outcome}."
+            lacking[uncapped] = limit.max_violation is not None
     return lines + [sentence for sentence, given in lacking.items() if not given]

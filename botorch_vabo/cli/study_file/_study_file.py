@@ -7,7 +7,7 @@ from typing import Any
 
 from botorch_vabo import _checks
 from botorch_vabo._checks import located
-from botorch_vabo.budget import CountCost, Limit, LinearCost, QuadraticCost
+from botorch_vabo.budget import COSTS, Limit
 from botorch_vabo.cli.study_file import _import_table, _plant_tables, _twin_table
 from botorch_vabo.cli.study_file._toml import (
     NUMBER,
@@ -26,7 +26,6 @@ from botorch_vabo.report import facts
 from botorch_vabo.study import Study, record_of
 
 FORMAT_VERSION = 1
-_COSTS: dict[str, Any] = {"quadratic": QuadraticCost, "linear": LinearCost, "count": CountCost}
 
 _TERMS = {
     **dict.fromkeys(["minimize", "maximize"], str | list),
@@ -184,8 +183,8 @@ def _knob(name: str, spec: Any) -> Knob:
 def _limit(name: str, spec: Any) -> Limit:
     _refuse_dotted(name, spec, _LIMIT)
     keys = fields(spec, _LIMIT, "budget")
-    kind = keyword("cost", keys.pop("cost", "quadratic"), _COSTS)
-    cost = _COSTS[kind](keys.pop("cost_scale", 1.0))
+    kind = keyword("cost", keys.pop("cost", "quadratic"), COSTS)
+    cost = COSTS[kind](keys.pop("cost_scale", 1.0))
     return Limit(name, cost=cost, **keys)
 
 
