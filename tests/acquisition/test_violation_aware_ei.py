@@ -150,7 +150,7 @@ def test_the_closed_form_equals_autograd(maximize):
         Limit(6, upper=0.5, budget=0.01),
     ]
     model = CautiousGP(physical(unit), Y, bounds=BOUNDS, limits=limits)
-    assert predictor_of(model).drifting[6].any() and predictor_of(model).two_valued[5]
+    assert predictor_of(model).drifting[6].any() and predictor_of(model).readings.two_valued[5]
     assert (model.hyperparameters[3:5, :, -1] != 0).any(-1).all(), "both warps must be covered"
     acqf = ViolationAwareEI(model, 0.5, 0, ViolationBudget(limits, 20), maximize=maximize)
     points = torch.cat([0.6 * uniform(30, 2), unit + 0.01]).requires_grad_()

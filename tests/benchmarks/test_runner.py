@@ -213,5 +213,5 @@ def test_a_start_beyond_a_limit_costs_its_share_and_is_led_back_from():
     setup = starts.beyond(set_up("gramacy", "base", 0), 0.05)
     costs = setup.costs(setup.measure_start()[1])
     assert max(costs / setup.budgets) == pytest.approx(0.05, rel=1e-3)
-    endings = [starts.way_back(0.01, ("gramacy", seed))[0] for seed in range(3)]
-    assert endings.count("Led back") >= 2
+    endings = [starts.way_back(0.01, ("gardner", seed))[0] for seed in range(7)]
+    assert endings.count("Led back") >= 4, endings

@@ -125,7 +125,7 @@ class _Labelling(Vabo):
         for limit, allowance, truth, g in zip(
             surrogate.limits, allowances, drawn, violations, strict=True
         ):
-            if allowance == np.inf or model.two_valued[i := limit.outcome]:
+            if allowance == np.inf or model.readings.two_valued[i := limit.outcome]:
                 continue
             level, scale = float(model._level[i]), float(model._scale[i])
             unit = float(np.diff(surrogate.in_its_unit(i, [0, 1]))[0])
