@@ -26,7 +26,7 @@ __all__ = [
 ]
 
 NAME = "generated_1"  # count up whenever a seed comes to draw another plant
-FRESH_SEEDS = range(1_000_000, 1_001_000)  # for the published figures; develop on lower ones
+FRESH_SEEDS = range(1_001_000, 1_002_000)  # for the published figures; develop on lower ones
 
 
 def run_population(seeds: Iterable[int], results: Path, workers: int) -> list[Job]:

@@ -55,6 +55,10 @@ EVIDENT = 0.5
 
 # --- Several objectives
 
+LEAST_GAIN_ON_A_FRONT = 0.04
+"""In place of `LEAST_GAIN`. A front always has small gaps, and filling them would outbid extending
+it. Benchmarked."""
+
 BEYOND_THE_WORST = 0.5
 """Without a threshold, volume counts from this share of an objective's range beyond the worst
 feasible reading. That makes the ends of the front worth extending, as well as its middle."""

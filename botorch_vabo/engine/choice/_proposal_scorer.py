@@ -112,8 +112,9 @@ def improvement_scorer(
         feasible = surrogate.chances(marginals)
         gains = np.vstack([gains, surrogate.expected_gains(marginals)[here]])
         chances = np.append(chances, feasible[here])
+    share = _tuning.LEAST_GAIN if gains.shape[-1] == 1 else _tuning.LEAST_GAIN_ON_A_FRONT
     least_gain = np.maximum(
-        _tuning.LEAST_GAIN * np.ptp(gains, axis=0), _tuning.VISIBLE_GAIN * surrogate.objective_noise
+        share * np.ptp(gains, axis=0), _tuning.VISIBLE_GAIN * surrogate.objective_noise
     )
     aim = beating(
         surrogate,
