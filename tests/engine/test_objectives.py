@@ -29,9 +29,9 @@ def volume(readings):
     return Hypervolume(torch.tensor([-0.4, -0.4])).compute(gains[is_non_dominated(gains)])
 
 
-@pytest.mark.parametrize(("batch", "horizon"), [(1, 25), (3, 33)])  # a batch learns later
-def test_it_finds_the_front_within_the_budget(batch, horizon):
-    study = new_study(horizon)
+@pytest.mark.parametrize("batch", [1, 3])
+def test_it_finds_the_front_within_the_budget(batch):
+    study = new_study()
     study.add_observation(START, plant(START))
     while not study.finished:
         for trial in study.ask_batch(batch):
