@@ -78,7 +78,7 @@ def _counted(runs: Runs) -> str:
 
 def _shapes(runs: Runs) -> Iterator[list[str]]:
     groups = [_of(runs, method, charge) for charge in CHARGES for method in METHODS[:2]]
-    for shape in (*SHAPES, "valley") if any(groups) else ():
+    for shape in (*SHAPES, "valley", "steps") if any(groups) else ():
         own = ([r for r in group if shape in (*r.shapes, *r.traits)] for group in groups)
         yield [shape, *map(_counted, own)]
 
