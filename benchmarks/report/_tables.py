@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 from ..markdown import table
-from ..methods import LABELS, METHODS
+from ..methods import LABELS, METHODS, supports
 from ..problems import (
     EXTRA,
     HARD,
@@ -46,7 +46,7 @@ _COLUMNS = (
 )
 _PEERS = ("paper", "cei", "optuna", "xopt", "safeopt")
 _SMOOTH = (*LISTED, *EXTRA, "vcs10")
-_OF_SAFEOPT = ("gramacy", "gardner", "gp3", "pole", "channel", "pid")
+_OF_SAFEOPT = tuple(name for name in LISTED + EXTRA if supports("safeopt", name, "base"))
 _COMPARED = (
     ("Real plants", REAL, "base"),
     ("Real plants, noise", REAL, "noise"),

@@ -43,7 +43,7 @@ from botorch_vabo.problem._places import (
     same_settings,
     too_far,
 )
-from botorch_vabo.problem._position import SAY_WHERE, Position, Visit, limits_moves
+from botorch_vabo.problem._position import SAY_WHERE, Position, Settings, Visit, limits_moves
 from botorch_vabo.problem._problem import (
     MAX_OBSERVATIONS,
     MAX_PARAMETERS,

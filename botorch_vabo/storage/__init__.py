@@ -19,4 +19,3 @@ from botorch_vabo.storage._log import FileLog, UncertainWrite
 from botorch_vabo.storage._migrations import upgraded_trial
 from botorch_vabo.storage._record import Amendment, Record
 from botorch_vabo.storage._terms import Key, differences, terms_of, with_terms
-from botorch_vabo.storage._whereabouts import Settings

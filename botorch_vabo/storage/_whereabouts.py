@@ -5,10 +5,9 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from botorch_vabo.problem import Trial, TrialStatus, Value, Visit, has_run, is_open
+from botorch_vabo.problem import Settings, Trial, TrialStatus, Visit, has_run, is_open
 from botorch_vabo.storage._codec import Json
 
-Settings = Mapping[str, Value]
 TrialKey = tuple[bool, int]
 
 

@@ -158,9 +158,8 @@ class CautiousGP(MixtureModel):
     ) -> None:
         for name in (*TRAINING_DATA, *_BOX):
             self.register_buffer(name, getattr(predictor.readings, name), persistent=name in _BOX)
-        fitted = Fit._make(
-            part.clone() for part in predictor.fitted
-        )  # loading a state writes in place
+        # Copied, since loading a state writes in place.
+        fitted = Fit._make(part.clone() for part in predictor.fitted)
         for name, part in fitted._asdict().items():
             self.register_buffer(name, part)
         self.limits, self._vouched = predictor.readings.limits, predictor.vouched

@@ -7,8 +7,8 @@ from random import Random
 from typing import Any
 
 from botorch_vabo._errors import ExperimentFailed, NoSafePointError
-from botorch_vabo.problem import Problem, Trace, Trial, Value, without_derived
-from botorch_vabo.storage import Journal, Settings, with_terms
+from botorch_vabo.problem import Problem, Settings, Trace, Trial, Value, without_derived
+from botorch_vabo.storage import Journal, with_terms
 from botorch_vabo.study import changes
 from botorch_vabo.study._study import Study
 from botorch_vabo.study.rehearsal._results import Campaign, Ending

@@ -8,6 +8,7 @@ from botorch_vabo import _checks
 from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.problem import (
     Problem,
+    Settings,
     Trial,
     TrialStatus,
     Values,
@@ -20,7 +21,7 @@ from botorch_vabo.problem import (
     text_of,
 )
 from botorch_vabo.problem.checks import breach
-from botorch_vabo.storage import Record, Settings
+from botorch_vabo.storage import Record
 from botorch_vabo.study.rehearsal._campaign import read_twin
 from botorch_vabo.study.run import Measure
 from botorch_vabo.study.twin import TwinError

@@ -7,8 +7,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from botorch_vabo._errors import NoSafePointError
-from botorch_vabo.problem import SAY_WHERE, Trial, TrialStatus, Values, limits_moves, settings_text
-from botorch_vabo.storage import Journal, Record, Settings
+from botorch_vabo.problem import (
+    SAY_WHERE,
+    Settings,
+    Trial,
+    TrialStatus,
+    Values,
+    limits_moves,
+    settings_text,
+)
+from botorch_vabo.storage import Journal, Record
 from botorch_vabo.study.run._parking import known_safe, where_to_park, without_model
 from botorch_vabo.study.run._routes import route
 

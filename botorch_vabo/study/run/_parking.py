@@ -8,6 +8,7 @@ from botorch_vabo._errors import NoSafePointError
 from botorch_vabo.budget import excess_of
 from botorch_vabo.problem import (
     Problem,
+    Settings,
     Trial,
     did_badly,
     feasible_trials,
@@ -18,7 +19,7 @@ from botorch_vabo.problem import (
     same_settings,
     trips_since,
 )
-from botorch_vabo.storage import Record, Settings
+from botorch_vabo.storage import Record
 
 _BAD_HOME = (
     "It broke a limit or tripped when it last ran, and no other settings are known to be safe. Do "

@@ -12,12 +12,12 @@ from botorch_vabo.problem import (
     STEP_ROUNDING,
     Parameter,
     Problem,
+    Settings,
     Trial,
     nearest_setting,
     same_settings,
     too_far,
 )
-from botorch_vabo.storage import Settings
 
 logger = logging.getLogger("botorch_vabo")
 _TIE = 1e-6  # of a step

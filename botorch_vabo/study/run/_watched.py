@@ -12,6 +12,7 @@ from botorch_vabo.problem import (
     Knob,
     Parameter,
     Problem,
+    Settings,
     Trial,
     TrialStatus,
     Value,
@@ -19,7 +20,7 @@ from botorch_vabo.problem import (
     has_run,
     settings_text,
 )
-from botorch_vabo.storage import Json, Record, Settings, encode_numbers
+from botorch_vabo.storage import Json, Record, encode_numbers
 from botorch_vabo.study import changes
 from botorch_vabo.study.changes import Told
 from botorch_vabo.study.run import _moves
